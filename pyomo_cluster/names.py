@@ -1,0 +1,45 @@
+"""The user's names for the parts of a problem, for messages and output."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, eq=False)
+class Names:
+    """Lists of names; whatever has none is named by its position.
+
+    `scenarios`, `scenario_columns` and `scenario_rows` hold one list per group. A source
+    whose names are costly to make, or differ by scenario, overrides the methods instead.
+    """
+
+    columns: Sequence[str] = ()
+    rows: Sequence[str] = ()
+    linking_rows: Sequence[str] = ()
+    scenarios: Sequence[Sequence[str]] = ()
+    scenario_columns: Sequence[Sequence[str]] = ()
+    scenario_rows: Sequence[Sequence[str]] = ()
+
+    def column(self, j: int) -> str:
+        return _pick([self.columns], 0, j, f"x[{j}]")
+
+    def row(self, i: int) -> str:
+        return _pick([self.rows], 0, i, f"first-stage row {i}")
+
+    def linking_row(self, i: int) -> str:
+        return _pick([self.linking_rows], 0, i, f"linking row {i}")
+
+    def scenario(self, group: int, s: int) -> str:
+        return _pick(self.scenarios, group, s, f"{s} of group {group}" if group else str(s))
+
+    def scenario_column(self, group: int, s: int, j: int) -> str:
+        return _pick(self.scenario_columns, group, j, f"y[{j}]")
+
+    def scenario_row(self, group: int, s: int, i: int) -> str:
+        return _pick(self.scenario_rows, group, i, f"row {i}")
+
+
+def _pick(lists: Sequence[Sequence[str]], which: int, index: int, default: str) -> str:
+    known = which < len(lists) and index < len(lists[which])
+    return str(lists[which][index]) if known else default

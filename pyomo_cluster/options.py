@@ -1,0 +1,199 @@
+"""The solver's options, declared once. The plugin, the command line and the manual read this."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .errors import OptionError
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that an option takes. `parse` also reads them from text, or raises."""
+
+    text: str
+    parse: Callable[[Any], Any]
+    choices: tuple[str, ...] = ()
+
+
+def _choice(*choices: str) -> Domain:
+    return Domain(", ".join(choices), lambda v: choices[choices.index(str(v).lower())], choices)
+
+
+def _number(text: str, kind: type, allowed: Callable[[float], bool], *words: Any) -> Domain:
+    def parse(value: Any) -> Any:
+        if value in words:
+            return value
+        number = float(value)
+        if isinstance(value, bool) or not allowed(number) or kind(number) != number:
+            raise ValueError(value)
+        return kind(number)
+
+    return Domain(text, parse)
+
+
+def _flag(value: Any) -> bool:
+    return ("false", "true", "0", "1", "no", "yes").index(str(value).lower()) % 2 == 1
+
+
+FLAG = Domain("true or false", _flag)
+
+
+def _option(default: Any, domain: Domain, description: str) -> Any:
+    return field(default=default, metadata={"domain": domain, "description": description})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each field's metadata holds its `domain` and its `description`."""
+
+    method: str = _option(
+        "auto",
+        _choice("auto", "ipm", "inexact", "partition", "lshaped", "level", "ipopt"),
+        "The algorithm.",
+    )
+    kkt: str = _option(
+        "auto",
+        _choice(
+            "auto", "full", "schur", "cluster", "sample", "eliminate", "naive", "unpreconditioned"
+        ),
+        "How the interior-point method solves its linear systems. The last three exist for "
+        "comparison.",
+    )
+    compression: float | str = _option(
+        "auto",
+        _number("auto, or a number in [0, 1)", float, lambda v: 0 <= v < 1, "auto"),
+        "The share of scenarios left out of the preconditioner. It is lowered when the Krylov "
+        "method runs long.",
+    )
+    features: str = _option(
+        "auto",
+        _choice("auto", "barrier", "schur_rhs", "previous_step"),
+        "What scenarios are clustered by.",
+    )
+    clustering: str = _option(
+        "auto", _choice("auto", "hierarchical", "kmeans"), "The clustering algorithm."
+    )
+    linkage: str = _option(
+        "ward",
+        _choice("ward", "single", "average", "complete"),
+        "The linkage of hierarchical clustering.",
+    )
+    krylov: str = _option(
+        "auto", _choice("auto", "gmres", "bicgstab", "qmr", "ppcg"), "The Krylov method."
+    )
+    krylov_tol: float | str = _option(
+        "auto",
+        _number("auto, or a number in (0, 1)", float, lambda v: 0 < v < 1, "auto"),
+        "A fixed relative tolerance for the Krylov method; auto follows the solve's progress.",
+    )
+    step_tests: bool = _option(
+        True, FLAG, "Whether method inexact tests each step, and adds clusters until one passes."
+    )
+    refinement: str = _option(
+        "merge_partial",
+        _choice("merge_partial", "merge_all", "no_merge"),
+        "How method partition refines and merges its partition.",
+    )
+    cuts: str = _option(
+        "single",
+        _choice("single", "multiple"),
+        "Whether method lshaped adds one cut per iteration, or one per scenario.",
+    )
+    first_stage: Any = _option(
+        None,
+        Domain("variables or their names", lambda value: value),
+        "The first-stage variables of a Pyomo model that does not show its structure.",
+    )
+    tol: float = _option(
+        1e-8,
+        _number("a number in (0, 1)", float, lambda v: 0 < v < 1),
+        "The largest relative residual and gap, on the original data, of an optimal solution.",
+    )
+    max_iter: int | None = _option(
+        None,
+        _number("a whole number, 0 or more", int, lambda v: 0 <= v < math.inf, None),
+        "The iteration limit. By default each method sets its own: 500 for the interior-point "
+        "methods.",
+    )
+    time_limit: float | None = _option(
+        None,
+        _number("seconds, 0 or more", float, lambda v: v >= 0, None),
+        "The time limit, checked between iterations.",
+    )
+    threads: int | None = _option(
+        None,
+        _number("a whole number, 1 or more", int, lambda v: 1 <= v < math.inf, None),
+        "Threads per process. By default, this process's share of the cores.",
+    )
+    seed: int = _option(
+        0,
+        _number("a whole number in [0, 2**32)", int, lambda v: 0 <= v < 2**32),
+        "The seed for sampling and clustering.",
+    )
+    relax_integers: bool = _option(False, FLAG, "Treat integer variables as continuous.")
+
+
+def parse_options(given: Mapping[str, Any]) -> Options:
+    """Options from names and values, which may be text. Refuses what makes no sense."""
+    domains = {option.name: option.metadata["domain"] for option in fields(Options)}
+    values = {}
+    for name, value in given.items():
+        if name not in domains:
+            close = difflib.get_close_matches(str(name), domains, n=1)
+            hint = f"Did you mean '{close[0]}'? " if close else ""
+            raise OptionError(f"unknown option '{name}'. {hint}The options: {', '.join(domains)}")
+        try:
+            values[name] = domains[name].parse(value)
+        except (TypeError, ValueError):
+            raise OptionError(f"option {name} is {value!r}; give {domains[name].text}") from None
+    options = Options(**values)
+    _check_combination(options)
+    return options
+
+
+_CLUSTERED = ("auto", "cluster", "naive")
+_KRYLOV = (*_CLUSTERED, "sample", "eliminate", "unpreconditioned")
+_STRATEGIES_USING = {
+    "compression": (*_CLUSTERED, "sample", "eliminate"),
+    "features": (*_CLUSTERED, "eliminate"),
+    "clustering": _CLUSTERED,
+    "linkage": _CLUSTERED,
+    "krylov": _KRYLOV,
+    "krylov_tol": _KRYLOV,
+}
+_METHODS_USING = {
+    **dict.fromkeys(("kkt", *_STRATEGIES_USING), ("auto", "ipm", "inexact")),
+    **dict.fromkeys(("krylov", "krylov_tol"), ("auto", "ipm")),
+    "step_tests": ("inexact",),
+    "refinement": ("auto", "partition"),
+    "cuts": ("lshaped",),
+}
+
+
+def _check_combination(options: Options) -> None:
+    changed = [f.name for f in fields(Options) if getattr(options, f.name) is not None]
+    for selector, users in (("method", _METHODS_USING), ("kkt", _STRATEGIES_USING)):
+        chosen = getattr(options, selector)
+        for name in (name for name in changed if name in users):
+            if getattr(options, name) != getattr(Options, name) and chosen not in users[name]:
+                raise OptionError(
+                    f"option {name} has no meaning for {selector}='{chosen}'; "
+                    f"drop it, or use {selector} {' or '.join(users[name])}"
+                )
+    if options.method == "inexact" and options.kkt not in ("auto", "cluster"):
+        raise OptionError(
+            f"method='inexact' takes its step from the clustered system, so it cannot use "
+            f"kkt='{options.kkt}'; drop kkt, or use method='ipm'"
+        )
+    if options.clustering == "kmeans" and options.linkage != Options.linkage:
+        raise OptionError("k-means has no linkage; drop it, or use clustering='hierarchical'")
+    if options.krylov == "ppcg" and options.kkt in ("naive", "unpreconditioned"):
+        raise OptionError(
+            f"krylov='ppcg' needs a constraint preconditioner on the first stage, and "
+            f"kkt='{options.kkt}' iterates on the whole system; use gmres, bicgstab or qmr"
+        )

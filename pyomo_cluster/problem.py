@@ -1,0 +1,270 @@
+"""The one problem form: every input becomes it, and every method consumes it.
+
+    min   c'x + x'Q0 x/2 + constant + sum_s p_s (q_s'y_s + y_s'Q_s y_s/2 + y_s'R_s x)
+    s.t.  A x                  in [l, u]        first stage
+          T_s x + W_s y_s      in [l_s, u_s]    each scenario
+          F x + sum_s F_s y_s  in [l_F, u_F]    linking rows
+          bounds on x and y_s
+
+The constructors check shapes and normalise: a scenario vector becomes (1, n) if shared and
+(S, n) if not, and every matrix becomes a `MatrixStack`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .errors import InputError
+from .matrices import MatrixStack, as_floats, shared_if_equal
+from .names import Names
+
+INFINITE_BOUND = 1e20
+"""A bound of this magnitude or more is no bound."""
+
+_SIDES = {"lower": 0.0, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
+_GROUP_VECTORS = ("cost", *_SIDES)
+_GROUP_MATRICES = ("technology", "recourse", "hessian", "cross_hessian", "linking")
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """The decisions x that all scenarios share, with their own cost and rows.
+
+    Args:
+        cost: c, shape (n,).
+        matrix: A, dense or sparse, shape (m, n); None for no rows.
+        row_lower, row_upper: sides of the rows, (m,) or scalar; by default none.
+        lower, upper: bounds on x, (n,) or scalar; by default x >= 0.
+        hessian: Q0, shape (n, n), both triangles.
+        integer: mask of the integer variables, which only ``method="partition"`` keeps.
+    """
+
+    cost: Any
+    matrix: Any = None
+    row_lower: Any = None
+    row_upper: Any = None
+    lower: Any = None
+    upper: Any = None
+    hessian: Any = None
+    integer: Any = None
+
+    def __post_init__(self) -> None:
+        n = as_floats(self.cost, "the first stage's cost").size
+        m = _shape(self.matrix)[0]
+        for name in _GROUP_VECTORS:
+            size = m if name.startswith("row") else n
+            what = f"the first stage's {name}"
+            _set(self, name, _vectors(getattr(self, name), name, size, 1, what)[0])
+        _set(self, "matrix", MatrixStack.of(self.matrix, (m, n), 1, "the first stage's matrix"))
+        _set(self, "hessian", _hessian(self.hessian, n, 1, "the first stage's hessian"))
+        _set(self, "integer", _vectors(self.integer, "integer", n, 1, "integer")[0] != 0)
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.row_lower)
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioGroup:
+    """S scenarios of one shape. A vector is (n,) or (S, n); a matrix is one, or S of them.
+
+    Args:
+        probability: p, shape (S,); zeros are allowed.
+        technology: T, shape (m, first-stage columns); None for zeros.
+        recourse: W, shape (m, n).
+        cost: q, not weighted by probability.
+        row_lower, row_upper: sides of the rows; by default none.
+        lower, upper: bounds on y; by default y >= 0.
+        hessian: Q, shape (n, n), both triangles.
+        cross_hessian: R, shape (n, first-stage columns).
+        linking: F_s, shape (linking rows, n). Probabilities are not applied to it.
+    """
+
+    probability: Any
+    technology: Any
+    recourse: Any
+    cost: Any
+    row_lower: Any = None
+    row_upper: Any = None
+    lower: Any = None
+    upper: Any = None
+    hessian: Any = None
+    cross_hessian: Any = None
+    linking: Any = None
+
+    def __post_init__(self) -> None:
+        probability = np.atleast_1d(as_floats(self.probability, "probability"))
+        if probability.ndim != 1:
+            raise InputError("probability must be a vector, with one entry per scenario")
+        _set(self, "probability", probability)
+        count = len(probability)
+        m, n = _shape(self.recourse)
+        if self.recourse is None:
+            m, n = _shape(self.technology)[0], np.atleast_1d(self.cost).shape[-1]
+        _set(self, "recourse", MatrixStack.of(self.recourse, (m, n), count, "recourse"))
+        for name in _GROUP_VECTORS:
+            size = m if name.startswith("row") else n
+            what = f"a scenario group's {name}"
+            _set(self, name, _vectors(getattr(self, name), name, size, count, what))
+        _set(self, "hessian", _hessian(self.hessian, n, count, "a scenario group's hessian"))
+        for name in ("technology", "cross_hessian", "linking"):
+            data = getattr(self, name)
+            if data is not None:
+                _set(self, name, MatrixStack.of(data, _shape(data), count, name))
+
+    @property
+    def n_scenarios(self) -> int:
+        return len(self.probability)
+
+    @property
+    def n_columns(self) -> int:
+        return self.recourse.shape[1]
+
+    @property
+    def n_rows(self) -> int:
+        return self.recourse.shape[0]
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStageProblem:
+    """A first stage and any number of scenario groups.
+
+    Args:
+        first: the `FirstStage`.
+        groups: the `ScenarioGroup` objects. Probabilities are used as given.
+        linking_matrix: F, shape (linking rows, first-stage columns); None for zeros.
+        linking_lower, linking_upper: sides of the linking rows; by default none.
+        constant: added to the objective.
+        maximize: maximise the objective, which must then be concave.
+        names: for messages, a dict with any of the lists ``columns``, ``rows`` and
+            ``linking_rows``, and, with one list per group, ``scenarios``,
+            ``scenario_columns`` and ``scenario_rows``.
+        comm: an mpi4py communicator. Each rank then passes the same first stage, linking
+            sides and constant, and its own scenarios only (possibly none).
+    """
+
+    first: FirstStage
+    groups: Sequence[ScenarioGroup] = ()
+    _: KW_ONLY
+    linking_matrix: Any = None
+    linking_lower: Any = None
+    linking_upper: Any = None
+    constant: float = 0.0
+    maximize: bool = False
+    names: Any = None
+    comm: Any = None
+
+    def __post_init__(self) -> None:
+        n = self.first.n_columns
+        matrices = [self.linking_matrix, *(group.linking for group in self.groups)]
+        sides = [side for side in (self.linking_lower, self.linking_upper) if side is not None]
+        k = max([_shape(matrix)[0] for matrix in matrices] + [np.size(side) for side in sides])
+        _set(self, "linking_matrix", MatrixStack.of(matrices[0], (k, n), 1, "linking_matrix"))
+        for side in ("lower", "upper"):
+            name = f"linking_{side}"
+            _set(self, name, _vectors(getattr(self, name), f"row_{side}", k, 1, name)[0])
+        _set(self, "groups", tuple(_fit(group, g, n, k) for g, group in enumerate(self.groups)))
+        if self.names is None or isinstance(self.names, Mapping):
+            _set(self, "names", Names(**(self.names or {})))
+
+    @property
+    def n_linking(self) -> int:
+        return len(self.linking_lower)
+
+    @property
+    def n_scenarios(self) -> int:
+        """The number of scenarios on this rank."""
+        return sum(group.n_scenarios for group in self.groups)
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether the objective has quadratic terms, as far as this rank's scenarios show."""
+        terms = (group.hessian.nnz + group.cross_hessian.nnz for group in self.groups)
+        return bool(self.first.hessian.nnz or any(terms))
+
+
+def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
+    """The group of some of `group`'s scenarios (a slice or an index array)."""
+    vectors = {name: getattr(group, name) for name in _GROUP_VECTORS}
+    matrices = {name: getattr(group, name) for name in _GROUP_MATRICES}
+    return ScenarioGroup(
+        probability=group.probability[scenarios],
+        **{name: v if len(v) == 1 else v[scenarios] for name, v in vectors.items()},
+        **{name: m.take(scenarios) for name, m in matrices.items() if m is not None},
+    )
+
+
+def as_minimization(problem: TwoStageProblem) -> TwoStageProblem:
+    """The problem itself, or that of minimising its negated objective if it maximises."""
+    if not problem.maximize:
+        return problem
+    first = replace(problem.first, cost=-problem.first.cost, hessian=-problem.first.hessian)
+    groups = [
+        replace(g, cost=-g.cost, hessian=-g.hessian, cross_hessian=-g.cross_hessian)
+        for g in problem.groups
+    ]
+    return replace(problem, first=first, groups=groups, constant=-problem.constant, maximize=False)
+
+
+def _set(instance: object, name: str, value: object) -> None:
+    object.__setattr__(instance, name, value)
+
+
+def _shape(data: Any) -> tuple[int, int]:
+    """The shape of a matrix, or of each in a sequence of them."""
+    if data is None:
+        return 0, 0
+    if isinstance(data, list | tuple) and len(data) and sp.issparse(data[0]):
+        data = data[0]
+    shape = data.shape if hasattr(data, "shape") else as_floats(data, "a matrix").shape
+    if len(shape) not in (2, 3):
+        raise InputError(f"expected a matrix or one matrix per scenario, but got shape {shape}")
+    return shape[-2], shape[-1]
+
+
+def _vectors(data: Any, kind: str, size: int, count: int, what: str) -> np.ndarray:
+    values = as_floats(_SIDES.get(kind, 0.0) if data is None else data, what)
+    values = np.full((1, size), values) if values.ndim == 0 else np.atleast_2d(values)
+    if values.shape not in ((1, size), (count, size)):
+        allowed = f"({size},)" + (f" or ({count}, {size})" if count != 1 else "")
+        raise InputError(f"{what} has shape {np.shape(data)}, but must have shape {allowed}")
+    values = shared_if_equal(values)
+    if kind in _SIDES:
+        huge = np.abs(values) >= INFINITE_BOUND
+        if np.isfinite(values[huge]).any():
+            values = np.where(huge, np.copysign(np.inf, values), values)
+    return values
+
+
+def _hessian(data: Any, n: int, count: int, what: str) -> MatrixStack:
+    """The symmetric part, which has the same quadratic form."""
+    h = MatrixStack.of(data, (n, n), count, what)
+    if np.array_equal(h.rows, h.columns):
+        return h
+    rows, columns = np.r_[h.rows, h.columns], np.r_[h.columns, h.rows]
+    return MatrixStack.from_entries((n, n), rows, columns, np.tile(h.values / 2, 2))
+
+
+def _fit(group: ScenarioGroup, g: int, n_first: int, n_linking: int) -> ScenarioGroup:
+    """The group, with the matrices whose shapes depend on the whole problem checked or filled."""
+    shapes = {
+        "technology": (group.n_rows, n_first),
+        "cross_hessian": (group.n_columns, n_first),
+        "linking": (n_linking, group.n_columns),
+    }
+    fitted = {
+        name: MatrixStack.of(getattr(group, name), shape, group.n_scenarios, f"group {g}'s {name}")
+        for name, shape in shapes.items()
+    }
+    if all(matrix is getattr(group, name) for name, matrix in fitted.items()):
+        return group
+    return replace(group, **fitted)

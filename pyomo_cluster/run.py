@@ -1,0 +1,94 @@
+"""What every method needs during one solve: options, ranks, the log, the clock and the limits."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TextIO
+
+from .optimality import Measurement
+from .options import Options
+from .parallel import Ranks
+from .solution import Clusters, Iteration, Point, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method hands back to `solve`, which makes the `Solution` from it."""
+
+    status: Status
+    point: Point | None
+    message: str = ""
+    iterations: int = 0
+    history: list[Iteration] = field(default_factory=list)
+    kkt: str | None = None
+    certificate: Point | None = None
+    clusters: Clusters | None = None
+    measurement: Measurement | None = None
+
+
+class Run:
+    """The context of one solve. A method is a function `(problem, run) -> Outcome`."""
+
+    def __init__(self, options: Options, ranks: Ranks, stream: TextIO | None = None) -> None:
+        self.options = options
+        self.ranks = ranks
+        self.stream = stream if ranks.rank == 0 else None
+        share = ranks.cores()
+        self.threads = options.threads or share
+        self.timings: dict[str, float] = {}
+        self._start = time.perf_counter()
+        self._interrupted = threading.Event()
+        self._nested: list[float] = []
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    def say(self, line: str) -> None:
+        """Write a line to the log, on the first rank only."""
+        if self.stream is not None:
+            self.stream.write(line + "\n")
+            self.stream.flush()
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Add the block's time, less that of the phases inside it, to `timings[name]`."""
+        start = time.perf_counter()
+        self._nested.append(0.0)
+        try:
+            yield
+        finally:
+            spent = time.perf_counter() - start
+            self.timings[name] = self.timings.get(name, 0.0) + spent - self._nested.pop()
+            if self._nested:
+                self._nested[-1] += spent
+
+    def limit_reached(self) -> Status | None:
+        """Whether any rank has run out of time or seen Ctrl-C. Collective."""
+        limit = self.options.time_limit
+        late = limit is not None and self.seconds >= limit
+        code = self.ranks.max(2.0 if self._interrupted.is_set() else float(late))
+        return (None, Status.TIME_LIMIT, Status.INTERRUPTED)[int(code)]
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Let a first Ctrl-C end the solve at its next check. A second one raises as usual."""
+        in_main = threading.current_thread() is threading.main_thread()
+        if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def note(*_: Any) -> None:
+            self._interrupted.set()
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
