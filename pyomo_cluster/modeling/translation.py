@@ -1,0 +1,76 @@
+"""The way from a Pyomo model or a scenario tree to a problem, and back."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..options import Options
+from ..problem import TwoStageProblem
+from ..solution import Solution
+
+FIRST = -1
+"""The group, or the scenario, of whatever belongs to the first stage."""
+
+ABSENT = -2
+"""The group of a variable that no active constraint or objective uses."""
+
+Pairs = tuple[Sequence[Any], Sequence[float]]
+"""Pyomo components, and a number for each."""
+
+
+class Places(NamedTuple):
+    """Variable k is `y[group[k]][scenario[k], column[k]]`, or `x[column[k]]` in group FIRST."""
+
+    group: np.ndarray
+    scenario: np.ndarray
+    column: np.ndarray
+
+
+class Translation(ABC):
+    """A `problem`, a `summary` of its structure for the log, and the way back to its source."""
+
+    problem: TwoStageProblem
+    summary: str
+
+    @abstractmethod
+    def locate(self, variables: Iterable[Any]) -> Places:
+        """Where variables (single, indexed, sliced or named) are in the problem."""
+
+    @abstractmethod
+    def load(self, solution: Solution) -> None:
+        """Write values to the variables, and duals and reduced costs to the import Suffixes."""
+
+    def values(self, solution: Solution) -> Pairs:
+        """The variables and their values, for a source that has a variable for each column."""
+        return (), ()
+
+    def duals(self, solution: Solution) -> Pairs:
+        """The constraints and their duals, likewise."""
+        return (), ()
+
+    def reduced_costs(self, solution: Solution) -> Pairs:
+        """The variables and their reduced costs, likewise."""
+        return (), ()
+
+
+class Translatable(ABC):
+    """What the plugin solves besides a Pyomo model: anything that knows its own structure."""
+
+    @abstractmethod
+    def _translate(self, options: Options) -> Translation: ...
+
+
+def translate(source: Any, options: Options) -> Translation:
+    """Translate a Pyomo model or a scenario tree, which is left as it was.
+
+    This uses up the option `first_stage`, so leave that out when solving the problem.
+    """
+    if isinstance(source, Translatable):
+        return source._translate(options)
+    from .model import translate_model
+
+    return translate_model(source, options)
