@@ -31,6 +31,15 @@ def parser(description):
     return flags
 
 
+def parts(flags, *functions):
+    """Parse the command line, and call the functions that --only names, or all, with it."""
+    by_name = {function.__name__.replace("_", "-"): function for function in functions}
+    flags.add_argument("--only", nargs="+", choices=by_name, help="the parts to run (all)")
+    args = flags.parse_args()
+    for name in args.only or by_name:
+        by_name[name](args)
+
+
 def _use_data(folder):
     os.environ["IPCLUSTER_DATA"] = folder  # so that child processes find it too
     return folder
