@@ -1,0 +1,76 @@
+"""The `ipcluster` command."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+
+from .. import __version__
+from ..errors import InputError
+from ..parallel import Ranks, launcher_comm
+from .console import ExitCode
+
+__all__ = ["main"]
+
+_EPILOG = (
+    "Exit codes: 0 optimal, 1 not solved (infeasible, unbounded, or stopped at a limit), "
+    "2 bad input, 3 a fault in ipcluster, 130 interrupted."
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments (by default the process's); return its exit code."""
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
+        try:
+            ranks = Ranks(launcher_comm())
+            if ranks.rank > 0:  # Every rank meets the same errors; the first one speaks.
+                silence = stack.enter_context(open(os.devnull, "w"))
+                stack.enter_context(redirect_stdout(silence))
+                stack.enter_context(redirect_stderr(silence))
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(errors="backslashreplace")
+            args = _parser().parse_args(argv, argparse.Namespace(comm=ranks.comm))
+            with ranks.together():
+                code = args.run(args)
+                sys.stdout.flush()
+            return int(code)
+        except InputError as error:
+            _tell(f"error: {error}")
+            return int(ExitCode.BAD_INPUT)
+        except MemoryError:
+            _tell("error: out of memory; take fewer scenarios, or run on more MPI ranks")
+            return int(ExitCode.NOT_SOLVED)
+        except KeyboardInterrupt:
+            _tell("interrupted")
+            return int(ExitCode.INTERRUPTED)
+        except BrokenPipeError:  # The reader, `head` say, has left; so must the flush at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return int(ExitCode.NOT_SOLVED)
+        except Exception:
+            traceback.print_exc()
+            return int(ExitCode.INTERNAL_ERROR)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ipcluster", description="Solve scenario-based stochastic programs.", epilog=_EPILOG
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in ():
+        module.add_parser(commands)
+    for command in commands.choices.values():
+        command.epilog = command.epilog or _EPILOG
+    return parser
+
+
+def _tell(message: str) -> None:
+    print(f"ipcluster: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,42 @@
+"""The flags that the commands share. The solver's are derived from `Options`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Collection
+from dataclasses import fields
+from typing import Any
+
+from ..options import FLAG, Options, parse_options
+
+
+def add_solver_flags(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
+    """A flag for each solver option but those named, and `--verbose` and `--quiet`."""
+    group = parser.add_argument_group("solver options")
+    for option in fields(Options):
+        if option.name in without:
+            continue
+        domain, text = option.metadata["domain"], option.metadata["description"]
+        settings: dict[str, Any] = {}
+        if domain is FLAG:
+            settings["action"] = argparse.BooleanOptionalAction
+        else:
+            text += f" Values: {domain.text}."
+            settings["metavar"] = "NAME" if domain.choices else "VALUE"
+        if option.name == "first_stage":
+            settings.update(action="append", metavar="NAME")
+        if option.default is not None:
+            text += f" Default: {str(option.default).lower()}."
+        flag = "--" + option.name.replace("_", "-")
+        group.add_argument(flag, dest=f"option_{option.name}", help=text, **settings)
+    noise = parser.add_mutually_exclusive_group()
+    noise.add_argument("-v", "--verbose", action="store_true", help="Show the log from the start.")
+    noise.add_argument("-q", "--quiet", action="store_true", help="Never show the log.")
+
+
+def solver_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given, checked and converted, as keywords for `solve`."""
+    flags = {option.name: vars(args).get(f"option_{option.name}") for option in fields(Options)}
+    given = {name: value for name, value in flags.items() if value is not None}
+    options = parse_options(given)
+    return {name: getattr(options, name) for name in given}
