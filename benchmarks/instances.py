@@ -14,6 +14,8 @@ from scipy.io import loadmat
 
 import pyomo_cluster
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
+from pyomo_cluster.modeling.translation import translate
+from pyomo_cluster.options import Options
 from pyomo_cluster.parallel import Ranks
 from pyomo_cluster.problem import take_scenarios
 from pyomo_cluster.studies.market import build_market, market_problem
@@ -131,6 +133,11 @@ def expected_optima():
     """The optimum of `maros_meszaros(name)`, by name."""
     with open(data_folder() / "qp" / "expected.csv", newline="", encoding="utf-8") as file:
         return {row["name"]: float(row["objective"]) for row in csv.DictReader(file)}
+
+
+def from_pyomo(model):
+    """The problem that the plugin would extract from a Pyomo model."""
+    return translate(model, Options()).problem
 
 
 def variables(problem):
