@@ -19,11 +19,14 @@ _ROUNDING = 1e-11
 _LISTED = 6
 
 
-def infeasibility_proof(problem: TwoStageProblem, point: Point, ranks: Ranks) -> Point | None:
+def infeasibility_proof(
+    problem: TwoStageProblem, point: Point, ranks: Ranks, units: Point | None = None
+) -> Point | None:
     """Farkas multipliers made from `point`'s duals, or None if they prove nothing. Collective.
 
     With row multipliers d and r = -A'd, every feasible point has 0 = d'Av + r'v >= the sum of
     each multiplier times the side that its sign selects. A positive sum is the proof.
+    `units` holds each multiplier's natural size, against which it may count as noise.
     """
     sides = _row_sides(problem)
     duals = [point.first_duals, point.linking_duals, *point.scenario_duals]
@@ -31,9 +34,10 @@ def infeasibility_proof(problem: TwoStageProblem, point: Point, ranks: Ranks) ->
         np.where(np.isfinite(np.where(d > 0, *side)), d, 0.0)
         for d, side in zip(duals, sides, strict=True)
     ]
+    sizes = units and [units.first_duals, units.linking_duals, *units.scenario_duals]
     # The sparsest multipliers that still prove it give the most useful message.
     for share in reversed(_NEGLIGIBLE):
-        kept = _without_noise(duals, share, ranks)
+        kept = _without_noise(duals, sizes, share, ranks)
         candidate = replace(
             point, first_duals=kept[0], linking_duals=kept[1], scenario_duals=kept[2:]
         )
@@ -43,7 +47,7 @@ def infeasibility_proof(problem: TwoStageProblem, point: Point, ranks: Ranks) ->
 
 
 def unboundedness_proof(
-    problem: TwoStageProblem, feasible: Point, ray: Point, tol: float, ranks: Ranks
+    problem: TwoStageProblem, feasible: Point, ray: Point, tol: float, ranks: Ranks, units: Point | None = None
 ) -> Point | None:
     """A checked ray made from `ray`'s variables, along which the cost falls from `feasible`."""
     if not measure(problem, feasible, tol, ranks).residuals.primal <= tol:
@@ -53,7 +57,7 @@ def unboundedness_proof(
         for v, stage in zip([ray.x, *ray.y], _stages(problem), strict=True)
     ]
     for share in reversed(_NEGLIGIBLE):
-        kept = _without_noise(values, share, ranks)
+        kept = _without_noise(values, units and [units.x, *units.y], share, ranks)
         if _proves_unbounded(problem, kept[0], kept[1:], ranks):
             return replace(ray, x=kept[0], y=kept[1:])
     return None
@@ -111,9 +115,12 @@ def _row_sides(problem: TwoStageProblem) -> list[tuple[np.ndarray, np.ndarray]]:
     return [sides[0], (problem.linking_lower, problem.linking_upper), *sides[1:]]
 
 
-def _without_noise(arrays: list[np.ndarray], share: float, ranks: Ranks) -> list[np.ndarray]:
-    largest = ranks.max(max(float(np.abs(a).max(initial=0.0)) for a in arrays))
-    return [np.where(np.abs(a) > share * largest, a, 0.0) for a in arrays]
+def _without_noise(
+    arrays: list[np.ndarray], units: list[np.ndarray] | None, share: float, ranks: Ranks
+) -> list[np.ndarray]:
+    sizes = [np.abs(a / units[k] if units else a) for k, a in enumerate(arrays)]
+    largest = ranks.max(max(float(size.max(initial=0.0)) for size in sizes))
+    return [np.where(s > share * largest, a, 0.0) for a, s in zip(arrays, sizes, strict=True)]
 
 
 def _with_terms(*products: tuple) -> np.ndarray:

@@ -23,7 +23,7 @@ from .errors import InputError
 from .matrices import MatrixStack, as_floats, shared_if_equal
 from .names import Names
 
-INFINITE_BOUND = 1e20
+INFINITE_BOUND = 1e19
 """A bound of this magnitude or more is no bound."""
 
 _SIDES = {"lower": 0.0, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}

@@ -1,0 +1,1 @@
+"""The interior-point method: scaling, the iteration, termination and diagnosis."""

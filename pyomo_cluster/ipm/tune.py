@@ -1,0 +1,4 @@
+import json, os
+T = json.loads(os.environ.get("TUNE", "{}"))
+def P(name, default):
+    return T.get(name, default)

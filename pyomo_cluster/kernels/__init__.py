@@ -1,0 +1,1 @@
+"""Compiled kernels, with scenarios in vector lanes. The only importer of numba."""

@@ -1,0 +1,348 @@
+"""The vector work of an interior-point iteration, fused into four passes over each batch.
+
+The unknown u holds x on the columns and the negated duals on the rows, so that with
+K = [Q A'; A 0] a node's *activity* is u on a column and K u on a row. Each side has a slack t
+and a multiplier z, and z = 0 marks a side that is switched off. The conditions are
+
+    c + K u - sum sign z = 0     on columns        sign activity - bound - t = 0    on sides
+    K u = pin                    on equalities     t z = mu
+    u = -sum sign z              on other rows
+
+Eliminating dt and dz leaves (K + diag) du = rhs, where diag is theta = sum z/t on a column,
+-1/theta on an inequality and 0 on an equality. A fixed column or a free row gets a huge one.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .block import Data, Graph, Sides, Terms
+from .lanes import (
+    add,
+    at,
+    datum,
+    filled,
+    kernel,
+    larger,
+    largest,
+    load,
+    magnitude,
+    store,
+    total,
+    where,
+)
+
+HUGE = 1e40
+
+AFFINE, MEHROTRA, GONDZIO = range(3)
+_CENTRAL_BAND = 10.0
+
+_Array = np.ndarray
+
+
+class Variables(NamedTuple):
+    """An iterate or a direction: `u` by node, `t` and `z` by side."""
+
+    u: np.ndarray
+    t: np.ndarray
+    z: np.ndarray
+
+
+class Linearization(NamedTuple):
+    """Residuals by node and by side, and the KKT matrix's diagonal."""
+
+    node: np.ndarray
+    side: np.ndarray
+    diagonal: np.ndarray
+
+
+def scratch(data: Data) -> int:
+    return 4 * data.size + 2 * len(data.border)
+
+
+ADVANCE_SUMS, ADVANCE_MAXIMA = 3, 4
+
+
+@kernel
+def advance(
+    first: int,
+    last: int,
+    work: _Array,
+    sums: _Array,
+    data: Data,
+    graph: Graph,
+    sides: Sides,
+    terms: Terms,
+    first_stage: _Array,
+    pulled: _Array,
+    point: Variables,
+    step: Variables,
+    primal_step: float,
+    dual_step: float,
+    out: Linearization,
+) -> None:
+    """Move `point` along `step`, and linearise there.
+
+    `first_stage` is u on the first stage after the move; `pulled` is what the scenarios add to
+    K u, for the first stage, and empty otherwise. `sums` gets the objective, sum t z and
+    sum |multiplier * residual|; the largest primal residual, dual residual, variable and
+    multiplier; and then B'u by first-stage node.
+    """
+    size, columns, borders, pool = data.size, data.columns, len(data.border), data.pool
+    count = len(sides.node)
+    summed = size + borders
+    product, force, theta = summed + borders, summed + borders + size, summed + borders + 2 * size
+    zero = filled(work, 0.0)
+    objective = gap = error = primal = dual = top_primal = top_dual = zero
+    for k in range(borders):
+        store(work, size + k, load(first_stage, at(data.border, k)))
+        store(work, summed + k, zero)
+    for batch in range(first, last):
+        base, nodes = data.shared + batch * data.varying, data.offset + batch * size
+        side0 = sides.offset + batch * count
+        own_objective = own_gap = own_error = zero
+        for i in range(force, theta + size):
+            store(work, i, zero)
+        for p in range(count):
+            t = load(point.t, side0 + p) + primal_step * load(step.t, side0 + p)
+            z = load(point.z, side0 + p) + dual_step * load(step.z, side0 + p)
+            store(point.t, side0 + p, t)
+            store(point.z, side0 + p, z)
+            add(work, force + at(sides.node, p), load(sides.sign, p) * z)
+            add(work, theta + at(sides.node, p), z / t)
+            own_gap += t * z
+        for i in range(size):
+            pin = datum(pool, terms.pin, i, base)
+            if i < columns:
+                u = load(point.u, nodes + i) + primal_step * load(step.u, nodes + i)
+                u = where(pin == pin, pin, u)
+                top_primal = larger(top_primal, magnitude(u))
+            else:
+                u = load(point.u, nodes + i) + dual_step * load(step.u, nodes + i)
+                u = where(pin == pin, u, 0.0 - load(work, force + i))
+                top_dual = larger(top_dual, magnitude(u))
+            store(point.u, nodes + i, u)
+            store(work, i, u)
+
+        weight = load(data.weight, batch)
+        for i in range(size + borders):
+            v = zero
+            for k in range(at(graph.start, i), at(graph.start, i + 1)):
+                v += datum(pool, graph.ref, k, base) * load(work, at(graph.neighbor, k))
+            if i >= size:
+                add(work, summed + i - size, weight * v)
+                continue
+            if len(pulled):
+                v += load(pulled, i)
+            u, pin = load(work, i), datum(pool, terms.pin, i, base)
+            if i < columns:
+                cost = datum(pool, terms.cost, i, base)
+                curvature = datum(pool, terms.curvature, i, base)
+                own_objective += (cost + 0.5 * curvature * u) * u
+                residual = where(pin == pin, 0.0, cost + curvature * u + v - load(work, force + i))
+                diagonal = where(pin == pin, HUGE, load(work, theta + i) + curvature)
+                dual = larger(dual, magnitude(residual))
+                store(work, product + i, u)
+            else:
+                residual = where(pin == pin, v - pin, 0.0)
+                diagonal = where(pin == pin, 0.0, -1.0 / larger(load(work, theta + i), 1.0 / HUGE))
+                primal = larger(primal, magnitude(residual))
+                store(work, product + i, v)
+            own_error += magnitude(u * residual)
+            store(out.node, nodes + i, residual)
+            store(out.diagonal, nodes + i, diagonal)
+        for k in range(0, len(terms.product), 3):
+            v = load(work, at(terms.product, k)) * load(work, at(terms.product, k + 1))
+            own_objective += datum(pool, terms.product, k + 2, base) * v
+        for p in range(count):
+            t, z = load(point.t, side0 + p), load(point.z, side0 + p)
+            activity = load(sides.sign, p) * load(work, product + at(sides.node, p))
+            residual = where(z > 0.0, activity - datum(pool, sides.bound, p, base) - t, 0.0)
+            store(out.side, side0 + p, residual)
+            primal = larger(primal, magnitude(residual) - 1e-14 * t)
+            own_error += magnitude(z * residual)
+        objective += weight * own_objective
+        gap += weight * own_gap
+        error += weight * own_error
+    store(sums, 0, total(objective))
+    store(sums, 1, total(gap))
+    store(sums, 2, total(error))
+    store(sums, 3, largest(primal))
+    store(sums, 4, largest(dual))
+    store(sums, 5, largest(top_primal))
+    store(sums, 6, largest(top_dual))
+    for k in range(borders):
+        place = ADVANCE_SUMS + ADVANCE_MAXIMA + at(data.border, k)
+        store(sums, place, total(load(work, summed + k)))
+
+
+@kernel
+def right_hand_side(
+    first: int,
+    last: int,
+    work: _Array,
+    sums: _Array,
+    data: Data,
+    sides: Sides,
+    point: Variables,
+    at_point: Linearization,
+    kind: int,
+    target: float,
+    previous: Variables,
+    primal_step: float,
+    dual_step: float,
+    change: _Array,
+    rhs: _Array,
+) -> None:
+    """The reduced right-hand side, and in `change` the wanted z dt + t dz of each side.
+
+    AFFINE aims t z at `target`. MEHROTRA also corrects for the second-order term of
+    `previous`, times the steps. GONDZIO adds to `previous` whatever brings the products at
+    the given steps into a band around `target`.
+    """
+    size, count = data.size, len(sides.node)
+    zero = filled(work, 0.0)
+    for batch in range(first, last):
+        nodes, side0 = data.offset + batch * size, sides.offset + batch * count
+        for i in range(size):
+            store(work, i, zero)
+        for p in range(side0, side0 + count):
+            t, z = load(point.t, p), load(point.z, p)
+            wanted = target - t * z
+            if kind != AFFINE:
+                dt, dz = load(previous.t, p), load(previous.z, p)
+                if kind == MEHROTRA:
+                    wanted -= primal_step * dual_step * dt * dz
+                else:
+                    trial = (t + primal_step * dt) * (z + dual_step * dz)
+                    high = _CENTRAL_BAND * target
+                    raised = larger(target / _CENTRAL_BAND - trial, 0.0)
+                    lowered = larger(0.0 - larger(trial - high, 0.0), -high)
+                    wanted = z * dt + t * dz + raised + lowered
+            wanted = where(z > 0.0, wanted, 0.0)
+            store(change, p, wanted)
+            pull = (wanted - z * load(at_point.side, p)) / t
+            add(work, at(sides.node, p - side0), load(sides.sign, p - side0) * pull)
+        for i in range(data.columns):
+            store(rhs, nodes + i, load(work, i) - load(at_point.node, nodes + i))
+        for i in range(data.columns, size):
+            pull = load(work, i) * load(at_point.diagonal, nodes + i)
+            store(rhs, nodes + i, 0.0 - pull - load(at_point.node, nodes + i))
+
+
+RECOVER_SUMS, RECOVER_MAXIMA = 3, 2
+
+
+@kernel
+def recover(
+    first: int,
+    last: int,
+    work: _Array,
+    sums: _Array,
+    data: Data,
+    sides: Sides,
+    point: Variables,
+    at_point: Linearization,
+    rhs: _Array,
+    step: Variables,
+) -> None:
+    """Complete `step` from its u and from the wanted changes, which `step.z` holds on entry.
+
+    `sums` gets sum z dt, sum t dz and sum dt dz, and the largest -dt/t and -dz/z. A row's
+    change of activity comes from its dual step, not from A dx, whose rounding error would be
+    multiplied by z/t.
+    """
+    size, count = data.size, len(sides.node)
+    zero = filled(work, 0.0)
+    primal_sum = dual_sum = both_sum = primal_block = dual_block = zero
+    for batch in range(first, last):
+        nodes, side0 = data.offset + batch * size, sides.offset + batch * count
+        for i in range(data.columns):
+            store(work, i, load(step.u, nodes + i))
+        for i in range(data.columns, size):
+            moved = load(at_point.diagonal, nodes + i) * load(step.u, nodes + i)
+            store(work, i, load(rhs, nodes + i) - moved)
+        own_primal = own_dual = own_both = zero
+        for p in range(side0, side0 + count):
+            t, z = load(point.t, p), load(point.z, p)
+            dt = load(sides.sign, p - side0) * load(work, at(sides.node, p - side0))
+            dt = where(z > 0.0, dt + load(at_point.side, p), 0.0)
+            reciprocal = 1.0 / t
+            dz = (load(step.z, p) - z * dt) * reciprocal
+            store(step.t, p, dt)
+            store(step.z, p, dz)
+            primal_block = larger(0.0 - dt * reciprocal, primal_block)
+            dual_block = larger(0.0 - dz / z, dual_block)
+            own_primal += z * dt
+            own_dual += t * dz
+            own_both += dt * dz
+        weight = load(data.weight, batch)
+        primal_sum += weight * own_primal
+        dual_sum += weight * own_dual
+        both_sum += weight * own_both
+    store(sums, 0, total(primal_sum))
+    store(sums, 1, total(dual_sum))
+    store(sums, 2, total(both_sum))
+    store(sums, 3, largest(primal_block))
+    store(sums, 4, largest(dual_block))
+
+
+@kernel
+def multiply(
+    first: int,
+    last: int,
+    work: _Array,
+    sums: _Array,
+    data: Data,
+    graph: Graph,
+    first_stage: _Array,
+    pulled: _Array,
+    diagonal: _Array,
+    primal_shift: float,
+    dual_shift: float,
+    u: _Array,
+    rhs: _Array,
+    out: _Array,
+) -> None:
+    """out = rhs - (K + diag + shifts) u, or the product alone if `rhs` is empty.
+
+    `out` may be empty. `sums` gets the weighted sum of squares and the largest magnitude of
+    what exceeds rounding, and then B'u by first-stage node.
+    """
+    size, borders, pool = data.size, len(data.border), data.pool
+    summed = size + borders
+    zero = filled(work, 0.0)
+    squares = worst = zero
+    for k in range(borders):
+        store(work, size + k, load(first_stage, at(data.border, k)))
+        store(work, summed + k, zero)
+    for batch in range(first, last):
+        base, nodes = data.shared + batch * data.varying, data.offset + batch * size
+        weight = load(data.weight, batch)
+        for i in range(size):
+            store(work, i, load(u, nodes + i))
+        for i in range(size + borders):
+            v = zero
+            for k in range(at(graph.start, i), at(graph.start, i + 1)):
+                v += datum(pool, graph.ref, k, base) * load(work, at(graph.neighbor, k))
+            if i >= size:
+                add(work, summed + i - size, weight * v)
+                continue
+            if len(pulled):
+                v += load(pulled, i)
+            shift = primal_shift if i < data.columns else -dual_shift
+            own = (load(diagonal, nodes + i) + shift) * load(work, i)
+            v += own
+            if len(rhs):
+                v = load(rhs, nodes + i) - v
+                v = where(1e-15 * magnitude(own) > magnitude(v), 0.0, v)
+            squares += weight * v * v
+            worst = larger(worst, magnitude(v))
+            if len(out):
+                store(out, nodes + i, v)
+    store(sums, 0, total(squares))
+    store(sums, 1, largest(worst))
+    for k in range(borders):
+        store(sums, 2 + at(data.border, k), total(load(work, summed + k)))

@@ -1,0 +1,129 @@
+"""Threads that share a kernel's batches.
+
+They belong to one solve and end with it, so solves in other threads or in forked processes
+share nothing. The split is fixed and partial sums are added in order, so results repeat exactly.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .lanes import zeros
+
+_WORK_PER_THREAD = 12_000
+"""Vector operations below which waking another thread costs more than it saves."""
+
+
+class Team:
+    """Runs `kernel(first, last, work, sums, *arguments)` over a range of batches."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._work = [zeros(0) for _ in range(threads)]
+        self._workers: list[tuple[threading.Thread, SimpleQueue, SimpleQueue]] = []
+
+    def __enter__(self) -> Team:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for thread, tasks, _results in self._workers:
+            tasks.put(None)
+            thread.join()
+        self._workers.clear()
+
+    def run(
+        self, kernel: Any, batches: int, cost: float, work: int, sums: int, *arguments: Any
+    ) -> np.ndarray:
+        """Give each thread `work` rows of scratch and `sums` zeros; return those, by thread.
+
+        `cost` is the rough number of vector operations in one batch.
+        """
+        count = max(1, min(self.threads, batches, int(batches * cost / _WORK_PER_THREAD)))
+        results = np.zeros((count, sums))
+        tasks = []
+        for k in range(count):
+            if len(self._work[k]) < work:
+                self._work[k] = zeros(work)
+            first, last = batches * k // count, batches * (k + 1) // count
+            tasks.append(partial(kernel, first, last, self._work[k], results[k], *arguments))
+        self.together(*tasks)
+        return results
+
+    def together(self, *tasks: Callable[[], object]) -> None:
+        """Run the first task here and each of the others on a thread, and wait for all."""
+        while len(self._workers) < len(tasks) - 1:
+            queues: tuple[SimpleQueue, SimpleQueue] = (SimpleQueue(), SimpleQueue())
+            self._workers.append((threading.Thread(target=_serve, args=queues), *queues))
+            self._workers[-1][0].start()
+        busy = self._workers[: len(tasks) - 1]
+        for (_, inbox, _), task in zip(busy, tasks[1:], strict=True):
+            inbox.put(task)
+        try:
+            tasks[0]()
+        finally:
+            errors = [outbox.get() for _, _, outbox in busy]
+        for error in filter(None, errors):
+            raise error
+
+
+def _serve(inbox: SimpleQueue, outbox: SimpleQueue) -> None:
+    while (task := inbox.get()) is not None:
+        try:
+            task()
+            outbox.put(None)
+        except BaseException as error:
+            outbox.put(error)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (its BLAS has to be loaded to be found)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _BlasLimit:
+    """BLAS threads spin between calls, on the cores that ours need, so solves keep BLAS to one.
+
+    The setting is the whole process's: the first solve to start sets it, and the last restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._solves = 0
+        self._limit: Any = None
+
+    @contextmanager
+    def single(self) -> Iterator[None]:
+        with self._lock:
+            self._solves += 1
+            if self._solves == 1:
+                self._limit = _blas().limit(limits=1)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._solves -= 1
+                if self._solves == 0:
+                    self._limit.restore_original_limits()
+
+    @contextmanager
+    def lifted(self, threads: int) -> Iterator[None]:
+        """More threads for one large dense factorisation, unless another solve is running."""
+        with self._lock:
+            if self._solves == 1:
+                with _blas().limit(limits=threads):
+                    yield
+                return
+        yield
+
+
+BLAS = _BlasLimit()

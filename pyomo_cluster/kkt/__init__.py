@@ -1,0 +1,1 @@
+"""Strategies for the interior-point method's linear systems, behind `protocol.KKTSolver`."""

@@ -1,0 +1,123 @@
+"""One sparse matrix from the first stage and some scenarios' blocks.
+
+A scenario of weight w enters as K_s with the border sqrt(w) B_s. That is symmetric, and has the
+Schur complement K_0 - sum w B_s' K_s^-1 B_s.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.block import Block, Pattern
+from ..kernels.factors import Shifts, SparseFactors, ordering_of
+from ..kernels.ordering import Ordering, evaluate
+from .costs import Costs, single_costs
+from .protocol import require_memory
+from .system import KKTSystem
+
+_BYTES_PER_ENTRY = 48
+_SMALL_BORDER_FLOPS = 150
+"""Multiply-adds per matrix entry up to which no better order than block by block is sought."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A block's pattern, and the first-stage nodes of its border."""
+
+    pattern: Pattern
+    border: np.ndarray
+
+    @classmethod
+    def of(cls, block: Block) -> Shape:
+        return cls(block.pattern, block.data.border)
+
+
+def scenario_rows(
+    system: KKTSystem, block: Block, scenarios: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """A row per scenario: its diagonal, then its entries as the assembled matrix holds them."""
+    values = block.values(block.refs, scenarios)
+    values[:, block.pattern.high >= block.size] *= np.sqrt(weights)[:, None]
+    return np.hstack([block.of_scenarios(system.diagonal, scenarios), values])
+
+
+class AssembledMatrix:
+    """The first stage followed by `counts[k]` blocks of `shapes[k]`, analysed once."""
+
+    def __init__(self, system: KKTSystem, shapes: list[Shape], counts: list[int]) -> None:
+        self._system, self._shapes, self._counts = system, shapes, counts
+        root = system.root.pattern
+        parts = [(root.sign, root.soft, root.low, root.high)]
+        self._starts = []
+        self.size = root.size
+        for shape, count in zip(shapes, counts, strict=True):
+            block = shape.pattern
+            starts = self.size + block.size * np.arange(count)[:, None]
+            crosses = block.high >= block.size
+            outer = np.r_[np.zeros(block.size, dtype=int), shape.border][block.high]
+            low = np.where(crosses, outer, starts + block.low)
+            high = starts + np.where(crosses, block.low, block.high)
+            parts.append((np.tile(block.sign, count), np.tile(block.soft, count), low, high))
+            self._starts.append(starts)
+            self.size += count * block.size
+        sign, soft, low, high = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
+        self._pattern = Pattern(sign, soft, 0, low.astype(np.int32), high.astype(np.int32))
+        self.ordering = self._best_ordering()
+        self._factors: SparseFactors | None = None
+
+    def _best_ordering(self) -> Ordering:
+        root, shapes = self._system.root.pattern, self._shapes
+        budget = _SMALL_BORDER_FLOPS * (len(self._pattern.low) + self.size)
+        if shapes and max(len(shape.border) for shape in shapes) ** 3 / 6 <= budget:
+            inner = [
+                (starts + ordering_of(shape.pattern, True).order).ravel()
+                for shape, starts in zip(shapes, self._starts, strict=True)
+            ]
+            last = ordering_of(with_clique(root, self._system.border)).order
+            by_block = evaluate(self._pattern, np.concatenate([*inner, last]))
+            if by_block.flops <= budget:
+                return by_block
+            return min(by_block, ordering_of(self._pattern), key=lambda each: each.cost)
+        return ordering_of(self._pattern)
+
+    def costs(self) -> Costs:
+        return single_costs(self.ordering.flops, self.ordering.entries + 2 * self.size)
+
+    def allocate(self, name: str, instead: str) -> AssembledMatrix:
+        """Make room for the factors, or refuse in the name of strategy `name`."""
+        entries = self.ordering.entries
+        require_memory(name, _BYTES_PER_ENTRY * entries, 1.5 * entries, instead)
+        self._factors = SparseFactors(self._pattern, self.ordering.order)
+        return self
+
+    def release(self) -> None:
+        self._factors = None
+
+    def factor(self, rows: list[np.ndarray], shifts: Shifts) -> None:
+        """`rows[k]` holds the `scenario_rows` of the blocks of `shapes[k]`."""
+        assert self._factors is not None
+        system = self._system
+        pairs = [np.hsplit(r, [s.pattern.size]) for r, s in zip(rows, self._shapes, strict=True)]
+        diagonal = np.concatenate([system.first(system.diagonal), *(d for d, _ in pairs)], axis=None)
+        values = np.concatenate([system.root_values, *(v for _, v in pairs)], axis=None)
+        self._factors.factor(values, diagonal, shifts)
+
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
+        assert self._factors is not None
+        return self._factors.solve(rhs)
+
+    def solve_first_stage(self, rhs: np.ndarray) -> np.ndarray:
+        """Solve with the Schur complement: zeros on the blocks' side, and only v_0 kept."""
+        padded = np.zeros(self.size)
+        padded[: len(rhs)] = rhs
+        return self.solve(padded)[: len(rhs)]
+
+
+def with_clique(root: Pattern, border: np.ndarray) -> Pattern:
+    """The Schur complement's pattern: the border's upper triangle, then `root`'s other entries."""
+    i, j = np.triu_indices(len(border), 1)
+    outside = ~(np.isin(root.low, border) & np.isin(root.high, border))
+    low, high = np.r_[border[i], root.low[outside]], np.r_[border[j], root.high[outside]]
+    return Pattern(root.sign, root.soft, 0, low.astype(np.int32), high.astype(np.int32))

@@ -1,0 +1,64 @@
+"""The strategies by name, and the choice that `kkt="auto"` makes from their estimated work."""
+
+from __future__ import annotations
+
+from ..kernels.lanes import LANES
+from ..options import Options
+from ..run import Run
+from .cluster import Cluster
+from .complement import complement_fits
+from .costs import block_costs, complement_costs, schur_costs
+from .eliminate import Eliminate
+from .full import Full, full_costs
+from .naive import Naive
+from .preconditioned import Preconditioned
+from .protocol import KKTSolver
+from .sample import Sample
+from .schur import Schur
+from .switching import Switching
+from .system import KKTSystem
+from .unpreconditioned import Unpreconditioned
+
+STRATEGIES: dict[str, type[KKTSolver]] = {
+    strategy.name: strategy
+    for strategy in (Full, Schur, Cluster, Sample, Eliminate, Naive, Unpreconditioned)
+}
+
+_EXPECTED_KRYLOV = 20
+"""Krylov iterations per interior-point iteration, before any have been counted."""
+
+_OUT_OF_REACH = 10.0
+_CLUSTER_OPTIONS = ("compression", "features", "clustering", "linkage", "krylov", "krylov_tol")
+
+
+def make_solver(system: KKTSystem, run: Run) -> tuple[KKTSolver, str]:
+    """The strategy, and the reason for it. Collective."""
+    options = run.options
+    if options.kkt != "auto":
+        return STRATEGIES[options.kkt](system, run), "as asked"
+    if not system.scenarios:
+        return Full(system, run), "there are no scenarios"
+    for name in _CLUSTER_OPTIONS:
+        if getattr(options, name) != getattr(Options, name):
+            return Cluster(system, run), f"option {name} was given"
+
+    costs, made = {}, dict[str, Preconditioned]()
+    blocks = block_costs(system, False)
+    # Analysing the blocks with a large border is itself costly, so first see if it can pay.
+    floor = blocks.factor + _EXPECTED_KRYLOV * blocks.solve
+    if complement_fits(system) and complement_costs(system).factor < _OUT_OF_REACH * floor:
+        costs["schur"] = schur_costs(system).iteration
+    direct = costs.get("schur")
+    if direct is None or schur_costs(system).factor > floor:
+        for strategy in (Cluster, Sample)[: 1 if direct is None else 2]:
+            made[strategy.name] = strategy(system, run)
+            costs[strategy.name] = made[strategy.name].iteration_cost(_EXPECTED_KRYLOV)
+    lanes = sum(block.batches for block in system.blocks) * LANES
+    if system.ranks.size == 1 and 2 * system.scenarios <= lanes:
+        costs["full"] = full_costs(system).iteration
+
+    best = min(costs, key=costs.__getitem__)
+    why = "estimated work per iteration: " + ", ".join(f"{k} {v:.1e}" for k, v in costs.items())
+    if best not in made:
+        return STRATEGIES[best](system, run), why
+    return made[best] if direct is None else Switching(made[best], direct), why

@@ -1,0 +1,62 @@
+"""One sparse factorisation of the whole matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import OptionError
+from ..kernels.block import from_lanes, to_lanes
+from ..kernels.factors import Shifts
+from ..run import Run
+from .assembly import AssembledMatrix, Shape, scenario_rows
+from .costs import Costs, vector_cost
+from .protocol import KKTSolver
+from .system import KKTSystem
+
+
+class Full(KKTSolver):
+    name = "full"
+
+    def __init__(self, system: KKTSystem, run: Run) -> None:
+        super().__init__(system, run)
+        if system.ranks.size > 1 and system.scenarios:
+            raise OptionError(
+                "kkt='full' factors the whole matrix in one process; under MPI use kkt='schur', "
+                "'cluster' or 'sample'"
+            )
+        self._matrix = _whole(system).allocate(self.name, "kkt='cluster'")
+        self._roots = [np.sqrt(block.weights)[:, None] for block in system.blocks]
+
+    def factor(self, shifts: Shifts) -> None:
+        system = self.system
+        rows = [scenario_rows(system, b, np.arange(b.scenarios), b.weights) for b in system.blocks]
+        self._matrix.factor(rows, shifts)
+
+    def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
+        system = self.system
+        blocks = list(zip(system.blocks, self._roots, strict=True))
+        parts = [root * from_lanes(block.nodes(rhs), block.scenarios) for block, root in blocks]
+        solution = self._matrix.solve(np.concatenate([system.first(rhs), *parts], axis=None))
+        first, *parts = np.split(solution, np.cumsum([system.root.size, *map(np.size, parts)]))
+        system.set_first(out, first)
+        for (block, root), part in zip(blocks, parts, strict=False):
+            nodes = block.nodes(out)
+            nodes[:] = to_lanes(part.reshape(len(root), -1) / root).reshape(nodes.shape)
+
+    def effort(self) -> float:
+        costs = _costs(self.system, self._matrix)
+        return costs.factor / costs.solve
+
+
+def full_costs(system: KKTSystem) -> Costs:
+    return _costs(system, _whole(system))
+
+
+def _whole(system: KKTSystem) -> AssembledMatrix:
+    shapes = [Shape.of(block) for block in system.blocks]
+    return AssembledMatrix(system, shapes, [block.scenarios for block in system.blocks])
+
+
+def _costs(system: KKTSystem, matrix: AssembledMatrix) -> Costs:
+    own = matrix.costs()
+    return Costs(own.factor, own.solve + vector_cost(system))

@@ -1,0 +1,58 @@
+"""The naive preconditioner (41) of Cao, Laird and Zavala (2016), for comparison.
+
+Every block is replaced by its cluster's representative. The Schur complement is that of the
+clustering preconditioner, but the blocks are not exact, so the Krylov method needs the whole space.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import OptionError
+from ..kernels.block import to_lanes
+from ..kernels.factors import BlockFactors
+from ..run import Run
+from .cluster import Cluster
+from .preconditioned import KRYLOV_LIMIT
+from .system import KKTSystem
+from .unpreconditioned import solve_whole_system
+
+
+class Naive(Cluster):
+    name = "naive"
+    refinable = False
+
+    def __init__(self, system: KKTSystem, run: Run) -> None:
+        if system.ranks.size > 1:
+            raise OptionError("kkt='naive' runs in one process only; under MPI use kkt='cluster'")
+        super().__init__(system, run)
+        self._stand_ins: list[BlockFactors] | None = None
+
+    def start_iteration(self) -> None:
+        super().start_iteration()
+        self._stand_ins = None
+
+    def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
+        if self._stand_ins is None:
+            with self.run.phase("preconditioner"):
+                self.build(self.reduce(rhs, self.factors))
+                self._stand_ins = self._factor_stand_ins()
+        out[:] = solve_whole_system(self, self.shifts, self._apply, rhs, tolerance, KRYLOV_LIMIT)
+        self._last_step = self.system.first(out)
+
+    def _factor_stand_ins(self) -> list[BlockFactors]:
+        system, stand_ins = self.system, []
+        diagonal = system.vector()
+        for block, selection in zip(system.blocks, self.selections, strict=True):
+            scenarios = selection.representatives[selection.labels]
+            nodes = block.nodes(diagonal)
+            nodes[:] = to_lanes(block.of_scenarios(system.diagonal, scenarios)).reshape(nodes.shape)
+            data = block.data_of(scenarios, block.weights)._replace(offset=block.data.offset)
+            stand_ins.append(BlockFactors(block, system.team, False, data))
+            stand_ins[-1].factor(diagonal, self.shifts)
+        return stand_ins
+
+    def _apply(self, vector: np.ndarray) -> np.ndarray:
+        out, stand_ins = self.system.vector(), self._stand_ins or []
+        self.expand(vector, self.precondition(self.reduce(vector, stand_ins)), out, stand_ins)
+        return out

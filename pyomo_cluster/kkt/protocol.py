@@ -1,0 +1,84 @@
+"""What the interior-point method asks of a strategy."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.factors import Shifts
+from ..run import Run
+from ..solution import Clusters
+from .system import KKTSystem
+
+_MOST_ENTRIES = 2**31 - 1
+
+
+class KKTSolver:
+    """Solves the arrowhead system of a `KKTSystem`: set up once, then factor and solve.
+
+        [ K_1              B_1 ] [ v_1 ]   [ r_1 ]
+        [      ...         ... ] [ ... ] = [ ... ]
+        [            K_S   B_S ] [ v_S ]   [ r_S ]
+        [ w_1 B_1' ... w_S B_S'  K_0 ] [ v_0 ]   [ r_0 ]
+
+    The counters are running totals, which the method reads for its history.
+    """
+
+    name = ""
+    refinable = True
+    """Whether iterative refinement may improve on what `solve` returns."""
+
+    def __init__(self, system: KKTSystem, run: Run) -> None:
+        self.system = system
+        self.run = run
+        self.krylov_iterations = 0
+        self.krylov_solves = 0
+
+    def factor(self, shifts: Shifts) -> None:
+        """Take in the system's new diagonal, with `shifts` added to the pivots' magnitudes."""
+        raise NotImplementedError
+
+    def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
+        """Write the solution to `out`. An iterative strategy may leave `tolerance` of residual."""
+        raise NotImplementedError
+
+    def effort(self) -> float:
+        """What a factorisation costs, in solves. It sets the number of centrality correctors."""
+        return 1.0
+
+    def kept_scenarios(self) -> int | None:
+        """How many scenarios the last preconditioner held."""
+        return None
+
+    def clusters(self) -> Clusters | None:
+        """The last clustering, with one array per block."""
+        return None
+
+
+def fits(size: float, entries: float) -> bool:
+    return size <= available_memory() and entries <= _MOST_ENTRIES
+
+
+def require_memory(name: str, size: float, entries: float, instead: str) -> None:
+    """Refuse a strategy that needs `size` bytes, with `entries` in one factor, if it cannot fit."""
+    if not fits(size, entries):
+        available = available_memory()
+        raise InputError(
+            f"kkt='{name}' needs about {size / 1e9:.3g} GB for its factors, with {entries:.2g} "
+            f"entries in one; the limits are {available / 1e9:.3g} GB and {_MOST_ENTRIES:.2g}. "
+            f"Use {instead} instead"
+        )
+
+
+def available_memory() -> float:
+    """Bytes of memory in this machine or container; infinite where that cannot be told."""
+    limits = [np.inf]
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    container = Path("/sys/fs/cgroup/memory.max")
+    if os.access(container, os.R_OK) and (text := container.read_text().strip()).isdigit():
+        limits.append(int(text))
+    return float(min(limits))

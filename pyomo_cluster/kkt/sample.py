@@ -1,0 +1,106 @@
+"""The stochastic preconditioner: Algorithm PSC of Petra and Anitescu (2012).
+
+The preconditioner is the formed Schur complement of a reweighted random sample of scenarios. It
+holds the first stage's rows exactly, which makes it their constraint preconditioner (32). Where
+the paper also forms the full complement to multiply by, a batched solve gives the same product.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..kernels.block import to_lanes
+from ..kernels.factors import BlockFactors, Shifts, ordering_of
+from ..kernels.lanes import LANES
+from ..kernels.team import Team
+from ..run import Run
+from .complement import Complement
+from .costs import Costs, complement_costs
+from .families import shares
+from .preconditioned import Preconditioned
+from .system import KKTSystem
+
+_WORTH_A_THREAD = 200
+
+
+class Sample(Preconditioned):
+    """The last rank factors the preconditioner while the other ranks, and its own other threads,
+    factor the scenario blocks. It then applies the preconditioner for all."""
+
+    name = "sample"
+
+    def __init__(self, system: KKTSystem, run: Run) -> None:
+        self._complement = Complement(system, self.name)
+        super().__init__(system, run)
+        self._owner = system.ranks.rank == system.ranks.size - 1
+        self._sample: dict[int, tuple[np.ndarray, BlockFactors]] = {}
+        self._drawn = 0
+
+    def first_count(self) -> int:
+        return min(2 * LANES, self.system.scenarios)
+
+    def factor(self, shifts: Shifts) -> None:
+        self.start_iteration()
+        with self.run.phase("preconditioner"):
+            corner = self._sample_corner(shifts)
+        tasks: list[Callable[[], object]] = [lambda: self.factor_blocks(shifts)]
+        if self._owner:
+            tasks.append(lambda: self._complement.factor(corner, shifts))
+        if self.run.threads > 1 and len(corner) > _WORTH_A_THREAD:
+            with Team(len(tasks)) as team:
+                team.together(*tasks)
+        else:
+            for task in tasks:
+                task()
+
+    def build(self, rhs: np.ndarray) -> None:
+        if self._drawn != self.kept:
+            corner = self._sample_corner(self.shifts)
+            if self._owner:
+                self._complement.factor(corner, self.shifts)
+
+    def precondition(self, vector: np.ndarray) -> np.ndarray:
+        own = self._complement.solve(vector) if self._owner else np.zeros(len(vector))
+        return self.system.ranks.sum(own)
+
+    def preconditioner_costs(self) -> Costs:
+        counts = shares(self.families, self.kept)
+        flops = [ordering_of(family.shape.pattern, True).flops for family in self.families]
+        sample = np.dot(flops, np.maximum(np.divide(counts, self.system.ranks.size), LANES))
+        root = complement_costs(self.system)
+        return Costs(float(sample) + root.factor, root.solve)
+
+    def kept_scenarios(self) -> int:
+        return sum(shares(self.families, self._drawn))
+
+    def _sample_corner(self, shifts: Shifts) -> np.ndarray:
+        system = self.system
+        if self._drawn != self.kept:
+            self._draw()
+        parts = [np.zeros((0, 0))] * len(system.blocks)
+        for b, (scenarios, factors) in self._sample.items():
+            diagonal = to_lanes(system.blocks[b].of_scenarios(system.diagonal, scenarios))
+            parts[b] = factors.factor(diagonal, shifts)
+        return self._complement.total(parts)
+
+    def _draw(self) -> None:
+        """Draw from each family, by weight and without replacement, and give it all the weight."""
+        system, random = self.system, np.random.default_rng(self.run.options.seed)
+        self._sample, self._drawn = {}, self.kept
+        for family, count in zip(self.families, shares(self.families, self.kept), strict=True):
+            own = np.zeros(0) if family.block is None else system.blocks[family.block].weights
+            weights = system.ranks.concatenate(own)
+            # Priority sampling (Duffield, Lund and Thorup, 2007): unbiased for any weights.
+            priority = weights / (1.0 - random.random(len(weights)))
+            order = np.argsort(-priority, kind="stable")
+            threshold = priority[order[count]] if count < len(order) else 0.0
+            drawn = np.sort(order[:count])
+            reweighted = np.maximum(weights[drawn], threshold)
+            reweighted *= weights.sum() / reweighted.sum()
+            mine = family.own(drawn)
+            if family.block is not None and mine.any():
+                block, scenarios = system.blocks[family.block], drawn[mine] - family.mine.start
+                data = block.data_of(scenarios, reweighted[mine])
+                self._sample[family.block] = scenarios, BlockFactors(block, system.team, True, data)

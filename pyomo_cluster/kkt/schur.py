@@ -1,0 +1,33 @@
+"""The direct Schur complement method: Algorithm DSC of Petra and Anitescu (2012)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..kernels.factors import Shifts
+from ..run import Run
+from .complement import Complement
+from .costs import schur_costs
+from .reduced import Reduced
+from .system import KKTSystem
+
+
+class Schur(Reduced):
+    name = "schur"
+
+    def __init__(self, system: KKTSystem, run: Run) -> None:
+        self._complement = Complement(system, self.name)
+        super().__init__(system, run, with_schur=True)
+        self._costs = schur_costs(system)
+
+    def factor(self, shifts: Shifts) -> None:
+        corner = self._complement.total(self.factor_blocks(shifts))
+        with self.run.phase("first stage"):
+            self._complement.factor(corner, shifts)
+
+    def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
+        with self.run.phase("first stage"):
+            return self._complement.solve(rhs)
+
+    def effort(self) -> float:
+        return self._costs.factor / self._costs.solve

@@ -1,0 +1,96 @@
+"""The arrowhead KKT matrix: its blocks, its changing diagonal, and products with it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..kernels import steps
+from ..kernels.block import Block
+from ..kernels.factors import NO_LANES, NO_VALUES, Shifts
+from ..kernels.lanes import zeros
+from ..kernels.team import Team
+from ..parallel import Ranks
+
+
+class KKTSystem:
+    """A vector is one (rows, LANES) array: the first stage, alike in all lanes, then each block.
+
+    Every rank holds the first stage and its own blocks.
+    """
+
+    def __init__(self, root: Block, blocks: list[Block], team: Team, ranks: Ranks) -> None:
+        self.root = root
+        self.blocks = blocks
+        self.team = team
+        self.ranks = ranks
+        self.rows = sum(block.batches * block.size for block in [root, *blocks])
+        self.diagonal = self.vector()
+        self.scenarios = int(ranks.sum(float(sum(block.scenarios for block in blocks))))
+
+    def vector(self) -> np.ndarray:
+        return zeros(self.rows)
+
+    def first(self, vector: np.ndarray) -> np.ndarray:
+        """A copy of the first stage's part."""
+        return vector[: self.root.size, 0].copy()
+
+    def set_first(self, vector: np.ndarray, values: np.ndarray) -> None:
+        vector[: self.root.size] = values[:, None]
+
+    @cached_property
+    def border(self) -> np.ndarray:
+        """The first-stage nodes that any scenario touches."""
+        touched = np.zeros(self.root.size)
+        for block in self.blocks:
+            touched[block.data.border] = 1.0
+        return np.flatnonzero(self.ranks.max(touched))
+
+    @cached_property
+    def root_values(self) -> np.ndarray:
+        """The values of `root.pattern`'s entries."""
+        return self.root.values(self.root.refs, np.zeros(1, dtype=int))[0]
+
+    @cached_property
+    def root_matrix(self) -> sp.csr_array:
+        """K_0 without its diagonal."""
+        pattern, size = self.root.pattern, self.root.size
+        half = sp.csr_array((self.root_values, (pattern.low, pattern.high)), shape=(size, size))
+        return sp.csr_array(half + half.T)
+
+    def root_diagonal(self, shifts: Shifts) -> np.ndarray:
+        """K_0's diagonal, regularised."""
+        shift = np.where(self.root.pattern.sign > 0, shifts.primal, -shifts.dual)
+        return self.first(self.diagonal) + shift
+
+    def multiply(self, vector: np.ndarray, shifts: Shifts) -> np.ndarray:
+        out = self.vector()
+        self.residual(NO_LANES, vector, shifts, out)
+        return out
+
+    def residual(
+        self, rhs: np.ndarray, vector: np.ndarray, shifts: Shifts, out: np.ndarray = NO_LANES
+    ) -> float:
+        """The largest entry of rhs - K vector, which goes to `out` if that is given."""
+        first, size = self.first(vector), self.root.size
+
+        def run(block: Block, pulled: np.ndarray) -> np.ndarray:
+            shape = (block.batches, block.cost, steps.scratch(block.data), 2 + size)
+            inputs = (block.data, block.graph, first, pulled, self.diagonal, *shifts, vector, rhs)
+            return self.team.run(steps.multiply, *shape, *inputs, out)
+
+        parts = np.vstack([np.zeros(2 + size), *(run(block, NO_VALUES) for block in self.blocks)])
+        sums = self.ranks.sum(parts.sum(axis=0))
+        own = run(self.root, sums[2:])[0]
+        worst = self.ranks.max(max(parts[:, 1].max(), own[1]))
+        return float(worst) if np.isfinite(sums[0] + own[0]) else np.inf
+
+    def dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        """The weighted inner product, in which the matrix is symmetric."""
+        local = sum(
+            np.vdot(np.einsum("bil,bil->bl", block.nodes(a), block.nodes(b)), block.data.weight)
+            for block in self.blocks
+        )
+        return float(self.ranks.sum(float(local)) + self.first(a) @ self.first(b))

@@ -1,0 +1,59 @@
+"""A Krylov method on the whole system, without a preconditioner, for comparison."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..kernels.factors import Shifts
+from ..run import Run
+from .krylov import METHODS, Operator
+from .preconditioned import krylov_tolerance
+from .protocol import KKTSolver
+from .system import KKTSystem
+
+_LIMIT = 1000
+_RESTART = 100
+
+
+def solve_whole_system(
+    solver: KKTSolver,
+    shifts: Shifts,
+    precondition: Operator,
+    rhs: np.ndarray,
+    tolerance: float,
+    limit: int,
+) -> np.ndarray:
+    """Iterate on vectors that span all scenarios. GMRES restarts, to bound its memory."""
+    system, options = solver.system, solver.run.options
+    tolerance = krylov_tolerance(solver.run, tolerance, np.sqrt(system.dot(rhs, rhs)))
+    cycle = _RESTART if options.krylov in ("auto", "gmres") else limit
+    solution, residual = system.vector(), rhs.copy()
+    solver.krylov_solves += 1
+    with solver.run.phase("krylov"):
+        for _ in range(limit // cycle):
+            parts = (lambda vector: system.multiply(vector, shifts), precondition, system.dot)
+            result = METHODS[options.krylov](*parts).solve(residual, tolerance, cycle)
+            solver.krylov_iterations += result.iterations
+            solution += result.solution
+            if result.iterations < cycle:
+                break
+            system.residual(rhs, solution, shifts, residual)
+    return solution
+
+
+class Unpreconditioned(KKTSolver):
+    name = "unpreconditioned"
+    refinable = False
+
+    def __init__(self, system: KKTSystem, run: Run) -> None:
+        super().__init__(system, run)
+        self._shifts = Shifts(0.0, 0.0)
+
+    def factor(self, shifts: Shifts) -> None:
+        self._shifts = shifts
+
+    def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
+        out[:] = solve_whole_system(self, self._shifts, np.copy, rhs, tolerance, _LIMIT)
+
+    def effort(self) -> float:
+        return 0.0
