@@ -15,6 +15,12 @@ _HOMES = {
     "restricted_recourse": "restricted",
     "RiskSolution": "risk",
     "mean_cvar": "risk",
+    "plot_clusters": "plots",
+    "plot_convergence": "plots",
+    "plot_costs": "plots",
+    "plot_frontier": "plots",
+    "plot_prices": "plots",
+    "write_report": "report",
 }
 
 __all__ = sorted(_HOMES)

@@ -2,58 +2,70 @@
 
 from __future__ import annotations
 
-import os
+from numbers import Integral
 
 import numpy as np
 
 from ...errors import InputError
-from .data import NETWORKS, SHEDDING, THERMAL, WIND, Market, Suppliers, Wind
-from .grid import Grid, generate_grid
+from ...files import PathLike
+from .bids import default_suppliers, read_bids
+from .data import NETWORKS, WIND, Market
+from .grid import Grid, generate_grid, islands
 from .matpower import read_case
+from .wind import generate_wind, read_wind
 
-WIND_PRICE = 1.0
-SHEDDING_PRICE = 1000.0
+DEFAULT_SCENARIOS = 64
+
+_BALANCE_ROUNDING = 1e-9
+_LISTED = 6
 
 
 def build_market(
-    case: Grid | str | os.PathLike[str] | None = None,
+    case: Grid | PathLike | None = None,
     *,
-    scenarios: int = 64,
+    scenarios: int | None = None,
     seed: int = 0,
     network: str = "transport",
+    wind: PathLike | None = None,
+    bids: PathLike | None = None,
 ) -> Market:
-    """The market on a grid."""
+    """The market on a grid.
+
+    Args:
+        case: a MATPOWER case file or a `Grid`; by default `generate_grid()`.
+        scenarios: how many wind scenarios to generate; by default 64.
+        seed: the seed of the generated scenarios.
+        network: "transport", or "dc" for DC power flow.
+        wind: a CSV file of wind farms and scenarios, instead of the generated ones.
+        bids: a CSV file of bids that replace the default ones.
+    """
     if network not in NETWORKS:
         raise InputError(f"network is {network!r}; give {' or '.join(NETWORKS)}")
+    if wind is not None and scenarios is not None:
+        raise InputError(f"the scenarios come from {wind}; drop either it or the scenario count")
+    count = DEFAULT_SCENARIOS if scenarios is None else scenarios
+    for name, value, least in (("scenarios", count, 1), ("seed", seed, 0)):
+        if not isinstance(value, Integral) or value < least:
+            raise InputError(f"{name} is {value!r}; give a whole number, {least} or more")
     grid = generate_grid() if case is None else case if isinstance(case, Grid) else read_case(case)
-    wind = _generated_wind(grid, scenarios, seed)
-    suppliers = _suppliers(grid, wind)
-    return Market(grid, network, suppliers, wind.scenarios, wind.probability, wind.available)
+    _check_demand(grid)
+    farms = generate_wind(grid, count, seed) if wind is None else read_wind(wind, grid)
+    suppliers = default_suppliers(grid, farms)
+    if bids is not None:
+        suppliers = read_bids(bids, suppliers)
+    available = np.minimum(farms.available, suppliers.capacity[suppliers.kind == WIND])
+    return Market(grid, network, suppliers, farms.scenarios, farms.probability, available)
 
 
-def _generated_wind(grid: Grid, count: int, seed: int) -> Wind:
-    bus = np.arange(0, len(grid.buses), 10)
-    capacity = np.full(len(bus), 0.4 * grid.demand.clip(min=0).sum() / len(bus))
-    normal = np.random.default_rng(seed).standard_normal((count, 1 + len(bus)))
-    share = 1 / (1 + np.exp(-1.5 * (0.8 * normal[:, :1] + 0.6 * normal[:, 1:])))
-    names = [str(s + 1) for s in range(count)]
-    return Wind(names, np.full(count, 1 / count), bus, capacity, share * capacity)
-
-
-def _suppliers(grid: Grid, wind: Wind) -> Suppliers:
-    loads = np.flatnonzero(grid.demand > 0)
-    counts = [len(grid.offers), len(wind.bus), len(loads)]
-    price = np.r_[grid.offer_price, np.repeat([WIND_PRICE, SHEDDING_PRICE], counts[1:])]
-    return Suppliers(
-        names=[
-            *grid.offers,
-            *(f"W{number}" for number in grid.buses[wind.bus]),
-            *(f"S{number}" for number in grid.buses[loads]),
-        ],
-        kind=np.repeat([THERMAL, WIND, SHEDDING], counts),
-        bus=np.r_[grid.offer_bus, wind.bus, loads],
-        capacity=np.r_[grid.offer_capacity, wind.capacity, grid.demand[loads]],
-        price=price,
-        up_price=1.2 * price,
-        down_price=0.8 * price,
-    )
+def _check_demand(grid: Grid) -> None:
+    if not (grid.demand > 0).any():
+        raise InputError(f"{grid.name} has no bus with a positive demand, so nothing to clear")
+    island = islands(grid)
+    net = np.bincount(island, grid.demand)
+    for k in np.flatnonzero(net < -_BALANCE_ROUNDING):
+        numbers = grid.buses[(island == k) & (grid.demand < 0)]
+        listed = ", ".join(map(str, numbers[:_LISTED])) + ", ..." * (len(numbers) > _LISTED)
+        raise InputError(
+            f"{grid.name}: the negative demand at bus {listed} exceeds the demand that it is "
+            f"connected to by {-net[k]:g} MW; put a branch into service, or reduce it"
+        )

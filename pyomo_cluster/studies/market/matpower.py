@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import warnings
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...files import PathLike, read_text
 from .grid import Grid
 
 PRICE_FLOOR = 1.0
@@ -62,15 +62,15 @@ class _Table:
         return np.array([position[number] for number in numbers], dtype=int)
 
 
-def read_case(path: str | os.PathLike[str]) -> Grid:
+def read_case(path: PathLike) -> Grid:
     """The `Grid` of a MATPOWER case file.
 
     Generators and branches out of service are left out, and so are isolated buses (type 4)
     with all that is connected to them. ``G7`` and ``L7`` name the seventh row of ``mpc.gen``
     and of ``mpc.branch``, and ``G7.2`` the second segment of a piecewise linear cost.
     """
-    source = os.fspath(path)
-    text = _COMMENT.sub(lambda m: "\n" * m[0].count("\n"), Path(path).read_text(errors="replace"))
+    source = str(path)
+    text = _COMMENT.sub(lambda m: "\n" * m[0].count("\n"), read_text(path))
     buses, gens, branches, costs = (
         _table(text, source, name) for name in ("bus", "gen", "branch", "gencost")
     )

@@ -1,0 +1,75 @@
+"""Reading MATPOWER cases."""
+
+import numpy as np
+import pytest
+
+from pyomo_cluster.errors import InputError
+from pyomo_cluster.studies.market import build_market, read_case
+from tests.studies.market.cases import QUIRKS, saved
+
+
+def test_what_real_cases_hold(tmp_path):
+    grid = read_case(saved(tmp_path, "quirks.m", QUIRKS))
+    assert grid.buses.tolist() == [30, 10, 20, 5, 70, 71, 80]
+    assert grid.demand.tolist() == [0, 150, -20, 60.5, 0, 25, 0]
+    assert grid.branches == ["L1", "L2", "L3", "L4", "L5", "L6", "L9"]
+    assert grid.buses[grid.branch_from].tolist() == [30, 30, 20, 5, 10, 20, 70]
+    assert grid.buses[grid.branch_to].tolist() == [10, 20, 10, 10, 5, 5, 71]
+    assert grid.limit[:3].tolist() == [70, np.inf, 60]
+    assert grid.reactance[:2] == pytest.approx([0.001, 0.0018])
+    assert grid.shift[2] == pytest.approx(np.pi / 90)
+    assert grid.offers == ["G1.1", "G1.2", "G2", "G5", "G7"]
+    assert grid.buses[grid.offer_bus].tolist() == [30, 30, 5, 70, 20]
+    assert grid.offer_capacity.tolist() == [50, 150, 120, 40, 7]
+    assert grid.offer_price.tolist() == [10, 20, 42, 17, 1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        QUIRKS.replace("\n", "\r\n").encode("utf-16"),
+        ("% Réseau\n" + QUIRKS).encode("cp1252"),
+        QUIRKS.replace("\t", ", ").replace("\n, ", "\n"),
+        QUIRKS.replace(";\n\t", "\n\t"),
+        QUIRKS.replace(";\n\t", "; "),
+        QUIRKS.replace("\t230\t", " ... more\n 230 "),
+        QUIRKS.replace("mpc", "grid"),
+        QUIRKS + "%{\nmpc.bus = [1 1 1];\n%}\nmpc.bus_name = {'a'; 'b'};\nmpc.dcline = [\n];",
+    ],
+    ids=["utf-16", "cp1252", "commas", "no semicolons", "one line", "dots", "renamed", "more"],
+)
+def test_other_spellings_give_the_same_grid(tmp_path, text):
+    clean, other = (read_case(saved(tmp_path, "case.m", each)) for each in (QUIRKS, text))
+    np.testing.assert_equal(vars(other), vars(clean))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("mpc.gencost", "mpc.costs", "no mpc.gencost"),
+        ("mpc.baseMVA = 100;", "mpc.baseMVA = 50/3;", "baseMVA"),
+        ("\t60.5", "\t60,5", "line 10: row 5 of mpc.bus has 14 values"),
+        ("\t60.5", "\t121/2", "line 10: row 5 of mpc.bus holds '121/2'"),
+        ("\t60.5", "\tNaN", "row 5 of mpc.bus .* not finite"),
+        ("\t80\t1", "\t10\t1", "repeats bus number 10"),
+        ("\t70\t71\t", "\t70\t72\t", "row 9 of mpc.branch names bus 72"),
+        ("\t1\t120\t0", "\t1\tInf\t0", "row 2 of mpc.gen needs a finite Pmax"),
+        ("\t0\t70\t0\t0", "\t0\t-70\t0\t0", "row 1 of mpc.branch needs a rateA"),
+        ("250\t4500", "250\t900", "row 1 of mpc.gencost is not convex"),
+        ("250\t4500", "40\t4500", "increasing output"),
+        ("\t3\t0.1\t30", "\t30\t0.1\t30", "row 2 of mpc.gencost needs 30"),
+        ("\t2\t0\t0\t1\t9\t0\t0\t0\t0\t0\t0\t0;\n", "", "6 rows for 7 generators"),
+        ("];\nmpc.gen =", "mpc.gen =", "mpc.bus is never closed"),
+        ("mpc.gen =", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.gen =", "line 15: .*savecase"),
+        ("\t71\t1\t25", "\t71\t1\t-25", "negative demand at bus 71 .* by 25 MW"),
+    ],
+)
+def test_faults_are_named(tmp_path, old, new, message):
+    assert old in QUIRKS
+    with pytest.raises(InputError, match=message):
+        build_market(saved(tmp_path, "case.m", QUIRKS.replace(old, new)))
+
+
+def test_dc_lines_are_not_dropped_in_silence(tmp_path):
+    with pytest.warns(UserWarning, match="mpc.dcline"):
+        read_case(saved(tmp_path, "case.m", QUIRKS + "mpc.dcline = [\n30 70 1 10 10];"))
