@@ -31,10 +31,25 @@ class Places(NamedTuple):
 
 
 class Translation(ABC):
-    """A `problem`, a `summary` of its structure for the log, and the way back to its source."""
+    """A `problem`, a `summary` of its structure for the log, and the way back to its source.
+
+    Unless `probabilities_stated`, the problem's probabilities are only weights that give the
+    right objective, and need not be the user's.
+    """
 
     problem: TwoStageProblem
     summary: str
+    probabilities_stated = True
+    has_objective = True
+
+    def size(self) -> tuple[int, int]:
+        """The source's numbers of variables and of constraints."""
+        first, groups = self.problem.first, self.problem.groups
+        rows = first.n_rows + self.problem.n_linking
+        return (
+            first.n_columns + sum(group.n_scenarios * group.n_columns for group in groups),
+            rows + sum(group.n_scenarios * group.n_rows for group in groups),
+        )
 
     @abstractmethod
     def locate(self, variables: Iterable[Any]) -> Places:
@@ -43,6 +58,10 @@ class Translation(ABC):
     @abstractmethod
     def load(self, solution: Solution) -> None:
         """Write values to the variables, and duals and reduced costs to the import Suffixes."""
+
+    def load_suffixes(self, solution: Solution) -> None:
+        """Write the import Suffixes. A source that cannot do that alone writes everything."""
+        self.load(solution)
 
     def values(self, solution: Solution) -> Pairs:
         """The variables and their values, for a source that has a variable for each column."""

@@ -1,0 +1,196 @@
+"""Pyomo expressions to numeric linear and quadratic terms, in one pass that builds nothing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numvalue import native_numeric_types
+
+_NUMBER, _VARIABLE, _SUM, _PRODUCT, _NEGATION, _DIVISION, _POWER, _NAMED, _IF, _OTHER = range(10)
+_OPERATORS = (
+    (nodes.SumExpression, _SUM),
+    (nodes.ProductExpression, _PRODUCT),
+    (nodes.NegationExpression, _NEGATION),
+    (nodes.DivisionExpression, _DIVISION),
+    (nodes.PowExpression, _POWER),
+    (nodes.Expr_ifExpression, _IF),
+)
+_KINDS: dict[type, int] = {}
+
+
+class NonlinearError(Exception):
+    """An expression that is not a polynomial of degree two in the free variables."""
+
+
+class Terms:
+    """Running lists of terms. A variable may repeat, and a fixed one stays in linear terms."""
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.coefficients: list[float] = []
+        self.left: list[Any] = []
+        self.right: list[Any] = []
+        self.product_coefficients: list[float] = []
+
+    def add(self, node: Any, scale: float) -> float:
+        """Append the terms of `scale * node`, and return its constant."""
+        variables, coefficients = self.variables, self.coefficients
+        monomial, native = nodes.MonomialTermExpression, native_numeric_types
+        constant = 0.0
+        pending: list[tuple[Any, float]] = []
+        while True:
+            kind = _KINDS.get(node.__class__)
+            if kind is None:
+                kind = _kind(node)
+            if kind == _SUM:
+                # Nearly all of a model's terms pass through this loop.
+                for term in node.args:
+                    cls = term.__class__
+                    if cls is monomial:
+                        factor, variable = term.args
+                        variables.append(variable)
+                        coefficients.append(
+                            scale * (factor if factor.__class__ in native else number(factor))
+                        )
+                    elif cls is VarData:
+                        variables.append(term)
+                        coefficients.append(scale)
+                    else:
+                        pending.append((term, scale))
+            elif kind == _VARIABLE:
+                variables.append(node)
+                coefficients.append(scale)
+            elif kind == _NUMBER:
+                constant += scale * number(node)
+            else:
+                inner = self._inside(kind, node, scale)
+                if isinstance(inner, tuple):
+                    pending.append(inner)
+                else:
+                    constant += inner
+            if not pending:
+                return constant
+            node, scale = pending.pop()
+
+    def _inside(self, kind: int, node: Any, scale: float) -> tuple[Any, float] | float:
+        """The operand and scale that `scale * node` comes down to, or else its constant."""
+        args = node.args
+        if kind == _NAMED:
+            if args[0] is None:
+                raise ValueError(f"the Expression {node.name} is empty")
+            return args[0], scale
+        if kind == _NEGATION:
+            return args[0], -scale
+        if kind == _PRODUCT:
+            if _kind(args[0]) == _NUMBER:
+                return args[1], scale * number(args[0])
+            if _kind(args[1]) == _NUMBER:
+                return args[0], scale * number(args[1])
+        try:
+            if kind == _PRODUCT:
+                return self._add_product(args[0], args[1], scale)
+            if kind == _DIVISION:
+                return args[0], scale / fixed_value(args[1])
+            if kind == _IF:
+                return args[1] if fixed_value(args[0]) else args[2], scale
+            if kind == _POWER:
+                exponent = fixed_value(args[1])
+                if exponent == 2:
+                    return self._add_product(args[0], args[0], scale)
+                if exponent in (0, 1):
+                    return args[0] if exponent else 1.0, scale
+            return scale * fixed_value(node)
+        except NonlinearError:
+            if scale:
+                raise
+            return 0.0
+
+    def _add_product(self, one: Any, other: Any, scale: float) -> tuple[Any, float] | float:
+        factors = []
+        for factor, rest in ((one, other), (other, one)):
+            try:
+                factors.append(_affine(factor))
+            except NonlinearError:
+                return factor, scale * fixed_value(rest)
+            if not factors[-1][1] and is_fixed(factor):
+                return rest, scale * factors[-1][0]
+        (a, left), (b, right) = factors
+        for offset, terms in ((b, left), (a, right)):
+            self.variables += [variable for variable, _ in terms]
+            self.coefficients += [scale * offset * coefficient for _, coefficient in terms]
+        for variable, coefficient in left:
+            self.left += [variable] * len(right)
+            self.right += [partner for partner, _ in right]
+            self.product_coefficients += [scale * coefficient * each for _, each in right]
+        return scale * a * b
+
+
+def number(node: Any) -> float:
+    """The value of a number, a Param or an expression of them."""
+    cls = node.__class__
+    if cls is float or cls is int:
+        return node
+    if cls is ParamData and node._value.__class__ is float:
+        return node._value
+    # Pyomo's general evaluator costs ten times as much as these common cases.
+    if cls is nodes.NPV_NegationExpression:
+        return -number(node.args[0])
+    if cls is nodes.NPV_ProductExpression and node.args[0].__class__ in (float, int, ParamData):
+        return number(node.args[0]) * number(node.args[1])
+    result = node() if callable(node) else node
+    if result is None:
+        raise ValueError(f"{node} has no value")
+    if isinstance(result, complex):
+        raise ValueError(f"{node} is a complex number")
+    return float(result)
+
+
+def is_variable(node: Any) -> bool:
+    """Whether Pyomo counts `node` as holding variables, which decides a dual's sign."""
+    return node.__class__ is not float and _kind(node) != _NUMBER
+
+
+def is_fixed(node: Any) -> bool:
+    return _kind(node) == _NUMBER or node.is_fixed()
+
+
+def fixed_value(node: Any) -> float:
+    """The value of an expression that holds no free variable."""
+    if not is_fixed(node):
+        raise NonlinearError
+    return number(node)
+
+
+def _affine(node: Any) -> tuple[float, list[tuple[Any, float]]]:
+    """The constant, with the fixed variables in it, and the free variables' terms."""
+    terms = Terms()
+    constant, free = terms.add(node, 1.0), []
+    if any(terms.product_coefficients):
+        raise NonlinearError
+    for variable, coefficient in zip(terms.variables, terms.coefficients, strict=True):
+        if variable.fixed:
+            constant += coefficient * number(variable)
+        else:
+            free.append((variable, coefficient))
+    return constant, free
+
+
+def _kind(node: Any) -> int:
+    kind = _KINDS.get(node.__class__)
+    if kind is not None:
+        return kind
+    if not hasattr(node, "is_potentially_variable"):
+        kind = _NUMBER
+    elif node.is_named_expression_type():
+        kind = _NAMED
+    elif not node.is_potentially_variable():
+        kind = _NUMBER
+    elif node.is_variable_type():
+        kind = _VARIABLE
+    else:
+        kind = next((kind for cls, kind in _OPERATORS if isinstance(node, cls)), _OTHER)
+    _KINDS[node.__class__] = kind
+    return kind
