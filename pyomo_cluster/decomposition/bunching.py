@@ -1,0 +1,127 @@
+"""Testing one optimal basis against many scenarios at once.
+
+With r = W y a scenario's program is: min cost'y, [W, -I] v = 0, v = (y, r) within bounds. Only
+those bounds differ between a block's scenarios. An optimal basis stays dual feasible, so it is
+optimal wherever its basic variables keep their bounds: a polyhedron in the random bounds.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from .simple import Ranges
+
+_PROBE = 64
+_LEADING_ROWS = 3
+_ZERO_REDUCED_COST = 1e-11
+
+
+class Layout:
+    """Which bounds of v = (y, r) are random. They are numbered lower first, then upper.
+
+    Bound `random[k]` is parameter `parameter[k]`; an equality's two sides share one.
+    """
+
+    def __init__(self, ranges: Ranges, moving_rows: np.ndarray) -> None:
+        def varies(values: np.ndarray) -> np.ndarray:
+            return (values != values[0]).any(axis=0)
+
+        def equal(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+            return (lower == upper).all(axis=0)
+
+        lower, upper = (
+            np.r_[varies(bound), (varies(side) | moving_rows) & np.isfinite(side[0])]
+            for bound, side in ((ranges.lower, ranges.row_lower), (ranges.upper, ranges.row_upper))
+        )
+        fixed = np.r_[equal(ranges.lower, ranges.upper), equal(ranges.row_lower, ranges.row_upper)]
+        self.size = len(lower)
+        self.random = np.flatnonzero(np.r_[lower, upper])
+        twin = np.r_[np.zeros(self.size, dtype=bool), fixed][self.random]
+        self.sources, self.parameter = np.unique(
+            self.random - self.size * twin, return_inverse=True
+        )
+
+    def split(self, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
+        """All bounds with the random ones set to zero, and the parameters (k, scenarios)."""
+        arrays = (ranges.lower, ranges.row_lower, ranges.upper, ranges.row_upper)
+        shared = np.concatenate([v[0] for v in arrays])
+        shared[self.random] = 0.0
+        starts = np.cumsum([0] + [v.shape[1] for v in arrays])
+        parameters = np.empty((len(self.sources), ranges.count))
+        for k, source in enumerate(self.sources):
+            which = np.searchsorted(starts, source, side="right") - 1
+            parameters[k] = arrays[which][:, source - starts[which]]
+        return shared, parameters
+
+
+class Basis:
+    """An optimal basis: v = offset + slopes @ parameters, wherever that keeps its bounds."""
+
+    def __init__(
+        self,
+        matrix: sp.csc_array,
+        layout: Layout,
+        basic: np.ndarray,
+        duals: np.ndarray,
+        reduced_costs: np.ndarray,
+        values: np.ndarray,
+        bounds: np.ndarray,
+    ) -> None:
+        """`matrix` is [W, -I]; `values` and `bounds` are those of the scenario that was solved."""
+        size = layout.size
+        lower, upper = bounds[:size], bounds[size:]
+        decided = np.abs(reduced_costs) > _ZERO_REDUCED_COST
+        at_upper = np.where(decided, reduced_costs < 0, upper - values < values - lower)
+        at_upper = np.isfinite(upper) & (at_upper | np.isinf(lower))
+        resting = at_upper | np.isfinite(lower)
+        resting[basic] = False
+        self.duals = duals
+        self.hits = 0
+        self._matrix, self._basic = matrix, basic
+        self._resting = np.flatnonzero(resting)
+        self._active = self._resting + size * at_upper[self._resting]
+        self._factors = splu(matrix[:, basic])
+
+        dependence = np.zeros((2 * size, len(layout.sources)))
+        dependence[layout.random, layout.parameter] = 1.0
+        self._slopes = self._completed(dependence)
+        checked = np.r_[basic, basic + size]
+        self._checked = checked[np.isfinite(bounds[checked])]
+        self._variables = self._checked % size
+        self._signs = np.where(self._checked < size, 1.0, -1.0)
+        slack_slopes = self._slopes[self._variables] - dependence[self._checked]
+        self._slack_slopes = self._signs[:, None] * slack_slopes
+        self._moving = self._slack_slopes.any(axis=1)
+
+    def covers(
+        self, shared: np.ndarray, parameters: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The columns of `parameters` in which this basis is optimal, and their y."""
+        offset = self._completed(shared)
+        least = -tolerance - self._signs * (offset[self._variables] - shared[self._checked])
+        n = self._matrix.shape[1] - self._matrix.shape[0]
+        if (least[~self._moving] > 0).any():
+            return np.zeros(0, dtype=np.int64), np.zeros((0, n))
+        slopes, least = self._slack_slopes[self._moving], least[self._moving, None]
+        candidates = np.arange(parameters.shape[1])
+        if len(candidates) > 4 * _PROBE and len(slopes) > _LEADING_ROWS:
+            # Most scenarios fail one of a few rows, which a small sample finds.
+            failures = slopes @ parameters[:, :: len(candidates) // _PROBE] < least
+            leading = []
+            for _ in range(_LEADING_ROWS):
+                leading.append(failures.sum(axis=1).argmax())
+                failures = failures & ~failures[leading[-1]]
+            passing = (slopes[leading] @ parameters >= least[leading]).all(axis=0)
+            candidates = np.flatnonzero(passing)
+            parameters = parameters.take(candidates, axis=1)
+        fits = np.flatnonzero((slopes @ parameters >= least).all(axis=0))
+        return candidates[fits], offset[:n] + parameters.take(fits, axis=1).T @ self._slopes[:n].T
+
+    def _completed(self, bounds: np.ndarray) -> np.ndarray:
+        """v from the bounds, for one vector of them or for several columns."""
+        v = np.zeros((self._matrix.shape[1], *bounds.shape[1:]))
+        v[self._resting] = bounds[self._active]
+        v[self._basic] = -self._factors.solve(self._matrix @ v)
+        return v

@@ -1,0 +1,158 @@
+"""The expected value of perfect information and the value of the stochastic solution.
+
+The definitions are those of Birge and Louveaux's textbook.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..matrices import MatrixStack
+from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ..solution import Solution, Status
+from .evaluation import fixed_first_stage
+from .reshaping import assembled, side_by_side, times
+from .subject import Subject, optimal
+
+_VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper")
+_MATRICES = ("technology", "recourse", "hessian", "cross_hessian", "linking")
+
+
+@dataclass(frozen=True, eq=False)
+class InformationValue:
+    """The outcome of `value_of_information`.
+
+    Attributes:
+        evpi: what knowing the scenario in advance would gain; never negative.
+        vss: what the stochastic solution gains over the mean-value one; never negative. It is
+            infinite if the latter is infeasible in some scenario, and NaN if there is none.
+        stochastic: the problem's own optimum (RP).
+        wait_and_see: the mean of the scenarios' separate optima (WS).
+        mean_value: the optimum with all random data at their means (EV). NaN if that problem
+            has none, or if the scenarios differ in shape and so have no mean.
+        mean_value_result: the expected objective of the mean-value first stage (EEV).
+        infeasible: the scenarios in which the mean-value first stage has no recourse.
+        solution: that of the stochastic problem.
+    """
+
+    evpi: float
+    vss: float
+    stochastic: float
+    wait_and_see: float
+    mean_value: float
+    mean_value_result: float
+    infeasible: list[str] = field(repr=False)
+    solution: Solution = field(repr=False)
+
+    def __str__(self) -> str:
+        lines = [
+            f"Stochastic solution (RP): {self.stochastic:.10g}",
+            f"Wait and see (WS): {self.wait_and_see:.10g}",
+            f"Mean-value problem (EV): {self.mean_value:.10g}",
+            f"Result of the mean-value solution (EEV): {self.mean_value_result:.10g}",
+            f"EVPI: {self.evpi:.6g}",
+            f"VSS: {self.vss:.6g}",
+        ]
+        if self.infeasible:
+            lines.append(f"The mean-value solution fails in {len(self.infeasible):,} scenarios")
+        if np.isnan(self.mean_value):
+            lines.append("The scenarios differ in shape, or their mean has no optimum")
+        return "\n".join(lines)
+
+
+def value_of_information(source: Any, **options: Any) -> InformationValue:
+    """Compute EVPI and VSS. The source is left as it was.
+
+    Args:
+        source: a `TwoStageProblem`, a Pyomo model or a `ScenarioTree`.
+        options: the solver's options, and `tee`.
+
+    Raises:
+        ValueError: if the problem is infeasible or unbounded, or has integer variables.
+        RuntimeError: if a solve ends without an optimum for another reason.
+    """
+    subject = Subject(source, options)
+    problem, sign = subject.problem, subject.sign
+    for j in np.flatnonzero(problem.first.integer):
+        raise InputError(
+            f"{problem.names.column(j)} is an integer variable, and with perfect information it "
+            "would be one in every scenario; set relax_integers=True to study the relaxation"
+        )
+    solution = optimal(subject.solve(problem), "the stochastic problem")
+
+    informed, wait_and_see = subject.solve(_wait_and_see(problem)), -sign * np.inf
+    if informed.status is not Status.UNBOUNDED:
+        wait_and_see = optimal(informed, "the wait-and-see problem").objective
+
+    mean_value = result = np.nan
+    infeasible: list[str] = []
+    mean = _mean_value(subject)
+    plan = mean and subject.solve(mean)
+    if plan and plan.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+        mean_value = optimal(plan, "the mean-value problem").objective
+        recourse, costs, infeasible = fixed_first_stage(subject, plan.x)
+        result = sign * np.inf
+        if not infeasible and recourse.status is not Status.INFEASIBLE:
+            optimal(recourse, "the recourse for the mean-value solution")
+            result = float(subject.probabilities() @ costs)
+
+    best = solution.objective
+    evpi, vss = np.maximum(sign * np.array([best - wait_and_see, result - best]), 0.0).tolist()
+    return InformationValue(evpi, vss, best, wait_and_see, mean_value, result, infeasible, solution)
+
+
+def _wait_and_see(problem: TwoStageProblem) -> TwoStageProblem:
+    """Each scenario with a first stage of its own. Linking rows hold for the expected x."""
+    first, groups = problem.first, []
+    m0, n0 = first.matrix.shape
+    for g in problem.groups:
+        m, n = m0 + g.n_rows, n0 + g.n_columns
+        rows = (first.matrix, 0, 0), (g.technology, m0, 0), (g.recourse, m0, n0)
+        cross = (g.cross_hessian, n0, 0), (g.cross_hessian.T, 0, n0)
+        expected = times(g.probability[:, None], problem.linking_matrix)
+        groups.append(
+            ScenarioGroup(
+                g.probability,
+                None,
+                assembled((m, n), *rows),
+                hessian=assembled((n, n), (first.hessian, 0, 0), (g.hessian, n0, n0), *cross),
+                linking=assembled((problem.n_linking, n), (expected, 0, 0), (g.linking, 0, n0)),
+                **{v: side_by_side(getattr(first, v), getattr(g, v)) for v in _VECTORS},
+            )
+        )
+    return replace(problem, first=FirstStage([]), groups=groups, linking_matrix=None, names=None)
+
+
+def _mean_value(subject: Subject) -> TwoStageProblem | None:
+    """One scenario with the mean data, held by the first rank; None if shapes differ."""
+    problem, ranks = subject.problem, subject.ranks
+    mine = [_weighted_sums(group) for group in problem.groups if group.probability.any()]
+    parts = [part for each in ranks.gather(mine) for part in each]
+    if len({part["recourse"].shape for part in parts}) > 1:
+        return None
+    data: dict[str, Any] = {name: sum(part[name] for part in parts) for name in _VECTORS}
+    for name in _MATRICES:
+        data[name] = assembled(parts[0][name].shape, *((part[name], 0, 0) for part in parts))
+    groups = [ScenarioGroup(probability=[1.0], **data)] if ranks.rank == 0 else []
+    return replace(problem, groups=groups, names=None)
+
+
+def _weighted_sums(group: ScenarioGroup) -> dict[str, Any]:
+    likely = np.flatnonzero(group.probability)
+
+    def total(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if len(values) == 1:
+            return weights.sum() * values
+        return (weights[likely, None] * values[likely]).sum(axis=0, keepdims=True)
+
+    sums: dict[str, Any] = {v: total(getattr(group, v), group.probability) for v in _VECTORS}
+    for name in _MATRICES:
+        stack: MatrixStack = getattr(group, name)
+        # Linking coefficients already carry whatever weight they are meant to have.
+        weights = 1.0 * (group.probability > 0) if name == "linking" else group.probability
+        sums[name] = replace(stack, values=total(stack.values, weights))
+    return sums

@@ -1,0 +1,148 @@
+"""Problems with variables and rows added, and their solutions in the original's shape."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..matrices import MatrixStack
+from ..names import Names
+from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ..solution import Solution
+
+Placed = tuple[MatrixStack, int, int]
+"""A matrix, and the row and the column of its first entry within a larger one."""
+
+
+def side_by_side(*parts: Any) -> np.ndarray:
+    """Vectors (n,) and arrays (1, n) or (S, n), joined along their last axis."""
+    arrays = [np.atleast_2d(part) for part in parts]
+    count = next((len(array) for array in arrays if len(array) != 1), 1)
+    return np.hstack([np.broadcast_to(array, (count, array.shape[1])) for array in arrays])
+
+
+def assembled(shape: tuple[int, int], *parts: Placed) -> MatrixStack:
+    """The sum of matrices, each at its place in one of this shape."""
+    rows = np.concatenate([stack.rows + row for stack, row, _ in parts])
+    columns = np.concatenate([stack.columns + column for stack, _, column in parts])
+    values = side_by_side(*(stack.values for stack, _, _ in parts))
+    return MatrixStack.from_entries(shape, rows, columns, values)
+
+
+def selection(columns: Any, width: int) -> MatrixStack:
+    """The matrix whose row k picks entry `columns[k]`."""
+    count = len(columns)
+    return MatrixStack.from_entries((count, width), np.arange(count), columns, np.ones(count))
+
+
+def times(factor: Any, stack: MatrixStack) -> MatrixStack:
+    """The matrices times a number, or times one number per scenario, shaped (S, 1)."""
+    return replace(stack, values=factor * stack.values)
+
+
+def with_columns(first: FirstStage, cost: Any, lower: Any, upper: Any) -> FirstStage:
+    """The first stage with more variables, which are in none of its rows."""
+    n = first.n_columns + len(cost)
+    return replace(
+        first,
+        cost=np.r_[first.cost, cost],
+        lower=np.r_[first.lower, lower],
+        upper=np.r_[first.upper, upper],
+        integer=np.r_[first.integer, np.zeros(len(cost))],
+        matrix=replace(first.matrix, shape=(first.n_rows, n)),
+        hessian=replace(first.hessian, shape=(n, n)),
+    )
+
+
+def with_recourse_columns(
+    group: ScenarioGroup, entries: MatrixStack, cost: np.ndarray
+) -> ScenarioGroup:
+    """The group with more nonnegative variables, which have these entries in its rows."""
+    k, n = len(cost), group.n_columns + len(cost)
+    return replace(
+        group,
+        recourse=assembled((group.n_rows, n), (group.recourse, 0, 0), (entries, 0, n - k)),
+        cost=side_by_side(group.cost, cost),
+        lower=side_by_side(group.lower, np.zeros(k)),
+        upper=side_by_side(group.upper, np.full(k, np.inf)),
+        hessian=replace(group.hessian, shape=(n, n)),
+        cross_hessian=replace(group.cross_hessian, shape=(n, group.cross_hessian.shape[1])),
+        linking=replace(group.linking, shape=(group.linking.shape[0], n)),
+    )
+
+
+def with_rows(
+    group: ScenarioGroup, recourse: MatrixStack, lower: float, upper: float
+) -> ScenarioGroup:
+    """The group with the rows `recourse y - z` in [lower, upper], z being new first-stage
+    variables, one for each row."""
+    k, (m, n_first) = recourse.shape[0], group.technology.shape
+    minus_z = -selection(np.arange(k), k)
+    return replace(
+        group,
+        technology=assembled((m + k, n_first + k), (group.technology, 0, 0), (minus_z, m, n_first)),
+        recourse=assembled((m + k, group.n_columns), (group.recourse, 0, 0), (recourse, m, 0)),
+        row_lower=side_by_side(group.row_lower, np.full(k, lower)),
+        row_upper=side_by_side(group.row_upper, np.full(k, upper)),
+        cross_hessian=replace(group.cross_hessian, shape=(group.n_columns, n_first + k)),
+    )
+
+
+def enlarged(
+    problem: TwoStageProblem,
+    first: FirstStage,
+    groups: Sequence[ScenarioGroup],
+    added: Sequence[str],
+) -> TwoStageProblem:
+    """The problem with larger stages. `added` says what each new variable and its row are for."""
+    linking = replace(problem.linking_matrix, shape=(problem.n_linking, first.n_columns))
+    names = _EnlargedNames(problem, added)
+    return replace(problem, first=first, groups=groups, linking_matrix=linking, names=names)
+
+
+def trimmed(solution: Solution, problem: TwoStageProblem) -> Solution:
+    """The solution of an enlarged problem, without the variables and rows that were added."""
+    n, groups = problem.first.n_columns, problem.groups
+
+    def columns(arrays: list[np.ndarray]) -> list[np.ndarray]:
+        return [v[:, : g.n_columns].copy() for v, g in zip(arrays, groups, strict=True)]
+
+    pairs = zip(solution.scenario_duals, groups, strict=True)
+    return replace(
+        solution,
+        x=solution.x[:n],
+        y=columns(solution.y),
+        scenario_duals=[duals[:, : group.n_rows].copy() for duals, group in pairs],
+        first_reduced_costs=solution.first_reduced_costs[:n],
+        scenario_reduced_costs=columns(solution.scenario_reduced_costs),
+        certificate=None,
+    )
+
+
+class _EnlargedNames(Names):
+    def __init__(self, problem: TwoStageProblem, added: Sequence[str]) -> None:
+        self._problem, self._names, self._added = problem, problem.names, added
+
+    def column(self, j: int) -> str:
+        k = j - self._problem.first.n_columns
+        return self._names.column(j) if k < 0 else f"the variable for {self._added[k]}"
+
+    def row(self, i: int) -> str:
+        return self._names.row(i)
+
+    def linking_row(self, i: int) -> str:
+        return self._names.linking_row(i)
+
+    def scenario(self, group: int, s: int) -> str:
+        return self._names.scenario(group, s)
+
+    def scenario_column(self, group: int, s: int, j: int) -> str:
+        k = j - self._problem.groups[group].n_columns
+        return self._names.scenario_column(group, s, j) if k < 0 else f"excess in {self._added[k]}"
+
+    def scenario_row(self, group: int, s: int, i: int) -> str:
+        k = i - self._problem.groups[group].n_rows
+        return self._names.scenario_row(group, s, i) if k < 0 else self._added[k]

@@ -1,0 +1,232 @@
+"""Restricted recourse (Beraldi, Musmanno and Triki 2000): cost against dispersion.
+
+Each round confines the chosen recourse variables of all scenarios to one cube, whose centre z
+joins the first stage. A row `y_j - z_j` in [-width/2, width/2] has a single recourse entry, so
+the block ordering eliminates it first and it only adds to y_j's diagonal: their (14) to (18).
+Rounds differ in those rows' sides alone, so they share one symbolic analysis.
+"""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem import TwoStageProblem
+from ..solution import Solution, Status
+from .reshaping import enlarged, selection, trimmed, with_columns, with_rows
+from .subject import Subject, checked, optimal
+
+_DEFAULT_SHARE = 0.01
+_NOISE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class FrontierPoint:
+    """One round of `restricted_recourse`.
+
+    Attributes:
+        cost: the optimal objective.
+        dispersion: the expected Euclidean distance of the chosen variables from their mean.
+        width: the side of the cube that they were confined to; infinite in the first round.
+        solution: in the source's own shape.
+    """
+
+    cost: float
+    dispersion: float
+    width: float
+    solution: Solution = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier:
+    """The rounds of `restricted_recourse`, from the unrestricted optimum on.
+
+    Attributes:
+        points: a `FrontierPoint` for each round that has an optimum.
+        stopped: "tolerance", "max_rounds", or the status of the round after the last point,
+            which is "infeasible" when the recourse can be restricted no further.
+    """
+
+    points: list[FrontierPoint]
+    stopped: str
+    _translation: Any = field(default=None, repr=False)
+
+    @property
+    def costs(self) -> np.ndarray:
+        """The cost of each point."""
+        return np.array([point.cost for point in self.points])
+
+    @property
+    def dispersions(self) -> np.ndarray:
+        """The dispersion of each point."""
+        return np.array([point.dispersion for point in self.points])
+
+    def load(self, index: int = -1) -> None:
+        """Write a point's values and duals onto the model or the tree."""
+        if self._translation is None:
+            raise InputError("a TwoStageProblem has no model to load onto; use points[k].solution")
+        self._translation.load(self.points[index].solution)
+
+    def __str__(self) -> str:
+        lines = [f"{'round':>5} {'cost':>17} {'dispersion':>13} {'width':>13}"]
+        for k, point in enumerate(self.points):
+            lines.append(f"{k:5d} {point.cost:17.10g} {point.dispersion:13.6g} {point.width:13.6g}")
+        return "\n".join([*lines, f"Stopped: {self.stopped}"])
+
+
+def restricted_recourse(
+    source: Any,
+    variables: Any = None,
+    *,
+    tolerance: float | None = None,
+    factor: float = 0.9,
+    max_rounds: int = 50,
+    **options: Any,
+) -> Frontier:
+    """Trace what it costs to make the recourse vary less between scenarios.
+
+    The source is left as it was until `Frontier.load` is called.
+
+    Args:
+        source: a `TwoStageProblem`, a Pyomo model or a `ScenarioTree`.
+        variables: the recourse variables to restrict, as Pyomo variables or names, or for a
+            problem as names or column numbers. By default all.
+        tolerance: the dispersion to stop at. By default 1% of the unrestricted one.
+        factor: each cube's side, as a share of the largest range in the round before.
+        max_rounds: the most restricted rounds.
+        options: the solver's options, and `tee`.
+
+    Raises:
+        ValueError: if the unrestricted problem is infeasible or unbounded.
+        RuntimeError: if its solve ends without an optimum for another reason.
+    """
+    factor = checked("factor", factor, lambda v: 0 < v < 1, "a number in (0, 1), such as 0.9")
+    whole = "a whole number, 0 or more"
+    rounds = checked("max_rounds", max_rounds, lambda v: v >= 0 and v.is_integer(), whole)
+    if tolerance is not None:
+        tolerance = checked("tolerance", tolerance, lambda v: v >= 0, "a number, 0 or more")
+    subject = Subject(source, options)
+    with subject.ranks.together():
+        columns, labels = _chosen_columns(subject, variables)
+    solution = optimal(subject.solve(subject.problem), "the unrestricted problem")
+    points: list[FrontierPoint] = []
+    width = np.inf
+    while solution.status is Status.OPTIMAL:
+        values = [y[:, chosen] for y, chosen in zip(solution.y, columns, strict=True)]
+        dispersion, size = _dispersion(subject, values, len(labels))
+        solution = trimmed(solution, subject.problem)
+        points.append(FrontierPoint(solution.objective, dispersion, width, solution))
+        if tolerance is None:
+            tolerance = max(_DEFAULT_SHARE * dispersion, _NOISE * (1 + size))
+        if dispersion <= tolerance or len(points) > rounds:
+            stopped = "tolerance" if dispersion <= tolerance else "max_rounds"
+            return Frontier(points, stopped, subject.translation)
+        least, most = _extremes(subject, values, values, len(labels))
+        width = factor * min(float((most - least).max()), width)
+        solution = subject.solve(_restricted(subject, columns, labels, width))
+    return Frontier(points, str(solution.status), subject.translation)
+
+
+def _restricted(
+    subject: Subject, columns: list[np.ndarray], labels: list[str], width: float
+) -> TwoStageProblem:
+    """Their (RRSP). z keeps within the variables' bounds, the widest if they are random."""
+    problem = subject.problem
+    pairs = list(zip(problem.groups, columns, strict=True))
+    lower = [group.lower[:, chosen] for group, chosen in pairs]
+    upper = [group.upper[:, chosen] for group, chosen in pairs]
+    bounds = _extremes(subject, lower, upper, len(labels))
+    first = with_columns(problem.first, np.zeros(len(labels)), *bounds)
+    groups = [
+        with_rows(group, selection(chosen, group.n_columns), -width / 2, width / 2)
+        for group, chosen in pairs
+    ]
+    return enlarged(problem, first, groups, [f"the restriction of {label}" for label in labels])
+
+
+def _dispersion(subject: Subject, values: list[np.ndarray], count: int) -> tuple[float, float]:
+    """Their (2), and the norm of the mean (1)."""
+    pairs = [(g.probability, v) for g, v in zip(subject.problem.groups, values, strict=True)]
+    mean = subject.ranks.sum(sum((p @ v for p, v in pairs), np.zeros(count)))
+    distance = sum(p @ np.linalg.norm(v - mean, axis=1) for p, v in pairs)
+    return subject.ranks.sum(float(distance)), float(np.linalg.norm(mean))
+
+
+def _extremes(
+    subject: Subject, low: list[np.ndarray], high: list[np.ndarray], count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's least value in `low` and greatest in `high`, over all groups and ranks."""
+
+    def greatest(arrays: Iterable[np.ndarray]) -> np.ndarray:
+        tops = [array.max(axis=0, initial=-np.inf) for array in arrays]
+        return subject.ranks.max(np.max([np.full(count, -np.inf), *tops], axis=0))
+
+    return -greatest(-array for array in low), greatest(high)
+
+
+def _chosen_columns(subject: Subject, variables: Any) -> tuple[list[np.ndarray], list[str]]:
+    """For each group the restricted variables' columns, in one order, and their names.
+
+    Variables correspond by position if all groups have equally many, and else by name.
+    """
+    problem, ranks = subject.problem, subject.ranks
+    names = [
+        [problem.names.scenario_column(g, 0, j) for j in range(group.n_columns)]
+        for g, group in enumerate(problem.groups)
+    ]
+    every_group = [each for part in ranks.gather(names) for each in part]
+    by_position = len({len(each) for each in every_group}) == 1
+    places = _places(subject, variables, names)
+    mine: list[Any] = [j if by_position else names[g][j] for g, j in places]
+    keys = sorted({key for part in ranks.gather(mine) for key in part})
+    if not keys:
+        raise InputError("there is no recourse variable to restrict; name at least one")
+    if by_position:
+        return [np.array(keys) for _ in names], [every_group[0][j] for j in keys]
+    columns = []
+    for g, own in enumerate(names):
+        position = {name: j for j, name in enumerate(own)}
+        for key in (key for key in keys if key not in position):
+            raise InputError(
+                f"scenario '{problem.names.scenario(g, 0)}' has no variable {key}, so that has "
+                "no dispersion; choose variables that all scenarios have under one name"
+            )
+        columns.append(np.array([position[key] for key in keys]))
+    return columns, keys
+
+
+def _places(subject: Subject, variables: Any, names: list[list[str]]) -> list[tuple[int, int]]:
+    """The group and the column of each of the chosen variables on this rank."""
+    everything = [(g, j) for g, own in enumerate(names) for j in range(len(own))]
+    if variables is None:
+        return everything
+    if not isinstance(variables, list | tuple | set | range | np.ndarray):
+        variables = [variables]
+    if subject.translation is not None:
+        from ..modeling.translation import FIRST
+
+        found = subject.translation.locate(variables)
+        for j in found.column[found.group == FIRST]:
+            raise InputError(
+                f"{subject.problem.names.column(j)} is a first-stage variable, the same in all "
+                "scenarios; choose recourse variables"
+            )
+        pairs = np.unique(np.c_[found.group, found.column][found.group >= 0], axis=0)
+        return [(g, j) for g, j in pairs.tolist()]
+    places = []
+    for wanted in variables:
+        if isinstance(wanted, numbers.Integral):
+            matches = [(g, j) for g, j in everything if j == wanted]
+        else:
+            matches = [(g, j) for g, j in everything if names[g][j] == wanted]
+        if not subject.ranks.max(float(len(matches))):
+            raise InputError(
+                f"{wanted!r} is neither the name nor the column number of a recourse variable"
+            )
+        places += matches
+    return places
