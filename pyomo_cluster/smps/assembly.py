@@ -107,8 +107,6 @@ class Assembler:
         size = np.where(np.abs(width) < INFINITE_BOUND, np.abs(width), np.inf)
         below = np.where((senses == "L") | ((senses == "E") & (width < 0)), size, 0.0)
         above = np.where((senses == "G") | ((senses == "E") & (width > 0)), size, 0.0)
-        # An infinite side would turn the other one, at an infinite distance, into NaN.
-        np.clip(rhs, -INFINITE_BOUND, INFINITE_BOUND, out=rhs)
         return vectors | {"row_lower": rhs - below, "row_upper": rhs + above}
 
     def _coefficients(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..problem import INFINITE_BOUND
 from .records import SENSES, NameIndex, Record, Section, Source, is_number
 
 NONE = -1
@@ -246,12 +247,13 @@ def _is_in_use(core: Core, section: Section, record: Record, name: str) -> bool:
 def _store(core: Core, record: Record, slot: Slot | None, value: float) -> None:
     if slot is None:
         return
-    if slot.kind == "offset" and math.isinf(value):
+    if slot.kind == "offset" and abs(value) >= INFINITE_BOUND:
         raise record.error("the objective's constant is infinite")
     if slot in core.values:
         if core.values[slot] != value:
             raise record.error(f"{core.describe(slot)} is given twice, with different values")
-        record.warn("repeat", "an entry is repeated, and counts once")
+        if value:
+            record.warn("repeat", "an entry is repeated, and counts once")
     core.values[slot] = value
 
 

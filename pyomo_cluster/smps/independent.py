@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,11 @@ from .records import Record
 from .stages import Stages
 from .tree import Level, Subtrees, pick, uniforms
 
-OPERATIONS = {"REPLACE": lambda _, new: new, "ADD": np.add, "MULTIPLY": np.multiply}
+OPERATIONS: dict[str, Callable] = {
+    "REPLACE": lambda _, new: new,
+    "ADD": np.add,
+    "MULTIPLY": np.multiply,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,7 +116,7 @@ class ListedTree:
         return [np.zeros(1, dtype=int), *inner]
 
     def _levels(self, starts: list[np.ndarray], chosen: np.ndarray) -> list[Level]:
-        levels = []
+        levels: list[Level] = []
         whole = self._stages[1].probability[chosen, None]
         shape = self._shape(starts, chosen[0])
         for nodes, at, parents in zip(self._stages[1:], starts, shape, strict=True):

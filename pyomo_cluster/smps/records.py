@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from ..errors import InputError
 from ..files import read_text
+from ..problem import INFINITE_BOUND
 
 T = TypeVar("T")
 
@@ -58,13 +59,16 @@ class Record:
             raise self.error(f"expected {what}, but found '{' '.join(self.fields)}'")
 
     def number(self, position: int, finite: bool = True) -> float:
+        """A field's value. One that is infinite, where that is allowed, is ±INFINITE_BOUND."""
         text = self.fields[position]
         if not is_number(text):
             raise self.error(f"'{text}' is not a number")
         value = float(text.lower().replace("d", "e"))
-        if finite and not math.isfinite(value):
-            raise self.error(f"'{text}' is infinite, which only a bound or a row's side may be")
-        return value
+        if abs(value) < INFINITE_BOUND:
+            return value
+        if finite:
+            raise self.error(f"'{text}' counts as infinite, which only a bound or a side may be")
+        return math.copysign(INFINITE_BOUND, value)
 
 
 @dataclass(frozen=True)
@@ -107,7 +111,8 @@ class Source:
         sections: list[Section] = []
         for number, text in lines:
             record = Record(self, number, self._fields(text))
-            if _is_header(record.fields, _indent(text) <= margin, indented):
+            is_title = not sections and record.fields[0].upper() in _TITLES
+            if is_title or _is_header(record.fields, _indent(text) <= margin, indented):
                 sections.append(Section(record, []))
             elif sections:
                 sections[-1].records.append(record)
@@ -117,7 +122,8 @@ class Source:
         if end is None:
             raise record.error("the file ends here without ENDATA; it may be truncated")
         _check_tail(sections[end:])
-        return [each for each in sections[:end] if each.keyword not in _TITLES or each.records]
+        has_title = sections[0].keyword in _TITLES and not sections[0].records
+        return sections[has_title:end]
 
     def _fields(self, text: str) -> list[str]:
         match = self._fixed and _FIXED_LAYOUT.fullmatch(text.rstrip().ljust(_FIXED_WIDTH))
@@ -156,7 +162,7 @@ def parse_file(path: Path, parse: Callable[[Source], T]) -> T:
             continue
         for first, *others in source.notes.values():
             more = f" (and {len(others)} more like it)" if others else ""
-            warnings.warn(f"{path}, {first}{more}", stacklevel=4)
+            warnings.warn(f"{path}, {first}{more}", stacklevel=3)
         return result
     raise InputError(str(max(errors, key=lambda error: error.line)))
 
@@ -183,7 +189,7 @@ def _is_header(fields: list[str], at_margin: bool, file_is_indented: bool) -> bo
         return False
     has_numbers = any(map(is_number, fields[2:]))
     if keyword in _KEYWORDS:
-        return not has_numbers or keyword not in ("RHS", "RANGES")
+        return not has_numbers or keyword == "CSECTION"
     return file_is_indented and not has_numbers
 
 

@@ -110,6 +110,6 @@ def _listed(
         if stages[index] not in (NONE, stage):
             raise record.error(f"{names.kind} {record.fields[0]} is given two periods")
         stages[index] = stage
-    for index in np.flatnonzero((stages == NONE) & needed):
+    for index in np.flatnonzero((stages == NONE) & needed).tolist():
         raise InputError(f"{source.path} gives no period for {names.kind} {list(names)[index]}")
     return stages

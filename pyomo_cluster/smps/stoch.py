@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from ..problem import INFINITE_BOUND
 from .core import NONE, VALUED_BOUNDS, Core, Slot
 from .independent import OPERATIONS, Element, IndependentTree
 from .listed import ListedTree, Scenario
@@ -49,8 +49,6 @@ def parse_stoch(source: Source, core: Core, stages: Stages) -> Distribution:
         if section.keyword not in _LAWS:
             raise section.refusal(_LAWS)
     sections = [section for section in sections if section.records]
-    if not sections and stages.count > 1:
-        raise InputError(f"{source.path} has no INDEP, BLOCKS or SCENARIOS entries")
     reader = _Reader(core, stages)
     if all(section.keyword != "SCENARIOS" for section in sections):
         return IndependentTree(core, stages, reader.elements(sections))
@@ -173,7 +171,7 @@ class _Reader:
         what = "a column, a row, a value, a period and a probability (or second parameter)"
         record.expect(what, at + 2, at + 3)
         period = at + 1 if len(record.fields) == at + 3 else None
-        return _Outcome(record, period, record.number(-1), dict.fromkeys(slots, record.number(at)))
+        return _Outcome(record, period, record.number(-1), dict(_valued(slots, record, at)))
 
     def _runs(self, section: Section, code: str) -> Iterator[tuple[Record, dict[Slot, float]]]:
         """Each line that starts with `code`, and the entries below it."""
@@ -206,11 +204,9 @@ class _Reader:
         slots, at = self._target(record)
         counts = (3, 5) if at == 2 and not self._is_bound(record) else (at + 1,)
         record.expect("a column, then one or two pairs of a row and a value", *counts)
-        for slot in slots:
-            yield slot, record.number(at)
+        yield from _valued(slots, record, at)
         if len(record.fields) > at + 1:
-            for slot in self._in_row(record, 3):
-                yield slot, record.number(4)
+            yield from _valued(self._in_row(record, 3), record, 4)
 
     def _is_bound(self, record: Record) -> bool:
         """A column may be called UP, say; then a row and a number follow."""
@@ -248,10 +244,16 @@ class _Reader:
         return [slot]
 
     def _check_operand(self, record: Record, slot: Slot, operation: str) -> None:
-        if operation != "REPLACE" and not math.isfinite(self.core.value(slot)):
+        if operation != "REPLACE" and not abs(self.core.value(slot)) < INFINITE_BOUND:
             raise record.error(
                 f"{operation} needs a finite value for {self.core.describe(slot)} in the core file"
             )
+
+
+def _valued(slots: list[Slot], record: Record, position: int) -> list[tuple[Slot, float]]:
+    finite = any(slot.kind in ("matrix", "cost", "offset") for slot in slots)
+    value = record.number(position, finite)
+    return [(slot, value) for slot in slots]
 
 
 def _settings(section: Section) -> tuple[str, str]:
