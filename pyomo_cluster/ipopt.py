@@ -131,7 +131,7 @@ class _Progress:
         """Measure one of Ipopt's iterates, and keep it if it is the best."""
         # Ipopt's Lagrangian is f + mult_g'g, so its multipliers are the duals' negatives.
         point = split_point(self.problem, iterate["x"], -iterate["mult_g"])
-        stages = [self.problem.first, *self.problem.groups]
+        stages: list[Any] = [self.problem.first, *self.problem.groups]
         x, *y = (
             np.clip(values, stage.lower, stage.upper)
             for values, stage in zip([point.x, *point.y], stages, strict=True)

@@ -17,17 +17,18 @@ _DOTS_PER_INCH = 144
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2733; background: white;
-       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
+       max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
 h1, p { overflow-wrap: anywhere; }
 h1 { font-size: 1.6rem; margin-bottom: 0.2rem; }
 h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d5dbe1; }
 img { width: 100%; height: auto; }
 .table { max-height: 32rem; overflow: auto; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.2rem 0.7rem; text-align: left; }
+table { font-size: 0.85rem; border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.2rem 0.55rem; text-align: left; }
 th { position: sticky; top: 0; background: #e8edf2; vertical-align: bottom; }
 tr:nth-child(even) td { background: #f5f7f9; }
 .n { text-align: right; }
+td.n { white-space: nowrap; }
 footer, .note { color: #566371; }
 footer { margin-top: 2rem; font-size: 0.85rem; }
 """
@@ -43,18 +44,13 @@ class Table:
 
     def cells(self) -> list[list[str]]:
         """The header and the rows, formatted."""
-        return [[self._cell(value) for value in row] for row in (self.header, *self.rows)]
+        styles = [".4g" if title.endswith("probability") else self.style for title in self.header]
+        return [list(map(_cell, row, styles)) for row in (self.header, *self.rows)]
 
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers only."""
         columns = range(len(self.header))
         return [not any(isinstance(row[k], str) for row in self.rows) for k in columns]
-
-    def _cell(self, value: Any) -> str:
-        if not isinstance(value, float):
-            return str(value)
-        text = "" if math.isnan(value) else format(value, self.style)
-        return text if text.strip("-0.") else text.lstrip("-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +96,13 @@ def write_page(path: PathLike, title: str, lead: str, sections: Sequence[Section
     parts.append(f"<footer>pyomo-cluster {__version__}</footer>\n</body>\n</html>\n")
     with atomic_write(path, binary=True) as file:
         file.write("\n".join(parts).encode(errors="replace"))
+
+
+def _cell(value: Any, style: str) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    text = "" if math.isnan(value) else format(value, style)
+    return text if text.strip("-0.") else text.lstrip("-")
 
 
 def _embedded(figure: Any) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _WIDTH = 9.0
 _BINS = 30
 _LABELLED_BUSES = 30
 _LABELLED_SCENARIOS = 5
+_NAME_LENGTH = 16
 _FLAT = 1e-4
 """A spread below this share of the values is the solver's rounding, and is drawn as none."""
 
@@ -60,10 +62,10 @@ def plot_convergence(solution: Solution) -> Any:
     return figure
 
 
-def plot_clusters(solution: Solution) -> Any:
+def plot_clusters(solution: Solution, names: Sequence[str] | None = None) -> Any:
     """Each scenario's influence, in a column per cluster.
 
-    The most influential scenarios are labelled with their positions, from 0.
+    The leaders of the first clusters are labelled with their `names`, or with positions from 0.
     """
     if solution.clusters is None:
         raise InputError("this solve did not cluster its scenarios; solve with kkt='cluster'")
@@ -72,19 +74,26 @@ def plot_clusters(solution: Solution) -> Any:
     _, cluster, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     mean = np.bincount(cluster, influence) / sizes
     column = 1 + np.argsort(np.argsort(-mean, kind="stable"))[cluster]
+    # Within its column, a scenario lies further right the later it comes.
+    place = column + np.where(alone, 0.0, np.linspace(-0.3, 0.3, len(labels)))
     figure, (top, bottom) = _figure(3.0, 1.2)
     for chosen, label, style in (
         (~alone, "in a cluster", {"color": BLUE, "alpha": 0.6, "linewidths": 0}),
         (alone, "alone", {"color": RED, "marker": "D"}),
     ):
         if chosen.any():
-            top.scatter(column[chosen], influence[chosen], 24, label=label, **style)
+            top.scatter(place[chosen], influence[chosen], 24, label=label, **style)
     leaders = {column[s]: s for s in np.argsort(influence)}
     for k in sorted(leaders)[: _LABELLED_SCENARIOS if len(sizes) <= _BINS else 1]:
-        point = (k, influence[leaders[k]])
-        top.annotate(str(leaders[k]), point, (5, 2), textcoords="offset points", fontsize=8)
+        s = leaders[k]
+        # The font may lack other scripts.
+        named = names is not None and names[s].isascii() and names[s].isprintable()
+        text = _literal(names[s][:_NAME_LENGTH]) if names and named else f"#{s}"
+        top.annotate(text, (place[s], influence[s]), (4, 3), textcoords="offset points", fontsize=8)
     if influence.min() > 0 and influence.max() > 30 * influence.min():
         top.set_yscale("log")
+    else:
+        top.yaxis.set_major_formatter("{x:.5g}")
     top.set_ylabel("influence")
     top.margins(y=0.1)
     _legend(top)
@@ -119,9 +128,12 @@ def plot_costs(costs: Any, probability: Any = None, *, label: str = "cost") -> A
     for k, (name, values) in enumerate(series.items()):
         colour = (BLUE, ORANGE, GREEN, RED)[k % 4]
         heights = np.histogram(values, edges, weights=weight)[0]
-        axes.stairs(heights, edges, fill=True, color=colour, alpha=0.45, label=_literal(name))
+        style = {"linewidth": 1.8} if k else {"fill": True, "alpha": 0.35}
+        axes.stairs(heights, edges, color=colour, label=_literal(name), **style)
         mean = weight @ values
-        axes.axvline(mean, color=colour, linewidth=2, label=f"mean {_rounded(mean)}")
+        axes.axvline(
+            mean, color=colour, linestyle="--" if k else "-", label=f"mean {_rounded(mean)}"
+        )
         if len(series) == 1:
             low, high = _quantiles(values[:, None], weight)[:, 0]
             text = f"5% to 95%: {_rounded(low)} to {_rounded(high)}"

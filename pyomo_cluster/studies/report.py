@@ -13,6 +13,7 @@ from ..problem import TwoStageProblem
 from ..solution import Clusters, Solution, Status
 from .page import Section, Table, write_page
 from .plots import plot_clusters, plot_convergence, plot_costs, require_matplotlib
+from .subject import scenario_costs
 
 _LISTED_SCENARIOS = 10
 _LISTED_VARIABLES = 1000
@@ -35,9 +36,10 @@ def write_report(
         [problem.names.scenario(g, s) for s in range(group.n_scenarios)]
         for g, group in enumerate(problem.groups)
     ]
+    totals = scenario_costs(problem, solution.x, solution.y)
     outcomes = [
         np.column_stack([group.probability, costs])
-        for group, costs in zip(problem.groups, scenario_costs(problem, solution), strict=True)
+        for group, costs in zip(problem.groups, totals, strict=True)
     ]
     with ranks.together():
         parts = ranks.gather((names, outcomes, solution.clusters))
@@ -85,8 +87,8 @@ def solver_sections(solution: Solution, scenarios: Sequence[str]) -> list[Sectio
             Section(
                 "Scenario influence and clusters",
                 "The last clustering. Influence is the norm of a scenario's feature, and the "
-                "labels in the picture are positions. The table lists the most influential.",
-                plot_clusters(solution),
+                "table lists the most influential scenarios.",
+                plot_clusters(solution, scenarios),
                 Table(["scenario", "position", "influence", "cluster size"], rows, ".4g"),
             )
         )
@@ -122,13 +124,3 @@ def _outcome_sections(
         table = Table(["variable", "value"], rows, ",.8g")
         sections.append(Section("First-stage decisions", note, table=table))
     return sections
-
-
-def scenario_costs(problem: TwoStageProblem, solution: Solution) -> list[np.ndarray]:
-    """For each group, the objective that each of its scenarios would give if it were certain."""
-    first, x = problem.first, solution.x
-    base = problem.constant + (first.cost + first.hessian.dot(x)[0] / 2) @ x
-    return [
-        base + ((g.cost + g.cross_hessian.dot(x) + g.hessian.dot(y) / 2) * y).sum(axis=1)
-        for g, y in zip(problem.groups, solution.y, strict=True)
-    ]

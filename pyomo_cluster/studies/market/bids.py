@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...files import PathLike
 from .data import SHEDDING, THERMAL, WIND, Suppliers, Wind
 from .grid import Grid
-from .sheets import read_sheet
+from .sheets import Row, read_sheet
 
 WIND_PRICE = 1.0
 SHEDDING_PRICE = 1000.0
@@ -54,7 +55,8 @@ def read_bids(path: PathLike, suppliers: Suppliers) -> Suppliers:
             members.setdefault(key, []).append(k)
 
     given = {bid: np.full(len(suppliers.names), np.nan) for bid in _BIDS}
-    source, lines = {}, {}
+    source: dict[int, Row] = {}
+    lines: dict[str, int] = {}
     for row in sheet.rows:
         name = sheet.text(row, "supplier")
         key = name.casefold()
@@ -73,7 +75,7 @@ def read_bids(path: PathLike, suppliers: Suppliers) -> Suppliers:
 
     price = np.where(np.isnan(given["price"]), suppliers.price, given["price"])
     defaults = {"price": price, "capacity": suppliers.capacity, **_correction_prices(price)}
-    new = {bid: np.where(np.isnan(given[bid]), defaults[bid], given[bid]) for bid in _BIDS}
+    new: dict[str, Any] = {b: np.where(np.isnan(given[b]), defaults[b], given[b]) for b in _BIDS}
     for k, row in source.items():
         down, up, name = new["down_price"][k], new["up_price"][k], suppliers.names[k]
         if new["capacity"][k] < 0:

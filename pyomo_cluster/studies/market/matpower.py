@@ -105,8 +105,8 @@ def read_case(path: PathLike) -> Grid:
         )
 
     names, offers = [], []
-    for k in np.flatnonzero(running & (gen[:, _PMAX] > 0)):
-        steps = _offer_steps(costs, int(k), gen[k, _PMAX])
+    for k in np.flatnonzero(running & (gen[:, _PMAX] > 0)).tolist():
+        steps = _offer_steps(costs, k, gen[k, _PMAX])
         names += [f"G{k + 1}.{j + 1}" if len(steps) > 1 else f"G{k + 1}" for j in range(len(steps))]
         offers += [(renumbered[site[k]], size, max(PRICE_FLOOR, price)) for size, price in steps]
     offer_bus, capacity, price = np.reshape(offers, (-1, 3)).T

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ...files import PathLike
 from ..page import Section, write_page
 from ..plots import plot_costs, plot_prices
@@ -26,11 +28,17 @@ def write_market_report(
         costs["mean forecast"] = mean_forecast.cost.sum(axis=1)
         verdict = saving(clearing, mean_forecast)
     distribution = plot_costs(costs, market.probability, label="cost of a scenario, per hour")
+    tables = detail_tables(clearing)
+    order = (-clearing.congestion_rent.round(2)).argsort(kind="stable")
+    by_rent = replace(tables["branches"], rows=[tables["branches"].rows[k] for k in order])
     sections = [
         Section("Summary", verdict, table=summary_table(clearing, mean_forecast)),
         Section("Prices by bus", figure=plot_prices(clearing)),
         Section("Distribution of the cost", figure=distribution),
-        *(Section(name.title(), table=table) for name, table in detail_tables(clearing).items()),
+        Section("Suppliers", table=tables["suppliers"]),
+        Section("Buses", "Expected, lowest and highest are in real time.", table=tables["buses"]),
+        Section("Branches", "In order of falling rent.", table=by_rent),
+        Section("Scenarios", table=tables["scenarios"]),
     ]
     for solution in clearing.solutions[-1:]:
         sections.append(Section("The solve", table=facts(solution)))

@@ -6,9 +6,12 @@ import csv
 import io
 import math
 import re
+import unicodedata
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from ...errors import InputError
 from ...files import PathLike, read_text
@@ -16,7 +19,8 @@ from ...files import PathLike, read_text
 # A file of one column ties, and there a comma can only be a decimal mark: so it comes last.
 _SEPARATORS = ";\t|,"
 _ROWS_BEFORE_HEADER = 20
-_DECORATION = re.compile(r"^[$€£']|[$€£]$|(?<=\d)[\s'’](?=\d{3}(?!\d))")
+# Byte 0x80 is the euro sign of Windows' Western code page.
+_DECORATION = re.compile(r"^[$€£\x80']|[$€£\x80]$|(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?",
@@ -111,7 +115,8 @@ def read_sheet(
         label: the meaning of the column of names.
         expected: the headers in words, for messages.
     """
-    text = read_text(path)
+    text = unicodedata.normalize("NFC", read_text(path))
+    _warn_of_code_page(path, text)
     candidates = [
         (separator, rows, k, meanings([_plain(cell) for cell in row.cells]))
         for separator in _SEPARATORS
@@ -125,9 +130,14 @@ def read_sheet(
     header, width = rows[k], len(meant)
     body = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows[k + 1 :]]
     sheet = Sheet(str(path), separator, header, {}, label, body)
+    if not body:
+        raise sheet.error(header, f"there are no rows under this header; the file needs {expected}")
     for position, (title, meaning) in enumerate(zip(header.cells, meant, strict=True)):
         if title and meaning is None:
-            raise sheet.error(header, f"unknown column '{title}'; the file needs {expected}")
+            # Remarks can be left out, but numbers under a misspelt header must not be.
+            if any(_is_number(row.cells[position]) for row in body):
+                raise sheet.error(header, f"unknown column '{title}'; the file needs {expected}")
+            warnings.warn(f"{path}: the column '{title}' is not used", stacklevel=4)
         if meaning in sheet.columns:
             earlier = header.cells[sheet.columns[meaning]]
             raise sheet.error(header, f"columns '{earlier}' and '{title}' mean the same; keep one")
@@ -136,13 +146,11 @@ def read_sheet(
     if not header.cells[0]:  # A data frame's index has no header.
         named = any(row.cells[0] for row in body)
         sheet.columns.update({label: 0} if named and label not in sheet.columns else {})
-    used = {0, *sheet.columns.values()}
+    used = {0, *(position for position, title in enumerate(header.cells) if title)}
     for row in body:
         for stray in (cell for j, cell in enumerate(row.cells) if cell and j not in used):
             hint = "; with decimal commas, separate the cells by semicolons" * (separator == ",")
             raise sheet.error(row, f"'{stray}' has no header above it{hint}")
-    if not body:
-        raise sheet.error(header, "there are no rows under the header")
     return sheet
 
 
@@ -154,6 +162,23 @@ def _rows(text: str, separator: str) -> list[Row]:
     except csv.Error:
         return []
     return [row for row in rows if any(row.cells)]
+
+
+def _warn_of_code_page(path: PathLike, text: str) -> None:
+    """Nothing tells which code page a file is in, so its names may come out garbled."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.isascii():
+            if max(line) <= "\xff" and line.encode("latin-1") in Path(path).read_bytes():
+                warnings.warn(
+                    f"{path}, line {number}: the file is not Unicode, and is read as Latin-1; "
+                    "if names look wrong, save it as CSV UTF-8",
+                    stacklevel=5,
+                )
+            return
+
+
+def _is_number(cell: str) -> bool:
+    return bool(cell) and any(pattern.fullmatch(_bare(cell)) for pattern in _NUMBER.values())
 
 
 def _plain(cell: str) -> str:

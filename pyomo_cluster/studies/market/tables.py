@@ -40,7 +40,7 @@ def summary_table(clearing: Clearing, mean_forecast: Clearing | None) -> Table:
     if mean_forecast is not None:
         columns["mean forecast"] = _figures(mean_forecast)
     rows = [[name, *(each[name] for each in columns.values())] for name in columns["stochastic"]]
-    return Table(["per hour", *columns], rows)
+    return Table(["money per hour, unless stated", *columns], rows)
 
 
 def saving(clearing: Clearing, mean_forecast: Clearing) -> str:

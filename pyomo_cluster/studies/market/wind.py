@@ -81,7 +81,7 @@ def _names(sheet: Sheet) -> list[str]:
     for s, row in enumerate(sheet.rows):
         name = sheet.text(row, "scenario") if "scenario" in sheet.columns else str(s + 1)
         if not name:
-            raise sheet.error(row, "the scenario has no name")
+            raise sheet.error(row, "the scenario has no name; name it, or delete a row of units")
         if name.casefold().rstrip(":") in ("total", "totals", "sum"):
             raise sheet.error(row, f"'{name}' looks like a row of totals; delete or rename it")
         if name in lines:

@@ -93,6 +93,20 @@ def test_short_files(read, text, values):
     assert market.probability.tolist() == [0.5, 0.5]
 
 
+def test_remarks_are_left_out_with_a_warning(read):
+    with pytest.warns(UserWarning, match="the column 'Remarks' is not used"):
+        assert read("W5,Remarks\n4,storm of 2031\n8,\n").wind.ravel().tolist() == [4, 8]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_code_page_is_not_guessed_in_silence(read):
+    text = "scenario,W5\nété,4\n"
+    for encoding in ("utf-8", "utf-16"):
+        assert read(text.encode(encoding)).scenarios == ["été"]
+    with pytest.warns(UserWarning, match="line 2: .* save it as CSV UTF-8"):
+        assert read(text.encode("cp1252")).scenarios == ["été"]
+
+
 def test_rounded_probabilities_are_rescaled(read):
     with pytest.warns(UserWarning, match="0.99, and are rescaled"):
         market = read("probability,W5\n0.33,1\n0.33,2\n0.33,3\n")
@@ -120,7 +134,7 @@ def test_rounded_probabilities_are_rescaled(read):
         ("scenario,W5\na,2\nTotal,2\n", "a row of totals"),
         ("scenario,probability\na,1\n", "no wind farm"),
         ("30,5\n10,20\n", "no header row"),
-        ("W5\n", "no rows under the header"),
+        ("W5\n", "no rows under this header"),
         ("", "no header row"),
     ],
 )

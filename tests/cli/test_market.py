@@ -1,0 +1,117 @@
+"""`ipcluster market`, and the market example."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+from examples import market as example
+from pyomo_cluster.cli import main
+from pyomo_cluster.studies.market import build_market, clear_market, generate_grid
+from pyomo_cluster.studies.market.tables import TABLE_NAMES
+from tests.studies.market.cases import BIDS, QUIRKS, WIND, highs, saved
+
+STUDY = ["market", "case.m", "--wind", "wind.csv", "--bids", "bids.csv", "--network", "dc", "-q"]
+
+
+@pytest.fixture(autouse=True)
+def inputs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    wind = WIND.replace("calm", "=1+1").replace("mild", "<b>mild")
+    for name, text in (("case.m", QUIRKS), ("wind.csv", wind), ("bids.csv", BIDS)):
+        saved(tmp_path, name, text)
+
+
+def table(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return {row[0]: row[1:] for row in csv.reader(file)}
+
+
+def market():
+    return build_market("case.m", wind="wind.csv", bids="bids.csv", network="dc")
+
+
+def test_a_whole_study(capsys):
+    assert main([*STUDY, "--output", "out", "--report", "study.html"]) == 0
+    cost, duals = highs(market())
+    assert f"{cost:,.2f}" in capsys.readouterr().out
+    assert {path.stem for path in Path("out").iterdir()} == set(TABLE_NAMES)
+    stochastic, mean_forecast = map(float, table("out/summary.csv")["expected cost"])
+    assert stochastic == pytest.approx(cost, rel=1e-6) and mean_forecast > stochastic
+    buses, prices = table("out/buses.csv"), table("out/scenario_prices.csv")
+    assert float(buses["71"][1]) == pytest.approx(duals[0, 5], abs=1e-3)
+    assert buses["80"][1] == ""
+    assert prices["bus"] == ["'=1+1", "<b>mild", "gale"]
+    assert float(prices["10"][0]) == pytest.approx(duals[1, 1] / 0.2, abs=1e-3)
+    page = Path("study.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;mild" in page and "<b>" not in page
+
+
+def test_the_default_grid_and_the_seed(capsys):
+    assert main(["market", "--scenarios", "2", "--seed", "4", "--no-comparison", "-q"]) == 0
+    out = capsys.readouterr().out
+    assert f"{highs(build_market(scenarios=2, seed=4))[0]:,.1f}"[:-2] in out
+    assert "mean forecast" not in out
+
+
+def test_no_results_without_an_optimum(capsys):
+    assert main([*STUDY, "--max-iter", "1", "--output", "out"]) == 1
+    captured = capsys.readouterr()
+    assert "did not clear (iteration_limit)" in captured.err and not captured.out
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--report", "wind.csv"], "one of the inputs"),
+        (["--report", "absent/a.html"], "does not exist"),
+        (["--output", "case.m"], "give a folder"),
+        (["--bids", "wind.csv"], "no header row"),
+    ],
+)
+def test_bad_input_is_refused_before_solving(capsys, flags, message):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert main([*STUDY, *flags]) == 2
+    assert message in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_only_the_report_needs_matplotlib(capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert main([*STUDY, "--report", "a.html"]) == 2
+    assert "pip install matplotlib" in capsys.readouterr().err
+    assert main(STUDY) == 0
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_under_mpi(ranks):
+    """With three ranks, one has no scenario."""
+    Path("wind.csv").write_text("probability,W30,W5\n0.3,3.5,0\n0.7,190,31\n")
+    folder = Path(sys.executable).parent
+    command = [
+        folder / "mpiexec",
+        "-n",
+        str(ranks),
+        folder / "ipcluster",
+        *STUDY,
+        "--output",
+        "out",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=140)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Market on case") == 1
+    cost = float(table("out/summary.csv")["expected cost"][0])
+    assert cost == pytest.approx(highs(market())[0], rel=1e-6)
+    prices = [float(price) for price in table("out/scenario_prices.csv")["10"]]
+    assert prices == pytest.approx(clear_market(market()).scenario_price[:, 1], abs=0.01)
+
+
+def test_the_example(capsys):
+    model = example.main(buses=20, scenarios=8)
+    cost = highs(build_market(generate_grid(20), scenarios=8))[0]
+    assert pyo.value(model.cost) == pytest.approx(cost, rel=1e-6)
+    assert "cluster" in capsys.readouterr().out
