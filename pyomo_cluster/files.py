@@ -106,7 +106,12 @@ def csv_cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
+def write_rows(file: IO[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write CSV rows. Pass numbers as numbers: a negative one given as text stays text."""
+    csv.writer(file, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
+
+
 def write_csv(path: PathLike, rows: Iterable[Iterable[Any]]) -> None:
-    """Write rows atomically. Pass numbers as numbers: a negative one given as text stays text."""
+    """`write_rows`, atomically."""
     with atomic_write(path) as file:
-        csv.writer(file, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
+        write_rows(file, rows)

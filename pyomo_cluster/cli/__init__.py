@@ -14,7 +14,7 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from .. import __version__
 from ..errors import InputError
 from ..parallel import Ranks, launcher_comm
-from . import market
+from . import market, runef, solve, studies
 from .console import ExitCode
 
 __all__ = ["main"]
@@ -66,7 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (market,):
+    for module in (solve, runef, studies, market):
         module.add_parser(commands)
     for command in commands.choices.values():
         command.epilog = command.epilog or _EPILOG

@@ -29,7 +29,7 @@ def find_files(core: PathLike, time: PathLike | None, stoch: PathLike | None) ->
     role = role_of(start)
     if start.exists():
         given["core" if role is None or given[role] is not None else role] = start
-    elif role is not None or not _siblings(start.parent, start.name):
+    elif role is not None or not siblings(start.parent, start.name):
         raise InputError(f"cannot read {start}: No such file or directory")
     stem = _unzipped(start).stem if start.exists() else start.name
     return [Path(path or _companion(start.parent, stem, role)) for role, path in given.items()]
@@ -39,7 +39,7 @@ def _unzipped(path: Path) -> Path:
     return Path(path.stem if path.suffix.lower() == ".gz" else path.name)
 
 
-def _siblings(folder: Path, stem: str | None = None) -> list[Path]:
+def siblings(folder: Path, stem: str | None = None) -> list[Path]:
     """The folder's SMPS files: all of them, or those with this stem in any letter case."""
     try:
         files = sorted(path for path in folder.iterdir() if role_of(path))
@@ -49,7 +49,7 @@ def _siblings(folder: Path, stem: str | None = None) -> list[Path]:
 
 
 def _only_core(folder: Path) -> Path:
-    cores = [path for path in _siblings(folder) if role_of(path) == "core"]
+    cores = [path for path in siblings(folder) if role_of(path) == "core"]
     if len(cores) == 1:
         return cores[0]
     if not cores:
@@ -58,11 +58,11 @@ def _only_core(folder: Path) -> Path:
 
 
 def _companion(folder: Path, stem: str, role: str) -> Path:
-    matches = [path for path in _siblings(folder, stem) if role_of(path) == role]
+    matches = [path for path in siblings(folder, stem) if role_of(path) == role]
     matches = [path for path in matches if _unzipped(path).stem == stem] or matches
     if len(matches) == 1:
         return matches[0]
-    others = matches or [path for path in _siblings(folder) if role_of(path) == role]
+    others = matches or [path for path in siblings(folder) if role_of(path) == role]
     how = "as the first argument" if role == "core" else f"with {role}= or --{role}"
     raise InputError(
         f"found {'several' if matches else 'no'} {role} file{'s' * bool(matches)} for "

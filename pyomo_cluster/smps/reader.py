@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -29,6 +30,13 @@ MAX_SCENARIOS = 2_000_000
 """The most scenarios (leaves of the tree) that are enumerated without a sample size."""
 MAX_VARIABLES = 200_000_000
 """The most scenario variables that one rank builds, sampled or not."""
+
+
+@dataclass(frozen=True, eq=False)
+class StagedNames(Names):
+    """Names, with the number of stages. Beyond two, a scenario's name stands for a subtree."""
+
+    stages: int = 2
 
 
 def read_smps(
@@ -80,7 +88,8 @@ def read_smps(
             [assembler.group(each) for each in subtrees],
             constant=assembler.constant(root),
             maximize=model.maximize,
-            names=Names(
+            names=StagedNames(
+                stages=stages.count,
                 columns=columns,
                 rows=rows,
                 scenarios=[each.names for each in subtrees],

@@ -1,0 +1,186 @@
+"""What a command works on: SMPS files, a PySP deck, or a module with a scenario creator."""
+
+from __future__ import annotations
+
+import argparse
+import ast
+import inspect
+import sys
+from contextlib import redirect_stdout
+from importlib import import_module
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Any, TextIO
+
+from ..errors import InputError
+
+_FLAGS_OF = {
+    "SMPS files": ("time", "stoch", "scenarios"),
+    "a PySP deck": ("tree",),
+    "a scenario creator": ("scenarios", "first_scenario", "scenario_names", "creator_arg"),
+}
+_NAME_LISTS = ("all_scenario_names", "scenario_names")
+
+
+def add_input_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input",
+        nargs="+",
+        metavar="INPUT",
+        help="SMPS files (one of them, their stem or folder, or CORE TIME STOCH), a PySP folder "
+        "or model file, or a Python file or module with a scenario_creator.",
+    )
+    add = parser.add_argument_group("input").add_argument
+    add("--time", metavar="FILE", help="The SMPS time file. Default: the one with the same stem.")
+    add("--stoch", metavar="FILE", help="The SMPS stoch file, likewise.")
+    add("--tree", metavar="PATH", help="A PySP deck's ScenarioStructure.dat, or its folder.")
+    add(
+        "--scenarios",
+        type=_counts,
+        metavar="N",
+        help="Sample N scenarios of SMPS files (N,M,... per node and stage, with more stages), "
+        "or create N with a scenario creator. --seed fixes the sample.",
+    )
+    add("--first-scenario", type=int, metavar="K", help="Number created scenarios from K, not 0.")
+    add("--scenario-names", metavar="A,B,...", help="The names to call a scenario creator with.")
+    add(
+        "--creator-arg",
+        action="append",
+        metavar="NAME=VALUE",
+        help="A keyword for the scenario creator: a Python literal, or else text. Repeatable.",
+    )
+
+
+def load(args: argparse.Namespace, options: dict[str, Any], log: TextIO) -> Any:
+    """The `TwoStageProblem` or the `ScenarioTree` that the arguments name."""
+    print(f"Reading {' '.join(args.input)}", file=log)
+    path = Path(args.input[0])
+    if len(args.input) not in (1, 3):
+        raise InputError("give one input, or the three SMPS files in the order CORE TIME STOCH")
+    # What a model prints must not get between results on standard output.
+    with redirect_stdout(sys.stderr):
+        if len(args.input) == 1 and (path.suffix == ".py" or _is_module_name(args.input[0])):
+            return _from_python(args, options)
+        if len(args.input) == 1 and (model := _pysp_model(path)):
+            return _from_deck(model, path, args)
+    return _from_smps(args, options)
+
+
+def assignments(texts: list[str], flag: str) -> dict[str, Any]:
+    """Keywords from NAME=VALUE texts. A value is a Python literal if it reads as one."""
+    keywords = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (name and equals):
+            raise InputError(f"{flag} takes NAME=VALUE, but got '{text}'")
+        try:
+            keywords[name] = ast.literal_eval(value)
+        except (ValueError, SyntaxError, TypeError):
+            keywords[name] = value
+    return keywords
+
+
+def _counts(text: str) -> list[int]:
+    parts = text.split(",")
+    if not all(part.strip().isdecimal() and int(part) > 0 for part in parts):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number, 1 or more, as in 1000")
+    return [int(part) for part in parts]
+
+
+def _check_flags(args: argparse.Namespace, kind: str) -> None:
+    for name in (name for names in _FLAGS_OF.values() for name in names):
+        if getattr(args, name) is not None and name not in _FLAGS_OF[kind]:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} has no meaning for {kind}; drop it")
+
+
+def _from_smps(args: argparse.Namespace, options: dict[str, Any]) -> Any:
+    from ..smps import read_smps
+
+    _check_flags(args, "SMPS files")
+    if len(args.input) == 3 and (args.time or args.stoch):
+        raise InputError("the time and stoch files are given twice; drop --time and --stoch")
+    core, time, stoch = args.input if len(args.input) == 3 else (*args.input, args.time, args.stoch)
+    reading = {name: options[name] for name in ("seed", "relax_integers") if name in options}
+    return read_smps(core, time, stoch, args.scenarios, comm=args.comm, **reading)
+
+
+def _pysp_model(folder: Path) -> Path | None:
+    """A deck's model file: in the folder, or in `models` as in PySP's own examples."""
+    usual = (folder / inner / "ReferenceModel.py" for inner in (".", "models"))
+    return next(filter(Path.is_file, usual), None)
+
+
+def _from_deck(model: Path, folder: Path, args: argparse.Namespace) -> Any:
+    from ..modeling.tree import ScenarioTree
+
+    _check_flags(args, "a PySP deck")
+    tree = args.tree
+    if tree is None and model.parent != folder:
+        trees = sorted(folder.glob("ScenarioStructure.dat")) or sorted(
+            folder.glob("*/ScenarioStructure.dat")
+        )
+        if len(trees) > 1:
+            places = ", ".join(str(each.parent) for each in trees)
+            raise InputError(f"{folder} has several scenario trees; give --tree one of {places}")
+        tree = trees[0] if trees else None
+    return ScenarioTree.from_pysp(model, tree, comm=args.comm)
+
+
+def _is_module_name(text: str) -> bool:
+    """Whether the text is no file or SMPS stem, and starts with a package or module's name."""
+    from ..smps.companions import role_of, siblings
+
+    parts = text.split(".")
+    if Path(text).exists() or siblings(Path(), text) or not all(map(str.isidentifier, parts)):
+        return False
+    return not role_of(Path(text)) and bool(PathFinder.find_spec(parts[0], ["", *sys.path]))
+
+
+def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
+    from pyomo.common.fileutils import import_file
+
+    from ..modeling.tree import ScenarioTree
+    from ..modeling.tree_pysp_imports import provide_old_modules
+    from ..modeling.tree_scenarios import blaming
+
+    (name,) = args.input
+    is_file = name.endswith(".py")
+    if is_file and not Path(name).is_file():
+        raise InputError(f"cannot read {name}: No such file")
+    provide_old_modules()
+    sys.path.insert(0, str((Path(name).parent if is_file else Path()).resolve()))
+    with blaming(f"running {name}"):
+        module = import_file(name, clear_cache=True) if is_file else import_module(name)
+    if not hasattr(module, "scenario_creator"):
+        try:
+            _check_flags(args, "a PySP deck")
+            return ScenarioTree.from_pysp(module.__file__, args.tree, comm=args.comm)
+        except InputError as error:
+            raise InputError(f"{name} has no scenario_creator; as a PySP model: {error}") from None
+    _check_flags(args, "a scenario creator")
+    keywords = assignments(args.creator_arg or [], "--creator-arg")
+    with blaming(f"listing the scenarios of {name}"):
+        names = _scenario_names(module, args)
+        takes = inspect.signature(module.scenario_creator).parameters
+    known = {"num_scens": len(names), "seed": options.get("seed")}
+    keywords = {k: v for k, v in known.items() if k in takes and v is not None} | keywords
+    return ScenarioTree.from_creator(names, module.scenario_creator, comm=args.comm, **keywords)
+
+
+def _scenario_names(module: Any, args: argparse.Namespace) -> list[Any]:
+    if args.scenario_names is not None:
+        if args.scenarios or args.first_scenario is not None:
+            raise InputError("give either --scenario-names, or --scenarios and --first-scenario")
+        return [name.strip() for name in args.scenario_names.split(",")]
+    lists = [getattr(module, name) for name in _NAME_LISTS if hasattr(module, name)]
+    if args.scenarios is None and args.first_scenario is None and lists:
+        return list(lists[0]() if callable(lists[0]) else lists[0])
+    if len(args.scenarios or ()) != 1:
+        raise InputError("say which scenarios to create: --scenarios N, or --scenario-names A,B")
+    count, start = args.scenarios[0], args.first_scenario or 0
+    if hasattr(module, "scenario_names_creator"):
+        return list(module.scenario_names_creator(count, **{"start": start} if start else {}))
+    if lists:
+        raise InputError(f"{args.input[0]} lists its scenarios; drop --scenarios, or name some")
+    return [f"scen{k}" for k in range(start, start + count)]

@@ -1,0 +1,110 @@
+"""One solve of a problem or a tree, and its `Result` in the user's names."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import asdict
+from typing import Any, TextIO
+
+from ..options import parse_options
+from ..parallel import Ranks
+from ..problem import TwoStageProblem
+from ..solution import Solution, Status
+from ..solve import solve
+from .results import Result, Scenarios, Table, listing
+
+
+class Job:
+    """A source as a `problem`. A tree takes the plugin's way there and back."""
+
+    def __init__(self, source: Any, options: dict[str, Any], log: TextIO) -> None:
+        self._source, self._options, self._log = source, options, log
+        self._translation = None
+        self.problem: TwoStageProblem = source
+        if not isinstance(source, TwoStageProblem):
+            from ..modeling.translation import translate
+
+            self._translation = translate(source, parse_options(options))
+            self.problem = self._translation.problem
+        self._ranks = Ranks(self.problem.comm)
+        if self._translation is not None and self._ranks.rank == 0:
+            print(self._translation.summary, file=log)
+
+    @property
+    def is_multistage(self) -> bool:
+        """Whether the problem's scenarios are whole subtrees. Collective."""
+        if self._translation is None:
+            return getattr(self.problem.names, "stages", 2) > 2
+        return self._ranks.sum(float(self.problem.n_scenarios)) < len(self._source.all_names)
+
+    def warn_of_subtrees(self, what: str) -> None:
+        if self.is_multistage:
+            warnings.warn(
+                f"with more than two stages, {what} takes each subtree below the root as one "
+                "scenario, at its expected cost",
+                stacklevel=1,
+            )
+
+    def solve(self, risk: dict[str, float] | None, all_stages: bool) -> tuple[Solution, Result]:
+        """Solve, for the mean or with the keywords of `mean_cvar`. Collective."""
+        figures = {}
+        if risk is None:
+            solution = solve(self.problem, tee=self._log, **self._options)
+        else:
+            from ..studies import mean_cvar
+
+            outcome = mean_cvar(self.problem, **risk, tee=self._log, **self._options)
+            solution = outcome.solution
+            figures = {name: getattr(outcome, name) for name in ("mean", "cvar", "value_at_risk")}
+        solved, seconds = solution.status is Status.OPTIMAL, solution.timings.get("total", 0.0)
+        fields: dict[str, Any] = {
+            "status": str(solution.status),
+            "message": solution.message,
+            "objective": solution.objective if solved else None,
+            "method": solution.method,
+            "kkt": solution.kkt,
+            "iterations": solution.iterations,
+            "seconds": seconds,
+            "residuals": asdict(solution.residuals),
+        }
+        effort = f"Iterations: {solution.iterations}, in {seconds:.2f} s"
+        if not solved:
+            text = f"Status: {solution.status} ({solution.message})\n{effort}"
+            return solution, Result(text, fields)
+        if self._translation is not None:
+            self._translation.load(solution)
+        fields |= figures | self._first_stage(solution)
+        lines = ["Status: optimal", f"Objective: {solution.objective:.10g}"]
+        lines += [f"{_LABELS[name]}: {value:.10g}" for name, value in figures.items()]
+        lines += [effort, "First stage:", listing(fields["first_stage"])]
+        parts = self._ranks.gather(self._scenarios(solution)) if all_stages else []
+        return solution, Result("\n".join(lines), fields, [s for part in parts for s in part])
+
+    def _first_stage(self, solution: Solution) -> dict[str, dict[str, float]]:
+        if self._translation is not None:
+            return {"first_stage": self._source.first_stage_values()}
+        names = self.problem.names
+        return {
+            "first_stage": dict(zip(names.columns, solution.x.tolist(), strict=True)),
+            "first_stage_duals": dict(zip(names.rows, solution.first_duals.tolist(), strict=True)),
+        }
+
+    def _scenarios(self, solution: Solution) -> list[Scenarios]:
+        if self._translation is not None:
+            pairs = zip(self._source.scenario_values(), self._source.probabilities, strict=True)
+            return [Scenarios.single(name, p, values) for (name, values), p in pairs]
+        names = self.problem.names
+        return [
+            Scenarios(
+                names.scenarios[g],
+                group.probability,
+                {
+                    "values": Table(names.scenario_columns[g], solution.y[g]),
+                    "duals": Table(names.scenario_rows[g], solution.scenario_duals[g]),
+                },
+            )
+            for g, group in enumerate(self.problem.groups)
+        ]
+
+
+_LABELS = {"mean": "Mean", "cvar": "CVaR", "value_at_risk": "Value at risk"}

@@ -1,0 +1,64 @@
+"""`ipcluster solve`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files import check_writable
+from ..parallel import Ranks
+from .console import exit_code, progress
+from .flags import add_solver_flags, solver_options
+from .inputs import add_input_flags, load
+from .results import add_output_flags, check_output, publish
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "solve",
+        help="solve SMPS files, a PySP deck or a scenario creator",
+        description="Solve a stochastic program. Under mpiexec each rank takes its own scenarios.",
+    )
+    add_input_flags(parser)
+    add = add_output_flags(parser).add_argument
+    add("--all-stages", action="store_true", help="Give each scenario's values too.")
+    add("--report", metavar="FILE.html", help="Write a page with pictures and tables.")
+    add = parser.add_argument_group("risk (either flag turns it on)").add_argument
+    add("--cvar-weight", type=float, metavar="W", help="Optimise mean + W * CVaR. Default: 1.")
+    add("--risk-alpha", type=float, metavar="A", help="CVaR's quantile. Default: 0.95.")
+    add_solver_flags(parser, without=["first_stage"])
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from .job import Job
+
+    options = solver_options(args)
+    given = {"weight": args.cvar_weight, "alpha": args.risk_alpha}
+    risk = {name: value for name, value in given.items() if value is not None} or None
+    check_output(args)
+    if args.report is not None:
+        _check_report(args)
+    with progress(args) as log:
+        job = Job(load(args, options, log), options, log)
+        if risk:
+            job.warn_of_subtrees("CVaR")
+        solution, result = job.solve(risk, args.all_stages)
+    publish(result, args)
+    if args.report is not None:
+        from ..studies.report import write_report
+
+        write_report(args.report, job.problem, solution, title=Path(args.input[0]).resolve().name)
+    return exit_code(solution.status)
+
+
+def _check_report(args: argparse.Namespace) -> None:
+    from ..studies.report import check_report
+
+    check_report()
+    if Path(args.report).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report {args.report} must end in .html")
+    if Ranks(args.comm).rank == 0:
+        check_writable(args.report)
