@@ -80,7 +80,7 @@ class InteriorPoint:
 
     def steps(self, shifts: Shifts, depth: float) -> Iterator[tuple[Progress, Step | None]]:
         """The iterates from a new start, each with the step that led to it."""
-        self.newton.shifts = shifts
+        self.newton.restart(shifts)
         with self.run.phase("start"):
             progress = start(self.iterate, self.newton, depth)
         yield progress, None
@@ -111,7 +111,7 @@ class InteriorPoint:
         if isinstance(self.solver, Compressed):
             return inexact_step(self.newton, self.solver, progress, self.run.options.step_tests)
         correctors = P("gondzio", 2)
-        return predictor_corrector(self.newton, progress, self.scaled.quadratic and P("equal", 1), correctors)
+        return predictor_corrector(self.newton, progress, self.scaled.quadratic and P("equal", 1), correctors, self.judge.least_mu(progress, self.iterate.pairs))
 
     def _record(self, progress: Progress, step: Step | None) -> None:
         solver, (iterations, solves) = self.solver, self._counted
@@ -131,7 +131,7 @@ class InteriorPoint:
         )
         self.history.append(line)
         n = self.newton
-        self.run.say(format_line(line) + (f" x {progress.largest_variable:.0e} y {progress.largest_dual:.0e} err {n.error:.0e}/{n.tolerance:.0e} ref {n.refinements}" if P("debug", 0) else ""))
+        self.run.say(format_line(line) + (f" x {progress.largest_variable:.0e} y {progress.largest_dual:.0e} err {n.error:.0e}/{n.tolerance:.0e} ref {n.refinements} {n.shifts.primal:.0e} {n.shifts.dual:.0e}" if P("debug", 0) else ""))
 
     def _outcome(self, status: Status) -> Outcome:
         point, measurement = self.judge.optimum or (self.judge.best(), None)

@@ -19,7 +19,7 @@ class Step:
     predicted: float | None = None
 
 
-def predictor_corrector(newton: Newton, progress: Progress, equal_lengths: bool, correctors: int) -> Step:
+def predictor_corrector(newton: Newton, progress: Progress, equal_lengths: bool, correctors: int, least_mu: float = 0.0) -> Step:
     """A step from the iterate that `newton` has factored the system at."""
 
     def lengths(direction: Direction) -> tuple[float, float]:
@@ -32,7 +32,7 @@ def predictor_corrector(newton: Newton, progress: Progress, equal_lengths: bool,
     reach = lengths(affine)
     left = max(0.0, 1.0 + affine.change(*reach) / progress.complementarity)
     sigma = min(max(min(left, 1.0) ** P("power", 3), P("smin", 1e-6)), P("smax", 0.9))
-    target = sigma * progress.mu
+    target = max(sigma * progress.mu, min(least_mu, P('hold', 0.5) * progress.mu))
     damping = 1.0 if min(reach) > P("damp", 0.0) else min(reach) / P("damp", 0.0)
     direction = newton.direction(MEHROTRA, target, affine, (damping, 1.0), check=True)
 

@@ -22,14 +22,23 @@ class Newton:
     def __init__(self, iterate: Iterate, solver: KKTSolver, run: Run) -> None:
         self.iterate, self.solver, self._run = iterate, solver, run
         self.shifts = Shifts(0.0, 0.0)
+        self.restart(self.shifts)
         self.tolerance = 0.0
         self.error = 0.0
         self.refinements = 0
         self._doubtful = False
 
+    def restart(self, shifts: Shifts) -> None:
+        self._first_shifts = self._next_shifts = shifts
+        self._infeasibility = np.inf
+
     def factor(self, progress: Progress) -> None:
         infeasibility = max(progress.primal_residual, progress.dual_residual)
-        self.tolerance = max(P("k1", 1e-3) * infeasibility, P("k2", 1e-2) * min(progress.mu, 1.0), 1e-14)
+        self._infeasibility = min(self._infeasibility, infeasibility)
+        size = 1.0 + P("k3", 1e-2) * max(progress.largest_variable, progress.largest_dual)
+        harmless = P("k2", 1e-2) * min(progress.mu / size, 1.0)
+        self.tolerance = max(P("k1", 1e-3) * self._infeasibility, harmless, 1e-14)
+        self.shifts = self._next_shifts
         with self._run.phase("factor"):
             self.solver.factor(self.shifts)
 
@@ -52,6 +61,21 @@ class Newton:
                 self._refine(iterate.rhs, step.u)
         return iterate.complete(step)
 
+    def _adapt_shifts(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        """Lower a shift that causes the error, and raise both if rounding causes it."""
+        system, (primal, dual) = self.iterate.system, self.shifts
+        rounding = system.residual(rhs, solution, self.shifts)
+        if rounding > max(self.tolerance, self.error / 2):
+            most = self._first_shifts
+            new = [min(P("up", 10) * s, P("most", 1) * m) for s, m in zip(self.shifts, most, strict=True)]
+        else:
+            errors = [system.residual(rhs, solution, s) for s in (Shifts(0.0, dual), Shifts(primal, 0.0))]
+            new = [
+                max(shift * P("down", 0.03), P("leastshift", 1e-18)) if error > max(self.tolerance, 4 * rounding) else shift
+                for shift, error in zip(self.shifts, errors, strict=True)
+            ]
+        self._next_shifts = Shifts(*new)
+
     def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         system = self.iterate.system
         shifts = Shifts(*(P("true", 1e-4) * shift for shift in self.shifts))
@@ -59,6 +83,8 @@ class Newton:
         self._doubtful = self.error > self.tolerance
         if not self.tolerance < self.error < np.inf:
             return
+        if self._next_shifts is self.shifts:
+            self._adapt_shifts(rhs, solution)
 
         def precondition(vector: np.ndarray) -> np.ndarray:
             self.refinements += 1

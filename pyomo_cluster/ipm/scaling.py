@@ -17,7 +17,12 @@ from .stages import Stage
 from .tune import P
 
 _SAMPLE = 2000
-_FAR_OCTAVES = 16.0
+_JUNK_OCTAVES = -36.0
+"""Magnitudes this far below one, and below the largest of their kind, are rounding errors."""
+_REMOTE_OCTAVES = 26.0
+"""Bounds this large that zero satisfies stand for infinity, and say nothing of the scale."""
+_MOST_PULL = 8.0
+"""The octaves by which one magnitude may pull on a factor in one pass."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +54,16 @@ def scaling_of(stages: list[Stage], ranks: Ranks) -> Scaling:
 
 
 def _octaves(values: np.ndarray) -> np.ndarray:
-    """log2 of each column's largest finite magnitude; NaN where that is zero."""
-    size = np.abs(values[:: max(1, len(values) // _SAMPLE)])
-    size = np.where(np.isfinite(size), size, 0.0).max(axis=0)
+    """log2 of each column's largest magnitude; NaN where that is zero."""
+    size = np.maximum(values.max(axis=0), -values.min(axis=0))
     return np.log2(np.where(size > 0, size, np.nan))
+
+
+def _telling(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some scenarios' bounds, with zeros for the infinite and the remote ones."""
+    lower, upper = (side[:: 1 + len(side) // _SAMPLE] for side in (lower, upper))
+    remote = 2.0**_REMOTE_OCTAVES
+    return np.where(lower > -remote, lower, 0.0), np.where(upper < remote, upper, 0.0)
 
 
 class _Magnitudes:
@@ -72,12 +83,12 @@ class _Magnitudes:
             for edges in stage.edges:
                 if not edges.quadratic:
                     entries.append((weight, edges.values, node[edges.low], node[edges.high]))
-            bounds += [(weight, side, columns) for side in stage.bounds]
-            bounds += [(weight, side, rows) for side in stage.row_bounds]
+            bounds += [(weight, side, columns) for side in _telling(*stage.bounds)]
+            bounds += [(weight, side, rows) for side in _telling(*stage.row_bounds)]
             costs.append((weight, stage.cost, columns))
             curvatures.append((weight, stage.curvature, columns))
-        self._entries, self._bounds = _joined(entries), _joined(bounds)
-        self._costs, self._curvatures = _joined(costs), _joined(curvatures)
+        self._entries, self._bounds = _joined(entries, ranks), _joined(bounds, ranks)
+        self._costs, self._curvatures = _joined(costs, ranks), _joined(curvatures, ranks)
 
     def _scaled_bounds(self, scale: np.ndarray) -> np.ndarray:
         _, octaves, node = self._bounds
@@ -108,6 +119,7 @@ class _Magnitudes:
         weights = np.concatenate([weight, weight, pull * w1, pull * w2, pull * w3])
         bent = (curvature + 2 * scale[k] + primal - dual) / 2
         values = np.concatenate([excess, excess, bound, cost + scale[j] - dual, bent])
+        np.clip(values, -_MOST_PULL, _MOST_PULL, out=values)
         sums = np.array([np.bincount(nodes, w, self.size) for w in (weights * values, weights)])
         sums[:, : self._shared] = self._ranks.sum(sums[:, : self._shared])
         return sums[0] / np.maximum(sums[1], 1e-300)
@@ -123,9 +135,10 @@ class _Magnitudes:
         return np.where(np.isfinite(largest), largest, 0.0)
 
 
-def _joined(parts: list[tuple]) -> tuple[np.ndarray, ...]:
+def _joined(parts: list[tuple], ranks: Ranks) -> tuple[np.ndarray, ...]:
     """From (weight, values, nodes...) to arrays of weights, octaves and nodes, without zeros."""
     arrays = [(np.full(v.shape[1], w), _octaves(v), *nodes) for w, v, *nodes in parts]
     joined = [np.concatenate(each) for each in zip(*arrays, strict=True)]
-    keep = ~np.isnan(joined[1])
+    largest = ranks.max(float(np.nanmax(joined[1], initial=-np.inf)))
+    keep = joined[1] > _JUNK_OCTAVES + min(largest, 0.0)
     return tuple(array[keep] for array in joined)

@@ -15,6 +15,8 @@ def start(iterate: Iterate, newton: Newton, depth: float) -> Progress:
     _, t, z = iterate.point
     on = _near_the_origin(iterate)
     iterate.pairs = max(iterate.side_sum(on), 1e-300)
+    near = on & (t <= P("far", 1e2))
+    count = max(iterate.side_sum(near), 1e-300)
     progress = iterate.advance(None, 0.0, 0.0)
     newton.factor(progress)
     step = newton.direction(steps.AFFINE, 0.0).step
@@ -26,10 +28,9 @@ def start(iterate: Iterate, newton: Newton, depth: float) -> Progress:
     work = step.t
     floors = []
     for values in (t, z):
-        np.clip(values, -np.inf, P("far", 1e3), out=work)
-        np.abs(work, out=work)
-        work *= on
-        mean = iterate.side_sum(work) / iterate.pairs
+        np.abs(values, out=work)
+        work *= near
+        mean = iterate.side_sum(work) / count
         worst = iterate.system.ranks.max(-float(values.min(initial=0.0)))
         floors.append(depth * max(P("mean", 1.0) * mean, P("worst", 0.0) * worst, P("least", 0.1)))
     for values, floor in zip((t, z), floors, strict=True):

@@ -8,6 +8,7 @@ from ..optimality import Measurement, measure, objective_size
 from ..run import Run
 from ..solution import Point
 from .iterate import Progress
+from .tune import P
 from .scaled import ScaledProblem
 
 _PATIENCE = 10
@@ -47,6 +48,12 @@ class Judge:
             progress.dual_residual / (1.0 + 1e-2 * progress.largest_dual),
             (progress.complementarity + progress.error) * unit / size,
         )
+
+    def least_mu(self, progress: Progress, pairs: float) -> float:
+        """Below this, a smaller mu would only ruin the conditioning."""
+        gap = self.errors(progress)[3]
+        goal = self._tol * (_POLISH if self._polish else 1.0) * P("lowmu", 0.03)
+        return goal / max(gap, 1e-300) * (progress.complementarity + progress.error) / pairs
 
     def converged(self, progress: Progress) -> bool:
         """Take in a new iterate. Collective."""
