@@ -107,7 +107,11 @@ def _prepared(problem: TwoStageProblem, run: Run) -> TwoStageProblem:
 
 
 def _choose_method(problem: TwoStageProblem, run: Run) -> str:
-    return "ipm" if run.options.method == "auto" else run.options.method
+    if run.options.method != "auto":
+        return run.options.method
+    from .decomposition.choice import prefers_partition
+
+    return "partition" if prefers_partition(problem, run) else "ipm"
 
 
 def _method(name: str) -> Callable[[TwoStageProblem, Run], Outcome]:

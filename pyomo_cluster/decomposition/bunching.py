@@ -16,12 +16,16 @@ from .simple import Ranges
 _PROBE = 64
 _LEADING_ROWS = 3
 _ZERO_REDUCED_COST = 1e-11
+_TIE = 1e-13
+_RANKING_PROBE = 1000
+_DEGENERATE = 1.5
+"""The mean number of optimal duals per scenario from which choosing among them pays."""
 
 
 class Layout:
     """Which bounds of v = (y, r) are random. They are numbered lower first, then upper.
 
-    Bound `random[k]` is parameter `parameter[k]`; an equality's two sides share one.
+    The bounds are `shared + dependence @ parameters`. An equality's sides share a parameter.
     """
 
     def __init__(self, ranges: Ranges, moving_rows: np.ndarray) -> None:
@@ -39,9 +43,9 @@ class Layout:
         self.size = len(lower)
         self.random = np.flatnonzero(np.r_[lower, upper])
         twin = np.r_[np.zeros(self.size, dtype=bool), fixed][self.random]
-        self.sources, self.parameter = np.unique(
-            self.random - self.size * twin, return_inverse=True
-        )
+        self.sources, parameter = np.unique(self.random - self.size * twin, return_inverse=True)
+        entries = (np.ones(len(parameter)), (self.random, parameter))
+        self.dependence = sp.csr_array(entries, shape=(2 * self.size, len(self.sources)))
 
     def split(self, ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
         """All bounds with the random ones set to zero, and the parameters (k, scenarios)."""
@@ -84,8 +88,7 @@ class Basis:
         self._active = self._resting + size * at_upper[self._resting]
         self._factors = splu(matrix[:, basic])
 
-        dependence = np.zeros((2 * size, len(layout.sources)))
-        dependence[layout.random, layout.parameter] = 1.0
+        dependence = layout.dependence.toarray()
         self._slopes = self._completed(dependence)
         checked = np.r_[basic, basic + size]
         self._checked = checked[np.isfinite(bounds[checked])]
@@ -125,3 +128,40 @@ class Basis:
         v[self._resting] = bounds[self._active]
         v[self._basic] = -self._factors.solve(self._matrix @ v)
         return v
+
+
+def common_duals(
+    layout: Layout,
+    shared: np.ndarray,
+    parameters: np.ndarray,
+    reduced_costs: np.ndarray,
+    labels: np.ndarray,
+) -> np.ndarray:
+    """Labels that use few duals, each scenario still getting one that is optimal for it.
+
+    Degenerate scenarios have many optimal duals, and can stay together if they have one in
+    common (Song and Luedtke 2015, Lemma 2.4). `reduced_costs` has a row per label, over v.
+    """
+    multipliers = np.hstack([np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0)])
+    shared = np.where(np.isfinite(shared), shared, 0.0)
+    constants = multipliers @ shared
+    slopes = multipliers @ layout.dependence
+    size = np.abs(multipliers) @ (np.abs(shared) + layout.dependence @ np.abs(parameters).max(axis=1))
+    least = (constants - _TIE * size)[labels] + np.einsum("sk,ks->s", slopes[labels], parameters)
+
+    probe = slice(None, None, -(-len(labels) // _RANKING_PROBE))
+    ties = slopes @ parameters[:, probe] + constants[:, None] >= least[probe]
+    if ties.sum(axis=0).mean() < _DEGENERATE:
+        return labels
+    order, counts = [], ties.sum(axis=1)
+    while counts.any():
+        order.append(counts.argmax())
+        covered = ties[order[-1]].copy()
+        counts -= ties[:, covered].sum(axis=1)
+        ties[:, covered] = False
+    labels, waiting = labels.copy(), np.arange(len(labels))
+    for j in order:
+        optimal = slopes[j] @ parameters + constants[j] >= least
+        labels[waiting[optimal]] = j
+        waiting, least, parameters = waiting[~optimal], least[~optimal], parameters[:, ~optimal]
+    return labels

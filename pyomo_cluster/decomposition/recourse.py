@@ -10,10 +10,11 @@ import scipy.sparse as sp
 from ..certificates import recession
 from ..solution import Status
 from .blocks import Block
-from .bunching import Basis, Layout
+from .bunching import Basis, Layout, common_duals
 from .simple import Ranges, joint_penalty, separate_penalties
 from .simplex import LinearProgram, Simplex, SimplexFailure, descent_ray, elastic
 
+_FEW_DUALS = 32
 _SAME_DUALS = 1e-10
 _SMALL_DUAL = 1e-2
 _ROUNDING = 1e-3
@@ -144,6 +145,10 @@ class RecourseSolver:
                 misses = 0 if basis.hits else misses + 1
                 pause = max(misses - 3, 0)
         self._bases = sorted((b for b in self._bases if b.hits), key=lambda b: -b.hits)
+        if len(work.duals) > _FEW_DUALS and not work.rays:
+            duals = np.array(work.duals)
+            reduced = np.hstack([self._cost - duals @ self._lp.matrix, duals])
+            work.labels = common_duals(self._layout, shared, parameters, reduced, work.labels)
 
     def _solve_one(self, bounds: list[np.ndarray]) -> bool:
         self.programs += 1

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ..certificates import describe_conflict, infeasibility_proof
 from ..optimality import objective_size
@@ -24,6 +26,8 @@ _GAP_SHARE = 0.5
 
 Duals = tuple[np.ndarray, np.ndarray, list[np.ndarray]]
 """The duals of the first stage's rows, of the linking rows, and of each block's scenarios."""
+
+_thread_pools = cache(ThreadpoolController)
 
 
 class Search:
@@ -162,7 +166,8 @@ def decompose(
     search = Search(problem, run, method)
     message = ""
     try:
-        with run.ranks.together():
+        # The dense products here are too small to share: BLAS threads would only wait.
+        with run.ranks.together(), _thread_pools().limit(limits=1, user_api="blas"):
             status = iterate(search)
     except SimplexFailure as failure:
         status, message = Status.NUMERICAL_ERROR, f"{failure}; try method='ipm'"

@@ -16,6 +16,7 @@ TIGHTEST_TOLERANCE = 1e-10
 
 _FALLBACK_TOLERANCE = 1e-7
 _DESCENT = 1e-9
+_DEVEX = 1
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -147,6 +148,8 @@ class Simplex:
         basis.row_status = list(rows)
         basis.alien = True
         self._highs.setBasis(basis)
+        # Steepest-edge weights would take one solve per row before the first pivot.
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
