@@ -23,10 +23,12 @@ _HOMES = {
     "write_report": "report",
 }
 
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "market"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "market":
+        return import_module(".market", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
