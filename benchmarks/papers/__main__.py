@@ -14,6 +14,6 @@ if __name__ == "__main__":
     flags = parser(__doc__)
     flags.add_argument("--cap", type=float, default=60.0, help="seconds per solve (60)")
     flags.add_argument(
-        "--full-cap", type=float, default=10.0, help="seconds per solve with kkt=full (10)"
+        "--short-cap", type=float, default=10.0, help="for full, naive and unpreconditioned (10)"
     )
     parts(flags, cao_1, cao_2, cao_3, cao_4, cao_6, zavala_1, zavala_2, zavala_3, zavala_4, petra)

@@ -8,7 +8,15 @@ from pyomo_cluster import solve
 from ..instances import load, variables
 from ..isolated import OURS, measure, warm_up
 from ..report import Table
-from .counts import KRYLOV_HEADER, beside, krylov_cells, most_clusters, per_solve
+from .counts import (
+    KRYLOV_HEADER,
+    beside,
+    iterations,
+    krylov_cells,
+    most_clusters,
+    per_solve,
+    time_limit,
+)
 
 _TOLERANCE = 1e-6
 _COMPRESSION = 0.75
@@ -62,12 +70,13 @@ def _options(args, kkt="cluster", compression=_COMPRESSION, features="schur_rhs"
     options = {"method": "ipm", "kkt": kkt, "krylov": "gmres"}
     if kkt != "unpreconditioned":
         options |= {"compression": compression, "features": features, "clustering": "hierarchical"}
-    return options | {"tol": _TOLERANCE, "time_limit": args.cap}
+    return options | {"tol": _TOLERANCE, "time_limit": time_limit(args, kkt)}
 
 
 def cao_1(args):
     problems = {name: load(name, scenarios) for name, (scenarios, *_) in _TABLE_1.items()}
     header = ["Problem", "Scenarios", "Variables", *KRYLOV_HEADER, "Met"]
+    header.append(f"Per solve at `krylov_tol={_TOLERANCE:g}`")
     score, grown = 0, []
     with Table("cao-1", header, args.write, timed=False) as table:
         for name, (scenarios, _, theirs) in _TABLE_1.items():
@@ -76,8 +85,12 @@ def cao_1(args):
             score += met
             if met and most_clusters(solution) > (1 - _COMPRESSION) * scenarios:
                 grown.append(name)
-            cells = krylov_cells(solution, *theirs)
-            table.row(name, scenarios, variables(problems[name]), *cells, "yes" if met else "no")
+            strict = solve(problems[name], krylov_tol=_TOLERANCE, **_options(args))
+            table.row(
+                *(name, scenarios, variables(problems[name]), *krylov_cells(solution, *theirs)),
+                "yes" if met else "no",
+                f"{per_solve(strict):.1f}" if strict.status == "optimal" else iterations(strict),
+            )
         table.note(
             f"**On {score} of {len(_TABLE_1)} problems we need no more iterations than the paper, "
             "and no more Krylov iterations per linear solve than it lists per iteration.**"
@@ -106,11 +119,11 @@ def cao_2(args):
 def cao_3(args):
     header = ["Scenarios", "Compression", *KRYLOV_HEADER]
     with Table("cao-3", header, args.write, labels=0, timed=False) as table:
-        for scenarios, (iterations, by_compression) in _TABLE_3.items():
+        for scenarios, (steps, by_compression) in _TABLE_3.items():
             problem = load("20term", scenarios)
             for compression, krylov in by_compression.items():
                 solution = solve(problem, **_options(args, compression=compression))
-                cells = krylov_cells(solution, iterations, krylov)
+                cells = krylov_cells(solution, steps, krylov)
                 table.row(scenarios, f"{compression:.1%}", *cells)
 
 
@@ -127,16 +140,16 @@ def _against_full(title, figures, args):
     header = ["Problem", "Features", "Compression", *KRYLOV_HEADER, "Seconds"]
     warm_up(_options(args))
     with Table(title, header, args.write, labels=2) as table:
-        for (name, scenarios), (iterations, seconds, by_compression) in figures.items():
+        for (name, scenarios), (steps, seconds, by_compression) in figures.items():
             problem, label = load(name, scenarios), f"{name}, {scenarios}"
-            full = measure(OURS, problem, args.full_cap, method="ipm", kkt="full", tol=_TOLERANCE)
-            count = beside(full.iterations if full.finished else None, iterations)
+            full = measure(OURS, problem, args.short_cap, method="ipm", kkt="full", tol=_TOLERANCE)
+            count = beside(full.iterations if full.finished else None, steps)
             table.row(label, "`full`", "0%", count, *[None] * 3, beside(full.time_text, seconds))
             for compression, pair in by_compression.items():
                 for features, (krylov, seconds) in zip(("barrier", "schur_rhs"), pair, strict=True):
                     solution = solve(problem, **_options(args, "cluster", compression, features))
                     table.row(
                         *(label, features, f"{compression:.1%}"),
-                        *krylov_cells(solution, iterations, krylov),
+                        *krylov_cells(solution, steps, krylov),
                         beside(solution.timings["total"], seconds),
                     )

@@ -5,9 +5,14 @@ from ..report import cell
 KRYLOV_HEADER = ["Iterations", "Krylov per solve", "Krylov per iteration", "Most clusters"]
 
 
+def time_limit(args, kkt):
+    """The seconds allowed: few for the strategies that are there to show that they are slow."""
+    return args.short_cap if kkt in ("full", "naive", "unpreconditioned") else args.cap
+
+
 def beside(ours, theirs):
     """Our figure, then the paper's in brackets."""
-    return f"{cell(ours)} ({theirs:,})" if theirs is not None else f"{cell(ours)} (✗)"
+    return f"{cell(ours)} ({'✗' if theirs is None else format(theirs, ',')})".lstrip()
 
 
 def iterations(solution):

@@ -5,7 +5,7 @@ from pyomo_cluster import solve
 
 from ..instances import from_pyomo, load, variables
 from ..report import Table
-from .counts import KRYLOV_HEADER, beside, iterations, krylov_cells
+from .counts import KRYLOV_HEADER, beside, iterations, krylov_cells, time_limit
 
 _TOLERANCE = 1e-7
 _CLUSTERING = {"features": "previous_step", "clustering": "hierarchical", "linkage": "single"}
@@ -64,8 +64,8 @@ def _exact(problem, args):
     return solve(problem, method="ipm", kkt="schur", tol=_TOLERANCE, time_limit=args.cap)
 
 
-def _inexact(problem, compression, args, step_tests=False):
-    options = {"compression": compression, "step_tests": step_tests, **_CLUSTERING}
+def _inexact(problem, compression, args, **changes):
+    options = {"compression": compression, "step_tests": False, **_CLUSTERING, **changes}
     return solve(problem, method="inexact", tol=_TOLERANCE, time_limit=args.cap, **options)
 
 
@@ -117,11 +117,21 @@ def zavala_2(args):
 def zavala_3(args):
     problems = [from_pyomo(build_model(nodes, scenarios=100)) for nodes in _RADIAL_NODES]
     header = ["Scenarios left out", *(f"{nodes} radial nodes" for nodes in _RADIAL_NODES)]
+    header += [f"{nodes}, Ward" for nodes in _RADIAL_NODES]
     with Table("zavala-3", header, args.write, labels=0, timed=False) as table:
         table.row("0 (exact)", *(iterations(_exact(problem, args)) for problem in problems))
         for left_out, theirs in _TABLE_3.items():
-            ours = [iterations(_inexact(problem, left_out / 100, args)) for problem in problems]
-            table.row(left_out, *map(beside, ours, theirs))
+            single, ward = (
+                [_inexact(problem, left_out / 100, args, linkage=linkage) for problem in problems]
+                for linkage in ("single", "ward")
+            )
+            single, ward = ([_count(solution) for solution in runs] for runs in (single, ward))
+            table.row(left_out, *map(beside, single, theirs), *ward)
+        table.note("✗ did not converge.")
+
+
+def _count(solution):
+    return solution.iterations if solution.status == "optimal" else "✗"
 
 
 def zavala_4(args):
@@ -131,5 +141,6 @@ def zavala_4(args):
     with Table("zavala-4", header, args.write, labels=2, timed=False) as table:
         for (name, kkt, left_out), theirs in _TABLE_4.items():
             options = {"compression": left_out / 50, **by_strategy[kkt]} if left_out else {}
-            solution = solve(load(name, 50), kkt=kkt, time_limit=args.cap, **common, **options)
+            options["time_limit"] = time_limit(args, kkt)
+            solution = solve(load(name, 50), kkt=kkt, **common, **options)
             table.row(name, kkt, left_out, *krylov_cells(solution, *theirs))

@@ -1,16 +1,16 @@
 """The measuring tools: a wrong figure from them would be published as a fact."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import scipy.linalg
 
 from benchmarks import instances
 from benchmarks.cost_model import CostModel, fit_messages, fit_phases
 from benchmarks.generated import capacity_problem
 from benchmarks.isolated import CAPPED, Result, measure
-from benchmarks.papers.petra import preconditioned_spectrum
+from benchmarks.papers.cao import matches
 from benchmarks.peers import PEERS
 from benchmarks.report import Table, replace_region
 from benchmarks.suite import Comparison, compare, verdict
@@ -109,15 +109,16 @@ def test_the_cost_model_recovers_known_costs():
     assert fit_messages(probes) == pytest.approx([2e-6, 1e-9])
 
 
-def test_the_spectrum_matches_a_generalised_eigensolver():
-    rng = np.random.default_rng(0)
-    rows = rng.normal(size=(2, 6))
-    pair = [
-        np.block([[half @ half.T, rows.T], [rows, -1e-3 * np.eye(2)]])
-        for half in rng.normal(size=(2, 6, 9))
-    ]
-    expected = np.sort(scipy.linalg.eigvals(*pair).real)
-    assert preconditioned_spectrum(*pair) == pytest.approx(expected, rel=1e-6)
+@pytest.mark.parametrize(
+    ("status", "iterations", "krylov", "met"),
+    [("optimal", 19, 50, True), ("optimal", 20, 50, False), ("optimal", 19, 51, False)]
+    + [("time_limit", 3, 10, False)],
+)
+def test_the_score_needs_an_optimum_within_both_counts(status, iterations, krylov, met):
+    solution = SimpleNamespace(
+        status=status, iterations=iterations, krylov_iterations=krylov, krylov_solves=10
+    )
+    assert matches(solution, 19, 5) is met
 
 
 @needs_data

@@ -1,0 +1,23 @@
+"""The two example models that the papers' experiments use."""
+
+import pyomo.environ as pyo
+import pytest
+
+from benchmarks.instances import from_pyomo
+from examples import network_expansion, unit_commitment
+
+
+@pytest.mark.parametrize(
+    ("example", "sizes", "first_stage"),
+    [
+        (network_expansion, {"radial_nodes": 4}, 4 + 12),
+        (unit_commitment, {"units": 3, "hours": 6}, 3 * 3 * 6),
+    ],
+)
+def test_the_stages_are_found_and_the_optimum_is_that_of_highs(example, sizes, first_stage):
+    ours, theirs = (example.build_model(scenarios=7, **sizes) for _ in range(2))
+    problem = from_pyomo(ours)
+    assert (problem.first.n_columns, problem.n_scenarios) == (first_stage, 7)
+    pyo.assert_optimal_termination(pyo.SolverFactory("ipcluster").solve(ours))
+    pyo.SolverFactory("highs").solve(theirs)
+    assert pyo.value(ours.cost) == pytest.approx(pyo.value(theirs.cost), rel=1e-6)
