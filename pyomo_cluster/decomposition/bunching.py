@@ -146,7 +146,9 @@ def common_duals(
     shared = np.where(np.isfinite(shared), shared, 0.0)
     constants = multipliers @ shared
     slopes = multipliers @ layout.dependence
-    size = np.abs(multipliers) @ (np.abs(shared) + layout.dependence @ np.abs(parameters).max(axis=1))
+    size = np.abs(multipliers) @ (
+        np.abs(shared) + layout.dependence @ np.abs(parameters).max(axis=1)
+    )
     least = (constants - _TIE * size)[labels] + np.einsum("sk,ks->s", slopes[labels], parameters)
 
     probe = slice(None, None, -(-len(labels) // _RANKING_PROBE))

@@ -89,12 +89,14 @@ def first_stage_cost(problem: TwoStageProblem, x: np.ndarray) -> float:
 
 
 def optimal(solution: Solution, what: str) -> Solution:
-    """The solution, or an error if it is not optimal."""
+    """The solution, or if it is not optimal an error that carries it as `solution`."""
     if solution.status is Status.OPTIMAL:
         return solution
     proved = solution.status in (Status.INFEASIBLE, Status.UNBOUNDED)
-    error = InputError if proved else RuntimeError
-    raise error(f"{what} ended with status {solution.status}: {solution.message}")
+    kind = InputError if proved else RuntimeError
+    error: Any = kind(f"{what} ended with status {solution.status}: {solution.message}")
+    error.solution = solution
+    raise error
 
 
 def checked(name: str, value: Any, allowed: Callable[[float], bool], domain: str) -> float:
