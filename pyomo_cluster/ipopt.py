@@ -24,7 +24,7 @@ DEFAULT_ITERATIONS = 500
 _TIGHTENING = 1e-6
 """Ipopt's tolerance, as a share of ours."""
 
-_RELAXATION = 1e-3
+_RELAXATION = 1e-4
 """How far Ipopt may move a bound to make an interior, as a share of our tolerance."""
 
 _MAXIMUM_ITERATIONS_EXCEEDED = -1

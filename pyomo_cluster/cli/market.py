@@ -111,6 +111,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
     if args.report:
         check_report()
         targets.append(Path(args.report))
+        if targets[0].suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report {args.report} must end in .html")
     if args.output:
         folder = Path(args.output)
         if folder.exists() and not folder.is_dir():

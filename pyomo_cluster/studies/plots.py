@@ -46,8 +46,8 @@ def plot_convergence(solution: Solution) -> Any:
     counts = [count for count in counts if (count[1] > 0).any()]
     figure, (top, *lower) = _figure(3.2, *[1.2] * len(counts))
     for field, colour in (("primal_residual", BLUE), ("dual_residual", ORANGE), ("gap", GREEN)):
-        values = _series(history, field)
-        shown = np.isfinite(values) & (values > 0)
+        values = _series(history, field).clip(min=np.finfo(float).eps)
+        shown = np.isfinite(values)
         if shown.any():
             label = field.replace("_", " ")
             top.semilogy(number, np.where(shown, values, np.nan), ".-", color=colour, label=label)
@@ -180,6 +180,8 @@ def plot_prices(clearing: Clearing) -> Any:
     if high - low > 10 * typical:
         linear = 10 ** np.ceil(np.log10(typical))
         axes.set_yscale("symlog", linthresh=linear, linscale=2)
+        ticks = linear * np.r_[0.25, 0.5, 0.75, 10.0 ** np.arange(8)]
+        axes.set_yticks(np.r_[-ticks[::-1], 0.0, ticks])
         axes.set_ylabel(f"price per MWh (logarithmic beyond {linear:g})")
     else:
         axes.set_ylabel("price per MWh")

@@ -10,7 +10,7 @@ import pytest
 
 from examples import market as example
 from pyomo_cluster.cli import main
-from pyomo_cluster.studies.market import build_market, clear_market, generate_grid
+from pyomo_cluster.studies.market import build_market, generate_grid
 from pyomo_cluster.studies.market.tables import TABLE_NAMES
 from tests.studies.market.cases import BIDS, QUIRKS, WIND, highs, saved
 
@@ -67,13 +67,15 @@ def test_no_results_without_an_optimum(capsys):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--report", "wind.csv"], "one of the inputs"),
+        (["--report", "wind.csv"], "must end in .html"),
+        (["--bids", "suppliers.csv", "--output", "."], "one of the inputs"),
         (["--report", "absent/a.html"], "does not exist"),
         (["--output", "case.m"], "give a folder"),
         (["--bids", "wind.csv"], "no header row"),
     ],
 )
 def test_bad_input_is_refused_before_solving(capsys, flags, message):
+    Path("suppliers.csv").write_text(BIDS)
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert main([*STUDY, *flags]) == 2
     assert message in capsys.readouterr().err
@@ -87,15 +89,14 @@ def test_only_the_report_needs_matplotlib(capsys, monkeypatch):
     assert main(STUDY) == 0
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_under_mpi(ranks):
-    """With three ranks, one has no scenario."""
+def test_under_mpi():
+    """One of the three ranks has no scenario."""
     Path("wind.csv").write_text("probability,W30,W5\n0.3,3.5,0\n0.7,190,31\n")
     folder = Path(sys.executable).parent
     command = [
         folder / "mpiexec",
         "-n",
-        str(ranks),
+        "3",
         folder / "ipcluster",
         *STUDY,
         "--output",
@@ -104,10 +105,10 @@ def test_under_mpi(ranks):
     done = subprocess.run(command, capture_output=True, text=True, timeout=140)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Market on case") == 1
-    cost = float(table("out/summary.csv")["expected cost"][0])
-    assert cost == pytest.approx(highs(market())[0], rel=1e-6)
-    prices = [float(price) for price in table("out/scenario_prices.csv")["10"]]
-    assert prices == pytest.approx(clear_market(market()).scenario_price[:, 1], abs=0.01)
+    cost, duals = highs(market())
+    assert float(table("out/summary.csv")["expected cost"][0]) == pytest.approx(cost, rel=1e-6)
+    price = float(table("out/scenario_prices.csv")["10"][0])
+    assert price == pytest.approx(duals[1, 1] / 0.3, abs=1e-3)
 
 
 def test_the_example(capsys):

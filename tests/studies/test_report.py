@@ -1,9 +1,11 @@
 """The pictures show the solution's numbers, and the page is whole, escaped and self-contained."""
 
 import base64
+import subprocess
 import sys
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -97,6 +99,22 @@ def test_the_page_escapes_names_and_needs_no_other_file(tmp_path, solution):
     assert len(page.sources) == 3
     for source in page.sources:
         assert base64.b64decode(source.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
+
+
+def test_the_page_under_mpi_covers_every_rank(tmp_path):
+    script = """
+from pyomo_cluster import solve, studies
+from mpi4py.MPI import COMM_WORLD
+problem = studies.market.market_problem(studies.market.build_market(scenarios=7), COMM_WORLD)
+studies.write_report("a.html", problem, solve(problem, kkt="cluster", compression=0.5))
+"""
+    command = [Path(sys.executable).with_name("mpiexec"), "-n", "2", sys.executable, "-c", script]
+    subprocess.run(command, cwd=tmp_path, check=True, timeout=140)
+    text = [each for each in Page(tmp_path / "a.html").text if each.strip()]
+    listed = text[text.index("cluster size") + 1 : -1]
+    assert sorted(zip(listed[::4], listed[1::4], strict=True)) == [
+        (str(s + 1), str(s)) for s in range(7)
+    ]
 
 
 def test_a_failed_solve_gets_a_page_without_decisions(tmp_path):

@@ -25,7 +25,7 @@ _MODEL, _COUNT, _COEFFICIENTS = 0, 3, 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
 
 _COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$[\s\S]*?^[ \t]*%\}[ \t]*$|[%#].*", re.MULTILINE)
-_EDIT = re.compile(r"\b\w+\.(bus|gen|branch|gencost)\s*\([^=\n]*\)\s*=(?!=)")
+_EDIT = re.compile(r"\.(bus|gen|branch|gencost)\s*\([^=\n]*\)\s*=(?!=)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,7 @@ def read_case(path: PathLike) -> Grid:
 
 
 def _table(text: str, path: str, name: str) -> _Table:
-    found = list(re.finditer(rf"\b\w+\.{name}\s*=\s*\[([^\]=]*)(\]?)", text))
+    found = list(re.finditer(rf"\.{name}\s*=\s*\[([^\]=]*)(\]?)", text))
     if not found:
         raise InputError(
             f"{path} has no mpc.{name} matrix; give a MATPOWER case of format version 2, "
