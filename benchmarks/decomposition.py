@@ -59,7 +59,7 @@ def counts(args):
             ours = f"{found.iterations} ({iterations})", f"{mean_size(found)} ({size})"
             table.row(name, count, *ours, round(programs / found.iterations), *cuts)
         table.note(
-            f"The paper's figures are in brackets, and a dash was not run. `tol={PAPER_TOLERANCE}`, "
+            f"The paper's figures are in brackets; a dash was not run. `tol={PAPER_TOLERANCE}`, "
             "as in the paper; one sample each, where the paper averages five."
         )
 

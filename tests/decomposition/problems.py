@@ -37,7 +37,7 @@ def anything(seed, integers=False):
     groups, linking = [], sparse(k, n)
     linked = linking @ x * 1.0
     for _ in range(rng.integers(1, 3)):
-        count, m, width = rng.integers(1, 12), rng.integers(0, 5), rng.integers(0, 6)
+        count, m, width = rng.integers(1, 12), rng.integers(0, 5), rng.integers(n == 0, 6)
         p = probabilities(rng, count) * (rng.random(count) < 0.9)
         technology = sparse(count, m, n) if rng.random() < 0.5 else sparse(m, n)
         recourse, y = sparse(m, width), rng.integers(-2, 3, (count, width))
