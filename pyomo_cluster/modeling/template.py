@@ -131,12 +131,9 @@ class _TemplateTranslation(Translation):
         return self.layout.first_rows, solution.first_duals.tolist()
 
     def reduced_costs(self, solution: Solution) -> Pairs:
-        """Those of the first stage, less any whose bounds are random and so are the scenarios'."""
         if self.problem.first.integer.any():
             return (), ()
-        variables = self.layout.first_variables
-        own = np.flatnonzero(positions(self.layout.rows, variables) < 0)
-        return [variables[j] for j in own], solution.first_reduced_costs[own].tolist()
+        return self.layout.first_variables, solution.first_reduced_costs.tolist()
 
     def scenario_values(self, solution: Solution, variables: list[Any], some: slice) -> np.ndarray:
         """One row for each of `some` scenarios. A variable outside the problem keeps its value."""
@@ -160,7 +157,7 @@ class _TemplateTranslation(Translation):
     def scenario_reduced_costs(
         self, solution: Solution, variables: list[Any], some: slice
     ) -> np.ndarray:
-        """Likewise; that of a first-stage variable with random bounds is their row's dual."""
+        """Likewise; that of a first-stage variable includes the dual of its random bound."""
         table, layout = self._blank(variables, some), self.layout
         weights = self._source.probabilities[some]
         _fill(table, variables, layout.first_variables, solution.first_reduced_costs[None], weights)
@@ -168,7 +165,9 @@ class _TemplateTranslation(Translation):
             solution.scenario_reduced_costs, solution.scenario_duals, strict=True
         ):
             _fill(table, variables, layout.variables, costs[some])
-            _fill(table, variables, layout.rows, duals[some])
+            of_random_bounds = np.zeros_like(table)
+            _fill(of_random_bounds, variables, layout.rows, duals[some])
+            table += of_random_bounds
         return table
 
     def _blank(self, components: list[Any], some: slice) -> np.ndarray:

@@ -27,7 +27,7 @@ from .tree_scenarios import objective_of
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The model's components in the problem's order. A variable among the rows is its bounds."""
+    """The model's components in the problem's order. A variable as a row is a random bound."""
 
     first_variables: list[Any]
     variables: list[Any]
@@ -60,8 +60,8 @@ def template_problem(
     y = _numbered(j for j in range(len(variables)) if j not in x)
     for j in x:
         if is_random(bounds[j].lower) or is_random(bounds[j].upper):
-            rows.append(bounds[j])
-            bounds[j] = bounds[j]._replace(lower=-np.inf, upper=np.inf)
+            rows.append(_with_sides(bounds[j], random=True))
+            bounds[j] = _with_sides(bounds[j], random=False)
     for j in y:
         if variables[j].is_integer() and not options.relax_integers:
             raise InputError(
@@ -186,6 +186,14 @@ def _warn_of_unused(model: Any, data: TemplateData, walker: TermWalker) -> None:
 
 def _numbered(variables: Iterable[int]) -> dict[int, int]:
     return {j: column for column, j in enumerate(variables)}
+
+
+def _with_sides(row: _Row, random: bool) -> _Row:
+    """The row with only its random sides, or only the others."""
+    return row._replace(
+        lower=row.lower if is_random(row.lower) == random else -np.inf,
+        upper=row.upper if is_random(row.upper) == random else np.inf,
+    )
 
 
 def _belongs_to_first_stage(row: _Row, x: dict[int, int]) -> bool:

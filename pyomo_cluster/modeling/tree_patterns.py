@@ -79,7 +79,8 @@ def names_one(model: Any, pattern: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _steps(pattern: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
-    steps, start = [], 0
+    steps: list[tuple[str, tuple[str, ...]]] = []
+    start = 0
     while start < len(pattern) or not steps:
         step = _STEP.match(pattern, start)
         if step is None:

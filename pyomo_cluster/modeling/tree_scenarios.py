@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -105,7 +105,7 @@ def from_models(models: Any, first_stage: Any, probabilities: Any, ranks: Ranks)
     names = lists[0] if common else [name for names in lists for name in names]
     weights = {}
     if probabilities is not None:
-        for_all = len(probabilities) == len(names) if np.iterable(probabilities) else True
+        for_all = not isinstance(probabilities, Sized) or len(probabilities) == len(names)
         covered = names if for_all else list(models)
         weights = dict(zip(covered, probabilities_of(probabilities, covered), strict=True))
 

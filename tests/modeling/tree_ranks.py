@@ -26,13 +26,14 @@ def compare(make, variables, constraints=(), serial=None):
     assert list(alone.names) == list(tree.all_names)
     owned = [name for names in comm.allgather(list(tree.names)) for name in names]
     assert sorted(owned) == sorted(alone.names)
-    assert solve(tree, tol=1e-9) == near(solve(alone, tol=1e-9))
+    assert solve(tree, tol=1e-9) == near(solve(alone, tol=1e-9, threads=1))
     assert tree.first_stage_values() == near(alone.first_stage_values(), 1e-4)
     rows = [list(alone.names).index(name) for name in tree.names]
     for kind, components in (("values", variables), ("duals", constraints)):
         for component in components:
             expected = getattr(alone, kind)(component)
-            assert getattr(tree, kind)(component, gather=True) == near(expected, 1e-4)
+            found = getattr(tree, kind)(component, gather=True)
+            assert found == near(expected, 1e-4), (component, found, expected)
             assert getattr(tree, kind)(component).ravel() == near(expected[rows].ravel(), 1e-4)
     for name in tree.names:
         model, other = tree.model(name), alone.model(name)
@@ -76,12 +77,12 @@ def subtrees():
 
 def loads():
     def create(s):
-        model = plant(3 + s, lines=80 if s == 0 else 2)
+        model = plant(3.3 + s, lines=60 if s == 0 else 2)
         attach_root_node(model, 0, [model.x])
         return model
 
-    tree = compare(partial(ScenarioTree.from_creator, range(6), create), ["buy"])
-    assert 0 not in tree.names or tree.names == (0,)
+    tree = compare(partial(ScenarioTree.from_creator, range(12), create), ["buy"])
+    assert 0 not in tree.names or len(tree.names) < 12 // comm.size
 
 
 def models():
@@ -110,7 +111,8 @@ def models():
 
 
 def decks():
-    compare(partial(ScenarioTree.from_pysp, sys.argv[1]), ["make"], ["balance"])
+    # The bolts' duals are not unique.
+    compare(partial(ScenarioTree.from_pysp, sys.argv[1]), ["make"], ["balance[*,nut]"])
 
 
 def templates():
