@@ -47,7 +47,12 @@ def infeasibility_proof(
 
 
 def unboundedness_proof(
-    problem: TwoStageProblem, feasible: Point, ray: Point, tol: float, ranks: Ranks, units: Point | None = None
+    problem: TwoStageProblem,
+    feasible: Point,
+    ray: Point,
+    tol: float,
+    ranks: Ranks,
+    units: Point | None = None,
 ) -> Point | None:
     """A checked ray made from `ray`'s variables, along which the cost falls from `feasible`."""
     if not measure(problem, feasible, tol, ranks).residuals.primal <= tol:

@@ -89,7 +89,7 @@ class Ranks:
         if self.size == 1:
             return rows
         rows = np.ascontiguousarray(rows, dtype=float)
-        counts = self.sum(np.eye(self.size)[self.rank] * len(rows)).astype(int)
+        counts = self.sum((np.arange(self.size) == self.rank) * len(rows)).astype(int)
         result = np.empty((counts.sum(), *rows.shape[1:]))
         self._roll_call(result.nbytes)
         self.comm.Allgatherv(rows, [result, counts * int(np.prod(rows.shape[1:]))])

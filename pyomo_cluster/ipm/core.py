@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,21 +18,31 @@ from ..solution import Clusters, Iteration, Status
 from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
 from .log import HEADER, format_line
-from .mehrotra import Step, predictor_corrector
+from .mehrotra import Step, StepRule, long_enough, predictor_corrector
 from .newton import Newton
 from .scaled import ScaledProblem
 from .start import start
 from .termination import Judge
-from .tune import P
 
 MAX_ITER = 500
 
+
+@dataclass(frozen=True)
+class Attempt:
+    """The regularisation, how far inside its bounds to start, and whether a QP's primal and dual
+    steps are tied: untied is faster, but only tied steps are sure to shrink its dual residual."""
+
+    shifts: Shifts
+    depth: float
+    tied: bool
+
+
 ATTEMPTS = (
-    (Shifts(P("rho", 1e-10), P("delta", 1e-10)), 1.0),
-    (Shifts(1e-13, 1e-13), 1e2),
-    (Shifts(1e-7, 1e-7), 1e3),
+    Attempt(Shifts(1e-10, 1e-10), 1.0, tied=False),
+    Attempt(Shifts(1e-8, 1e-8), 1e1, tied=True),
+    Attempt(Shifts(1e-12, 1e-12), 1e3, tied=True),
 )
-"""The regularisation, and how far inside its bounds to start: first, and after each stall."""
+"""The first settings, and those to start again with after each stall."""
 
 
 @contextmanager
@@ -65,37 +75,37 @@ class InteriorPoint:
     def solve(self, diagnose: Callable[[], Outcome | None]) -> Outcome:
         """Iterate to the end. `diagnose` is asked for a certificate at the first stall."""
         self.run.say(HEADER)
-        for attempt, (shifts, depth) in enumerate(ATTEMPTS):
-            if attempt:
-                self.run.say(f"Starting again, with regularisation {shifts.primal:g}")
-            status = self._iterate(shifts, depth)
+        for number, attempt in enumerate(ATTEMPTS):
+            if number:
+                self.run.say(f"Starting again, with regularisation {attempt.shifts.primal:g}")
+            status = self._iterate(attempt)
             if self.judge.optimum or (status is None and self.judge.settle()):
                 return self._outcome(Status.OPTIMAL)
             if status:
                 return self._outcome(status)
-            if attempt == 0 and (found := diagnose()):
+            if number == 0 and (found := diagnose()):
                 outcome = self._outcome(found.status)
                 return replace(outcome, message=found.message, certificate=found.certificate)
         return self._outcome(Status.NUMERICAL_ERROR)
 
-    def steps(self, shifts: Shifts, depth: float) -> Iterator[tuple[Progress, Step | None]]:
+    def steps(self, attempt: Attempt) -> Iterator[tuple[Progress, Step | None]]:
         """The iterates from a new start, each with the step that led to it."""
-        self.newton.restart(shifts)
+        self.newton.restart(attempt.shifts)
         with self.run.phase("start"):
-            progress = start(self.iterate, self.newton, depth)
+            progress = start(self.iterate, self.newton, attempt.depth)
         yield progress, None
         while True:
             with self.run.phase("vectors"):
                 self.newton.factor(progress)
-                step = self._step(progress)
+                step = self._step(progress, attempt)
                 progress = self.iterate.advance(step.direction, step.primal, step.dual)
             yield progress, step
 
-    def _iterate(self, shifts: Shifts, depth: float) -> Status | None:
+    def _iterate(self, attempt: Attempt) -> Status | None:
         """The status at which the iteration ended, or None for a stall."""
         limit = MAX_ITER if self.run.options.max_iter is None else self.run.options.max_iter
         self.judge.restart()
-        for progress, step in self.steps(shifts, depth):
+        for progress, step in self.steps(attempt):
             self._record(progress, step)
             if self.judge.converged(progress):
                 return Status.OPTIMAL
@@ -107,11 +117,15 @@ class InteriorPoint:
                 break
         return None
 
-    def _step(self, progress: Progress) -> Step:
+    def _step(self, progress: Progress, attempt: Attempt) -> Step:
         if isinstance(self.solver, Compressed):
             return inexact_step(self.newton, self.solver, progress, self.run.options.step_tests)
-        correctors = P("gondzio", 2)
-        return predictor_corrector(self.newton, progress, self.scaled.quadratic and P("equal", 1), correctors, self.judge.least_mu(progress, self.iterate.pairs))
+        rule = StepRule(
+            equal_lengths=attempt.tied and self.scaled.quadratic,
+            long_enough=long_enough(self.solver.effort()),
+            least_mu=self.judge.least_mu(progress, self.iterate.pairs),
+        )
+        return predictor_corrector(self.newton, progress, rule)
 
     def _record(self, progress: Progress, step: Step | None) -> None:
         solver, (iterations, solves) = self.solver, self._counted
@@ -130,8 +144,7 @@ class InteriorPoint:
             seconds=self.run.seconds,
         )
         self.history.append(line)
-        n = self.newton
-        self.run.say(format_line(line) + (f" x {progress.largest_variable:.0e} y {progress.largest_dual:.0e} err {n.error:.0e}/{n.tolerance:.0e} ref {n.refinements} {n.shifts.primal:.0e} {n.shifts.dual:.0e}" if P("debug", 0) else ""))
+        self.run.say(format_line(line))
 
     def _outcome(self, status: Status) -> Outcome:
         point, measurement = self.judge.optimum or (self.judge.best(), None)

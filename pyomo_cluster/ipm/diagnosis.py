@@ -28,6 +28,7 @@ from .scaled import ScaledProblem
 
 _TOLERANCE = 1e-10
 _MAX_ITER = 200
+_ROOM = 0.1
 _CLEARLY = 1e-8
 """The least total violation, in natural units, that counts as one."""
 
@@ -41,7 +42,13 @@ def diagnose(problem: TwoStageProblem, run: Run) -> Outcome | None:
         units, unit = scaled.units(), scaled.objective_unit
         elastic, violation = _solved(_elastic(problem, units, unit), run)
         if elastic.point and violation > _CLEARLY:
-            proof = infeasibility_proof(problem, elastic.point, ranks, units)
+            # Rows that are merely tight also get multipliers. A little room takes theirs away.
+            room = _ROOM * violation / _dual_norm(elastic.point, units, unit, run)
+            focused = _solved(_elastic(problem, units, unit, room), run)[0].point or elastic.point
+            proofs = (
+                infeasibility_proof(problem, p, ranks, units) for p in (focused, elastic.point)
+            )
+            proof = next(filter(None, proofs), None)
             if proof:
                 message = describe_conflict(problem, proof, ranks)
                 return Outcome(Status.INFEASIBLE, None, message, certificate=proof)
@@ -70,6 +77,15 @@ def _solved(problem: TwoStageProblem, run: Run) -> tuple[Outcome, float]:
     return outcome, best.objective
 
 
+def _dual_norm(point: Point, units: Point, objective_unit: float, run: Run) -> float:
+    """The elastic problem's sum of |multiplier|, each of which is at most one."""
+    pairs = zip(point.scenario_duals, units.scenario_duals, strict=True)
+    norm = run.ranks.sum(float(sum(np.abs(duals / unit).sum() for duals, unit in pairs)))
+    norm += np.abs(point.first_duals / units.first_duals).sum()
+    norm += np.abs(point.linking_duals / units.linking_duals).sum()
+    return max(1.0, objective_unit * norm)
+
+
 def _joined(shape: tuple[int, int], *parts: tuple[MatrixStack, int, int]) -> MatrixStack:
     """One matrix from several, each with the row and column at which it starts."""
     count = max(len(part.values) for part, _, _ in parts)
@@ -90,12 +106,17 @@ def _slacks(sizes: np.ndarray) -> MatrixStack:
 def _padded(vectors: np.ndarray, count: int, value: np.ndarray | float) -> np.ndarray:
     vectors, value = np.atleast_2d(vectors), np.atleast_2d(value)
     height = max(len(vectors), len(value))
-    parts = np.broadcast_to(vectors, (height, vectors.shape[1])), np.broadcast_to(value, (height, count))
+    parts = (
+        np.broadcast_to(vectors, (height, vectors.shape[1])),
+        np.broadcast_to(value, (height, count)),
+    )
     return np.hstack(parts)
 
 
-def _elastic(problem: TwoStageProblem, units: Point, objective_unit: float) -> TwoStageProblem:
-    """Every row gets two slack columns, of unit cost in the row's natural unit."""
+def _elastic(
+    problem: TwoStageProblem, units: Point, objective_unit: float, room: float = 0.0
+) -> TwoStageProblem:
+    """Every row is widened by `room` and gets two slacks of unit cost, in its natural unit."""
     first, k = problem.first, problem.n_linking
     n, m = first.n_columns, first.n_rows
     extra = 2 * (m + k)
@@ -105,7 +126,8 @@ def _elastic(problem: TwoStageProblem, units: Point, objective_unit: float) -> T
             groups.append(ScenarioGroup([], None, np.zeros(group.recourse.shape), 0.0))
             continue
         rows, columns = group.recourse.shape
-        slacks = _slacks(objective_unit / duals[0])
+        sizes = objective_unit / duals[0]
+        slacks = _slacks(sizes)
         groups.append(
             ScenarioGroup(
                 probability=np.ones(group.n_scenarios),
@@ -114,27 +136,38 @@ def _elastic(problem: TwoStageProblem, units: Point, objective_unit: float) -> T
                     (rows, columns + 2 * rows), (group.recourse, 0, 0), (slacks, 0, columns)
                 ),
                 cost=_padded(np.zeros(columns), 2 * rows, 1.0),
-                row_lower=group.row_lower,
-                row_upper=group.row_upper,
+                row_lower=group.row_lower - room * sizes,
+                row_upper=group.row_upper + room * sizes,
                 lower=_padded(group.lower, 2 * rows, 0.0),
                 upper=_padded(group.upper, 2 * rows, np.inf),
                 linking=replace(group.linking, shape=(k, columns + 2 * rows)),
             )
         )
-    own, linking = (_slacks(objective_unit / d) for d in (units.first_duals, units.linking_duals))
+    own, linking = objective_unit / units.first_duals, objective_unit / units.linking_duals
     stage = FirstStage(
         cost=np.r_[np.zeros(n), np.ones(extra)],
-        matrix=_joined((m, n + extra), (first.matrix, 0, 0), (own, 0, n)),
-        row_lower=first.row_lower,
-        row_upper=first.row_upper,
+        matrix=_joined((m, n + extra), (first.matrix, 0, 0), (_slacks(own), 0, n)),
+        row_lower=first.row_lower - room * own,
+        row_upper=first.row_upper + room * own,
         lower=_padded(first.lower, extra, 0.0),
         upper=_padded(first.upper, extra, np.inf),
     )
-    matrix = _joined((k, n + extra), (problem.linking_matrix, 0, 0), (linking, 0, n + 2 * m))
-    return replace(problem, first=stage, groups=groups, linking_matrix=matrix, constant=0.0)
+    matrix = _joined(
+        (k, n + extra), (problem.linking_matrix, 0, 0), (_slacks(linking), 0, n + 2 * m)
+    )
+    return TwoStageProblem(
+        stage,
+        groups,
+        linking_matrix=matrix,
+        linking_lower=problem.linking_lower - room * linking,
+        linking_upper=problem.linking_upper + room * linking,
+        comm=problem.comm,
+    )
 
 
-def _rays(problem: TwoStageProblem, units: Point, objective_unit: float, quadratic: bool) -> TwoStageProblem:
+def _rays(
+    problem: TwoStageProblem, units: Point, objective_unit: float, quadratic: bool
+) -> TwoStageProblem:
     """The recession cone, with Q d = 0 as more rows, cut to the variables' natural sizes."""
     first, k, n = problem.first, problem.n_linking, problem.first.n_columns
     bent = n if quadratic else 0
@@ -153,7 +186,9 @@ def _rays(problem: TwoStageProblem, units: Point, objective_unit: float, quadrat
                 technology=_joined(
                     (m + flat, n), (group.technology, 0, 0), *[(group.cross_hessian, m, 0)][:flat]
                 ),
-                recourse=_joined((m + flat, columns), (group.recourse, 0, 0), (group.hessian, m, 0)),
+                recourse=_joined(
+                    (m + flat, columns), (group.recourse, 0, 0), (group.hessian, m, 0)
+                ),
                 cost=group.cost / objective_unit,
                 row_lower=_padded(recession(group.row_lower), flat, -room),
                 row_upper=_padded(recession(group.row_upper), flat, room),
@@ -173,7 +208,9 @@ def _rays(problem: TwoStageProblem, units: Point, objective_unit: float, quadrat
     return TwoStageProblem(
         stage,
         groups,
-        linking_matrix=_joined((k + bent, n), (problem.linking_matrix, 0, 0), (first.hessian, k, 0)),
+        linking_matrix=_joined(
+            (k + bent, n), (problem.linking_matrix, 0, 0), (first.hessian, k, 0)
+        ),
         linking_lower=_padded(recession(problem.linking_lower), bent, 0.0),
         linking_upper=_padded(recession(problem.linking_upper), bent, 0.0),
         comm=problem.comm,

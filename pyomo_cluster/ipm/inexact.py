@@ -12,7 +12,7 @@ from ..kkt.cluster import Cluster
 from ..kkt.system import KKTSystem
 from ..run import Run
 from .iterate import Progress
-from .mehrotra import Step, predictor_corrector
+from .mehrotra import Step, StepRule, predictor_corrector
 from .newton import Newton
 
 _MERIT_RATIO = 0.9999
@@ -34,6 +34,7 @@ class Compressed(Cluster):
     name = "cluster"
     default_features = "previous_step"
     refinable = False
+    matches_stiffness = False
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
         super().__init__(system, run)
@@ -73,8 +74,7 @@ class Compressed(Cluster):
         for family, selection in zip(self.families, self.selections, strict=True):
             if family.block is not None:
                 block = self.system.blocks[family.block]
-                own, excess = family.own(selection.representatives), block.weights.copy()
-                excess[selection.representatives[own] - family.mine.start] -= selection.weights[own]
+                excess = block.weights - selection.stand_in_weights(family)
                 pulls = self.factors[family.block].pulls(direction)
                 total[block.data.border] += excess @ from_lanes(pulls, block.scenarios)
         return self.system.ranks.sum(total)
@@ -85,7 +85,7 @@ def inexact_step(newton: Newton, solver: Compressed, progress: Progress, tested:
     infeasibility = progress.primal_residual + progress.dual_residual
     merit = infeasibility + progress.mu
     while True:
-        step = predictor_corrector(newton, progress, equal_lengths=True, correctors=0)
+        step = predictor_corrector(newton, progress, StepRule(equal_lengths=True))
         length = step.primal
         mu = progress.mu + step.direction.change(length, length) / newton.iterate.pairs
         trial = (1.0 - length) * infeasibility + length * solver.residual + mu

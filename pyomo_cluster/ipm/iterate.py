@@ -38,10 +38,6 @@ class Direction:
     dual_limit: float
     sums: np.ndarray
 
-    @property
-    def lengths(self) -> tuple[float, float]:
-        return min(1.0, self.primal_limit), min(1.0, self.dual_limit)
-
     def change(self, primal: float, dual: float) -> float:
         """What steps of these lengths add to the complementarity."""
         return float(self.sums @ (primal, dual, primal * dual))
@@ -81,7 +77,9 @@ class Iterate:
             outputs = (primal, dual, self.linearization)
             return self._run(steps.advance, block, head + len(first), *inputs, *outputs)
 
-        parts = np.vstack([np.zeros(head + len(first)), *(run(b, NO_VALUES) for b in system.blocks)])
+        parts = np.vstack(
+            [np.zeros(head + len(first)), *(run(b, NO_VALUES) for b in system.blocks)]
+        )
         sums = system.ranks.sum(parts.sum(axis=0))
         own = run(system.root, sums[head:])
         totals = (sums + own[0])[: steps.ADVANCE_SUMS]
@@ -108,8 +106,12 @@ class Iterate:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
         width, ranks = steps.RECOVER_SUMS + steps.RECOVER_MAXIMA, self.system.ranks
         inputs = (self.point, self.linearization, self.rhs, step)
-        parts = np.vstack([self._run(steps.recover, b, width, b.sides, *inputs) for b in self.blocks])
-        sums = parts[0, : steps.RECOVER_SUMS] + ranks.sum(parts[1:, : steps.RECOVER_SUMS].sum(axis=0))
+        parts = np.vstack(
+            [self._run(steps.recover, b, width, b.sides, *inputs) for b in self.blocks]
+        )
+        sums = parts[0, : steps.RECOVER_SUMS] + ranks.sum(
+            parts[1:, : steps.RECOVER_SUMS].sum(axis=0)
+        )
         blocking = np.maximum(ranks.max(parts[:, steps.RECOVER_SUMS :].max(axis=0)), 1e-30)
         return Direction(step, float(1 / blocking[0]), float(1 / blocking[1]), sums)
 

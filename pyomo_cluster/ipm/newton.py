@@ -9,35 +9,41 @@ from ..kkt.krylov import Gmres
 from ..kkt.protocol import KKTSolver
 from ..run import Run
 from .iterate import Direction, Iterate, Progress
-from .tune import P
+
+_SHARE_OF_INFEASIBILITY, _SHARE_OF_MU, _FINEST = 1e-3, 5e-2, 1e-14
+"""A direction's residual becomes infeasibility. It is harmless well below either of these."""
+
+_KEPT_SHIFT = 1e-4
+"""The share of the shifts that refinement leaves in, since the true matrix may be singular."""
+
+_LOWER, _RAISE, _LEAST_SHIFT = 0.03, 10.0, 1e-18
+_REFINEMENTS = 6
 
 
 class Newton:
     """Solves for directions with a strategy.
 
     The factors are of a regularised matrix, which makes each step a proximal one. Where the
-    error that leaves would hold the method back, GMRES refines the step towards the true one.
+    error that leaves would hold the method back, GMRES refines the step towards the true one,
+    and the regularisation is adapted for the next iteration.
     """
 
     def __init__(self, iterate: Iterate, solver: KKTSolver, run: Run) -> None:
         self.iterate, self.solver, self._run = iterate, solver, run
-        self.shifts = Shifts(0.0, 0.0)
-        self.restart(self.shifts)
         self.tolerance = 0.0
-        self.error = 0.0
-        self.refinements = 0
-        self._doubtful = False
+        self.restart(Shifts(0.0, 0.0))
 
     def restart(self, shifts: Shifts) -> None:
-        self._first_shifts = self._next_shifts = shifts
+        """Begin a run of iterations whose regularisation is at most `shifts`."""
+        self.shifts = self._largest_shifts = self._next_shifts = shifts
         self._infeasibility = np.inf
+        self._doubtful = False
 
     def factor(self, progress: Progress) -> None:
         infeasibility = max(progress.primal_residual, progress.dual_residual)
         self._infeasibility = min(self._infeasibility, infeasibility)
-        size = 1.0 + P("k3", 1e-2) * max(progress.largest_variable, progress.largest_dual)
-        harmless = P("k2", 1e-2) * min(progress.mu / size, 1.0)
-        self.tolerance = max(P("k1", 1e-3) * self._infeasibility, harmless, 1e-14)
+        harmless = _SHARE_OF_MU * min(progress.mu, 1.0)
+        self.tolerance = max(_SHARE_OF_INFEASIBILITY * self._infeasibility, harmless, _FINEST)
         self.shifts = self._next_shifts
         with self._run.phase("factor"):
             self.solver.factor(self.shifts)
@@ -50,8 +56,10 @@ class Newton:
         lengths: tuple[float, float] = (1.0, 1.0),
         check: bool = False,
     ) -> Direction:
-        """The direction of `steps.right_hand_side`. Its error is measured if `check` says so,
-        or if the last one measured was near the tolerance."""
+        """The direction of `steps.right_hand_side`.
+
+        Its error is measured if `check` says so, or if the last one measured was too large.
+        """
         iterate = self.iterate
         step = iterate.prepare(kind, target, previous, lengths)
         with self._run.phase("solve"):
@@ -61,43 +69,41 @@ class Newton:
                 self._refine(iterate.rhs, step.u)
         return iterate.complete(step)
 
-    def _adapt_shifts(self, rhs: np.ndarray, solution: np.ndarray) -> None:
-        """Lower a shift that causes the error, and raise both if rounding causes it."""
-        system, (primal, dual) = self.iterate.system, self.shifts
-        rounding = system.residual(rhs, solution, self.shifts)
-        if rounding > max(self.tolerance, self.error / 2):
-            most = self._first_shifts
-            new = [min(P("up", 10) * s, P("most", 1) * m) for s, m in zip(self.shifts, most, strict=True)]
-        else:
-            errors = [system.residual(rhs, solution, s) for s in (Shifts(0.0, dual), Shifts(primal, 0.0))]
-            new = [
-                max(shift * P("down", 0.03), P("leastshift", 1e-18)) if error > max(self.tolerance, 4 * rounding) else shift
-                for shift, error in zip(self.shifts, errors, strict=True)
-            ]
-        self._next_shifts = Shifts(*new)
-
     def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         system = self.iterate.system
-        shifts = Shifts(*(P("true", 1e-4) * shift for shift in self.shifts))
-        self.error = system.residual(rhs, solution, shifts)
-        self._doubtful = self.error > self.tolerance
-        if not self.tolerance < self.error < np.inf:
+        shifts = Shifts(*(_KEPT_SHIFT * shift for shift in self.shifts))
+        error = system.residual(rhs, solution, shifts)
+        self._doubtful = error > self.tolerance
+        if not self.tolerance < error < np.inf:
             return
         if self._next_shifts is self.shifts:
-            self._adapt_shifts(rhs, solution)
+            self._next_shifts = self._adapted_shifts(rhs, solution, error)
 
         def precondition(vector: np.ndarray) -> np.ndarray:
-            self.refinements += 1
             out = system.vector()
-            self.solver.solve(vector, out, 1e-2 * np.sqrt(system.dot(vector, vector)))
+            self.solver.solve(vector, out, 1e-2)
             return out
 
         residual = system.vector()
         system.residual(rhs, solution, shifts, residual)
-        goal = np.sqrt(system.dot(residual, residual)) * self.tolerance / self.error / 2
-        gmres = Gmres(lambda v: system.multiply(v, shifts), precondition, system.dot)
-        refined = gmres.solve(residual, goal, P("refine", 6), patience=2).solution
+        gmres = Gmres(lambda vector: system.multiply(vector, shifts), precondition, system.dot)
+        goal = gmres.norm(residual) * self.tolerance / error / 2
+        refined = gmres.solve(residual, goal, _REFINEMENTS, patience=2).solution
         refined += solution
-        error = system.residual(rhs, refined, shifts)
-        if error < self.error:
-            solution[:], self.error = refined, error
+        if system.residual(rhs, refined, shifts) < error:
+            solution[:] = refined
+
+    def _adapted_shifts(self, rhs: np.ndarray, solution: np.ndarray, error: float) -> Shifts:
+        """Raise both shifts if rounding causes the error; else lower whichever does."""
+        system, (primal, dual) = self.iterate.system, self.shifts
+        rounding = system.residual(rhs, solution, self.shifts)
+        if rounding > max(self.tolerance, error / 2):
+            return Shifts(*map(min, (_RAISE * primal, _RAISE * dual), self._largest_shifts))
+
+        def adapted(shift: float, without_it: Shifts) -> float:
+            to_blame = system.residual(rhs, solution, without_it) > max(
+                self.tolerance, 4 * rounding
+            )
+            return max(_LOWER * shift, _LEAST_SHIFT) if to_blame else shift
+
+        return Shifts(adapted(primal, Shifts(0.0, dual)), adapted(dual, Shifts(primal, 0.0)))

@@ -4,7 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.block import Block, Data, Graph, Pattern, Pool, Sides, Terms, from_lanes, lane_weights
+from ..kernels.block import (
+    Block,
+    Data,
+    Graph,
+    Pattern,
+    Pool,
+    Sides,
+    Terms,
+    from_lanes,
+    lane_weights,
+)
 from ..optimality import scenario_weights
 from ..parallel import Ranks
 from ..problem import TwoStageProblem
@@ -61,7 +71,9 @@ class ScaledProblem:
         duals = [np.zeros((0, group.n_rows)) for group in problem.groups]
         parts = []
         stages = [problem.first, *(problem.groups[g] for g in self.groups)]
-        for stage, block, scale in zip(stages, [self.root, *self.blocks], scaling.nodes, strict=True):
+        for stage, block, scale in zip(
+            stages, [self.root, *self.blocks], scaling.nodes, strict=True
+        ):
             nodes, n = block.nodes(u), block.data.columns
             values = from_lanes(nodes[:, :n] * (scaling.primal * scale[:n, None]), block.scenarios)
             rows = nodes[:, n:] * (-scaling.dual * scale[n:, None])

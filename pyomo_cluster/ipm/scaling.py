@@ -14,9 +14,11 @@ import numpy as np
 
 from ..parallel import Ranks
 from .stages import Stage
-from .tune import P
 
+_MEAN_PASSES, _RUIZ_PASSES = 12, 3
 _SAMPLE = 2000
+_ANCHOR = 0.3
+"""The weight of a bound or a cost beside that of a matrix entry."""
 _JUNK_OCTAVES = -36.0
 """Magnitudes this far below one, and below the largest of their kind, are rounding errors."""
 _REMOTE_OCTAVES = 26.0
@@ -41,11 +43,11 @@ def scaling_of(stages: list[Stage], ranks: Ranks) -> Scaling:
     """Collective; all ranks get the same factors for the first stage."""
     graph = _Magnitudes(stages, ranks)
     scale = np.zeros(graph.size)
-    for _ in range(P("ls", 12)):
+    for _ in range(_MEAN_PASSES):
         primal, dual = graph.centres(scale)
         for nodes in (~graph.is_column, graph.is_column):
             scale[nodes] -= graph.mean_excess(scale, primal, dual)[nodes]
-    for _ in range(P("ruiz", 4)):
+    for _ in range(_RUIZ_PASSES):
         scale -= graph.largest(scale) / 2
     scale = np.round(scale)
     primal, dual = graph.centres(scale)
@@ -115,8 +117,7 @@ class _Magnitudes:
         bound = np.where(self.is_column[i], -1.0, 1.0) * (self._scaled_bounds(scale) - primal)
         w3, curvature, k = self._curvatures
         nodes = np.concatenate([low, high, i, j, k])
-        pull = P("anchor", 0.1)
-        weights = np.concatenate([weight, weight, pull * w1, pull * w2, pull * w3])
+        weights = np.concatenate([weight, weight, *(_ANCHOR * w for w in (w1, w2, w3))])
         bent = (curvature + 2 * scale[k] + primal - dual) / 2
         values = np.concatenate([excess, excess, bound, cost + scale[j] - dual, bent])
         np.clip(values, -_MOST_PULL, _MOST_PULL, out=values)

@@ -7,55 +7,49 @@ import numpy as np
 from ..kernels import steps
 from .iterate import Iterate, Progress
 from .newton import Newton
-from .tune import P
+
+_NEAR = 1e2
+"""Bounds further than this from the origin, in scaled units, do not count in the averages."""
+
+_PUSH, _LEAST_PUSH = 0.3, 0.1
+_WIDEST_PRODUCT = 1e3
 
 
 def start(iterate: Iterate, newton: Newton, depth: float) -> Progress:
-    """Set the iterate to the starting point."""
-    _, t, z = iterate.point
-    on = _near_the_origin(iterate)
-    iterate.pairs = max(iterate.side_sum(on), 1e-300)
-    near = on & (t <= P("far", 1e2))
-    count = max(iterate.side_sum(near), 1e-300)
-    progress = iterate.advance(None, 0.0, 0.0)
-    newton.factor(progress)
+    """Set the iterate to the starting point. `depth` multiplies the push into the interior."""
+    u, t, z = iterate.point
+    on = _at_the_origin(iterate)
+    near = on & (t <= _NEAR)
+    iterate.pairs, count = (max(iterate.side_sum(mask), 1e-300) for mask in (on, near))
+    newton.factor(iterate.advance(None, 0.0, 0.0))
     step = newton.direction(steps.AFFINE, 0.0).step
-    iterate.point.u[:] += step.u
-    t += step.t
-    z += step.z
+    u += step.u
 
-    # Remote bounds would swamp the averages, and get multipliers far too large for their slacks.
-    work = step.t
-    floors = []
-    for values in (t, z):
-        np.abs(values, out=work)
-        work *= near
-        mean = iterate.side_sum(work) / count
-        worst = iterate.system.ranks.max(-float(values.min(initial=0.0)))
-        floors.append(depth * max(P("mean", 1.0) * mean, P("worst", 0.0) * worst, P("least", 0.1)))
-    for values, floor in zip((t, z), floors, strict=True):
-        np.abs(values, out=values) if P("abs", 1) else np.maximum(values, 0, out=values)
-        values += floor
-    np.divide(P("cap", 1e3) * floors[0] * floors[1], t, out=work)
-    np.maximum(work, 0, out=work)
-    np.minimum(z, work, out=z) if P("capall", 0) else np.multiply(z, np.minimum(1, work / floors[1]), out=z)
-    z *= on
+    pushes = []
+    for values, change in ((t, step.t), (z, step.z)):
+        values += change
+        np.abs(values, out=values)
+        mean = iterate.side_sum(np.multiply(values, near, out=change)) / count
+        pushes.append(depth * max(_PUSH * mean, _LEAST_PUSH))
+        values += pushes[-1]
+    # A remote bound's multiplier must be small, or its product would swamp the others.
+    z *= np.minimum(np.divide(_WIDEST_PRODUCT * pushes[0], t, out=step.t), on, out=step.t)
     return iterate.advance(None, 0.0, 0.0)
 
 
-def _near_the_origin(iterate: Iterate) -> np.ndarray:
+def _at_the_origin(iterate: Iterate) -> np.ndarray:
     """Set u = 0 and t z = 1 with t >= 1, and return which sides are switched on."""
     u, t, z = iterate.point
     u[:] = 0.0
     for block in iterate.blocks:
         data, refs, slack = block.data, block.sides.bound, block.on_sides(t)
-        slack[:] = -data.pool[np.maximum(refs, 0)]
+        slack[:] = np.maximum(-data.pool[np.maximum(refs, 0)], 1.0)
         varying = data.pool[data.shared :].reshape(block.batches, data.varying, t.shape[1])
-        slack[:, refs < 0] = -varying[:, ~refs[refs < 0]]
+        slack[:, refs < 0] = np.maximum(-varying[:, ~refs[refs < 0]], 1.0)
     on = np.isfinite(t)
     t[~on] = 1.0
-    np.maximum(t, 1.0, out=t)
     np.divide(on, t, out=z)
+    # The scenarios are passed over before the first stage, and must see its fixed values.
     root = iterate.system.root
     pins = root.values(root.terms.pin[: root.data.columns], np.zeros(1, dtype=int))[0]
     u[: len(pins)] = np.nan_to_num(pins)[:, None]

@@ -8,12 +8,12 @@ from ..optimality import Measurement, measure, objective_size
 from ..run import Run
 from ..solution import Point
 from .iterate import Progress
-from .tune import P
 from .scaled import ScaledProblem
 
 _PATIENCE = 10
 _WORTHWHILE = 0.9
 _DIVERGED = 1e8
+_MU_MARGIN = 0.03
 _CHEAP_NODES = 1000
 _POLISH = 1e-3
 """A problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, since it costs nothing."""
@@ -52,7 +52,7 @@ class Judge:
     def least_mu(self, progress: Progress, pairs: float) -> float:
         """Below this, a smaller mu would only ruin the conditioning."""
         gap = self.errors(progress)[3]
-        goal = self._tol * (_POLISH if self._polish else 1.0) * P("lowmu", 0.03)
+        goal = self._tol * (_POLISH if self._polish else 1.0) * _MU_MARGIN
         return goal / max(gap, 1e-300) * (progress.complementarity + progress.error) / pairs
 
     def converged(self, progress: Progress) -> bool:
@@ -89,5 +89,7 @@ class Judge:
         with self._run.phase("checks"):
             point = self._scaled.point(u)
             found = measure(self._scaled.problem, point, self._tol, self._run.ranks)
-        if found.residuals.worst <= (self.optimum[1].residuals.worst if self.optimum else self._tol):
+        if found.residuals.worst <= (
+            self.optimum[1].residuals.worst if self.optimum else self._tol
+        ):
             self.optimum = point, found

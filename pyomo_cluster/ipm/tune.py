@@ -1,4 +1,8 @@
-import json, os
+import json
+import os
+
 T = json.loads(os.environ.get("TUNE", "{}"))
+
+
 def P(name, default):
     return T.get(name, default)

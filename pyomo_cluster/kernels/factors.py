@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from . import ldl
-from .block import Block, Data, Pattern
+from .block import Block, Data, Pattern, from_lanes
 from .lanes import LANES, zeros
 from .ordering import Ordering, best_ordering
 from .symbolic import Analysis, analyse, without_border
@@ -126,6 +126,11 @@ class BlockFactors:
             each,
         ).sum(axis=0)
 
+    def inverse_pivots(self, nodes: np.ndarray) -> np.ndarray:
+        """1/D at some nodes, with a row for each lane of each batch."""
+        inverse = self._inverse.reshape(self._batches, self.data.size, LANES)
+        return from_lanes(inverse[:, self.analysis.sweeps.position[nodes]], self._batches * LANES)
+
     def pulls(self, first_stage: np.ndarray) -> np.ndarray:
         """Each scenario's -B'K^-1 B first_stage, (batches, border, LANES)."""
         each = zeros(self._batches * len(self.data.border))
@@ -149,7 +154,9 @@ class SparseFactors:
         analysis = self.analysis
         lists = (analysis.panels, analysis.entries, analysis.sweeps.position)
         factors = (self._lower, self._inverse)
-        ldl.factor_single(0, 1, self._work, NO_VALUES, self._data, *lists, diagonal, *shifts, *factors)
+        ldl.factor_single(
+            0, 1, self._work, NO_VALUES, self._data, *lists, diagonal, *shifts, *factors
+        )
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         out = np.empty(len(rhs))

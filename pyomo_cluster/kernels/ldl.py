@@ -116,7 +116,9 @@ def _factor(
                     target, shifts = at(panels.base, j), at(panels.shifts, j)
                     add(work, terms + at(row, j), magnitude(value * load(work, plain + j)))
                     for i in range(j, end):
-                        subtract(work, target + at(shift, shifts + i), value * load(work, plain + i))
+                        subtract(
+                            work, target + at(shift, shifts + i), value * load(work, plain + i)
+                        )
                 for j in range(split, end):
                     value = weight * load(work, times + j)
                     target = (at(row, j) - size) * borders - size
@@ -140,8 +142,14 @@ def _factor(
                     i1 = min(i + 1, end - 1)
                     s00 = s01 = s10 = s11 = zero
                     for k in range(width):
-                        a0, a1 = load(work, plain + i * width + k), load(work, plain + i1 * width + k)
-                        b0, b1 = load(work, times + j * width + k), load(work, times + j1 * width + k)
+                        a0, a1 = (
+                            load(work, plain + i * width + k),
+                            load(work, plain + i1 * width + k),
+                        )
+                        b0, b1 = (
+                            load(work, times + j * width + k),
+                            load(work, times + j1 * width + k),
+                        )
                         s00 += a0 * b0
                         s01 += a0 * b1
                         s10 += a1 * b0

@@ -62,7 +62,9 @@ class AssembledMatrix:
             parts.append((np.tile(block.sign, count), np.tile(block.soft, count), low, high))
             self._starts.append(starts)
             self.size += count * block.size
-        sign, soft, low, high = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
+        sign, soft, low, high = (
+            np.concatenate(each, axis=None) for each in zip(*parts, strict=True)
+        )
         self._pattern = Pattern(sign, soft, 0, low.astype(np.int32), high.astype(np.int32))
         self.ordering = self._best_ordering()
         self._factors: SparseFactors | None = None
@@ -100,7 +102,9 @@ class AssembledMatrix:
         assert self._factors is not None
         system = self._system
         pairs = [np.hsplit(r, [s.pattern.size]) for r, s in zip(rows, self._shapes, strict=True)]
-        diagonal = np.concatenate([system.first(system.diagonal), *(d for d, _ in pairs)], axis=None)
+        diagonal = np.concatenate(
+            [system.first(system.diagonal), *(d for d, _ in pairs)], axis=None
+        )
         values = np.concatenate([system.root_values, *(v for _, v in pairs)], axis=None)
         self._factors.factor(values, diagonal, shifts)
 

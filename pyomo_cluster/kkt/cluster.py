@@ -15,16 +15,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.block import from_lanes
+from ..kernels.factors import ordering_of
 from ..run import Run
 from ..solution import Clusters
 from .assembly import AssembledMatrix, scenario_rows
 from .clustering import DIMENSIONS, cluster, projection
-from .costs import CALL, SWEEP, Costs
+from .costs import CALL, SWEEP, Costs, krylov_step_cost, single_costs
 from .families import Family, shares
 from .preconditioned import Preconditioned
+from .stiffness import StiffnessMatch
 from .system import KKTSystem
-from ..ipm.tune import P
 
+_FIRST_CLUSTERS = 8
 _CLUSTERING_CALLS = 30
 _TINY_DIAGONAL = 1e-12
 
@@ -38,16 +40,26 @@ class Selection:
     weights: np.ndarray
     influence: np.ndarray
 
+    def stand_in_weights(self, family: Family) -> np.ndarray:
+        """For this rank's scenarios: the cluster's weight on its representative, else zero."""
+        weights = np.zeros(family.count)
+        weights[self.representatives] = self.weights
+        return weights[family.mine.start : family.mine.stop]
+
 
 class Cluster(Preconditioned):
     name = "cluster"
     default_features = "schur_rhs"
+    matches_stiffness = True
+    """Whether `compression="auto"` adds the correction of `stiffness`, which the paper lacks."""
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
         self._matrices: dict[int, AssembledMatrix] = {}
         super().__init__(system, run)
         chosen = run.options.features
         self.features = self.default_features if chosen == "auto" else chosen
+        matched = self.matches_stiffness and run.options.compression == "auto"
+        self._matches = [StiffnessMatch(family.shape) for family in self.families if matched]
         self.selections: list[Selection] = []
         self.previous_step = np.ones(system.root.size)
         self._last_step = self.previous_step
@@ -55,7 +67,12 @@ class Cluster(Preconditioned):
         self._factored: AssembledMatrix | None = None
 
     def first_count(self) -> int:
-        return min(P("kept", 2), self.system.scenarios)
+        """As many clusters as add little to a Krylov step, up to `_FIRST_CLUSTERS`."""
+        patterns = [family.shape.pattern for family in self.families]
+        entries = sum(ordering_of(p).entries + len(p.low) + 2 * p.size for p in patterns)
+        budget = krylov_step_cost(self.system, self._blocks.solve) / 4 + CALL
+        affordable = int(budget / max(single_costs(0.0, entries).solve, 1.0))
+        return max(1, min(affordable, _FIRST_CLUSTERS, self.system.scenarios // 4))
 
     def start_iteration(self) -> None:
         super().start_iteration()
@@ -75,6 +92,8 @@ class Cluster(Preconditioned):
                 selection = self.select(table[:, 2:], table[:, 0], table[:, 1], count)
             self.selections.append(selection)
             rows.append(system.ranks.concatenate(self._rows(family, selection)))
+        for k, match in enumerate(self._matches):
+            rows.append(match.correct(rows[k], self._stiffness(k), system.ranks))
         matrix = self._compressed()
         if matrix is not self._factored:
             if self._factored is not None:
@@ -114,8 +133,10 @@ class Cluster(Preconditioned):
     def _compressed(self) -> AssembledMatrix:
         if self.kept not in self._matrices:
             shapes = [family.shape for family in self.families]
+            shapes += [match.shape for match in self._matches]
+            counts = shares(self.families, self.kept) + [1] * len(self._matches)
             with self.run.phase("analysis"):
-                matrix = AssembledMatrix(self.system, shapes, shares(self.families, self.kept))
+                matrix = AssembledMatrix(self.system, shapes, counts)
             self._matrices[self.kept] = matrix
         return self._matrices[self.kept]
 
@@ -143,6 +164,13 @@ class Cluster(Preconditioned):
         influence = np.sqrt(np.einsum("sk,sk->s", features, features))
         features = np.log(features + _TINY_DIAGONAL) if barrier else features
         return np.column_stack([block.weights, influence, features @ shorten])
+
+    def _stiffness(self, k: int) -> np.ndarray | None:
+        family = self.families[k]
+        if family.block is None:
+            return None
+        block, factors = self.system.blocks[family.block], self.factors[family.block]
+        return self._matches[k].sums(block, factors, self.selections[k].stand_in_weights(family))
 
     def _rows(self, family: Family, selection: Selection) -> np.ndarray:
         if family.block is None:

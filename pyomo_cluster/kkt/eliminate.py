@@ -12,6 +12,7 @@ from .cluster import Cluster, Selection
 
 class Eliminate(Cluster):
     name = "eliminate"
+    matches_stiffness = False
 
     def select(
         self, features: np.ndarray, weights: np.ndarray, influence: np.ndarray, count: int

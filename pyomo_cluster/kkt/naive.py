@@ -21,6 +21,7 @@ from .unpreconditioned import solve_whole_system
 class Naive(Cluster):
     name = "naive"
     refinable = False
+    matches_stiffness = False
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
         if system.ranks.size > 1:

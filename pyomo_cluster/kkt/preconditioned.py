@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import OptionError
+from ..ipm.tune import P
 from ..kernels.factors import Shifts
 from ..run import Run
 from .costs import SOLVES, Costs, block_costs, krylov_step_cost, vector_cost
@@ -17,12 +18,14 @@ from .families import families_of
 from .krylov import METHODS, Krylov, ProjectedCG
 from .reduced import Reduced
 from .system import KKTSystem
-from ..ipm.tune import P
 
 KRYLOV_LIMIT = 100
 """Iterations of one solve after which the preconditioner is rebuilt from more scenarios."""
 
-_ATTAINABLE = 1e-14
+_RECYCLED_EFFORT = 3.0
+"""The first solve of an iteration builds the subspace, so later ones are that much cheaper."""
+
+_ATTAINABLE, _USABLE = 1e-14, 1e-3
 
 
 def krylov_tolerance(run: Run, needed: float, rhs_norm: float) -> float:
@@ -101,7 +104,8 @@ class Preconditioned(Reduced):
         self.factor_blocks(shifts)
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
-        tolerance = krylov_tolerance(self.run, tolerance, float(np.linalg.norm(rhs)))
+        size = float(np.linalg.norm(rhs))
+        tolerance, usable = krylov_tolerance(self.run, tolerance, size), _USABLE * size
         self.krylov_solves += 1
         while True:
             if self._krylov is None:
@@ -111,7 +115,9 @@ class Preconditioned(Reduced):
             with self.run.phase("krylov"):
                 result = self._krylov.solve(rhs, tolerance, KRYLOV_LIMIT)
             self.krylov_iterations += result.iterations
-            if not result.residual > tolerance or not self.grow():
+            # Stopping early just short of the tolerance is rounding, which more would not mend.
+            enough = tolerance if result.iterations >= KRYLOV_LIMIT else max(tolerance, usable)
+            if not result.residual > enough or not self.grow():
                 return result.solution
             self._krylov = None
 
@@ -127,4 +133,4 @@ class Preconditioned(Reduced):
         return ProjectedCG(*parts, (root.sign < 0) & ~root.soft, self.root_product)
 
     def effort(self) -> float:
-        return 0.0
+        return _RECYCLED_EFFORT

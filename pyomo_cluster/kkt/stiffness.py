@@ -1,0 +1,62 @@
+"""A correction that lets very few clusters stand in for all scenarios.
+
+Near an LP's optimum, single scenarios become stiff in single directions: a row whose variables
+all sit at bounds adds b b'/d to the Schur complement, with b its border entries and d its tiny
+pivot. There can be as many such directions as first-stage variables, spread over all scenarios,
+and no small set of representatives holds them. Their sum is cheap to get, though: for each node
+on the border, it is sum_s w_s |b|^2/|d_s|, from pivots that are already there.
+
+So the compressed matrix is made to match that sum. Where the representatives are too stiff,
+their border entries are scaled down; where too soft, one more block of lone nodes adds the rest.
+With identical scenarios, or a cluster for each, nothing changes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..kernels.block import Block, Pattern
+from ..kernels.factors import BlockFactors
+from ..parallel import Ranks
+from .assembly import Shape
+
+
+class StiffnessMatch:
+    """The correction for one family. `shape` is that of the added block."""
+
+    def __init__(self, family_shape: Shape) -> None:
+        pattern = family_shape.pattern
+        self._entries = np.flatnonzero(pattern.high >= pattern.size)
+        self._columns = pattern.size + self._entries
+        self._nodes, self._node_of = np.unique(pattern.low[self._entries], return_inverse=True)
+        self._sign = pattern.sign[self._nodes]
+        high = pattern.high[self._entries] - pattern.size + len(self._nodes)
+        low = self._node_of.astype(np.int32)
+        lone = Pattern(self._sign, self._sign < 0, pattern.borders, low, high.astype(np.int32))
+        self.shape = Shape(lone, family_shape.border)
+
+    def sums(self, block: Block, factors: BlockFactors, weights: np.ndarray) -> np.ndarray:
+        """By border entry b: sum w b^2/|d| over all scenarios, the same with b|b|, and the
+        first again with `weights`, which are zero but for the representatives."""
+        stiffness = np.abs(factors.inverse_pivots(self._nodes)[: block.scenarios])
+        both = np.stack([block.weights, weights])
+        refs = block.refs[self._entries]
+        if (refs >= 0).all():
+            b = block.values(refs, np.zeros(1, dtype=int))[0]
+            wanted, held = (both @ stiffness)[:, self._node_of] * b**2
+            return np.stack([wanted, wanted * np.sign(b), held])
+        b = block.values(refs, np.arange(block.scenarios))
+        terms = stiffness[:, self._node_of] * b**2
+        wanted, held = both @ terms
+        return np.stack([wanted, block.weights @ (terms * np.sign(b)), held])
+
+    def correct(self, rows: np.ndarray, sums: np.ndarray | None, ranks: Ranks) -> np.ndarray:
+        """Scale the representatives' `rows` in place, and return the added block's row."""
+        wanted, signed, held = ranks.sum(
+            np.zeros((3, len(self._entries))) if sums is None else sums
+        )
+        ratio = np.bincount(self._node_of, held) / np.bincount(self._node_of, wanted)
+        ratio = np.where(np.isfinite(ratio), ratio, 1.0)[self._node_of]
+        rows[:, self._columns] /= np.sqrt(np.maximum(ratio, 1.0))
+        added = np.copysign(np.sqrt(wanted * np.maximum(1.0 - ratio, 0.0)), signed)
+        return np.r_[self._sign, added][None]

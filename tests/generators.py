@@ -1,0 +1,217 @@
+"""Seeded random problems whose optimum is known by construction.
+
+A primal point and multipliers are drawn first; bounds, sides and costs are then made to fit, so
+that the KKT conditions hold exactly and no other solver is needed.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
+
+HARDSHIPS = (
+    "rank_deficient",
+    "duplicate_rows",
+    "empty_rows",
+    "no_interior",
+    "badly_scaled",
+    "tiny_probabilities",
+    "remote_bounds",
+    "other_units",
+)
+
+
+@dataclass(frozen=True)
+class Planted:
+    problem: TwoStageProblem
+    objective: float
+
+
+def _sparse(rng, count, rows, columns, density=0.5):
+    """`count` matrices on nearly one pattern: shared, or with varying entries, some of them zero."""
+    base = rng.uniform(0.3, 2, (rows, columns)) * rng.choice([-1, 1], (rows, columns))
+    base *= rng.random((rows, columns)) < density
+    matrices = np.repeat(base[None], count, axis=0)
+    if rng.random() < 0.5:
+        varies = rng.random((rows, columns)) < 0.4
+        factor = rng.uniform(0.5, 1.5, matrices.shape) * (rng.random(matrices.shape) < 0.9)
+        matrices *= np.where(varies, factor, 1.0)
+    return matrices
+
+
+def _sides(rng, value, tight):
+    """Bounds around `value` of every kind, and multipliers that are complementary to them."""
+    shape = value.shape
+    kind = rng.integers(0, 8, shape[-1]) + np.zeros(shape, dtype=int)
+    kind = np.where(rng.random(shape) < 0.1, rng.integers(0, 8, shape), kind)
+    gap = rng.uniform(0.1, 3, (2, *shape)) * (rng.random((2, *shape)) >= tight)
+    lower = np.select([kind <= 2, kind <= 5], [value, value - gap[0]], -np.inf)
+    upper = np.select(
+        [np.isin(kind, (0, 3, 6)), np.isin(kind, (1, 4))], [value, value + gap[1]], np.inf
+    )
+    strength = rng.uniform(0.1, 2, shape) * (rng.random(shape) < 0.85)
+    sign = np.select(
+        [kind == 0, kind <= 2, np.isin(kind, (3, 6))], [rng.choice([-1, 1], shape), 1, -1]
+    )
+    return lower, upper, sign * strength
+
+
+def _times(matrices, vectors):
+    return np.einsum("...ij,...j->...i", matrices, vectors)
+
+
+def planted(seed, hardships=(), quadratic=None, scenarios=None, linking=None):
+    """A problem that may have every feature of the form. Its recourse is rarely complete."""
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(1, 7), rng.integers(0, 4)
+    k = rng.choice([0, 0, 1, 2]) if linking is None else linking
+    quadratic = rng.random() < 0.5 if quadratic is None else quadratic
+    counts = rng.integers(1, 20, rng.choice([0, 1, 1, 1, 2, 3])) if scenarios is None else scenarios
+    tight = 0.5 if "no_interior" in hardships else 0.0
+    spread = 2.5 if "badly_scaled" in hardships else 0.0
+
+    def unit(size):
+        return 10.0 ** rng.uniform(-spread, spread, size)
+
+    probability = rng.uniform(0.05, 1, sum(counts)) * (rng.random(sum(counts)) < 0.9)
+    if "tiny_probabilities" in hardships:
+        probability *= 10.0 ** -rng.choice([0, 0, 3, 6, 9, 12], len(probability))
+    probability[:1] += 0.5
+    probability /= probability.sum() or 1.0
+
+    x, x_unit, link_unit = rng.normal(size=n), unit(n), unit(k)
+    link_matrix = _sparse(rng, 1, k, n)[0]
+    link_kind = rng.integers(0, 3, k)
+    link_dual = rng.uniform(0.1, 1, k) * np.choose(link_kind, [1, -1, 0])
+    linked = link_matrix @ x
+    root = _sparse(rng, 1, 2, n)[0] * quadratic
+    hessian, pull, objective = root.T @ root, -link_matrix.T @ link_dual, 0.0
+    groups = []
+    for p in np.split(probability, np.cumsum(counts))[:-1]:
+        count, columns, rows = len(p), rng.integers(1, 8), rng.integers(1, 7)
+        both = _sparse(rng, count, rows, n + columns)
+        if "rank_deficient" in hardships and rows > 2:
+            both[:, 0, n:] = both[:, 1, n:] - 2 * both[:, 2, n:]
+        if "duplicate_rows" in hardships:
+            both = np.concatenate([both, both[:, :2]], axis=1)
+        if "empty_rows" in hardships:
+            both = np.concatenate([both, 0 * both[:, :1]], axis=1)
+        technology, recourse, rows = both[..., :n], both[..., n:], both.shape[1]
+        y = rng.normal(size=(count, columns))
+        row_lower, row_upper, dual = _sides(rng, technology @ x + _times(recourse, y), tight)
+        lower, upper, reduced = _sides(rng, y, tight)
+        # A sum of squares of terms in x and y is convex across the stages.
+        terms = _sparse(rng, count, 2, n + columns) * quadratic
+        terms[..., :n] *= rng.random() < 0.5
+        square = terms.transpose(0, 2, 1) @ terms
+        own, cross = square[:, n:, n:], square[:, n:, :n]
+        hessian += np.einsum("s,sij->ij", p, square[:, :n, :n])
+        share = _sparse(rng, count, k, columns)
+        cost = _times(recourse.transpose(0, 2, 1), dual) + link_dual @ share + reduced
+        cost -= _times(own, y) + cross @ x
+        linked += p @ _times(share, y)
+        pull += p @ (
+            _times(cross.transpose(0, 2, 1), y) - _times(technology.transpose(0, 2, 1), dual)
+        )
+        objective += p @ ((cost + _times(own, y) / 2 + cross @ x) * y).sum(axis=1)
+        y_unit, row_unit = unit(columns), unit(rows)
+        groups.append(
+            ScenarioGroup(
+                probability=p,
+                technology=row_unit[:, None] * technology * x_unit,
+                recourse=row_unit[:, None] * recourse * y_unit,
+                cost=cost * y_unit,
+                row_lower=row_lower * row_unit,
+                row_upper=row_upper * row_unit,
+                lower=lower / y_unit,
+                upper=upper / y_unit,
+                hessian=y_unit[:, None] * own * y_unit,
+                cross_hessian=y_unit[:, None] * cross * x_unit,
+                linking=p[:, None, None] * link_unit[:, None] * share * y_unit,
+            )
+        )
+    matrix, row_unit = _sparse(rng, 1, m, n)[0], unit(m)
+    row_lower, row_upper, dual = _sides(rng, matrix @ x, tight)
+    lower, upper, reduced = _sides(rng, x, tight)
+    cost = matrix.T @ dual + reduced - hessian @ x - pull
+    first = FirstStage(
+        cost=cost * x_unit,
+        matrix=row_unit[:, None] * matrix * x_unit,
+        row_lower=row_lower * row_unit,
+        row_upper=row_upper * row_unit,
+        lower=lower / x_unit,
+        upper=upper / x_unit,
+        hessian=x_unit[:, None] * hessian * x_unit,
+    )
+    constant, width = rng.normal(), rng.choice([0.0, 1.0, np.inf], k)
+    problem = TwoStageProblem(
+        first,
+        groups,
+        linking_matrix=link_unit[:, None] * link_matrix * x_unit,
+        linking_lower=(linked - np.where(link_kind == 0, 0, width)) * link_unit,
+        linking_upper=(linked + np.where(link_kind == 1, 0, width)) * link_unit,
+        constant=constant,
+    )
+    objective += (cost + hessian @ x / 2) @ x
+    if "remote_bounds" in hardships:
+        problem = _changed(problem, partial(_remote, 10.0 ** rng.integers(6, 13)), "lower", "upper")
+    if "other_units" in hardships:
+        money = 10.0 ** rng.integers(-4, 7)
+        problem = _changed(problem, lambda cost: money * cost, "cost")
+        problem = _changed(problem, partial(_scaled, money), "hessian", "cross_hessian")
+        objective *= money
+    return Planted(problem, objective + constant)
+
+
+def _remote(limit, bound):
+    return np.clip(bound, -limit, limit)
+
+
+def _scaled(factor, stack):
+    return replace(stack, values=factor * stack.values)
+
+
+def _changed(problem, change, *names):
+    first, *groups = (
+        replace(stage, **{n: change(getattr(stage, n)) for n in names if hasattr(stage, n)})
+        for stage in (problem.first, *problem.groups)
+    )
+    return replace(problem, first=first, groups=groups)
+
+
+def hard(seed):
+    """A planted problem with a random choice of the hardships."""
+    chosen = np.random.default_rng([seed, 1]).random(len(HARDSHIPS)) < 0.4
+    return planted(seed, [name for name, on in zip(HARDSHIPS, chosen, strict=True) if on])
+
+
+def infeasible(seed):
+    """A hard problem in which one scenario asks a row, and a copy of it, for disjoint ranges."""
+    problem = planted(seed, HARDSHIPS[seed % 7 :][:2], scenarios=[9, 4]).problem
+    group, culprit = problem.groups[0], seed % 9
+    row = np.random.default_rng(seed).uniform(0.5, 2, group.n_columns)
+    recourse = [np.vstack([group.recourse.matrix(s).toarray(), row, row]) for s in range(9)]
+    extra = np.tile([[-np.inf, -np.inf], [np.inf, np.inf]], (9, 1, 1))
+    size = 1.0 + np.abs(np.nan_to_num(group.lower, neginf=0.0)).max()
+    extra[culprit] = [[size, -np.inf], [np.inf, size / 2]]
+    shape = (9, group.n_rows)
+    changed = replace(
+        group,
+        recourse=np.array(recourse),
+        technology=replace(group.technology, shape=(group.n_rows + 2, problem.first.n_columns)),
+        row_lower=np.hstack([np.broadcast_to(group.row_lower, shape), extra[:, 0]]),
+        row_upper=np.hstack([np.broadcast_to(group.row_upper, shape), extra[:, 1]]),
+    )
+    return replace(problem, groups=[changed, problem.groups[1]]), culprit
+
+
+def unbounded(seed):
+    """A hard problem with one more group, in which two variables can grow together at a profit."""
+    problem = planted(seed, HARDSHIPS[seed % 7 :][:2]).problem
+    technology = np.ones((1, problem.first.n_columns))
+    ray = ScenarioGroup(
+        [0.1] * 3, technology, [[1.0, -2.0]], [-1.0, 1.5], row_upper=[[1], [2], [3]]
+    )
+    return replace(problem, groups=[*problem.groups, ray])
