@@ -147,10 +147,11 @@ def resolve(models: Sequence[Any], wanted: Any) -> list[Any]:
     """
     found = []
     for item in _items(wanted):
-        matches = [match for model in models for match in _matches(model, item)]
+        named = isinstance(item, str)
+        matches = [each for model in models for each in _matches(model, item)] if named else [item]
         if not matches:
             raise OptionError(f"the model has no variable named '{item}'; check the spelling")
-        for match in matches if isinstance(item, str) else matches[:1]:
+        for match in matches:
             found += _variables(match)
     return found
 
@@ -172,11 +173,9 @@ def _items(wanted: Any) -> Iterator[Any]:
         raise OptionError(f"{wanted!r} is not a variable; give variables or their names")
 
 
-def _matches(model: Any, item: Any) -> list[Any]:
-    if not isinstance(item, str):
-        return [item]
+def _matches(model: Any, name: str) -> list[Any]:
     try:
-        path = ComponentUID(item)
+        path = ComponentUID(name)
     except (OSError, ValueError, AssertionError, IndexError):
         return []
     on_top = path.find_component_on(model)

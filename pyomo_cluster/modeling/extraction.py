@@ -109,7 +109,8 @@ def extract(
         keep: variables that count as used even if nothing uses them.
     """
     contents = Contents(models, labels)
-    rows, ends, sides = Terms(), [0], []
+    rows, ends = Terms(), [0]
+    sides: list[float] = []
     for k, scope in enumerate(contents.scopes):
         _add_rows(contents.constraints[scope.rows], rows, ends, sides, contents.where(k))
     for pair in ties:
@@ -263,7 +264,9 @@ def _column_label(contents: Contents, j: int) -> str:
     return contents.variables[j].name + "".join(map(contents.where, homes))
 
 
-def _domains(contents: Contents, used: np.ndarray) -> tuple[np.ndarray, ...]:
+def _domains(
+    contents: Contents, used: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Whether each variable is fixed, whether it is integer, and its two bounds."""
     variables, j = contents.variables, 0
     intervals: dict[int, tuple[bool, float, float]] = {}
@@ -303,10 +306,10 @@ def _interval(contents: Contents, j: int) -> tuple[bool, float, float]:
 
 
 def _check_numbers(flat: FlatModel) -> None:
-    def row(i: int) -> str:
+    def row(i: Any) -> str:
         return flat.row_name(i) + flat.contents.where(flat.row_model[i])
 
-    def column(j: int) -> str:
+    def column(j: Any) -> str:
         return _column_label(flat.contents, j)
 
     def refuse(what: str, value: float) -> InputError:

@@ -18,9 +18,9 @@ from .translation import FIRST
 PADDING = -1
 """In a layout, a column fixed at zero or a free row, which a scenario has only to match others."""
 
-_WASTE = 3
-"""How many times its scenarios' own size a group may have, once their patterns are united."""
-
+# How many times its scenarios' own size a group may have, once their patterns are united: when
+# grouping by size is still to be tried, and when only lumping is left. Small groups always pass.
+_LITTLE_WASTE, _MUCH_WASTE = 1.5, 4.0
 _SMALL = 2_000
 _MOST_GROUPS = 8
 _ROUNDING = 1e-13
@@ -45,18 +45,19 @@ def lay_out(merged: Merged) -> list[Layout]:
     if count == 0:
         return []
     arranger = _Arranger(merged)
-    whole = arranger.attempt(np.ones(count, dtype=bool))
+    whole = arranger.attempt(np.ones(count, dtype=bool), _LITTLE_WASTE)
     if whole:
         return [whole]
     sizes = np.bincount(merged.columns[merged.flat.used & (merged.columns >= 0)], minlength=count)
     classes = np.log2(np.maximum(sizes, 1)).astype(int)
     layouts, left = [], np.ones(count, dtype=bool)
     for size in np.argsort(-np.bincount(classes, sizes), kind="stable")[: _MOST_GROUPS - 1]:
-        layout = arranger.attempt(classes == size) if (classes == size).any() else None
+        chosen = classes == size
+        layout = arranger.attempt(chosen, _MUCH_WASTE) if chosen.any() else None
         if layout:
             layouts.append(layout)
-            left &= classes != size
-    rest = arranger.arrange(np.where(left, 0, -1), by_name=False) if left.any() else None
+            left &= ~chosen
+    rest = arranger.arrange(np.where(left, 0, -1), np.inf, by_name=False) if left.any() else None
     return [*layouts, rest] if rest else layouts
 
 
@@ -69,11 +70,12 @@ class _Arranger:
         self.in_first = flat.used & (merged.columns == FIRST)
         self.linking = merged.kept & (merged.rows == LINKING)
 
-    def attempt(self, blocks: np.ndarray) -> Layout | None:
+    def attempt(self, blocks: np.ndarray, waste: float) -> Layout | None:
         members = np.where(blocks, np.cumsum(blocks) - 1, -1)
-        return self.arrange(members, by_name=True) or self.arrange(members, by_name=False)
+        named = self.arrange(members, waste, by_name=True)
+        return named or self.arrange(members, waste, by_name=False)
 
-    def arrange(self, members: np.ndarray, by_name: bool) -> Layout | None:
+    def arrange(self, members: np.ndarray, waste: float, by_name: bool) -> Layout | None:
         """Line the scenarios up by component name or by position; None if that wastes too much."""
         merged, flat, count = self.merged, self.merged.flat, int(members.max()) + 1
         column_in, column_at, n = _slots(
@@ -101,7 +103,7 @@ class _Arranger:
             keys, place = np.unique(slot_of[i] * shape[1] + column_at[j], return_inverse=True)
             entries[name] = (shape, keys, owner, place, values)
             own, united = own + len(values), united + len(keys)
-        if count * united > _WASTE * own + _SMALL:
+        if count * united > waste * own + _SMALL:
             return None
         matrices = {}
         for name, (shape, keys, owner, place, values) in entries.items():

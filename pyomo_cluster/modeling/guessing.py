@@ -53,7 +53,8 @@ def best_stages(flat: FlatModel, first: np.ndarray | None) -> Stages:
         for guess, factor in guesses:
             stages = find_stages(flat, guess, first)
             size, undeclared = _size(flat, stages, first)
-            worthwhile = size < n or factor < 1 or (first is not None and not undeclared)
+            believed = factor < 1 or (first is not None and not undeclared)
+            worthwhile = believed or size < (n if factor == 1 else n / 2)
             if stages.n_blocks > 1 and worthwhile and (undeclared, size * factor) < lowest:
                 best, lowest = stages, (undeclared, size * factor)
         if lowest < (False, n / 2):
@@ -218,10 +219,10 @@ def _of_parts(flat: FlatModel, first: np.ndarray) -> Guess:
     long = widths > np.sqrt(own.sum()) + 1
     joining = own[columns] & ~(long & (long.sum() <= linking_limit(flat)))[rows]
     leaders = lowest_connected(n + m, columns[joining], n + rows[joining])[:n]
-    if long.any() and _count(leaders[own]) > 1:
+    if long.any():  # unless they are only the rows of a few large scenarios
         joining = own[columns]
         whole = lowest_connected(n + m, columns[joining], n + rows[joining])[:n]
-        leaders = whole if _count(whole[own]) > 1 else leaders
+        leaders = whole if np.bincount(whole[own]).max() <= own.sum() / 2 else leaders
     part = np.unique(leaders[own], return_inverse=True)[1]
 
     # A scenario often falls into several parts. Parts of one size that use the same first-stage
@@ -237,8 +238,6 @@ def _of_parts(flat: FlatModel, first: np.ndarray) -> Guess:
         part = (rank_among_equals(kind) // (counts // scenarios)[kind])[part]
     labels = np.full(n, FIRST)
     labels[own] = part
-    return Guess("the pattern of the matrix", labels, np.full(m, FIRST), range(_count(part)))
-
-
-def _count(labels: np.ndarray) -> int:
-    return len(np.unique(labels))
+    return Guess(
+        "the pattern of the matrix", labels, np.full(m, FIRST), range(part.max(initial=-1) + 1)
+    )

@@ -19,7 +19,7 @@ from pyomo.contrib.solver.common.results import (
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.base import SymbolMap, maximize, minimize
 from pyomo.core.base.block import BlockData
-from pyomo.core.base.PyomoModel import ModelSolution
+from pyomo.core.base.PyomoModel import Model, ModelSolution
 from pyomo.opt import Solution as LegacySolution
 from pyomo.opt import SolutionStatus as LegacyStatus
 from pyomo.opt import SolverFactory as LegacyFactory
@@ -105,7 +105,8 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
         legacy = _legacy_results(results)
         if config.load_solutions and optimal:
             self._load(results, config)
-            _note_solution(model)
+            if isinstance(model, Model):
+                _note_solution(model, loader.translation.flat.variables)
         else:
             if config.load_solutions:
                 logger.warning("ipcluster: %s; no values were loaded", message)
@@ -123,7 +124,8 @@ class _LogFile(ExitStack):
 
     def __init__(self, path: Any) -> None:
         super().__init__()
-        self._path, self._file = path, None
+        self._path = path
+        self._file: Any = None
 
     def write(self, text: str) -> None:
         if self._file is None:
@@ -203,17 +205,17 @@ def _attach_solution(legacy: SolverResults, loader: Loader, suffixes: set[str]) 
     legacy._smap = symbols
 
 
-def _note_solution(model: Any) -> None:
+def _note_solution(model: Any, variables: list[Any]) -> None:
     """Let `model.solutions.store_to`, and so `pyomo solve`, report what has been loaded."""
-    if not isinstance(model, BlockData) or not hasattr(model, "solutions"):
-        return
+    model.solutions.clear(clear_symbol_maps=False)
+    if any(variable._value is None for variable in variables):
+        return  # `store_to` would fail on the unused variable
     note, suffixes = ModelSolution(), import_suffixes(model)
     note.status, note.gap = LegacyStatus.optimal, 0.0
     for constraint, dual in suffixes.get("dual", {}).items():
         note._entry["constraint"][id(constraint)] = (constraint, {"Dual": dual})
     for variable, cost in suffixes.get("rc", {}).items():
         note._entry["variable"][id(variable)] = (variable, {"Value": variable.value, "Rc": cost})
-    model.solutions.clear(clear_symbol_maps=False)
     model.solutions.solutions.append(note)
 
 
