@@ -31,6 +31,14 @@ def exit_code(status: Status) -> ExitCode:
     return codes.get(status, ExitCode.NOT_SOLVED)
 
 
+@contextmanager
+def first_rank(args: argparse.Namespace) -> Iterator[bool]:
+    """Whether this is the rank that writes. The others wait here, and share its errors."""
+    ranks = Ranks(args.comm)
+    with ranks.together():
+        yield ranks.rank == 0
+
+
 class _HeldLog(io.StringIO):
     """Keeps what is written until `release`, and from then on passes it to standard error."""
 

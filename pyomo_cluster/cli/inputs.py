@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ..errors import InputError
+from ..parallel import Ranks
 
 _FLAGS_OF = {
     "SMPS files": ("time", "stoch", "scenarios"),
@@ -150,7 +151,7 @@ def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
         raise InputError(f"cannot read {name}: No such file")
     provide_old_modules()
     sys.path.insert(0, str((Path(name).parent if is_file else Path()).resolve()))
-    with blaming(f"running {name}"):
+    with Ranks(args.comm).together(), blaming(f"running {name}"):
         module = import_file(name, clear_cache=True) if is_file else import_module(name)
     if not hasattr(module, "scenario_creator"):
         try:

@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 
 from ..errors import InputError
 from ..files import atomic_write, check_writable, read_text, write_rows
-from ..parallel import Ranks
+from .console import first_rank
 
 FORMAT = "ipcluster-result"
 FORMAT_VERSION = 1
@@ -62,19 +62,21 @@ def add_output_flags(parser: argparse.ArgumentParser) -> Any:
 
 def check_output(args: argparse.Namespace) -> None:
     """Refuse, before the work, an output file that could not be written after it."""
-    if args.output is not None and Ranks(args.comm).rank == 0:
-        if _ending(args.output) not in ("json", "csv"):
-            raise InputError(f"--output {args.output} must end in .json or .csv")
-        check_writable(args.output)
+    if args.output is not None and _ending(args.output) not in ("json", "csv"):
+        raise InputError(f"--output {args.output} must end in .json or .csv")
+    with first_rank(args) as writes:
+        if writes and args.output is not None:
+            check_writable(args.output)
 
 
 def publish(result: Result, args: argparse.Namespace) -> None:
     """Write the file, and print. Only the first rank does either."""
-    if Ranks(args.comm).rank == 0:
-        if args.output is not None:
+    with first_rank(args) as writes:
+        if writes and args.output is not None:
             with atomic_write(args.output) as file:
                 _WRITERS[_ending(args.output)](result, file)
-        _WRITERS[args.format](result, sys.stdout)
+        if writes:
+            _WRITERS[args.format](result, sys.stdout)
 
 
 def read_first_stage(path: str) -> dict[str, float]:

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..files import atomic_write, check_writable
 from ..options import parse_options
 from ..parallel import Ranks
-from .console import ExitCode, exit_code, progress
+from .console import ExitCode, exit_code, first_rank, progress
 from .inputs import assignments
 from .results import Result, Scenarios, add_output_flags, check_output, listing, publish
 
@@ -82,8 +82,9 @@ def run(args: argparse.Namespace) -> int:
     }
     options = _options(args)
     check_output(args)
-    if (args.output_file or not args.solve) and Ranks(args.comm).rank == 0:
-        _write_model(args, tree, risk)
+    with first_rank(args) as writes:
+        if writes and (args.output_file or not args.solve):
+            _write_model(args, tree, risk)
     if not args.solve:
         return ExitCode.OPTIMAL
     outcome = _solve_tree(args, tree, risk, options) if args.solver == "ipcluster" else None
@@ -147,7 +148,7 @@ def _solve_model(
         results = deck.solve_ef(args.solver, options, args.output_solver_log, **risk)
     if not pyo.check_optimal_termination(results):
         status = str(results.solver.termination_condition)
-        fields = {"status": status, "objective": None}
+        fields: dict[str, Any] = {"status": status, "objective": None}
         return Result(f"Status: {status}", fields), ExitCode.NOT_SOLVED
     objective, mean = pyo.value(deck.ef_instance.MASTER), deck.root_E_obj()
     first = dict(deck.root_Var_solution())

@@ -8,8 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files import check_writable
-from ..parallel import Ranks
-from .console import exit_code, progress
+from .console import exit_code, first_rank, progress
 from .flags import add_solver_flags, solver_options
 from .inputs import add_input_flags, load
 from .results import add_output_flags, check_output, publish
@@ -60,5 +59,6 @@ def _check_report(args: argparse.Namespace) -> None:
     check_report()
     if Path(args.report).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--report {args.report} must end in .html")
-    if Ranks(args.comm).rank == 0:
-        check_writable(args.report)
+    with first_rank(args) as writes:
+        if writes:
+            check_writable(args.report)

@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import studies
 from ..errors import InputError
+from ..parallel import Ranks
 from ..solution import Status
 from .console import ExitCode, exit_code, progress
 from .flags import add_solver_flags, solver_options
@@ -91,7 +92,8 @@ def _value(source: Any, _: argparse.Namespace, options: dict[str, Any]) -> tuple
 def _evaluate(source: Any, args: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
     if args.output and Path(args.output).resolve() == Path(args.decision).resolve():
         raise InputError(f"--output {args.output} would replace the decision; name another file")
-    decision = read_first_stage(args.decision)
+    with Ranks(args.comm).together():
+        decision = read_first_stage(args.decision)
     found = studies.evaluate(source, decision, **_given(args, "confidence"), **options)
     fields = _fields(found, "mean", "standard_error", "confidence")
     fields["interval"] = dict(zip(("lower", "upper"), found.interval, strict=True))
