@@ -113,10 +113,14 @@ class Ranks:
         except _FailedElsewhere:
             pass
         except BaseException as error:
+            if getattr(error, "known_to_all_ranks", False):
+                raise
             failure = error
             self._anyone_failed(True)
         reports = self.comm.allgather(None if failure is None else _portable(failure))
-        raise failure or next(report for report in reports if report is not None)
+        failure = failure or next(report for report in reports if report is not None)
+        vars(failure)["known_to_all_ranks"] = True
+        raise failure
 
     def _anyone_failed(self, failed: bool) -> bool:
         flag = np.array([float(failed)])

@@ -215,3 +215,26 @@ def unbounded(seed):
         [0.1] * 3, technology, [[1.0, -2.0]], [-1.0, 1.5], row_upper=[[1], [2], [3]]
     )
     return replace(problem, groups=[*problem.groups, ray])
+
+
+def production(scenarios, seed=0, products=6, spread=0.5):
+    """Capacities are bought under a budget and a fixed total, then shipped to random demands."""
+    rng = np.random.default_rng(seed)
+    n, ones = products, np.ones((1, products))
+    first = FirstStage(
+        cost=rng.uniform(1, 2, n),
+        matrix=np.vstack([ones, rng.uniform(1, 3, n)]),
+        row_lower=[10.0 * n, -np.inf],
+        row_upper=[10.0 * n, 25.0 * n],
+    )
+    demand = 10 * (1 + spread * rng.uniform(-1, 1, (scenarios, n)))
+    supply, delivery = np.kron(np.eye(n), ones), np.kron(ones, np.eye(n))
+    group = ScenarioGroup(
+        probability=np.full(scenarios, 1 / scenarios),
+        technology=np.vstack([-np.eye(n), np.zeros((n, n))]),
+        recourse=np.block([[supply, np.zeros((n, n))], [delivery, np.eye(n)]]),
+        cost=np.r_[rng.uniform(0, 4, n * n), np.full(n, 10.0)],
+        row_lower=np.hstack([np.full_like(demand, -np.inf), demand]),
+        row_upper=np.r_[np.zeros(n), np.full(n, np.inf)],
+    )
+    return TwoStageProblem(first, [group])

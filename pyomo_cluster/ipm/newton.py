@@ -7,6 +7,7 @@ import numpy as np
 from ..kernels.factors import Shifts
 from ..kkt.krylov import Gmres
 from ..kkt.protocol import KKTSolver
+from ..kkt.system import Sizes
 from ..run import Run
 from .iterate import Direction, Iterate, Progress
 
@@ -16,8 +17,15 @@ _SHARE_OF_INFEASIBILITY, _SHARE_OF_MU, _FINEST = 1e-3, 5e-2, 1e-14
 _KEPT_SHIFT = 1e-4
 """The share of the shifts that refinement leaves in, since the true matrix may be singular."""
 
-_LOWER, _RAISE, _LEAST_SHIFT = 0.03, 10.0, 1e-18
-_REFINEMENTS = 6
+_LOWER, _RAISE = 0.03, 30.0
+_LEAST_SHIFT, _MOST_SHIFT = 1e-18, 1e-7
+_ROUNDING = 4.0
+"""An error this many times what the shifts explain is put down to rounding."""
+
+_HOPELESS = 100.0
+"""With rounding errors this many times the tolerance, factoring again beats refining."""
+
+_REFINEMENTS, _REFINEMENT_TOLERANCE = 6, 1e-2
 
 
 class Newton:
@@ -34,8 +42,8 @@ class Newton:
         self.restart(Shifts(0.0, 0.0))
 
     def restart(self, shifts: Shifts) -> None:
-        """Begin a run of iterations whose regularisation is at most `shifts`."""
-        self.shifts = self._largest_shifts = self._next_shifts = shifts
+        """Begin a run of iterations, with this regularisation."""
+        self.shifts = self._next_shifts = shifts
         self._infeasibility = np.inf
         self._doubtful = False
 
@@ -44,7 +52,11 @@ class Newton:
         self._infeasibility = min(self._infeasibility, infeasibility)
         harmless = _SHARE_OF_MU * min(progress.mu, 1.0)
         self.tolerance = max(_SHARE_OF_INFEASIBILITY * self._infeasibility, harmless, _FINEST)
-        self.shifts = self._next_shifts
+        self._factor()
+        self._may_factor_again = True
+
+    def _factor(self) -> None:
+        self.shifts, self._may_factor_again = self._next_shifts, False
         with self._run.phase("factor"):
             self.solver.factor(self.shifts)
 
@@ -72,16 +84,21 @@ class Newton:
     def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         system = self.iterate.system
         shifts = Shifts(*(_KEPT_SHIFT * shift for shift in self.shifts))
-        error = system.residual(rhs, solution, shifts)
+        sizes = system.residual(rhs, solution, shifts)
+        error = sizes.residual
         self._doubtful = error > self.tolerance
-        if not self.tolerance < error < np.inf:
+        if not self._doubtful:
             return
-        if self._next_shifts is self.shifts:
-            self._next_shifts = self._adapted_shifts(rhs, solution, error)
+        raised = self._adapt_shifts(sizes)
+        if raised and error > _HOPELESS * self.tolerance and self._may_factor_again:
+            self._factor()
+            self.solver.solve(rhs, solution, self.tolerance)
+            self._refine(rhs, solution)
+            return
 
         def precondition(vector: np.ndarray) -> np.ndarray:
             out = system.vector()
-            self.solver.solve(vector, out, 1e-2)
+            self.solver.solve(vector, out, _REFINEMENT_TOLERANCE)
             return out
 
         residual = system.vector()
@@ -90,20 +107,17 @@ class Newton:
         goal = gmres.norm(residual) * self.tolerance / error / 2
         refined = gmres.solve(residual, goal, _REFINEMENTS, patience=2).solution
         refined += solution
-        if system.residual(rhs, refined, shifts) < error:
+        if system.residual(rhs, refined, shifts).residual < error:
             solution[:] = refined
 
-    def _adapted_shifts(self, rhs: np.ndarray, solution: np.ndarray, error: float) -> Shifts:
-        """Raise both shifts if rounding causes the error; else lower whichever does."""
-        system, (primal, dual) = self.iterate.system, self.shifts
-        rounding = system.residual(rhs, solution, self.shifts)
-        if rounding > max(self.tolerance, error / 2):
-            return Shifts(*map(min, (_RAISE * primal, _RAISE * dual), self._largest_shifts))
-
-        def adapted(shift: float, without_it: Shifts) -> float:
-            to_blame = system.residual(rhs, solution, without_it) > max(
-                self.tolerance, 4 * rounding
-            )
-            return max(_LOWER * shift, _LEAST_SHIFT) if to_blame else shift
-
-        return Shifts(adapted(primal, Shifts(0.0, dual)), adapted(dual, Shifts(primal, 0.0)))
+    def _adapt_shifts(self, sizes: Sizes) -> bool:
+        """Lower a shift that causes the error, or raise both if rounding does. True if raised."""
+        now, planned = np.array(self.shifts), np.array(self._next_shifts)
+        caused = now * (sizes.primal, sizes.dual)
+        if sizes.residual <= _ROUNDING * caused.max():
+            lowered = np.minimum(planned, np.maximum(_LOWER * now, _LEAST_SHIFT))
+            planned = np.where(caused > self.tolerance, lowered, planned)
+        else:
+            planned = np.maximum(planned, np.minimum(_RAISE * now, _MOST_SHIFT))
+        self._next_shifts = Shifts(*map(float, planned))
+        return bool((planned > now).any())

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from . import ldl
-from .block import Block, Data, Pattern, from_lanes
+from .block import Block, Data, Pattern
 from .lanes import LANES, zeros
 from .ordering import Ordering, best_ordering
 from .symbolic import Analysis, analyse, without_border
@@ -125,11 +125,6 @@ class BlockFactors:
             out,
             each,
         ).sum(axis=0)
-
-    def inverse_pivots(self, nodes: np.ndarray) -> np.ndarray:
-        """1/D at some nodes, with a row for each lane of each batch."""
-        inverse = self._inverse.reshape(self._batches, self.data.size, LANES)
-        return from_lanes(inverse[:, self.analysis.sweeps.position[nodes]], self._batches * LANES)
 
     def pulls(self, first_stage: np.ndarray) -> np.ndarray:
         """Each scenario's -B'K^-1 B first_stage, (batches, border, LANES)."""

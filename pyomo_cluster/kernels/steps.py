@@ -289,6 +289,9 @@ def recover(
     store(sums, 4, largest(dual_block))
 
 
+MULTIPLY_MAXIMA = 3
+
+
 @kernel
 def multiply(
     first: int,
@@ -308,13 +311,13 @@ def multiply(
 ) -> None:
     """out = rhs - (K + diag + shifts) u, or the product alone if `rhs` is empty.
 
-    `out` may be empty. `sums` gets the weighted sum of squares and the largest magnitude of
-    what exceeds rounding, and then B'u by first-stage node.
+    `out` may be empty. `sums` gets the largest magnitude in the result (infinite after a NaN),
+    in u on the columns and in u on the rows, and then B'u by first-stage node.
     """
     size, borders, pool = data.size, len(data.border), data.pool
     summed = size + borders
     zero = filled(work, 0.0)
-    squares = worst = zero
+    poison = worst = top_primal = top_dual = zero
     for k in range(borders):
         store(work, size + k, load(first_stage, at(data.border, k)))
         store(work, summed + k, zero)
@@ -332,17 +335,21 @@ def multiply(
                 continue
             if len(pulled):
                 v += load(pulled, i)
-            shift = primal_shift if i < data.columns else -dual_shift
+            if i < data.columns:
+                shift, top_primal = primal_shift, larger(top_primal, magnitude(load(work, i)))
+            else:
+                shift, top_dual = -dual_shift, larger(top_dual, magnitude(load(work, i)))
             own = (load(diagonal, nodes + i) + shift) * load(work, i)
             v += own
             if len(rhs):
                 v = load(rhs, nodes + i) - v
                 v = where(1e-15 * magnitude(own) > magnitude(v), 0.0, v)
-            squares += weight * v * v
+            poison += 0.0 * v
             worst = larger(worst, magnitude(v))
             if len(out):
                 store(out, nodes + i, v)
-    store(sums, 0, total(squares))
-    store(sums, 1, largest(worst))
+    store(sums, 0, largest(worst) if total(poison) == 0.0 else np.inf)
+    store(sums, 1, largest(top_primal))
+    store(sums, 2, largest(top_dual))
     for k in range(borders):
-        store(sums, 2 + at(data.border, k), total(load(work, summed + k)))
+        store(sums, MULTIPLY_MAXIMA + at(data.border, k), total(load(work, summed + k)))

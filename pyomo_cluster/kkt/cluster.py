@@ -169,8 +169,11 @@ class Cluster(Preconditioned):
         family = self.families[k]
         if family.block is None:
             return None
-        block, factors = self.system.blocks[family.block], self.factors[family.block]
-        return self._matches[k].sums(block, factors, self.selections[k].stand_in_weights(family))
+        block, weights = (
+            self.system.blocks[family.block],
+            self.selections[k].stand_in_weights(family),
+        )
+        return self._matches[k].sums(block, self.system.diagonal, self.shifts, weights)
 
     def _rows(self, family: Family, selection: Selection) -> np.ndarray:
         if family.block is None:

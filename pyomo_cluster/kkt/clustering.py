@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..options import Options
 
@@ -38,11 +39,14 @@ def cluster(
     for members, share in _cells(features, np.arange(len(features)), count):
         labels[members] = used + _labels(features[members], weights[members], share, options)
         used += share
-    centres = np.zeros((count, features.shape[1]))
-    np.add.at(centres, labels, weights[:, None] * features)
-    centres /= np.bincount(labels, weights)[:, None]
+    centres = _centres(features, weights, labels)
     order = np.lexsort((np.linalg.norm(features - centres[labels], axis=1), labels))
     return labels, order[np.searchsorted(labels[order], np.arange(count))]
+
+
+def _centres(features: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    shares = weights / np.bincount(labels, weights)[labels]
+    return sp.csr_array((shares, (labels, np.arange(len(labels))))) @ features
 
 
 def _cells(features: np.ndarray, members: np.ndarray, count: int) -> Iterator[tuple[Any, int]]:
@@ -66,14 +70,17 @@ def _labels(features: np.ndarray, weights: np.ndarray, count: int, options: Opti
     elif size <= _CELL:
         labels = _fit(features, weights, count, options)
     else:
-        # Cluster the most remote points and an even spread, and give the rest to the nearest.
+        # Cluster the most remote points and an even spread, and give the rest to the nearest centre.
         from sklearn.metrics import pairwise_distances_argmin
 
         remote = np.argsort(np.linalg.norm(features - features.mean(axis=0), axis=1))
         chosen = np.union1d(remote[-_CELL // 4 :], remote[:: 1 + 2 * size // _CELL])
         known = _fit(features[chosen], weights[chosen], count, options)
         with _openmp().limit(limits=1):
-            labels = known[pairwise_distances_argmin(features, features[chosen])]
+            labels = pairwise_distances_argmin(
+                features, _centres(features[chosen], weights[chosen], known)
+            )
+        labels[chosen] = known
     # Equal points can leave clusters empty; other points then stand alone, to keep the count.
     _, firsts, labels = np.unique(labels, return_index=True, return_inverse=True)
     spare = np.setdiff1d(np.arange(size), firsts)[: count - len(firsts)]

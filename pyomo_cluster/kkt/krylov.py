@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 Operator = Callable[[np.ndarray], np.ndarray]
 Dot = Callable[[np.ndarray, np.ndarray], float]
@@ -46,6 +47,7 @@ class Gmres(Krylov):
     """
 
     _STAGNATION = 0.9
+    _CANCELLED = 1e-3
     _DEPENDENT = 1e-13
 
     def __init__(self, multiply: Operator, precondition: Operator, dot: Dot) -> None:
@@ -55,35 +57,46 @@ class Gmres(Krylov):
     def solve(self, rhs: np.ndarray, tolerance: float, limit: int, patience: int = 0) -> Result:
         """With `patience`, give up after that many steps in a row that gain little."""
         solution, residual = np.zeros_like(rhs), rhs.copy()
-        for direction, image in self._pairs:
-            share = self.dot(image, residual)
-            solution += share * direction
-            residual -= share * image
-        size, iterations, stalls = self.norm(residual), 0, 0
+        for pair in self._pairs:
+            self._project(pair, residual, solution, 1.0)
+        size, iterations, stalls, dependent = self.norm(residual), 0, 0, False
         while size > tolerance and iterations < limit and not 0 < patience <= stalls:
-            direction = self.precondition(self._pairs[-1][1] if stalls else residual / size)
-            direction, image = direction.copy(), self.multiply(direction)
+            seed = self._pairs[-1][1] if stalls and not dependent else residual / size
+            # A preconditioner that only leads back into the subspace is left out for a step.
+            direction = seed if dependent else self.precondition(seed).copy()
+            image = self.multiply(direction)
             iterations += 1
             before = length = self.norm(image)
             for _ in range(2):
-                for old_direction, old_image in self._pairs:
-                    share = self.dot(old_image, image)
-                    image -= share * old_image
-                    direction -= share * old_direction
+                for pair in self._pairs:
+                    self._project(pair, image, direction, -1.0)
                 last, length = length, self.norm(image)
-                if length > 1e-3 * last:
+                if length > self._CANCELLED * last:
                     break
             if not length > self._DEPENDENT * before:
-                break
+                if dependent:
+                    break
+                dependent = True
+                continue
             direction /= length
             image /= length
             self._pairs.append((direction, image))
-            share = self.dot(image, residual)
-            solution += share * direction
-            residual -= share * image
-            last, size = size, self.norm(residual)
+            self._project(self._pairs[-1], residual, solution, 1.0)
+            last, size, dependent = size, self.norm(residual), False
             stalls = stalls + 1 if size > self._STAGNATION * last else 0
         return Result(solution, size, iterations)
+
+    def _project(
+        self,
+        pair: tuple[np.ndarray, np.ndarray],
+        vector: np.ndarray,
+        total: np.ndarray,
+        sign: float,
+    ) -> None:
+        """Take the pair's image out of `vector`, and add as much of its direction to `total`."""
+        share = self.dot(pair[1], vector)
+        daxpy(pair[1].ravel(), vector.ravel(), a=-share)
+        daxpy(pair[0].ravel(), total.ravel(), a=sign * share)
 
 
 class BiCGStab(Krylov):

@@ -10,7 +10,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import OptionError
-from ..ipm.tune import P
 from ..kernels.factors import Shifts
 from ..run import Run
 from .costs import SOLVES, Costs, block_costs, krylov_step_cost, vector_cost
@@ -25,7 +24,10 @@ KRYLOV_LIMIT = 100
 _RECYCLED_EFFORT = 3.0
 """The first solve of an iteration builds the subspace, so later ones are that much cheaper."""
 
-_ATTAINABLE, _USABLE = 1e-14, 1e-3
+_ATTAINABLE, _USABLE, _LOOSEST = 1e-14, 1e-3, 0.1
+_SHORT_SOLVE = 8
+_GROWTH_PAYS = 6.0
+"""Krylov work, in preconditioner set-ups, from which twice the scenarios are expected to pay."""
 
 
 def krylov_tolerance(run: Run, needed: float, rhs_norm: float) -> float:
@@ -33,7 +35,7 @@ def krylov_tolerance(run: Run, needed: float, rhs_norm: float) -> float:
     share = run.options.krylov_tol
     if isinstance(share, float):
         return share * rhs_norm
-    return max(min(needed, P("krel", 0.1) * rhs_norm), _ATTAINABLE * rhs_norm)
+    return max(min(needed, _LOOSEST * rhs_norm), _ATTAINABLE * rhs_norm)
 
 
 class Preconditioned(Reduced):
@@ -93,10 +95,10 @@ class Preconditioned(Reduced):
         """Drop the last preconditioner, and keep more if its Krylov work was out of proportion."""
         spent = self.krylov_iterations - self._iterations_before
         self._krylov, self._iterations_before = None, self.krylov_iterations
-        if self.run.options.compression == "auto" and spent > P("minspent", 5) * SOLVES:
+        if self.run.options.compression == "auto" and spent > _SHORT_SOLVE * SOLVES:
             own = self.preconditioner_costs()
             step = krylov_step_cost(self.system, self._blocks.solve)
-            if spent * (step - own.solve) > P("grow", 6) * own.factor:
+            if spent * (step - own.solve) > _GROWTH_PAYS * own.factor:
                 self.grow()
 
     def factor(self, shifts: Shifts) -> None:

@@ -4,7 +4,7 @@ Near an LP's optimum, single scenarios become stiff in single directions: a row 
 all sit at bounds adds b b'/d to the Schur complement, with b its border entries and d its tiny
 pivot. There can be as many such directions as first-stage variables, spread over all scenarios,
 and no small set of representatives holds them. Their sum is cheap to get, though: for each node
-on the border, it is sum_s w_s |b|^2/|d_s|, from pivots that are already there.
+on the border, it is sum_s w_s |b|^2/d_s, with d_s the node's pivot after its neighbours'.
 
 So the compressed matrix is made to match that sum. Where the representatives are too stiff,
 their border entries are scaled down; where too soft, one more block of lone nodes adds the rest.
@@ -16,7 +16,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..kernels.block import Block, Pattern
-from ..kernels.factors import BlockFactors
+from ..kernels.factors import Shifts
+from ..kernels.lanes import LANES
+from ..matrices import MatrixStack
 from ..parallel import Ranks
 from .assembly import Shape
 
@@ -35,10 +37,19 @@ class StiffnessMatch:
         lone = Pattern(self._sign, self._sign < 0, pattern.borders, low, high.astype(np.int32))
         self.shape = Shape(lone, family_shape.border)
 
-    def sums(self, block: Block, factors: BlockFactors, weights: np.ndarray) -> np.ndarray:
-        """By border entry b: sum w b^2/|d| over all scenarios, the same with b|b|, and the
+        ends, others = np.r_[pattern.low, pattern.high], np.r_[pattern.high, pattern.low]
+        sign = np.r_[pattern.sign, np.zeros(pattern.borders)]
+        used = np.flatnonzero(np.isin(ends, self._nodes) & (sign[ends] * sign[others] < 0))
+        self._inner = used % max(len(pattern.low), 1)
+        self._inner_node = np.searchsorted(self._nodes, ends[used])
+        self._neighbors, self._inner_neighbor = np.unique(others[used], return_inverse=True)
+
+    def sums(
+        self, block: Block, diagonal: np.ndarray, shifts: Shifts, weights: np.ndarray
+    ) -> np.ndarray:
+        """By border entry b: sum w b^2/d over all scenarios, the same with b|b|, and the
         first again with `weights`, which are zero but for the representatives."""
-        stiffness = np.abs(factors.inverse_pivots(self._nodes)[: block.scenarios])
+        stiffness = 1.0 / self._pivots(block, diagonal, shifts).T
         both = np.stack([block.weights, weights])
         refs = block.refs[self._entries]
         if (refs >= 0).all():
@@ -49,6 +60,21 @@ class StiffnessMatch:
         terms = stiffness[:, self._node_of] * b**2
         wanted, held = both @ terms
         return np.stack([wanted, block.weights @ (terms * np.sign(b)), held])
+
+    def _pivots(self, block: Block, diagonal: np.ndarray, shifts: Shifts) -> np.ndarray:
+        """d = |K_ii| + sum_j K_ij^2/|K_jj|, by node on the border and scenario."""
+        by_node = block.nodes(diagonal).transpose(1, 0, 2)
+
+        def size(nodes: np.ndarray) -> np.ndarray:
+            values = np.abs(by_node[nodes]).reshape(len(nodes), block.batches * LANES)
+            values += np.where(block.pattern.sign[nodes] > 0, *shifts)[:, None]
+            return values[:, : block.scenarios]
+
+        refs = block.refs[self._inner]
+        squares = block.values(refs, np.arange(1 if (refs >= 0).all() else block.scenarios)) ** 2
+        shape = (len(self._nodes), len(self._neighbors))
+        coupling = MatrixStack(shape, self._inner_node, self._inner_neighbor, squares)
+        return size(self._nodes) + coupling.dot(1.0 / size(self._neighbors).T).T
 
     def correct(self, rows: np.ndarray, sums: np.ndarray | None, ranks: Ranks) -> np.ndarray:
         """Scale the representatives' `rows` in place, and return the added block's row."""

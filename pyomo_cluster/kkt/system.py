@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +14,14 @@ from ..kernels.factors import NO_LANES, NO_VALUES, Shifts
 from ..kernels.lanes import zeros
 from ..kernels.team import Team
 from ..parallel import Ranks
+
+
+class Sizes(NamedTuple):
+    """The largest magnitudes in a residual, and in the columns and rows of the vector."""
+
+    residual: float
+    primal: float
+    dual: float
 
 
 class KKTSystem:
@@ -72,20 +81,19 @@ class KKTSystem:
 
     def residual(
         self, rhs: np.ndarray, vector: np.ndarray, shifts: Shifts, out: np.ndarray = NO_LANES
-    ) -> float:
-        """The largest entry of rhs - K vector, which goes to `out` if that is given."""
-        first, size = self.first(vector), self.root.size
+    ) -> Sizes:
+        """Measure rhs - K vector, which goes to `out` if that is given."""
+        first, head = self.first(vector), steps.MULTIPLY_MAXIMA
+        width = head + len(first)
 
         def run(block: Block, pulled: np.ndarray) -> np.ndarray:
-            shape = (block.batches, block.cost, steps.scratch(block.data), 2 + size)
+            shape = (block.batches, block.cost, steps.scratch(block.data), width)
             inputs = (block.data, block.graph, first, pulled, self.diagonal, *shifts, vector, rhs)
             return self.team.run(steps.multiply, *shape, *inputs, out)
 
-        parts = np.vstack([np.zeros(2 + size), *(run(block, NO_VALUES) for block in self.blocks)])
-        sums = self.ranks.sum(parts.sum(axis=0))
-        own = run(self.root, sums[2:])[0]
-        worst = self.ranks.max(max(parts[:, 1].max(), own[1]))
-        return float(worst) if np.isfinite(sums[0] + own[0]) else np.inf
+        parts = np.vstack([np.zeros(width), *(run(block, NO_VALUES) for block in self.blocks)])
+        own = run(self.root, self.ranks.sum(parts[:, head:].sum(axis=0)))
+        return Sizes(*map(float, self.ranks.max(np.vstack([parts, own])[:, :head].max(axis=0))))
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """The weighted inner product, in which the matrix is symmetric."""

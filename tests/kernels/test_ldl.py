@@ -1,0 +1,90 @@
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
+from pyomo_cluster.ipm.scaled import ScaledProblem
+from pyomo_cluster.kernels import ldl
+from pyomo_cluster.kernels.block import Pattern
+from pyomo_cluster.kernels.factors import BlockFactors, Shifts, SparseFactors, ordering_of
+from pyomo_cluster.kernels.symbolic import column_counts
+from pyomo_cluster.parallel import Ranks
+from tests.dense import SHIFTS, system_at
+from tests.generators import production
+
+
+def quasi_definite(seed, columns, rows, density):
+    rng = np.random.default_rng(seed)
+    a = sp.random_array((columns, rows), density=density, random_state=rng).tocoo()
+    sign = np.r_[np.ones(columns), -np.ones(rows)].astype(np.int8)
+    low, high = a.row.astype(np.int32), (columns + a.col).astype(np.int32)
+    diagonal = sign * rng.uniform(0.1, 2, columns + rows)
+    dense = np.diag(diagonal)
+    dense[low, high] = dense[high, low] = a.data
+    return Pattern(sign, sign < 0, 0, low, high), a.data, diagonal, dense
+
+
+@pytest.mark.parametrize(
+    "shape", [(1, 0, 1), (3, 2, 1), (60, 45, 0.04), (70, 81, 0.9), (300, 200, 0.02)]
+)
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(shape, shuffled):
+    pattern, values, diagonal, dense = quasi_definite(1, *shape)
+    rng = np.random.default_rng(2)
+    factors = SparseFactors(pattern, rng.permutation(pattern.size) if shuffled else None)
+    factors.factor(values, diagonal, Shifts(0.0, 0.0))
+    rhs = rng.normal(size=pattern.size)
+    np.testing.assert_allclose(factors.solve(rhs), np.linalg.solve(dense, rhs), atol=1e-9)
+
+
+@pytest.mark.parametrize("scenarios", [1, 7, 8, 9, 21])
+def test_the_schur_contribution_comes_from_the_factorisation(scenarios):
+    with system_at(production(scenarios, products=19), 2) as dense:
+        system = dense.system
+        block = system.blocks[0]
+        corner = BlockFactors(block, system.team, True).factor(system.diagonal, SHIFTS)
+        expected = (dense.schur() - dense.root)[np.ix_(block.data.border, block.data.border)]
+        np.testing.assert_allclose(corner, np.triu(expected), rtol=1e-9, atol=1e-12)
+
+
+def test_bounds_written_as_rows_leave_the_system_to_factor_as_it_was():
+    """Restricted recourse's rows y - z: Beraldi, Musmanno and Triki's (14) to (18)."""
+    group = production(3).groups[0]
+    m, n = group.recourse.shape
+    extended = ScenarioGroup(
+        probability=group.probability,
+        technology=sp.block_diag([group.technology.matrix(), -sp.eye_array(n)]),
+        recourse=sp.vstack([group.recourse.matrix(), sp.eye_array(n)]),
+        cost=group.cost,
+        row_lower=-1.0,
+        row_upper=1.0,
+    )
+    plain, restricted = (
+        ScaledProblem(TwoStageProblem(FirstStage(np.ones(g.technology.shape[1])), [g]), Ranks())
+        for g in (group, extended)
+    )
+    pattern = restricted.blocks[0].pattern
+    for with_schur in (False, True):
+        assert set(ordering_of(pattern, with_schur).order[:n]) == set(range(n + m, n + m + n))
+    order = ordering_of(pattern).order
+    assert column_counts(pattern, order)[:n].max() == 2
+    assert ordering_of(pattern).entries == ordering_of(plain.blocks[0].pattern).entries + n
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+@pytest.mark.parametrize("kernel", [ldl.factor_lanes, ldl.solve_lanes])
+def test_the_batched_kernels_are_packed_vector_code(kernel):
+    with system_at(production(3), 0):
+        pass
+    # A kernel that was loaded from the cache does not show its code.
+    fresh = numba.njit(error_model="numpy", _nrt=False)(kernel.py_func)
+    fresh.compile(kernel.signatures[0])
+    code = fresh.inspect_asm(kernel.signatures[0])
+    packed, scalar = (
+        len(re.findall(rf"(?:mul|fn?madd\d+){kind}\b", code)) for kind in ("pd", "sd")
+    )
+    assert packed > 5 and packed > 5 * scalar
