@@ -47,6 +47,8 @@ def counts(args):
     header += ["`lshaped` iterations", "`level` iterations"]
     with Table("decomposition-counts", header, args.write, timed=False) as table:
         for name, count, benders, level, iterations, size in TABLE_4:
+            if name == "storm" and not args.storm:
+                continue
             problem, log = load(name, count), io.StringIO()
             found = _solved(problem, method="partition", tee=log)
             programs = int(
@@ -151,4 +153,5 @@ def restricted(args):
 if __name__ == "__main__":
     flags = parser(__doc__)
     flags.add_argument("--peers", type=int, default=1, help="how many peers to run (1)")
+    flags.add_argument("--storm", action="store_true", help="add storm to counts (minutes)")
     parts(flags, counts, simple, peers, auto, restricted)

@@ -40,6 +40,7 @@ def prefers_partition(problem: TwoStageProblem, run: Run) -> bool:
         group.n_scenarios >= FEWEST_SCENARIOS
         and group.n_rows <= MOST_ROWS
         and max(group.n_columns, problem.first.n_columns) <= MOST_COLUMNS
+        and (group.technology.shared or group.n_columns == 1)
         and len(group.lower) == len(group.upper) == 1
         and all((np.isinf(side) == np.isinf(side[0])).all() for side in sides)
         and not obstacle(problem)

@@ -102,7 +102,7 @@ class Evaluator:
             solver.solve(x, block.prices(objective, duals), direction)
             for block, solver in zip(self.blocks, self._solvers, strict=True)
         ]
-        flags = [(a.infeasible.any(), a.ray is not None) for a in answers]
+        flags = [(float(a.infeasible.any()), float(a.ray is not None)) for a in answers]
         infeasible, unbounded = self._ranks.max(np.max([(0.0, 0.0), *flags], axis=0))
         columns = [self._column([a.y for a in answers], False)]
         verdict, value = Verdict.FEASIBLE, self.problem.first.cost @ x + columns[0].totals[0]
@@ -171,6 +171,6 @@ class Evaluator:
                 if not objective:
                     return replace(found, verdict=Verdict.BREAKS_LINKING, value=value)
                 used = [(shares[j], columns[j].y) for j in np.flatnonzero(shares)]
-                y = [sum(share * y[b] for share, y in used) for b in range(len(self.blocks))]
+                y: list = [sum(share * y[b] for share, y in used) for b in range(len(self.blocks))]
                 return replace(found, value=float(self.problem.first.cost @ x + value), y=y)
         raise SimplexFailure("the prices of the linking rows did not settle")

@@ -51,7 +51,7 @@ class Simplex:
         # The public subclass prints a banner while it is made, before it can be silenced.
         from highspy._core import _Highs
 
-        self._highs = _Highs()
+        self._highs: Any = _Highs()
         self._tolerance = tolerance
         self._set(output_flag=False, small_matrix_value=1e-12)
         self._set_tolerance(tolerance)

@@ -85,7 +85,7 @@ def mean_cvar(
     p = subject.probabilities()
     loss = subject.sign * subject.ranks.concatenate(subject.scenario_costs(solution.x, solution.y))
     order = np.argsort(loss)
-    quantile = loss[order[min(np.searchsorted(np.cumsum(p[order]), alpha), len(p) - 1)]]
+    quantile = loss[order[np.searchsorted(np.cumsum(p[order])[:-1], alpha)]]
     cvar = quantile + p @ np.maximum(loss - quantile, 0.0) / (1 - alpha)
     return RiskSolution(solution, *(float(subject.sign * v) for v in (p @ loss, cvar, quantile)))
 

@@ -89,6 +89,7 @@ def test_auto_picks_partitions_only_for_many_tiny_scenarios():
     assert not picks(many, compression=0.5)
     assert not picks(replace(many, groups=[replace(group, hessian=np.eye(group.n_columns))]))
     assert not picks(generated.separate_simple_recourse(FEWEST_SCENARIOS, m=10))
+    assert not picks(generated.capacity_expansion(FEWEST_SCENARIOS))
     assert not picks(generated.chance_constraint(FEWEST_SCENARIOS))
     assert not picks(generated.separate_simple_recourse(100))
     assert picks(generated.separate_simple_recourse(100), refinement="no_merge")
