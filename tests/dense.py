@@ -13,7 +13,7 @@ from pyomo_cluster.options import parse_options
 from pyomo_cluster.parallel import Ranks
 from pyomo_cluster.run import Run
 
-SHIFTS = Shifts(1e-3, 1e-3)
+SHIFTS = Shifts(1e-2, 1e-2)
 
 
 class Dense:

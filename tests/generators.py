@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
 
@@ -188,21 +189,28 @@ def hard(seed):
 
 
 def infeasible(seed):
-    """A hard problem in which one scenario asks a row, and a copy of it, for disjoint ranges."""
+    """A hard problem with one more variable, of which one scenario's last two rows ask too much."""
     problem = planted(seed, HARDSHIPS[seed % 7 :][:2], scenarios=[9, 4]).problem
     group, culprit = problem.groups[0], seed % 9
-    row = np.random.default_rng(seed).uniform(0.5, 2, group.n_columns)
-    recourse = [np.vstack([group.recourse.matrix(s).toarray(), row, row]) for s in range(9)]
-    extra = np.tile([[-np.inf, -np.inf], [np.inf, np.inf]], (9, 1, 1))
-    size = 1.0 + np.abs(np.nan_to_num(group.lower, neginf=0.0)).max()
-    extra[culprit] = [[size, -np.inf], [np.inf, size / 2]]
-    shape = (9, group.n_rows)
-    changed = replace(
-        group,
-        recourse=np.array(recourse),
-        technology=replace(group.technology, shape=(group.n_rows + 2, problem.first.n_columns)),
-        row_lower=np.hstack([np.broadcast_to(group.row_lower, shape), extra[:, 0]]),
-        row_upper=np.hstack([np.broadcast_to(group.row_upper, shape), extra[:, 1]]),
+    (m, n), first = group.recourse.shape, problem.first.n_columns
+    at_least = np.where(np.arange(9) == culprit, 1.0, 0.0)
+
+    def extended(vectors, *columns):
+        own = np.broadcast_to(vectors, (9, vectors.shape[1]))
+        return np.column_stack([own, *(np.broadcast_to(column, 9) for column in columns)])
+
+    changed = ScenarioGroup(
+        probability=group.probability,
+        technology=replace(group.technology, shape=(m + 2, first)),
+        recourse=[sp.block_diag([group.recourse.matrix(s), [[1.0], [2.0]]]) for s in range(9)],
+        cost=extended(group.cost, 1.0),
+        row_lower=extended(group.row_lower, at_least, -np.inf),
+        row_upper=extended(group.row_upper, np.inf, 1.0),
+        lower=extended(group.lower, -np.inf),
+        upper=extended(group.upper, np.inf),
+        hessian=replace(group.hessian, shape=(n + 1, n + 1)),
+        cross_hessian=replace(group.cross_hessian, shape=(n + 1, first)),
+        linking=replace(group.linking, shape=(problem.n_linking, n + 1)),
     )
     return replace(problem, groups=[changed, problem.groups[1]]), culprit
 

@@ -91,6 +91,8 @@ class InteriorPoint:
     def steps(self, attempt: Attempt) -> Iterator[tuple[Progress, Step | None]]:
         """The iterates from a new start, each with the step that led to it."""
         self.newton.restart(attempt.shifts)
+        if isinstance(self.solver, Compressed):
+            self.solver.restart(exact=attempt is not ATTEMPTS[0] and self.run.options.step_tests)
         with self.run.phase("start"):
             progress = start(self.iterate, self.newton, attempt.depth)
         yield progress, None
@@ -118,12 +120,15 @@ class InteriorPoint:
         return None
 
     def _step(self, progress: Progress, attempt: Attempt) -> Step:
+        least_mu = self.judge.least_mu(progress, self.iterate.pairs)
         if isinstance(self.solver, Compressed):
-            return inexact_step(self.newton, self.solver, progress, self.run.options.step_tests)
+            return inexact_step(
+                self.newton, self.solver, progress, least_mu, self.run.options.step_tests
+            )
         rule = StepRule(
             equal_lengths=attempt.tied and self.scaled.quadratic,
             long_enough=long_enough(self.solver.effort()),
-            least_mu=self.judge.least_mu(progress, self.iterate.pairs),
+            least_mu=least_mu,
         )
         return predictor_corrector(self.newton, progress, rule)
 

@@ -6,6 +6,7 @@ the steepest ray within a box. Neither is believed until `certificates` has chec
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 
@@ -42,12 +43,8 @@ def diagnose(problem: TwoStageProblem, run: Run) -> Outcome | None:
         units, unit = scaled.units(), scaled.objective_unit
         elastic, violation = _solved(_elastic(problem, units, unit), run)
         if elastic.point and violation > _CLEARLY:
-            # Rows that are merely tight also get multipliers. A little room takes theirs away.
-            room = _ROOM * violation / _dual_norm(elastic.point, units, unit, run)
-            focused = _solved(_elastic(problem, units, unit, room), run)[0].point or elastic.point
-            proofs = (
-                infeasibility_proof(problem, p, ranks, units) for p in (focused, elastic.point)
-            )
+            points = _focused(problem, elastic.point, violation, units, unit, run)
+            proofs = (infeasibility_proof(problem, p, ranks, units) for p in points if p)
             proof = next(filter(None, proofs), None)
             if proof:
                 message = describe_conflict(problem, proof, ranks)
@@ -75,6 +72,22 @@ def _solved(problem: TwoStageProblem, run: Run) -> tuple[Outcome, float]:
     run.timings["diagnosis"] = run.timings.get("diagnosis", 0.0) + sum(quiet.timings.values())
     best = min(outcome.history, key=lambda line: np.nan_to_num(line.gap or 0.0, nan=np.inf))
     return outcome, best.objective
+
+
+def _focused(
+    problem: TwoStageProblem, point: Point, violation: float, units: Point, unit: float, run: Run
+) -> Iterator[Point | None]:
+    """Farkas multipliers on as few rows as is cheap to find, then on more.
+
+    Rows that are merely tight get multipliers too, which a little room takes away. And the
+    scenarios that have a violation are often infeasible without the others.
+    """
+    room = _ROOM * violation / _dual_norm(point, units, unit, run)
+    slacks = [y[:, g.n_columns :].sum(axis=1) for y, g in zip(point.y, problem.groups, strict=True)]
+    violated = [slack > _ROOM * room for slack in slacks]
+    for kept in (violated, None):
+        yield _solved(_elastic(problem, units, unit, room, kept), run)[0].point
+    yield point
 
 
 def _dual_norm(point: Point, units: Point, objective_unit: float, run: Run) -> float:
@@ -114,20 +127,30 @@ def _padded(vectors: np.ndarray, count: int, value: np.ndarray | float) -> np.nd
 
 
 def _elastic(
-    problem: TwoStageProblem, units: Point, objective_unit: float, room: float = 0.0
+    problem: TwoStageProblem,
+    units: Point,
+    objective_unit: float,
+    room: float = 0.0,
+    kept: list[np.ndarray] | None = None,
 ) -> TwoStageProblem:
-    """Every row is widened by `room` and gets two slacks of unit cost, in its natural unit."""
+    """Every row is widened by `room` and gets two slacks of unit cost, in its natural unit.
+
+    Only the `kept` scenarios, if given, have their rows.
+    """
     first, k = problem.first, problem.n_linking
     n, m = first.n_columns, first.n_rows
     extra = 2 * (m + k)
     groups = []
-    for group, duals in zip(problem.groups, units.scenario_duals, strict=True):
+    for g, (group, duals) in enumerate(zip(problem.groups, units.scenario_duals, strict=True)):
         if not group.n_scenarios:
             groups.append(ScenarioGroup([], None, np.zeros(group.recourse.shape), 0.0))
             continue
         rows, columns = group.recourse.shape
         sizes = objective_unit / duals[0]
         slacks = _slacks(sizes)
+        widening = (
+            room * sizes if kept is None else np.where(kept[g][:, None], room * sizes, np.inf)
+        )
         groups.append(
             ScenarioGroup(
                 probability=np.ones(group.n_scenarios),
@@ -136,8 +159,8 @@ def _elastic(
                     (rows, columns + 2 * rows), (group.recourse, 0, 0), (slacks, 0, columns)
                 ),
                 cost=_padded(np.zeros(columns), 2 * rows, 1.0),
-                row_lower=group.row_lower - room * sizes,
-                row_upper=group.row_upper + room * sizes,
+                row_lower=group.row_lower - widening,
+                row_upper=group.row_upper + widening,
                 lower=_padded(group.lower, 2 * rows, 0.0),
                 upper=_padded(group.upper, 2 * rows, np.inf),
                 linking=replace(group.linking, shape=(k, columns + 2 * rows)),

@@ -15,7 +15,7 @@ from .iterate import Progress
 from .mehrotra import Step, StepRule, predictor_corrector
 from .newton import Newton
 
-_MERIT_RATIO = 0.9999
+_MERIT_RATIO = 0.95
 """Zavala's eta: the share of the merit function that an accepted step may leave."""
 
 _GROWTH_STEPS = 6
@@ -41,6 +41,12 @@ class Compressed(Cluster):
         self.fewest = self.kept
         self.residual = self.predicted = 0.0
         self._built = 0
+        self._starting = True
+
+    def restart(self, exact: bool) -> None:
+        """Prepare for a new starting point; after a stall, `exact` keeps every scenario."""
+        self._starting = True
+        self.fewest = self.system.scenarios if exact else self.fewest
 
     def first_count(self) -> int:
         return max(1, round((1.0 - _DEFAULT_COMPRESSION) * self.system.scenarios))
@@ -57,6 +63,10 @@ class Compressed(Cluster):
         return True
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
+        if self._starting:
+            # No test guards the starting point, so it is solved for in full.
+            self._starting = False
+            return super().solve_first_stage(rhs, tolerance)
         if self._built != self.kept:
             with self.run.phase("preconditioner"):
                 self.build(rhs)
@@ -80,12 +90,16 @@ class Compressed(Cluster):
         return self.system.ranks.sum(total)
 
 
-def inexact_step(newton: Newton, solver: Compressed, progress: Progress, tested: bool) -> Step:
+def inexact_step(
+    newton: Newton, solver: Compressed, progress: Progress, least_mu: float, tested: bool
+) -> Step:
     """Steps 3 to 7: add clusters until the step lowers the merit (36) and its residual is small."""
     infeasibility = progress.primal_residual + progress.dual_residual
     merit = infeasibility + progress.mu
     while True:
-        step = predictor_corrector(newton, progress, StepRule(equal_lengths=True))
+        step = predictor_corrector(
+            newton, progress, StepRule(equal_lengths=True, least_mu=least_mu)
+        )
         length = step.primal
         mu = progress.mu + step.direction.change(length, length) / newton.iterate.pairs
         trial = (1.0 - length) * infeasibility + length * solver.residual + mu

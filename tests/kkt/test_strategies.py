@@ -86,7 +86,7 @@ def test_each_combination_reaches_the_optimum(options):
 def test_the_comparisons_end_with_an_honest_status(kind, kkt, krylov):
     problem, optimum = example(kind)
     solution = solve(
-        problem, kkt=kkt, krylov=krylov, max_iter=25 if kkt == "eliminate" else 6, tol=1e-4
+        problem, kkt=kkt, krylov=krylov, max_iter=25 if kkt == "eliminate" else 2, tol=1e-4
     )
     assert solution.krylov_iterations > 0
     if solution.status == "optimal":

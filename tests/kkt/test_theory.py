@@ -21,7 +21,8 @@ def clustered():
     group = replace(problem.groups[0], probability=np.arange(1, 13) / 78)
     with system_at(replace(problem, groups=[group]), 3) as dense:
         solver = dense.solver(Compressed, compression=0.75)
-        dense.solve(solver, dense.rhs())
+        for _ in range(2):
+            dense.solve(solver, dense.rhs())
         selection = solver.selections[0]
         weights = np.zeros(12)
         np.add.at(weights, selection.representatives[selection.labels], group.probability)
