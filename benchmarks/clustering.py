@@ -1,6 +1,6 @@
 """When does clustering beat sampling? Both keep the same number of scenarios, under GMRES.
 
-suite       suite instances at modest sizes
+suite       suite instances at modest sizes, with the market on 118 buses
 extremes    a capacity problem, with more and more scenarios of extreme demand
 """
 
@@ -9,13 +9,13 @@ import statistics
 from pyomo_cluster import solve
 
 from .generated import capacity_problem
-from .instances import load
+from .instances import load, market
 from .isolated import warm_up
 from .papers.counts import most_clusters, per_solve
 from .peers import TOLERANCE
 from .report import Table, cell, parser, parts
 
-_SIZES = {"ssn": 96, "20term": 96, "storm": 96, "gbd": 1000, "cargo": 256, "market": 32}
+_SIZES = {"ssn": 96, "20term": 96, "storm": 96, "gbd": 1000, "cargo": 256, "market": 64}
 _SIZES |= {"QSC205": 96}
 _EXTREME_SHARES = (0.0, 0.01, 0.03)
 _ALGORITHMS = {
@@ -29,8 +29,13 @@ _FEATURES = ("barrier", "schur_rhs", "previous_step")
 
 
 def suite(args):
-    problems = {f"{name}, {_SIZES[name]}": load(name, _SIZES[name]) for name in args.instances}
+    problems = {f"{name}, {_SIZES[name]}": _load(name) for name in args.instances}
     _compare("clustering-suite", problems, args)
+
+
+def _load(name):
+    count = _SIZES[name]
+    return market(count, grid="case118_ieee") if name == "market" else load(name, count)
 
 
 def extremes(args):

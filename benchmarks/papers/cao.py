@@ -97,10 +97,11 @@ def cao_1(args):
         )
         if grown:
             table.note(f"Among those, the cluster count grew on {', '.join(grown)}.")
-    with Table("cao-1-naive", ["Problem", *KRYLOV_HEADER], args.write, timed=False) as table:
+    with Table("cao-1-naive", ["Problem", *KRYLOV_HEADER], args.write) as table:
         for name, (_, theirs, _) in _TABLE_1.items():
             solution = solve(problems[name], **_options(args, "naive"))
             table.row(name, *krylov_cells(solution, *theirs))
+        table.note("A run that met the time limit shows its first iterations, the cheapest.")
 
 
 def matches(solution, their_iterations, their_krylov):
