@@ -63,6 +63,10 @@ def read_deck(model: Any, tree: Any, data: Any, ranks: Ranks, callback: Any = No
         path = _existing(model)
         path = _existing(path / "ReferenceModel.py") if path.is_dir() else path
         model, home = _imported(path), path.parent
+    elif not (callable(model) or isinstance(model, ModuleType | BlockData)):
+        raise InputError(
+            f"the model is a {type(model).__name__}; give a path, a Pyomo model or a callback"
+        )
     with _importing_from(home):
         module = model if isinstance(model, ModuleType) else None
         tree, place = _find_tree(tree, module, home)
@@ -131,7 +135,7 @@ def _find_reference(module: ModuleType, callback: str | None) -> Any:
     found = getattr(module, callback or INSTANCE_CALLBACK, None)
     if found is None and callback is None:
         found = _only(module, _is_reference_model, "models")
-    if found is None:
+    if not (callable(found) or isinstance(found, BlockData)):
         lacks = f"no function {callback}" if callback else f"no model and no {INSTANCE_CALLBACK}"
         raise InputError(f"{module.__file__} defines {lacks}")
     return found
@@ -181,12 +185,15 @@ def _instance(model: Any, files: Sequence[Path]) -> Any:
             if parse_datacmds.dat_lexer is not None:
                 parse_datacmds.dat_lexer.lineno = 1  # It counts on from the files before.
             try:
-                plain.write_text(read_text(path) + "\n", encoding="locale")
+                plain.write_text(read_text(path).replace("\xa0", " ") + "\n", encoding="locale")
                 portal.load(filename=str(plain))
             except InputError:
                 raise
             except Exception as error:
                 cause = str(error).replace(str(plain), str(path))
+                if cause.startswith("ERROR: Token"):  # This goes on to quote the rest of the file.
+                    line = parse_datacmds.dat_lexer.lineno
+                    cause = f"line {line} has a character that needs quotes, or does not belong"
                 raise InputError(f"cannot read {path}: {cause}") from error
     with blaming(f"building the model from {', '.join(map(str, files))}"):
         return model.create_instance(portal)
@@ -214,10 +221,6 @@ def _from_data_files(model: Any, folder: Path, by_node: bool) -> _Maker:
 
 def _from_callback(callback: Any, tree: Any, from_file: bool) -> _Maker:
     """PySP passes the tree first to a callback that takes three arguments."""
-    if not callable(callback):
-        raise InputError(
-            f"the model is a {type(callback).__name__}; give a path, a Pyomo model or a callback"
-        )
     try:
         inspect.signature(callback).bind(tree, "scenario", [])
     except TypeError:

@@ -96,7 +96,8 @@ def blaming(what: str) -> Iterator[None]:
 
 def from_models(models: Any, first_stage: Any, probabilities: Any, ranks: Ranks) -> Share:
     """All ranks pass the same models, which are then shared out, or each passes its own."""
-    if isinstance(models, BlockData) or not isinstance(models, Mapping | list | tuple):
+    # Under MPI only names tell each rank's own models from the same models on every rank.
+    if not isinstance(models, Mapping if ranks.size > 1 else (Mapping, list, tuple)):
         raise InputError("models must be a dict from scenario names to Pyomo models")
     models = models if isinstance(models, Mapping) else dict(enumerate(models))
     patterns = None if first_stage is None else patterns_of(first_stage, models.values())

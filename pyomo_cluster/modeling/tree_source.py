@@ -77,7 +77,7 @@ def solved(record: Any) -> Any:
     if record is None:
         raise InputError(
             "the tree holds no solution; solve it with SolverFactory('ipcluster').solve(tree), "
-            "and check that the result is optimal"
+            "without load_solutions=False, and check that the result is optimal"
         )
     return record
 

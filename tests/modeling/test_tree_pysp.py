@@ -126,6 +126,7 @@ def test_the_example_agrees_with_mpisppy_and_highs():
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: f"# caf\xe9\n{text}# no newline".replace(" ", "\t").encode("latin-1"),
+        lambda text: text.replace(" ", "\xa0").replace("\n", "\r").encode(),
         lambda text: gzip.compress(text.encode()),
     ],
 )
@@ -168,6 +169,7 @@ def test_rounded_probabilities_are_rescaled_node_by_node(tmp_path):
             "set Nodes = =",
             r"ScenarioStructure\.dat.*line 3",
         ),
+        ("sRHL.dat", "2 nut", "2 \u00a7", r"sRHL\.dat: line 4 has a character"),
         ("sRHL.dat", ";", "", r"cannot read .*sRHL\.dat"),
         ("sRHL.dat", "3 nut", "4 nut", r"from .*sRHL\.dat failed"),
         ("ReferenceModel.py", "import pyomo.environ", "import pyomo.nviron", "ModuleNotFoundError"),

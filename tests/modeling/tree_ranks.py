@@ -148,6 +148,8 @@ def failures():
         with pytest.raises(InputError, match=message):
             data = {"demand": [1, 2, 3, last]}
             solve(ScenarioTree.from_template(model, "order", data, comm=comm))
+    with pytest.raises(InputError, match="must be a dict from scenario names"):
+        ScenarioTree.from_models([plant(comm.rank)], "x", comm=comm)
     with pytest.raises(InputError, match="different scenario names"):
         ScenarioTree.from_creator([comm.rank], plant, comm=comm)
     with pytest.raises(InputError, match="different numbers of scenarios"):
