@@ -153,7 +153,7 @@ def test_infeasibility_is_told_in_the_user_s_names(solver, caplog):
     assert results.solver.termination_condition == "infeasible" and untouched(model)
     for name in ("scenario 'poor'", "scenario[poor].feed[corn]", "land"):
         assert name in results.solver.message and name in caplog.text
-    assert results.solver.message.split("scenario '")[1].startswith("poor")
+    assert "good" not in results.solver.message
     with pytest.raises(NoOptimalSolutionError, match="scenario 'poor'"):
         SolverFactory("ipcluster").solve(model)
 
