@@ -73,22 +73,26 @@ def _solved(problem, **options):
     return solution
 
 
+def merged_size(problem, solution):
+    """The components left when the last partition is merged: the distinct duals."""
+    duals = solution.scenario_duals[0] / problem.groups[0].probability[:, None]
+    return len(np.unique(duals.round(7) + 0.0, axis=0))
+
+
 def simple(args):
     strategies = ("no_merge", "merge_all", "merge_partial")
-    header = ["Scenarios", *(f"`{name}`" for name in strategies)]
+    header = ["Scenarios", "Merged, at the optimum", *(f"Mean size, `{s}`" for s in strategies)]
     with Table("decomposition-simple", header, args.write, labels=0, timed=False) as table:
         for count in (5000, 10_000, 20_000):
-            problems = [generated.joint_simple_recourse(count, seed, 20, 5) for seed in range(5)]
-            sizes = [
-                np.mean(
-                    [mean_size(solve(p, method="partition", refinement=name)) for p in problems]
-                )
-                for name in strategies
-            ]
-            table.row(count, *map(round, sizes))
+            sizes = []
+            for seed in range(5):
+                problem = generated.joint_simple_recourse(count, seed, 20, 5)
+                found = [solve(problem, method="partition", refinement=s) for s in strategies]
+                sizes.append([merged_size(problem, found[-1]), *map(mean_size, found)])
+            table.row(count, *map(round, np.mean(sizes, axis=0)))
         table.note(
-            "Mean partition size over the iterations and over five random knapsacks, each with "
-            "20 first-stage variables and 5 random rows under one penalty."
+            "Means over five random knapsacks, each with 20 first-stage variables and 5 random "
+            "rows under one penalty. A mean size is that of the masters, over the iterations."
         )
 
 

@@ -25,6 +25,7 @@ from .simplex import TIGHTEST_TOLERANCE, LinearProgram, Simplex, SimplexFailure
 
 _RAYS_PER_BLOCK = 200
 _VIOLATED = 1e-12
+_LARGEST_COST = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +64,15 @@ class CutModel:
         self.cuts: list[tuple[sp.csr_array, np.ndarray]] = []
         self._sources: list[_Source] = []
         self._linking: list[tuple[int, np.ndarray]] = []
-        # Costs near one keep HiGHS's absolute dual tolerance meaningful for each theta.
-        self._scale = 1 / self.weights.mean() if len(self.weights) else 1.0
+        # HiGHS has absolute tolerances, so it gets money in units, and thetas that cost about 1.
+        costs = np.concatenate([first.cost, *(block.cost for block in search.blocks)])
+        self._unit = max(self._ranks.max(np.abs(costs).max(initial=0.0)) / _LARGEST_COST, 1.0)
+        self._scale = (1 / self.weights.mean() if len(self.weights) else 1.0) / self._unit
+        self._column_units = np.r_[np.ones(first.n_columns), np.full(len(self.weights), self._unit)]
+        self._row_units = [np.ones(first.n_rows)]
         free = np.full(len(self.weights), np.inf)
         lp = LinearProgram(
-            self._scale * np.r_[first.cost, self.weights],
+            self._scale * self._column_units * np.r_[first.cost, self.weights],
             sp.hstack([first.matrix.matrix(), sp.csr_array((first.n_rows, len(free)))]),
             first.row_lower,
             first.row_upper,
@@ -178,18 +183,23 @@ class CutModel:
         self.count += len(constants)
         self.cuts.append((rows, constants))
         if self._ranks.rank == 0:
-            self._simplex.add_rows(rows, constants)
+            units = np.where(rows[:, self._problem.first.n_columns :].sum(axis=1), self._unit, 1.0)
+            self._row_units.append(units)
+            scaled = sp.diags_array(1 / units) @ rows @ sp.diags_array(self._column_units)
+            self._simplex.add_rows(sp.csr_array(scaled), constants / units)
 
     def _solve(self) -> tuple[Status, float, np.ndarray, np.ndarray]:
         first, simplex = self._problem.first, self._simplex
         status = simplex.solve(seconds_left(self._search.run))
+        divisors = self._scale * np.concatenate(self._row_units)
         if status is Status.OPTIMAL:
             values, duals = simplex.solution()
-            return status, simplex.bound() / self._scale, values, duals / self._scale
+            values *= self._column_units
+            return status, simplex.bound() / self._scale, values, duals / divisors
         if status is Status.UNBOUNDED:
             raise SimplexFailure("rounding errors made the master unbounded")
         ray = simplex.farkas_duals() if status is Status.INFEASIBLE else None
-        duals = np.zeros(first.n_rows + self.count) if ray is None else ray
+        duals = np.zeros(first.n_rows + self.count) if ray is None else ray / divisors
         return status, -np.inf, np.zeros(first.n_columns + len(self.weights)), duals
 
     def _spread(self, duals: np.ndarray) -> Duals:

@@ -115,8 +115,8 @@ class Search:
         line = Iteration(
             number=len(self.history) + 1,
             objective=self.cost + constant,
-            bound=self.bound + constant,
-            gap=self.gap,
+            bound=float(self.bound + constant),
+            gap=float(self.gap),
             clusters=count if counted == "components" else None,
             seconds=self.run.seconds,
         )

@@ -74,6 +74,17 @@ def test_awkward_problems(seed):
             assert solution.certificate is not None
 
 
+@each_variant
+@pytest.mark.parametrize(("amount", "money"), [(1, 1e6), (1e5, 1e4), (1e-4, 1e-3)])
+def test_units_do_not_matter(options, amount, money):
+    problem, highs, _ = solved_twice("capacity_expansion")
+    first, (group,) = replace(problem.first, cost=money * problem.first.cost), problem.groups
+    group = replace(group, cost=money * group.cost, row_lower=amount * group.row_lower)
+    solution = solve(TwoStageProblem(first, [group]), **options)
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(amount * money * highs, rel=1e-7, abs=1e-8)
+
+
 @each_method
 def test_maximising(method):
     problem = generated.separate_simple_recourse(30)

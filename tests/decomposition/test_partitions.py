@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks import recourse_problems as generated
+from benchmarks.decomposition import merged_size
 from examples import farmer
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.decomposition.choice import FEWEST_SCENARIOS, prefers_partition
@@ -29,9 +30,12 @@ def test_the_papers_appendix_needs_every_scenario_apart(n, refinement):
 
 def test_with_simple_recourse_the_merged_partition_stops_growing():
     def size(count, refinement):
-        problems = (generated.joint_simple_recourse(count, seed) for seed in range(3))
+        problems = [generated.joint_simple_recourse(count, seed) for seed in range(3)]
         solutions = [solve(p, method="partition", refinement=refinement) for p in problems]
         assert all(solution.status == "optimal" for solution in solutions)
+        assert all(
+            merged_size(*pair) <= 8 + 4 + 1 for pair in zip(problems, solutions, strict=True)
+        )
         return np.mean([line.clusters for solution in solutions for line in solution.history])
 
     for refinement in ("merge_all", "merge_partial"):
