@@ -69,7 +69,8 @@ class Table:
 
     def row(self, *cells):
         """Print a row now. Integers get separators, floats three digits, and None is blank."""
-        self._say("| " + " | ".join(map(cell, cells)) + " |")
+        blanks = [None] * (len(self._header[0]) - len(cells))
+        self._say("| " + " | ".join(map(cell, [*cells, *blanks])) + " |")
 
     def note(self, text):
         """Add a sentence to the paragraph under the table."""
