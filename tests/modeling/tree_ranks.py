@@ -20,14 +20,21 @@ comm = MPI.COMM_WORLD
 AIRCOND = {"branching_factors": [2, 3, 2], "start_seed": 7, "mu_dev": 0.0, "sigma_dev": 60.0}
 
 
-def compare(make, variables, constraints=(), serial=None):
+def compare(make, variables, constraints=(), serial=None, unique=True):
     """The trees with and without `comm` give the same results, and each scenario has one rank."""
     tree, alone = make(comm=comm), serial or make()
     assert list(alone.names) == list(tree.all_names)
     owned = [name for names in comm.allgather(list(tree.names)) for name in names]
     assert sorted(owned) == sorted(alone.names)
-    assert solve(tree, tol=1e-9) == near(solve(alone, tol=1e-9, threads=1))
-    assert tree.first_stage_values() == near(alone.first_stage_values(), 1e-4)
+    objective = solve(alone, tol=1e-9, threads=1)
+    assert solve(tree, tol=1e-9) == near(objective)
+    if not unique:
+        costs = [pyo.value(tree.model(name).TotalCostObjective) for name in tree.names]
+        assert comm.allreduce(tree.probabilities @ costs) == near(objective)
+        assert comm.allgather(tree.first_stage_values()) == [tree.first_stage_values()] * comm.size
+        return tree
+    first, other = tree.first_stage_values(), alone.first_stage_values()
+    assert first == near(other, 1e-4), (first, other)
     rows = [list(alone.names).index(name) for name in tree.names]
     for kind, components in (("values", variables), ("duals", constraints)):
         for component in components:
@@ -64,15 +71,17 @@ def creators():
 
 
 def subtrees():
+    """This LP has many optimal plans, so the plan on the models is checked by its cost."""
     names, built = [f"scen{s}" for s in range(12)], []
     serial = ScenarioTree.from_creator(names, aircond.scenario_creator, **AIRCOND)
     create = recorded(aircond.scenario_creator, built)
-    tree = compare(partial(ScenarioTree.from_creator, names, create, **AIRCOND), [], [], serial)
+    make = partial(ScenarioTree.from_creator, names, create, **AIRCOND)
+    tree = compare(make, [], serial=serial, unique=False)
     assert built == list(tree.names) and len(built) in (0, 6)
     # Without the keyword, and in a mixed order, the first cut goes through the subtrees.
     create = partial(aircond.scenario_creator, **AIRCOND)
     make = partial(ScenarioTree.from_creator, names[::2] + names[1::2], create)
-    assert len(compare(make, ["stage_model_2.Inventory"]).names) in (0, 6)
+    assert len(compare(make, [], unique=False).names) in (0, 6)
 
 
 def loads():
