@@ -7,6 +7,7 @@ weight. The gap adds up the absolute complementarity products, so that errors ca
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,6 +55,10 @@ class _Errors:
         self.tol = tol
         self.primal = self.dual = self.products = 0.0
 
+    def merge(self, other: _Errors) -> None:
+        self.primal, self.dual = np.maximum((self.primal, self.dual), (other.primal, other.dual))
+        self.products += other.products
+
     def add(
         self,
         value: np.ndarray,
@@ -80,22 +85,31 @@ class _Errors:
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def measure(problem: TwoStageProblem, point: Point, tol: float, ranks: Ranks) -> Measurement:
+def measure(problem: TwoStageProblem, point: Point, tol: float, ranks: Ranks, threads: int = 1) -> Measurement:
     """How far `point` is from optimal for a problem that minimises. Collective."""
     first, x = problem.first, point.x
     errors = _Errors(tol)
     sums = np.zeros((2, first.n_columns + problem.n_linking + 1))
-    reduced_costs, violations = [], []
-    for g, weight in enumerate(scenario_weights(problem, ranks)):
-        group, y, duals = problem.groups[g], point.y[g], point.scenario_duals[g]
-        reduced_costs.append(np.empty(y.shape))
-        violations.append(np.empty(len(y)))
+    reduced_costs = [np.empty(y.shape) for y in point.y]
+    violations = [np.empty(len(y)) for y in point.y]
+    weights = scenario_weights(problem, ranks)
+    chunks = []
+    for g, group in enumerate(problem.groups):
         step = max(16, _CHUNK_ENTRIES // max(1, group.n_columns + group.n_rows))
-        for start in range(0, len(y), step):
-            s = slice(start, start + step)
-            reduced_costs[g][s], violations[g][s] = _measure_scenarios(
-                take_scenarios(group, s), weight[s, None], y[s], duals[s], point, errors, sums
-            )
+        chunks += [(g, slice(s, s + step)) for s in range(0, group.n_scenarios, step)]
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def take_in(chunk: tuple[int, slice]) -> tuple[_Errors, np.ndarray]:
+        (g, s), own = chunk, (_Errors(tol), np.zeros_like(sums))
+        part = take_scenarios(problem.groups[g], s), weights[g][s, None]
+        found = _measure_scenarios(*part, point.y[g][s], point.scenario_duals[g][s], point, *own)
+        reduced_costs[g][s], violations[g][s] = found
+        return own
+
+    with ThreadPoolExecutor(threads) as pool:
+        for own_errors, own_sums in (pool.map if min(threads, len(chunks)) > 1 else map)(take_in, chunks):
+            errors.merge(own_errors)
+            sums += own_sums
     total = ranks.sum(np.append(sums.ravel(), errors.products))
     sums, errors.products = total[:-1].reshape(sums.shape), float(total[-1])
     pull, linked = sums[:, : first.n_columns], sums[:, first.n_columns : -1]

@@ -122,7 +122,7 @@ def _method(name: str) -> Callable[[TwoStageProblem, Run], Outcome]:
 def _verified(problem: TwoStageProblem, outcome: Outcome, method: str, run: Run) -> Solution:
     """The solution, "optimal" only if the method's point is so on the original data."""
     point, tol = outcome.point or _no_point(problem), run.options.tol
-    found = outcome.measurement or measure(problem, point, tol, run.ranks)
+    found = outcome.measurement or measure(problem, point, tol, run.ranks, run.threads)
     status, message = outcome.status, outcome.message
     # With integer variables the duals prove nothing; the method's own bounds have to.
     error = found.residuals.primal if problem.first.integer.any() else found.residuals.worst

@@ -68,7 +68,7 @@ class InteriorPoint:
         run.say(f"Strategy: {self.solver.name} ({why})")
         self.iterate = Iterate(system, self.scaled.side_rows)
         self.newton = Newton(self.iterate, self.solver, run)
-        self.judge = Judge(self.scaled, self.iterate.point.u, run, run.options.tol)
+        self.judge = Judge(self.scaled, self.iterate.point.u, run, team)
         self.history: list[Iteration] = []
         self._counted = (0, 0)
 

@@ -118,6 +118,8 @@ class Newton:
             lowered = np.minimum(planned, np.maximum(_LOWER * now, _LEAST_SHIFT))
             planned = np.where(caused > self.tolerance, lowered, planned)
         else:
-            planned = np.maximum(planned, np.minimum(_RAISE * now, _MOST_SHIFT))
+            affordable = np.minimum(sizes.residual / self.tolerance, self.tolerance / caused / 2)
+            raised = now * np.fmax(affordable, _RAISE)
+            planned = np.maximum(planned, np.minimum(raised, _MOST_SHIFT))
         self._next_shifts = Shifts(*map(float, planned))
         return bool((planned > now).any())

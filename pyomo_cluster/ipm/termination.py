@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..kernels.team import Team
 from ..optimality import Measurement, measure, objective_size
 from ..run import Run
 from ..solution import Point
@@ -25,8 +26,9 @@ class Judge:
     The scaled residuals only decide when the original data are worth consulting.
     """
 
-    def __init__(self, scaled: ScaledProblem, u: np.ndarray, run: Run, tol: float) -> None:
-        self._scaled, self._u, self._run, self._tol = scaled, u, run, tol
+    def __init__(self, scaled: ScaledProblem, u: np.ndarray, run: Run, team: Team) -> None:
+        self._scaled, self._u, self._run, self._team = scaled, u, run, team
+        self._tol = run.options.tol
         self._best, self._best_error = np.empty_like(u), np.inf
         self.optimum: tuple[Point, Measurement] | None = None
         nodes = run.ranks.sum(float(sum(b.scenarios * b.size for b in scaled.blocks)))
@@ -60,7 +62,8 @@ class Judge:
         error = float(np.max(self.errors(progress)[1:]))
         halved = error < self._best_error / 2
         if error < self._best_error:
-            self._best[:], self._best_error = self._u, error
+            self._team.by_rows(len(self._u), lambda s: np.copyto(self._best[s], self._u[s]))
+            self._best_error = error
         if error <= self._tol:
             self._verify(self._u)
         measures = np.array([progress.primal_residual, progress.dual_residual, progress.mu])
@@ -88,7 +91,7 @@ class Judge:
     def _verify(self, u: np.ndarray) -> None:
         with self._run.phase("checks"):
             point = self._scaled.point(u)
-            found = measure(self._scaled.problem, point, self._tol, self._run.ranks)
+            found = measure(self._scaled.problem, point, self._tol, self._run.ranks, self._run.threads)
         if found.residuals.worst <= (
             self.optimum[1].residuals.worst if self.optimum else self._tol
         ):

@@ -56,7 +56,7 @@ def _factor(
     scaled = leaf_pivots + size  # the current panel times D
     leaf_panel = scaled + panels.tallest
     zero = filled(work, 0.0)
-    for batch in range(first, last):
+    for batch in range(first, last, 1 if first < last else -1):
         base = data.shared + batch * data.varying
         weight = load(data.weight, batch)
         for k in range(leaf_pivots):
@@ -208,7 +208,7 @@ def _solve(
     zero = filled(work, 0.0)
     for k in range(borders):
         store(work, summed + k, zero)
-    for batch in range(first, last):
+    for batch in range(first, last, 1 if first < last else -1):
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         pivots, column0 = batch * size, batch * stored - at(start, leaves)
         # Leaves that miss the border matter only if they have a right-hand side or are asked for.

@@ -99,7 +99,7 @@ def advance(
     for k in range(borders):
         store(work, size + k, load(first_stage, at(data.border, k)))
         store(work, summed + k, zero)
-    for batch in range(first, last):
+    for batch in range(first, last, 1 if first < last else -1):
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         side0 = sides.offset + batch * count
         own_objective = own_gap = own_error = zero
@@ -204,7 +204,7 @@ def right_hand_side(
     """
     size, count = data.size, len(sides.node)
     zero = filled(work, 0.0)
-    for batch in range(first, last):
+    for batch in range(first, last, 1 if first < last else -1):
         nodes, side0 = data.offset + batch * size, sides.offset + batch * count
         for i in range(size):
             store(work, i, zero)
@@ -257,7 +257,7 @@ def recover(
     size, count = data.size, len(sides.node)
     zero = filled(work, 0.0)
     primal_sum = dual_sum = both_sum = primal_block = dual_block = zero
-    for batch in range(first, last):
+    for batch in range(first, last, 1 if first < last else -1):
         nodes, side0 = data.offset + batch * size, sides.offset + batch * count
         for i in range(data.columns):
             store(work, i, load(step.u, nodes + i))
@@ -321,7 +321,7 @@ def multiply(
     for k in range(borders):
         store(work, size + k, load(first_stage, at(data.border, k)))
         store(work, summed + k, zero)
-    for batch in range(first, last):
+    for batch in range(first, last, 1 if first < last else -1):
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         weight = load(data.weight, batch)
         for i in range(size):

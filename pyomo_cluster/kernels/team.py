@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any
 
@@ -21,12 +22,19 @@ from .lanes import zeros
 _WORK_PER_THREAD = 12_000
 """Vector operations below which waking another thread costs more than it saves."""
 
+_LONG_BATCH = 1000
+"""From this size a batch is long enough for the prefetcher, whichever batch comes next."""
+
 
 class Team:
-    """Runs `kernel(first, last, work, sums, *arguments)` over a range of batches."""
+    """Runs `kernel(first, last, work, sums, *arguments)` over a range of batches.
+
+    Every other pass runs backwards (`last < first`), so that it starts on what is still in cache.
+    """
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
+        self._backwards = False
         self._work = [zeros(0) for _ in range(threads)]
         self._workers: list[tuple[threading.Thread, SimpleQueue, SimpleQueue]] = []
 
@@ -48,14 +56,23 @@ class Team:
         """
         count = max(1, min(self.threads, batches, int(batches * cost / _WORK_PER_THREAD)))
         results = np.zeros((count, sums))
+        self._backwards ^= batches > 1
         tasks = []
         for k in range(count):
             if len(self._work[k]) < work:
                 self._work[k] = zeros(work)
             first, last = batches * k // count, batches * (k + 1) // count
+            if self._backwards and cost >= _LONG_BATCH:
+                first, last = last - 1, first - 1
             tasks.append(partial(kernel, first, last, self._work[k], results[k], *arguments))
         self.together(*tasks)
         return results
+
+    def by_rows(self, rows: int, task: Callable[[slice], object]) -> None:
+        """Share a numpy operation on `rows` rows of lanes among the threads."""
+        count = max(1, min(self.threads, rows // _WORK_PER_THREAD))
+        cuts = [rows * k // count for k in range(count + 1)]
+        self.together(*(partial(task, slice(*ends)) for ends in pairwise(cuts)))
 
     def together(self, *tasks: Callable[[], object]) -> None:
         """Run the first task here and each of the others on a thread, and wait for all."""

@@ -95,8 +95,9 @@ class Gmres(Krylov):
     ) -> None:
         """Take the pair's image out of `vector`, and add as much of its direction to `total`."""
         share = self.dot(pair[1], vector)
-        daxpy(pair[1].ravel(), vector.ravel(), a=-share)
-        daxpy(pair[0].ravel(), total.ravel(), a=sign * share)
+        if vector.size:
+            daxpy(pair[1].ravel(), vector.ravel(), a=-share)
+            daxpy(pair[0].ravel(), total.ravel(), a=sign * share)
 
 
 class BiCGStab(Krylov):
