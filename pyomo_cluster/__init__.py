@@ -31,7 +31,7 @@ _HOMES = {
 
 
 class _Package(_ModuleType):
-    """Imports each public name at its first use: with Pyomo loaded, SciPy takes a second."""
+    """Imports each public name at its first use, so that importing the package is quick."""
 
     def __getattr__(self, name: str) -> object:
         if name not in _HOMES:
@@ -47,5 +47,16 @@ class _Package(_ModuleType):
         return sorted({*super().__dir__(), *__all__})
 
 
+def _spare_the_import_of_scipy_stats() -> None:
+    """Pyomo answers any import of SciPy by importing scipy.stats, which takes a second.
+
+    Without that hook it does the same when its own deferred `scipy` is first used.
+    """
+    for finder in _sys.meta_path:
+        if type(finder).__name__ == "DeferredImportCallbackFinder":
+            getattr(finder, "_callbacks", {}).pop("scipy", None)
+
+
 _sys.modules[__name__].__class__ = _Package
 _register()
+_spare_the_import_of_scipy_stats()

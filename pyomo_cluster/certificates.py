@@ -34,7 +34,7 @@ def infeasibility_proof(
         np.where(np.isfinite(np.where(d > 0, *side)), d, 0.0)
         for d, side in zip(duals, sides, strict=True)
     ]
-    sizes = units and [units.first_duals, units.linking_duals, *units.scenario_duals]
+    sizes = [units.first_duals, units.linking_duals, *units.scenario_duals] if units else None
     # The sparsest multipliers that still prove it give the most useful message.
     for share in reversed(_NEGLIGIBLE):
         kept = _without_noise(duals, sizes, share, ranks)
@@ -62,7 +62,7 @@ def unboundedness_proof(
         for v, stage in zip([ray.x, *ray.y], _stages(problem), strict=True)
     ]
     for share in reversed(_NEGLIGIBLE):
-        kept = _without_noise(values, units and [units.x, *units.y], share, ranks)
+        kept = _without_noise(values, [units.x, *units.y] if units else None, share, ranks)
         if _proves_unbounded(problem, kept[0], kept[1:], ranks):
             return replace(ray, x=kept[0], y=kept[1:])
     return None
@@ -79,7 +79,7 @@ def describe_conflict(problem: TwoStageProblem, proof: Point, ranks: Ranks) -> s
     found, count = [], 0
     for g, duals in enumerate(proof.scenario_duals):
         strength = np.abs(duals).sum(axis=1)
-        count += np.count_nonzero(strength)
+        count += int(np.count_nonzero(strength))
         for s in _strongest(strength):
             rows = [names.scenario_row(g, s, i) for i in _strongest(duals[s])]
             listed = _listing(rows, np.count_nonzero(duals[s]))
@@ -197,5 +197,5 @@ def _strongest(values: np.ndarray) -> list[int]:
     return [int(k) for k in order if values[k]]
 
 
-def _listing(names: list[str], count: int) -> str:
+def _listing(names: list[str], count: int | np.integer) -> str:
     return ", ".join(names) + (f" and {count - len(names):,} more" if count > len(names) else "")

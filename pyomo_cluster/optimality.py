@@ -85,7 +85,9 @@ class _Errors:
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def measure(problem: TwoStageProblem, point: Point, tol: float, ranks: Ranks, threads: int = 1) -> Measurement:
+def measure(
+    problem: TwoStageProblem, point: Point, tol: float, ranks: Ranks, threads: int = 1
+) -> Measurement:
     """How far `point` is from optimal for a problem that minimises. Collective."""
     first, x = problem.first, point.x
     errors = _Errors(tol)
@@ -107,7 +109,9 @@ def measure(problem: TwoStageProblem, point: Point, tol: float, ranks: Ranks, th
         return own
 
     with ThreadPoolExecutor(threads) as pool:
-        for own_errors, own_sums in (pool.map if min(threads, len(chunks)) > 1 else map)(take_in, chunks):
+        for own_errors, own_sums in (pool.map if min(threads, len(chunks)) > 1 else map)(
+            take_in, chunks
+        ):
             errors.merge(own_errors)
             sums += own_sums
     total = ranks.sum(np.append(sums.ravel(), errors.products))

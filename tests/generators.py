@@ -31,7 +31,7 @@ class Planted:
 
 
 def _sparse(rng, count, rows, columns, density=0.5):
-    """`count` matrices on nearly one pattern: shared, or with varying entries, some of them zero."""
+    """`count` matrices on nearly one pattern: shared, or with varying entries, some zero."""
     base = rng.uniform(0.3, 2, (rows, columns)) * rng.choice([-1, 1], (rows, columns))
     base *= rng.random((rows, columns)) < density
     matrices = np.repeat(base[None], count, axis=0)
@@ -185,7 +185,8 @@ def _changed(problem, change, *names):
 def hard(seed):
     """A planted problem with a random choice of the hardships."""
     chosen = np.random.default_rng([seed, 1]).random(len(HARDSHIPS)) < 0.4
-    return planted(seed, [name for name, on in zip(HARDSHIPS, chosen, strict=True) if on])
+    hardships = [name for name, on in zip(HARDSHIPS, chosen, strict=True) if on]
+    return planted(seed, hardships, scenarios=[130] if seed % 10 == 9 else None)
 
 
 def infeasible(seed):

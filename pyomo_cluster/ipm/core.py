@@ -100,7 +100,7 @@ class InteriorPoint:
             with self.run.phase("vectors"):
                 self.newton.factor(progress)
                 step = self._step(progress, attempt)
-                progress = self.iterate.advance(step.direction, step.primal, step.dual)
+                progress = self.iterate.advance(step.direction, step.lengths)
             yield progress, step
 
     def _iterate(self, attempt: Attempt) -> Status | None:
@@ -129,6 +129,7 @@ class InteriorPoint:
             equal_lengths=attempt.tied and self.scaled.quadratic,
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
+            laggards=not attempt.tied,
         )
         return predictor_corrector(self.newton, progress, rule)
 
@@ -139,13 +140,13 @@ class InteriorPoint:
             len(self.history),
             *self.judge.errors(progress),
             mu=progress.mu,
-            primal_step=step and step.primal,
-            dual_step=step and step.dual,
+            primal_step=step.primal if step else None,
+            dual_step=step.dual if step else None,
             clusters=solver.kept_scenarios(),
             krylov_iterations=solver.krylov_iterations - iterations,
             krylov_solves=solver.krylov_solves - solves,
-            step_residual=step and step.residual,
-            predicted_residual=step and step.predicted,
+            step_residual=step.residual if step else None,
+            predicted_residual=step.predicted if step else None,
             seconds=self.run.seconds,
         )
         self.history.append(line)

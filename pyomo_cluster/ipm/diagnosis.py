@@ -59,7 +59,7 @@ def diagnose(problem: TwoStageProblem, run: Run) -> Outcome | None:
                     message = describe_ray(problem, proof, ranks)
                     return Outcome(Status.UNBOUNDED, feasible, message, certificate=proof)
     status = run.limit_reached()
-    return status and Outcome(status, None)
+    return Outcome(status, None) if status else None
 
 
 def _solved(problem: TwoStageProblem, run: Run) -> tuple[Outcome, float]:

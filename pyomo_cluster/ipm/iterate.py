@@ -31,11 +31,11 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Direction:
-    """A step, with the longest primal and dual lengths that keep t and z positive."""
+    """A step. `limits` has, primal and dual by scenario, the longest lengths that keep t and z
+    positive, as (2, batches, LANES) with the first stage as batch 0."""
 
     step: Variables
-    primal_limit: float
-    dual_limit: float
+    limits: np.ndarray
     sums: np.ndarray
 
     def change(self, primal: float, dual: float) -> float:
@@ -55,6 +55,7 @@ class Iterate:
         self.linearization = Linearization(system.vector(), zeros(side_rows), system.diagonal)
         self.rhs = system.vector()
         self.pairs = 1.0
+        self.weights = np.vstack([block.data.weight for block in self.blocks])
 
     def side_sum(self, values: np.ndarray) -> float:
         """The weighted sum of a vector by side, over all ranks."""
@@ -64,12 +65,15 @@ class Iterate:
         )
         return root + self.system.ranks.sum(float(sum(others)))
 
-    def advance(self, direction: Direction | None, primal: float, dual: float) -> Progress:
-        """Take a step, or none, and linearise at the new point."""
+    def advance(
+        self, direction: Direction | None = None, lengths: np.ndarray | None = None
+    ) -> Progress:
+        """Take a step, or none, and linearise there. `lengths` is shaped like its limits."""
         system, point = self.system, self.point
         step = direction.step if direction else point
-        lengths = np.where(system.root.pattern.sign > 0, primal, dual)
-        first = system.first(point.u) + lengths * system.first(step.u)
+        primal, dual = np.zeros((2, *self.weights.shape)) if lengths is None else lengths
+        own_lengths = np.where(system.root.pattern.sign > 0, primal[0, 0], dual[0, 0])
+        first = system.first(point.u) + own_lengths * system.first(step.u)
         head = steps.ADVANCE_SUMS + steps.ADVANCE_MAXIMA
 
         def run(block: Block, pulled: np.ndarray) -> np.ndarray:
@@ -104,16 +108,12 @@ class Iterate:
 
     def complete(self, step: Variables) -> Direction:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
-        width, ranks = steps.RECOVER_SUMS + steps.RECOVER_MAXIMA, self.system.ranks
-        inputs = (self.point, self.linearization, self.rhs, step)
+        limits = np.empty((2, *self.weights.shape))
+        inputs = (self.point, self.linearization, self.rhs, step, *limits)
         parts = np.vstack(
-            [self._run(steps.recover, b, width, b.sides, *inputs) for b in self.blocks]
+            [self._run(steps.recover, b, steps.RECOVER_SUMS, b.sides, *inputs) for b in self.blocks]
         )
-        sums = parts[0, : steps.RECOVER_SUMS] + ranks.sum(
-            parts[1:, : steps.RECOVER_SUMS].sum(axis=0)
-        )
-        blocking = np.maximum(ranks.max(parts[:, steps.RECOVER_SUMS :].max(axis=0)), 1e-30)
-        return Direction(step, float(1 / blocking[0]), float(1 / blocking[1]), sums)
+        return Direction(step, limits, parts[0] + self.system.ranks.sum(parts[1:].sum(axis=0)))
 
     def _run(self, kernel: Any, block: Block, sums: int, *arguments: Any) -> np.ndarray:
         shape = (block.batches, block.cost, steps.scratch(block.data), sums)

@@ -17,7 +17,7 @@ from ..kernels.block import (
 )
 from ..optimality import scenario_weights
 from ..parallel import Ranks
-from ..problem import TwoStageProblem
+from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ..solution import Point
 from .scaling import Scaling, scaling_of
 from .stages import Stage, first_stage, scenario_stage
@@ -34,9 +34,10 @@ class ScaledProblem:
         stages += [scenario_stage(problem, problem.groups[g], weights[g]) for g in self.groups]
         self.scaling = scaling_of(stages, ranks)
         self.quadratic = bool(ranks.max(float(problem.is_quadratic)))
-        blocks, offset, side_offset = [], 0, 0
+        blocks, offset, side_offset, batches = [], 0, 0, 0
         for k, stage in enumerate(stages):
-            blocks.append(block := _block(stage, self.scaling, k, offset, side_offset))
+            blocks.append(block := _block(stage, self.scaling, k, offset, (side_offset, batches)))
+            batches += block.batches
             offset += block.batches * block.size
             side_offset += block.batches * len(block.sides.node)
         self.root, *self.blocks = blocks
@@ -70,7 +71,10 @@ class ScaledProblem:
         y = [np.zeros((0, group.n_columns)) for group in problem.groups]
         duals = [np.zeros((0, group.n_rows)) for group in problem.groups]
         parts = []
-        stages = [problem.first, *(problem.groups[g] for g in self.groups)]
+        stages: list[FirstStage | ScenarioGroup] = [
+            problem.first,
+            *(problem.groups[g] for g in self.groups),
+        ]
         for stage, block, scale in zip(
             stages, [self.root, *self.blocks], scaling.nodes, strict=True
         ):
@@ -87,7 +91,9 @@ class ScaledProblem:
         return Point(x, y, first_duals[:m], duals, first_duals[m:])
 
 
-def _block(stage: Stage, scaling: Scaling, k: int, offset: int, side_offset: int) -> Block:
+def _block(
+    stage: Stage, scaling: Scaling, k: int, offset: int, side_offsets: tuple[int, int]
+) -> Block:
     size, n = stage.size, stage.columns
     scale = np.r_[scaling.nodes[k], scaling.nodes[0]]
     curving = scaling.primal / scaling.dual
@@ -106,7 +112,7 @@ def _block(stage: Stage, scaling: Scaling, k: int, offset: int, side_offset: int
     high[crosses] = size + local
 
     pins, always, sides = [], [], []
-    for (lower, upper), start, factor in (
+    for (lower, upper), node0, factor in (
         (stage.bounds, 0, 1.0 / (scale[:n] * scaling.primal)),
         (stage.row_bounds, n, scale[n:size] / scaling.primal),
     ):
@@ -114,11 +120,11 @@ def _block(stage: Stage, scaling: Scaling, k: int, offset: int, side_offset: int
         pinned = equal if equal.any() else equal[:1]
         pins.append(pool.add(np.where(pinned, lower[: len(pinned)], np.nan), factor))
         always.append(equal.any(axis=0))
-        for sign, bound in ((1.0, lower), (-1.0, upper)):
-            bound = np.where(equal, -sign * np.inf, bound) if equal.any() else bound
+        for side, bound in ((1.0, lower), (-1.0, upper)):
+            bound = np.where(equal, -side * np.inf, bound) if equal.any() else bound
             used = np.flatnonzero(np.isfinite(bound).any(axis=0))
-            bound_refs = pool.add(bound[:, used], sign * factor[used])
-            sides.append((start + used, np.full(len(used), sign), bound_refs))
+            bound_refs = pool.add(bound[:, used], side * factor[used])
+            sides.append((node0 + used, np.full(len(used), side), bound_refs))
     node, sign, bound = (np.concatenate(each) for each in zip(*sides, strict=True))
     pin = np.concatenate(pins)
     cost = pool.add(stage.cost, scale[:n] / scaling.dual)
@@ -137,6 +143,6 @@ def _block(stage: Stage, scaling: Scaling, k: int, offset: int, side_offset: int
         refs=refs,
         data=Data(offset, size, n, shared, varying, values, weight, border.astype(np.int32)),
         graph=Graph(start, others[by_end], np.r_[refs, refs][by_end]),
-        sides=Sides(side_offset, node[by_node].astype(np.int32), sign[by_node], bound[by_node]),
+        sides=Sides(*side_offsets, node[by_node].astype(np.int32), sign[by_node], bound[by_node]),
         terms=Terms(cost, curvature, pin, np.column_stack([low, high, refs])[quadratic].ravel()),
     )

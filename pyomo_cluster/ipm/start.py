@@ -21,7 +21,7 @@ def start(iterate: Iterate, newton: Newton, depth: float) -> Progress:
     on = _at_the_origin(iterate)
     near = on & (t <= _NEAR)
     iterate.pairs, count = (max(iterate.side_sum(mask), 1e-300) for mask in (on, near))
-    newton.factor(iterate.advance(None, 0.0, 0.0))
+    newton.factor(iterate.advance())
     step = newton.direction(steps.AFFINE, 0.0).step
     u += step.u
 
@@ -34,7 +34,7 @@ def start(iterate: Iterate, newton: Newton, depth: float) -> Progress:
         values += pushes[-1]
     # A remote bound's multiplier must be small, or its product would swamp the others.
     z *= np.minimum(np.divide(_WIDEST_PRODUCT * pushes[0], t, out=step.t), on, out=step.t)
-    return iterate.advance(None, 0.0, 0.0)
+    return iterate.advance()
 
 
 def _at_the_origin(iterate: Iterate) -> np.ndarray:

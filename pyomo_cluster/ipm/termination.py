@@ -91,7 +91,9 @@ class Judge:
     def _verify(self, u: np.ndarray) -> None:
         with self._run.phase("checks"):
             point = self._scaled.point(u)
-            found = measure(self._scaled.problem, point, self._tol, self._run.ranks, self._run.threads)
+            found = measure(
+                self._scaled.problem, point, self._tol, self._run.ranks, self._run.threads
+            )
         if found.residuals.worst <= (
             self.optimum[1].residuals.worst if self.optimum else self._tol
         ):

@@ -79,11 +79,11 @@ def advance(
     pulled: _Array,
     point: Variables,
     step: Variables,
-    primal_step: float,
-    dual_step: float,
+    primal_steps: _Array,
+    dual_steps: _Array,
     out: Linearization,
 ) -> None:
-    """Move `point` along `step`, and linearise there.
+    """Move `point` along `step`, each scenario by its own lengths, and linearise there.
 
     `first_stage` is u on the first stage after the move; `pulled` is what the scenarios add to
     K u, for the first stage, and empty otherwise. `sums` gets the objective, sum t z and
@@ -102,6 +102,8 @@ def advance(
     for batch in range(first, last, 1 if first < last else -1):
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         side0 = sides.offset + batch * count
+        primal_step = load(primal_steps, sides.first_batch + batch)
+        dual_step = load(dual_steps, sides.first_batch + batch)
         own_objective = own_gap = own_error = zero
         for i in range(force, theta + size):
             store(work, i, zero)
@@ -232,7 +234,7 @@ def right_hand_side(
             store(rhs, nodes + i, 0.0 - pull - load(at_point.node, nodes + i))
 
 
-RECOVER_SUMS, RECOVER_MAXIMA = 3, 2
+RECOVER_SUMS = 3
 
 
 @kernel
@@ -247,16 +249,19 @@ def recover(
     at_point: Linearization,
     rhs: _Array,
     step: Variables,
+    primal_limits: _Array,
+    dual_limits: _Array,
 ) -> None:
     """Complete `step` from its u and from the wanted changes, which `step.z` holds on entry.
 
-    `sums` gets sum z dt, sum t dz and sum dt dz, and the largest -dt/t and -dz/z. A row's
+    `sums` gets sum z dt, sum t dz and sum dt dz. The limits get each scenario's longest steps
+    that keep t and z positive. A row's
     change of activity comes from its dual step, not from A dx, whose rounding error would be
     multiplied by z/t.
     """
     size, count = data.size, len(sides.node)
     zero = filled(work, 0.0)
-    primal_sum = dual_sum = both_sum = primal_block = dual_block = zero
+    primal_sum = dual_sum = both_sum = zero
     for batch in range(first, last, 1 if first < last else -1):
         nodes, side0 = data.offset + batch * size, sides.offset + batch * count
         for i in range(data.columns):
@@ -265,6 +270,7 @@ def recover(
             moved = load(at_point.diagonal, nodes + i) * load(step.u, nodes + i)
             store(work, i, load(rhs, nodes + i) - moved)
         own_primal = own_dual = own_both = zero
+        primal_block = dual_block = filled(work, 1.0 / HUGE)
         for p in range(side0, side0 + count):
             t, z = load(point.t, p), load(point.z, p)
             dt = load(sides.sign, p - side0) * load(work, at(sides.node, p - side0))
@@ -282,11 +288,11 @@ def recover(
         primal_sum += weight * own_primal
         dual_sum += weight * own_dual
         both_sum += weight * own_both
+        store(primal_limits, sides.first_batch + batch, 1.0 / primal_block)
+        store(dual_limits, sides.first_batch + batch, 1.0 / dual_block)
     store(sums, 0, total(primal_sum))
     store(sums, 1, total(dual_sum))
     store(sums, 2, total(both_sum))
-    store(sums, 3, largest(primal_block))
-    store(sums, 4, largest(dual_block))
 
 
 MULTIPLY_MAXIMA = 3

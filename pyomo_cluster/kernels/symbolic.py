@@ -162,7 +162,9 @@ def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
         border_node=_int(pattern.high[border] - size),
     )
     in_sweeps = in_leaves[tree.high[in_leaves] < size]
-    entries = Entries(*(_int(covered[k]) for k in (in_leaves, in_panels, in_sweeps)), _int(border))
+    entries = Entries(
+        *map(_int, (covered[in_leaves], covered[in_panels], covered[in_sweeps], border))
+    )
     return Analysis(panels, sweeps, entries, float(counts @ (counts + 1.0)) / 2)
 
 

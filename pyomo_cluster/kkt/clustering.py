@@ -70,7 +70,7 @@ def _labels(features: np.ndarray, weights: np.ndarray, count: int, options: Opti
     elif size <= _CELL:
         labels = _fit(features, weights, count, options)
     else:
-        # Cluster the most remote points and an even spread, and give the rest to the nearest centre.
+        # Cluster the most remote points and an even spread, and give others the nearest centre.
         from sklearn.metrics import pairwise_distances_argmin
 
         remote = np.argsort(np.linalg.norm(features - features.mean(axis=0), axis=1))

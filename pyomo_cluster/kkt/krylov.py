@@ -125,7 +125,7 @@ class BiCGStab(Krylov):
 
 
 class Qmr(Krylov):
-    """QMR for a symmetric matrix and preconditioner, both indefinite (Freund and Nachtigal, 1994)."""
+    """QMR for a symmetric indefinite matrix and preconditioner (Freund and Nachtigal, 1994)."""
 
     def solve(self, rhs: np.ndarray, tolerance: float, limit: int) -> Result:
         best = _Best(rhs, self.norm(rhs))

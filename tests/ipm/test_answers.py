@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks import instances
+from benchmarks.recourse_problems import separate_simple_recourse
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.certificates import infeasibility_proof
 from pyomo_cluster.extensive import extensive_form, split_point
@@ -187,3 +188,10 @@ def test_the_public_qps_reach_their_optimum():
         assert solution.status == "optimal", name
         # The listed optima are those of two other solvers, which agree to 1e-6.
         assert solution.objective == pytest.approx(optimum, rel=2e-6, abs=2e-6), name
+
+
+def test_scenarios_that_cross_a_kink_do_not_hold_the_others_back():
+    """With one dual step length for all, this takes over 100 iterations."""
+    problem = separate_simple_recourse(30_000, n=14, m=7)
+    solution = solve(problem, method="ipm", tol=1e-7, max_iter=80)
+    assert solution.status == "optimal"
