@@ -15,7 +15,7 @@ _TO_BOUNDARY = (0.995, 0.9999)
 _CORRECTORS = 2
 _WORTHWHILE_GAIN = 0.1
 
-_SHORT_STEP, _LAGGARDS, _LAGGARD_STEP = 0.5, 0.2, 0.5
+_SHORT_STEP, _LAGGARDS, _LAGGARD_STEP = 0.3, 0.2, 0.5
 _MANY, _BINS = 100, 128
 
 
@@ -25,8 +25,8 @@ class StepRule:
 
     `long_enough` is the length from which no centrality corrector is tried. `laggards` lets
     scenarios fall behind: among thousands, some always cross a kink and block the dual step of
-    all. So when it is short, a share of them, by weight, take half of their own longest step instead. That
-    keeps their own dual residuals, and adds to the first stage's only by their small weight.
+    all. So when it is short, a share of their weight takes half of its own longest step.
+    That keeps their own dual residuals, and adds to the first stage's only by their small weight.
     """
 
     equal_lengths: bool

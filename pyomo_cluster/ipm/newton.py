@@ -25,7 +25,7 @@ _ROUNDING = 4.0
 _HOPELESS = 100.0
 """With rounding errors this many times the tolerance, factoring again beats refining."""
 
-_REFINEMENTS, _REFINEMENT_TOLERANCE = 6, 1e-2
+_REFINEMENTS, _REFINEMENT_TOLERANCE = 3, 1e-2
 
 
 class Newton:

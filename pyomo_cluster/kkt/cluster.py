@@ -70,7 +70,7 @@ class Cluster(Preconditioned):
         """As many clusters as add little to a Krylov step, up to `_FIRST_CLUSTERS`."""
         patterns = [family.shape.pattern for family in self.families]
         entries = sum(ordering_of(p).entries + len(p.low) + 2 * p.size for p in patterns)
-        budget = krylov_step_cost(self.system, self._blocks.solve) / 4 + CALL
+        budget = krylov_step_cost(self.system, self._blocks.solve) / 8 + 2 * CALL
         affordable = int(budget / max(single_costs(0.0, entries).solve, 1.0))
         return max(1, min(affordable, _FIRST_CLUSTERS, self.system.scenarios // 4))
 

@@ -25,7 +25,7 @@ _RECYCLED_EFFORT = 3.0
 """The first solve of an iteration builds the subspace, so later ones are that much cheaper."""
 
 _ATTAINABLE, _USABLE, _LOOSEST = 1e-14, 1e-3, 0.1
-_SHORT_SOLVE = 8
+_SHORT_SOLVE = 15
 _GROWTH_PAYS = 6.0
 """Krylov work, in preconditioner set-ups, from which twice the scenarios are expected to pay."""
 
