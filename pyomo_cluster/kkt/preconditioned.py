@@ -38,10 +38,15 @@ def krylov_tolerance(run: Run, needed: float, rhs_norm: float) -> float:
     return max(min(needed, _LOOSEST * rhs_norm), _ATTAINABLE * rhs_norm)
 
 
+class OverBudget(Exception):
+    """A Krylov solve has failed, and trying it again would pass the strategy's `budget`."""
+
+
 class Preconditioned(Reduced):
     """Subclasses give `build`, `precondition` and `preconditioner_costs`.
 
-    `kept` is the number of scenarios that the next preconditioner is to hold.
+    `kept` is the number of scenarios that the next preconditioner is to hold, and `budget` the
+    work per iteration at which another strategy would take over.
     """
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
@@ -58,6 +63,7 @@ class Preconditioned(Reduced):
             self.kept = max(1, round((1.0 - compression) * system.scenarios))
         else:
             self.kept = self.first_count()
+        self.budget = np.inf
         self._krylov: Krylov | None = None
         self._iterations_before = 0
 
@@ -91,6 +97,11 @@ class Preconditioned(Reduced):
         step = krylov_step_cost(self.system, self._blocks.solve + own.solve)
         return direct.iteration + krylov_iterations * step
 
+    def exceeds_budget(self, more: int = 0) -> bool:
+        """Whether this iteration, with `more` Krylov iterations, costs more than `budget`."""
+        spent = self.krylov_iterations - self._iterations_before
+        return self.iteration_cost(spent + more) > self.budget
+
     def start_iteration(self) -> None:
         """Drop the last preconditioner, and keep more if its Krylov work was out of proportion."""
         spent = self.krylov_iterations - self._iterations_before
@@ -119,7 +130,11 @@ class Preconditioned(Reduced):
             self.krylov_iterations += result.iterations
             # Stopping early just short of the tolerance is rounding, which more would not mend.
             enough = tolerance if result.iterations >= KRYLOV_LIMIT else max(tolerance, usable)
-            if not result.residual > enough or not self.grow():
+            if not result.residual > enough or self.run.limit_reached():
+                return result.solution
+            if self.exceeds_budget(KRYLOV_LIMIT):
+                raise OverBudget
+            if not self.grow():
                 return result.solution
             self._krylov = None
 

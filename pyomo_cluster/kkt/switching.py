@@ -10,40 +10,50 @@ import numpy as np
 
 from ..kernels.factors import Shifts
 from ..solution import Clusters
-from .preconditioned import Preconditioned
+from .preconditioned import OverBudget, Preconditioned
 from .protocol import KKTSolver
 from .schur import Schur
 
 
 class Switching(KKTSolver):
-    """Uses `first` until its iterations cost more than `direct_cost`, and `Schur` from then on."""
+    """Uses `first` until its iterations cost more than `direct_cost`, and `Schur` from then on.
+
+    The choice is made before each factorisation, and when a Krylov solve fails.
+    """
 
     def __init__(self, first: Preconditioned, direct_cost: float) -> None:
         super().__init__(first.system, first.run)
         self.name = first.name
-        self._active: KKTSolver = first
-        self._direct_cost = direct_cost
-        self._counted = 0
+        self._active: Preconditioned | Schur = first
+        first.budget = direct_cost
         self._clusters: Clusters | None = None
 
     def factor(self, shifts: Shifts) -> None:
-        spent, self._counted = self.krylov_iterations - self._counted, self.krylov_iterations
         active = self._active
-        if isinstance(active, Preconditioned) and active.iteration_cost(spent) > self._direct_cost:
-            self.run.say(f"Switching to schur, which is less work than {spent} Krylov iterations")
-            self._clusters = active.clusters()
-            active.factors.clear()
-            with self.run.phase("analysis"):
-                self._active = Schur(self.system, self.run)
-            self.name += ", then schur"
+        if isinstance(active, Preconditioned) and active.exceeds_budget():
+            self._switch()
         self._active.factor(shifts)
 
     def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
         active = self._active
-        iterations, solves = active.krylov_iterations, active.krylov_solves
-        active.solve(rhs, out, tolerance)
-        self.krylov_iterations += active.krylov_iterations - iterations
-        self.krylov_solves += active.krylov_solves - solves
+        try:
+            active.solve(rhs, out, tolerance)
+        except OverBudget:
+            self._switch()
+            with self.run.phase("factor"):
+                self._active.factor(active.shifts)
+            self._active.solve(rhs, out, tolerance)
+        if isinstance(active, Preconditioned):
+            self.krylov_iterations = active.krylov_iterations
+            self.krylov_solves = active.krylov_solves
+
+    def _switch(self) -> None:
+        self.run.say("Switching to schur, which is now less work than the Krylov iterations")
+        self._clusters = self._active.clusters()
+        self._active.factors.clear()
+        with self.run.phase("analysis"):
+            self._active = Schur(self.system, self.run)
+        self.name += ", then schur"
 
     def effort(self) -> float:
         return self._active.effort()

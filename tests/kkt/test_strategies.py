@@ -140,6 +140,26 @@ def test_auto_goes_over_to_the_direct_solve_when_krylov_work_passes_it():
             np.testing.assert_allclose(dense.matrix @ step, dense.rhs(), atol=1e-7)
 
 
+def test_auto_finishes_a_failed_krylov_solve_directly_instead_of_adding_clusters(monkeypatch):
+    monkeypatch.setattr(preconditioned, "KRYLOV_LIMIT", 1)
+    with system_at(production(20), 4) as dense:
+        first = dense.solver(Cluster, compression=0.9)
+        solver = Switching(first, direct_cost=first.iteration_cost(1))
+        solver.factor(SHIFTS)
+        step = dense.solve(solver, dense.rhs())
+        assert (solver.name, first.kept, solver.krylov_iterations) == ("cluster, then schur", 2, 1)
+        np.testing.assert_allclose(dense.matrix @ step, dense.rhs(), atol=1e-7)
+
+
+def test_no_clusters_are_added_after_the_time_limit(monkeypatch):
+    monkeypatch.setattr(preconditioned, "KRYLOV_LIMIT", 1)
+    with system_at(production(20), 4) as dense:
+        solver = dense.solver(Cluster, compression=0.9, time_limit=1e-9)
+        solver.factor(SHIFTS)
+        dense.solve(solver, dense.rhs())
+        assert (solver.kept, solver.krylov_iterations) == (2, 1)
+
+
 @pytest.mark.parametrize("kkt", ["schur", "sample", "full"])
 def test_factors_that_cannot_fit_are_refused_with_an_alternative(kkt, monkeypatch):
     monkeypatch.setattr(protocol, "available_memory", lambda: 1e3)
