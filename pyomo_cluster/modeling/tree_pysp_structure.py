@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..parallel import Ranks
-from .tree_source import RESCALED_WITHIN, normalized
+from ..probabilities import RESCALED_WITHIN
+from .tree_source import normalized
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,8 @@ from ..errors import InputError
 from ..matrices import as_floats
 from ..options import Options
 from ..parallel import Ranks
+from ..probabilities import rescaled
 from .translation import Translation
-
-RESCALED_WITHIN = 1e-3
-"""Probabilities whose sum is this close to one are rescaled; others are refused."""
-
-ROUNDING = 1e-9
-"""A sum this close to one is rescaled without a warning."""
 
 
 class Table(NamedTuple):
@@ -118,15 +113,14 @@ def normalized(
         raise InputError(
             f"{kind} '{names[s]}' has probability {values[s]:g}; it must lie between 0 and 1"
         )
-    total = values.sum()
+
+    def warn(message: str) -> None:
+        if ranks.rank == 0:
+            warnings.warn(message, stacklevel=4)
+
     shown = ", ".join(f"'{name}': {p:g}" for name, p in zip(names[:5], values[:5], strict=True))
-    found = f"the probabilities of the {kind}s{where} sum to {total:.10g}"
-    if abs(total - 1) > RESCALED_WITHIN + ROUNDING:
-        more = f" and {len(values) - 5:,} more" if len(values) > 5 else ""
-        raise InputError(f"{found} ({shown}{more}); they must sum to 1")
-    if abs(total - 1) > ROUNDING and ranks.rank == 0:
-        warnings.warn(f"{found}, and were rescaled to sum to 1", stacklevel=2)
-    return values / total
+    more = f" and {len(values) - 5:,} more" if len(values) > 5 else ""
+    return rescaled(values, f"the {kind}s{where}", InputError, warn, f" ({shown}{more})")
 
 
 def check_distinct(names: Sequence[Any]) -> None:

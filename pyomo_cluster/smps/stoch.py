@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from ..probabilities import RESCALED_WITHIN, rescaled
 from ..problem import INFINITE_BOUND
 from .core import NONE, VALUED_BOUNDS, Core, Slot
 from .independent import OPERATIONS, Element, IndependentTree
@@ -16,10 +17,6 @@ from .listed import ListedTree, Scenario
 from .records import NameIndex, Record, Section, Source, is_number
 from .stages import Stages
 from .tree import AVERAGED, Distribution
-
-PROBABILITY_TOLERANCE = 1e-3
-"""How far from one a distribution's probabilities may sum, and still be rescaled."""
-_ROUNDING = 1e-8
 
 _LAWS = {
     "INDEP": ("DISCRETE", "UNIFORM", "NORMAL"),
@@ -275,13 +272,8 @@ def _settings(section: Section) -> tuple[str, str]:
 
 def _probabilities(outcomes: list[_Outcome], what: str) -> np.ndarray:
     for outcome in outcomes:
-        if not 0 <= outcome.probability <= 1 + PROBABILITY_TOLERANCE:
+        if not 0 <= outcome.probability <= 1 + RESCALED_WITHIN:
             raise outcome.record.error(f"the probability {outcome.probability:g} is not in [0, 1]")
     values = np.array([outcome.probability for outcome in outcomes])
-    total, record = math.fsum(values), outcomes[0].record
-    finding = f"the probabilities of {what} sum to {total:.10g}"
-    if abs(total - 1) > PROBABILITY_TOLERANCE + _ROUNDING:
-        raise record.error(f"{finding}; they must sum to 1, within {PROBABILITY_TOLERANCE:g}")
-    if abs(total - 1) > _ROUNDING:
-        record.warn("probability", f"{finding}; rescaled to 1")
-    return values / total
+    record = outcomes[0].record
+    return rescaled(values, what, record.error, partial(record.warn, "probability"))

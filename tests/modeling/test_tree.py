@@ -167,7 +167,7 @@ def test_locate_finds_first_and_second_stage():
 
 
 def test_rounded_probabilities_are_rescaled_with_a_warning():
-    with pytest.warns(UserWarning, match="sum to 0.999, and were rescaled"):
+    with pytest.warns(UserWarning, match="sum to 0.999; rescaled"):
         tree = ScenarioTree.from_models(three_plants(), ["x"], [0.333] * 3)
     assert tree.probabilities == near([1 / 3] * 3, 1e-12)
 
