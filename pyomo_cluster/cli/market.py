@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..files import check_writable, write_csv
-from ..parallel import Ranks
-from .console import ExitCode, exit_code, progress
+from .console import ExitCode, exit_code, first_rank, progress
 from .flags import add_solver_flags, solver_options
+from .results import check_report
 
 if TYPE_CHECKING:
     from ..studies.market import Clearing
@@ -62,9 +62,10 @@ def run(args: argparse.Namespace) -> int:
     from ..studies.page import as_text
 
     options = solver_options(args)
-    writes = Ranks(args.comm).rank == 0
-    if writes:
-        _check_outputs(args)
+    check_report(args)
+    with first_rank(args) as writes:
+        if writes:
+            _check_outputs(args)
     market = study.build_market(
         args.case,
         scenarios=args.scenarios,
@@ -105,14 +106,8 @@ def run(args: argparse.Namespace) -> int:
 def _check_outputs(args: argparse.Namespace) -> None:
     """Refuse, before the solve, what could not be written after it or would replace an input."""
     from ..studies.market.tables import TABLE_NAMES
-    from ..studies.report import check_report
 
-    targets = []
-    if args.report:
-        check_report()
-        targets.append(Path(args.report))
-        if targets[0].suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--report {args.report} must end in .html")
+    targets = [Path(args.report)] if args.report else []
     if args.output:
         folder = Path(args.output)
         if folder.exists() and not folder.is_dir():

@@ -69,6 +69,20 @@ def check_output(args: argparse.Namespace) -> None:
             check_writable(args.output)
 
 
+def check_report(args: argparse.Namespace) -> None:
+    """Refuse, before the work, a report that could not be drawn or written after it."""
+    if args.report is None:
+        return
+    from ..studies.plots import require_matplotlib
+
+    require_matplotlib()
+    if _ending(args.report) not in ("html", "htm"):
+        raise InputError(f"--report {args.report} must end in .html")
+    with first_rank(args) as writes:
+        if writes:
+            check_writable(args.report)
+
+
 def publish(result: Result, args: argparse.Namespace) -> None:
     """Write the file, and print. Only the first rank does either."""
     with first_rank(args) as writes:

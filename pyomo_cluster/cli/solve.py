@@ -6,12 +6,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files import check_writable
-from .console import exit_code, first_rank, progress
+from .console import exit_code, progress
 from .flags import add_solver_flags, solver_options
 from .inputs import add_input_flags, load
-from .results import add_output_flags, check_output, publish
+from .results import add_output_flags, check_output, check_report, publish
 
 
 def add_parser(commands: Any) -> None:
@@ -38,8 +36,7 @@ def run(args: argparse.Namespace) -> int:
     given = {"weight": args.cvar_weight, "alpha": args.risk_alpha}
     risk = {name: value for name, value in given.items() if value is not None} or None
     check_output(args)
-    if args.report is not None:
-        _check_report(args)
+    check_report(args)
     with progress(args) as log:
         job = Job(load(args, options, log), options, log)
         if risk:
@@ -51,14 +48,3 @@ def run(args: argparse.Namespace) -> int:
 
         write_report(args.report, job.problem, solution, title=Path(args.input[0]).resolve().name)
     return exit_code(solution.status)
-
-
-def _check_report(args: argparse.Namespace) -> None:
-    from ..studies.report import check_report
-
-    check_report()
-    if Path(args.report).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--report {args.report} must end in .html")
-    with first_rank(args) as writes:
-        if writes:
-            check_writable(args.report)

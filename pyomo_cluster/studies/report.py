@@ -12,16 +12,11 @@ from ..parallel import Ranks
 from ..problem import TwoStageProblem
 from ..solution import Clusters, Solution, Status
 from .page import Section, Table, write_page
-from .plots import plot_clusters, plot_convergence, plot_costs, require_matplotlib
+from .plots import plot_clusters, plot_convergence, plot_costs
 from .subject import scenario_costs
 
 _LISTED_SCENARIOS = 10
 _LISTED_VARIABLES = 1000
-
-
-def check_report() -> None:
-    """Raise now, before a long solve, if no report could be drawn."""
-    require_matplotlib()
 
 
 def write_report(
