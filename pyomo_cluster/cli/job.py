@@ -18,7 +18,7 @@ class Job:
     """A source as a `problem`. A tree takes the plugin's way there and back."""
 
     def __init__(self, source: Any, options: dict[str, Any], log: TextIO) -> None:
-        self._source, self._options, self._log = source, options, log
+        self.source, self._options, self._log = source, options, log
         self._translation = None
         self.problem: TwoStageProblem = source
         if not isinstance(source, TwoStageProblem):
@@ -35,13 +35,13 @@ class Job:
         """Whether the problem's scenarios are whole subtrees. Collective."""
         if self._translation is None:
             return getattr(self.problem.names, "stages", 2) > 2
-        return self._ranks.sum(float(self.problem.n_scenarios)) < len(self._source.all_names)
+        return self._ranks.sum(float(self.problem.n_scenarios)) < len(self.source.all_names)
 
-    def warn_of_subtrees(self, what: str) -> None:
+    def warn_of_subtrees(self, what: str, consequence: str = ", at its expected cost") -> None:
         if self.is_multistage:
             warnings.warn(
                 f"with more than two stages, {what} takes each subtree below the root as one "
-                "scenario, at its expected cost",
+                f"scenario{consequence}",
                 stacklevel=1,
             )
 
@@ -82,7 +82,7 @@ class Job:
 
     def _first_stage(self, solution: Solution) -> dict[str, dict[str, float]]:
         if self._translation is not None:
-            return {"first_stage": self._source.first_stage_values()}
+            return {"first_stage": self.source.first_stage_values()}
         names = self.problem.names
         return {
             "first_stage": dict(zip(names.columns, solution.x.tolist(), strict=True)),
@@ -91,7 +91,7 @@ class Job:
 
     def _scenarios(self, solution: Solution) -> list[Scenarios]:
         if self._translation is not None:
-            pairs = zip(self._source.scenario_values(), self._source.probabilities, strict=True)
+            pairs = zip(self.source.scenario_values(), self.source.probabilities, strict=True)
             return [Scenarios.single(name, p, values) for (name, values), p in pairs]
         names = self.problem.names
         return [

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import studies
 from ..errors import InputError
@@ -18,7 +18,10 @@ from .flags import add_solver_flags, solver_options
 from .inputs import add_input_flags, load
 from .results import Result, add_output_flags, check_output, publish, read_first_stage
 
-_Study = Callable[[Any, argparse.Namespace, dict[str, Any]], tuple[Result, int]]
+if TYPE_CHECKING:
+    from .job import Job
+
+_Study = Callable[["Job", argparse.Namespace, dict[str, Any]], tuple[Result, int]]
 
 
 def add_parser(commands: Any) -> None:
@@ -56,11 +59,14 @@ def add_parser(commands: Any) -> None:
 
 
 def _run(study: _Study, args: argparse.Namespace) -> int:
+    from .job import Job
+
     options = solver_options(args)
     check_output(args)
     try:
         with progress(args) as log:
-            result, code = study(load(args, options, log), args, {**options, "tee": log})
+            job = Job(load(args, options, log), options, log)
+            result, code = study(job, args, {**options, "tee": log})
     except (InputError, RuntimeError) as error:
         if not hasattr(error, "solution"):
             raise
@@ -78,32 +84,38 @@ def _fields(outcome: Any, *names: str) -> dict[str, Any]:
     return {name: getattr(outcome, name) for name in names}
 
 
-def _value(source: Any, _: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
-    from .job import Job
-
-    log = options.pop("tee")
-    job = Job(source, options, log)
+def _value(job: Job, _: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
     job.warn_of_subtrees("this study")
-    value = studies.value_of_information(job.problem, tee=log, **options)
+    value = studies.value_of_information(job.problem, **options)
     names = ("evpi", "vss", "stochastic", "wait_and_see", "mean_value", "mean_value_result")
     return Result(str(value), _fields(value, *names, "infeasible")), ExitCode.OPTIMAL
 
 
-def _evaluate(source: Any, args: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
+def _evaluate(job: Job, args: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
     if args.output and Path(args.output).resolve() == Path(args.decision).resolve():
         raise InputError(f"--output {args.output} would replace the decision; name another file")
     with Ranks(args.comm).together():
         decision = read_first_stage(args.decision)
-    found = studies.evaluate(source, decision, **_given(args, "confidence"), **options)
+    job.warn_of_subtrees(
+        "evaluate",
+        ". Later decisions are fitted to the subtree's own branches, so if those are a sample, "
+        "the mean and its interval are optimistic",
+    )
+    found = studies.evaluate(job.problem, decision, **_given(args, "confidence"), **options)
     fields = _fields(found, "mean", "standard_error", "confidence")
     fields["interval"] = dict(zip(("lower", "upper"), found.interval, strict=True))
     fields |= _fields(found, "infeasible_probability", "infeasible")
     return Result(str(found), fields), ExitCode.OPTIMAL
 
 
-def _restrict(source: Any, args: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
+def _restrict(job: Job, args: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
     settings = _given(args, "variables", "tolerance", "factor", "max_rounds")
-    frontier = studies.restricted_recourse(source, **settings, **options)
+    job.warn_of_subtrees(
+        "restrict",
+        ". Variation within a subtree is neither measured nor restricted, so the dispersion is "
+        "right only if --variable names second-stage variables alone",
+    )
+    frontier = studies.restricted_recourse(job.source, **settings, **options)
     fields: dict[str, Any] = {"stopped": frontier.stopped}
     for name in ("cost", "dispersion", "width"):
         fields[name] = [getattr(point, name) for point in frontier.points]

@@ -70,6 +70,18 @@ def test_a_study_that_stops_short_is_not_solved(study):
     assert run.code == 1 and "iteration_limit" in run.err
 
 
-def test_deeper_trees_get_a_warning(ipcluster):
-    run = ipcluster("value", ROOT / "examples" / "pysp_reservoir")
-    assert run.code == 0 and "each subtree below the root as one scenario" in run.err
+@pytest.mark.parametrize(
+    ("words", "consequence"),
+    [
+        (["value"], "at its expected cost"),
+        (["evaluate", "--decision", "plan.json"], "optimistic"),
+        (["restrict", "--max-rounds", 1], "second-stage variables alone"),
+    ],
+)
+def test_only_deeper_trees_get_a_warning(ipcluster, words, consequence):
+    for folder, warned in (("pysp_reservoir", True), ("smps", False)):
+        ipcluster("solve", ROOT / "examples" / folder, "-o", "plan.json")
+        run = ipcluster(*words, ROOT / "examples" / folder)
+        assert run.code == 0, run.err
+        assert ("each subtree below the root as one scenario" in run.err) == warned
+        assert (consequence in run.err) == warned
