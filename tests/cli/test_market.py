@@ -1,7 +1,6 @@
 """`ipcluster market`, and the market example."""
 
 import csv
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from examples import market as example
 from pyomo_cluster.cli import main
 from pyomo_cluster.studies.market import build_market, generate_grid
 from pyomo_cluster.studies.market.tables import TABLE_NAMES
+from tests.processes import on_ranks
 from tests.studies.market.cases import BIDS, QUIRKS, WIND, highs, saved
 
 STUDY = ["market", "case.m", "--wind", "wind.csv", "--bids", "bids.csv", "--network", "dc", "-q"]
@@ -92,18 +92,7 @@ def test_only_the_report_needs_matplotlib(capsys, monkeypatch):
 def test_under_mpi():
     """One of the three ranks has no scenario."""
     Path("wind.csv").write_text("probability,W30,W5\n0.3,3.5,0\n0.7,190,31\n")
-    folder = Path(sys.executable).parent
-    command = [
-        folder / "mpiexec",
-        "-n",
-        "3",
-        folder / "ipcluster",
-        *STUDY,
-        "--output",
-        "out",
-    ]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=140)
-    assert done.returncode == 0, done.stderr
+    done = on_ranks(3, "-m", "pyomo_cluster", *STUDY, "--output", "out")
     assert done.stdout.count("Market on case") == 1
     cost, duals = highs(market())
     assert float(table("out/summary.csv")["expected cost"][0]) == pytest.approx(cost, rel=1e-6)

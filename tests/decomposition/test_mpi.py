@@ -1,10 +1,6 @@
 """The methods and the studies under a real launcher. Run as a script, this is the ranks' part."""
 
-import os
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,19 +10,13 @@ from pyomo_cluster import solve, studies
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.problem import take_scenarios
 from tests.decomposition.problems import VARIANTS
-from tests.reference import ROOT, reference_optimum
+from tests.processes import checks_on_ranks
+from tests.reference import reference_optimum
 
 
 @pytest.mark.parametrize("size", [2, 3])
 def test_ranks_agree_with_one_process(size):
-    pytest.importorskip("mpi4py")
-    launcher = Path(sys.executable).with_name("mpiexec")
-    if not launcher.exists():
-        pytest.skip("there is no mpiexec beside the interpreter")
-    command = [launcher, "-n", str(size), sys.executable, __file__]
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stdout + done.stderr
+    done = checks_on_ranks(size, "tests.decomposition.test_mpi")
     assert done.stdout.count("agreed") == size
 
 

@@ -1,21 +1,12 @@
 """The interior-point method under a real mpiexec."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
-from tests.reference import ROOT
+from tests.processes import checks_on_ranks, python
 
 
 def launch(ranks, *checks, **environment):
-    command = [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks), sys.executable]
-    command += ["-m", "mpi4py", "-m", "tests.ipm.on_ranks", *checks]
-    done = subprocess.run(
-        command, cwd=ROOT, env=os.environ | environment, capture_output=True, text=True, timeout=280
-    )
+    done = checks_on_ranks(ranks, "tests.ipm.on_ranks", *checks, **environment)
     assert done.stdout.count("done") == ranks, done.stderr
     return done
 
@@ -35,4 +26,4 @@ def test_a_serial_solve_does_not_import_mpi4py():
         "import sys, pyomo_cluster as p; p.solve(p.TwoStageProblem(p.FirstStage([1.0])));"
         "sys.exit('mpi4py' in sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0
+    python("-c", script)

@@ -1,6 +1,5 @@
 """Reading under MPI. The ranks run this file as a script."""
 
-import subprocess
 import sys
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import pytest
 
 from pyomo_cluster import read_smps
 from pyomo_cluster.errors import InputError
-from tests.reference import ROOT
+from tests.processes import checks_on_ranks
 from tests.smps.decks import EXAMPLE, RandomProgram, write_deck
 
 
@@ -50,10 +49,8 @@ def test_ranks_hold_disjoint_shares_of_the_serial_problem(tmp_path, ranks):
     for kind in ("independent", "listed"):
         (tmp_path / kind).mkdir()
         write_deck(tmp_path / kind, program.texts(getattr(program, kind)()[0], explicit=False))
-    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks)]
-    command = [*launcher, sys.executable, "-m", "mpi4py", "-m", "tests.smps.test_ranks", tmp_path]
-    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=120)
-    assert (run.returncode, run.stdout.count("checked")) == (0, ranks), run.stderr
+    run = checks_on_ranks(ranks, "tests.smps.test_ranks", tmp_path)
+    assert run.stdout.count("checked") == ranks
 
 
 if __name__ == "__main__":

@@ -1,11 +1,9 @@
 """The pictures show the solution's numbers, and the page is whole, escaped and self-contained."""
 
 import base64
-import subprocess
 import sys
 from dataclasses import replace
 from html.parser import HTMLParser
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +12,7 @@ from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, stu
 from pyomo_cluster.errors import InputError, MissingExtraError
 from pyomo_cluster.solution import Clusters
 from pyomo_cluster.studies.market import build_market, clear_market, generate_grid
+from tests.processes import on_ranks
 
 HOSTILE = '<script>alert("x")</script> $\\frac$ & 风'
 DEMAND = np.arange(1.0, 13.0)
@@ -108,8 +107,7 @@ from mpi4py.MPI import COMM_WORLD
 problem = studies.market.market_problem(studies.market.build_market(scenarios=7), COMM_WORLD)
 studies.write_report("a.html", problem, solve(problem, kkt="cluster", compression=0.5))
 """
-    command = [Path(sys.executable).with_name("mpiexec"), "-n", "2", sys.executable, "-c", script]
-    subprocess.run(command, cwd=tmp_path, check=True, timeout=140)
+    on_ranks(2, "-c", script, folder=tmp_path)
     text = [each for each in Page(tmp_path / "a.html").text if each.strip()]
     listed = text[text.index("cluster size") + 1 : -1]
     assert sorted(zip(listed[::4], listed[1::4], strict=True)) == [
