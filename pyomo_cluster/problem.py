@@ -66,10 +66,12 @@ class FirstStage:
 
     @property
     def n_columns(self) -> int:
+        """The number of variables."""
         return len(self.cost)
 
     @property
     def n_rows(self) -> int:
+        """The number of rows."""
         return len(self.row_lower)
 
 
@@ -123,14 +125,17 @@ class ScenarioGroup:
 
     @property
     def n_scenarios(self) -> int:
+        """The number of scenarios, S."""
         return len(self.probability)
 
     @property
     def n_columns(self) -> int:
+        """The number of variables in one scenario."""
         return self.recourse.shape[1]
 
     @property
     def n_rows(self) -> int:
+        """The number of rows in one scenario."""
         return self.recourse.shape[0]
 
 
@@ -178,6 +183,7 @@ class TwoStageProblem:
 
     @property
     def n_linking(self) -> int:
+        """The number of linking rows."""
         return len(self.linking_lower)
 
     @property

@@ -104,6 +104,12 @@ class Solution:
         status: "optimal", "infeasible", "unbounded", "iteration_limit", "time_limit",
             "interrupted" or "numerical_error".
         message: the status in words; for an infeasible problem, what is at fault.
+        objective: in the problem's own sense, with its constant.
+        x, y: the first stage, and the recourse.
+        first_duals, scenario_duals, linking_duals: one per row.
+        first_reduced_costs, scenario_reduced_costs: one per variable.
+        method, kkt: the method that ran, and its strategy if it has one.
+        iterations, history: the count, and the `Iteration` records.
         residuals: `primal`, `dual` and `gap`, relative, on the original data.
         scenario_residuals: each scenario's largest relative row violation.
         certificate: for "infeasible", its duals are Farkas multipliers; for "unbounded", its

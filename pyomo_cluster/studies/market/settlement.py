@@ -60,7 +60,7 @@ class Clearing:
 
     @property
     def expected_cost(self) -> float:
-        """The expected cost of all suppliers: the objective of the stochastic market."""
+        """The expected cost of all suppliers, which is the objective of the stochastic market."""
         return float(self.expected(self.cost).sum())
 
     @property
@@ -80,7 +80,7 @@ class Clearing:
 
     @property
     def expected_surplus(self) -> float:
-        """What the operator keeps on average: the sum of the congestion rents."""
+        """What the operator keeps on average, which is the sum of the congestion rents."""
         return float(self.expected(self.surplus))
 
     @property
