@@ -45,7 +45,7 @@ def merge(flat: FlatModel, stages: Stages) -> Merged:
     common = (stages.columns == FIRST) | (np.bincount(stages.original, minlength=n) > 1)
     private = np.bincount(entry_rows(merged.matrix), ~common[merged.matrix.indices], m) > 0
     rows = np.flatnonzero(~private & ~idle)
-    twin = _first_equal_rows(merged, rows)
+    twin = first_equal_rows(merged, rows)
 
     # A row on the first stage alone stays with its scenario unless all scenarios have it, or
     # random rows would swell the first stage.
@@ -84,7 +84,7 @@ def _without_copies(flat: FlatModel, original: np.ndarray) -> FlatModel:
     )
 
 
-def _first_equal_rows(flat: FlatModel, rows: np.ndarray) -> np.ndarray:
+def first_equal_rows(flat: FlatModel, rows: np.ndarray) -> np.ndarray:
     """For each of `rows`, the first of them with the same coefficients and sides."""
     if not len(rows):
         return rows

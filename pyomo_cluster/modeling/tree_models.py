@@ -17,7 +17,7 @@ from ..parallel import Ranks
 from ..solution import Solution
 from .extraction import FlatModel, extract, positions
 from .loading import load_suffixes, load_values
-from .merging import _first_equal_rows, merge
+from .merging import first_equal_rows, merge
 from .model import ModelTranslation
 from .structure import Guess, Stages, entry_rows, lowest_connected
 from .translation import FIRST, Pairs, Places, Translation
@@ -116,7 +116,7 @@ class _TreeTranslation(Translation):
             return weights / np.maximum(totals[originals], _LEAST_WEIGHT)
 
         merged = merge(flat, own.stages).flat
-        self._twins = _first_equal_rows(merged, np.arange(len(flat.row_lower)))
+        self._twins = first_equal_rows(merged, np.arange(len(flat.row_lower)))
         rows = (self._twins[own.first_rows], self._joined.rows, first.n_rows)
         self._row_shares = shares(weight[guess.rows], self._twins, *rows)
         columns = (own.first_columns, self._joined.columns, first.n_columns)
