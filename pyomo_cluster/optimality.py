@@ -67,6 +67,7 @@ class _Errors:
         upper: np.ndarray,
         multiplier: np.ndarray,
         multiplier_size: np.ndarray | float,
+        cost: np.ndarray | None = None,
     ) -> np.ndarray:
         """Take in `lower <= value <= upper` with its multiplier; return relative violations."""
         nearest = np.clip(value, lower, upper)
@@ -76,7 +77,10 @@ class _Errors:
         relative = strength / multiplier_size
         wrong_sign = np.isinf(distance)
         # Rounding noise on a multiplier must not be charged the distance to a remote bound.
+        # But a cost that no dual balances is no noise, however small.
         noise = wrong_sign | (relative <= self.tol)
+        if cost is not None:
+            noise &= wrong_sign | ~(np.abs(multiplier - cost) < np.abs(cost) / 2)
         distance = np.where(noise, np.minimum(distance, terms), distance)
         self.primal = np.maximum(self.primal, violation.max(initial=0.0))
         self.dual = np.maximum(self.dual, (relative * wrong_sign).max(initial=0.0))
@@ -131,7 +135,7 @@ def measure(
         size = abs(matrix).dot(np.abs(x))[0] + offset[1]
         errors.add(matrix.dot(x)[0] + offset[0], size, lower, upper, duals, 1.0)
     size = 1.0 + np.abs(first.cost) + CANCELLATION * terms
-    errors.add(x, np.abs(x), first.lower, first.upper, reduced, size)
+    errors.add(x, np.abs(x), first.lower, first.upper, reduced, size, first.cost)
 
     objective = float(problem.constant + (first.cost + curvature / 2) @ x + sums[0, -1])
     worst = np.array([errors.primal, errors.dual])
@@ -171,8 +175,9 @@ def _measure_scenarios(
     if group.linking.nnz:
         reduced -= group.linking.T.dot(point.linking_duals)
         terms = terms + abs(group.linking).T.dot(np.abs(point.linking_duals))
-    size = np.multiply(p, np.abs(group.cost), order="F") + weight + CANCELLATION * terms
-    errors.add(y, size_y, group.lower, group.upper, reduced, size)
+    cost = np.multiply(p, group.cost, order="F")
+    size = np.abs(cost) + weight + CANCELLATION * terms
+    errors.add(y, size_y, group.lower, group.upper, reduced, size, cost)
 
     n = len(x)
     sums[0, :n] -= technology.T.dot(duals).sum(axis=0)

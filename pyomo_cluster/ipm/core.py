@@ -115,7 +115,7 @@ class InteriorPoint:
                 return Status.ITERATION_LIMIT
             if status := self.run.limit_reached():
                 return status
-            if self.judge.stalled(progress):
+            if self.judge.stalled(progress, wary=attempt is ATTEMPTS[0]):
                 break
         return None
 

@@ -73,10 +73,13 @@ class Judge:
         go_on = self._polish and halved and error > _POLISH * self._tol
         return self.optimum is not None and not go_on
 
-    def stalled(self, progress: Progress) -> bool:
-        """Whether the iterates have stopped improving, or are running away."""
+    def stalled(self, progress: Progress, *, wary: bool) -> bool:
+        """Whether the iterates have stopped improving, or, if `wary`, are running away.
+
+        Once no ray has been found, running away may be the way to a remote bound.
+        """
         size = max(progress.largest_variable, progress.largest_dual)
-        runaway = size > _DIVERGED and progress.mu > _DIVERGED**0.5 * self._records[2]
+        runaway = wary and size > _DIVERGED and progress.mu > _DIVERGED**0.5 * self._records[2]
         return self._idle >= _PATIENCE or runaway or not np.isfinite(progress.error + progress.mu)
 
     def settle(self) -> bool:

@@ -131,6 +131,24 @@ def test_problems_with_parts_missing(options, first, group, optimum):
     assert solution.objective == pytest.approx(optimum, abs=1e-7)
 
 
+@pytest.mark.parametrize(("cost", "bound"), [(1.0, 1e12), (1e-6, 1e9), (1e-9, 1e9)])
+def test_a_remote_bound_is_reached_however_small_the_cost_that_leads_there(cost, bound):
+    first = FirstStage([1.0, 1.0, -cost], [[1.0, 1.0, 1.0]], row_lower=1.0, upper=bound)
+    solution = solve(TwoStageProblem(first))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(-cost * bound)
+
+
+def test_a_huge_gain_of_tiny_probability_is_not_overlooked():
+    probability, cost = np.r_[np.full(20, 0.05), 1e-12], np.tile([4.0, 1.0], (21, 1))
+    cost[-1, 1] = -1.0
+    demand = np.arange(21.0)[:, None]
+    group = ScenarioGroup(probability, [[1.0]], [[1.0, 1.0]], cost, demand, upper=1e12)
+    solution = solve(TwoStageProblem(FirstStage([1.0]), [group]))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(9.5 - 1.0)
+
+
 def test_a_maximum_has_the_derivatives_of_its_own_objective():
     first = FirstStage([3.0, -1.0], [[1.0, 1.0]], row_upper=4.0)
     solution = solve(TwoStageProblem(first, constant=1.0, maximize=True))
