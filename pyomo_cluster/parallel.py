@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .errors import MissingExtraError
+from .errors import InputError, MissingExtraError
 
 T = TypeVar("T")
 
@@ -24,9 +24,24 @@ class _FailedElsewhere(BaseException):
     """Another rank has left the enclosing `Ranks.together` block with an exception."""
 
 
+@contextmanager
+def loading_mpi(feature: str) -> Iterator[None]:
+    """Around an import that may load mpi4py, whose wheel brings no MPI library."""
+    try:
+        yield
+    except RuntimeError as error:
+        if "cannot load MPI library" not in str(error):
+            raise
+        raise InputError(
+            f"{feature} loads mpi4py, which finds no MPI library. Put your cluster's on the "
+            "library path, or run `pip install mpich`."
+        ) from error
+
+
 def _mpi() -> Any:
     try:
-        from mpi4py import MPI
+        with loading_mpi("Running under MPI"):
+            from mpi4py import MPI
     except ImportError as error:
         raise MissingExtraError("Running under MPI", "mpi4py", "mpi") from error
     return MPI

@@ -9,10 +9,11 @@ import sys
 from contextlib import redirect_stdout
 from importlib import import_module
 from importlib.machinery import PathFinder
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TextIO
 
-from ..errors import InputError
+from ..errors import InputError, MissingExtraError
 from ..parallel import Ranks
 
 _FLAGS_OF = {
@@ -58,6 +59,8 @@ def load(args: argparse.Namespace, options: dict[str, Any], log: TextIO) -> Any:
     path = Path(args.input[0])
     if len(args.input) not in (1, 3):
         raise InputError("give one input, or the three SMPS files in the order CORE TIME STOCH")
+    if args.input[0].startswith("mpisppy.") and not find_spec("mpisppy"):
+        raise MissingExtraError(args.input[0], "mpi-sppy", "pysp")
     # What a model prints must not get between results on standard output.
     with redirect_stdout(sys.stderr):
         if len(args.input) == 1 and (path.suffix == ".py" or _is_module_name(args.input[0])):

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import MissingExtraError
+from ..parallel import loading_mpi
 
 _ANNOTATIONS = (
     "ConstraintStage",
@@ -38,7 +39,7 @@ class Annotation:
 def mpisppy_module(name: str) -> Any:
     """A module of mpi-sppy's PySP reader, imported without mpi-sppy's greeting."""
     try:
-        with redirect_stdout(io.StringIO()):
+        with redirect_stdout(io.StringIO()), loading_mpi("mpi-sppy's PySP reader"):
             return import_module(f"mpisppy.utils.pysp_model.{name}")
     except ModuleNotFoundError as error:
         raise MissingExtraError("Reading a PySP scenario tree", "mpi-sppy", "pysp") from error
