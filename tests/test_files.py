@@ -21,7 +21,7 @@ def test_text_is_decoded(tmp_path, encoding, pack):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (gzip.compress(TEXT.encode())[:-9], "truncated gzip"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "truncated gzip"),
         (TEXT.encode("utf-16")[:-1], "not valid UTF-16"),
         (b"PK\x03\x04\x14\0 an archive", "not a text file"),
     ],
