@@ -92,6 +92,11 @@ def measure(solver, problem, cap=100.0, **options):
         pipe.close()
 
 
+def median_run(runs):
+    """The run of median time. One that did not finish counts as slowest."""
+    return sorted(runs, key=lambda run: (not run.finished, run.seconds))[len(runs) // 2]
+
+
 def _serve(pipe, solver, options):
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS's banner would land inside a table
     if solver == OURS:

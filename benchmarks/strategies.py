@@ -6,7 +6,7 @@ large     the 256-scenario market against IPX
 """
 
 from .instances import SUITE, load, variables
-from .isolated import CAPPED, OURS, measure
+from .isolated import CAPPED, OURS, measure, median_run
 from .report import Table, parser, parts
 from .suite import ratio_text
 
@@ -19,18 +19,31 @@ def auto(args):
     with Table("strategies-auto", header, args.write, labels=2) as table:
         for name in args.instances:
             problem = load(name, args.scenarios)
-            chosen = measure(OURS, problem, args.cap, method="ipm")
-            runs = {}
-            for kkt in sorted(FIXED, key=lambda kkt: kkt != chosen.kkt):
-                times = [run.seconds for run in (chosen, *runs.values()) if run.finished]
-                cap = min([args.cap, *(2 * seconds for seconds in times)])
-                runs[kkt] = measure(OURS, problem, cap, method="ipm", kkt=kkt)
+            runs = _in_turn(problem, args)
+            chosen = runs.pop("auto")
             best = min((run.seconds for run in runs.values() if chosen.agrees_with(run)), default=0)
             texts = [_time_text(runs[kkt], chosen) for kkt in FIXED]
             ratio = chosen.seconds / best if best else None
             table.row(name, chosen.kkt, chosen.time_text, *texts, ratio)
         table.note(f"{_LEGEND}, and ≠ differs from auto's objective.")
-        table.note("A strategy is stopped at twice the best time so far.")
+        table.note(
+            f"Each is the median of {args.repeats} runs, taken in turn. A strategy that takes "
+            "twice the best time so far is stopped, and not run again."
+        )
+
+
+def _in_turn(problem, args):
+    """The median run of auto and of each fixed strategy. Taking turns spreads the noise."""
+    first = measure(OURS, problem, args.cap, method="ipm")
+    runs = {"auto": [first]}
+    for kkt in sorted(FIXED, key=lambda kkt: kkt != first.kkt):
+        cap = min([args.cap, *(2 * run.seconds for (run,) in runs.values() if run.finished)])
+        runs[kkt] = [measure(OURS, problem, cap, method="ipm", kkt=kkt)]
+    for _ in range(args.repeats - 1):
+        for kkt, so_far in runs.items():
+            if so_far[0].finished:
+                so_far.append(measure(OURS, problem, args.cap, method="ipm", kkt=kkt))
+    return {kkt: median_run(so_far) for kkt, so_far in runs.items()}
 
 
 def market(args):
@@ -76,6 +89,7 @@ if __name__ == "__main__":
     flags = parser(__doc__)
     flags.add_argument("--instances", nargs="+", choices=SUITE, default=list(SUITE))
     flags.add_argument("--scenarios", type=int, help="instead of each instance's own count")
+    flags.add_argument("--repeats", type=int, default=5, help="runs of each strategy in auto (5)")
     flags.add_argument("--cap", type=float, default=100.0, help="seconds for the first run (100)")
     flags.add_argument(
         "--patience", type=float, default=8.0, help="on the market, a rival's cap over our time (8)"
