@@ -20,7 +20,8 @@ CANCELLATION = 1e-2
 """The share of a sum's terms that counts towards its size, to allow for rounding."""
 
 _WEIGHT_FLOOR = 1e-2
-_CHUNK_ENTRIES = 60_000
+_CHUNK_ENTRIES = 150_000
+"""Smaller chunks leave the threads waiting for the interpreter's lock."""
 
 
 @dataclass(frozen=True, eq=False)
