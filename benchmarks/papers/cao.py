@@ -154,3 +154,4 @@ def _against_full(title, figures, args):
                         *krylov_cells(solution, steps, krylov),
                         beside(solution.timings["total"], seconds),
                     )
+        table.note("Each `barrier` run finds the pivot order, and the run below it may reuse that.")

@@ -19,8 +19,11 @@ _SOLVE_WEIGHT = 12.0
 
 _DENSE_COLUMN = 40
 _TINY = 12
-_AMD_NODES = 12_000
+_AMD_NODES, _AMD_DEGREE = 12_000, 20
 _AMD_FLOPS = 3e9
+_HOPELESS = 5.0
+"""Minimum degree is not tried on a graph whose dissection costs this many times the best order."""
+
 _DISSECTION_FLOPS = 200
 
 
@@ -64,16 +67,16 @@ def best_ordering(pattern: Pattern) -> Ordering:
         choices.append((separable, 1.0))
     if size > _TINY and sparse.any():
         choices.append((np.zeros(size, dtype=bool), _UNSTABLE_PENALTY))
-    found = [
-        (ordering.cost * penalty, ordering)
-        for early, penalty in choices
-        for ordering in _orderings(pattern, graph, np.flatnonzero(single), np.flatnonzero(early))
-    ]
+    found: list[tuple[float, Ordering]] = []
+    for early, penalty in choices:
+        to_beat = min((cost for cost, _ in found), default=np.inf)
+        orders = _orderings(pattern, graph, np.flatnonzero(single), np.flatnonzero(early), to_beat)
+        found += [(ordering.cost * penalty, ordering) for ordering in orders]
     return min(found, key=lambda pair: pair[0])[1]
 
 
 def _orderings(
-    pattern: Pattern, graph: sp.csr_array, rows: np.ndarray, columns: np.ndarray
+    pattern: Pattern, graph: sp.csr_array, rows: np.ndarray, columns: np.ndarray, to_beat: float
 ) -> Iterator[Ordering]:
     """Orders that start with `rows` and `columns`, made with and without sight of the border."""
     rest = np.setdiff1d(np.arange(pattern.size), np.r_[rows, columns], assume_unique=True)
@@ -92,13 +95,14 @@ def _orderings(
             return evaluate(pattern, np.r_[rows, columns, kept[order[order < len(rest)]]])
 
         # QDLDL's AMD comes with a numeric factorisation, so it needs a graph known to be cheap.
-        if len(kept) <= _AMD_NODES:
+        thin = len(kept) <= _AMD_NODES and reduced.nnz <= _AMD_DEGREE * len(kept)
+        if thin or len(kept) ** 3 / 6 <= _AMD_FLOPS:
             yield (first := completed(_minimum_degree(reduced)))
             if first.flops > _DISSECTION_FLOPS * graph.nnz and len(kept) == len(rest):
                 yield completed(_nested_dissection(reduced))
         else:
             yield (first := completed(_nested_dissection(reduced)))
-            if first.flops < _AMD_FLOPS:
+            if first.flops < _AMD_FLOPS and first.cost < _HOPELESS * to_beat:
                 yield completed(_minimum_degree(reduced))
 
 
