@@ -13,10 +13,10 @@ import re
 import numpy as np
 
 from pyomo_cluster import read_smps, solve, studies
-from pyomo_cluster.decomposition.choice import prefers_partition
+from pyomo_cluster.methods.decomposition.choice import prefers_partition
 from pyomo_cluster.options import Options
-from pyomo_cluster.parallel import Ranks
 from pyomo_cluster.run import Run
+from pyomo_cluster.support.ranks import Ranks
 
 from . import recourse_problems as generated
 from .instances import SUITE, data_folder, load

@@ -12,7 +12,7 @@ from contextlib import redirect_stdout
 import pyomo.environ as pyo
 
 from benchmarks.report import Table, parser, parts, versions
-from pyomo_cluster.modeling.translation import translate
+from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.options import Options
 
 CROPS_MULTIPLIER = 4

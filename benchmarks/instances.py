@@ -14,11 +14,11 @@ from scipy.io import loadmat
 
 import pyomo_cluster
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
-from pyomo_cluster.modeling.translation import translate
+from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.options import Options
-from pyomo_cluster.parallel import Ranks
 from pyomo_cluster.problem import take_scenarios
 from pyomo_cluster.studies.market import build_market, market_problem
+from pyomo_cluster.support.ranks import Ranks
 
 from .report import ROOT
 

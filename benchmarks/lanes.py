@@ -9,13 +9,13 @@ import numpy as np
 
 from benchmarks.instances import load
 from benchmarks.report import Table, parser
-from pyomo_cluster.ipm.scaled import ScaledProblem
 from pyomo_cluster.kernels.block import Block
 from pyomo_cluster.kernels.factors import BlockFactors, Shifts, SparseFactors
 from pyomo_cluster.kernels.lanes import zeros
 from pyomo_cluster.kernels.symbolic import without_border
 from pyomo_cluster.kernels.team import Team
-from pyomo_cluster.parallel import Ranks
+from pyomo_cluster.methods.ipm.scaled import ScaledProblem
+from pyomo_cluster.support.ranks import Ranks
 
 SCENARIOS = 64
 SHIFTS = Shifts(1e-8, 1e-8)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pyomo_cluster import solve
-from pyomo_cluster.parallel import Ranks, launcher_comm
+from pyomo_cluster.support.ranks import Ranks, launcher_comm
 
 from .instances import load, variables
 from .isolated import Result, memory_mb, reset_peak_memory, summary, warm_up

@@ -13,7 +13,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from pyomo_cluster.parallel import Ranks
+from pyomo_cluster.support.ranks import Ranks
 
 ROOT = Path(__file__).resolve().parents[1]
 _END = "<!-- end table -->"

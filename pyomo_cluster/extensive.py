@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .matrices import MatrixStack
 from .problem import TwoStageProblem
 from .solution import Point
+from .support.matrices import MatrixStack
 
 
 @dataclass(frozen=True, eq=False)

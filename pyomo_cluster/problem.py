@@ -20,8 +20,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .errors import InputError
-from .matrices import MatrixStack, as_floats, shared_if_equal
-from .names import Names
+from .support.matrices import MatrixStack, as_floats, shared_if_equal
+from .support.names import Names
 
 INFINITE_BOUND = 1e19
 """A bound of this magnitude or more is no bound."""

@@ -16,11 +16,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from .errors import InputError
-from .modeling.tree_patterns import find_typed, name_in
-from .modeling.tree_pysp import matches, read_deck
-from .modeling.tree_pysp_imports import provide_rapper
-from .modeling.tree_scenarios import blaming, objective_of
-from .parallel import Ranks
+from .modeling.pysp.deck import matches, read_deck
+from .modeling.pysp.imports import provide_rapper
+from .modeling.reading.patterns import find_typed, name_in
+from .modeling.trees.share import blaming, objective_of
+from .support.ranks import Ranks
 
 __all__ = ["StochSolver"]
 

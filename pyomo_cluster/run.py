@@ -7,28 +7,11 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any, TextIO
 
-from .optimality import Measurement
 from .options import Options
-from .parallel import Ranks
-from .solution import Clusters, Iteration, Point, Status
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What a method hands back to `solve`, which makes the `Solution` from it."""
-
-    status: Status
-    point: Point | None
-    message: str = ""
-    iterations: int = 0
-    history: list[Iteration] = field(default_factory=list)
-    kkt: str | None = None
-    certificate: Point | None = None
-    clusters: Clusters | None = None
-    measurement: Measurement | None = None
+from .solution import Status
+from .support.ranks import Ranks
 
 
 class Run:

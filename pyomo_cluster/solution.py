@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .parallel import Ranks
+from .support.ranks import Ranks
 
 
 class Status(str, enum.Enum):

@@ -3,7 +3,9 @@
 import ast
 import inspect
 import re
+from collections import defaultdict
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from importlib import import_module
 from importlib.util import resolve_name
 
@@ -24,11 +26,16 @@ def parts_in_order():
     return re.findall(r"`(\w+)/?`", " ".join(cells))
 
 
-def imports():
-    """(part, dotted name as a list, place) for each name imported, inside functions too."""
+def modules():
+    """Each module's path, by its dotted name as a tuple."""
     for path in sorted(PACKAGE.rglob("*.py")):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        package = ".".join(path.relative_to(ROOT).parent.parts)
+        yield path.relative_to(ROOT).with_suffix("").parts, path
+
+
+def imports():
+    """(importer, dotted name, place) for each name imported, inside functions too."""
+    for module, path in modules():
+        package = ".".join(module[:-1])
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 start = []
@@ -36,7 +43,7 @@ def imports():
                     start = resolve_name("." * node.level + (node.module or ""), package).split(".")
                 for alias in node.names:
                     place = f"{path.relative_to(ROOT)}:{node.lineno}"
-                    yield part, start + alias.name.split("."), place
+                    yield module, (*start, *alias.name.split(".")), place
 
 
 ORDER = parts_in_order()
@@ -52,11 +59,40 @@ def test_imports_point_up_the_table():
     order = ["__version__", *ORDER, "__init__", "__main__"]
     wrong = [
         f"{place} imports {'.'.join(name)}"
-        for part, name, place in IMPORTS
+        for module, name, place in IMPORTS
         if name[0] == "pyomo_cluster"
-        and (len(name) == 1 or name[1] not in order[: order.index(part) + 1])
+        and (len(name) == 1 or name[1] not in order[: order.index(module[1]) + 1])
     ]
     assert not wrong
+
+
+def circle_in(folder, imported):
+    """Files and subpackages of one folder that import each other in a circle, or None."""
+    depth, needs = len(folder), defaultdict(set)
+    members = {module[depth] for module, _ in imported if module[:depth] == folder}
+    for module, name in imported:
+        if module[:depth] == name[:depth] == folder and len(name) > depth:
+            # A name that no member has is the folder's own, and so comes from its __init__.
+            target = name[depth] if name[depth] in members else "__init__"
+            needs[module[depth]] |= {target} - {module[depth]}
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_a_circle_is_found_through_a_subpackage():
+    imported = [(("p", "a"), ("p", "b", "c", "f")), (("p", "b", "c"), ("p", "a", "g"))]
+    assert set(circle_in(("p",), imported)) == {"a", "b"}
+    assert circle_in(("p", "b"), imported) is None
+
+
+def test_imports_form_no_circle_inside_a_folder():
+    imported = [(module, name) for module, name, _ in IMPORTS if name[-1] != "__version__"]
+    imported += [(module, ()) for module, _ in modules()]
+    folders = {module[:-1] for module, _ in modules()}
+    assert not {folder: found for folder in folders if (found := circle_in(folder, imported))}
 
 
 def test_no_module_imports_a_private_name_of_another():
@@ -69,24 +105,29 @@ def test_no_module_imports_a_private_name_of_another():
 
 
 def importers(library):
-    return {part for part, name, _ in IMPORTS if name[0] == library}
+    return {"/".join(module[1:]) for module, name, _ in IMPORTS if name[0] == library}
 
 
 @pytest.mark.parametrize(
-    ("library", "part"),
+    ("library", "home"),
     [
-        ("mpi4py", "parallel"),
-        ("numba", "kernels"),
-        ("llvmlite", "kernels"),
-        ("highspy", "decomposition"),
+        ("mpi4py", "support/ranks"),
+        ("numba", "kernels/lanes"),
+        ("llvmlite", "kernels/lanes"),
+        ("highspy", "methods/highs"),
     ],
 )
-def test_a_library_has_one_importer(library, part):
-    assert importers(library) == {part}
+def test_a_library_has_one_importer(library, home):
+    assert importers(library) == {home}
 
 
 def test_nothing_above_modeling_knows_pyomo():
-    assert min(importers("pyomo"), key=ORDER.index) == "modeling"
+    assert min((path.split("/")[0] for path in importers("pyomo")), key=ORDER.index) == "modeling"
+
+
+def test_each_folder_of_tests_is_a_part_of_the_package():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
+    assert {str(f) for f in folders if not (PACKAGE / f).is_dir()} <= {"benchmarks", "released"}
 
 
 def documented(module):

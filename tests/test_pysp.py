@@ -8,8 +8,8 @@ import pytest
 
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.pysp import StochSolver
-from tests.modeling import decks
-from tests.modeling.trees import near
+from tests.modeling.pysp import decks
+from tests.modeling.trees.cases import near
 
 TREE = "\ndef pysp_scenario_tree_model_callback():\n    return graph()\n"
 

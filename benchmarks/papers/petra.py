@@ -4,7 +4,7 @@ import numpy as np
 
 from examples.unit_commitment import build_model
 from pyomo_cluster import solve
-from pyomo_cluster.ipm.inspection import schur_complements
+from pyomo_cluster.methods.ipm.inspection import schur_complements
 
 from ..instances import from_pyomo
 from ..report import Table

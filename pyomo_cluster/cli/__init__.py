@@ -13,7 +13,7 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
 from .. import __version__
 from ..errors import InputError
-from ..parallel import Ranks, launcher_comm
+from ..support.ranks import Ranks, launcher_comm
 from . import market, runef, solve, studies
 from .console import ExitCode
 

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from ..parallel import Ranks
 from ..solution import Status
+from ..support.ranks import Ranks
 
 PATIENCE = 2.0
 """Seconds after which a command starts to show its log."""

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ..errors import InputError, MissingExtraError
-from ..parallel import Ranks
+from ..support.ranks import Ranks
 
 _FLAGS_OF = {
     "SMPS files": ("time", "stoch", "scenarios"),
@@ -99,7 +99,7 @@ def _check_flags(args: argparse.Namespace, kind: str) -> None:
 
 
 def _from_smps(args: argparse.Namespace, options: dict[str, Any]) -> Any:
-    from ..smps import read_smps
+    from ..formats.smps import read_smps
 
     _check_flags(args, "SMPS files")
     if len(args.input) == 3 and (args.time or args.stoch):
@@ -116,7 +116,7 @@ def _pysp_model(folder: Path) -> Path | None:
 
 
 def _from_deck(model: Path, folder: Path, args: argparse.Namespace) -> Any:
-    from ..modeling.tree import ScenarioTree
+    from ..modeling.scenario_tree import ScenarioTree
 
     _check_flags(args, "a PySP deck")
     tree = args.tree
@@ -133,7 +133,7 @@ def _from_deck(model: Path, folder: Path, args: argparse.Namespace) -> Any:
 
 def _is_module_name(text: str) -> bool:
     """Whether the text is no file or SMPS stem, and starts with a package or module's name."""
-    from ..smps.companions import role_of, siblings
+    from ..formats.smps.companions import role_of, siblings
 
     parts = text.split(".")
     if Path(text).exists() or siblings(Path(), text) or not all(map(str.isidentifier, parts)):
@@ -144,9 +144,9 @@ def _is_module_name(text: str) -> bool:
 def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
     from pyomo.common.fileutils import import_file
 
-    from ..modeling.tree import ScenarioTree
-    from ..modeling.tree_pysp_imports import provide_old_modules
-    from ..modeling.tree_scenarios import blaming
+    from ..modeling.pysp.imports import provide_old_modules
+    from ..modeling.scenario_tree import ScenarioTree
+    from ..modeling.trees.share import blaming
 
     (name,) = args.input
     is_file = name.endswith(".py")

@@ -6,11 +6,11 @@ import warnings
 from dataclasses import asdict
 from typing import Any, TextIO
 
+from ..driver import solve
 from ..options import parse_options
-from ..parallel import Ranks
 from ..problem import TwoStageProblem
 from ..solution import Solution, Status
-from ..solve import solve
+from ..support.ranks import Ranks
 from .results import Result, Scenarios, Table, listing
 
 
@@ -22,7 +22,7 @@ class Job:
         self._translation = None
         self.problem: TwoStageProblem = source
         if not isinstance(source, TwoStageProblem):
-            from ..modeling.translation import translate
+            from ..modeling.inputs import translate
 
             self._translation = translate(source, parse_options(options))
             self.problem = self._translation.problem

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..files import check_writable, write_csv
+from ..support.files import check_writable, write_csv
 from .console import ExitCode, exit_code, first_rank, progress
 from .flags import add_solver_flags, solver_options
 from .results import check_report
@@ -57,9 +57,9 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..reports.market.tables import describe, saving, summary_table
+    from ..reports.page import as_text
     from ..studies import market as study
-    from ..studies.market.tables import describe, saving, summary_table
-    from ..studies.page import as_text
 
     options = solver_options(args)
     check_report(args)
@@ -105,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Refuse, before the solve, what could not be written after it or would replace an input."""
-    from ..studies.market.tables import TABLE_NAMES
+    from ..reports.market.tables import TABLE_NAMES
 
     targets = [Path(args.report)] if args.report else []
     if args.output:
@@ -123,7 +123,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _write_tables(folder: Path, clearing: Clearing, baseline: Clearing | None) -> None:
-    from ..studies.market.tables import all_tables
+    from ..reports.market.tables import all_tables
 
     folder.mkdir(exist_ok=True)
     for name, table in all_tables(clearing, baseline).items():

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ..errors import InputError
-from ..files import atomic_write, check_writable, read_text, write_rows
+from ..support.files import atomic_write, check_writable, read_text, write_rows
 from .console import first_rank
 
 FORMAT = "ipcluster-result"
@@ -73,7 +73,7 @@ def check_report(args: argparse.Namespace) -> None:
     """Refuse, before the work, a report that could not be drawn or written after it."""
     if args.report is None:
         return
-    from ..studies.plots import require_matplotlib
+    from ..reports.plots import require_matplotlib
 
     require_matplotlib()
     if _ending(args.report) not in ("html", "htm"):

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files import atomic_write, check_writable
 from ..options import parse_options
-from ..parallel import Ranks
+from ..support.files import atomic_write, check_writable
+from ..support.ranks import Ranks
 from .console import ExitCode, exit_code, first_rank, progress
 from .inputs import assignments
 from .results import Result, Scenarios, add_output_flags, check_output, listing, publish
@@ -108,7 +108,7 @@ def _solve_tree(
     args: argparse.Namespace, tree: Path | None, risk: dict[str, Any], options: dict[str, Any]
 ) -> tuple[Result, int] | None:
     """None for CVaR on a deeper tree: runef's is over the leaves, and `mean_cvar`'s is not."""
-    from ..modeling.tree import ScenarioTree
+    from ..modeling.scenario_tree import ScenarioTree
     from .job import Job
 
     weights = None
@@ -139,7 +139,7 @@ def _solve_model(
     """Solve the extensive form as one Pyomo model."""
     import pyomo.environ as pyo
 
-    from ..modeling.tree_scenarios import blaming
+    from ..modeling.trees.share import blaming
 
     if Ranks(args.comm).size > 1:
         raise InputError("other solvers, and CVaR over more than two stages, run without mpiexec")
@@ -161,7 +161,7 @@ def _solve_model(
 def _scenarios(form: Any) -> list[Scenarios]:
     from pyomo.core.base import Var
 
-    from ..modeling.tree_patterns import name_in
+    from ..modeling.reading.patterns import name_in
 
     return [
         Scenarios.single(
@@ -174,7 +174,7 @@ def _scenarios(form: Any) -> list[Scenarios]:
 
 
 def _write_model(args: argparse.Namespace, tree: Path | None, risk: dict[str, Any]) -> None:
-    from ..modeling.tree_scenarios import blaming
+    from ..modeling.trees.share import blaming
 
     target = Path(args.output_file or "efout.lp")
     target = target if target.suffix else target.with_name(f"{target.name}.lp")

@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         solution, result = job.solve(risk, args.all_stages)
     publish(result, args)
     if args.report is not None:
-        from ..studies.report import write_report
+        from ..reports.solution import write_report
 
         write_report(args.report, job.problem, solution, title=Path(args.input[0]).resolve().name)
     return exit_code(solution.status)

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from .. import studies
 from ..errors import InputError
-from ..parallel import Ranks
 from ..solution import Status
+from ..support.ranks import Ranks
 from .console import ExitCode, exit_code, progress
 from .flags import add_solver_flags, solver_options
 from .inputs import add_input_flags, load

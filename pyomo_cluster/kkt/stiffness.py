@@ -18,8 +18,8 @@ import numpy as np
 from ..kernels.block import Block, Pattern
 from ..kernels.factors import Shifts
 from ..kernels.lanes import LANES
-from ..matrices import MatrixStack
-from ..parallel import Ranks
+from ..support.matrices import MatrixStack
+from ..support.ranks import Ranks
 from .assembly import Shape
 
 

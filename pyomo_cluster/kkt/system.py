@@ -13,7 +13,7 @@ from ..kernels.block import Block
 from ..kernels.factors import NO_LANES, NO_VALUES, Shifts
 from ..kernels.lanes import zeros
 from ..kernels.team import Team
-from ..parallel import Ranks
+from ..support.ranks import Ranks
 
 
 class Sizes(NamedTuple):

@@ -81,15 +81,3 @@ class Translatable(ABC):
 
     @abstractmethod
     def _translate(self, options: Options) -> Translation: ...
-
-
-def translate(source: Any, options: Options) -> Translation:
-    """Translate a Pyomo model or a scenario tree, which is left as it was.
-
-    This uses up the option `first_stage`, so leave that out when solving the problem.
-    """
-    if isinstance(source, Translatable):
-        return source._translate(options)
-    from .model import translate_model
-
-    return translate_model(source, options)

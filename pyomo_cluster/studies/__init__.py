@@ -5,22 +5,24 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
+from ..support.exports import exported
+
 _HOMES = {
-    "Evaluation": "evaluation",
-    "evaluate": "evaluation",
-    "InformationValue": "information",
-    "value_of_information": "information",
-    "Frontier": "restricted",
-    "FrontierPoint": "restricted",
-    "restricted_recourse": "restricted",
-    "RiskSolution": "risk",
-    "mean_cvar": "risk",
-    "plot_clusters": "plots",
-    "plot_convergence": "plots",
-    "plot_costs": "plots",
-    "plot_frontier": "plots",
-    "plot_prices": "plots",
-    "write_report": "report",
+    "Evaluation": ".evaluation",
+    "evaluate": ".evaluation",
+    "InformationValue": ".information",
+    "value_of_information": ".information",
+    "Frontier": ".restricted",
+    "FrontierPoint": ".restricted",
+    "restricted_recourse": ".restricted",
+    "RiskSolution": ".risk",
+    "mean_cvar": ".risk",
+    "plot_clusters": "..reports.plots",
+    "plot_convergence": "..reports.plots",
+    "plot_costs": "..reports.plots",
+    "plot_frontier": "..reports.plots",
+    "plot_prices": "..reports.plots",
+    "write_report": "..reports.solution",
 }
 
 __all__ = sorted([*_HOMES, "market"])
@@ -29,9 +31,7 @@ __all__ = sorted([*_HOMES, "market"])
 def __getattr__(name: str) -> Any:
     if name == "market":
         return import_module(".market", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return exported(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:

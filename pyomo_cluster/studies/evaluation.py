@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.optimality import CANCELLATION
 from ..errors import InputError
-from ..matrices import as_floats
-from ..optimality import CANCELLATION
 from ..problem import FirstStage, ScenarioGroup, TwoStageProblem, take_scenarios
 from ..solution import Solution, Status
+from ..support.matrices import as_floats
 from .reshaping import assembled, selection, with_recourse_columns
 from .subject import Subject, checked, first_stage_cost, optimal
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..matrices import MatrixStack
 from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ..solution import Solution, Status
+from ..support.matrices import MatrixStack
 from .evaluation import fixed_first_stage
 from .reshaping import assembled, side_by_side, times
 from .subject import Subject, optimal

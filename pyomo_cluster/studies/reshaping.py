@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices import MatrixStack
-from ..names import Names
 from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ..solution import Solution
+from ..support.matrices import MatrixStack
+from ..support.names import Names
 
 Placed = tuple[MatrixStack, int, int]
 """A matrix, and the row and the column of its first entry within a larger one."""

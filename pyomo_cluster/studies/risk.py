@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..matrices import MatrixStack
 from ..problem import TwoStageProblem
 from ..solution import Solution, Status
+from ..support.matrices import MatrixStack
 from .reshaping import (
     enlarged,
     side_by_side,

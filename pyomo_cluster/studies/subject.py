@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.validation import check_problem
+from ..driver import solve
 from ..errors import InputError
 from ..options import parse_options
-from ..parallel import Ranks
 from ..problem import TwoStageProblem, as_minimization
 from ..solution import Solution, Status
-from ..solve import solve
-from ..validation import check_problem
+from ..support.ranks import Ranks
 
 
 class Subject:
@@ -33,7 +33,7 @@ class Subject:
         if isinstance(source, TwoStageProblem):
             problem = source
         else:
-            from ..modeling.translation import translate
+            from ..modeling.inputs import translate
 
             self.translation = translate(source, parsed)
             problem = self.translation.problem

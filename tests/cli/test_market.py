@@ -9,8 +9,8 @@ import pytest
 
 from examples import market as example
 from pyomo_cluster.cli import main
+from pyomo_cluster.reports.market.tables import TABLE_NAMES
 from pyomo_cluster.studies.market import build_market, generate_grid
-from pyomo_cluster.studies.market.tables import TABLE_NAMES
 from tests.processes import on_ranks
 from tests.studies.market.cases import BIDS, QUIRKS, WIND, highs, saved
 

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from pyomo_cluster import read_smps
+from tests.formats.smps.decks import EXAMPLE
 from tests.processes import on_ranks, run
 from tests.reference import ROOT, reference_optimum
-from tests.smps.decks import EXAMPLE
 
 SOLVE = ("-m", "pyomo_cluster", "solve", EXAMPLE)
 

@@ -11,8 +11,8 @@ import pytest
 from pyomo_cluster import read_smps
 from pyomo_cluster.cli import console
 from pyomo_cluster.options import Options
+from tests.formats.smps.decks import BAKERY, EXAMPLE, write_deck
 from tests.reference import ROOT, reference_optimum
-from tests.smps.decks import BAKERY, EXAMPLE, write_deck
 
 DECK = ROOT / "examples" / "pysp_reservoir"
 JSON = ("--format", "json")

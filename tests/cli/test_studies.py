@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.formats.smps.decks import write_deck
 from tests.reference import ROOT
-from tests.smps.decks import write_deck
 
 NEWSVENDOR = {
     "cor": "NAME\nROWS\n N C\n G D\nCOLUMNS\n ORDER C 1 D 1\n SHORT C 1.5 D 1\nENDATA",

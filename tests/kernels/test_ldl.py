@@ -7,12 +7,12 @@ import pytest
 import scipy.sparse as sp
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
-from pyomo_cluster.ipm.scaled import ScaledProblem
 from pyomo_cluster.kernels import ldl
 from pyomo_cluster.kernels.block import Pattern
 from pyomo_cluster.kernels.factors import BlockFactors, Shifts, SparseFactors, ordering_of
 from pyomo_cluster.kernels.symbolic import column_counts
-from pyomo_cluster.parallel import Ranks
+from pyomo_cluster.methods.ipm.scaled import ScaledProblem
+from pyomo_cluster.support.ranks import Ranks
 from tests.dense import SHIFTS, system_at
 from tests.generators import production
 

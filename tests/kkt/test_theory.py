@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pyomo_cluster.ipm.inexact import Compressed
-from pyomo_cluster.ipm.inspection import schur_complements
 from pyomo_cluster.kkt.clustering import cluster
+from pyomo_cluster.methods.ipm.inexact import Compressed
+from pyomo_cluster.methods.ipm.inspection import schur_complements
 from pyomo_cluster.options import Options
 from tests.dense import system_at
 from tests.generators import production

@@ -20,8 +20,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...parallel import Ranks
 from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ...support.ranks import Ranks
 from .data import Market
 from .grid import inflow_matrix, placement
 from .loops import voltage_law

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...files import PathLike
+from ...support.files import PathLike
 from .data import SHEDDING, THERMAL, WIND, Suppliers, Wind
 from .grid import Grid
 from .sheets import Row, read_sheet

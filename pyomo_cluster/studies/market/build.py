@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from ...errors import InputError
-from ...files import PathLike
+from ...support.files import PathLike
 from .bids import default_suppliers, read_bids
 from .data import NETWORKS, WIND, Market
 from .grid import Grid, generate_grid, islands

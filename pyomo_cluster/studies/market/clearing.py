@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...parallel import Ranks
+from ...driver import solve
 from ...problem import TwoStageProblem
 from ...solution import Solution, Status
-from ...solve import solve
+from ...support.ranks import Ranks
 from .arrays import market_problem, mean_forecast_problem, real_time_problem
 from .data import Market
 from .settlement import Clearing, priced

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...files import PathLike, read_text
+from ...support.files import PathLike, read_text
 from .grid import Grid
 
 PRICE_FLOOR = 1.0

@@ -14,7 +14,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ...errors import InputError
-from ...files import PathLike, read_text
+from ...support.files import PathLike, read_text
 
 # A file of one column ties, and there a comma can only be a decimal mark: so it comes last.
 _SEPARATORS = ";\t|,"

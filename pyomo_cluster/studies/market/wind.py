@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from ...errors import InputError
-from ...files import PathLike
+from ...support.files import PathLike
 from .data import Wind
 from .grid import Grid
 from .sheets import Sheet, read_sheet

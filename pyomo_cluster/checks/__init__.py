@@ -1,0 +1,1 @@
+"""Validation, optimality and certificates, all on the problem as it was given."""

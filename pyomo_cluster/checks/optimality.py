@@ -1,0 +1,192 @@
+"""The optimality conditions on the original data. "Optimal" means that these hold to `tol`.
+
+A row's violation is relative to 1 + |side| + CANCELLATION * sum |a_j x_j|, and a reduced cost
+of the wrong sign to 1 + |cost| + CANCELLATION * sum |terms|, in a scenario per unit of its
+weight. The gap adds up the absolute complementarity products, so that errors cannot cancel.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem import ScenarioGroup, TwoStageProblem, take_scenarios
+from ..solution import Point, Residuals
+from ..support.ranks import Ranks
+
+CANCELLATION = 1e-2
+"""The share of a sum's terms that counts towards its size, to allow for rounding."""
+
+_WEIGHT_FLOOR = 1e-2
+_CHUNK_ENTRIES = 150_000
+"""Smaller chunks leave the threads waiting for the interpreter's lock."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A point's objective, reduced costs and errors."""
+
+    objective: float
+    residuals: Residuals
+    first_reduced_costs: np.ndarray
+    scenario_reduced_costs: list[np.ndarray]
+    scenario_residuals: list[np.ndarray]
+
+
+def scenario_weights(problem: TwoStageProblem, ranks: Ranks) -> list[np.ndarray]:
+    """Probabilities, with a floor: a scenario that costs nothing still constrains x."""
+    mass = sum(float(group.probability.sum()) for group in problem.groups)
+    mass, count = ranks.sum(np.array([mass, problem.n_scenarios]))
+    floor = (_WEIGHT_FLOOR * mass if mass else 1.0) / max(count, 1)
+    return [np.maximum(group.probability, floor) for group in problem.groups]
+
+
+def objective_size(objective: float, constant: float) -> float:
+    """What the gap is relative to. A large constant neither hides an error nor blocks the end."""
+    varying = abs(objective - constant)
+    return 1.0 + max(min(abs(objective), varying), CANCELLATION**2 * varying)
+
+
+class _Errors:
+    """The running worst violations, and the sum of complementarity products."""
+
+    def __init__(self, tol: float) -> None:
+        self.tol = tol
+        self.primal = self.dual = self.products = 0.0
+
+    def merge(self, other: _Errors) -> None:
+        self.primal, self.dual = np.maximum((self.primal, self.dual), (other.primal, other.dual))
+        self.products += other.products
+
+    def add(
+        self,
+        value: np.ndarray,
+        terms: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        multiplier: np.ndarray,
+        multiplier_size: np.ndarray | float,
+        cost: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Take in `lower <= value <= upper` with its multiplier; return relative violations."""
+        nearest = np.clip(value, lower, upper)
+        violation = np.abs(value - nearest) / (1.0 + np.abs(nearest) + CANCELLATION * terms)
+        distance = np.abs(value - np.where(multiplier > 0, lower, upper))
+        strength = np.abs(multiplier)
+        relative = strength / multiplier_size
+        wrong_sign = np.isinf(distance)
+        # Rounding noise on a multiplier must not be charged the distance to a remote bound.
+        # But a cost that no dual balances is no noise, however small.
+        noise = wrong_sign | (relative <= self.tol)
+        if cost is not None:
+            noise &= wrong_sign | ~(np.abs(multiplier - cost) < np.abs(cost) / 2)
+        distance = np.where(noise, np.minimum(distance, terms), distance)
+        self.primal = np.maximum(self.primal, violation.max(initial=0.0))
+        self.dual = np.maximum(self.dual, (relative * wrong_sign).max(initial=0.0))
+        self.products += float((strength * distance).sum())
+        return violation
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def measure(
+    problem: TwoStageProblem, point: Point, tol: float, ranks: Ranks, threads: int = 1
+) -> Measurement:
+    """How far `point` is from optimal for a problem that minimises. Collective."""
+    first, x = problem.first, point.x
+    errors = _Errors(tol)
+    sums = np.zeros((2, first.n_columns + problem.n_linking + 1))
+    reduced_costs = [np.empty(y.shape) for y in point.y]
+    violations = [np.empty(len(y)) for y in point.y]
+    weights = scenario_weights(problem, ranks)
+    chunks = []
+    for g, group in enumerate(problem.groups):
+        step = max(16, _CHUNK_ENTRIES // max(1, group.n_columns + group.n_rows))
+        chunks += [(g, slice(s, s + step)) for s in range(0, group.n_scenarios, step)]
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def take_in(chunk: tuple[int, slice]) -> tuple[_Errors, np.ndarray]:
+        (g, s), own = chunk, (_Errors(tol), np.zeros_like(sums))
+        part = take_scenarios(problem.groups[g], s), weights[g][s, None]
+        found = _measure_scenarios(*part, point.y[g][s], point.scenario_duals[g][s], point, *own)
+        reduced_costs[g][s], violations[g][s] = found
+        return own
+
+    with ThreadPoolExecutor(threads) as pool:
+        for own_errors, own_sums in (pool.map if min(threads, len(chunks)) > 1 else map)(
+            take_in, chunks
+        ):
+            errors.merge(own_errors)
+            sums += own_sums
+    total = ranks.sum(np.append(sums.ravel(), errors.products))
+    sums, errors.products = total[:-1].reshape(sums.shape), float(total[-1])
+    pull, linked = sums[:, : first.n_columns], sums[:, first.n_columns : -1]
+
+    curvature = first.hessian.dot(x)[0]
+    reduced = first.cost + curvature + pull[0]
+    terms = abs(first.hessian).dot(np.abs(x))[0] + pull[1]
+    link_sides = (problem.linking_lower, problem.linking_upper)
+    for matrix, offset, (lower, upper), duals in (
+        (first.matrix, np.zeros(2), (first.row_lower, first.row_upper), point.first_duals),
+        (problem.linking_matrix, linked, link_sides, point.linking_duals),
+    ):
+        reduced -= matrix.T.dot(duals)[0]
+        terms += abs(matrix).T.dot(np.abs(duals))[0]
+        size = abs(matrix).dot(np.abs(x))[0] + offset[1]
+        errors.add(matrix.dot(x)[0] + offset[0], size, lower, upper, duals, 1.0)
+    size = 1.0 + np.abs(first.cost) + CANCELLATION * terms
+    errors.add(x, np.abs(x), first.lower, first.upper, reduced, size, first.cost)
+
+    objective = float(problem.constant + (first.cost + curvature / 2) @ x + sums[0, -1])
+    worst = np.array([errors.primal, errors.dual])
+    primal, dual = ranks.max(np.where(np.isnan(worst), np.inf, worst))
+    gap = errors.products / objective_size(objective, problem.constant)
+    residuals = Residuals(float(primal), float(dual), float(gap))
+    return Measurement(objective, residuals, reduced, reduced_costs, violations)
+
+
+def _measure_scenarios(
+    group: ScenarioGroup,
+    weight: np.ndarray,
+    y: np.ndarray,
+    duals: np.ndarray,
+    point: Point,
+    errors: _Errors,
+    sums: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Reduced costs and worst row violations of some scenarios.
+
+    `sums` collects their share of the first stage's gradient, of the linking rows and of the
+    objective: values in row 0, and sums of absolute terms in row 1.
+    """
+    x, p = point.x, group.probability[:, None]
+    y, duals = np.asfortranarray(y), np.asfortranarray(duals)
+    size_x, size_y, size_duals = np.abs(x), np.abs(y), np.abs(duals)
+    technology, recourse, cross = group.technology, group.recourse, group.cross_hessian
+    activity = technology.dot(x) + recourse.dot(y)
+    terms = abs(technology).dot(size_x) + abs(recourse).dot(size_y)
+    violation = errors.add(activity, terms, group.row_lower, group.row_upper, duals, weight)
+
+    linear, curvature = group.cost + cross.dot(x), group.hessian.dot(y)
+    reduced = np.multiply(p, linear + curvature, order="F") - recourse.T.dot(duals)
+    terms = abs(recourse).T.dot(size_duals)
+    if group.hessian.nnz or cross.nnz:
+        terms = terms + p * (abs(group.hessian).dot(size_y) + abs(cross).dot(size_x))
+    if group.linking.nnz:
+        reduced -= group.linking.T.dot(point.linking_duals)
+        terms = terms + abs(group.linking).T.dot(np.abs(point.linking_duals))
+    cost = np.multiply(p, group.cost, order="F")
+    size = np.abs(cost) + weight + CANCELLATION * terms
+    errors.add(y, size_y, group.lower, group.upper, reduced, size, cost)
+
+    n = len(x)
+    sums[0, :n] -= technology.T.dot(duals).sum(axis=0)
+    sums[1, :n] += abs(technology).T.dot(size_duals).sum(axis=0)
+    if cross.nnz:
+        sums[0, :n] += cross.T.dot(p * y).sum(axis=0)
+        sums[1, :n] += abs(cross).T.dot(p * size_y).sum(axis=0)
+    sums[0, n:-1] += group.linking.dot(y).sum(axis=0)
+    sums[1, n:-1] += abs(group.linking).dot(size_y).sum(axis=0)
+    sums[0, -1] += (((linear + curvature / 2) * y).sum(axis=1) * group.probability).sum()
+    return reduced, np.broadcast_to(violation.max(axis=1, initial=0.0), len(y))

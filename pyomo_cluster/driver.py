@@ -1,0 +1,172 @@
+"""The one way from a problem to a solution: check the input, pick the method, verify the end."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from typing import Any, TextIO
+
+import numpy as np
+
+from .checks.optimality import measure
+from .checks.validation import check_problem, crossed_bounds
+from .errors import InputError, OptionError
+from .methods.outcome import Outcome
+from .options import parse_options
+from .problem import TwoStageProblem, as_minimization
+from .run import Run
+from .solution import Point, Solution, Status
+from .support.ranks import Ranks
+
+# Imported on first use, so that importing the package loads neither numba nor HiGHS.
+_METHODS = {
+    "ipm": (".methods.ipm.method", "interior_point"),
+    "inexact": (".methods.ipm.method", "interior_point"),
+    "partition": (".methods.decomposition", "partition"),
+    "lshaped": (".methods.decomposition", "lshaped"),
+    "level": (".methods.decomposition", "level"),
+    "ipopt": (".methods.ipopt", "ipopt"),
+}
+
+_MESSAGES = {
+    Status.OPTIMAL: "optimal solution found",
+    Status.INFEASIBLE: "the problem is infeasible",
+    Status.UNBOUNDED: "the problem is unbounded",
+    Status.ITERATION_LIMIT: "stopped at the iteration limit",
+    Status.TIME_LIMIT: "stopped at the time limit",
+    Status.INTERRUPTED: "interrupted",
+    Status.NUMERICAL_ERROR: "stopped short of the tolerance by numerical trouble",
+}
+
+
+def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: Any) -> Solution:
+    """Solve a `TwoStageProblem`.
+
+    Args:
+        problem: the problem, which is left unchanged.
+        tee: True to print the log, or a text stream to write it to.
+        options: any of the solver's options.
+
+    Raises:
+        ValueError: if the problem or an option cannot be used. The message says why.
+    """
+    if not isinstance(problem, TwoStageProblem):
+        raise InputError(
+            f"solve() takes a TwoStageProblem, not a {type(problem).__name__}; "
+            "for a Pyomo model or a ScenarioTree use SolverFactory('ipcluster')"
+        )
+    ranks = Ranks(problem.comm)
+    with ranks.together():
+        run = Run(parse_options(options), ranks, sys.stdout if tee is True else tee or None)
+        with run.catching_interrupts():
+            with run.phase("checks"):
+                minimization = _prepared(problem, run)
+                conflict = crossed_bounds(minimization, ranks)
+            name = _choose_method(minimization, run)
+            if conflict:
+                outcome = Outcome(Status.INFEASIBLE, None, conflict)
+            else:
+                outcome = _method(name)(minimization, run)
+        with run.phase("checks"):
+            solution = _verified(minimization, outcome, name, run)
+    solution = _negated(solution) if problem.maximize else solution
+    solution.timings.update(run.timings, total=run.seconds)
+    run.say(f"Status: {solution.status} ({solution.message})")
+    run.say(f"Objective: {solution.objective:.10g} after {solution.iterations} iterations")
+    run.say("Seconds: " + ", ".join(f"{k} {v:.3f}" for k, v in solution.timings.items()))
+    return solution
+
+
+def _prepared(problem: TwoStageProblem, run: Run) -> TwoStageProblem:
+    """The checked problem as a minimisation, relaxed if the options say so."""
+    options, first = run.options, problem.first
+    if options.first_stage is not None:
+        raise OptionError("option first_stage is for Pyomo models; this problem has its stages")
+    if options.relax_integers:
+        problem = replace(problem, first=replace(first, integer=None))
+    elif first.integer.any() and options.method != "partition":
+        raise InputError(
+            f"{problem.names.column(int(first.integer.argmax()))} is an integer variable; use "
+            "method='partition' to keep first-stage integers, or relax_integers=True"
+        )
+    minimization = as_minimization(problem)
+    check_problem(minimization, run.ranks, problem.maximize)
+    sizes = [(g.n_scenarios, g.n_scenarios * g.n_columns, g.n_scenarios * g.n_rows)
+             for g in problem.groups]  # fmt: skip
+    count, columns, rows = run.ranks.sum(np.sum([(0, 0, 0), *sizes], axis=0)).astype(int)
+    run.say(
+        f"First stage: {first.n_columns:,} variables, {first.n_rows:,} rows, "
+        f"{problem.n_linking:,} linking rows\n"
+        f"Scenarios: {count:,}, with {columns:,} variables and {rows:,} rows; "
+        f"{len(problem.groups)} group(s), {run.ranks.size} rank(s), {run.threads} thread(s)"
+    )
+    if problem.maximize:
+        run.say("Maximising: the iterations show the negated objective")
+    return minimization
+
+
+def _choose_method(problem: TwoStageProblem, run: Run) -> str:
+    if run.options.method != "auto":
+        return run.options.method
+    from .methods.decomposition.choice import prefers_partition
+
+    return "partition" if prefers_partition(problem, run) else "ipm"
+
+
+def _method(name: str) -> Callable[[TwoStageProblem, Run], Outcome]:
+    module, function = _METHODS[name]
+    return getattr(import_module(module, __package__), function)
+
+
+def _verified(problem: TwoStageProblem, outcome: Outcome, method: str, run: Run) -> Solution:
+    """The solution, "optimal" only if the method's point is so on the original data."""
+    point, tol = outcome.point or _no_point(problem), run.options.tol
+    found = outcome.measurement or measure(problem, point, tol, run.ranks, run.threads)
+    status, message = outcome.status, outcome.message
+    # With integer variables the duals prove nothing; the method's own bounds have to.
+    error = found.residuals.primal if problem.first.integer.any() else found.residuals.worst
+    if status is Status.OPTIMAL and not error <= tol:
+        status = Status.NUMERICAL_ERROR
+        message = f"method {method} ended with a relative error of {error:.1e}, above tol={tol:g}"
+    return Solution(
+        status=status,
+        message=message or _MESSAGES[status],
+        **vars(point),
+        **vars(found),
+        method=method,
+        kkt=outcome.kkt,
+        iterations=outcome.iterations,
+        history=outcome.history,
+        certificate=outcome.certificate,
+        clusters=outcome.clusters,
+    )
+
+
+def _no_point(problem: TwoStageProblem) -> Point:
+    return Point(
+        np.full(problem.first.n_columns, np.nan),
+        [np.full((g.n_scenarios, g.n_columns), np.nan) for g in problem.groups],
+        np.full(problem.first.n_rows, np.nan),
+        [np.full((g.n_scenarios, g.n_rows), np.nan) for g in problem.groups],
+        np.full(problem.n_linking, np.nan),
+    )
+
+
+def _negated(solution: Solution) -> Solution:
+    """The solution of a maximisation, from that of the minimisation that stood in for it."""
+    history = [
+        replace(line, objective=-line.objective, bound=line.bound and -line.bound)
+        for line in solution.history
+    ]
+    return replace(
+        solution,
+        objective=-solution.objective,
+        first_duals=-solution.first_duals,
+        scenario_duals=[-duals for duals in solution.scenario_duals],
+        linking_duals=-solution.linking_duals,
+        first_reduced_costs=-solution.first_reduced_costs,
+        scenario_reduced_costs=[-costs for costs in solution.scenario_reduced_costs],
+        history=history,
+    )

@@ -1,0 +1,75 @@
+"""Finding the three files of an SMPS problem from the name of one."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ...errors import InputError
+from ...support.files import PathLike
+
+_ENDINGS = {
+    "core": (".cor", ".core", ".mps"),
+    "time": (".tim", ".time"),
+    "stoch": (".sto", ".stoch", ".stoc"),
+}
+
+
+def role_of(path: Path) -> str | None:
+    """Which of "core", "time" and "stoch" the ending of a name says, if any."""
+    ending = _unzipped(path).suffix.lower()
+    return next((role for role, endings in _ENDINGS.items() if ending in endings), None)
+
+
+def find_files(core: PathLike, time: PathLike | None, stoch: PathLike | None) -> list[Path]:
+    """The three files. `core` may also be their stem, their folder, or another of them."""
+    start = Path(core)
+    given = {"core": None, "time": time, "stoch": stoch}
+    if start.is_dir():
+        start = _only_core(start)
+    role = role_of(start)
+    if start.exists():
+        given["core" if role is None or given[role] is not None else role] = start
+    elif role is not None or not siblings(start.parent, start.name):
+        raise InputError(f"cannot read {start}: No such file or directory")
+    stem = _unzipped(start).stem if start.exists() else start.name
+    return [Path(path or _companion(start.parent, stem, role)) for role, path in given.items()]
+
+
+def _unzipped(path: Path) -> Path:
+    return Path(path.stem if path.suffix.lower() == ".gz" else path.name)
+
+
+def siblings(folder: Path, stem: str | None = None) -> list[Path]:
+    """The folder's SMPS files: all of them, or those with this stem in any letter case."""
+    try:
+        files = sorted(path for path in folder.iterdir() if role_of(path))
+    except OSError:
+        return []
+    return [f for f in files if stem is None or _unzipped(f).stem.lower() == stem.lower()]
+
+
+def _only_core(folder: Path) -> Path:
+    cores = [path for path in siblings(folder) if role_of(path) == "core"]
+    if len(cores) == 1:
+        return cores[0]
+    if not cores:
+        raise InputError(f"{folder} holds no SMPS core file ({', '.join(_ENDINGS['core'])})")
+    raise InputError(f"{folder} holds several core files; name one of {_listing(cores)}")
+
+
+def _companion(folder: Path, stem: str, role: str) -> Path:
+    matches = [path for path in siblings(folder, stem) if role_of(path) == role]
+    matches = [path for path in matches if _unzipped(path).stem == stem] or matches
+    if len(matches) == 1:
+        return matches[0]
+    others = matches or [path for path in siblings(folder) if role_of(path) == role]
+    how = "as the first argument" if role == "core" else f"with {role}= or --{role}"
+    raise InputError(
+        f"found {'several' if matches else 'no'} {role} file{'s' * bool(matches)} for "
+        f"{folder / stem} ({', '.join(_ENDINGS[role])}); name one {how}"
+        + (f". The folder has {_listing(others)}" if others else "")
+    )
+
+
+def _listing(paths: list[Path]) -> str:
+    return ", ".join(path.name for path in paths[:12]) + (", ..." if len(paths) > 12 else "")

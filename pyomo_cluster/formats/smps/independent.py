@@ -1,0 +1,148 @@
+"""The tree of independent random elements: INDEP and BLOCKS sections."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.ranks import Ranks
+from .core import Core, Slot
+from .records import Record
+from .stages import Stages
+from .tree import Level, Subtrees, pick, uniforms
+
+OPERATIONS: dict[str, Callable] = {
+    "REPLACE": lambda _, new: new,
+    "ADD": np.add,
+    "MULTIPLY": np.multiply,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """A random vector that is revealed at `stage` and acts on `slots`.
+
+    Attributes:
+        law: "DISCRETE", "UNIFORM" or "NORMAL".
+        table: a discrete law's outcomes, (outcomes, slots); else the two ends of the interval,
+            or the mean and the variance, (2, 1).
+        probabilities: of a discrete law's outcomes.
+    """
+
+    record: Record
+    stage: int
+    slots: list[Slot]
+    operation: str
+    law: str
+    table: np.ndarray
+    probabilities: np.ndarray
+
+    def mean(self) -> np.ndarray:
+        if self.law != "DISCRETE":
+            return self.table[0] if self.law == "NORMAL" else self.table.mean(axis=0)
+        certain = (self.table == self.table[0]).all(axis=0)
+        return np.where(certain, self.table[0], self.probabilities @ self.table)
+
+    def quantiles(self, draws: np.ndarray) -> np.ndarray:
+        """The values, (..., slots), that uniform draws stand for."""
+        if self.law == "DISCRETE":
+            return self.table[pick(self.probabilities, draws)]
+        first, second = self.table
+        if self.law == "UNIFORM":
+            return first + (second - first) * draws[..., None]
+        from scipy.special import ndtri
+
+        return first + np.sqrt(second) * ndtri(np.maximum(draws[..., None], np.finfo(float).eps))
+
+
+class IndependentTree:
+    """Every node of a stage has the same branches: all joint outcomes, or fresh draws."""
+
+    def __init__(self, core: Core, stages: Stages, elements: list[Element]) -> None:
+        self._core, self._stages, self._elements = core, stages, elements
+        self._revealed = [[e for e in elements if e.stage == t] for t in range(1, stages.count)]
+
+    def root(self) -> Level:
+        return Level.root(*self._values(0, {}, 1))
+
+    def nodes(self, sample: Sequence[int]) -> list[int]:
+        branches = self._branches(sample)
+        return [math.prod(branches[: t + 1]) for t in range(len(branches))]
+
+    def subtrees(self, sample: Sequence[int], seed: int, ranks: Ranks) -> list[Subtrees]:
+        branches = self._branches(sample)
+        own = ranks.share(branches[0])
+        widths = [math.prod(branches[1 : t + 1]) for t in range(len(branches))]
+        needs = [widths[t] * len(self._revealed[t]) for t in range(len(sample))]
+        draws = np.split(uniforms(seed, own, sum(needs)), np.cumsum(needs)[:-1], axis=1)
+        known: dict[Element, np.ndarray] = {}
+        levels, conditional = [], np.ones((1, 1))
+        for t, (elements, width) in enumerate(zip(self._revealed, widths, strict=True)):
+            parents = np.arange(width) // branches[t]
+            known = {element: values[:, parents] for element, values in known.items()}
+            if t < len(sample):
+                table = draws[t].reshape(len(own), width, len(elements))
+                known |= {e: e.quantiles(table[..., k]) for k, e in enumerate(elements)}
+                chance = np.full((len(own), 1) if t == 0 else (1, width), 1 / branches[t])
+            else:
+                mine = np.arange(own.start, own.stop)[:, None]
+                chance = _enumerate(elements, np.arange(width)[None] if t else mine, known)
+            if t == 0:
+                probability = chance[:, 0]
+            else:
+                conditional = conditional[:, parents] * chance
+            levels.append(Level(parents, conditional, *self._values(t + 1, known, width)))
+        return [Subtrees(own, probability, levels)] if own else []
+
+    def _branches(self, sample: Sequence[int]) -> list[int]:
+        branches = list(sample)
+        for elements in self._revealed[len(sample) :]:
+            for element in elements:
+                if element.law != "DISCRETE":
+                    counts = ",".join(["10"] * element.stage) if element.stage > 1 else "1000"
+                    raise element.record.error(
+                        f"a {element.law} distribution has to be sampled; {how_to_sample(counts)}"
+                    )
+            branches.append(math.prod(len(element.table) for element in elements))
+        return branches
+
+    def _values(
+        self, stage: int, known: dict[Element, np.ndarray], width: int
+    ) -> tuple[list[Slot], np.ndarray]:
+        """A stage's random slots, and their values at each node."""
+        acts = [
+            (element, k, slot)
+            for element in self._elements
+            for k, slot in enumerate(element.slots)
+            if self._stages.of(slot) == stage
+        ]
+        place = {slot: r for r, slot in enumerate(dict.fromkeys(slot for *_, slot in acts))}
+        count = max((len(known[element]) for element, *_ in acts if element in known), default=1)
+        values = np.tile([self._core.value(slot) for slot in place], (count, width, 1))
+        for element, k, slot in acts:
+            new = known[element][..., k] if element in known else element.mean()[k]
+            values[..., place[slot]] = OPERATIONS[element.operation](values[..., place[slot]], new)
+        return list(place), values
+
+
+def how_to_sample(counts: str) -> str:
+    in_python = f"({counts.replace(',', ', ')})" if "," in counts else counts
+    return f"give a sample size, as in scenarios={in_python} or --scenarios {counts}"
+
+
+def _enumerate(
+    elements: list[Element], numbers: np.ndarray, known: dict[Element, np.ndarray]
+) -> np.ndarray:
+    """Put the joint outcomes of these numbers into `known`, and return their probabilities.
+
+    The last element varies fastest, and the numbers wrap around.
+    """
+    chance = np.ones(numbers.shape)
+    for element in reversed(elements):
+        numbers, outcome = np.divmod(numbers, len(element.table))
+        known[element] = element.table[outcome]
+        chance *= element.probabilities[outcome]
+    return chance

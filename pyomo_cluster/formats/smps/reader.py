@@ -1,0 +1,147 @@
+"""`read_smps`: find the files, parse them, check the size, and build this rank's scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...options import parse_options
+from ...problem import TwoStageProblem
+from ...support.files import PathLike
+from ...support.names import Names
+from ...support.ranks import Ranks
+from .assembly import Assembler
+from .companions import find_files
+from .core import Core, parse_core
+from .independent import how_to_sample
+from .records import parse_file
+from .stages import Stages, parse_time
+from .stoch import parse_stoch
+from .tree import spelled
+
+MAX_SCENARIOS = 2_000_000
+"""The most scenarios (leaves of the tree) that are enumerated without a sample size."""
+MAX_VARIABLES = 200_000_000
+"""The most scenario variables that one rank builds, sampled or not."""
+
+
+@dataclass(frozen=True, eq=False)
+class StagedNames(Names):
+    """Names, with the number of stages. Beyond two, a scenario's name stands for a subtree."""
+
+    stages: int = 2
+
+
+def read_smps(
+    core: PathLike,
+    time: PathLike | None = None,
+    stoch: PathLike | None = None,
+    scenarios: int | Sequence[int] | None = None,
+    seed: int = 0,
+    relax_integers: bool = False,
+    comm: Any = None,
+) -> TwoStageProblem:
+    """Read a stochastic program in SMPS format.
+
+    With more than two stages, each subtree below the root becomes one scenario of the result.
+
+    Args:
+        core: the core file, or else the stem or the folder of the three files.
+        time, stoch: by default the files beside the core that have its stem.
+        scenarios: None for the whole distribution, or the size of an independent sample with
+            equal weights. With more stages one number samples the second stage and keeps the
+            later ones whole, and a sequence gives the draws per node, stage by stage.
+        seed: fixes the sample, which does not depend on the number of ranks.
+        relax_integers: make integer variables continuous. Without it those of the first
+            stage are kept, and later ones are refused.
+        comm: an mpi4py communicator. Each rank then builds only its own scenarios.
+
+    Raises:
+        ValueError: with the file, the line and the cause, if the files cannot be used.
+    """
+    ranks = Ranks(comm)
+    with ranks.together():
+        options = parse_options({"seed": seed, "relax_integers": relax_integers})
+        core_path, time_path, stoch_path = find_files(core, time, stoch)
+        model = parse_file(core_path, parse_core)
+        stages = parse_file(time_path, partial(parse_time, core=model))
+        tree = parse_file(stoch_path, partial(parse_stoch, core=model, stages=stages))
+        sample = _sample_sizes(scenarios, stages)
+        subtrees = []
+        if stages.count > 1:
+            _check_size(stoch_path, tree.nodes(sample), sample, stages, ranks)
+            if not options.relax_integers:
+                _check_integers(core_path, model, stages)
+            subtrees = tree.subtrees(sample, options.seed, ranks)
+        assembler, root = Assembler(model, stages), tree.root()
+        columns, rows = assembler.names([root], 0)
+        inner = [assembler.names(each.levels, 1) for each in subtrees]
+        return TwoStageProblem(
+            assembler.first_stage(root, options.relax_integers),
+            [assembler.group(each) for each in subtrees],
+            constant=assembler.constant(root),
+            maximize=model.maximize,
+            names=StagedNames(
+                stages=stages.count,
+                columns=columns,
+                rows=rows,
+                scenarios=[each.names for each in subtrees],
+                scenario_columns=[names[0] for names in inner],
+                scenario_rows=[names[1] for names in inner],
+            ),
+            comm=comm,
+        )
+
+
+def _sample_sizes(scenarios: Any, stages: Stages) -> list[int]:
+    if scenarios is None:
+        return []
+    sizes = list(scenarios) if np.ndim(scenarios) == 1 else [scenarios]
+    if not sizes or not all(
+        isinstance(size, Real) and not isinstance(size, bool) and size % 1 == 0 and not size < 1
+        for size in sizes
+    ):
+        raise InputError(f"scenarios is {scenarios!r}; give a whole number, 1 or more")
+    if len(sizes) >= stages.count:
+        raise InputError(
+            f"scenarios has {len(sizes)} sample size(s), but the time file has only "
+            f"{stages.count - 1} period(s) after the first"
+        )
+    return [int(size) for size in sizes]
+
+
+def _check_size(
+    path: Path, nodes: list[int], sample: list[int], stages: Stages, ranks: Ranks
+) -> None:
+    advice = how_to_sample(",".join(["10"] * len(nodes)) if len(nodes) > 1 else "1000")
+    enumerated = nodes[-1] // nodes[len(sample) - 1] if sample else nodes[-1]
+    if enumerated > MAX_SCENARIOS:
+        raise InputError(
+            f"{path} describes {spelled(nodes[-1])} scenarios, and at most {MAX_SCENARIOS:,} "
+            f"are enumerated; {advice}"
+        )
+    sizes = np.bincount(stages.of_column, minlength=stages.count)[1:].tolist()
+    variables = sum(count * max(size, 1) for count, size in zip(nodes, sizes, strict=True))
+    if variables > MAX_VARIABLES * min(ranks.size, nodes[0]):
+        raise InputError(
+            f"the {spelled(nodes[-1])} scenarios of {path} have {spelled(variables)} variables, "
+            f"and one process builds at most {MAX_VARIABLES:,}; run on more MPI ranks, or "
+            + ("take a smaller sample" if sample else advice)
+        )
+
+
+def _check_integers(path: Path, core: Core, stages: Stages) -> None:
+    for j in sorted(core.integers):
+        if stages.of_column[j] > 0:
+            raise InputError(
+                f"{path}: {list(core.columns)[j]} is an integer variable of period "
+                f"{stages.name(stages.of_column[j])}, and only first-stage integers can be kept; "
+                "solve the relaxation with relax_integers=True or --relax-integers"
+            )

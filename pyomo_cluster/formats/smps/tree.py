@@ -1,0 +1,77 @@
+"""What a distribution gives the assembly: the subtrees below the root, as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...support.ranks import Ranks
+from .core import Slot
+
+AVERAGED = ("cost", "offset")
+"""Kinds of slots that may be revealed after their stage, since only their mean then matters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The K nodes that each of S subtrees has at one stage. S is 1 for what they all share.
+
+    Attributes:
+        parents: each node's parent among the previous level's nodes, (K,).
+        conditional: each node's probability, given its subtree, (S, K).
+        slots: the R numbers of this stage that the stoch file sets.
+        values: their values, (S, K, R).
+    """
+
+    parents: np.ndarray
+    conditional: np.ndarray
+    slots: Sequence[Slot]
+    values: np.ndarray
+
+    @classmethod
+    def root(cls, slots: Sequence[Slot], values: np.ndarray) -> Level:
+        return cls(np.zeros(1, dtype=int), np.ones((1, 1)), slots, values.reshape(1, 1, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Subtrees:
+    """Subtrees of one shape, with a `Level` for each stage after the first."""
+
+    names: Sequence[Any]
+    probability: np.ndarray
+    levels: list[Level]
+
+
+class Distribution(Protocol):
+    """A scenario tree. `sample` holds the number of draws per node for its first few stages."""
+
+    def root(self) -> Level:
+        """The first stage's data."""
+
+    def nodes(self, sample: Sequence[int]) -> list[int]:
+        """The number of nodes at each stage after the first, found without building them."""
+
+    def subtrees(self, sample: Sequence[int], seed: int, ranks: Ranks) -> list[Subtrees]:
+        """This rank's share of the tree."""
+
+
+def uniforms(seed: int, own: range, width: int) -> np.ndarray:
+    """The rows `own` of an endless table of uniform draws, so that no rank draws another's."""
+    bits = np.random.PCG64(seed)
+    bits.advance(own.start * width)
+    return np.random.Generator(bits).random((len(own), width))
+
+
+def pick(probabilities: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """The outcome that each uniform draw selects; never one of probability zero."""
+    cumulative = np.cumsum(probabilities)
+    return np.searchsorted(cumulative / cumulative[-1], draws, side="right")
+
+
+def spelled(count: int) -> str:
+    """A count for a message. It may be too large for a float."""
+    return f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"

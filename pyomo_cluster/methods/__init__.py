@@ -1,0 +1,1 @@
+"""The algorithms. Each is a function `(problem, run) -> Outcome`."""

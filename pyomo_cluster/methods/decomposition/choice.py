@@ -1,0 +1,47 @@
+"""Where adaptive partitions beat the interior-point method. `benchmarks.decomposition` measures it.
+
+A tiny recourse problem has few dual vertices, which bounds both the bases to try and the
+master. What is left per scenario is a few array operations, against a factorisation.
+"""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+import numpy as np
+
+from ...options import Options
+from ...problem import TwoStageProblem
+from ...run import Run
+from .blocks import obstacle
+
+FEWEST_SCENARIOS = 50_000
+MOST_ROWS = 7
+MOST_COLUMNS = 20
+"""Of a scenario, and of the first stage."""
+
+_COMMON_OPTIONS = ("tol", "max_iter", "time_limit", "threads", "seed", "relax_integers")
+
+
+def prefers_partition(problem: TwoStageProblem, run: Run) -> bool:
+    """Whether method "auto" should be "partition". Every rank gives the same answer."""
+    options = run.options
+    changed = {f.name for f in fields(Options) if getattr(options, f.name) != f.default}
+    if changed - {"refinement", *_COMMON_OPTIONS}:
+        return False
+    if "refinement" in changed:
+        return True
+    # The master is serial and grows with the ranks, whereas the interior-point method scales.
+    if run.ranks.size > 1 or problem.n_linking or len(problem.groups) != 1:
+        return False
+    (group,) = problem.groups
+    sides = (group.lower, group.upper, group.row_lower, group.row_upper)
+    return (
+        group.n_scenarios >= FEWEST_SCENARIOS
+        and group.n_rows <= MOST_ROWS
+        and max(group.n_columns, problem.first.n_columns) <= MOST_COLUMNS
+        and (group.technology.shared or group.n_columns == 1)
+        and len(group.lower) == len(group.upper) == 1
+        and all((np.isinf(side) == np.isinf(side[0])).all() for side in sides)
+        and not obstacle(problem)
+    )

@@ -1,0 +1,219 @@
+"""What the three methods share: bounds, the log, limits, a bounded start, and the ending."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ...checks.certificates import describe_conflict, infeasibility_proof
+from ...checks.optimality import objective_size
+from ...problem import TwoStageProblem
+from ...run import Run
+from ...solution import Iteration, Point, Status
+from ..highs import SimplexFailure
+from ..outcome import Outcome
+from .blocks import relabel, split_into_blocks
+from .evaluator import Evaluation, Evaluator, Verdict
+from .master import Partition, PartitionMaster, Relaxation
+
+DEFAULT_ITERATIONS = 10_000
+
+_GAP_SHARE = 0.5
+"""The share of `tol` that the gap may use. The rest is left for rounding."""
+
+Duals = tuple[np.ndarray, np.ndarray, list[np.ndarray]]
+"""The duals of the first stage's rows, of the linking rows, and of each block's scenarios."""
+
+_thread_pools = cache(ThreadpoolController)
+
+
+class Search:
+    """The state of one decomposition. Every method is collective.
+
+    Attributes:
+        best: the evaluation of least cost, or while none is feasible, of least violation.
+        bound: the greatest lower bound, without the objective's constant.
+        duals: makes the duals of the last master, which prove the bound or infeasibility.
+    """
+
+    def __init__(self, problem: TwoStageProblem, run: Run, method: str) -> None:
+        self.problem, self.run = problem, run
+        self.blocks = split_into_blocks(problem, method, run.ranks)
+        self.evaluator = Evaluator(problem, self.blocks, run)
+        self.master = PartitionMaster(problem, self.blocks, run)
+        self.best: Evaluation | None = None
+        self.bound = -np.inf
+        self.duals: Callable[[], Duals] | None = None
+        self.history: list[Iteration] = []
+
+    @property
+    def cost(self) -> float:
+        """The least upper bound, without the objective's constant."""
+        return self.best.value if self.best and self.best.verdict <= Verdict.FEASIBLE else np.inf
+
+    @property
+    def gap(self) -> float:
+        if not np.isfinite(self.cost):
+            return np.inf
+        constant = self.problem.constant
+        return max(self.cost - self.bound, 0.0) / objective_size(self.cost + constant, constant)
+
+    @property
+    def converged(self) -> bool:
+        return self.gap <= _GAP_SHARE * self.run.options.tol
+
+    def coarsest(self) -> Partition:
+        return [np.zeros(len(block.weight), dtype=np.int64) for block in self.blocks]
+
+    def limit_reached(self) -> Status | None:
+        limit = self.run.options.max_iter
+        if len(self.history) >= (DEFAULT_ITERATIONS if limit is None else limit):
+            return Status.ITERATION_LIMIT
+        return self.run.limit_reached()
+
+    def relax(self, partition: Partition) -> Relaxation:
+        """Solve the partition's master, refined until no false ray makes it unbounded."""
+        while True:
+            relaxation = self.master.solve(partition)
+            self.bound = max(self.bound, relaxation.bound)
+            self.adopt_duals(relaxation)
+            if relaxation.status is not Status.UNBOUNDED:
+                return relaxation
+            far = self.evaluator.evaluate(relaxation.x, relaxation.multipliers.linking, True)
+            finer = refined(partition, far)
+            if far.verdict is Verdict.UNBOUNDED or not self.is_finer(finer, partition):
+                return relaxation
+            partition = finer
+
+    def adopt_duals(self, relaxation: Relaxation) -> None:
+        if relaxation.status in (Status.OPTIMAL, Status.INFEASIBLE):
+            found = relaxation.multipliers
+            self.duals = lambda: (found.first, found.linking, found.by_scenario(self.blocks))
+
+    def is_finer(self, new: Partition, old: Partition) -> bool:
+        more = any(a.max() > b.max() for a, b in zip(new, old, strict=True))
+        return bool(self.run.ranks.max(float(more)))
+
+    def evaluate(self, x: np.ndarray, linking_duals: np.ndarray) -> Evaluation:
+        """Evaluate x, and keep it if it is the best so far."""
+        found = self.evaluator.evaluate(x, linking_duals)
+        if self.best is None or found.merit < self.best.merit:
+            self.best = found
+        return found
+
+    def record(self, count: int, counted: str) -> None:
+        """Add an iteration to the history and the log. It has `count` components or cuts."""
+        if not self.history:
+            self.run.say(
+                f"{'iter':>5} {'lower bound':>17} {'upper bound':>17} {'gap':>8} {counted:>10} "
+                f"{'LPs':>9} {'seconds':>8}"
+            )
+        constant = self.problem.constant
+        line = Iteration(
+            number=len(self.history) + 1,
+            objective=self.cost + constant,
+            bound=float(self.bound + constant),
+            gap=float(self.gap),
+            clusters=count if counted == "components" else None,
+            seconds=self.run.seconds,
+        )
+        self.history.append(line)
+        self.run.say(
+            f"{line.number:5d} {line.bound:17.9e} {line.objective:17.9e} {line.gap:8.1e} "
+            f"{count:10,d} {self.evaluator.programs():9,d} {line.seconds:8.2f}"
+        )
+
+    def ending(self) -> Status:
+        """The status when the bounds have met, or nothing is left to refine or to cut."""
+        if self.gap <= self.run.options.tol:
+            return Status.OPTIMAL
+        raise SimplexFailure(f"rounding errors keep the relative gap at {self.gap:.1e}")
+
+    def point(self) -> Point:
+        """The best x and y, with the last master's duals. What is not known is NaN."""
+        first, groups = self.problem.first, self.problem.groups
+        point = Point(
+            np.full(first.n_columns, np.nan) if self.best is None else self.best.x,
+            [np.full((g.n_scenarios, g.n_columns), np.nan) for g in groups],
+            np.full(first.n_rows, np.nan),
+            [np.full((g.n_scenarios, g.n_rows), np.nan) for g in groups],
+            np.full(self.problem.n_linking, np.nan),
+        )
+        if self.best is not None:
+            for block, y, found in zip(self.blocks, self.best.y, self.best.blocks, strict=True):
+                point.y[block.group][block.scenarios] = y
+                point.y[block.group][block.scenarios[found.infeasible]] = np.nan
+        if self.duals is not None:
+            point.first_duals[:], point.linking_duals[:], by_block = self.duals()
+            for block, duals in zip(self.blocks, by_block, strict=True):
+                point.scenario_duals[block.group][block.scenarios] = duals
+        return point
+
+
+def refined(components: Partition, evaluation: Evaluation) -> Partition:
+    """Algorithm 2 of Song and Luedtke (2015): split each component by its duals and rays."""
+    pairs = zip(components, evaluation.blocks, strict=True)
+    return [relabel(labels, found.labels) for labels, found in pairs]
+
+
+def decompose(
+    problem: TwoStageProblem, run: Run, method: str, iterate: Callable[[Search], Status]
+) -> Outcome:
+    """Run a method's loop, and prove its ending where it finds no optimum."""
+    search = Search(problem, run, method)
+    message = ""
+    try:
+        # The dense products here are too small to share: BLAS threads would only wait.
+        with run.ranks.together(), _thread_pools().limit(limits=1, user_api="blas"):
+            status = iterate(search)
+    except SimplexFailure as failure:
+        status, message = Status.NUMERICAL_ERROR, f"{failure}; try method='ipm'"
+    outcome = Outcome(status, search.point(), message)
+    if status is Status.INFEASIBLE:
+        outcome = _infeasible(problem, run, search.point())
+    elif status is Status.UNBOUNDED and problem.first.integer.any():
+        outcome = _unbounded_with_integers(problem, run, method, iterate)
+    elif status is Status.UNBOUNDED:
+        outcome = _diagnosed(problem, run)
+    return replace(outcome, iterations=len(search.history), history=search.history, kkt=None)
+
+
+def _infeasible(problem: TwoStageProblem, run: Run, point: Point) -> Outcome:
+    if problem.first.integer.any():
+        message = "no first stage with whole values of its integer variables is feasible"
+        return Outcome(Status.INFEASIBLE, None, message)
+    proof = infeasibility_proof(problem, point, run.ranks)
+    if proof is None:
+        return _diagnosed(problem, run)
+    message = describe_conflict(problem, proof, run.ranks)
+    return Outcome(Status.INFEASIBLE, None, message, certificate=proof)
+
+
+def _diagnosed(problem: TwoStageProblem, run: Run) -> Outcome:
+    from ..ipm.diagnosis import diagnose
+
+    run.say("The master has no optimum; the interior-point method looks for a certificate")
+    message = "the master has no optimum, but no certificate bears that out; try method='ipm'"
+    return diagnose(problem, run) or Outcome(
+        run.limit_reached() or Status.NUMERICAL_ERROR, None, message
+    )
+
+
+def _unbounded_with_integers(
+    problem: TwoStageProblem, run: Run, method: str, iterate: Callable[[Search], Status]
+) -> Outcome:
+    """With rational data, an unbounded relaxation and one integer point make it unbounded."""
+    relaxed = _diagnosed(replace(problem, first=replace(problem.first, integer=None)), run)
+    if relaxed.status is not Status.UNBOUNDED:
+        return relaxed
+    run.say("The relaxation is unbounded; looking for a feasible point with whole values")
+    first = replace(problem.first, cost=0.0 * problem.first.cost)
+    groups = [replace(group, cost=0.0) for group in problem.groups]
+    found = decompose(replace(problem, first=first, groups=groups), run, method, iterate)
+    if found.status is not Status.OPTIMAL:
+        return found
+    return replace(relaxed, point=found.point, measurement=None)

@@ -1,0 +1,108 @@
+"""Algorithm IP-CLUSTER of Zavala (2013): steps straight from the compressed system."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.block import from_lanes
+from ...kkt.cluster import Cluster
+from ...kkt.system import KKTSystem
+from ...run import Run
+from .iterate import Progress
+from .mehrotra import Step, StepRule, predictor_corrector
+from .newton import Newton
+
+_MERIT_RATIO = 0.95
+"""Zavala's eta: the share of the merit function that an accepted step may leave."""
+
+_GROWTH_STEPS = 6
+"""The cluster count reaches the scenario count in this many equal steps."""
+
+_DEFAULT_COMPRESSION = 0.75
+
+
+class Compressed(Cluster):
+    """Solves with Zbar in place of Z, which is system (15).
+
+    `residual` is the norm of (21) for the last solve, and `predicted` that for the step that
+    the clusters were made from.
+    """
+
+    name = "cluster"
+    default_features = "previous_step"
+    refinable = False
+    matches_stiffness = False
+
+    def __init__(self, system: KKTSystem, run: Run) -> None:
+        super().__init__(system, run)
+        self.fewest = self.kept
+        self.residual = self.predicted = 0.0
+        self._built = 0
+        self._starting = True
+
+    def restart(self, exact: bool) -> None:
+        """Prepare for a new starting point; after a stall, `exact` keeps every scenario."""
+        self._starting = True
+        self.fewest = self.system.scenarios if exact else self.fewest
+
+    def first_count(self) -> int:
+        return max(1, round((1.0 - _DEFAULT_COMPRESSION) * self.system.scenarios))
+
+    def start_iteration(self) -> None:
+        super().start_iteration()
+        self.kept, self._built = self.fewest, 0
+
+    def grow(self) -> bool:
+        total = self.system.scenarios
+        if self.kept >= total:
+            return False
+        self.kept = min(total, self.kept + math.ceil((total - self.fewest) / _GROWTH_STEPS))
+        return True
+
+    def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
+        if self._starting:
+            # No test guards the starting point, so it is solved for in full.
+            self._starting = False
+            return super().solve_first_stage(rhs, tolerance)
+        if self._built != self.kept:
+            with self.run.phase("preconditioner"):
+                self.build(rhs)
+            self._built = self.kept
+            self.predicted = float(np.linalg.norm(self._perturbation(self.previous_step)))
+        step = self.precondition(rhs)
+        self.residual = float(np.linalg.norm(self.schur_product(step) - rhs))
+        # With every scenario kept the step is exact, and may be refined like any other.
+        self.refinable = self.kept >= self.system.scenarios
+        return step
+
+    def _perturbation(self, direction: np.ndarray) -> np.ndarray:
+        """(Z - Zbar) direction."""
+        total = np.zeros(len(direction))
+        for family, selection in zip(self.families, self.selections, strict=True):
+            if family.block is not None:
+                block = self.system.blocks[family.block]
+                excess = block.weights - selection.stand_in_weights(family)
+                pulls = self.factors[family.block].pulls(direction)
+                total[block.data.border] += excess @ from_lanes(pulls, block.scenarios)
+        return self.system.ranks.sum(total)
+
+
+def inexact_step(
+    newton: Newton, solver: Compressed, progress: Progress, least_mu: float, tested: bool
+) -> Step:
+    """Steps 3 to 7: add clusters until the step lowers the merit (36) and its residual is small."""
+    infeasibility = progress.primal_residual + progress.dual_residual
+    merit = infeasibility + progress.mu
+    while True:
+        step = predictor_corrector(
+            newton, progress, StepRule(equal_lengths=True, least_mu=least_mu)
+        )
+        length = step.primal
+        mu = progress.mu + step.direction.change(length, length) / newton.iterate.pairs
+        trial = (1.0 - length) * infeasibility + length * solver.residual + mu
+        good = trial <= _MERIT_RATIO * merit and solver.residual <= min(0.5, merit) * merit
+        if good or not tested or not solver.grow():
+            return replace(step, residual=solver.residual, predicted=solver.predicted)

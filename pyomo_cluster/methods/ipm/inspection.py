@@ -1,0 +1,38 @@
+"""Dense views of a running solve, for studying preconditioners on small problems."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...kkt.preconditioned import Preconditioned
+from ...options import parse_options
+from ...problem import TwoStageProblem, as_minimization
+from ...run import Run
+from ...support.ranks import Ranks
+from .core import ATTEMPTS, prepared
+
+
+def schur_complements(
+    problem: TwoStageProblem, iterations: Sequence[int], **options: Any
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The Schur complement and its preconditioner at each of `iterations` that the solve reaches.
+
+    Both are scaled, and ordered as the first stage's variables, its rows and the linking rows.
+    """
+    pairs = []
+    run = Run(parse_options(options), Ranks(problem.comm))
+    with prepared(as_minimization(problem), run) as method:
+        solver = method.solver
+        if not isinstance(solver, Preconditioned):
+            raise ValueError(f"kkt='{solver.name}' has no preconditioner")
+        identity = np.eye(method.scaled.root.size)
+        for number, (progress, _) in enumerate(method.steps(ATTEMPTS[0])):
+            if number in iterations:
+                exact = np.array([solver.schur_product(unit) for unit in identity])
+                pairs.append((exact, np.linalg.inv([solver.precondition(e) for e in identity])))
+            if number >= max(iterations) or method.judge.converged(progress):
+                break
+    return pairs

@@ -1,0 +1,125 @@
+"""Newton directions: regularisation, the accuracy that they need, and refinement."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...kernels.factors import Shifts
+from ...kkt.krylov import Gmres
+from ...kkt.protocol import KKTSolver
+from ...kkt.system import Sizes
+from ...run import Run
+from .iterate import Direction, Iterate, Progress
+
+_SHARE_OF_INFEASIBILITY, _SHARE_OF_MU, _FINEST = 1e-3, 5e-2, 1e-14
+"""A direction's residual becomes infeasibility. It is harmless well below either of these."""
+
+_KEPT_SHIFT = 1e-4
+"""The share of the shifts that refinement leaves in, since the true matrix may be singular."""
+
+_LOWER, _RAISE = 0.03, 30.0
+_LEAST_SHIFT, _MOST_SHIFT = 1e-18, 1e-7
+_ROUNDING = 4.0
+"""An error this many times what the shifts explain is put down to rounding."""
+
+_HOPELESS = 100.0
+"""With rounding errors this many times the tolerance, factoring again beats refining."""
+
+_REFINEMENTS, _REFINEMENT_TOLERANCE = 3, 1e-2
+
+
+class Newton:
+    """Solves for directions with a strategy.
+
+    The factors are of a regularised matrix, which makes each step a proximal one. Where the
+    error that leaves would hold the method back, GMRES refines the step towards the true one,
+    and the regularisation is adapted for the next iteration.
+    """
+
+    def __init__(self, iterate: Iterate, solver: KKTSolver, run: Run) -> None:
+        self.iterate, self.solver, self._run = iterate, solver, run
+        self.tolerance = 0.0
+        self.restart(Shifts(0.0, 0.0))
+
+    def restart(self, shifts: Shifts) -> None:
+        """Begin a run of iterations, with this regularisation."""
+        self.shifts = self._next_shifts = shifts
+        self._infeasibility = np.inf
+        self._doubtful = False
+
+    def factor(self, progress: Progress) -> None:
+        infeasibility = max(progress.primal_residual, progress.dual_residual)
+        self._infeasibility = min(self._infeasibility, infeasibility)
+        harmless = _SHARE_OF_MU * min(progress.mu, 1.0)
+        self.tolerance = max(_SHARE_OF_INFEASIBILITY * self._infeasibility, harmless, _FINEST)
+        self._factor()
+        self._may_factor_again = True
+
+    def _factor(self) -> None:
+        self.shifts, self._may_factor_again = self._next_shifts, False
+        with self._run.phase("factor"):
+            self.solver.factor(self.shifts)
+
+    def direction(
+        self,
+        kind: int,
+        target: float,
+        previous: Direction | None = None,
+        lengths: tuple[float, float] = (1.0, 1.0),
+        check: bool = False,
+    ) -> Direction:
+        """The direction of `steps.right_hand_side`.
+
+        Its error is measured if `check` says so, or if the last one measured was too large.
+        """
+        iterate = self.iterate
+        step = iterate.prepare(kind, target, previous, lengths)
+        with self._run.phase("solve"):
+            self.solver.solve(iterate.rhs, step.u, self.tolerance)
+        if self.solver.refinable and (check or self._doubtful):
+            with self._run.phase("refine"):
+                self._refine(iterate.rhs, step.u)
+        return iterate.complete(step)
+
+    def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        system = self.iterate.system
+        shifts = Shifts(*(_KEPT_SHIFT * shift for shift in self.shifts))
+        sizes = system.residual(rhs, solution, shifts)
+        error = sizes.residual
+        self._doubtful = error > self.tolerance
+        if not self._doubtful:
+            return
+        raised = self._adapt_shifts(sizes)
+        if raised and error > _HOPELESS * self.tolerance and self._may_factor_again:
+            self._factor()
+            self.solver.solve(rhs, solution, self.tolerance)
+            self._refine(rhs, solution)
+            return
+
+        def precondition(vector: np.ndarray) -> np.ndarray:
+            out = system.vector()
+            self.solver.solve(vector, out, _REFINEMENT_TOLERANCE)
+            return out
+
+        residual = system.vector()
+        system.residual(rhs, solution, shifts, residual)
+        gmres = Gmres(lambda vector: system.multiply(vector, shifts), precondition, system.dot)
+        goal = gmres.norm(residual) * self.tolerance / error / 2
+        refined = gmres.solve(residual, goal, _REFINEMENTS, patience=2).solution
+        refined += solution
+        if system.residual(rhs, refined, shifts).residual < error:
+            solution[:] = refined
+
+    def _adapt_shifts(self, sizes: Sizes) -> bool:
+        """Lower a shift that causes the error, or raise both if rounding does. True if raised."""
+        now, planned = np.array(self.shifts), np.array(self._next_shifts)
+        caused = now * (sizes.primal, sizes.dual)
+        if sizes.residual <= _ROUNDING * caused.max():
+            lowered = np.minimum(planned, np.maximum(_LOWER * now, _LEAST_SHIFT))
+            planned = np.where(caused > self.tolerance, lowered, planned)
+        else:
+            affordable = np.minimum(sizes.residual / self.tolerance, self.tolerance / caused / 2)
+            raised = now * np.fmax(affordable, _RAISE)
+            planned = np.maximum(planned, np.minimum(raised, _MOST_SHIFT))
+        self._next_shifts = Shifts(*map(float, planned))
+        return bool((planned > now).any())

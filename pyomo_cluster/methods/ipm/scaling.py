@@ -1,0 +1,145 @@
+"""Scale factors, shared by the scenarios of a group, and powers of two so that they are exact.
+
+First the logarithms of all magnitudes are brought near zero in the least-squares sense (Curtis
+and Reid, 1972), with bounds and costs taking a small part, so that the user's choice of units
+hardly matters. Then a few passes of Ruiz (2001) bring each row's and column's largest entry
+near one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...support.ranks import Ranks
+from .stages import Stage
+
+_MEAN_PASSES, _RUIZ_PASSES = 12, 3
+_SAMPLE = 2000
+_ANCHOR = 0.3
+"""The weight of a bound or a cost beside that of a matrix entry."""
+_JUNK_OCTAVES = -36.0
+"""Magnitudes this far below one, and below the largest of their kind, are rounding errors."""
+_REMOTE_OCTAVES = 26.0
+"""Bounds this large that zero satisfies stand for infinity, and say nothing of the scale."""
+_MOST_PULL = 8.0
+"""The octaves by which one magnitude may pull on a factor in one pass."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """x = primal * node * scaled x, and a row's dual is dual * node * its scaled dual.
+
+    `nodes` has one array per stage, the first stage's first.
+    """
+
+    nodes: list[np.ndarray]
+    primal: float
+    dual: float
+
+
+def scaling_of(stages: list[Stage], ranks: Ranks) -> Scaling:
+    """Collective; all ranks get the same factors for the first stage."""
+    graph = _Magnitudes(stages, ranks)
+    scale = np.zeros(graph.size)
+    for _ in range(_MEAN_PASSES):
+        primal, dual = graph.centres(scale)
+        for nodes in (~graph.is_column, graph.is_column):
+            scale[nodes] -= graph.mean_excess(scale, primal, dual)[nodes]
+    for _ in range(_RUIZ_PASSES):
+        scale -= graph.largest(scale) / 2
+    scale = np.round(scale)
+    primal, dual = graph.centres(scale)
+    factors = np.split(2.0**scale, graph.starts[1:-1])
+    return Scaling(factors, 2.0 ** round(primal), 2.0 ** round(dual))
+
+
+def _octaves(values: np.ndarray) -> np.ndarray:
+    """log2 of each column's largest magnitude; NaN where that is zero."""
+    size = np.maximum(values.max(axis=0), -values.min(axis=0))
+    return np.log2(np.where(size > 0, size, np.nan))
+
+
+def _telling(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Some scenarios' bounds, with zeros for the infinite and the remote ones."""
+    lower, upper = (side[:: 1 + len(side) // _SAMPLE] for side in (lower, upper))
+    remote = 2.0**_REMOTE_OCTAVES
+    return np.where(lower > -remote, lower, 0.0), np.where(upper < remote, upper, 0.0)
+
+
+class _Magnitudes:
+    """All stages as one graph of logarithms, in which a group counts by its total weight."""
+
+    def __init__(self, stages: list[Stage], ranks: Ranks) -> None:
+        self._ranks, self._shared = ranks, stages[0].size
+        self.starts = np.cumsum([0, *(stage.size for stage in stages)])
+        self.size = int(self.starts[-1])
+        self.is_column = np.concatenate([np.arange(s.size) < s.columns for s in stages])
+        entries, bounds, costs, curvatures = [], [], [], []
+        for k, (stage, start) in enumerate(zip(stages, self.starts, strict=False)):
+            # Every rank holds the first stage, so each counts its share of it.
+            weight = stage.weight.sum() if k else 1.0 / ranks.size
+            node = np.r_[start + np.arange(stage.size), np.arange(self._shared)]
+            columns, rows = node[: stage.columns], node[stage.columns : stage.size]
+            for edges in stage.edges:
+                if not edges.quadratic:
+                    entries.append((weight, edges.values, node[edges.low], node[edges.high]))
+            bounds += [(weight, side, columns) for side in _telling(*stage.bounds)]
+            bounds += [(weight, side, rows) for side in _telling(*stage.row_bounds)]
+            costs.append((weight, stage.cost, columns))
+            curvatures.append((weight, stage.curvature, columns))
+        self._entries, self._bounds = _joined(entries, ranks), _joined(bounds, ranks)
+        self._costs, self._curvatures = _joined(costs, ranks), _joined(curvatures, ranks)
+
+    def _scaled_bounds(self, scale: np.ndarray) -> np.ndarray:
+        _, octaves, node = self._bounds
+        return octaves + np.where(self.is_column[node], -scale[node], scale[node])
+
+    def centres(self, scale: np.ndarray) -> tuple[float, float]:
+        """The typical octave of the scaled bounds, and of the scaled gradient."""
+        primal = self._centre(self._bounds[0], self._scaled_bounds(scale))
+        (w1, cost, i), (w2, curvature, j) = self._costs, self._curvatures
+        gradient = np.r_[cost + scale[i], curvature + 2 * scale[j] + primal]
+        return primal, self._centre(np.r_[w1, w2], gradient)
+
+    def _centre(self, weight: np.ndarray, octaves: np.ndarray) -> float:
+        """The weighted median, from a histogram so that ranks can add theirs up."""
+        bins = np.clip(np.round(octaves * 4).astype(int) + 512, 0, 1023)
+        mass = np.cumsum(self._ranks.sum(np.bincount(bins, weight, 1024)))
+        return (np.searchsorted(mass, mass[-1] * 0.5001) - 512) / 4 if mass[-1] else 0.0
+
+    def mean_excess(self, scale: np.ndarray, primal: float, dual: float) -> np.ndarray:
+        """By node, the weighted mean octave of what its factor multiplies."""
+        weight, octaves, low, high = self._entries
+        excess = octaves + scale[low] + scale[high]
+        (w1, _, i), (w2, cost, j) = self._bounds, self._costs
+        bound = np.where(self.is_column[i], -1.0, 1.0) * (self._scaled_bounds(scale) - primal)
+        w3, curvature, k = self._curvatures
+        nodes = np.concatenate([low, high, i, j, k])
+        weights = np.concatenate([weight, weight, *(_ANCHOR * w for w in (w1, w2, w3))])
+        bent = (curvature + 2 * scale[k] + primal - dual) / 2
+        values = np.concatenate([excess, excess, bound, cost + scale[j] - dual, bent])
+        np.clip(values, -_MOST_PULL, _MOST_PULL, out=values)
+        sums = np.array([np.bincount(nodes, w, self.size) for w in (weights * values, weights)])
+        sums[:, : self._shared] = self._ranks.sum(sums[:, : self._shared])
+        return sums[0] / np.maximum(sums[1], 1e-300)
+
+    def largest(self, scale: np.ndarray) -> np.ndarray:
+        """By node, the octave of its largest scaled entry; zero if it has none."""
+        _, octaves, low, high = self._entries
+        excess = octaves + scale[low] + scale[high]
+        largest = np.full(self.size, -np.inf)
+        np.maximum.at(largest, low, excess)
+        np.maximum.at(largest, high, excess)
+        largest[: self._shared] = self._ranks.max(largest[: self._shared])
+        return np.where(np.isfinite(largest), largest, 0.0)
+
+
+def _joined(parts: list[tuple], ranks: Ranks) -> tuple[np.ndarray, ...]:
+    """From (weight, values, nodes...) to arrays of weights, octaves and nodes, without zeros."""
+    arrays = [(np.full(v.shape[1], w), _octaves(v), *nodes) for w, v, *nodes in parts]
+    joined = [np.concatenate(each) for each in zip(*arrays, strict=True)]
+    largest = ranks.max(float(np.nanmax(joined[1], initial=-np.inf)))
+    keep = joined[1] > _JUNK_OCTAVES + min(largest, 0.0)
+    return tuple(array[keep] for array in joined)

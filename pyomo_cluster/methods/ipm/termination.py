@@ -1,0 +1,103 @@
+"""When to stop: at a point that is optimal on the original data, or when progress has ended."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...checks.optimality import Measurement, measure, objective_size
+from ...kernels.team import Team
+from ...run import Run
+from ...solution import Point
+from .iterate import Progress
+from .scaled import ScaledProblem
+
+_PATIENCE = 10
+_WORTHWHILE = 0.9
+_DIVERGED = 1e8
+_MU_MARGIN = 0.03
+_CHEAP_NODES = 1000
+_POLISH = 1e-3
+"""A problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, since it costs nothing."""
+
+
+class Judge:
+    """Follows the iterates, keeps the best, and says when one is optimal.
+
+    The scaled residuals only decide when the original data are worth consulting.
+    """
+
+    def __init__(self, scaled: ScaledProblem, u: np.ndarray, run: Run, team: Team) -> None:
+        self._scaled, self._u, self._run, self._team = scaled, u, run, team
+        self._tol = run.options.tol
+        self._best, self._best_error = np.empty_like(u), np.inf
+        self.optimum: tuple[Point, Measurement] | None = None
+        nodes = run.ranks.sum(float(sum(b.scenarios * b.size for b in scaled.blocks)))
+        self._polish = nodes + scaled.root.size <= _CHEAP_NODES
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the progress so far, but not the best iterate."""
+        self._records, self._idle = np.full(3, np.inf), 0
+
+    def errors(self, progress: Progress) -> tuple[float, float, float, float]:
+        """The objective, and the relative primal residual, dual residual and gap."""
+        unit, constant = self._scaled.objective_unit, self._scaled.problem.constant
+        objective = progress.objective * unit + constant
+        size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
+        return (
+            objective,
+            progress.primal_residual / (1.0 + 1e-2 * progress.largest_variable),
+            progress.dual_residual / (1.0 + 1e-2 * progress.largest_dual),
+            (progress.complementarity + progress.error) * unit / size,
+        )
+
+    def least_mu(self, progress: Progress, pairs: float) -> float:
+        """Below this, a smaller mu would only ruin the conditioning."""
+        gap = self.errors(progress)[3]
+        goal = self._tol * (_POLISH if self._polish else 1.0) * _MU_MARGIN
+        return goal / max(gap, 1e-300) * (progress.complementarity + progress.error) / pairs
+
+    def converged(self, progress: Progress) -> bool:
+        """Take in a new iterate. Collective."""
+        error = float(np.max(self.errors(progress)[1:]))
+        halved = error < self._best_error / 2
+        if error < self._best_error:
+            self._team.by_rows(len(self._u), lambda s: np.copyto(self._best[s], self._u[s]))
+            self._best_error = error
+        if error <= self._tol:
+            self._verify(self._u)
+        measures = np.array([progress.primal_residual, progress.dual_residual, progress.mu])
+        gained = (measures < _WORTHWHILE * self._records) & (measures > (1e-13, 1e-13, 1e-20))
+        self._records[gained] = measures[gained]
+        self._idle = 0 if gained.any() else self._idle + 1
+        go_on = self._polish and halved and error > _POLISH * self._tol
+        return self.optimum is not None and not go_on
+
+    def stalled(self, progress: Progress, *, wary: bool) -> bool:
+        """Whether the iterates have stopped improving, or, if `wary`, are running away.
+
+        Once no ray has been found, running away may be the way to a remote bound.
+        """
+        size = max(progress.largest_variable, progress.largest_dual)
+        runaway = wary and size > _DIVERGED and progress.mu > _DIVERGED**0.5 * self._records[2]
+        return self._idle >= _PATIENCE or runaway or not np.isfinite(progress.error + progress.mu)
+
+    def settle(self) -> bool:
+        """Whether the best iterate is optimal after all, by the original data alone."""
+        if self.optimum is None and np.isfinite(self._best_error):
+            self._verify(self._best)
+        return self.optimum is not None
+
+    def best(self) -> Point | None:
+        return self._scaled.point(self._best) if np.isfinite(self._best_error) else None
+
+    def _verify(self, u: np.ndarray) -> None:
+        with self._run.phase("checks"):
+            point = self._scaled.point(u)
+            found = measure(
+                self._scaled.problem, point, self._tol, self._run.ranks, self._run.threads
+            )
+        if found.residuals.worst <= (
+            self.optimum[1].residuals.worst if self.optimum else self._tol
+        ):
+            self.optimum = point, found

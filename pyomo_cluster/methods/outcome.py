@@ -1,0 +1,23 @@
+"""What a method hands back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..checks.optimality import Measurement
+from ..solution import Clusters, Iteration, Point, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The driver verifies this, and makes the `Solution` from it."""
+
+    status: Status
+    point: Point | None
+    message: str = ""
+    iterations: int = 0
+    history: list[Iteration] = field(default_factory=list)
+    kkt: str | None = None
+    certificate: Point | None = None
+    clusters: Clusters | None = None
+    measurement: Measurement | None = None

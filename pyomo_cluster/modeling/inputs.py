@@ -1,0 +1,19 @@
+"""The translation of whatever the solver and the studies take from Pyomo."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..options import Options
+from .scenarios.model import translate_model
+from .translation import Translatable, Translation
+
+
+def translate(source: Any, options: Options) -> Translation:
+    """Translate a Pyomo model or a scenario tree, which is left as it was.
+
+    This uses up the option `first_stage`, so leave that out when solving the problem.
+    """
+    if isinstance(source, Translatable):
+        return source._translate(options)
+    return translate_model(source, options)

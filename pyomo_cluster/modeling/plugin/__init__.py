@@ -1,0 +1,1 @@
+"""The solver as Pyomo's two factories return it."""

@@ -1,0 +1,225 @@
+"""The solver on the interface that `pyomo.environ.SolverFactory` returns, and its registration."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from pyomo.common.collections import Bunch
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import (
+    Results,
+    SolutionStatus,
+    legacy_solver_status_map,
+    legacy_termination_condition_map,
+)
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.core.base import SymbolMap, maximize, minimize
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.PyomoModel import Model, ModelSolution
+from pyomo.opt import Solution as LegacySolution
+from pyomo.opt import SolutionStatus as LegacyStatus
+from pyomo.opt import SolverFactory as LegacyFactory
+from pyomo.opt import SolverResults
+
+from ...errors import InputError, OptionError
+from ..writing import import_suffixes
+from .loader import Loader, explained
+from .solver import IPCluster, as_options, logger
+
+_DESCRIPTION = "A structured interior-point solver for stochastic LPs and convex QPs"
+
+# These concern files, executables and starting points, of which this solver has none.
+_IGNORED = (
+    "executable",
+    "file_determinism",
+    "keepfiles",
+    "solnfile",
+    "solver_io",
+    "validate",
+    "warmstart",
+)
+
+
+class LegacyIPCluster(LegacySolverWrapper, IPCluster):
+    """Takes `logfile` and `suffixes`, and forgets a call's settings once it has returned."""
+
+    def __init__(self, **settings: Any) -> None:
+        options = {
+            name: value
+            for key in ("solver_options", "options")
+            for name, value in as_options(settings.pop(key, None)).items()
+        }
+        IPCluster.__init__(self, **{k: v for k, v in settings.items() if k not in _IGNORED})
+        self.config.raise_exception_on_nonoptimal_result = settings.get(
+            "raise_exception_on_nonoptimal_result", False
+        )
+        self.options = options
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "options":
+            self.__dict__[name] = Bunch(**as_options(value))
+        else:
+            super().__setattr__(name, value)
+
+    def set_options(self, options: Any) -> None:
+        for name, value in as_options(options).items():
+            self.options[name] = value
+
+    def has_capability(self, name: str) -> bool:
+        return name in ("linear", "quadratic_objective")
+
+    def warm_start_capable(self) -> bool:
+        return False
+
+    def solve(  # type: ignore[override]
+        self,
+        model: Any,
+        *,
+        logfile: Any = None,
+        timelimit: float | None = None,
+        suffixes: Sequence[str] | None = None,
+        options_string: str | None = None,
+        report_timing: bool = False,
+        **settings: Any,
+    ) -> SolverResults:
+        """Solve a model or a tree. Only an optimum is loaded; any other end logs a warning."""
+        standing = {**self.options, **as_options(options_string)}
+        limit = standing.pop("timelimit", None)
+        if timelimit is not None or limit is not None:
+            standing["time_limit"] = limit if timelimit is None else timelimit
+        settings = {k: v for k, v in settings.items() if k not in _IGNORED and v is not None}
+        config, options = self._settings(settings, standing)
+        wanted = _suffix_names(suffixes or ())
+        with ExitStack() as stack:
+            files = [] if logfile is None else [stack.enter_context(_LogFile(logfile))]
+            results = self._run(model, config, options, *files)
+
+        loader, message = results.solution_loader, results.extra_info.message
+        optimal = results.solution_status is SolutionStatus.optimal
+        if not optimal and config.raise_exception_on_nonoptimal_result:
+            raise explained(NoOptimalSolutionError, message)
+        legacy = _legacy_results(results)
+        if config.load_solutions and optimal:
+            self._load(results, config)
+            if isinstance(model, Model):
+                _note_solution(model, loader.translation.flat.variables)
+        else:
+            if config.load_solutions:
+                logger.warning("ipcluster: %s; no values were loaded", message)
+            if loader.get_number_of_solutions():
+                wanted |= set(import_suffixes(model)) if isinstance(model, BlockData) else set()
+                _attach_solution(legacy, loader, wanted)
+        legacy.solver.wallclock_time = results.timing_info.wall_time
+        if report_timing:
+            print(config.timer)
+        return legacy
+
+
+class _LogFile(ExitStack):
+    """A file that is opened at its first line, so that a refused model leaves it as it was."""
+
+    def __init__(self, path: Any) -> None:
+        super().__init__()
+        self._path = path
+        self._file: Any = None
+
+    def write(self, text: str) -> None:
+        if self._file is None:
+            try:
+                self._file = self.enter_context(open(self._path, "w", encoding="utf-8"))  # noqa: SIM115
+            except OSError as error:
+                raise InputError(
+                    f"cannot write the log to {self._path}: {error.strerror}; give another logfile"
+                ) from None
+        print(text, end="", file=self._file, flush=True)
+
+    def flush(self) -> None:
+        """Every write has been flushed."""
+
+
+def _suffix_names(patterns: Sequence[str]) -> set[str]:
+    """The suffixes that are asked for. As with Pyomo's other solvers, each is a pattern."""
+    names = set()
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        matches = {name for name in ("dual", "rc") if re.match(pattern, name)}
+        if not matches:
+            raise OptionError(
+                f"ipcluster has no suffix '{pattern}', only dual and rc; a constraint's slack is "
+                "its slack() after the solve"
+            )
+        names |= matches
+    return names
+
+
+def _legacy_results(results: Results) -> SolverResults:
+    problem, legacy = results.solution_loader.translation.problem, SolverResults()
+    solver, condition = legacy.solver, results.termination_condition
+    solver.name = results.solver_name
+    solver.status = legacy_solver_status_map[condition]
+    solver.termination_condition = legacy_termination_condition_map[condition]
+    solver.message = solver.termination_message = results.extra_info.message
+    solver.iterations = results.extra_info.iteration_count
+    bounds = (results.objective_bound, results.incumbent_objective)
+    lower, upper = bounds[::-1] if problem.maximize else bounds
+    legacy.problem.sense = maximize if problem.maximize else minimize
+    legacy.problem.lower_bound = -float("inf") if lower is None else lower
+    legacy.problem.upper_bound = float("inf") if upper is None else upper
+    legacy.problem.number_of_objectives = int(results.solution_loader.translation.has_objective)
+    legacy.problem.number_of_variables, legacy.problem.number_of_constraints = (
+        results.solution_loader.translation.size()
+    )
+    legacy._smap_id = None
+    return legacy
+
+
+def _attach_solution(legacy: SolverResults, loader: Loader, suffixes: set[str]) -> None:
+    """Put the point in the results, in the form that `model.solutions.load_from` reads."""
+    translation, solved, entry = loader.translation, loader.solved, LegacySolution()
+    if loader.status is SolutionStatus.optimal:
+        entry.status = LegacyStatus.optimal
+    elif loader.status is SolutionStatus.feasible and solved.status != "numerical_error":
+        entry.status = LegacyStatus.stoppedByLimit
+    else:
+        entry.status = LegacyStatus.unknown
+    entry.message = solved.message
+    symbols = SymbolMap()
+
+    def entries(prefix: str, key: str, components: Any, numbers: Any) -> dict[str, dict]:
+        names = [f"{prefix}{k}" for k in range(len(components))]
+        symbols.bySymbol.update(zip(names, components, strict=True))
+        symbols.byObject.update(zip(map(id, components), names, strict=True))
+        return {name: {key: number} for name, number in zip(names, numbers, strict=True)}
+
+    variables = entries("x", "Value", *translation.values(solved))
+    if "rc" in suffixes:
+        for variable, number in zip(*translation.reduced_costs(solved), strict=True):
+            variables[symbols.byObject[id(variable)]]["Rc"] = number
+    entry.variable.update(variables)
+    if "dual" in suffixes:
+        entry.constraint.update(entries("c", "Dual", *translation.duals(solved)))
+    legacy.solution.insert(entry)
+    legacy._smap = symbols
+
+
+def _note_solution(model: Any, variables: list[Any]) -> None:
+    """Let `model.solutions.store_to`, and so `pyomo solve`, report what has been loaded."""
+    model.solutions.clear(clear_symbol_maps=False)
+    if any(variable._value is None for variable in variables):
+        return  # `store_to` would fail on the unused variable
+    note, suffixes = ModelSolution(), import_suffixes(model)
+    note.status, note.gap = LegacyStatus.optimal, 0.0
+    for constraint, dual in suffixes.get("dual", {}).items():
+        note._entry["constraint"][id(constraint)] = (constraint, {"Dual": dual})
+    for variable, cost in suffixes.get("rc", {}).items():
+        note._entry["variable"][id(variable)] = (variable, {"Value": variable.value, "Rc": cost})
+    model.solutions.solutions.append(note)
+
+
+def register() -> None:
+    """Make the solver known to both of Pyomo's factories."""
+    SolverFactory.register(IPCluster.name, doc=_DESCRIPTION)(IPCluster)
+    LegacyFactory.register(IPCluster.name, doc=_DESCRIPTION)(LegacyIPCluster)

@@ -1,0 +1,107 @@
+"""The solution loader of Pyomo's `contrib.solver` interface."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from pyomo.common.collections import ComponentMap
+from pyomo.contrib.solver.common import solution_loader
+from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
+
+from ..writing import load_values
+
+if TYPE_CHECKING:
+    from ...solution import Solution
+    from ..translation import Pairs, Translation
+
+# Pyomo renamed the base class, and `get_primals` to `get_vars`, within the supported versions.
+_Base: Any = vars(solution_loader).get("SolutionLoader") or solution_loader.SolutionLoaderBase
+
+
+def explained(kind: type[Exception], message: str) -> Exception:
+    """One of Pyomo's errors, with the solver's message before the standard one."""
+    error = kind()
+    error.args = (f"ipcluster: {message}. {error}",)
+    return error
+
+
+class Loader(_Base):
+    """Hands out the optimum, or, after a solve that stopped early, the best iterate."""
+
+    def __init__(self, translation: Translation, solved: Solution, tol: float) -> None:
+        self.translation, self.solved, self._tol = translation, solved, tol
+        if solved.status == "optimal":
+            self.status = SolutionStatus.optimal
+        elif solved.status in ("infeasible", "unbounded") or not math.isfinite(solved.objective):
+            self.status = SolutionStatus.noSolution
+        elif solved.residuals.primal <= tol and self._is_integral():
+            self.status = SolutionStatus.feasible
+        else:
+            self.status = SolutionStatus.infeasible
+
+    def _is_integral(self) -> bool:
+        values = self.solved.x[self.translation.problem.first.integer]
+        return bool((abs(values - values.round()) <= math.sqrt(self._tol)).all())
+
+    def objective_and_bound(self) -> tuple[float | None, float | None]:
+        """The objective of a feasible point, and a bound on the optimum; None without objective."""
+        from ...checks.optimality import objective_size
+
+        solved, problem = self.solved, self.translation.problem
+        if not self.translation.has_objective:
+            return None, None
+        outward = 1.0 if problem.maximize else -1.0
+        if self.status is SolutionStatus.optimal:
+            size = objective_size(solved.objective, problem.constant)
+            return solved.objective, solved.objective + outward * size * min(
+                self._tol, solved.residuals.gap
+            )
+        feasible = self.status is SolutionStatus.feasible
+        return solved.objective if feasible else None, outward * math.inf
+
+    def get_number_of_solutions(self) -> int:
+        return int(self.status is not SolutionStatus.noSolution)
+
+    def load_solution(self) -> None:
+        self._require(NoSolutionError)
+        self.translation.load(self.solved)
+
+    def load_import_suffixes(self) -> None:
+        self._require(NoSolutionError)
+        self.translation.load_suffixes(self.solved)
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        values = self.get_vars(vars_to_load)
+        if vars_to_load is None and not values:
+            self.load_solution()
+        else:
+            load_values(values.keys(), values.values())
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        self._require(NoSolutionError)
+        return _chosen(self.translation.values(self.solved), vars_to_load)
+
+    get_primals = get_vars
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        self._require(NoDualsError)
+        return dict(_chosen(self.translation.duals(self.solved), cons_to_load).items())
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        self._require(NoReducedCostsError)
+        return _chosen(self.translation.reduced_costs(self.solved), vars_to_load)
+
+    def _require(self, error: type[Exception]) -> None:
+        if self.status is SolutionStatus.noSolution:
+            raise explained(error, self.solved.message)
+        if error is not NoSolutionError and self.translation.problem.first.integer.any():
+            raise explained(error, "a model with integer variables has no multipliers")
+
+
+def _chosen(pairs: Pairs, wanted: Sequence[Any] | None) -> Any:
+    """The pairs as a map, without the components that were not asked for or have no number."""
+    found = ComponentMap(zip(*pairs, strict=True))
+    return found if wanted is None else ComponentMap((k, found[k]) for k in wanted if k in found)

@@ -1,0 +1,185 @@
+"""The solver on Pyomo's `contrib.solver` interface.
+
+This module is imported with the package, so it leaves NumPy and SciPy to the first solve.
+"""
+
+from __future__ import annotations
+
+import io
+import logging
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from datetime import datetime, timezone
+from typing import TYPE_CHECKING, Any
+
+from pyomo.common.config import ConfigValue
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.core.staleflag import StaleFlagManager
+
+from ... import __version__
+from ...errors import OptionError
+from ...options import Options, parse_options
+from .loader import Loader, explained
+
+if TYPE_CHECKING:
+    from ...solution import Solution
+
+logger = logging.getLogger("pyomo.ipcluster")
+
+_CONDITIONS = {
+    "optimal": TerminationCondition.convergenceCriteriaSatisfied,
+    "infeasible": TerminationCondition.provenInfeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "iteration_limit": TerminationCondition.iterationLimit,
+    "time_limit": TerminationCondition.maxTimeLimit,
+    "interrupted": TerminationCondition.interrupted,
+    "numerical_error": TerminationCondition.error,
+}
+_OPTIONS = [option.name for option in fields(Options)]
+
+
+def _config() -> SolverConfig:
+    config = SolverConfig()
+    for option in fields(Options):
+        if option.name not in config:
+            config.declare(option.name, ConfigValue(description=option.metadata["description"]))
+    return config
+
+
+@contextmanager
+def _timed(timer: Any, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
+
+
+class _Log(io.StringIO):
+    """Keeps the log, and passes it on to other streams as it comes."""
+
+    def __init__(self, streams: Sequence[Any]) -> None:
+        super().__init__()
+        self._streams = streams
+
+    def write(self, text: str) -> int:
+        for stream in self._streams:
+            stream.write(text)
+            stream.flush()
+        return super().write(text)
+
+
+class IPCluster(SolverBase):
+    """Solves a Pyomo model or a `ScenarioTree`. `solution` is the last solve's `Solution`."""
+
+    CONFIG = _config()
+    name = "ipcluster"
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.solution: Solution | None = None
+
+    def available(self) -> Availability:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
+
+    def solve(self, model: Any, **settings: Any) -> Results:
+        """Solve. Options go in `options` or `solver_options`, or are keywords themselves."""
+        config, options = self._settings(settings)
+        results = self._run(model, config, options)
+        if results.solution_status is not SolutionStatus.optimal:
+            message = results.extra_info.message
+            if config.raise_exception_on_nonoptimal_result:
+                raise explained(NoOptimalSolutionError, message)
+            if config.load_solutions:
+                if results.solution_status is not SolutionStatus.feasible:
+                    raise explained(NoFeasibleSolutionError, message)
+                logger.warning("ipcluster: %s; loading a point that is not optimal", message)
+        if config.load_solutions:
+            self._load(results, config)
+        return results
+
+    def _settings(
+        self, given: Mapping[str, Any], standing: Mapping[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """One call's configuration and options. The solver's own stay as they are."""
+        given = dict(given)
+        # Options bypass Pyomo's ConfigDict, which would call a scalar variable given as a value.
+        options = {name: self.config[name] for name in _OPTIONS if self.config[name] is not None}
+        options.update(self.config.solver_options.value())
+        options.update(standing or {})
+        for name in ("solver_options", "options"):
+            options.update(as_options(given.pop(name, None)))
+        options.update({name: given.pop(name) for name in _OPTIONS if name in given})
+        for name in given:
+            if name not in self.config:
+                parse_options({name: None})
+        if options.get("threads") == 0:  # Pyomo's word for "as many as there are"
+            del options["threads"]
+        config = self.config(preserve_implicit=True)
+        for name, value in given.items():
+            config[name] = value
+        config.timer = config.timer or HierarchicalTimer()
+        return config, {name: value for name, value in options.items() if value is not None}
+
+    def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Results:
+        """Translate and solve, and leave the model's values as they were."""
+        from ...driver import solve
+        from ..inputs import translate
+
+        started, start = datetime.now(timezone.utc), time.perf_counter()
+        self.solution = None
+        options = parse_options(given)
+        with _timed(config.timer, "translate"):
+            translation = translate(model, options)
+        seconds = time.perf_counter() - start
+        log, comm = _Log([*config.tee, *streams]), translation.problem.comm
+        if comm is None or comm.Get_rank() == 0:
+            log.write(f"ipcluster {__version__}\n{translation.summary}\n")
+            log.write(f"Read from Pyomo in {seconds:.3f} seconds\n")
+        with _timed(config.timer, "solve"):
+            solution = solve(translation.problem, tee=log, **{**given, "first_stage": None})
+        solution.timings.update(translate=seconds, total=time.perf_counter() - start)
+        self.solution = solution
+        StaleFlagManager.mark_all_as_stale()
+
+        results = Results()
+        results.solution_loader = loader = Loader(translation, solution, options.tol)
+        results.termination_condition = _CONDITIONS[solution.status.value]
+        results.solution_status = loader.status
+        results.incumbent_objective, results.objective_bound = loader.objective_and_bound()
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.solver_config, results.solver_log = config, log.getvalue()
+        results.extra_info.message = solution.message
+        results.extra_info.iteration_count = solution.iterations
+        results.timing_info.start_timestamp = started
+        results.timing_info.wall_time = solution.timings["total"]
+        results.timing_info.timer = config.timer
+        return results
+
+    def _load(self, results: Results, config: Any) -> None:
+        start = time.perf_counter()
+        with _timed(config.timer, "load"):
+            results.solution_loader.load_solution()
+        timings = results.solution_loader.solved.timings
+        timings["load"] = time.perf_counter() - start
+        timings["total"] = results.timing_info.wall_time = timings.pop("total") + timings["load"]
+
+
+def as_options(given: Any) -> dict[str, Any]:
+    """Options from a mapping, a ConfigDict, or text such as "kkt=cluster tol=1e-7"."""
+    if not isinstance(given, str):
+        return dict(given.value() if hasattr(type(given), "value") else given or {})
+    pairs = [word.partition("=") for word in given.split()]
+    for name, sign, _ in pairs:
+        if not sign:
+            raise OptionError(f"cannot read the option '{name}'; write name=value")
+    return {name: value.strip("'\"") for name, _, value in pairs}

@@ -1,0 +1,1 @@
+"""PySP's model files and scenario structures."""

@@ -1,0 +1,1 @@
+"""A Pyomo model's components and expressions, as arrays."""

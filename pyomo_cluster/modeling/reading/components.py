@@ -1,0 +1,197 @@
+"""What a Pyomo model holds: one walk over its blocks, and look-up by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix, Var
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.componentuid import ComponentUID
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.core.base.var import VarData
+
+from ...errors import InputError, OptionError
+
+
+class Span(NamedTuple):
+    """A Var or a Constraint, and the run of columns or rows that it declares."""
+
+    component: Any
+    start: int
+    stop: int
+
+
+class Scope(NamedTuple):
+    """An active block, its runs of columns and rows (sub-blocks included), and its own parts."""
+
+    block: Any
+    columns: slice
+    rows: slice
+    spans: list[Span]
+    children: list[Scope]
+
+
+class Contents:
+    """The variables, active constraints and Suffixes of some models, in declaration order.
+
+    `labels` are the models' scenario names, for messages. Whatever is active and is neither
+    algebra nor data is refused, since ignoring it would change the problem.
+    """
+
+    def __init__(self, models: Sequence[Any], labels: Sequence[str] | None = None) -> None:
+        self.labels = labels
+        self.variables: list[Any] = []
+        self.constraints: list[Any] = []
+        self.variable_spans: list[Span] = []
+        self.constraint_spans: list[Span] = []
+        self.suffixes: list[Any] = []
+        self.objectives: list[Any] = []
+        self.scopes: list[Scope] = []
+        self._seen: set[int] = set()
+        for model in models:
+            self._add(model)
+
+    def where(self, model: int) -> str:
+        """What follows a component's name in a message."""
+        return "" if self.labels is None else f" in scenario '{self.labels[model]}'"
+
+    def _add(self, model: Any) -> None:
+        where = self.where(len(self.scopes))
+        if not isinstance(model, BlockData):
+            raise InputError(
+                f"ipcluster got a {type(model).__name__}{where}; give it a ConcreteModel, a Block "
+                "of pyomo.environ, or a ScenarioTree"
+            )
+        if not model.parent_component().is_constructed():
+            raise InputError(f"the model{where} is abstract; solve model.create_instance(data)")
+        objectives: list[Any] = []
+        references: list[Any] = []
+        start = len(self.constraints)
+        scope = self._walk(model, objectives, references)
+        if references:
+            known = set(map(id, self.constraints[start:]))
+            extra = {id(row): row for row in references if id(row) not in known}
+            self.constraints += extra.values()
+        objectives = list({id(objective): objective for objective in objectives}.values())
+        if len(objectives) > 1:
+            raise InputError(
+                f"{objectives[0].name} and {objectives[1].name}{where} are both active "
+                "objectives; deactivate all but one"
+            )
+        self.objectives.append(objectives[0] if objectives else None)
+        self.scopes.append(scope._replace(rows=slice(start, len(self.constraints))))
+
+    def _walk(self, block: Any, objectives: list[Any], references: list[Any]) -> Scope:
+        variables, constraints = self.variables, self.constraints
+        column, row, spans, children = len(variables), len(constraints), [], []
+        self._seen.add(id(block))
+        # Pyomo's own iterators take longer than the solve on a model of many small blocks.
+        for component, _ in block._decl_order:
+            if component is None:
+                continue
+            ctype = component._ctype
+            if ctype is Var:
+                if not component.is_reference():
+                    start = len(variables)
+                    variables += component._data.values()
+                    spans.append(Span(component, start, len(variables)))
+                    self.variable_spans.append(spans[-1])
+            elif not isinstance(component, ActiveComponent) or not component.active:
+                continue
+            elif ctype is Constraint:
+                if component.is_reference():
+                    references += _active(component)
+                else:
+                    start = len(constraints)
+                    constraints += _active(component)
+                    spans.append(Span(component, start, len(constraints)))
+                    self.constraint_spans.append(spans[-1])
+            elif ctype is Block:
+                for child in _active(component):
+                    if id(child) not in self._seen:
+                        children.append(self._walk(child, objectives, references))
+            elif ctype is Objective:
+                objectives += _active(component)
+            elif ctype is Suffix:
+                self.suffixes.append(component)
+            elif not hasattr(component, "_data") or _active(component):
+                raise InputError(_refusal(component, self.where(len(self.scopes))))
+        columns, rows = slice(column, len(variables)), slice(row, len(constraints))
+        return Scope(block, columns, rows, spans, children)
+
+
+def _active(component: Any) -> list[Any]:
+    data = component._data
+    return [each for each in (data.values() if hasattr(data, "values") else data) if each.active]
+
+
+def _refusal(component: Any, where: str) -> str:
+    if component.ctype is SOSConstraint:
+        return (
+            f"{component.name}{where} is an SOS constraint; ipcluster solves LPs and convex QPs, "
+            "so deactivate it or use a MIP solver"
+        )
+    return (
+        f"{component.name}{where} is an active {component.ctype.__name__}, which ipcluster "
+        "cannot solve; transform it into plain constraints, or deactivate it"
+    )
+
+
+def resolve(models: Sequence[Any], wanted: Any) -> list[Any]:
+    """The single variables that `wanted` stands for: variables, slices or names, or a list.
+
+    A name is looked up on each model, and failing that on each of the blocks inside it. Text
+    may hold several names, with commas between them.
+    """
+    found = []
+    for item in _items(wanted):
+        named = isinstance(item, str)
+        matches = [each for model in models for each in _matches(model, item)] if named else [item]
+        if not matches:
+            raise OptionError(f"the model has no variable named '{item}'; check the spelling")
+        for match in matches:
+            found += _variables(match)
+    return found
+
+
+def _items(wanted: Any) -> Iterator[Any]:
+    if isinstance(wanted, str):
+        depth, start = 0, 0
+        for k, letter in enumerate(wanted + ","):
+            depth += (letter == "[") - (letter == "]")
+            if letter == "," and (depth == 0 or k == len(wanted)):
+                yield wanted[start:k].strip()
+                start = k + 1
+    elif isinstance(wanted, IndexedComponent_slice) or hasattr(wanted, "parent_component"):
+        yield wanted
+    elif isinstance(wanted, Iterable):
+        for each in wanted:
+            yield from _items(each)
+    else:
+        raise OptionError(f"{wanted!r} is not a variable; give variables or their names")
+
+
+def _matches(model: Any, name: str) -> list[Any]:
+    try:
+        path = ComponentUID(name)
+    except (OSError, ValueError, AssertionError, IndexError):
+        return []
+    on_top = path.find_component_on(model)
+    if on_top is not None:
+        return [on_top]
+    inside = (path.find_component_on(block) for block in model.block_data_objects(active=True))
+    return [match for match in inside if match is not None]
+
+
+def _variables(item: Any) -> list[Any]:
+    if isinstance(item, IndexedComponent_slice):
+        return [variable for each in item for variable in _variables(each)]
+    if isinstance(item, VarData):
+        return [item]
+    if isinstance(item, BlockData):
+        return list(item.component_data_objects(Var))
+    if getattr(item, "ctype", None) in (Var, Block):
+        return [variable for each in item.values() for variable in _variables(each)]
+    raise OptionError(f"{getattr(item, 'name', item)} is not a variable; give variables or names")

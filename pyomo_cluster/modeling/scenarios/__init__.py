@@ -1,0 +1,1 @@
+"""The scenarios of one Pyomo model, and the problem that they make."""

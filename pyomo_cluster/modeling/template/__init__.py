@@ -1,0 +1,1 @@
+"""Scenarios that share one model, and differ in its mutable Params."""

@@ -1,0 +1,264 @@
+"""A template's problem: a first stage and one scenario group, from one walk over the model.
+
+Randomness that touches only the first stage is exact too. A random cost becomes its
+expectation, and a random row or bound becomes a row of every scenario.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...options import Options
+from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ...support.matrices import MatrixStack
+from ...support.ranks import Ranks
+from ..reading.components import Contents
+from ..reading.patterns import name_in
+from ..trees.share import objective_of
+from .data import TemplateData
+from .terms import Terms, TermWalker, is_random
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The model's components in the problem's order. A variable as a row is a random bound."""
+
+    first_variables: list[Any]
+    variables: list[Any]
+    first_rows: list[Any]
+    rows: list[Any]
+
+
+class _Row(NamedTuple):
+    """lower <= sum of terms[j] times variable j <= upper."""
+
+    component: Any
+    terms: dict[int, Any]
+    lower: Any
+    upper: Any
+
+
+def template_problem(
+    model: Any, first_stage: Iterable[Any], data: TemplateData, options: Options, ranks: Ranks
+) -> tuple[TwoStageProblem, Layout]:
+    """The problem with this rank's scenarios. Collective."""
+    contents = Contents([model])
+    reader = _Reader(model, data)
+    objective = objective_of(model, "the template")
+    cost = reader.objective(objective)
+    rows = [reader.row(row) for row in contents.constraints]
+    variables = reader.walker.variables
+    bounds = [reader.bounds(j) for j in range(len(variables))]
+    shared = {id(variable) for variable in first_stage}
+    x = _numbered(j for j, variable in enumerate(variables) if id(variable) in shared)
+    y = _numbered(j for j in range(len(variables)) if j not in x)
+    for j in x:
+        if is_random(bounds[j].lower) or is_random(bounds[j].upper):
+            rows.append(_with_sides(bounds[j], random=True))
+            bounds[j] = _with_sides(bounds[j], random=False)
+    for j in y:
+        if variables[j].is_integer() and not options.relax_integers:
+            raise InputError(
+                f"{name_in(model, variables[j])} is an integer variable of the second stage; "
+                "ipcluster solves LPs and convex QPs, so set relax_integers=True to relax it"
+            )
+    if ranks.rank == 0:
+        _warn_of_unused(model, data, reader.walker)
+
+    first_rows = [row for row in rows if _belongs_to_first_stage(row, x)]
+    rows = [row for row in rows if not _belongs_to_first_stage(row, x)]
+    mean = _expectations({k: c for k, c in cost.items() if all(j in x for j in k)}, data, ranks)
+    first = FirstStage(
+        cost=[mean.get((j,), 0.0) for j in x],
+        matrix=_coefficients(first_rows, x),
+        hessian=_second_derivatives(mean, x, x),
+        integer=[variables[j].is_integer() for j in x],
+        **_sides(first_rows, [bounds[j] for j in x]),
+    )
+    group = ScenarioGroup(
+        probability=data.probabilities,
+        technology=_coefficients(rows, x),
+        recourse=_coefficients(rows, y),
+        cost=_stacked([cost.get((j,), 0.0) for j in y]),
+        hessian=_second_derivatives(cost, y, y),
+        cross_hessian=_second_derivatives(cost, y, x),
+        **_sides(rows, [bounds[j] for j in y]),
+    )
+    layout = Layout(
+        [variables[j] for j in x],
+        [variables[j] for j in y],
+        [row.component for row in first_rows],
+        [row.component for row in rows],
+    )
+    problem = TwoStageProblem(
+        first,
+        [group] if len(data.probabilities) and (y or rows) else [],
+        constant=mean.get((), 0.0),
+        maximize=not objective.is_minimizing(),
+        names=_names(model, layout, data),
+        comm=ranks.comm,
+    )
+    return problem, layout
+
+
+class _Reader:
+    """Expands the model's components, and names the scenario in which a number is faulty."""
+
+    def __init__(self, model: Any, data: TemplateData) -> None:
+        self._model, self._data = model, data
+        self.walker = TermWalker(dict(zip(map(id, data.params), data.values, strict=True)))
+
+    def objective(self, objective: Any) -> Terms:
+        terms = self._terms(objective.expr, objective, degree=2)
+        for coefficient in terms.values():
+            self._check(coefficient, objective, "a coefficient")
+        return terms
+
+    def row(self, constraint: Any) -> _Row:
+        try:
+            lower, body, upper = constraint.to_bounded_expression()
+        except ValueError as error:
+            raise InputError(f"{error} Write it as two constraints.") from None
+        terms = self._terms(body, constraint, degree=1)
+        constant = terms.pop((), 0.0)
+        for coefficient in terms.values():
+            self._check(coefficient, constraint, "a coefficient")
+        linear = {key[0]: coefficient for key, coefficient in terms.items()}
+        return self._between(constraint, linear, lower, upper, constant)
+
+    def bounds(self, j: int) -> _Row:
+        variable = self.walker.variables[j]
+        if not (variable.is_continuous() or variable.is_integer()):
+            raise InputError(
+                f"{name_in(self._model, variable)} has the domain {variable.domain}, which is "
+                "not an interval; ipcluster solves LPs and convex QPs"
+            )
+        return self._between(variable, {j: 1.0}, variable.lower, variable.upper, 0.0)
+
+    def _between(self, component: Any, terms: Any, lower: Any, upper: Any, constant: Any) -> _Row:
+        sides = []
+        for side, absent in ((lower, -np.inf), (upper, np.inf)):
+            if side is not None:
+                with np.errstate(invalid="ignore"):
+                    side = self._terms(side, component, degree=0).get((), 0.0) - constant
+                self._check(side, component, "a bound", infinite=True)
+            sides.append(absent if side is None else side)
+        return _Row(component, terms, *sides)
+
+    def _terms(self, expression: Any, component: Any, degree: int) -> Terms:
+        terms = self.walker.terms(expression)
+        if terms is not None:
+            terms = {key: c for key, c in terms.items() if is_random(c) or c != 0}
+        if terms is None or any(len(key) > degree for key in terms):
+            raise InputError(
+                f"{name_in(self._model, component)} is nonlinear in the variables; ipcluster "
+                "solves LPs and convex QPs, with linear constraints"
+            )
+        return terms
+
+    def _check(self, values: Any, component: Any, what: str, infinite: bool = False) -> None:
+        for s in np.flatnonzero(np.isnan(values) if infinite else ~np.isfinite(values))[:1]:
+            names = self._data.names[self._data.own]
+            where = f" in scenario '{names[s]}'" if is_random(values) else ""
+            raise InputError(
+                f"{what} of {name_in(self._model, component)}{where} is {np.ravel(values)[s]}; "
+                "look for a division by zero, or a function outside its domain"
+            )
+
+
+def _warn_of_unused(model: Any, data: TemplateData, walker: TermWalker) -> None:
+    """A rule that calls value(param) freezes the Param, which would otherwise pass unseen."""
+    used = {id(p.parent_component()) for p in data.params if id(p) in walker.params_seen}
+    components = {id(p.parent_component()): p.parent_component() for p in data.params}
+    for component in (c for key, c in components.items() if key not in used):
+        warnings.warn(
+            f"the data of {name_in(model, component)} has no effect, since no active constraint, "
+            "bound or objective holds that Param; was its value() taken when the model was built?",
+            stacklevel=2,
+        )
+
+
+def _numbered(variables: Iterable[int]) -> dict[int, int]:
+    return {j: column for column, j in enumerate(variables)}
+
+
+def _with_sides(row: _Row, random: bool) -> _Row:
+    """The row with only its random sides, or only the others."""
+    return row._replace(
+        lower=row.lower if is_random(row.lower) == random else -np.inf,
+        upper=row.upper if is_random(row.upper) == random else np.inf,
+    )
+
+
+def _belongs_to_first_stage(row: _Row, x: dict[int, int]) -> bool:
+    numbers = (row.lower, row.upper, *row.terms.values())
+    return all(j in x for j in row.terms) and not any(map(is_random, numbers))
+
+
+def _expectations(terms: Terms, data: TemplateData, ranks: Ranks) -> Terms:
+    random = [key for key, coefficient in terms.items() if is_random(coefficient)]
+    means = ranks.sum(np.array([data.probabilities @ terms[key] for key in random]))
+    return {**terms, **dict(zip(random, means, strict=True))}
+
+
+def _stacked(coefficients: Sequence[Any]) -> np.ndarray:
+    """The coefficients as columns: (S, n) if any is random, and (1, n) if none is."""
+    count = next((len(c) for c in coefficients if is_random(c)), 1)
+    table = np.empty((count, len(coefficients)))
+    for j, coefficient in enumerate(coefficients):
+        table[:, j] = coefficient
+    return table
+
+
+def _sides(rows: list[_Row], bounds: list[_Row]) -> dict[str, np.ndarray]:
+    return {
+        prefix + side: _stacked([getattr(row, side) for row in members])
+        for prefix, members in (("row_", rows), ("", bounds))
+        for side in ("lower", "upper")
+    }
+
+
+def _matrix(shape: tuple[int, int], entries: list[tuple[int, int, Any]]) -> MatrixStack:
+    entries.sort(key=lambda entry: entry[:2])
+    rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
+    return MatrixStack.from_entries(shape, rows, columns, _stacked(values))
+
+
+def _coefficients(rows: list[_Row], columns: dict[int, int]) -> MatrixStack:
+    entries = [
+        (i, columns[j], coefficient)
+        for i, row in enumerate(rows)
+        for j, coefficient in row.terms.items()
+        if j in columns
+    ]
+    return _matrix((len(rows), len(columns)), entries)
+
+
+def _second_derivatives(cost: Terms, rows: dict[int, int], columns: dict[int, int]) -> MatrixStack:
+    entries = [
+        (rows[i], columns[j], coefficient)
+        for key, coefficient in cost.items()
+        if len(key) == 2
+        for i, j in (key, key[::-1])
+        if i in rows and j in columns
+    ]
+    return _matrix((len(rows), len(columns)), entries)
+
+
+def _names(model: Any, layout: Layout, data: TemplateData) -> dict[str, Any]:
+    def named(components: list[Any]) -> list[str]:
+        return [name_in(model, component) for component in components]
+
+    return {
+        "columns": named(layout.first_variables),
+        "rows": named(layout.first_rows),
+        "scenarios": [data.names[data.own]],
+        "scenario_columns": [named(layout.variables)],
+        "scenario_rows": [named(layout.rows)],
+    }

@@ -1,0 +1,187 @@
+"""A template: one model, with the values of its mutable Params in every scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core.base import Var
+
+from ...options import Options
+from ...solution import Solution
+from ...support.ranks import Ranks
+from ..reading.components import resolve
+from ..reading.extraction import positions
+from ..reading.patterns import find_typed, name_in, names_one, patterns_of
+from ..translation import ABSENT, FIRST, Pairs, Places, Translation
+from ..trees.share import checked_model, variables_named
+from ..trees.source import Source, Table, solved
+from ..writing import load_suffixes, load_values
+from .data import read_data
+from .problem import template_problem
+
+
+class Template(Source):
+    """Every solve walks the model afresh. The model itself receives the first stage only."""
+
+    def __init__(
+        self, model: Any, first_stage: Any, data: Any, probabilities: Any, ranks: Ranks
+    ) -> None:
+        self.template, self.ranks = checked_model(model, "the template"), ranks
+        patterns = patterns_of(first_stage, [model])
+        self.first_stage = variables_named(model, patterns, "the template")
+        self.data = data = read_data(model, data, probabilities, ranks)
+        self.all_names, self.names = data.names, data.names[data.own]
+        self.positions = range(len(data.names))[data.own]
+        self.probabilities = data.probabilities
+        self.record: tuple[_TemplateTranslation, Solution] | None = None
+
+    def translate(self, options: Options) -> Translation:
+        self.record = None
+        return _TemplateTranslation(self, options)
+
+    def first_stage_values(self) -> dict[str, float]:
+        translation, solution = solved(self.record)
+        x = dict(zip(map(id, translation.layout.first_variables), solution.x.tolist(), strict=True))
+        return {name_in(self.template, v): x.get(id(v), v.value) for v in self.first_stage}
+
+    def table(self, component: Any, ctype: Any) -> Table:
+        translation, solution = solved(self.record)
+        model = self.template
+        patterns = patterns_of(component, [model])
+        members = [member for pattern in patterns for member in find_typed(model, pattern, ctype)]
+        read = translation.scenario_values if ctype is Var else translation.scenario_duals
+        labels = [name_in(model, member) for member in members]
+        single = len(members) == 1 and names_one(model, patterns[0])
+        return Table(labels, read(solution, members, slice(None)), single)
+
+    def model(self, s: int) -> Any:
+        twins: dict[Any, Any] = {}
+        model = self.template.clone(memo=twins)
+
+        def copies(components: Sequence[Any]) -> list[Any]:
+            return [twins[id(component)] for component in components]
+
+        for param, values in zip(copies(self.data.params), self.data.values, strict=True):
+            param.set_value(float(values[s]))
+        if self.record is not None:
+            translation, solution = self.record
+            layout, one = translation.layout, slice(s, s + 1)
+            variables = layout.first_variables + layout.variables
+            rows = [row for row in layout.first_rows + layout.rows if row.ctype is not Var]
+            values = translation.scenario_values(solution, variables, one)[0]
+            duals = translation.scenario_duals(solution, rows, one)[0]
+            costs = translation.scenario_reduced_costs(solution, variables, one)[0]
+            for variable, value in zip(copies(variables), values.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+            if not translation.problem.first.integer.any():
+                load_suffixes(
+                    [model],
+                    lambda: (copies(rows), duals.tolist()),
+                    lambda: (copies(variables), costs.tolist()),
+                )
+        return model
+
+
+class _TemplateTranslation(Translation):
+    def __init__(self, source: Template, options: Options) -> None:
+        self._source = source
+        self.problem, self.layout = template_problem(
+            source.template, source.first_stage, source.data, options, source.ranks
+        )
+        self.summary = (
+            f"Template: {len(source.all_names):,} scenarios, "
+            f"{len(source.data.params):,} random Param(s)"
+        )
+
+    def size(self) -> tuple[int, int]:
+        layout, count = self.layout, len(self._source.all_names)
+        return (
+            len(layout.first_variables) + count * len(layout.variables),
+            len(layout.first_rows) + count * len(layout.rows),
+        )
+
+    def locate(self, variables: Iterable[Any]) -> Places:
+        """One entry for each first-stage variable, and one per scenario for each other one."""
+        wanted = resolve([self._source.template], variables)
+        first = positions(self.layout.first_variables, wanted)
+        later = positions(self.layout.variables, wanted)
+        counts = np.where(later >= 0, len(self._source.names), 1)
+        group = np.where(first >= 0, FIRST, np.where(later >= 0, 0, ABSENT))
+        scenario = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        column = np.maximum(np.maximum(first, later), 0)
+        return Places(np.repeat(group, counts), scenario, np.repeat(column, counts))
+
+    def load(self, solution: Solution) -> None:
+        load_values(*self.values(solution))
+        load_suffixes(
+            [self._source.template],
+            lambda: self.duals(solution),
+            lambda: self.reduced_costs(solution),
+        )
+        self._source.record = self, solution
+
+    def values(self, solution: Solution) -> Pairs:
+        return self.layout.first_variables, solution.x.tolist()
+
+    def duals(self, solution: Solution) -> Pairs:
+        if self.problem.first.integer.any():
+            return (), ()
+        return self.layout.first_rows, solution.first_duals.tolist()
+
+    def reduced_costs(self, solution: Solution) -> Pairs:
+        if self.problem.first.integer.any():
+            return (), ()
+        return self.layout.first_variables, solution.first_reduced_costs.tolist()
+
+    def scenario_values(self, solution: Solution, variables: list[Any], some: slice) -> np.ndarray:
+        """One row for each of `some` scenarios. A variable outside the problem keeps its value."""
+        table = self._blank(variables, some)
+        table[:] = np.array([variable.value for variable in variables], dtype=float)
+        _fill(table, variables, self.layout.first_variables, solution.x[None])
+        for y in solution.y:
+            _fill(table, variables, self.layout.variables, y[some])
+        return table
+
+    def scenario_duals(self, solution: Solution, rows: list[Any], some: slice) -> np.ndarray:
+        """Likewise; the scenarios share a first-stage row's dual by probability."""
+        table = self._blank(rows, some)
+        if not self.problem.first.integer.any():
+            weights = self._source.probabilities[some]
+            _fill(table, rows, self.layout.first_rows, solution.first_duals[None], weights)
+            for duals in solution.scenario_duals:
+                _fill(table, rows, self.layout.rows, duals[some])
+        return table
+
+    def scenario_reduced_costs(
+        self, solution: Solution, variables: list[Any], some: slice
+    ) -> np.ndarray:
+        """Likewise; that of a first-stage variable includes the dual of its random bound."""
+        table, layout = self._blank(variables, some), self.layout
+        weights = self._source.probabilities[some]
+        _fill(table, variables, layout.first_variables, solution.first_reduced_costs[None], weights)
+        for costs, duals in zip(
+            solution.scenario_reduced_costs, solution.scenario_duals, strict=True
+        ):
+            _fill(table, variables, layout.variables, costs[some])
+            of_random_bounds = np.zeros_like(table)
+            _fill(of_random_bounds, variables, layout.rows, duals[some])
+            table += of_random_bounds
+        return table
+
+    def _blank(self, components: list[Any], some: slice) -> np.ndarray:
+        return np.full((len(self._source.probabilities[some]), len(components)), np.nan)
+
+
+def _fill(
+    table: np.ndarray,
+    wanted: list[Any],
+    known: list[Any],
+    numbers: np.ndarray,
+    weights: np.ndarray | None = None,
+) -> None:
+    """Set the columns of those wanted components that are among the known ones."""
+    places = positions(known, wanted)
+    chosen = numbers[:, places[places >= 0]]
+    table[:, places >= 0] = chosen if weights is None else weights[:, None] * chosen

@@ -1,0 +1,1 @@
+"""Scenarios that each have a model of their own."""

@@ -1,0 +1,114 @@
+"""One first stage for all ranks, from the part of it that each rank's scenarios declare."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...problem import FirstStage, TwoStageProblem
+from ...solution import Solution
+from ...support.matrices import MatrixStack
+from ...support.names import Names
+from ...support.ranks import Ranks
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """The ranks' common problem, and the places in it of this rank's first columns and rows."""
+
+    problem: TwoStageProblem
+    columns: np.ndarray
+    rows: np.ndarray
+
+    def local(self, solution: Solution) -> Solution:
+        """The solution, with the first stage laid out as in this rank's own problem."""
+        return replace(
+            solution,
+            x=solution.x[self.columns],
+            first_reduced_costs=solution.first_reduced_costs[self.columns],
+            first_duals=solution.first_duals[self.rows],
+        )
+
+
+def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ranks) -> Joined:
+    """Add up the first stages' costs, intersect their bounds and unite their rows. Collective.
+
+    `labels` name this rank's first-stage columns. They are the same on every rank that has
+    scenarios, though perhaps in another order.
+    """
+    names = next(filter(None, ranks.gather(list(labels))), [])
+    n, number = len(names), {name: j for j, name in enumerate(names)}
+    columns = np.array([number[label] for label in labels], dtype=int)
+    first = own.first
+
+    def widened(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+        wide = np.full(n, fill)
+        wide[columns] = values
+        return wide
+
+    def renumbered(stack: MatrixStack) -> MatrixStack:
+        shape = (stack.shape[0], n)
+        return MatrixStack.from_entries(shape, stack.rows, columns[stack.columns], stack.values)
+
+    matrix = renumbered(first.matrix).matrix()
+    mine = [
+        (tuple(matrix.indices[a:b].tolist()), tuple(matrix.data[a:b].tolist()), lower, upper)
+        for a, b, lower, upper in zip(
+            matrix.indptr[:-1], matrix.indptr[1:], first.row_lower, first.row_upper, strict=True
+        )
+    ]
+    rows: dict[Any, str] = {}
+    for part in ranks.gather([(row, own.names.row(i)) for i, row in enumerate(mine)]):
+        for row, name in part:
+            rows.setdefault(row, name)
+    place = {row: i for i, row in enumerate(rows)}
+    curvatures = ranks.gather(renumbered(renumbered(first.hessian).T).matrix())
+    united = FirstStage(
+        cost=ranks.sum(widened(first.cost)),
+        matrix=MatrixStack.from_entries(
+            (len(rows), n),
+            [i for i, row in enumerate(rows) for _ in row[0]],
+            [j for row in rows for j in row[0]],
+            [value for row in rows for value in row[1]],
+        ),
+        row_lower=[row[2] for row in rows],
+        row_upper=[row[3] for row in rows],
+        lower=ranks.max(widened(first.lower, -np.inf)),
+        upper=-ranks.max(-widened(first.upper, np.inf)),
+        hessian=sum(curvatures, sp.csr_array((n, n))),
+        integer=ranks.max(widened(first.integer)),
+    )
+    groups = [
+        replace(g, technology=renumbered(g.technology), cross_hessian=renumbered(g.cross_hessian))
+        for g in own.groups
+    ]
+    problem = TwoStageProblem(
+        united,
+        groups,
+        constant=ranks.sum(own.constant),
+        maximize=maximize,
+        names=_JoinedNames(names, list(rows.values()), own.names),
+        comm=ranks.comm,
+    )
+    return Joined(problem, columns, np.array([place[row] for row in mine], dtype=int))
+
+
+class _JoinedNames(Names):
+    """The common first stage's names, and this rank's own for its scenarios."""
+
+    def __init__(self, columns: Sequence[str], rows: Sequence[str], own: Names) -> None:
+        super().__init__(columns=columns, rows=rows)
+        self._own = own
+
+    def scenario(self, group: int, s: int) -> str:
+        return self._own.scenario(group, s)
+
+    def scenario_column(self, group: int, s: int, j: int) -> str:
+        return self._own.scenario_column(group, s, j)
+
+    def scenario_row(self, group: int, s: int, i: int) -> str:
+        return self._own.scenario_row(group, s, i)

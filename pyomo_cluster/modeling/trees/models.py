@@ -1,0 +1,234 @@
+"""A tree of scenario models as a problem, and its solution back on the models.
+
+The copies of a node's variables are merged, and each subtree below the root becomes one block.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core.base import Var
+
+from ...errors import InputError
+from ...options import Options
+from ...solution import Solution
+from ...support.ranks import Ranks
+from ..reading.extraction import FlatModel, extract, positions
+from ..reading.patterns import find_typed, name_in, names_one, patterns_of
+from ..scenarios.merging import first_equal_rows, merge
+from ..scenarios.model import ModelTranslation
+from ..scenarios.stages import Guess, Stages, entry_rows, lowest_connected
+from ..translation import FIRST, Pairs, Places, Translation
+from ..writing import load_suffixes, load_values
+from .join import join
+from .share import Scenario, Share, maximizes
+from .source import Source, Table, joined, solved
+
+_LEAST_WEIGHT = 1e-200
+"""With this floor, copies whose scenarios all have probability zero share a dual equally."""
+
+
+class _Record(NamedTuple):
+    """A solution by flat column and row."""
+
+    flat: FlatModel
+    values: np.ndarray
+    duals: np.ndarray
+    first_stage: dict[str, float]
+
+
+class Models(Source):
+    """Scenarios that each have a model. Every solve reads the models afresh."""
+
+    def __init__(self, share: Share, ranks: Ranks) -> None:
+        self.share, self.ranks = share, ranks
+        self.all_names, self.positions = tuple(share.all_names), share.positions
+        self.names = tuple(share.all_names[s] for s in share.positions)
+        self.probabilities = share.all_probabilities[share.positions]
+        self.models = [scenario.model for scenario in share.scenarios]
+        self.record: _Record | None = None
+
+    def translate(self, options: Options) -> Translation:
+        self.record = None
+        return _TreeTranslation(self, options)
+
+    def model(self, s: int) -> Any:
+        return self.models[s]
+
+    def first_stage_values(self) -> dict[str, float]:
+        return dict(solved(self.record).first_stage)
+
+    def table(self, component: Any, ctype: Any) -> Table:
+        record = solved(self.record)
+        patterns = patterns_of(component, self.models)
+        found = [[c for p in patterns for c in find_typed(m, p, ctype)] for m in self.models]
+        members = [member for each in found for member in each]
+        if ctype is Var:
+            numbers = np.append(record.values, np.nan)[record.flat.columns_of(members)]
+        else:
+            numbers = np.append(record.duals, np.nan)[positions(record.flat.constraints, members)]
+        parts, start = [], 0
+        for s, (model, each) in enumerate(zip(self.models, found, strict=True)):
+            labels = [name_in(model, member) for member in each]
+            single = len(each) == 1 and names_one(model, patterns[0])
+            parts.append(([s], Table(labels, numbers[start : start + len(each)], single)))
+            start += len(each)
+        return joined(parts, len(self.models))
+
+
+class _TreeTranslation(Translation):
+    def __init__(self, source: Models, options: Options) -> None:
+        self._source, ranks, scenarios = source, source.ranks, source.share.scenarios
+        maximize = maximizes(source.share, ranks)
+        roots = [(name, v) for s in scenarios for name, v in s.nodes[0].variables.items()]
+        ties = _ties(scenarios)
+        labels = [str(name) for name in source.names]
+        keep = [variable for _, variable in roots]
+        flat = extract(source.models, source.probabilities, ties, labels=labels, keep=keep)
+        root_columns = flat.columns_of(keep)
+        stages = _stages(flat, source, root_columns, len(ties))
+        self._own = own = ModelTranslation(flat, stages, options)
+        label = dict(zip(root_columns.tolist(), (name for name, _ in roots), strict=True))
+        self._joined = join(own.problem, [label[j] for j in own.first_columns], maximize, ranks)
+        self.problem = self._joined.problem
+        self._share_multipliers(ranks)
+
+        depth = max((len(scenario.nodes) for scenario in scenarios), default=0)
+        counts = [stages.n_blocks, *own.size()]
+        blocks, *sizes = (int(count) for count in ranks.sum(np.array(counts, dtype=float)))
+        self._size = sizes[0], sizes[1]
+        self.summary = (
+            f"Tree: {len(source.all_names):,} scenarios over {int(ranks.max(depth)) + 1} stages, "
+            f"in {blocks:,} blocks"
+        )
+
+    def _share_multipliers(self, ranks: Ranks) -> None:
+        """Each copy's share of a merged row's dual, and of a merged bound's. Collective."""
+        own, first = self._own, self.problem.first
+        flat, guess, original = own.flat, own.stages.guess, own.stages.original
+        weight = np.append(np.maximum(self._source.probabilities, _LEAST_WEIGHT), _LEAST_WEIGHT)
+
+        def shares(weights: Any, originals: Any, local: Any, common: Any, size: int) -> np.ndarray:
+            totals = np.bincount(originals, weights, len(originals)).astype(float)
+            totals[local] = ranks.sum(np.bincount(common, totals[local], size))[common]
+            return weights / np.maximum(totals[originals], _LEAST_WEIGHT)
+
+        merged = merge(flat, own.stages).flat
+        self._twins = first_equal_rows(merged, np.arange(len(flat.row_lower)))
+        rows = (self._twins[own.first_rows], self._joined.rows, first.n_rows)
+        self._row_shares = shares(weight[guess.rows], self._twins, *rows)
+        columns = (own.first_columns, self._joined.columns, first.n_columns)
+        self._bound_shares = []
+        for bounds, common in ((flat.lower, first.lower), (-flat.upper, -first.upper)):
+            tightest = bounds.copy()
+            np.maximum.at(tightest, original, bounds)
+            tightest[own.first_columns] = common[self._joined.columns]
+            weights = weight[guess.columns] * (bounds == tightest[original])
+            self._bound_shares.append(shares(weights, original, *columns))
+
+    def size(self) -> tuple[int, int]:
+        return self._size
+
+    def locate(self, variables: Iterable[Any]) -> Places:
+        places = self._own.locate(variables)
+        first = places.group == FIRST
+        places.column[first] = self._joined.columns[places.column[first]]
+        return places
+
+    def load(self, solution: Solution) -> None:
+        flat, names = self._own.flat, self.problem.names.columns
+        load_values(*self.values(solution))
+        duals = self.duals(solution)
+        load_suffixes(self._source.models, lambda: duals, lambda: self.reduced_costs(solution))
+        values = self._own.column_values(self._joined.local(solution))
+        values[~flat.used] = [flat.variables[j].value for j in np.flatnonzero(~flat.used)]
+        self._source.record = _Record(
+            flat,
+            values,
+            np.array(duals[1]) if duals[0] else np.full(len(flat.constraints), np.nan),
+            dict(zip(names, solution.x.tolist(), strict=True)),
+        )
+
+    def values(self, solution: Solution) -> Pairs:
+        return self._own.values(self._joined.local(solution))
+
+    def duals(self, solution: Solution) -> Pairs:
+        if self.problem.first.integer.any():
+            return (), ()
+        own, constraints = self._own, self._own.flat.constraints
+        duals = own.row_duals(self._joined.local(solution))
+        duals[own.stages.ties] = 0.0
+        duals = np.bincount(self._twins, duals, len(duals))[self._twins] * self._row_shares
+        return constraints, duals[: len(constraints)].tolist()
+
+    def reduced_costs(self, solution: Solution) -> Pairs:
+        if self.problem.first.integer.any():
+            return (), ()
+        own, flat, original = self._own, self._own.flat, self._own.stages.original
+        costs = own.column_reduced_costs(self._joined.local(solution))
+        costs = np.bincount(original, costs, len(original))[original]
+        costs = costs * np.where((costs > 0) != flat.maximize, *self._bound_shares)
+        free = np.flatnonzero(flat.used & ~flat.fixed)
+        return [flat.variables[j] for j in free], costs[free].tolist()
+
+
+def _ties(scenarios: list[Scenario]) -> list[tuple[Any, Any]]:
+    """Each copy of a node's variable, paired with the node's first copy."""
+    firsts: dict[Any, dict[str, Any]] = {}
+    ties = []
+    for node in (node for scenario in scenarios for node in scenario.nodes):
+        first = firsts.setdefault(node.name, node.variables)
+        if first is not node.variables:
+            ties += [(variable, first[name]) for name, variable in node.variables.items()]
+    return ties
+
+
+def _stages(flat: FlatModel, source: Models, root_columns: np.ndarray, n_ties: int) -> Stages:
+    """The stages as the tree declares them, whichever of its subtrees this rank holds."""
+    n, m = len(flat.cost), len(flat.row_lower)
+    scenario = _declaring_scenarios(flat, source)
+    ties = np.arange(m - n_ties, m)
+    pairs = flat.matrix[ties].indices.reshape(-1, 2)
+    original = lowest_connected(n, pairs[:, 0], pairs[:, 1])
+    in_root = np.isin(original, original[root_columns])
+
+    numbers: dict[Any, int] = {}
+    scenarios = source.share.scenarios
+    subtree = np.array(
+        [numbers.setdefault(each.subtree(s), len(numbers)) for s, each in enumerate(scenarios)], int
+    )
+    occupied = np.bincount(subtree[scenario[flat.used & ~in_root]], minlength=len(numbers)) > 0
+    blocks = np.where(occupied, np.cumsum(occupied) - 1, FIRST)[subtree]
+    columns = np.where(in_root, FIRST, blocks[scenario])
+    rows = np.full(m, FIRST)
+    np.maximum.at(rows, entry_rows(flat.matrix), columns[flat.matrix.indices])
+    guess = Guess("the tree", scenario, flat.row_model, source.names, source.probabilities)
+    return Stages(guess, columns, rows, blocks, original, ties)
+
+
+def _declaring_scenarios(flat: FlatModel, source: Models) -> np.ndarray:
+    """The scenario of each column. No scenario may use a variable from outside its model."""
+    scenario = flat.column_model
+    numbers = {id(model): s for s, model in enumerate(source.models)}
+    for j in np.flatnonzero(scenario == FIRST):
+        block = flat.variables[j].parent_block()
+        while block is not None and id(block) not in numbers:
+            block = block.parent_block()
+        scenario[j] = numbers.get(id(block), FIRST)
+    user, column = flat.row_model[entry_rows(flat.matrix)], flat.matrix.indices
+    left, right = entry_rows(flat.hessian), flat.hessian.indices
+    strays = np.r_[
+        np.flatnonzero(scenario == FIRST),
+        column[(user != FIRST) & (user != scenario[column])],
+        right[scenario[left] != scenario[right]],
+    ]
+    for j in strays[:1]:
+        home = "no scenario" if scenario[j] == FIRST else f"scenario '{source.names[scenario[j]]}'"
+        raise InputError(
+            f"{flat.column_name(j)} is used outside its own model, and belongs to {home}; each "
+            "scenario must declare its own variables. To solve one model that holds all "
+            "scenarios, pass it to the solver as it is"
+        )
+    return scenario

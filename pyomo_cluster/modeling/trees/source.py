@@ -1,0 +1,136 @@
+"""What stands behind a `ScenarioTree`: scenario models or a template, and their probabilities."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...options import Options
+from ...support.matrices import as_floats
+from ...support.probabilities import rescaled
+from ...support.ranks import Ranks
+from ..translation import Translation
+
+
+class Table(NamedTuple):
+    """Components' names, and their numbers by scenario. `single`: one was asked for by name."""
+
+    labels: list[str]
+    numbers: np.ndarray
+    single: bool
+
+
+class Source(ABC):
+    """This rank's scenarios. Translating is collective; reading the results is not.
+
+    Attributes:
+        all_names: the names of all ranks' scenarios.
+        positions: where this rank's scenarios are in `all_names`.
+        names, probabilities: those of this rank's scenarios.
+    """
+
+    ranks: Ranks
+    all_names: Sequence[Any]
+    positions: Sequence[int]
+    names: Sequence[Any]
+    probabilities: np.ndarray
+
+    @abstractmethod
+    def translate(self, options: Options) -> Translation:
+        """Forget the last solution. The translation's `load` records the next."""
+
+    @abstractmethod
+    def model(self, s: int) -> Any:
+        """The model of this rank's scenario `s`."""
+
+    @abstractmethod
+    def table(self, component: Any, ctype: Any) -> Table:
+        """The values of a Var, or the duals of a Constraint; no names if nothing matches."""
+
+    @abstractmethod
+    def first_stage_values(self) -> dict[str, float]: ...
+
+
+def joined(parts: Sequence[tuple[Sequence[int], Table]], count: int) -> Table:
+    """One table of `count` rows, from tables that each give some rows and some columns."""
+    labels = dict.fromkeys(label for _, table in parts for label in table.labels)
+    columns = {label: j for j, label in enumerate(labels)}
+    numbers = np.full((count, len(columns)), np.nan)
+    for rows, table in parts:
+        numbers[np.ix_(rows, [columns[label] for label in table.labels])] = table.numbers
+    single = len(columns) == 1 and all(table.single for _, table in parts if table.labels)
+    return Table(list(columns), numbers, single)
+
+
+def solved(record: Any) -> Any:
+    """The record of the last solve, or an error if it is None."""
+    if record is None:
+        raise InputError(
+            "the tree holds no solution; solve it with SolverFactory('ipcluster').solve(tree), "
+            "without load_solutions=False, and check that the result is optimal"
+        )
+    return record
+
+
+def probabilities_of(given: Any, names: Sequence[Any]) -> np.ndarray:
+    """One probability per name, from None (all equal), a sequence, a dict or a Series."""
+    if given is None:
+        return np.full(len(names), 1 / max(len(names), 1))
+    if hasattr(given, "keys") and not _by_position(given, names):
+        known = set(names)
+        for name in (name for name in given.keys() if name not in known):  # noqa: SIM118
+            raise InputError(f"a probability is given for '{name}', which is not a scenario")
+        for name in (name for name in names if name not in given):
+            raise InputError(f"scenario '{name}' has no probability; give one for each scenario")
+        given = [given[name] for name in names]
+    values = as_floats(given, "probabilities")
+    if values.shape != (len(names),):
+        raise InputError(
+            f"probabilities has shape {values.shape}, but there are {len(names)} scenarios"
+        )
+    return values
+
+
+def _by_position(series: Any, names: Sequence[Any]) -> bool:
+    """Whether a Series is in the scenarios' order already, or it or they are only numbered."""
+    if isinstance(series, Mapping):
+        return False
+    labels = list(series.keys())
+    numbered = isinstance(names, range) or labels == list(range(len(labels)))
+    return labels == list(names) or (numbered and set(labels) != set(names))
+
+
+def normalized(
+    values: np.ndarray, names: Sequence[Any], ranks: Ranks, kind: str = "scenario", where: str = ""
+) -> np.ndarray:
+    """Probabilities that sum to one exactly. Only the first rank warns."""
+    for s in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
+        raise InputError(
+            f"{kind} '{names[s]}' has probability {values[s]:g}; it must lie between 0 and 1"
+        )
+
+    def warn(message: str) -> None:
+        if ranks.rank == 0:
+            warnings.warn(message, stacklevel=4)
+
+    shown = ", ".join(f"'{name}': {p:g}" for name, p in zip(names[:5], values[:5], strict=True))
+    more = f" and {len(values) - 5:,} more" if len(values) > 5 else ""
+    return rescaled(values, f"the {kind}s{where}", InputError, warn, f" ({shown}{more})")
+
+
+def check_distinct(names: Sequence[Any]) -> None:
+    """Refuse an empty list of scenario names, or one in which a name repeats."""
+    if not len(names):
+        raise InputError("there are no scenarios; a tree needs at least one")
+    if isinstance(names, range):
+        return
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"two scenarios are named '{name}'; give each a name of its own")
+        seen.add(name)

@@ -1,0 +1,121 @@
+"""The report on a solve: one HTML page."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem import TwoStageProblem
+from ..solution import Clusters, Solution, Status
+from ..studies.subject import scenario_costs
+from ..support.files import PathLike
+from ..support.ranks import Ranks
+from .page import Section, Table, write_page
+from .plots import plot_clusters, plot_convergence, plot_costs
+
+_LISTED_SCENARIOS = 10
+_LISTED_VARIABLES = 1000
+
+
+def write_report(
+    path: PathLike, problem: TwoStageProblem, solution: Solution, *, title: str = "ipcluster"
+) -> None:
+    """Write a self-contained HTML page on a solve, whatever its status.
+
+    Under MPI every rank calls this with its own problem and solution, and the first writes.
+    """
+    ranks = Ranks(problem.comm)
+    names = [
+        [problem.names.scenario(g, s) for s in range(group.n_scenarios)]
+        for g, group in enumerate(problem.groups)
+    ]
+    totals = scenario_costs(problem, solution.x, solution.y)
+    outcomes = [
+        np.column_stack([group.probability, costs])
+        for group, costs in zip(problem.groups, totals, strict=True)
+    ]
+    with ranks.together():
+        parts = ranks.gather((names, outcomes, solution.clusters))
+        if ranks.rank == 0:
+            everyone = [name for part in parts for group in part[0] for name in group]
+            table = np.vstack([np.zeros((0, 2)), *(a for part in parts for a in part[1])])
+            whole = replace(solution, clusters=_joined([part[2] for part in parts]))
+            sections = _outcome_sections(problem, solution, *table.T)
+            sections += solver_sections(whole, everyone)
+            lead = (
+                f"{solution.message[:1].upper()}{solution.message[1:]}. First stage: "
+                f"{problem.first.n_columns:,} variables and {problem.first.n_rows:,} rows. "
+                f"Scenarios: {len(everyone):,}."
+            )
+            write_page(path, title, lead, [Section("Result", table=facts(solution)), *sections])
+
+
+def facts(solution: Solution) -> Table:
+    """How the solve went."""
+    rows = {
+        "status": str(solution.status),
+        "objective": f"{solution.objective:,.10g}" if np.isfinite(solution.objective) else "",
+        "method": solution.method + (f", kkt {solution.kkt}" if solution.kkt else ""),
+        "iterations": f"{solution.iterations:,}",
+        "Krylov steps": f"{solution.krylov_iterations:,}" if solution.krylov_solves else "",
+        "largest relative error": f"{solution.residuals.worst:.1e}".replace("inf", ""),
+        "seconds": ", ".join(f"{k} {v:.2f}" for k, v in solution.timings.items()),
+    }
+    return Table(["item", "value"], [row for row in rows.items() if row[1]])
+
+
+def solver_sections(solution: Solution, scenarios: Sequence[str]) -> list[Section]:
+    """Convergence and clusters, as far as the solution has them."""
+    sections = []
+    if solution.history:
+        sections.append(Section("Convergence", figure=plot_convergence(solution)))
+    if solution.clusters is not None:
+        labels = np.concatenate(solution.clusters.labels)
+        influence = np.concatenate(solution.clusters.influence)
+        rows = [
+            [scenarios[s], int(s), float(influence[s]), int(np.sum(labels == labels[s]))]
+            for s in np.argsort(-influence, kind="stable")[:_LISTED_SCENARIOS]
+        ]
+        sections.append(
+            Section(
+                "Scenario influence and clusters",
+                "The last clustering. Influence is the norm of a scenario's feature, and the "
+                "table lists the most influential scenarios.",
+                plot_clusters(solution, scenarios),
+                Table(["scenario", "position", "influence", "cluster size"], rows, ".4g"),
+            )
+        )
+    return sections
+
+
+def _joined(parts: list[Clusters | None]) -> Clusters | None:
+    """The ranks' clusters, with their groups one after another."""
+    found = [part for part in parts if part is not None]
+    if not found:
+        return None
+    return Clusters(
+        *([a for part in found for a in getattr(part, name)] for name in vars(found[0]))
+    )
+
+
+def _outcome_sections(
+    problem: TwoStageProblem, solution: Solution, probability: np.ndarray, costs: np.ndarray
+) -> list[Section]:
+    """Costs and decisions. Without an optimum they would only mislead."""
+    if solution.status is not Status.OPTIMAL:
+        return []
+    sections = []
+    if probability.any():
+        label = "objective" if problem.maximize else "cost"
+        note = f"The first stage's {label} plus the scenario's."
+        figure = plot_costs(costs, probability, label=label)
+        sections.append(Section(f"Distribution of the {label}", note, figure))
+    x = solution.x[:_LISTED_VARIABLES]
+    if len(x):
+        rows = [[problem.names.column(j), value] for j, value in enumerate(x.tolist())]
+        note = f"The first {len(x):,} of {len(solution.x):,}." * (len(x) < len(solution.x))
+        table = Table(["variable", "value"], rows, ",.8g")
+        sections.append(Section("First-stage decisions", note, table=table))
+    return sections

@@ -1,0 +1,1 @@
+"""What the other parts share: matrices, names, files, probabilities and ranks."""

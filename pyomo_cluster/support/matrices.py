@@ -1,0 +1,139 @@
+"""Sparse matrices, one per scenario, on one shared pattern."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixStack:
+    """Entry k of scenario s is `values[s, k]`, at `(rows[k], columns[k])`; no position repeats.
+
+    `values` has a single row when all scenarios share the matrix.
+    """
+
+    shape: tuple[int, int]
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def from_entries(
+        cls, shape: tuple[int, int], rows: Any, columns: Any, values: Any
+    ) -> MatrixStack:
+        """From coordinates and values (nnz,) or (S, nnz). Repeats add up; zeros are dropped."""
+        values = np.atleast_2d(np.asarray(values, dtype=float))
+        width = max(shape[1], 1)
+        keys = np.asarray(rows, dtype=np.int64) * width + np.asarray(columns, dtype=np.int64)
+        if np.any(keys[1:] <= keys[:-1]):
+            order = np.argsort(keys, kind="stable")
+            keys, starts = np.unique(keys[order], return_index=True)
+            values = np.add.reduceat(values[:, order], starts, axis=1)
+        values = shared_if_equal(values)
+        keep = (values != 0).any(axis=0)
+        if not keep.all():
+            keys, values = keys[keep], values[:, keep]
+        if len(values) == 0:
+            values = np.zeros((1, 0))
+        return cls((int(shape[0]), int(shape[1])), keys // width, keys % width, values)
+
+    @classmethod
+    def of(cls, data: Any, shape: tuple[int, int], count: int, what: str) -> MatrixStack:
+        """From None (zeros), one matrix, or `count` matrices, whose patterns are then united."""
+        if data is None:
+            return cls.from_entries(shape, [], [], [])
+        stack = data if isinstance(data, cls) else cls._parse(data, what)
+        if stack.shape != shape:
+            raise InputError(f"{what} has shape {stack.shape}, but must have shape {shape}")
+        if len(stack.values) not in (1, count):
+            raise InputError(f"{what} holds {len(stack.values)} matrices; give 1 or {count}")
+        return stack
+
+    @classmethod
+    def _parse(cls, data: Any, what: str) -> MatrixStack:
+        if sp.issparse(data):
+            data = [data]
+        if isinstance(data, list | tuple) and any(sp.issparse(each) for each in data):
+            parts = [sp.coo_array(each) for each in data]
+            if len({part.shape for part in parts}) > 1:
+                raise InputError(f"the matrices of {what} differ in shape")
+            height, width = parts[0].shape
+            keys = np.concatenate([p.row.astype(np.int64) * width + p.col for p in parts])
+            keys, place = np.unique(keys, return_inverse=True)
+            owner = np.repeat(np.arange(len(parts)), [part.nnz for part in parts])
+            values = np.zeros((len(parts), len(keys)))
+            np.add.at(values, (owner, place), np.concatenate([part.data for part in parts]))
+            return cls.from_entries((height, width), *np.divmod(keys, max(width, 1)), values)
+        dense = as_floats(data, what)
+        if dense.ndim not in (2, 3):
+            raise InputError(f"{what} must be a matrix, or one matrix per scenario")
+        dense = dense if dense.ndim == 3 else dense[None]
+        rows, columns = np.nonzero((dense != 0).any(axis=0))
+        shape = (dense.shape[1], dense.shape[2])
+        return cls.from_entries(shape, rows, columns, dense[:, rows, columns])
+
+    @property
+    def nnz(self) -> int:
+        return len(self.rows)
+
+    @property
+    def shared(self) -> bool:
+        return len(self.values) == 1
+
+    @cached_property
+    def T(self) -> MatrixStack:
+        return MatrixStack(self.shape[::-1], self.columns, self.rows, self.values)
+
+    def __abs__(self) -> MatrixStack:
+        return replace(self, values=np.abs(self.values))
+
+    def __neg__(self) -> MatrixStack:
+        return replace(self, values=-self.values)
+
+    def matrix(self, scenario: int = 0) -> sp.csr_array:
+        """One scenario's matrix."""
+        values = self.values[0 if self.shared else scenario]
+        return sp.csr_array((values, (self.rows, self.columns)), shape=self.shape)
+
+    def take(self, scenarios: Any) -> MatrixStack:
+        """The matrices of some scenarios (a slice or an index array)."""
+        return self if self.shared else replace(self, values=self.values[scenarios])
+
+    def dot(self, vectors: np.ndarray) -> np.ndarray:
+        """Each matrix times its vector: (n,) or (S, n) gives (S, m), or (1, m) if all is shared."""
+        vectors = np.atleast_2d(vectors)
+        if self.nnz == 0:
+            return np.zeros((1, self.shape[0]))
+        if self.shared:
+            return (self._multiplier @ vectors.T).T
+        return (self._multiplier @ (self.values * vectors[:, self.columns]).T).T
+
+    @cached_property
+    def _multiplier(self) -> sp.csr_array:
+        """The shared matrix, or else the one that adds each entry's product into its row."""
+        if self.shared:
+            return self.matrix()
+        entries = (np.ones(self.nnz), (self.rows, np.arange(self.nnz)))
+        return sp.csr_array(entries, shape=(self.shape[0], self.nnz))
+
+
+def as_floats(data: Any, what: str) -> np.ndarray:
+    """`data` as an array of floats, or an error that names it."""
+    try:
+        return np.asarray(data, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} is not a rectangular array of numbers: {error}") from None
+
+
+def shared_if_equal(values: np.ndarray) -> np.ndarray:
+    """An (S, n) array, cut to its first row if all rows are the same."""
+    if len(values) > 1 and (values[-1] == values[0]).all() and (values == values[0]).all():
+        return values[:1].copy()
+    return values
