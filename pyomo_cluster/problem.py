@@ -139,6 +139,19 @@ class ScenarioGroup:
         return self.recourse.shape[0]
 
 
+@dataclass(frozen=True)
+class Provenance:
+    """What a reader knows of the user's scenarios, for the log and `Solution.structure`.
+
+    Attributes:
+        evidence: where the scenarios and their probabilities come from, in whole sentences.
+        scenarios: the count over all ranks, where the groups hold whole subtrees of them.
+    """
+
+    evidence: str = ""
+    scenarios: int | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class TwoStageProblem:
     """A first stage and any number of scenario groups.
@@ -167,6 +180,7 @@ class TwoStageProblem:
     maximize: bool = False
     names: Any = None
     comm: Any = None
+    _provenance: Provenance = Provenance()
 
     def __post_init__(self) -> None:
         n = self.first.n_columns
