@@ -15,6 +15,8 @@ from pyomo_cluster.kernels.lanes import zeros
 from pyomo_cluster.kernels.symbolic import without_border
 from pyomo_cluster.kernels.team import Team
 from pyomo_cluster.methods.ipm.scaled import ScaledProblem
+from pyomo_cluster.options import Options
+from pyomo_cluster.run import Run
 from pyomo_cluster.support.ranks import Ranks
 
 SCENARIOS = 64
@@ -30,7 +32,7 @@ def compare(block: Block) -> list[float]:
     rows = block.data.offset + block.batches * block.size
     diagonal, rhs, out = zeros(rows), zeros(rows), zeros(rows)
     block.nodes(diagonal)[:], rhs[:] = block.pattern.sign[:, None], 1.0
-    batched = BlockFactors(block, Team(1), with_schur=False)
+    batched = BlockFactors(block, Team(1))
     single = SparseFactors(without_border(block.pattern))
     values = block.values(block.refs[block.pattern.high < block.size], np.zeros(1, dtype=int))[0]
     signs, ones = block.pattern.sign.astype(float), np.ones(block.size)
@@ -47,7 +49,7 @@ def main() -> None:
     columns = ["Block", "Factor, 1 lane", "8 lanes", "Ratio", "Solve, 1 lane", "8 lanes", "Ratio"]
     with Table("lanes", columns, args.write) as table:
         for name in ("ssn", "20term", "storm", "market"):
-            times = compare(ScaledProblem(load(name, SCENARIOS), Ranks()).blocks[0])
+            times = compare(ScaledProblem(load(name, SCENARIOS), Run(Options(), Ranks())).blocks[0])
             table.row(name, *times[:2], times[0] / times[1], *times[2:], times[2] / times[3])
         table.note("Microseconds per scenario, on one thread.")
 

@@ -17,7 +17,7 @@ from .methods.outcome import Outcome
 from .options import parse_options
 from .problem import TwoStageProblem, as_minimization
 from .run import Run
-from .solution import Point, Solution, Status
+from .solution import Point, Solution, Status, Structure
 from .support.ranks import Ranks
 
 # Imported on first use, so that importing the package loads neither numba nor HiGHS.
@@ -64,6 +64,7 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
             with run.phase("checks"):
                 minimization = _prepared(problem, run)
                 conflict = crossed_bounds(minimization, ranks)
+            structure = _announced(problem, run)
             name = _choose_method(minimization, run)
             if conflict:
                 outcome = Outcome(Status.INFEASIBLE, None, conflict)
@@ -71,6 +72,7 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
                 outcome = _method(name)(minimization, run)
         with run.phase("checks"):
             solution = _verified(minimization, outcome, name, run)
+    solution = replace(solution, structure=replace(structure, pieces=outcome.pieces))
     solution = _negated(solution) if problem.maximize else solution
     solution.timings.update(run.timings, total=run.seconds)
     run.say(f"Status: {solution.status} ({solution.message})")
@@ -93,18 +95,29 @@ def _prepared(problem: TwoStageProblem, run: Run) -> TwoStageProblem:
         )
     minimization = as_minimization(problem)
     check_problem(minimization, run.ranks, problem.maximize)
-    sizes = [(g.n_scenarios, g.n_scenarios * g.n_columns, g.n_scenarios * g.n_rows)
-             for g in problem.groups]  # fmt: skip
-    count, columns, rows = run.ranks.sum(np.sum([(0, 0, 0), *sizes], axis=0)).astype(int)
+    return minimization
+
+
+def _announced(problem: TwoStageProblem, run: Run) -> Structure:
+    """Log the problem's size and its scenarios. The method that cuts it logs the pieces."""
+    first, ranks, source = problem.first, run.ranks, problem._provenance
+    sizes = [np.multiply(g.n_scenarios, (1, g.n_columns, g.n_rows)) for g in problem.groups]
+    count, columns, rows = ranks.sum(sum(sizes, np.zeros(3))).astype(int).tolist()
+    structure = Structure(count if source.scenarios is None else source.scenarios, source.evidence)
     run.say(
-        f"First stage: {first.n_columns:,} variables, {first.n_rows:,} rows, "
-        f"{problem.n_linking:,} linking rows\n"
-        f"Scenarios: {count:,}, with {columns:,} variables and {rows:,} rows; "
-        f"{len(problem.groups)} group(s), {run.ranks.size} rank(s), {run.threads} thread(s)"
+        f"Problem: {first.n_columns + columns:,} variables and "
+        f"{first.n_rows + problem.n_linking + rows:,} rows, "
+        f"on {ranks.size} rank(s) of {run.threads} thread(s)"
     )
+    if count:
+        run.say(
+            f"First stage: {first.n_columns:,} variables and {first.n_rows:,} rows; "
+            f"{problem.n_linking:,} more rows link the scenarios"
+        )
     if problem.maximize:
         run.say("Maximising: the iterations show the negated objective")
-    return minimization
+    run.say(str(structure))
+    return structure
 
 
 def _choose_method(problem: TwoStageProblem, run: Run) -> str:

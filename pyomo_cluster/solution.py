@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import enum
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .support.ranks import Ranks
+
+_LISTED_SHAPES = 4
 
 
 class Status(str, enum.Enum):
@@ -91,6 +93,65 @@ class Clusters:
     influence: list[np.ndarray]
 
 
+class PieceShape(NamedTuple):
+    """`count` pieces that share vector lanes. Each touches `border` nodes of the top."""
+
+    count: int  # type: ignore[assignment]
+    variables: int
+    rows: int
+    border: int
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """The units of linear algebra, and the top: the variables and rows that join them."""
+
+    shapes: tuple[PieceShape, ...]
+    top_variables: int
+    top_rows: int
+    by_scenario: bool
+
+    @property
+    def count(self) -> int:
+        return sum(shape.count for shape in self.shapes)
+
+    def __str__(self) -> str:
+        top = f"{self.top_variables:,} variables and {self.top_rows:,} rows"
+        if not self.shapes:
+            return f"Pieces: none; all {top} are factored as one matrix"
+        how = "as the problem gives them" if self.by_scenario else "cut from the matrix"
+        lines = [f"Pieces: {self.count:,}, {how}, joined by a top of {top}"]
+        lines += [
+            f"  {count:,} of {variables:,} variables and {rows:,} rows, "
+            f"each touching {border:,} of the top's"
+            for count, variables, rows, border in self.shapes[:_LISTED_SHAPES]
+        ]
+        if rest := self.shapes[_LISTED_SHAPES:]:
+            lines.append(f"  {sum(s.count for s in rest):,} of {len(rest):,} other shape(s)")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """How the solver saw the problem. Printing it gives the account that the log gives.
+
+    Attributes:
+        scenarios: the number of the user's scenarios, over all ranks.
+        evidence: where the scenarios and their probabilities were taken from, in words.
+        pieces: the interior-point method's units of linear algebra, which print as a summary and
+            have a `count`. None for the other methods.
+    """
+
+    scenarios: int = 0
+    evidence: str = ""
+    pieces: Pieces | None = None
+
+    def __str__(self) -> str:
+        lines = [f"Scenarios: {self.scenarios:,}" if self.scenarios else "Scenarios: none"]
+        lines += [f"  {line}" for line in self.evidence.splitlines()]
+        return "\n".join([*lines, str(self.pieces)] if self.pieces else lines)
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The outcome of a solve. Lists hold one array per group, with a row per scenario.
@@ -116,6 +177,7 @@ class Solution:
             `x` and `y` are a ray. None where crossed bounds are the proof.
         clusters: `labels`, `alone` and `influence` by scenario, if scenarios were clustered.
         timings: seconds by phase, and in `total`.
+        structure: the scenarios with the evidence for them, and the pieces.
     """
 
     status: Status
@@ -137,6 +199,7 @@ class Solution:
     timings: dict[str, float] = field(default_factory=dict)
     certificate: Point | None = None
     clusters: Clusters | None = None
+    structure: Structure = Structure()
 
     @property
     def krylov_iterations(self) -> int:

@@ -22,7 +22,7 @@ class Dense:
     def __init__(self, system):
         self.system, self.n = system, system.root.size
         self.root = self._block(system.root, 0)[0]
-        self.blocks = [self._block(b, s) for b in system.blocks for s in range(b.scenarios)]
+        self.blocks = [self._block(b, s) for b in system.blocks for s in range(b.pieces)]
         size = self.n + sum(len(own) for own, _, _ in self.blocks)
         self.matrix, start = np.zeros((size, size)), self.n
         self.matrix[: self.n, : self.n] = self.root
@@ -37,11 +37,9 @@ class Dense:
         whole[pattern.low, pattern.high] = block.values(block.refs, one)[0]
         whole += whole.T
         shift = np.where(pattern.sign > 0, SHIFTS.primal, -SHIFTS.dual)
-        own = whole[:size, :size] + np.diag(
-            block.of_scenarios(self.system.diagonal, one)[0] + shift
-        )
+        own = whole[:size, :size] + np.diag(block.of_pieces(self.system.diagonal, one)[0] + shift)
         border = np.zeros((size, self.n))
-        border[:, block.data.border] = whole[:size, size:]
+        border[:, block.borders[s % len(block.borders)]] = whole[:size, size:]
         return own, border, block.weights[s]
 
     def schur(self, weights=None):
@@ -56,13 +54,13 @@ class Dense:
         vector, start = self.system.vector(), self.n
         self.system.set_first(vector, values[: self.n])
         for block in self.system.blocks:
-            part = values[start : (start := start + block.scenarios * block.size)]
+            part = values[start : (start := start + block.pieces * block.size)]
             nodes = block.nodes(vector)
-            nodes[:] = to_lanes(part.reshape(block.scenarios, -1)).reshape(nodes.shape)
+            nodes[:] = to_lanes(part.reshape(block.pieces, -1)).reshape(nodes.shape)
         return vector
 
     def from_vector(self, vector):
-        parts = [from_lanes(b.nodes(vector), b.scenarios) for b in self.system.blocks]
+        parts = [from_lanes(b.nodes(vector), b.pieces) for b in self.system.blocks]
         return np.concatenate([self.system.first(vector), *parts], axis=None)
 
     def solver(self, strategy, **options):

@@ -1,33 +1,37 @@
-"""One group's part of the KKT matrix, in lane layout. The first stage is a group of one.
+"""Like pieces of the KKT matrix as one block in lane layout. The top is a block of one piece.
 
-A block's nodes are its columns and then its rows; after them come the border nodes, which are
-the first-stage nodes that it touches. Scenario s is lane `s % LANES` of batch `s // LANES`, and
-node i of batch b is row `offset + b * size + i` of every iterate. Spare lanes repeat the last
-scenario with weight zero, so no kernel needs a mask for them.
+A block's nodes are its columns and then its rows; after them come the border nodes, which stand
+for the nodes of the top that a piece touches. Piece s is lane `s % LANES` of batch `s // LANES`,
+and node i of batch b is row `offset + b * size + i` of every iterate. Spare lanes repeat the last
+piece with weight zero, so no kernel needs a mask for them. Often a piece is a scenario, and the
+top is the first stage.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
 
-from .lanes import LANES, zeros
+from .lanes import LANES, add, at, gather, inlined, load, scatter, store, total, zeros
 
 
 class Pool:
     """Collects a block's numbers: each distinct shared value once, the others by batch."""
 
-    def __init__(self, scenarios: int) -> None:
-        self._scenarios = scenarios
+    def __init__(self, pieces: int) -> None:
+        self._pieces = pieces
         self._shared: list[np.ndarray] = []
         self._varying: list[np.ndarray] = []
 
     def add(self, values: np.ndarray, factor: np.ndarray | float = 1.0) -> np.ndarray:
         """References for `lanes.datum` to the columns of `values * factor`, (1 or S, k)."""
-        factor = np.broadcast_to(factor, values.shape[1])
+        factor = np.atleast_2d(factor)
+        if len(factor) > 1:
+            values, factor = values * factor, np.ones((1, 1))
+        factor = np.broadcast_to(factor[0], values.shape[1])
         same = ((values == values[0]) | (np.isnan(values) & np.isnan(values[0]))).all(axis=0)
         refs = np.empty(len(same), dtype=np.int32)
         refs[same] = sum(map(len, self._shared)) + np.arange(same.sum())
@@ -42,7 +46,7 @@ class Pool:
         shared, renumbered = np.unique(np.concatenate(self._shared), return_inverse=True)
         for each in refs:
             each[each >= 0] = renumbered[each[each >= 0]]
-        varying = np.hstack([np.empty((self._scenarios, 0)), *self._varying])
+        varying = np.hstack([np.empty((self._pieces, 0)), *self._varying])
         lanes = to_lanes(varying)
         pool = zeros(len(shared) + len(lanes))
         pool[: len(shared)], pool[len(shared) :] = shared[:, None], lanes
@@ -50,16 +54,16 @@ class Pool:
 
 
 def to_lanes(values: np.ndarray) -> np.ndarray:
-    """(S, k) by scenario to (batches * k, LANES)."""
+    """(S, k) by piece to (batches * k, LANES)."""
     padded = np.concatenate([values, np.repeat(values[-1:], -len(values) % LANES, axis=0)])
     batches = padded.reshape(len(padded) // LANES, LANES, values.shape[1])
     return np.ascontiguousarray(batches.transpose(0, 2, 1)).reshape(-1, LANES)
 
 
-def from_lanes(batches: np.ndarray, scenarios: int) -> np.ndarray:
-    """(batches, k, LANES) to (S, k) by scenario."""
+def from_lanes(batches: np.ndarray, pieces: int) -> np.ndarray:
+    """(batches, k, LANES) to (S, k) by piece."""
     count, width, _ = batches.shape
-    return batches.transpose(0, 2, 1).reshape(count * LANES, width)[:scenarios]
+    return batches.transpose(0, 2, 1).reshape(count * LANES, width)[:pieces]
 
 
 class Data(NamedTuple):
@@ -72,7 +76,41 @@ class Data(NamedTuple):
     varying: int
     pool: np.ndarray
     weight: np.ndarray  # (batches, LANES)
-    border: np.ndarray  # the first-stage node of each border node
+    borders: int
+    border: np.ndarray  # as `lane_indices` gives the top's node for each border node
+
+
+def lane_indices(indices: np.ndarray) -> np.ndarray:
+    """(1, k) indices that all pieces share as (k,), or (S, k) as (batches * k * LANES,)."""
+    return (indices if len(indices) == 1 else to_lanes(indices)).astype(np.int32).ravel()
+
+
+@inlined
+def differ(data: Data) -> bool:
+    """Whether the pieces have borders of their own."""
+    return len(data.border) > data.borders
+
+
+@inlined
+def read_border(data: Data, batch: int, top: np.ndarray, work: np.ndarray, place: int) -> None:
+    """Copy a batch's border nodes from the vector `top` to the rows of `work` from `place` on."""
+    for k in range(data.borders):
+        if differ(data):
+            own = (batch * data.borders + k) * LANES
+            store(work, place + k, gather(top, data.border, own, work))
+        else:
+            store(work, place + k, load(top, at(data.border, k)))
+
+
+@inlined
+def move_to_top(data: Data, batch: int, work: np.ndarray, place: int, top: np.ndarray) -> None:
+    """Add those rows of `work` to the border's nodes of `top`, and set them to zero."""
+    for k in range(data.borders):
+        if differ(data):
+            scatter(top, data.border, (batch * data.borders + k) * LANES, load(work, place + k))
+        else:
+            add(top, at(data.border, k), total(load(work, place + k)))
+        store(work, place + k, 0.0)
 
 
 class Graph(NamedTuple):
@@ -86,7 +124,7 @@ class Graph(NamedTuple):
 class Sides(NamedTuple):
     """The inequalities `sign * activity >= bound`, in the order of their nodes.
 
-    A bound of -inf switches a side off in that scenario.
+    A bound of -inf switches a side off in that piece.
     """
 
     offset: int
@@ -133,10 +171,14 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A group's scaled data. `refs` name the values of `pattern`'s entries."""
+    """Like pieces' scaled data. `refs` name the values of `pattern`'s entries.
 
-    scenarios: int
+    `borders` has the top's node for each border node: one row if all pieces share it.
+    """
+
+    pieces: int
     pattern: Pattern
+    borders: np.ndarray
     refs: np.ndarray
     data: Data
     graph: Graph
@@ -153,7 +195,7 @@ class Block:
 
     @property
     def weights(self) -> np.ndarray:
-        return self.data.weight.ravel()[: self.scenarios]
+        return self.data.weight.ravel()[: self.pieces]
 
     @property
     def cost(self) -> int:
@@ -171,24 +213,30 @@ class Block:
         rows = vector[self.sides.offset : self.sides.offset + self.batches * count]
         return rows.reshape(self.batches, count, LANES)
 
-    def of_scenarios(self, vector: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
-        """Some scenarios' parts of an iterate, (len(scenarios), size)."""
-        return self.nodes(vector)[scenarios // LANES, :, scenarios % LANES]
+    def of_pieces(self, vector: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+        """Some pieces' parts of an iterate, (len(pieces), size)."""
+        return self.nodes(vector)[pieces // LANES, :, pieces % LANES]
 
-    def values(self, refs: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
-        """The numbers that `refs` name in some scenarios, (len(scenarios), len(refs))."""
+    def values(self, refs: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+        """The numbers that `refs` name in some pieces, (len(pieces), len(refs))."""
         data, own = self.data, refs < 0
-        values = np.tile(data.pool[np.maximum(refs, 0), 0], (len(scenarios), 1))
-        batch, lane = np.divmod(scenarios[:, None], LANES)
+        values = np.tile(data.pool[np.maximum(refs, 0), 0], (len(pieces), 1))
+        batch, lane = np.divmod(pieces[:, None], LANES)
         values[:, own] = data.pool[data.shared + batch * data.varying + ~refs[own], lane]
         return values
 
-    def data_of(self, scenarios: np.ndarray, weights: np.ndarray) -> Data:
-        """The data of a block made of some scenarios, which may repeat, at offset zero."""
+    def subset(self, pieces: np.ndarray, weights: np.ndarray, offset: int = 0) -> Block:
+        """A block to factor, made of some of the pieces, which may repeat."""
         data = self.data
-        varying = self.values(~np.arange(data.varying), scenarios)
-        pool = np.concatenate([data.pool[: data.shared], to_lanes(varying)])
-        return data._replace(offset=0, pool=pool, weight=lane_weights(weights))
+        varying = self.values(~np.arange(data.varying), pieces)
+        borders = self.borders if len(self.borders) == 1 else self.borders[pieces]
+        data = data._replace(
+            offset=offset,
+            pool=np.concatenate([data.pool[: data.shared], to_lanes(varying)]),
+            weight=lane_weights(weights),
+            border=lane_indices(borders),
+        )
+        return replace(self, pieces=len(pieces), borders=borders, data=data)
 
 
 def lane_weights(weights: np.ndarray) -> np.ndarray:

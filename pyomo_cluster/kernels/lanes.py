@@ -52,6 +52,11 @@ def kernel(function: Any, variant: str = "") -> Any:
     return compiled
 
 
+def inlined(function: Any) -> Any:
+    """A helper of kernels. It is compiled into each caller, and has no cache of its own."""
+    return numba.njit(inline="always", error_model="numpy", _nrt=False)(function)
+
+
 class _Announcer(event.Listener):
     """Says why the first solve is slow. Numba sends this event only on a cache miss."""
 
@@ -184,6 +189,48 @@ def datum(_: Any, pool: Any, refs: Any, k: Any, base: Any) -> Any:
         return builder.load(_address(context, builder, pool, args[0], row), align=8)
 
     return _element(pool)(pool, refs, types.int64, types.int64), emit
+
+
+def _lane_addresses(context: Any, builder: Any, kinds: Any, args: Any, lanes: int) -> list[Any]:
+    """For the arguments (array, index, k), where `array[index[k + lane]]` lies in each lane."""
+    addresses = []
+    for lane in range(lanes):
+        k = builder.add(args[2], _INT64(lane))
+        place = builder.sext(builder.load(_address(context, builder, kinds[1], args[1], k)), _INT64)
+        addresses.append(_address(context, builder, kinds[0], args[0], place))
+    return addresses
+
+
+@intrinsic
+def gather(_: Any, array: Any, index: Any, k: Any, like: Any) -> Any:
+    """`array[index[k + lane]]` in each lane of an element of `like`."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        lanes = LANES if like.ndim == 2 else 1
+        values = map(builder.load, _lane_addresses(context, builder, (array, index), args, lanes))
+        if lanes == 1:
+            return next(values)
+        vector = ir.Constant(_VECTOR, ir.Undefined)
+        for lane, value in enumerate(values):
+            vector = builder.insert_element(vector, value, _INT32(lane))
+        return vector
+
+    return _element(like)(array, index, types.int64, like), emit
+
+
+@intrinsic
+def scatter(_: Any, array: Any, index: Any, k: Any, value: Any) -> Any:
+    """Add each lane of `value` to `array[index[k + lane]]`. Lanes may name the same place."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        lanes = LANES if value == _VALUES else 1
+        addresses = _lane_addresses(context, builder, (array, index), args, lanes)
+        for lane, address in enumerate(addresses):
+            part = builder.extract_element(args[3], _INT32(lane)) if lanes > 1 else args[3]
+            builder.store(builder.fadd(builder.load(address), part), address)
+        return context.get_dummy_value()
+
+    return types.none(array, index, types.int64, value), emit
 
 
 @intrinsic

@@ -1,11 +1,11 @@
-"""LDL' without pivoting and its triangular solves, for a batch of scenarios or for one matrix.
+"""LDL' without pivoting and its triangular solves, for a batch of pieces or for one matrix.
 
-For each scenario, with K its block and B its border,
+For each piece, with K its block and B its border,
 
     [ K  B ]   [ L     ] [ D            ] [ L'  M' ]
     [ B' 0 ] = [ M   I ] [   -B'K^-1 B  ] [     I  ].
 
-`factor` keeps L and 1/D, and adds the weighted corner into a dense Schur complement. M is not
+`factor` keeps L and 1/D, and adds the weighted corner into the Schur complement. M is not
 kept: a second solve with L costs less than reading M from memory.
 """
 
@@ -15,8 +15,23 @@ from typing import Any
 
 import numpy as np
 
-from .block import Data
-from .lanes import add, at, datum, filled, kernel, larger, load, magnitude, store, subtract, total
+from .block import Data, differ, move_to_top, read_border
+from .lanes import (
+    LANES,
+    add,
+    at,
+    datum,
+    filled,
+    inlined,
+    kernel,
+    larger,
+    load,
+    magnitude,
+    scatter,
+    store,
+    subtract,
+    total,
+)
 from .symbolic import PANEL_WIDTH, Entries, Panels, Sweeps
 
 PIVOT_NOISE = 1e-15
@@ -25,8 +40,18 @@ PIVOT_NOISE = 1e-15
 _Array = np.ndarray
 
 
-def factor_scratch(panels: Panels) -> int:
-    return panels.workspace + 2 * len(panels.sign) + 2 * panels.tallest
+def factor_scratch(panels: Panels, corner: int = 0) -> int:
+    """`corner` is the border's length, if each lane has a corner of its own."""
+    return panels.workspace + 2 * len(panels.sign) + 2 * panels.tallest + corner**2
+
+
+@inlined
+def _lessen(schur: _Array, work: _Array, corner: int, k: int, value: Any) -> None:
+    """Subtract from entry k of the lanes' own corners in `work`, or else of their sum."""
+    if corner:
+        subtract(work, corner + k, value)
+    else:
+        subtract(schur, k, total(value))
 
 
 def _factor(
@@ -38,6 +63,7 @@ def _factor(
     panels: Panels,
     entries: Entries,
     position: _Array,
+    places: _Array,
     diagonal: _Array,
     primal_shift: float,
     dual_shift: float,
@@ -46,16 +72,20 @@ def _factor(
 ) -> None:
     """Factor K + diag(diagonal) with the shifts added to the pivots' magnitudes.
 
-    `lower` is (batches * stored) and `inverse` (batches * size); `schur` is the flattened
-    (border, border) sum of -weight B'K^-1 B, of which the upper triangle is filled.
+    `lower` is (batches * stored) and `inverse` (batches * size). `schur` gets the upper triangle
+    of each -weight B'K^-1 B, row by row, at the lane's `places`. Without `places` the pieces share
+    their border, and `schur` is that flattened (border, border) matrix itself.
     """
-    size, borders, pool = data.size, len(data.border), data.pool
+    size, borders, pool = data.size, data.borders, data.pool
     row, shift, stored = panels.row, panels.shift, len(panels.factor_place)
     terms = panels.workspace  # by pivot: the sum of magnitudes that went into it
     leaf_pivots = terms + size
     scaled = leaf_pivots + size  # the current panel times D
     leaf_panel = scaled + panels.tallest
+    corner = leaf_panel + panels.tallest if len(places) else 0
     zero = filled(work, 0.0)
+    for k in range(borders * borders if corner else 0):
+        store(work, corner + k, zero)
     for batch in range(first, last, 1 if first < last else -1):
         base = data.shared + batch * data.varying
         weight = load(data.weight, batch)
@@ -123,7 +153,9 @@ def _factor(
                     value = weight * load(work, times + j)
                     target = (at(row, j) - size) * borders - size
                     for i in range(j, end):
-                        subtract(schur, target + at(row, i), total(value * load(work, plain + i)))
+                        _lessen(
+                            schur, work, corner, target + at(row, i), value * load(work, plain + i)
+                        )
                 continue
             for k in range(split * width, end * width):
                 store(work, times + k, weight * load(work, times + k))
@@ -167,17 +199,23 @@ def _factor(
                             if j1 > j:
                                 add(work, terms + at(row, j1), magnitude(s11))
                     else:
-                        subtract(schur, target + at(row, i), total(s00))
+                        _lessen(schur, work, corner, target + at(row, i), s00)
                         if i1 > i:
-                            subtract(schur, target + at(row, i1), total(s10))
+                            _lessen(schur, work, corner, target + at(row, i1), s10)
                         if j1 > j and i > j:
-                            subtract(schur, target1 + at(row, i), total(s01))
+                            _lessen(schur, work, corner, target1 + at(row, i), s01)
                         if j1 > j and i1 > i:
-                            subtract(schur, target1 + at(row, i1), total(s11))
+                            _lessen(schur, work, corner, target1 + at(row, i1), s11)
                 j = j1 + 1
 
         for k in range(stored):
             store(lower, batch * stored + k, load(work, at(panels.factor_place, k)))
+        k = batch * (borders * (borders + 1) // 2) * LANES
+        for j in range(borders if corner else 0):
+            for i in range(corner + j * borders + j, corner + (j + 1) * borders):
+                scatter(schur, places, k, load(work, i))
+                store(work, i, zero)
+                k += LANES
 
 
 def _solve(
@@ -191,20 +229,20 @@ def _solve(
     lower: _Array,
     inverse: _Array,
     rhs: _Array,
-    first_stage: _Array,
+    top: _Array,
     out: _Array,
     each: _Array,
 ) -> None:
-    """v = K^-1 (rhs - B first_stage), where an empty array stands for zeros.
+    """v = K^-1 (rhs - B top), where an empty array stands for zeros.
 
-    Writes v to `out`, adds the weighted B'v to `sums` by first-stage node, and writes each
-    scenario's B'v to `each` (batches * border); whichever of them is not empty. `work` needs
-    size + 2 * border rows.
+    Writes v to `out`, adds the weighted B'v to `sums` by node of the top, and writes each
+    piece's B'v to `each` (batches * border); whichever of them is not empty. `work` needs
+    size + 3 * border rows.
     """
-    size, borders, pool = data.size, len(data.border), data.pool
+    size, borders, pool = data.size, data.borders, data.pool
     start, row, leaves = sweeps.start, sweeps.row, sweeps.leaves
     stored = at(start, size) - at(start, leaves)
-    pulled, summed = size, size + borders
+    pulled, summed, outer = size, size + borders, size + 2 * borders
     zero = filled(work, 0.0)
     for k in range(borders):
         store(work, summed + k, zero)
@@ -219,11 +257,12 @@ def _solve(
         else:
             for j in range(0 if len(out) else begin, size):
                 store(work, j, zero)
-        if len(first_stage):
+        if len(top):
+            if batch == first or differ(data):
+                read_border(data, batch, top, work, outer)
             for k in range(len(entries.border)):
-                value = load(first_stage, at(data.border, at(sweeps.border_node, k)))
-                value_ = datum(pool, entries.border, k, base) * value
-                subtract(work, at(sweeps.border_pivot, k), value_)
+                v = load(work, outer + at(sweeps.border_node, k))
+                subtract(work, at(sweeps.border_pivot, k), datum(pool, entries.border, k, base) * v)
 
         for j in range(begin, leaves):
             v = load(work, j) * load(inverse, pivots + j)
@@ -257,9 +296,8 @@ def _solve(
                 add(work, summed + k, load(data.weight, batch) * load(work, pulled + k))
                 if len(each):
                     store(each, batch * borders + k, load(work, pulled + k))
-    if len(sums):
-        for k in range(borders):
-            add(sums, at(data.border, k), total(load(work, summed + k)))
+        if len(sums) and (abs(last - batch) == 1 or differ(data)):
+            move_to_top(data, batch, work, summed, sums)
 
 
 factor_lanes: Any = kernel(_factor, "_lanes")

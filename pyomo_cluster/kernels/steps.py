@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .block import Data, Graph, Sides, Terms
+from .block import Data, Graph, Sides, Terms, differ, move_to_top, read_border
 from .lanes import (
     add,
     at,
@@ -59,7 +59,7 @@ class Linearization(NamedTuple):
 
 
 def scratch(data: Data) -> int:
-    return 4 * data.size + 2 * len(data.border)
+    return 4 * data.size + 2 * data.borders
 
 
 ADVANCE_SUMS, ADVANCE_MAXIMA = 3, 4
@@ -75,7 +75,7 @@ def advance(
     graph: Graph,
     sides: Sides,
     terms: Terms,
-    first_stage: _Array,
+    top: _Array,
     pulled: _Array,
     point: Variables,
     step: Variables,
@@ -83,23 +83,24 @@ def advance(
     dual_steps: _Array,
     out: Linearization,
 ) -> None:
-    """Move `point` along `step`, each scenario by its own lengths, and linearise there.
+    """Move `point` along `step`, each piece by its own lengths, and linearise there.
 
-    `first_stage` is u on the first stage after the move; `pulled` is what the scenarios add to
-    K u, for the first stage, and empty otherwise. `sums` gets the objective, sum t z and
+    `top` is u on the top after the move; `pulled` is what the pieces add to
+    K u, for the top, and empty otherwise. `sums` gets the objective, sum t z and
     sum |multiplier * residual|; the largest primal residual, dual residual, variable and
-    multiplier; and then B'u by first-stage node.
+    multiplier; and then B'u by node of the top.
     """
-    size, columns, borders, pool = data.size, data.columns, len(data.border), data.pool
+    size, columns, borders, pool = data.size, data.columns, data.borders, data.pool
     count = len(sides.node)
     summed = size + borders
     product, force, theta = summed + borders, summed + borders + size, summed + borders + 2 * size
     zero = filled(work, 0.0)
     objective = gap = error = primal = dual = top_primal = top_dual = zero
     for k in range(borders):
-        store(work, size + k, load(first_stage, at(data.border, k)))
         store(work, summed + k, zero)
     for batch in range(first, last, 1 if first < last else -1):
+        if batch == first or differ(data):
+            read_border(data, batch, top, work, size)
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         side0 = sides.offset + batch * count
         primal_step = load(primal_steps, sides.first_batch + batch)
@@ -168,6 +169,8 @@ def advance(
         objective += weight * own_objective
         gap += weight * own_gap
         error += weight * own_error
+        if abs(last - batch) == 1 or differ(data):
+            move_to_top(data, batch, work, summed, sums[ADVANCE_SUMS + ADVANCE_MAXIMA :])
     store(sums, 0, total(objective))
     store(sums, 1, total(gap))
     store(sums, 2, total(error))
@@ -175,9 +178,6 @@ def advance(
     store(sums, 4, largest(dual))
     store(sums, 5, largest(top_primal))
     store(sums, 6, largest(top_dual))
-    for k in range(borders):
-        place = ADVANCE_SUMS + ADVANCE_MAXIMA + at(data.border, k)
-        store(sums, place, total(load(work, summed + k)))
 
 
 @kernel
@@ -254,7 +254,7 @@ def recover(
 ) -> None:
     """Complete `step` from its u and from the wanted changes, which `step.z` holds on entry.
 
-    `sums` gets sum z dt, sum t dz and sum dt dz. The limits get each scenario's longest steps
+    `sums` gets sum z dt, sum t dz and sum dt dz. The limits get each piece's longest steps
     that keep t and z positive. A row's
     change of activity comes from its dual step, not from A dx, whose rounding error would be
     multiplied by z/t.
@@ -306,7 +306,7 @@ def multiply(
     sums: _Array,
     data: Data,
     graph: Graph,
-    first_stage: _Array,
+    top: _Array,
     pulled: _Array,
     diagonal: _Array,
     primal_shift: float,
@@ -318,16 +318,17 @@ def multiply(
     """out = rhs - (K + diag + shifts) u, or the product alone if `rhs` is empty.
 
     `out` may be empty. `sums` gets the largest magnitude in the result (infinite after a NaN),
-    in u on the columns and in u on the rows, and then B'u by first-stage node.
+    in u on the columns and in u on the rows, and then B'u by node of the top.
     """
-    size, borders, pool = data.size, len(data.border), data.pool
+    size, borders, pool = data.size, data.borders, data.pool
     summed = size + borders
     zero = filled(work, 0.0)
     poison = worst = top_primal = top_dual = zero
     for k in range(borders):
-        store(work, size + k, load(first_stage, at(data.border, k)))
         store(work, summed + k, zero)
     for batch in range(first, last, 1 if first < last else -1):
+        if batch == first or differ(data):
+            read_border(data, batch, top, work, size)
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         weight = load(data.weight, batch)
         for i in range(size):
@@ -354,8 +355,8 @@ def multiply(
             worst = larger(worst, magnitude(v))
             if len(out):
                 store(out, nodes + i, v)
+        if abs(last - batch) == 1 or differ(data):
+            move_to_top(data, batch, work, summed, sums[MULTIPLY_MAXIMA:])
     store(sums, 0, largest(worst) if total(poison) == 0.0 else np.inf)
     store(sums, 1, largest(top_primal))
     store(sums, 2, largest(top_dual))
-    for k in range(borders):
-        store(sums, MULTIPLY_MAXIMA + at(data.border, k), total(load(work, summed + k)))

@@ -13,7 +13,7 @@ import numpy as np
 from ..kernels.block import Block, Pattern
 from ..kernels.factors import Shifts, SparseFactors, ordering_of
 from ..kernels.ordering import Ordering, evaluate
-from .costs import Costs, single_costs
+from ..structure.cost import Costs, single_costs
 from .protocol import require_memory
 from .system import KKTSystem
 
@@ -24,14 +24,18 @@ _SMALL_BORDER_FLOPS = 150
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """A block's pattern, and the first-stage nodes of its border."""
+    """A block's pattern, and the top's nodes on its border: one row, or one for each copy."""
 
     pattern: Pattern
-    border: np.ndarray
+    borders: np.ndarray
+
+    @property
+    def shares_border(self) -> bool:
+        return len(self.borders) == 1
 
     @classmethod
     def of(cls, block: Block) -> Shape:
-        return cls(block.pattern, block.data.border)
+        return cls(block.pattern, block.borders)
 
 
 def scenario_rows(
@@ -40,7 +44,7 @@ def scenario_rows(
     """A row per scenario: its diagonal, then its entries as the assembled matrix holds them."""
     values = block.values(block.refs, scenarios)
     values[:, block.pattern.high >= block.size] *= np.sqrt(weights)[:, None]
-    return np.hstack([block.of_scenarios(system.diagonal, scenarios), values])
+    return np.hstack([block.of_pieces(system.diagonal, scenarios), values])
 
 
 class AssembledMatrix:
@@ -56,7 +60,7 @@ class AssembledMatrix:
             block = shape.pattern
             starts = self.size + block.size * np.arange(count)[:, None]
             crosses = block.high >= block.size
-            outer = np.r_[np.zeros(block.size, dtype=int), shape.border][block.high]
+            outer = np.pad(shape.borders, ((0, 0), (block.size, 0)))[:, block.high]
             low = np.where(crosses, outer, starts + block.low)
             high = starts + np.where(crosses, block.low, block.high)
             parts.append((np.tile(block.sign, count), np.tile(block.soft, count), low, high))
@@ -70,14 +74,14 @@ class AssembledMatrix:
         self._factors: SparseFactors | None = None
 
     def _best_ordering(self) -> Ordering:
-        root, shapes = self._system.root.pattern, self._shapes
+        shapes = self._shapes
         budget = _SMALL_BORDER_FLOPS * (len(self._pattern.low) + self.size)
-        if shapes and max(len(shape.border) for shape in shapes) ** 3 / 6 <= budget:
+        if shapes and max(shape.pattern.borders for shape in shapes) ** 3 / 6 <= budget:
             inner = [
                 (starts + ordering_of(shape.pattern, True).order).ravel()
                 for shape, starts in zip(shapes, self._starts, strict=True)
             ]
-            last = ordering_of(with_clique(root, self._system.border)).order
+            last = ordering_of(self._system.corner.filled).order
             by_block = evaluate(self._pattern, np.concatenate([*inner, last]))
             if by_block.flops <= budget:
                 return by_block
@@ -117,11 +121,3 @@ class AssembledMatrix:
         padded = np.zeros(self.size)
         padded[: len(rhs)] = rhs
         return self.solve(padded)[: len(rhs)]
-
-
-def with_clique(root: Pattern, border: np.ndarray) -> Pattern:
-    """The Schur complement's pattern: the border's upper triangle, then `root`'s other entries."""
-    i, j = np.triu_indices(len(border), 1)
-    outside = ~(np.isin(root.low, border) & np.isin(root.high, border))
-    low, high = np.r_[border[i], root.low[outside]], np.r_[border[j], root.high[outside]]
-    return Pattern(root.sign, root.soft, 0, low.astype(np.int32), high.astype(np.int32))

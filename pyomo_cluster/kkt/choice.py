@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..kernels.lanes import LANES
 from ..options import Options
 from ..run import Run
+from ..structure.cost import EXPECTED_KRYLOV
 from .cluster import Cluster
 from .complement import complement_fits
 from .costs import block_costs, complement_costs, schur_costs
@@ -24,37 +25,46 @@ STRATEGIES: dict[str, type[KKTSolver]] = {
     for strategy in (Full, Schur, Cluster, Sample, Eliminate, Naive, Unpreconditioned)
 }
 
-_EXPECTED_KRYLOV = 20
-"""Krylov iterations per interior-point iteration, before any have been counted."""
-
 _OUT_OF_REACH = 10.0
 _CLUSTER_OPTIONS = ("compression", "features", "clustering", "linkage", "krylov", "krylov_tol")
 
 
-def make_solver(system: KKTSystem, run: Run) -> tuple[KKTSolver, str]:
-    """The strategy, and the reason for it. Collective."""
+def needs_scenarios(options: Options) -> bool:
+    """Whether the options ask for a strategy whose pieces must be the user's scenarios."""
+    asked = options.kkt not in ("auto", "schur") or options.method == "inexact"
+    return asked or _cluster_option(options) is not None
+
+
+def _cluster_option(options: Options) -> str | None:
+    given = (name for name in _CLUSTER_OPTIONS if getattr(options, name) != getattr(Options, name))
+    return next(given, None)
+
+
+def make_solver(system: KKTSystem, run: Run, by_scenario: bool) -> tuple[KKTSolver, str]:
+    """The strategy, and the reason for it. `by_scenario`: each piece is a scenario. Collective."""
     options = run.options
     if options.kkt != "auto":
         return STRATEGIES[options.kkt](system, run), "as asked"
-    if not system.scenarios:
-        return Full(system, run), "there are no scenarios"
-    for name in _CLUSTER_OPTIONS:
-        if getattr(options, name) != getattr(Options, name):
-            return Cluster(system, run), f"option {name} was given"
+    if not system.pieces:
+        return Full(system, run), "the problem is in one piece"
+    if name := _cluster_option(options):
+        return Cluster(system, run), f"option {name} was given"
+    if not by_scenario:
+        return Schur(system, run), "the pieces were cut for it"
 
     costs, made = {}, dict[str, Preconditioned]()
     blocks = block_costs(system, False)
     # Analysing the blocks with a large border is itself costly, so first see if it can pay.
-    floor = blocks.factor + _EXPECTED_KRYLOV * blocks.solve
+    floor = blocks.factor + EXPECTED_KRYLOV * blocks.solve
     if complement_fits(system) and complement_costs(system).factor < _OUT_OF_REACH * floor:
         costs["schur"] = schur_costs(system).iteration
     direct = costs.get("schur")
     if direct is None or schur_costs(system).factor > floor:
         for strategy in (Cluster, Sample)[: 1 if direct is None else 2]:
             made[strategy.name] = strategy(system, run)
-            costs[strategy.name] = made[strategy.name].iteration_cost(_EXPECTED_KRYLOV)
+            costs[strategy.name] = made[strategy.name].iteration_cost(EXPECTED_KRYLOV)
     lanes = sum(block.batches for block in system.blocks) * LANES
-    if system.ranks.size == 1 and 2 * system.scenarios <= lanes:
+    if system.ranks.size == 1 and 2 * system.pieces <= lanes:
         costs["full"] = full_costs(system).iteration
 
     best = min(costs, key=costs.__getitem__)

@@ -18,9 +18,10 @@ from ..kernels.block import from_lanes
 from ..kernels.factors import ordering_of
 from ..run import Run
 from ..solution import Clusters
+from ..structure.cost import CALL, SWEEP, Costs, single_costs
 from .assembly import AssembledMatrix, scenario_rows
 from .clustering import DIMENSIONS, cluster, projection
-from .costs import CALL, SWEEP, Costs, krylov_step_cost, single_costs
+from .costs import krylov_step_cost
 from .families import Family, shares
 from .preconditioned import Preconditioned
 from .stiffness import StiffnessMatch
@@ -59,7 +60,11 @@ class Cluster(Preconditioned):
         chosen = run.options.features
         self.features = self.default_features if chosen == "auto" else chosen
         matched = self.matches_stiffness and run.options.compression == "auto"
-        self._matches = [StiffnessMatch(family.shape) for family in self.families if matched]
+        self._matches = {
+            k: StiffnessMatch(family.shape)
+            for k, family in enumerate(self.families)
+            if matched and family.shape.shares_border
+        }
         self.selections: list[Selection] = []
         self.previous_step = np.ones(system.root.size)
         self._last_step = self.previous_step
@@ -92,7 +97,7 @@ class Cluster(Preconditioned):
                 selection = self.select(table[:, 2:], table[:, 0], table[:, 1], count)
             self.selections.append(selection)
             rows.append(system.ranks.concatenate(self._rows(family, selection)))
-        for k, match in enumerate(self._matches):
+        for k, match in self._matches.items():
             rows.append(match.correct(rows[k], self._stiffness(k), system.ranks))
         matrix = self._compressed()
         if matrix is not self._factored:
@@ -133,7 +138,7 @@ class Cluster(Preconditioned):
     def _compressed(self) -> AssembledMatrix:
         if self.kept not in self._matrices:
             shapes = [family.shape for family in self.families]
-            shapes += [match.shape for match in self._matches]
+            shapes += [match.shape for match in self._matches.values()]
             counts = shares(self.families, self.kept) + [1] * len(self._matches)
             with self.run.phase("analysis"):
                 matrix = AssembledMatrix(self.system, shapes, counts)
@@ -147,7 +152,7 @@ class Cluster(Preconditioned):
         orders of magnitude, or B'K^-1 B times `direction`: their (37), or Zavala's (23).
         """
         barrier = self.features == "barrier"
-        length = family.shape.pattern.size if barrier else len(family.shape.border)
+        length = family.shape.pattern.size if barrier else family.shape.pattern.borders
         if length not in self._projections:
             self._projections[length] = projection(length, self.run.options.seed)
         shorten = self._projections[length]
@@ -155,12 +160,12 @@ class Cluster(Preconditioned):
             return np.zeros((0, 2 + shorten.shape[1]))
         block = self.system.blocks[family.block]
         if barrier:
-            features = from_lanes(np.abs(block.nodes(self.system.diagonal)), block.scenarios)
+            features = from_lanes(np.abs(block.nodes(self.system.diagonal)), block.pieces)
             rows = features[:, block.data.columns :]
             np.divide(1.0, rows, out=rows, where=rows > 0)
             features[features > 1.0 / _TINY_DIAGONAL**3] = 0.0
         else:
-            features = from_lanes(self.factors[family.block].pulls(direction), block.scenarios)
+            features = from_lanes(self.factors[family.block].pulls(direction), block.pieces)
         influence = np.sqrt(np.einsum("sk,sk->s", features, features))
         features = np.log(features + _TINY_DIAGONAL) if barrier else features
         return np.column_stack([block.weights, influence, features @ shorten])

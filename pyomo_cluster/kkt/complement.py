@@ -1,4 +1,4 @@
-"""A Schur complement that is formed and factored: K_0 plus a dense matrix on the border."""
+"""A Schur complement that is formed and factored: K_0 plus a clique on each piece's border."""
 
 from __future__ import annotations
 
@@ -7,20 +7,20 @@ from contextlib import nullcontext
 import numpy as np
 from scipy.linalg import lapack
 
-from ..kernels.factors import Shifts, SparseFactors
+from ..kernels.factors import Shifts, SparseFactors, ordering_of
 from ..kernels.team import BLAS
-from .assembly import with_clique
-from .costs import is_dense
 from .protocol import fits, require_memory
 from .system import KKTSystem
 
 _THREADED = 1000
 
 
-def _needs(system: KKTSystem) -> tuple[float, float]:
-    """The bytes of all copies of the complement, and the entries of one."""
-    entries = float(system.root.size if is_dense(system) else len(system.border)) ** 2
-    return 8 * entries * (system.team.threads + (3 if is_dense(system) else 8)), entries
+def _needs(system: KKTSystem, entries: float = 0.0) -> tuple[float, float]:
+    """The bytes of all copies of the complement, and the entries of one, at the least."""
+    corner = system.corner
+    side = system.root.size if corner.dense else corner.widest
+    entries = max(entries, float(side) ** 2)
+    return 8 * entries * (system.team.threads + (3 if corner.dense else 8)), entries
 
 
 def complement_fits(system: KKTSystem) -> bool:
@@ -29,44 +29,29 @@ def complement_fits(system: KKTSystem) -> bool:
 
 
 class Complement:
-    """Dense with Bunch-Kaufman pivoting, or sparse where most of K_0 is outside the border."""
+    """Dense with Bunch-Kaufman pivoting, or sparse where the cliques leave most of it empty."""
 
     def __init__(self, system: KKTSystem, name: str) -> None:
-        self._system = system
+        self._system, corner = system, system.corner
         require_memory(name, *_needs(system), "kkt='cluster'")
         self._sparse = None
-        if not is_dense(system):
-            pattern = with_clique(system.root.pattern, system.border)
-            self._sparse = SparseFactors(pattern)
-            self._values = np.zeros(len(pattern.low))
-            if len(pattern.low):
-                self._values[:] = system.root_matrix[pattern.low, pattern.high]
+        if not corner.dense:
+            entries = ordering_of(corner.filled).entries
+            require_memory(name, *_needs(system, entries), "kkt='cluster'")
+            self._sparse = SparseFactors(corner.filled)
+            self._values = np.zeros(len(corner.filled.low))
+            self._values[corner.entries(corner.top.low, corner.top.high)] = system.root_values
         self._dense: tuple[np.ndarray, ...] = ()
 
-    def total(self, contributions: list[np.ndarray]) -> np.ndarray:
-        """The blocks' contributions, summed over blocks and ranks on the whole border."""
-        system, border = self._system, self._system.border
-        corner = np.zeros((len(border), len(border)))
-        for block, part in zip(system.blocks, contributions, strict=True):
-            if len(part) == len(border):
-                corner += part
-            elif len(part):
-                own = np.searchsorted(border, block.data.border)
-                corner[np.ix_(own, own)] += part
-        return system.ranks.sum(corner)
-
     def factor(self, corner: np.ndarray, shifts: Shifts) -> None:
-        """Factor K_0 + corner, of which the upper triangle is given. Not collective."""
-        system, border = self._system, self._system.border
+        """Factor K_0 + corner, which is laid out as `system.corner` says. Not collective."""
+        system, border, size = self._system, self._system.border, self._system.root.size
         if self._sparse is not None:
-            values, diagonal = self._values.copy(), system.first(system.diagonal)
-            upper = corner[np.triu_indices(len(border), 1)]
-            values[: len(upper)] += upper
-            diagonal[border] += corner.diagonal()
-            self._sparse.factor(values, diagonal, shifts)
-        elif size := system.root.size:
+            diagonal = system.first(system.diagonal) + corner[:size]
+            self._sparse.factor(self._values + corner[size:], diagonal, shifts)
+        elif size:
             matrix = system.root_matrix.toarray()
-            matrix[np.ix_(border, border)] += corner
+            matrix[np.ix_(border, border)] += corner.reshape(len(border), len(border))
             matrix.flat[:: size + 1] += system.root_diagonal(shifts)
             scale = np.maximum(np.abs(matrix.diagonal()), 1.0) ** -0.5
             matrix *= scale

@@ -17,7 +17,7 @@ class Eliminate(Cluster):
     def select(
         self, features: np.ndarray, weights: np.ndarray, influence: np.ndarray, count: int
     ) -> Selection:
-        kept = np.argsort(-weights * influence, kind="stable")[:count]
+        kept = np.sort(np.argsort(-weights * influence, kind="stable")[:count])
         labels = np.full(len(weights), count)
         labels[kept] = np.arange(count)
         return Selection(labels, kept, weights[kept], influence)

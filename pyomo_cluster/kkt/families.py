@@ -30,9 +30,11 @@ def families_of(system: KKTSystem) -> list[Family]:
     seen: Counter[bytes] = Counter()
     own = {}
     for b, block in enumerate(system.blocks):
-        pattern = block.pattern.key() + block.data.border.tobytes()
+        pattern = block.pattern.key() + block.borders.tobytes()
+        if len(block.borders) > 1:  # these pieces are like no other rank's
+            pattern += str(system.ranks.rank).encode()
         seen[pattern] += 1
-        own[pattern, seen[pattern]] = (b, block.scenarios, Shape.of(block))
+        own[pattern, seen[pattern]] = (b, block.pieces, Shape.of(block))
     everyone = system.ranks.gather(own)
     shapes = {key: entry[2] for part in everyone for key, entry in part.items()}
     families = []
@@ -44,6 +46,12 @@ def families_of(system: KKTSystem) -> list[Family]:
 
 
 def shares(families: list[Family], kept: int) -> list[int]:
-    """About `kept` scenarios in all, in proportion, and at least one of each family."""
+    """About `kept` scenarios in all, in proportion, and at least one of each family.
+
+    Pieces whose borders differ cannot stand in for each other, so all of those are kept.
+    """
     total = sum(family.count for family in families)
-    return [min(f.count, max(1, round(kept * f.count / total))) for f in families]
+    return [
+        min(f.count, max(1, round(kept * f.count / total))) if f.shape.shares_border else f.count
+        for f in families
+    ]

@@ -8,8 +8,9 @@ from ..errors import OptionError
 from ..kernels.block import from_lanes, to_lanes
 from ..kernels.factors import Shifts
 from ..run import Run
+from ..structure.cost import Costs
 from .assembly import AssembledMatrix, Shape, scenario_rows
-from .costs import Costs, vector_cost
+from .costs import vector_cost
 from .protocol import KKTSolver
 from .system import KKTSystem
 
@@ -19,7 +20,7 @@ class Full(KKTSolver):
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
         super().__init__(system, run)
-        if system.ranks.size > 1 and system.scenarios:
+        if system.ranks.size > 1 and system.pieces:
             raise OptionError(
                 "kkt='full' factors the whole matrix in one process; under MPI use kkt='schur', "
                 "'cluster' or 'sample'"
@@ -29,13 +30,13 @@ class Full(KKTSolver):
 
     def factor(self, shifts: Shifts) -> None:
         system = self.system
-        rows = [scenario_rows(system, b, np.arange(b.scenarios), b.weights) for b in system.blocks]
+        rows = [scenario_rows(system, b, np.arange(b.pieces), b.weights) for b in system.blocks]
         self._matrix.factor(rows, shifts)
 
     def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
         system = self.system
         blocks = list(zip(system.blocks, self._roots, strict=True))
-        parts = [root * from_lanes(block.nodes(rhs), block.scenarios) for block, root in blocks]
+        parts = [root * from_lanes(block.nodes(rhs), block.pieces) for block, root in blocks]
         solution = self._matrix.solve(np.concatenate([system.first(rhs), *parts], axis=None))
         first, *parts = np.split(solution, np.cumsum([system.root.size, *map(np.size, parts)]))
         system.set_first(out, first)
@@ -54,7 +55,7 @@ def full_costs(system: KKTSystem) -> Costs:
 
 def _whole(system: KKTSystem) -> AssembledMatrix:
     shapes = [Shape.of(block) for block in system.blocks]
-    return AssembledMatrix(system, shapes, [block.scenarios for block in system.blocks])
+    return AssembledMatrix(system, shapes, [block.pieces for block in system.blocks])
 
 
 def _costs(system: KKTSystem, matrix: AssembledMatrix) -> Costs:

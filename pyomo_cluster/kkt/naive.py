@@ -47,9 +47,9 @@ class Naive(Cluster):
         for block, selection in zip(system.blocks, self.selections, strict=True):
             scenarios = selection.representatives[selection.labels]
             nodes = block.nodes(diagonal)
-            nodes[:] = to_lanes(block.of_scenarios(system.diagonal, scenarios)).reshape(nodes.shape)
-            data = block.data_of(scenarios, block.weights)._replace(offset=block.data.offset)
-            stand_ins.append(BlockFactors(block, system.team, False, data))
+            nodes[:] = to_lanes(block.of_pieces(system.diagonal, scenarios)).reshape(nodes.shape)
+            replaced = block.subset(scenarios, block.weights, block.data.offset)
+            stand_ins.append(BlockFactors(replaced, system.team))
             stand_ins[-1].factor(diagonal, self.shifts)
         return stand_ins
 

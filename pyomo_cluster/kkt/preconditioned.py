@@ -12,7 +12,8 @@ import numpy as np
 from ..errors import OptionError
 from ..kernels.factors import Shifts
 from ..run import Run
-from .costs import SOLVES, Costs, block_costs, krylov_step_cost, vector_cost
+from ..structure.cost import SOLVES, Costs
+from .costs import block_costs, krylov_step_cost, vector_cost
 from .families import families_of
 from .krylov import METHODS, Krylov, ProjectedCG
 from .reduced import Reduced

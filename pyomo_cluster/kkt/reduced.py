@@ -1,6 +1,6 @@
 """Block elimination, which all structured strategies share.
 
-With every K_s factored, the system reduces to the first stage:
+With every K_s factored, the system reduces to the top, which is often the first stage:
 
     Z v_0 = r_0 - sum w_s B_s' K_s^-1 r_s,      Z = K_0 - sum w_s B_s' K_s^-1 B_s,
     v_s = K_s^-1 (r_s - B_s v_0).
@@ -20,7 +20,7 @@ from .system import KKTSystem
 
 
 class Reduced(KKTSolver):
-    """A strategy that factors the scenario blocks. Subclasses give `solve_first_stage`."""
+    """A strategy that factors the pieces. Subclasses give `solve_first_stage`."""
 
     def __init__(self, system: KKTSystem, run: Run, with_schur: bool = False) -> None:
         super().__init__(system, run)
@@ -29,15 +29,17 @@ class Reduced(KKTSolver):
         size = 8.0 * LANES * float(np.dot(sizes, copies))
         instead = "kkt='cluster'" if with_schur else "more MPI ranks on more machines"
         require_memory(self.name, size, 1.5 * max(sizes, default=0), instead)
-        self.factors = [BlockFactors(block, system.team, with_schur) for block in system.blocks]
+        corner = system.corner if with_schur else None
+        self.factors = [BlockFactors(block, system.team, corner) for block in system.blocks]
         self.shifts = Shifts(0.0, 0.0)
         self._root_diagonal = NO_VALUES
 
-    def factor_blocks(self, shifts: Shifts) -> list[np.ndarray]:
-        """Factor every K_s; return each block's Schur contribution, if set up `with_schur`."""
+    def factor_blocks(self, shifts: Shifts, corner: np.ndarray = NO_VALUES) -> None:
+        """Factor every K_s, and if set up `with_schur` add their contributions to `corner`."""
         self.shifts = shifts
         self._root_diagonal = self.system.root_diagonal(shifts)
-        return [factors.factor(self.system.diagonal, shifts) for factors in self.factors]
+        for factors in self.factors:
+            factors.factor(self.system.diagonal, shifts, corner)
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
         """Solve Z v_0 = rhs."""

@@ -16,8 +16,9 @@ from ..kernels.factors import BlockFactors, Shifts, ordering_of
 from ..kernels.lanes import LANES
 from ..kernels.team import Team
 from ..run import Run
+from ..structure.cost import Costs
 from .complement import Complement
-from .costs import Costs, complement_costs
+from .costs import complement_costs
 from .families import shares
 from .preconditioned import Preconditioned
 from .system import KKTSystem
@@ -48,7 +49,7 @@ class Sample(Preconditioned):
         tasks: list[Callable[[], object]] = [lambda: self.factor_blocks(shifts)]
         if self._owner:
             tasks.append(lambda: self._complement.factor(corner, shifts))
-        if self.run.threads > 1 and len(corner) > _WORTH_A_THREAD:
+        if self.run.threads > 1 and len(self.system.border) > _WORTH_A_THREAD:
             with Team(len(tasks)) as team:
                 team.together(*tasks)
         else:
@@ -79,11 +80,11 @@ class Sample(Preconditioned):
         system = self.system
         if self._drawn != self.kept:
             self._draw()
-        parts = [np.zeros((0, 0))] * len(system.blocks)
+        corner = np.zeros(system.corner.size)
         for b, (scenarios, factors) in self._sample.items():
-            diagonal = to_lanes(system.blocks[b].of_scenarios(system.diagonal, scenarios))
-            parts[b] = factors.factor(diagonal, shifts)
-        return self._complement.total(parts)
+            diagonal = to_lanes(system.blocks[b].of_pieces(system.diagonal, scenarios))
+            factors.factor(diagonal, shifts, corner)
+        return system.ranks.sum(corner)
 
     def _draw(self) -> None:
         """Draw from each family, by weight and without replacement, and give it all the weight."""
@@ -102,5 +103,7 @@ class Sample(Preconditioned):
             mine = family.own(drawn)
             if family.block is not None and mine.any():
                 block, scenarios = system.blocks[family.block], drawn[mine] - family.mine.start
-                data = block.data_of(scenarios, reweighted[mine])
-                self._sample[family.block] = scenarios, BlockFactors(block, system.team, True, data)
+                factors = BlockFactors(
+                    block.subset(scenarios, reweighted[mine]), system.team, system.corner
+                )
+                self._sample[family.block] = scenarios, factors

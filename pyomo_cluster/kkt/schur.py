@@ -21,7 +21,9 @@ class Schur(Reduced):
         self._costs = schur_costs(system)
 
     def factor(self, shifts: Shifts) -> None:
-        corner = self._complement.total(self.factor_blocks(shifts))
+        corner = np.zeros(self.system.corner.size)
+        self.factor_blocks(shifts, corner)
+        corner = self.system.ranks.sum(corner)
         with self.run.phase("first stage"):
             self._complement.factor(corner, shifts)
 

@@ -35,7 +35,7 @@ class StiffnessMatch:
         high = pattern.high[self._entries] - pattern.size + len(self._nodes)
         low = self._node_of.astype(np.int32)
         lone = Pattern(self._sign, self._sign < 0, pattern.borders, low, high.astype(np.int32))
-        self.shape = Shape(lone, family_shape.border)
+        self.shape = Shape(lone, family_shape.borders)
 
         ends, others = np.r_[pattern.low, pattern.high], np.r_[pattern.high, pattern.low]
         sign = np.r_[pattern.sign, np.zeros(pattern.borders)]
@@ -56,7 +56,7 @@ class StiffnessMatch:
             b = block.values(refs, np.zeros(1, dtype=int))[0]
             wanted, held = (both @ stiffness)[:, self._node_of] * b**2
             return np.stack([wanted, wanted * np.sign(b), held])
-        b = block.values(refs, np.arange(block.scenarios))
+        b = block.values(refs, np.arange(block.pieces))
         terms = stiffness[:, self._node_of] * b**2
         wanted, held = both @ terms
         return np.stack([wanted, block.weights @ (terms * np.sign(b)), held])
@@ -68,10 +68,10 @@ class StiffnessMatch:
         def size(nodes: np.ndarray) -> np.ndarray:
             values = np.abs(by_node[nodes]).reshape(len(nodes), block.batches * LANES)
             values += np.where(block.pattern.sign[nodes] > 0, *shifts)[:, None]
-            return values[:, : block.scenarios]
+            return values[:, : block.pieces]
 
         refs = block.refs[self._inner]
-        squares = block.values(refs, np.arange(1 if (refs >= 0).all() else block.scenarios)) ** 2
+        squares = block.values(refs, np.arange(1 if (refs >= 0).all() else block.pieces)) ** 2
         shape = (len(self._nodes), len(self._neighbors))
         coupling = MatrixStack(shape, self._inner_node, self._inner_neighbor, squares)
         return size(self._nodes) + coupling.dot(1.0 / size(self._neighbors).T).T

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from ..kernels import steps
 from ..kernels.block import Block
+from ..kernels.corner import Corner
 from ..kernels.factors import NO_LANES, NO_VALUES, Shifts
 from ..kernels.lanes import zeros
 from ..kernels.team import Team
@@ -25,9 +26,9 @@ class Sizes(NamedTuple):
 
 
 class KKTSystem:
-    """A vector is one (rows, LANES) array: the first stage, alike in all lanes, then each block.
+    """A vector is one (rows, LANES) array: the top, alike in all lanes, then each block.
 
-    Every rank holds the first stage and its own blocks.
+    Every rank holds the top, as `root`, and its own blocks of pieces.
     """
 
     def __init__(self, root: Block, blocks: list[Block], team: Team, ranks: Ranks) -> None:
@@ -37,25 +38,33 @@ class KKTSystem:
         self.ranks = ranks
         self.rows = sum(block.batches * block.size for block in [root, *blocks])
         self.diagonal = self.vector()
-        self.scenarios = int(ranks.sum(float(sum(block.scenarios for block in blocks))))
+        self.pieces = int(ranks.sum(float(sum(block.pieces for block in blocks))))
+
+    @property
+    def scenarios(self) -> int:
+        """The count of pieces, for the preconditioners, whose pieces are always scenarios."""
+        return self.pieces
 
     def vector(self) -> np.ndarray:
         return zeros(self.rows)
 
     def first(self, vector: np.ndarray) -> np.ndarray:
-        """A copy of the first stage's part."""
+        """A copy of the top's part."""
         return vector[: self.root.size, 0].copy()
 
     def set_first(self, vector: np.ndarray, values: np.ndarray) -> None:
         vector[: self.root.size] = values[:, None]
 
     @cached_property
+    def corner(self) -> Corner:
+        """The layout of all ranks' Schur contributions. Collective at its first use."""
+        parts = self.ranks.gather([block.borders for block in self.blocks])
+        return Corner(self.root.pattern, [borders for part in parts for borders in part])
+
+    @property
     def border(self) -> np.ndarray:
-        """The first-stage nodes that any scenario touches."""
-        touched = np.zeros(self.root.size)
-        for block in self.blocks:
-            touched[block.data.border] = 1.0
-        return np.flatnonzero(self.ranks.max(touched))
+        """The nodes of the top that any piece touches."""
+        return self.corner.border
 
     @cached_property
     def root_values(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..checks.optimality import Measurement
-from ..solution import Clusters, Iteration, Point, Status
+from ..solution import Clusters, Iteration, Pieces, Point, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +21,4 @@ class Outcome:
     certificate: Point | None = None
     clusters: Clusters | None = None
     measurement: Measurement | None = None
+    pieces: Pieces | None = None

@@ -11,7 +11,7 @@ from pyomo_cluster.kernels import ldl
 from pyomo_cluster.kernels.block import Pattern
 from pyomo_cluster.kernels.factors import BlockFactors, Shifts, SparseFactors, ordering_of
 from pyomo_cluster.kernels.symbolic import column_counts
-from pyomo_cluster.methods.ipm.scaled import ScaledProblem
+from pyomo_cluster.structure.parts import parts_of
 from pyomo_cluster.support.ranks import Ranks
 from tests.dense import SHIFTS, system_at
 from tests.generators import production
@@ -46,9 +46,10 @@ def test_the_schur_contribution_comes_from_the_factorisation(scenarios):
     with system_at(production(scenarios, products=19), 2) as dense:
         system = dense.system
         block = system.blocks[0]
-        corner = BlockFactors(block, system.team, True).factor(system.diagonal, SHIFTS)
-        expected = (dense.schur() - dense.root)[np.ix_(block.data.border, block.data.border)]
-        np.testing.assert_allclose(corner, np.triu(expected), rtol=1e-9, atol=1e-12)
+        corner = np.zeros(system.corner.size)
+        BlockFactors(block, system.team, system.corner).factor(system.diagonal, SHIFTS, corner)
+        expected = (dense.schur() - dense.root)[np.ix_(system.border, system.border)]
+        np.testing.assert_allclose(corner, np.triu(expected).ravel(), rtol=1e-9, atol=1e-12)
 
 
 def test_bounds_written_as_rows_leave_the_system_to_factor_as_it_was():
@@ -64,15 +65,15 @@ def test_bounds_written_as_rows_leave_the_system_to_factor_as_it_was():
         row_upper=1.0,
     )
     plain, restricted = (
-        ScaledProblem(TwoStageProblem(FirstStage(np.ones(g.technology.shape[1])), [g]), Ranks())
+        parts_of(TwoStageProblem(FirstStage(np.ones(g.technology.shape[1])), [g]), Ranks())[1]
         for g in (group, extended)
     )
-    pattern = restricted.blocks[0].pattern
+    pattern = restricted.pattern
     for with_schur in (False, True):
         assert set(ordering_of(pattern, with_schur).order[:n]) == set(range(n + m, n + m + n))
     order = ordering_of(pattern).order
     assert column_counts(pattern, order)[:n].max() == 2
-    assert ordering_of(pattern).entries == ordering_of(plain.blocks[0].pattern).entries + n
+    assert ordering_of(pattern).entries == ordering_of(plain.pattern).entries + n
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")

@@ -1,7 +1,7 @@
 """One conformance test for every strategy, and every combination of options on whole solves."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -16,21 +16,36 @@ from pyomo_cluster.studies.market import build_market, generate_grid, market_pro
 from tests.dense import SHIFTS, system_at
 from tests.generators import planted, production
 from tests.reference import reference_optimum
+from tests.structure.cuts import cut_at_random, stores, uncut
 
 
 @pytest.mark.parametrize("name", STRATEGIES)
-@pytest.mark.parametrize("scenarios", [[], [1], [9, 3]])
+@pytest.mark.parametrize(
+    ("scenarios", "cut"), [([], False), ([1], False), ([9, 3], False), ([14, 3], True)]
+)
 @pytest.mark.parametrize("seed", range(3))
-def test_a_strategy_solves_the_system(name, scenarios, seed):
-    with system_at(planted(seed, scenarios=scenarios).problem, 1) as dense:
+def test_a_strategy_solves_the_system(name, scenarios, cut, seed):
+    problem = planted(seed, scenarios=scenarios).problem
+    with cut_at_random(seed) if cut else uncut(), system_at(problem, 1) as dense:
+        assert any(len(block.borders) > 1 for block in dense.system.blocks) == cut
         solver = dense.solver(name, krylov="qmr" if name == "unpreconditioned" else "auto")
         for rhs in (dense.rhs(0), dense.rhs(1)):
             error = dense.matrix @ dense.solve(solver, rhs) - rhs
             assert np.abs(error).max() < (1e-7 if solver.refinable else 1e-4)
 
 
-def test_the_product_is_the_dense_one():
-    with system_at(planted(5, scenarios=[9, 3], linking=2, quadratic=True).problem, 1) as dense:
+@pytest.mark.parametrize("name", ["schur", "sample", "cluster"])
+def test_a_strategy_solves_a_system_whose_complement_is_sparse(name):
+    with cut_at_random(1), system_at(stores(2, 40), 1) as dense:
+        assert not dense.system.corner.dense
+        error = dense.matrix @ dense.solve(dense.solver(name), dense.rhs()) - dense.rhs()
+        assert np.abs(error).max() < 1e-7
+
+
+@pytest.mark.parametrize("cutting", [uncut, partial(cut_at_random, 5)])
+def test_the_product_is_the_dense_one(cutting):
+    problem = planted(5, scenarios=[9, 3], linking=2, quadratic=True).problem
+    with cutting(), system_at(problem, 1) as dense:
         product = dense.system.multiply(dense.to_vector(dense.rhs()), SHIFTS)
         np.testing.assert_allclose(
             dense.from_vector(product), dense.matrix @ dense.rhs(), atol=1e-9

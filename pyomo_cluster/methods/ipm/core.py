@@ -59,12 +59,15 @@ class InteriorPoint:
     def __init__(self, problem: TwoStageProblem, run: Run, team: Team) -> None:
         self.run = run
         with run.phase("scaling"):
-            self.scaled = ScaledProblem(problem, run.ranks)
+            self.scaled = ScaledProblem(problem, run)
             system = KKTSystem(self.scaled.root, self.scaled.blocks, team, run.ranks)
+        run.say(str(self.scaled.pieces))
         with run.phase("analysis"):
-            inexact = run.options.method == "inexact"
+            inexact, by_scenario = run.options.method == "inexact", self.scaled.pieces.by_scenario
             self.solver, why = (
-                (Compressed(system, run), "inexact steps") if inexact else make_solver(system, run)
+                (Compressed(system, run), "inexact steps")
+                if inexact
+                else make_solver(system, run, by_scenario)
             )
         run.say(f"Strategy: {self.solver.name} ({why})")
         self.iterate = Iterate(system, self.scaled.side_rows)
@@ -130,7 +133,7 @@ class InteriorPoint:
             equal_lengths=attempt.tied and self.scaled.quadratic,
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
-            laggards=not attempt.tied,
+            laggards=not attempt.tied and self.scaled.pieces.by_scenario,
         )
         return predictor_corrector(self.newton, progress, rule)
 
@@ -155,7 +158,7 @@ class InteriorPoint:
 
     def _outcome(self, status: Status) -> Outcome:
         point, measurement = self.judge.optimum or (self.judge.best(), None)
-        clusters = self.solver.clusters()
+        clusters = self.solver.clusters() if self.scaled.pieces.by_scenario else None
         return Outcome(
             status,
             point,
@@ -164,4 +167,5 @@ class InteriorPoint:
             kkt=self.solver.name,
             clusters=clusters and Clusters(*map(self.scaled.by_group, vars(clusters).values())),
             measurement=measurement,
+            pieces=self.scaled.pieces,
         )

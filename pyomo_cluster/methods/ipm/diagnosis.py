@@ -23,10 +23,11 @@ from ...options import Options
 from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ...run import Run
 from ...solution import Point, Status
+from ...structure.parts import parts_of
 from ...support.matrices import MatrixStack
 from ..outcome import Outcome
 from .core import prepared
-from .scaled import ScaledProblem
+from .scaling import scaling_of
 
 _TOLERANCE = 1e-10
 _MAX_ITER = 200
@@ -40,8 +41,9 @@ def diagnose(problem: TwoStageProblem, run: Run) -> Outcome | None:
     run.say("Looking for a proof of infeasibility or unboundedness")
     ranks = run.ranks
     with run.phase("diagnosis"):
-        scaled = ScaledProblem(problem, ranks)
-        units, unit = scaled.units(), scaled.objective_unit
+        scaling = scaling_of(parts_of(problem, ranks), ranks)
+        units, unit = scaling.units(problem), scaling.primal * scaling.dual
+        quadratic = bool(ranks.max(float(problem.is_quadratic)))
         elastic, violation = _solved(_elastic(problem, units, unit), run)
         if elastic.point and violation > _CLEARLY:
             points = _focused(problem, elastic.point, violation, units, unit, run)
@@ -51,7 +53,7 @@ def diagnose(problem: TwoStageProblem, run: Run) -> Outcome | None:
                 message = describe_conflict(problem, proof, ranks)
                 return Outcome(Status.INFEASIBLE, None, message, certificate=proof)
         if elastic.point and not run.limit_reached():
-            steepest, slope = _solved(_rays(problem, units, unit, scaled.quadratic), run)
+            steepest, slope = _solved(_rays(problem, units, unit, quadratic), run)
             if steepest.point and slope < -_CLEARLY:
                 feasible = _restricted(problem, elastic.point)
                 ray = _restricted(problem, steepest.point)

@@ -86,7 +86,8 @@ class Compressed(Cluster):
                 block = self.system.blocks[family.block]
                 excess = block.weights - selection.stand_in_weights(family)
                 pulls = self.factors[family.block].pulls(direction)
-                total[block.data.border] += excess @ from_lanes(pulls, block.scenarios)
+                pulls = excess[:, None] * from_lanes(pulls, block.pieces)
+                np.add.at(total, np.broadcast_to(block.borders, pulls.shape), pulls)
         return self.system.ranks.sum(total)
 
 

@@ -31,8 +31,8 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Direction:
-    """A step. `limits` has, primal and dual by scenario, the longest lengths that keep t and z
-    positive, as (2, batches, LANES) with the first stage as batch 0."""
+    """A step. `limits` has, primal and dual by piece, the longest lengths that keep t and z
+    positive, as (2, batches, LANES) with the top as batch 0."""
 
     step: Variables
     limits: np.ndarray
@@ -81,6 +81,10 @@ class Iterate:
             outputs = (primal, dual, self.linearization)
             return self._run(steps.advance, block, head + len(first), *inputs, *outputs)
 
+        if direction is None:
+            # A pass sets fixed columns and the duals of inequalities, which the pieces must see.
+            run(system.root, NO_VALUES)
+            first = system.first(point.u)
         parts = np.vstack(
             [np.zeros(head + len(first)), *(run(b, NO_VALUES) for b in system.blocks)]
         )

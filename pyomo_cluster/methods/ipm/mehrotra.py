@@ -92,7 +92,7 @@ def _common_limits(iterate: Iterate, direction: Direction, laggards: bool) -> tu
     """The longest primal and dual steps that all scenarios, or all but the laggards, can take."""
     ranks = iterate.system.ranks
     primal, dual = map(float, -ranks.max(-direction.limits.min(axis=(1, 2))))
-    if laggards and dual < _SHORT_STEP and iterate.system.scenarios >= _MANY:
+    if laggards and dual < _SHORT_STEP and iterate.system.pieces >= _MANY:
         bins = (np.fmin(direction.limits[1, 1:], 2.0) * _BINS).astype(int)
         behind = np.bincount(bins.ravel(), iterate.weights[1:].ravel(), 2 * _BINS + 1)
         behind = np.cumsum(ranks.sum(behind))

@@ -12,8 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...kernels.graphs import add_pulls
+from ...problem import TwoStageProblem
+from ...solution import Point
+from ...structure.parts import Part
 from ...support.ranks import Ranks
-from .stages import Stage
 
 _MEAN_PASSES, _RUIZ_PASSES = 12, 3
 _SAMPLE = 2000
@@ -31,22 +34,33 @@ _MOST_PULL = 8.0
 class Scaling:
     """x = primal * node * scaled x, and a row's dual is dual * node * its scaled dual.
 
-    `nodes` has one array per stage, the first stage's first.
+    `nodes` has one array per part, the first stage's first.
     """
 
     nodes: list[np.ndarray]
     primal: float
     dual: float
 
+    def units(self, problem: TwoStageProblem) -> Point:
+        """The natural size of each variable and of each row's dual, with one row per group."""
+        scales, y, duals = iter(self.nodes[1:]), [], []
+        for group in problem.groups:
+            scale = next(scales) if group.n_scenarios else np.ones(group.n_columns + group.n_rows)
+            y.append(self.primal * scale[None, : group.n_columns])
+            duals.append(self.dual * scale[None, group.n_columns :])
+        n, m = problem.first.n_columns, problem.first.n_rows
+        x, rows, linking = np.split(self.nodes[0], [n, n + m])
+        return Point(self.primal * x, y, self.dual * rows, duals, self.dual * linking)
 
-def scaling_of(stages: list[Stage], ranks: Ranks) -> Scaling:
+
+def scaling_of(parts: list[Part], ranks: Ranks) -> Scaling:
     """Collective; all ranks get the same factors for the first stage."""
-    graph = _Magnitudes(stages, ranks)
+    graph = _Magnitudes(parts, ranks)
     scale = np.zeros(graph.size)
     for _ in range(_MEAN_PASSES):
         primal, dual = graph.centres(scale)
         for nodes in (~graph.is_column, graph.is_column):
-            scale[nodes] -= graph.mean_excess(scale, primal, dual)[nodes]
+            scale -= nodes * graph.mean_excess(scale, primal, dual)
     for _ in range(_RUIZ_PASSES):
         scale -= graph.largest(scale) / 2
     scale = np.round(scale)
@@ -69,36 +83,55 @@ def _telling(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 class _Magnitudes:
-    """All stages as one graph of logarithms, in which a group counts by its total weight."""
+    """All parts as one graph of logarithms, in which a group counts by its total weight."""
 
-    def __init__(self, stages: list[Stage], ranks: Ranks) -> None:
-        self._ranks, self._shared = ranks, stages[0].size
-        self.starts = np.cumsum([0, *(stage.size for stage in stages)])
+    def __init__(self, parts: list[Part], ranks: Ranks) -> None:
+        self._ranks, self._shared = ranks, parts[0].size
+        self.starts = np.cumsum([0, *(part.size for part in parts)])
         self.size = int(self.starts[-1])
-        self.is_column = np.concatenate([np.arange(s.size) < s.columns for s in stages])
+        self.is_column = np.concatenate([np.arange(s.size) < s.columns for s in parts])
         entries, bounds, costs, curvatures = [], [], [], []
-        for k, (stage, start) in enumerate(zip(stages, self.starts, strict=False)):
+        for k, (part, start) in enumerate(zip(parts, self.starts, strict=False)):
             # Every rank holds the first stage, so each counts its share of it.
-            weight = stage.weight.sum() if k else 1.0 / ranks.size
-            node = np.r_[start + np.arange(stage.size), np.arange(self._shared)]
-            columns, rows = node[: stage.columns], node[stage.columns : stage.size]
-            for edges in stage.edges:
+            weight = part.weight.sum() if k else 1.0 / ranks.size
+            node = np.r_[start + np.arange(part.size), part.borders[0]]
+            columns, rows = node[: part.columns], node[part.columns : part.size]
+            for edges in part.edges:
                 if not edges.quadratic:
                     entries.append((weight, edges.values, node[edges.low], node[edges.high]))
-            bounds += [(weight, side, columns) for side in _telling(*stage.bounds)]
-            bounds += [(weight, side, rows) for side in _telling(*stage.row_bounds)]
-            costs.append((weight, stage.cost, columns))
-            curvatures.append((weight, stage.curvature, columns))
+            bounds += [(weight, side, columns) for side in _telling(*part.bounds)]
+            bounds += [(weight, side, rows) for side in _telling(*part.row_bounds)]
+            costs.append((weight, part.cost, columns))
+            curvatures.append((weight, part.curvature, columns))
         self._entries, self._bounds = _joined(entries, ranks), _joined(bounds, ranks)
         self._costs, self._curvatures = _joined(costs, ranks), _joined(curvatures, ranks)
+        self._bound_signs = np.where(self.is_column[self._bounds[2]], -1.0, 1.0)
+        self._pulls = self._all_pulls()
+        weight, _, one, other = self._pulls
+        self._total_weight = self._shared_sum(
+            np.bincount(np.r_[one, other], np.tile(weight, 2), self.size)
+        )
 
-    def _scaled_bounds(self, scale: np.ndarray) -> np.ndarray:
-        _, octaves, node = self._bounds
-        return octaves + np.where(self.is_column[node], -scale[node], scale[node])
+    def _all_pulls(self) -> tuple[np.ndarray, ...]:
+        """The entries, then the bounds and costs as edges to the four nodes of `mean_excess`."""
+        (w1, bound, i), (w2, cost, j), (w3, bent, k) = self._bounds, self._costs, self._curvatures
+        anchors = [
+            (_ANCHOR * w1, self._bound_signs * bound, i, self.size + ~self.is_column[i]),
+            (_ANCHOR * w2, cost, j, np.full(len(j), self.size + 2)),
+            (_ANCHOR * w3, bent / 2, k, np.full(len(k), self.size + 3)),
+        ]
+        weight, octaves, one, other = map(np.concatenate, zip(self._entries, *anchors, strict=True))
+        return weight, octaves, one.astype(np.int32), other.astype(np.int32)
+
+    def _shared_sum(self, by_node: np.ndarray) -> np.ndarray:
+        by_node = by_node[: self.size].astype(float, copy=False)
+        by_node[: self._shared] = self._ranks.sum(by_node[: self._shared])
+        return by_node
 
     def centres(self, scale: np.ndarray) -> tuple[float, float]:
         """The typical octave of the scaled bounds, and of the scaled gradient."""
-        primal = self._centre(self._bounds[0], self._scaled_bounds(scale))
+        weight, octaves, node = self._bounds
+        primal = self._centre(weight, octaves + self._bound_signs * scale[node])
         (w1, cost, i), (w2, curvature, j) = self._costs, self._curvatures
         gradient = np.r_[cost + scale[i], curvature + 2 * scale[j] + primal]
         return primal, self._centre(np.r_[w1, w2], gradient)
@@ -111,19 +144,10 @@ class _Magnitudes:
 
     def mean_excess(self, scale: np.ndarray, primal: float, dual: float) -> np.ndarray:
         """By node, the weighted mean octave of what its factor multiplies."""
-        weight, octaves, low, high = self._entries
-        excess = octaves + scale[low] + scale[high]
-        (w1, _, i), (w2, cost, j) = self._bounds, self._costs
-        bound = np.where(self.is_column[i], -1.0, 1.0) * (self._scaled_bounds(scale) - primal)
-        w3, curvature, k = self._curvatures
-        nodes = np.concatenate([low, high, i, j, k])
-        weights = np.concatenate([weight, weight, *(_ANCHOR * w for w in (w1, w2, w3))])
-        bent = (curvature + 2 * scale[k] + primal - dual) / 2
-        values = np.concatenate([excess, excess, bound, cost + scale[j] - dual, bent])
-        np.clip(values, -_MOST_PULL, _MOST_PULL, out=values)
-        sums = np.array([np.bincount(nodes, w, self.size) for w in (weights * values, weights)])
-        sums[:, : self._shared] = self._ranks.sum(sums[:, : self._shared])
-        return sums[0] / np.maximum(sums[1], 1e-300)
+        scale = np.r_[scale, primal, -primal, -dual, (primal - dual) / 2]
+        sums = np.zeros(len(scale))
+        add_pulls(*self._pulls, scale, _MOST_PULL, sums)
+        return self._shared_sum(sums) / np.maximum(self._total_weight, 1e-300)
 
     def largest(self, scale: np.ndarray) -> np.ndarray:
         """By node, the octave of its largest scaled entry; zero if it has none."""

@@ -49,8 +49,4 @@ def _at_the_origin(iterate: Iterate) -> np.ndarray:
     on = np.isfinite(t)
     t[~on] = 1.0
     np.divide(on, t, out=z)
-    # The scenarios are passed over before the first stage, and must see its fixed values.
-    root = iterate.system.root
-    pins = root.values(root.terms.pin[: root.data.columns], np.zeros(1, dtype=int))[0]
-    u[: len(pins)] = np.nan_to_num(pins)[:, None]
     return on

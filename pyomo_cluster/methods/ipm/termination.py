@@ -31,7 +31,7 @@ class Judge:
         self._tol = run.options.tol
         self._best, self._best_error = np.empty_like(u), np.inf
         self.optimum: tuple[Point, Measurement] | None = None
-        nodes = run.ranks.sum(float(sum(b.scenarios * b.size for b in scaled.blocks)))
+        nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
         self._polish = nodes + scaled.root.size <= _CHEAP_NODES
         self.restart()
 

@@ -1,0 +1,181 @@
+"""Passes over a graph, each in time linear in its size. Indices are int32, and -1 is "none".
+
+A graph is `start` and `neighbor`: node i's neighbours are `neighbor[start[i]:start[i + 1]]`.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .lanes import at, inlined, kernel
+
+_Array = np.ndarray
+
+
+class Adjacency(NamedTuple):
+    start: np.ndarray
+    neighbor: np.ndarray
+
+    @classmethod
+    def of(cls, size: int, one: np.ndarray, other: np.ndarray) -> Adjacency:
+        """From the two ends of each edge. Edges that repeat count once."""
+        half = sp.csr_array((np.ones(len(one), dtype=bool), (one, other)), shape=(size, size))
+        both = half + half.T
+        return cls(both.indptr.astype(np.int32), both.indices.astype(np.int32))
+
+    @property
+    def size(self) -> int:
+        return len(self.start) - 1
+
+
+def _none(size: int) -> np.ndarray:
+    return np.full(size, -1, dtype=np.int32)
+
+
+def components(inside: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For each node of the mask `inside`, the number of its connected part; -1 for the others."""
+    part = _none(len(inside))
+    _components(inside, one, other, np.arange(len(inside), dtype=np.int32), part)
+    return part
+
+
+def nearest_seeds(graph: Adjacency, seeds: np.ndarray) -> np.ndarray:
+    """For each node, the seed nearest to it. A node between two cells starts a cell of its own."""
+    cell, queue = _none(graph.size), _none(graph.size)
+    cell[seeds], queue[: len(seeds)] = seeds, seeds
+    _grow_cells(graph, len(seeds), queue, np.zeros_like(cell), cell)
+    return cell
+
+
+def bundles(graph: Adjacency, sizes: np.ndarray, most: int) -> np.ndarray:
+    """Connected sets of nodes whose `sizes` add up to about `most` at the most, each by a member.
+
+    They grow from the far ends of a breadth-first search, and a set stops where one more level
+    would make it too large. So a chain falls into equal stretches, and a tree into equal subtrees.
+    """
+    order, level = _none(graph.size), _none(graph.size)
+    _levels(graph, order, level)
+    leader = np.arange(graph.size, dtype=np.int32)
+    sizes = sizes.astype(np.int32)
+    _bundle(graph, order, level, most, leader, sizes, leader.copy(), sizes.copy())
+    return leader
+
+
+@kernel
+def add_pulls(
+    weight: _Array,
+    level: _Array,
+    one: _Array,
+    other: _Array,
+    at_node: _Array,
+    most: float,
+    out: _Array,
+) -> None:
+    """Add each edge's `weight * clip(level + at_node[one] + at_node[other], ±most)` to its ends."""
+    for k in range(len(one)):
+        i, j = at(one, k), at(other, k)
+        pull = weight[k] * min(max(level[k] + at_node[i] + at_node[j], -most), most)
+        out[i] += pull
+        out[j] += pull
+
+
+@inlined
+def _find(leader: _Array, i: int) -> int:
+    while at(leader, i) != i:
+        leader[i] = at(leader, at(leader, i))
+        i = at(leader, i)
+    return i
+
+
+@inlined
+def _unite(leader: _Array, sizes: _Array, i: int, j: int) -> None:
+    i, j = _find(leader, i), _find(leader, j)
+    if i != j:
+        leader[j] = i
+        sizes[i] += sizes[j]
+
+
+@kernel
+def _components(inside: _Array, one: _Array, other: _Array, leader: _Array, part: _Array) -> None:
+    for k in range(len(one)):
+        if inside[at(one, k)] and inside[at(other, k)]:
+            i, j = _find(leader, at(one, k)), _find(leader, at(other, k))
+            leader[max(i, j)] = min(i, j)
+    count = 0
+    for i in range(len(part)):
+        if inside[i]:
+            j = _find(leader, i)
+            part[i] = count if i == j else at(part, j)
+            count += i == j
+
+
+@kernel
+def _grow_cells(graph: Adjacency, end: int, queue: _Array, depth: _Array, cell: _Array) -> None:
+    head = 0
+    while head < end:
+        i = at(queue, head)
+        head += 1
+        for k in range(at(graph.start, i), at(graph.start, i + 1)):
+            j = at(graph.neighbor, k)
+            if cell[j] < 0:
+                cell[j], depth[j], queue[end] = cell[i], depth[i] + 1, j
+                end += 1
+            elif depth[j] > depth[i] and cell[j] != cell[i]:
+                cell[j] = j
+
+
+@kernel
+def _levels(graph: Adjacency, order: _Array, level: _Array) -> None:
+    """Breadth-first order, one connected part after another. No two parts share a level."""
+    head = end = 0
+    for root in range(len(order)):
+        if level[root] < 0:
+            level[root] = at(level, at(order, end - 1)) + 1 if end else 0
+            order[end] = root
+            end += 1
+        while head < end:
+            i = at(order, head)
+            head += 1
+            for k in range(at(graph.start, i), at(graph.start, i + 1)):
+                j = at(graph.neighbor, k)
+                if level[j] < 0:
+                    level[j], order[end] = level[i] + 1, j
+                    end += 1
+
+
+@kernel
+def _bundle(
+    graph: Adjacency,
+    order: _Array,
+    level: _Array,
+    most: int,
+    leader: _Array,
+    sizes: _Array,
+    trial: _Array,
+    trial_sizes: _Array,
+) -> None:
+    """Each level is joined to the deeper sets on trial first, and for good where they all fit."""
+    end = len(order)
+    while end:
+        begin, here = end, at(level, at(order, end - 1))
+        while begin and at(level, at(order, begin - 1)) == here:
+            begin -= 1
+        for phase in range(3):
+            for i in order[begin:end]:
+                for k in range(at(graph.start, i), at(graph.start, i + 1)):
+                    j = at(graph.neighbor, k)
+                    if at(level, j) < here:
+                        continue
+                    j = _find(leader, j)
+                    if phase == 0:
+                        trial[j], trial_sizes[j] = j, sizes[j]
+                    elif phase == 1:
+                        _unite(trial, trial_sizes, np.int64(i), j)
+                    elif trial_sizes[_find(trial, np.int64(i))] <= most:
+                        _unite(leader, sizes, np.int64(i), j)
+        end = begin
+    for k in range(len(leader)):
+        leader[k] = _find(leader, k)

@@ -1,0 +1,75 @@
+"""From the parts of a cut to scaled blocks in lane layout."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...kernels.block import Block, Data, Graph, Pool, Sides, Terms, lane_indices, lane_weights
+from ...structure.parts import Part
+from .scaling import Scaling
+
+
+def blocks_of(parts: Sequence[Part], scaling: Scaling) -> list[Block]:
+    """The top's block and then the others, placed one after another in every vector."""
+    blocks, offset, side_offset, batches = [], 0, 0, 0
+    for part in parts:
+        outer = parts[0].scale[0][part.borders]
+        count = max(len(part.scale), len(outer))
+        scale = np.hstack([np.broadcast_to(s, (count, s.shape[1])) for s in (part.scale, outer)])
+        blocks.append(block := _block(part, scale, scaling, offset, (side_offset, batches)))
+        batches += block.batches
+        offset += block.batches * block.size
+        side_offset += block.batches * len(block.sides.node)
+    return blocks
+
+
+def _block(
+    part: Part, scale: np.ndarray, scaling: Scaling, offset: int, side_offsets: tuple[int, int]
+) -> Block:
+    """`scale` is (1 or S, nodes), with the border's nodes."""
+    size, n, pattern = part.size, part.columns, part.pattern
+    low, high, curving = pattern.low, pattern.high, scaling.primal / scaling.dual
+    pool = Pool(part.count)
+    refs = np.concatenate(
+        [
+            pool.add(e.values, scale[:, e.low] * scale[:, e.high] * curving**e.quadratic)
+            for e in part.edges
+        ]
+    )
+    quadratic = np.concatenate([np.full(len(e.low), e.quadratic) for e in part.edges])
+
+    pins, sides = [], []
+    for (lower, upper), node0, factor in (
+        (part.bounds, 0, 1.0 / (scale[:, :n] * scaling.primal)),
+        (part.row_bounds, n, scale[:, n:size] / scaling.primal),
+    ):
+        equal = lower == upper
+        pinned = equal if equal.any() else equal[:1]
+        pins.append(pool.add(np.where(pinned, lower[: len(pinned)], np.nan), factor))
+        for side, bound in ((1.0, lower), (-1.0, upper)):
+            bound = np.where(equal, -side * np.inf, bound) if equal.any() else bound
+            used = np.flatnonzero(np.isfinite(bound).any(axis=0))
+            bound_refs = pool.add(bound[:, used], side * factor[:, used])
+            sides.append((node0 + used, np.full(len(used), side), bound_refs))
+    node, sign, bound = (np.concatenate(each) for each in zip(*sides, strict=True))
+    pin = np.concatenate(pins)
+    cost = pool.add(part.cost, scale[:, :n] / scaling.dual)
+    curvature = pool.add(part.curvature, scale[:, :n] ** 2 * curving)
+    values, shared, varying = pool.finish(refs, pin, bound, cost, curvature)
+
+    ends, others = np.r_[low, high], np.r_[high, low]
+    by_end, by_node = np.lexsort((others, ends)), np.argsort(node, kind="stable")
+    start = np.searchsorted(ends[by_end], np.arange(size + pattern.borders + 1)).astype(np.int32)
+    weight, border = lane_weights(part.weight), lane_indices(part.borders)
+    return Block(
+        pieces=part.count,
+        pattern=pattern,
+        borders=part.borders,
+        refs=refs,
+        data=Data(offset, size, n, shared, varying, values, weight, pattern.borders, border),
+        graph=Graph(start, others[by_end], np.r_[refs, refs][by_end]),
+        sides=Sides(*side_offsets, node[by_node].astype(np.int32), sign[by_node], bound[by_node]),
+        terms=Terms(cost, curvature, pin, np.column_stack([low, high, refs])[quadratic].ravel()),
+    )

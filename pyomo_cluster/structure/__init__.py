@@ -1,0 +1,1 @@
+"""Pieces, the units of linear algebra: finding them, their cost, the cut and the way back."""

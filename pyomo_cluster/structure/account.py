@@ -1,0 +1,21 @@
+"""What the log and `Solution.structure` say of a cut."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from ..solution import Pieces, PieceShape
+from ..support.ranks import Ranks
+from .cutting import Cut
+
+
+def account_of(cut: Cut, ranks: Ranks) -> Pieces:
+    """All ranks' pieces, with the shapes that hold the most first. Collective."""
+    top, *parts = cut.parts
+    own = [(part.count, part.columns, part.size, part.borders.shape[1]) for part in parts]
+    counts: Counter[tuple[int, int, int]] = Counter()
+    for count, columns, size, border in (each for some in ranks.gather(own) for each in some):
+        counts[columns, size - columns, border] += count
+    shapes = [PieceShape(count, *sizes) for sizes, count in counts.items()]
+    shapes.sort(key=lambda shape: -shape.count * (shape.variables + shape.rows))
+    return Pieces(tuple(shapes), top.columns, top.size - top.columns, cut.by_scenario)

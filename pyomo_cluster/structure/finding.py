@@ -1,0 +1,176 @@
+"""Ways to cut a graph into many like pieces, found from its pattern alone.
+
+1. The first stage, or else the dense rows and columns, are set aside for the top.
+2. What remains may fall apart by itself. If not, its nodes are sorted into *kinds* by their
+   neighbourhoods. The rarest common kind has one member in each repeat of the model (an hour,
+   a node of a tree), and the nodes nearest to that member make up the repeat's *cell*.
+3. Neighbouring cells are bundled into equal stretches or subtrees.
+4. One end of each edge between two bundles goes to the top.
+
+Nothing here depends on the order of the rows and columns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..kernels.graphs import Adjacency, bundles, components, nearest_seeds
+from ..kernels.lanes import LANES
+from .graph import TOP, Colouring, Graph, mixed
+from .shapes import FEWEST_PIECES
+
+_DENSE_DEGREE, _DEGREE_GAP, _DENSE_SHARE = 12, 2.0, 0.05
+"""Nodes count as dense from this degree, above a gap of this ratio, up to this share of all."""
+
+_THRESHOLDS = 3
+_KIND_ROUNDS = 3
+_COMMON = 0.01
+"""Kinds of one frequency must hold this share of the nodes to be taken for the model's repeat."""
+
+_PIECE_NODES = 1000
+_SEPARATOR_SHARE = 0.015
+"""Pieces are made this large, and then doubled until the top gets at most this share."""
+
+_CACHED_NODES = 12_000
+
+_FEW_SHAPES, _LIKE_SIZE, _TIDY = 4, 0.05, 0.1
+"""A cut is tidy if this many sizes, each within this ratio, leave at most this share of nodes."""
+
+
+def cuts_of(graph: Graph) -> Iterator[np.ndarray]:
+    """Each node's piece, or TOP, for one cut after another. The most promising come first."""
+    untidy: list[tuple[float, int, np.ndarray]] = []
+    for pieces in _all_cuts(graph):
+        sizes = np.bincount(pieces[pieces != TOP], minlength=1)
+        classes = np.round(np.log(sizes + 1) / _LIKE_SIZE).astype(int)
+        mass = np.bincount(classes, sizes) * (np.bincount(classes) >= FEWEST_PIECES)
+        unlike = 1 - np.sort(mass)[-_FEW_SHAPES:].sum() / graph.size
+        if unlike <= _TIDY:
+            yield pieces
+        else:
+            untidy.append((unlike, len(untidy), pieces))
+    yield from (pieces for *_, pieces in sorted(untidy))
+
+
+def _all_cuts(graph: Graph) -> Iterator[np.ndarray]:
+    one, other, _ = graph.entries
+    for aside in _tops(graph):
+        parts = components(~aside, one, other)
+        sizes = np.bincount(parts[~aside])
+        apart = len(sizes) >= FEWEST_PIECES and sizes.max() <= graph.size / FEWEST_PIECES
+        # Enough to fill the lanes, and small enough for the cache: nothing more is to be gained.
+        enough = sizes.max() <= min(graph.size / (2 * LANES), _CACHED_NODES)
+        if apart and enough:
+            yield parts
+            continue
+        inner = ~(aside[one] | aside[other])
+        ends = one[inner], other[inner]
+        adjacency = Adjacency.of(graph.size, *ends)
+        for seeds in _seeds(graph, adjacency, aside):
+            cells = nearest_seeds(adjacency, seeds)
+            yield _of_cells(graph, np.where(cells < 0, graph.size + parts, cells), aside, ends)
+        if apart:
+            yield parts
+
+
+def separated(graph: Graph, labels: np.ndarray) -> np.ndarray:
+    """The pieces that any labels for the nodes lead to, with TOP for those set aside."""
+    one, other, _ = graph.entries
+    top = (labels == TOP) | graph.pinned
+    across = (labels[one] != labels[other]) & ~(top[one] | top[other])
+    top[_cover(graph, one[across], other[across])] = True
+    used = np.bincount(labels[~top], minlength=labels.max() + 2) > 0
+    return np.where(top, TOP, (np.cumsum(used) - 1)[labels])
+
+
+def _tops(graph: Graph) -> Iterator[np.ndarray]:
+    """Masks of the nodes to set aside: those above a gap in the degrees, or the first stage."""
+    degree, most = graph.degree, _DENSE_SHARE * graph.size
+    counts = np.bincount(degree)
+    levels = np.flatnonzero(counts)
+    above = np.cumsum(counts[levels][::-1])[::-1]
+    gaps = levels[1:] / np.maximum(levels[:-1], 1)
+    usable = (levels[1:] >= _DENSE_DEGREE) & (gaps >= _DEGREE_GAP) & (above[1:] <= most)
+    # A short top is as good as free, so start with the most that a short one can take.
+    short = above[1:] <= np.sqrt(graph.size)
+    thresholds = [*levels[1:][usable & short][:1], *levels[1:][usable & ~short][::-1]]
+    masks = [degree >= threshold for threshold in thresholds[:_THRESHOLDS]]
+    if not (usable & short).any():
+        masks.insert(0, np.zeros(graph.size, dtype=bool))
+    if len(graph.loose) > 1 and graph.parts[0].size <= most:
+        masks.append(np.arange(graph.size) < graph.parts[0].size)
+    for mask in {(mask | graph.pinned).tobytes(): mask for mask in masks}.values():
+        if not (mask | graph.pinned).all():
+            yield mask | graph.pinned
+
+
+def _seeds(graph: Graph, adjacency: Adjacency, aside: np.ndarray) -> Iterator[np.ndarray]:
+    """The members of the rarest common kind, for one way of telling kinds apart after another."""
+    degree, tried = np.diff(adjacency.start), set()
+    inside = np.flatnonzero(~aside & (degree > 0))
+    for colours, counts in _kinds(graph, adjacency, aside, inside):
+        mass = np.bincount(counts, minlength=LANES + 1)
+        common = np.flatnonzero(mass[LANES:] >= max(1, _COMMON * len(inside))) + LANES
+        if len(common) and common[0] not in tried:
+            tried.add(common[0])
+            members = counts == common[0]
+            # The best connected kind lies in the middle of its cell.
+            members &= degree[inside] == degree[inside[members]].max()
+            yield inside[colours == colours[members].max()]
+
+
+def _kinds(
+    graph: Graph, adjacency: Adjacency, aside: np.ndarray, inside: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The colours of the nodes `inside`, and how many have each one's; zero if it is no kind."""
+
+    def counted(colours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        own = colours[inside]
+        kinds, counts = np.unique(own, return_counts=True)
+        return own, counts[kinds.searchsorted(own)]
+
+    colours = mixed(graph.sort, np.diff(adjacency.start))
+    plain = counted(colours)
+    if aside.any():
+        # Regions that look alike differ in the capacities that they touch. But an uneven split,
+        # as between the day's and the night's sunshine, is not one into repeats.
+        anchors = np.zeros(graph.size, dtype=np.uint64)
+        for near, far in ((graph.entries[k], graph.entries[1 - k]) for k in (0, 1)):
+            np.add.at(anchors, near[aside[far]], mixed(far[aside[far]]))
+        own, counts = counted(mixed(colours, anchors))
+        yield own, counts * (plain[1] % counts == 0)
+    yield plain
+    colouring = Colouring(adjacency)
+    for _ in range(_KIND_ROUNDS):
+        yield counted(colours := colouring.refined(colours))
+
+
+def _of_cells(
+    graph: Graph, cells: np.ndarray, aside: np.ndarray, ends: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """The pieces that bundles of cells make. `ends` are the edges that avoid the nodes `aside`."""
+    used = np.bincount(cells[~aside], minlength=2 * graph.size)
+    sizes, cell = used[used > 0], (np.cumsum(used > 0) - 1)[cells]
+    across = cell[ends[0]] != cell[ends[1]]
+    one, other = ends[0][across], ends[1][across]
+    neighbors, most = Adjacency.of(len(sizes), cell[one], cell[other]), _PIECE_NODES
+    limit = graph.size // (2 * LANES)
+    while True:
+        bundle = bundles(neighbors, sizes, min(most, limit))
+        cut = bundle[cell[one]] != bundle[cell[other]]
+        separators = len(np.unique(_cover(graph, one[cut], other[cut])))
+        if most >= limit or separators <= _SEPARATOR_SHARE * graph.size:
+            return separated(graph, np.where(aside, TOP, bundle[cell]))
+        most *= 2
+
+
+def _cover(graph: Graph, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """One end of each edge: that which has more of these edges, or else the row.
+
+    A top of rows alone leaves the factorisation that of the normal equations, which is stable.
+    """
+    count = np.bincount(np.r_[one, other], minlength=graph.size)
+    claims = [2 * count[end] + ~graph.nodes.is_column[end] for end in (one, other)]
+    return np.where(claims[0] >= claims[1], one, other)

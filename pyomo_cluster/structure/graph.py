@@ -1,0 +1,154 @@
+"""The first stage and some scenarios written out as one graph, which can be cut anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..kernels.graphs import Adjacency
+from .parts import Part
+
+TOP = -1
+"""The piece of a node that is in none."""
+
+
+class Nodes(NamedTuple):
+    """Columns and rows of the extensive form. `weight` is that of a node's scenario."""
+
+    is_column: np.ndarray
+    cost: np.ndarray
+    curvature: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    scale: np.ndarray
+    weight: np.ndarray
+
+    def take(self, nodes: np.ndarray) -> Nodes:
+        return Nodes(*(array[nodes] for array in self))
+
+    @classmethod
+    def joined(cls, runs: Sequence[Nodes]) -> Nodes:
+        return cls(*map(np.concatenate, zip(*runs, strict=True)))
+
+
+class Entries(NamedTuple):
+    """Off-diagonal entries of the extensive form's KKT matrix, each once."""
+
+    one: np.ndarray
+    other: np.ndarray
+    value: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> Entries:
+        return Entries(*(array[chosen] for array in self))
+
+    @classmethod
+    def joined(cls, runs: Sequence[Entries]) -> Entries:
+        return cls(*map(np.concatenate, zip(*runs, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The nodes of the `loose` ones of `parts`, piece after piece. The first stage comes first.
+
+    `pinned` marks the nodes that must stay in the top: those that the other parts touch, and under
+    MPI all of the first stage, which every rank holds.
+    """
+
+    parts: Sequence[Part]
+    loose: Sequence[int]
+    nodes: Nodes
+    entries: Entries
+    pinned: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.pinned)
+
+    @cached_property
+    def degree(self) -> np.ndarray:
+        one, other, _ = self.entries
+        return np.bincount(one, minlength=self.size) + np.bincount(other, minlength=self.size)
+
+    @cached_property
+    def sort(self) -> np.ndarray:
+        """By node: 0 for a column, 1 for an inequality and 2 for an equality."""
+        nodes = self.nodes
+        return np.where(nodes.is_column, 0, 1 + (nodes.lower == nodes.upper)).astype(np.int32)
+
+
+def graph_of(parts: Sequence[Part], loose: Sequence[int], shared: bool) -> Graph:
+    """`loose` lists the scenarios' parts to write out; `shared`: other ranks hold the top too."""
+    loose = [0, *loose]
+    nodes = Nodes.joined([_nodes(parts[k]) for k in loose])
+    starts = np.cumsum([0, *(parts[k].count * parts[k].size for k in loose)])
+    runs = [run for k, at in zip(loose, starts, strict=False) for run in _entries(parts[k], at)]
+    pinned = np.zeros(starts[-1], dtype=bool)
+    pinned[: parts[0].size] = shared
+    for k in set(range(len(parts))) - set(loose):
+        pinned[parts[k].borders] = True
+    return Graph(parts, loose, nodes, Entries.joined(runs), pinned)
+
+
+def _nodes(part: Part) -> Nodes:
+    shape, n, weight = (part.count, part.size), part.columns, part.weight[:, None]
+
+    def table(columns: np.ndarray | float, rows: np.ndarray | float) -> np.ndarray:
+        values = np.empty(shape)
+        values[:, :n], values[:, n:] = columns, rows
+        return values.ravel()
+
+    return Nodes(
+        np.tile(np.arange(part.size) < n, part.count),
+        table(weight * part.cost, 0.0),
+        table(weight * part.curvature, 0.0),
+        table(part.bounds[0], part.row_bounds[0]),
+        table(part.bounds[1], part.row_bounds[1]),
+        table(part.scale[:, :n], part.scale[:, n:]),
+        table(weight, weight),
+    )
+
+
+def _entries(part: Part, start: int) -> list[Entries]:
+    own = start + np.arange(part.count * part.size).reshape(part.count, part.size)
+    outer = np.broadcast_to(part.borders, (part.count, part.borders.shape[1]))
+    node, runs = np.hstack([own, outer]).astype(np.int32), []
+    for edges in part.edges:
+        # A column's entries in the top's rows, and quadratic terms, are per unit of weight.
+        weighted = (edges.low < part.columns) & ((edges.high >= part.size) | edges.quadratic)
+        values = edges.values * np.where(weighted, part.weight[:, None], 1.0)
+        run = Entries(node[:, edges.low].ravel(), node[:, edges.high].ravel(), values.ravel())
+        # A few zeros keep like scenarios alike. Many hide that their patterns differ.
+        runs.append(run.take(run.value != 0) if is_mostly_zero(edges.values) else run)
+    return runs
+
+
+def is_mostly_zero(values: np.ndarray) -> bool:
+    return 2 * int(np.count_nonzero(values)) < values.size
+
+
+def mixed(*arrays: np.ndarray) -> np.ndarray:
+    """A hash of integer arrays, entry by entry, as uint64."""
+    state = np.full(len(arrays[0]), 0x9E3779B97F4A7C15, dtype=np.uint64)
+    for array in arrays:
+        state ^= array.astype(np.uint64, copy=False)
+        state *= np.uint64(0xBF58476D1CE4E5B9)
+        state ^= state >> np.uint64(29)
+    return state
+
+
+class Colouring:
+    """Colour refinement: nodes keep one colour while their neighbours' colours are the same."""
+
+    def __init__(self, graph: Adjacency) -> None:
+        ones = np.ones(len(graph.neighbor), dtype=np.uint64)
+        self._matrix = sp.csr_array((ones, graph.neighbor, graph.start), (graph.size, graph.size))
+
+    def refined(self, colours: np.ndarray, rounds: int = 1) -> np.ndarray:
+        for _ in range(rounds):
+            colours = mixed(colours, self._matrix @ colours)
+        return colours

@@ -1,0 +1,156 @@
+"""A problem as graphs: a top, and parts that each hold like pieces.
+
+Before any cut the top is the first stage, and each group of scenarios is a part.
+
+A piece is left unweighted, and its weight w goes on what it adds to the top, so that tolerances
+and iteration counts do not depend on the number of scenarios. Its duals are then those of the
+extensive form over w; so a scenario's costs carry p/w, which is one unless p is tiny, and its
+coefficients in the top's rows 1/w.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..checks.optimality import scenario_weights
+from ..kernels.block import Pattern
+from ..problem import ScenarioGroup, TwoStageProblem
+from ..support.matrices import MatrixStack, shared_if_equal
+from ..support.ranks import Ranks
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Entries of the KKT matrix with `low < high`; `values` is (1 or S, entries).
+
+    Node `size + k` is the part's border node k. `quadratic` tells Q from A.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    values: np.ndarray
+    quadratic: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """S pieces of one pattern, whose nodes are the columns and then the rows.
+
+    All arrays but `weight` are (1 or S, ...), with one row where the pieces agree. The numbers are
+    unscaled, and `scale` has the factor that each node is to get. `borders` has the top's node
+    for each border node.
+    """
+
+    weight: np.ndarray
+    edges: list[Edges]
+    cost: np.ndarray
+    curvature: np.ndarray
+    bounds: tuple[np.ndarray, np.ndarray]
+    row_bounds: tuple[np.ndarray, np.ndarray]
+    borders: np.ndarray
+    scale: np.ndarray
+
+    @property
+    def count(self) -> int:
+        return len(self.weight)
+
+    @property
+    def columns(self) -> int:
+        return self.cost.shape[1]
+
+    @property
+    def size(self) -> int:
+        return self.columns + self.row_bounds[0].shape[1]
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """Its entries are those of `edges`, one list after another."""
+        sign = np.where(np.arange(self.size) < self.columns, 1, -1).astype(np.int8)
+        soft = np.r_[np.zeros(self.columns, dtype=bool), ~np.equal(*self.row_bounds).any(axis=0)]
+        low = np.concatenate([edges.low for edges in self.edges]).astype(np.int32)
+        high = np.concatenate([edges.high for edges in self.edges]).astype(np.int32)
+        return Pattern(sign, soft, self.borders.shape[1], low, high)
+
+
+def parts_of(problem: TwoStageProblem, ranks: Ranks) -> list[Part]:
+    """The first stage, and then the groups that have scenarios on this rank. Collective."""
+    pairs = zip(problem.groups, scenario_weights(problem, ranks), strict=True)
+    groups = [_scenarios(problem, group, weight) for group, weight in pairs if group.n_scenarios]
+    return [_first_stage(problem), *groups]
+
+
+def _first_stage(problem: TwoStageProblem) -> Part:
+    """Its rows are its own and then the linking rows."""
+    first, n = problem.first, problem.first.n_columns
+    lower = np.r_[first.row_lower, problem.linking_lower][None]
+    upper = np.r_[first.row_upper, problem.linking_upper][None]
+    bounded = _bounded(lower, upper)
+    curvature, products = _split_hessian(first.hessian, np.ones((1, 1)))
+    edges = [
+        products,
+        _row_edges(first.matrix, bounded, 0, n),
+        _row_edges(problem.linking_matrix, bounded[first.n_rows :], 0, n + first.n_rows),
+    ]
+    bounds = first.lower[None], first.upper[None]
+    return _part(np.ones(1), edges, first.cost[None], curvature, bounds, (lower, upper))
+
+
+def _scenarios(problem: TwoStageProblem, group: ScenarioGroup, weight: np.ndarray) -> Part:
+    n, size, first = group.n_columns, group.n_columns + group.n_rows, problem.first
+    share = shared_if_equal((group.probability / weight)[:, None])
+    bounded = _bounded(group.row_lower, group.row_upper)
+    curvature, products = _split_hessian(group.hessian, share)
+    cross = group.cross_hessian
+    technology = _row_edges(group.technology, bounded, size, n)
+    linked = _bounded(problem.linking_lower[None], problem.linking_upper[None])
+    linking = _row_edges(group.linking, linked, 0, size + first.n_columns + first.n_rows)
+    edges = [
+        products,
+        Edges(cross.rows, size + cross.columns, cross.values * share, quadratic=True),
+        _row_edges(group.recourse, bounded, 0, n),
+        Edges(technology.high, technology.low, technology.values),
+        Edges(linking.low, linking.high, linking.values / shared_if_equal(weight[:, None])),
+    ]
+    bounds, row_bounds = (group.lower, group.upper), (group.row_lower, group.row_upper)
+    return _part(weight, edges, group.cost * share, curvature, bounds, row_bounds)
+
+
+def _part(
+    weight: np.ndarray,
+    edges: list[Edges],
+    cost: np.ndarray,
+    curvature: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+    row_bounds: tuple[np.ndarray, np.ndarray],
+) -> Part:
+    """From edges in which node `size + k` is the first stage's node k."""
+    size = cost.shape[1] + row_bounds[0].shape[1]
+    outer = np.unique(np.concatenate([e.high[e.high >= size] for e in edges]))
+    edges = [
+        replace(e, high=np.where(e.high < size, e.high, size + outer.searchsorted(e.high)))
+        for e in edges
+    ]
+    borders, scale = outer[None] - size, np.ones((1, size))
+    return Part(weight, edges, cost, curvature, bounds, row_bounds, borders, scale)
+
+
+def _bounded(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    return np.isfinite(lower).any(axis=0) | np.isfinite(upper).any(axis=0)
+
+
+def _row_edges(matrix: MatrixStack, bounded: np.ndarray, column0: int, row0: int) -> Edges:
+    """The entries of the rows that constrain anything."""
+    keep = bounded[matrix.rows]
+    values = matrix.values if keep.all() else matrix.values[:, keep]
+    return Edges(column0 + matrix.columns[keep], row0 + matrix.rows[keep], values)
+
+
+def _split_hessian(hessian: MatrixStack, share: np.ndarray) -> tuple[np.ndarray, Edges]:
+    values = hessian.values * share if hessian.nnz else hessian.values
+    on, above = hessian.rows == hessian.columns, hessian.rows < hessian.columns
+    curvature = np.zeros((len(values), hessian.shape[0]))
+    curvature[:, hessian.rows[on]] = values[:, on]
+    return curvature, Edges(hessian.rows[above], hessian.columns[above], values[:, above], True)
