@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
+from pyomo_cluster.extensive import extensive_form
 
 _ROUTES = 3
 _SHORTAGE_PRICE = 400.0
@@ -35,3 +36,11 @@ def capacity_problem(scenarios, sites=6, extreme=0.0, seed=0):
         row_upper=np.c_[np.zeros_like(demand), demand],
     )
     return TwoStageProblem(first, [group])
+
+
+def bare(problem, shuffled=False):
+    """The extensive form as a first stage with no scenarios."""
+    form, rng = extensive_form(problem), np.random.default_rng(0)
+    i, j = (rng.permutation(n) if shuffled else np.arange(n) for n in form.matrix.shape)
+    sides = form.row_lower[i], form.row_upper[i], form.lower[j], form.upper[j]
+    return TwoStageProblem(FirstStage(form.cost[j], form.matrix.tocsr()[i][:, j], *sides))

@@ -1,6 +1,6 @@
 """The benchmark instances, built from the public test problems.
 
-The data folder has `smps/`, `qp/` and `grids/`. IPCLUSTER_DATA or the flag --data names it.
+The data folder has `smps/`, `qp/`, `grids/` and `models/`. IPCLUSTER_DATA or --data names it.
 """
 
 import csv
@@ -43,6 +43,9 @@ SUITE = {
     "AUG3DC": Instance(32, ("hipo", "clarabel", "piqp")),
 }
 
+FRAMEWORKS = ("pypsa_energy8", "pypsa_scigrid", "egret_uc5", "oemof_storage", "tepes_9n")
+DEEP_TREES = {"pltexpa-5-6": ("pltexp", "pltexpa-5"), "wati-10-256": ("watson", "wati-10")}
+
 _SAMPLED = {"ssn": "ssn", "20term": "20", "storm": "storm", "lands": "lands", "gbd": "gbd"}
 _QP_SCENARIOS = 100
 _NO_BOUND = 9e19  # the files mean 1e20, and in three of them rounding has left it just below
@@ -79,8 +82,27 @@ def load(name, scenarios=None, seed=0, comm=None):
 
 def market(scenarios, seed=0, grid="case1951_rte", comm=None):
     """The market of Cao, Laird and Zavala, (45), on a PGLib network."""
-    path = data_folder() / "grids" / f"pglib_opf_{grid}.m"
-    return market_problem(build_market(path, scenarios=scenarios, seed=seed), comm=comm)
+    return market_problem(build_market(grid_file(grid), scenarios=scenarios, seed=seed), comm=comm)
+
+
+def grid_file(name):
+    return data_folder() / "grids" / f"pglib_opf_{name}.m"
+
+
+def framework_model(name):
+    """An LP that an energy framework wrote, as a first stage with no scenarios."""
+    with np.load(data_folder() / "models" / f"{name}.npz") as file:
+        data = dict(file)
+    shape = len(data["row_lower"]), len(data["cost"])
+    matrix = sp.csc_array(tuple(data.pop(key) for key in ("data", "indices", "indptr")), shape)
+    return TwoStageProblem(FirstStage(matrix=matrix, **data))
+
+
+def deep_tree(name):
+    """A multistage problem from SMPS files."""
+    folder, stem = DEEP_TREES[name]
+    files = (f"{stem}.cor", f"{stem}.tim", f"{name}.sto")
+    return pyomo_cluster.read_smps(*(data_folder() / "smps" / folder / file for file in files))
 
 
 def stochastic_qp(name, scenarios, seed=0, comm=None):

@@ -15,7 +15,7 @@ from pyomo_cluster.errors import InputError
 from pyomo_cluster.extensive import extensive_form
 from pyomo_cluster.problem import as_minimization
 
-from .generated import capacity_problem
+from .generated import bare, capacity_problem
 from .peers import PEERS, TOLERANCE
 from .report import cell
 
@@ -39,6 +39,7 @@ class Result:
     peak_mb: float = math.nan
     interpreter_mb: float = math.nan
     kkt: str | None = None
+    pieces: int | None = None
     krylov_iterations: int = 0
     krylov_solves: int = 0
     timings: dict = field(default_factory=dict)
@@ -124,6 +125,8 @@ def warm_up(options):
         except InputError:
             if not variant:  # a variant may clash with the other options, and is then not used
                 raise
+    if choice_is_open:
+        solve(bare(capacity_problem(400)), **options | {"max_iter": 3})
 
 
 def _ours(problem, options):
@@ -139,7 +142,8 @@ def _ours(problem, options):
 def summary(solution):
     """The fields of a `Result` that a `Solution` holds."""
     names = ("objective", "iterations", "kkt", "krylov_iterations", "krylov_solves", "timings")
-    return {"status": str(solution.status), **{name: getattr(solution, name) for name in names}}
+    fields, pieces = {name: getattr(solution, name) for name in names}, solution.structure.pieces
+    return {"status": str(solution.status), "pieces": pieces and pieces.count, **fields}
 
 
 def _peer(solver, problem):

@@ -7,7 +7,6 @@ import pytest
 import scipy.sparse as sp
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
-from pyomo_cluster.extensive import extensive_form
 from pyomo_cluster.methods.ipm import scaled
 from pyomo_cluster.structure import shapes
 from pyomo_cluster.structure.cutting import Cut, cut_along
@@ -44,14 +43,6 @@ def cut_at_random(seed):
         return cut_along(graph, shapes.shapes_of(graph, separated(graph, labels)), ranks)
 
     return cutting_by(choose)
-
-
-def bare(problem, shuffled=False):
-    """The extensive form as a first stage with no scenarios."""
-    form, rng = extensive_form(problem), np.random.default_rng(0)
-    i, j = (rng.permutation(n) if shuffled else np.arange(n) for n in form.matrix.shape)
-    sides = form.row_lower[i], form.row_upper[i], form.lower[j], form.upper[j]
-    return TwoStageProblem(FirstStage(form.cost[j], form.matrix.tocsr()[i][:, j], *sides))
 
 
 def stores(years, hours, seed=0):

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
 
+from benchmarks.generated import bare
 from benchmarks.instances import from_pyomo
 from benchmarks.shapes import expansion, hydro_tree
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
@@ -15,7 +16,7 @@ from pyomo_cluster.kernels.lanes import LANES
 from tests.generators import production
 from tests.modeling.kkt_check import assert_kkt, with_suffixes
 from tests.reference import reference_optimum
-from tests.structure.cuts import bare, outages, stores
+from tests.structure.cuts import outages, stores
 
 
 def pieces_of(problem):
