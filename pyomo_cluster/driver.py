@@ -14,7 +14,7 @@ from .checks.optimality import measure
 from .checks.validation import check_problem, crossed_bounds
 from .errors import InputError, OptionError
 from .methods.outcome import Outcome
-from .options import parse_options
+from .options import READING, parse_options
 from .problem import TwoStageProblem, as_minimization
 from .run import Run
 from .solution import Point, Solution, Status
@@ -82,8 +82,11 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
 def _prepared(problem: TwoStageProblem, run: Run) -> TwoStageProblem:
     """The checked problem as a minimisation, relaxed if the options say so."""
     options, first = run.options, problem.first
-    if options.first_stage is not None:
-        raise OptionError("option first_stage is for Pyomo models; this problem has its stages")
+    for name in (name for name in READING if getattr(options, name) is not None):
+        raise OptionError(
+            f"option {name} is for Pyomo models; this problem has its stages, scenarios and "
+            "probabilities from its arrays or files, so change those"
+        )
     if options.relax_integers:
         problem = replace(problem, first=replace(first, integer=None))
     elif first.integer.any() and options.method != "partition":

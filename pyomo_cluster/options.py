@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -38,6 +39,19 @@ def _number(text: str, kind: type, allowed: Callable[[float], bool], *words: Any
 
 def _flag(value: Any) -> bool:
     return ("false", "true", "0", "1", "no", "yes").index(str(value).lower()) % 2 == 1
+
+
+def _probabilities(value: Any) -> Any:
+    """Text is numbers or name=number pairs, with commas between them, or else a Param's name."""
+    if not isinstance(value, str) or not re.search(r"=|^[\s\[(]*[-+.\d]", value):
+        return value
+    pairs = [part.rpartition("=") for part in value.strip("[]() ").split(",")]
+    if "=" not in value:
+        return [float(number) for _, _, number in pairs]
+    named = {name.strip(): float(number) for name, _, number in pairs}
+    if len(named) < len(pairs):
+        raise ValueError(value)
+    return named
 
 
 FLAG = Domain("true or false", _flag)
@@ -109,6 +123,18 @@ class Options:
         Domain("variables or their names", lambda value: value),
         "The first-stage variables of a Pyomo model that does not show its structure.",
     )
+    scenarios: Any = _option(
+        None,
+        Domain("a Set, an indexed Block, or the name of one", lambda value: value),
+        "The scenarios of a Pyomo model. For a model on plain ranges, give the range, or mark "
+        "the scenario's place in a variable's index, as in y[*,s].",
+    )
+    probabilities: Any = _option(
+        None,
+        Domain("a number for each scenario, in order or by name, or a Param", _probabilities),
+        "The scenarios' probabilities. They replace those of a scenario tree. For a Pyomo model "
+        "they say which weights its objective already holds.",
+    )
     tol: float = _option(
         1e-8,
         _number("a number in (0, 1)", float, lambda v: 0 < v < 1),
@@ -136,6 +162,15 @@ class Options:
         "The seed for sampling and clustering.",
     )
     relax_integers: bool = _option(False, FLAG, "Treat integer variables as continuous.")
+
+
+READING = ("first_stage", "scenarios", "probabilities")
+"""The options that say how to read a Pyomo model or a tree. Making its problem uses them up."""
+
+
+def for_the_problem(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are left once a model or a tree has been read."""
+    return {name: value for name, value in given.items() if name not in READING}
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:

@@ -11,10 +11,14 @@ from ..options import FLAG, Options, parse_options
 
 
 def add_solver_flags(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
-    """A flag for each solver option but those named, and `--verbose` and `--quiet`."""
+    """A flag for each solver option but those named, and `--verbose` and `--quiet`.
+
+    No command takes a single Pyomo model, so none has the options that find its stages. Their
+    own `--scenarios` is a number of scenarios to draw.
+    """
     group = parser.add_argument_group("solver options")
     for option in fields(Options):
-        if option.name in without:
+        if option.name in (*without, "first_stage", "scenarios"):
             continue
         domain, text = option.metadata["domain"], option.metadata["description"]
         settings: dict[str, Any] = {}
@@ -23,8 +27,6 @@ def add_solver_flags(parser: argparse.ArgumentParser, without: Collection[str] =
         else:
             text += f" Values: {domain.text}."
             settings["metavar"] = "NAME" if domain.choices else "VALUE"
-        if option.name == "first_stage":
-            settings.update(action="append", metavar="NAME")
         if option.default is not None:
             text += f" Default: {str(option.default).lower()}."
         flag = "--" + option.name.replace("_", "-")

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import asdict
 from typing import Any, TextIO
 
 from ..driver import solve
-from ..options import parse_options
+from ..options import for_the_problem, parse_options
 from ..problem import TwoStageProblem
 from ..solution import Solution, Status
 from ..support.ranks import Ranks
@@ -15,17 +14,20 @@ from .results import Result, Scenarios, Table, listing
 
 
 class Job:
-    """A source as a `problem`. A tree takes the plugin's way there and back."""
+    """A source as a `problem`. A tree takes the plugin's way there and back.
+
+    `options` are those that the problem is to be solved with.
+    """
 
     def __init__(self, source: Any, options: dict[str, Any], log: TextIO) -> None:
-        self.source, self._options, self._log = source, options, log
+        self.source, self.options, self._log = source, options, log
         self._translation = None
         self.problem: TwoStageProblem = source
         if not isinstance(source, TwoStageProblem):
             from ..modeling.inputs import translate
 
             self._translation = translate(source, parse_options(options))
-            self.problem = self._translation.problem
+            self.problem, self.options = self._translation.problem, for_the_problem(options)
         self._ranks = Ranks(self.problem.comm)
         if self._translation is not None and self._ranks.rank == 0:
             print(self._translation.summary, file=log)
@@ -37,23 +39,15 @@ class Job:
             return getattr(self.problem.names, "stages", 2) > 2
         return self._ranks.sum(float(self.problem.n_scenarios)) < len(self.source.all_names)
 
-    def warn_of_subtrees(self, what: str, consequence: str = ", at its expected cost") -> None:
-        if self.is_multistage:
-            warnings.warn(
-                f"with more than two stages, {what} takes each subtree below the root as one "
-                f"scenario{consequence}",
-                stacklevel=1,
-            )
-
     def solve(self, risk: dict[str, float] | None, all_stages: bool) -> tuple[Solution, Result]:
         """Solve, for the mean or with the keywords of `mean_cvar`. Collective."""
         figures = {}
         if risk is None:
-            solution = solve(self.problem, tee=self._log, **self._options)
+            solution = solve(self.problem, tee=self._log, **self.options)
         else:
             from ..studies import mean_cvar
 
-            outcome = mean_cvar(self.problem, **risk, tee=self._log, **self._options)
+            outcome = mean_cvar(self.problem, **risk, tee=self._log, **self.options)
             solution = outcome.solution
             figures = {name: getattr(outcome, name) for name in ("mean", "cvar", "value_at_risk")}
         solved, seconds = solution.status is Status.OPTIMAL, solution.timings.get("total", 0.0)

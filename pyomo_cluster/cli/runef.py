@@ -87,8 +87,8 @@ def run(args: argparse.Namespace) -> int:
             _write_model(args, tree, risk)
     if not args.solve:
         return ExitCode.OPTIMAL
-    outcome = _solve_tree(args, tree, risk, options) if args.solver == "ipcluster" else None
-    result, code = outcome or _solve_model(args, tree, risk, options)
+    solve = _solve_tree if args.solver == "ipcluster" else _solve_model
+    result, code = solve(args, tree, risk, options)
     publish(result, args)
     return code
 
@@ -106,8 +106,7 @@ def _options(args: argparse.Namespace) -> dict[str, Any]:
 
 def _solve_tree(
     args: argparse.Namespace, tree: Path | None, risk: dict[str, Any], options: dict[str, Any]
-) -> tuple[Result, int] | None:
-    """None for CVaR on a deeper tree: runef's is over the leaves, and `mean_cvar`'s is not."""
+) -> tuple[Result, int]:
     from ..modeling.scenario_tree import ScenarioTree
     from .job import Job
 
@@ -119,10 +118,7 @@ def _solve_tree(
         print(f"Reading {args.model_location}", file=log)
         with redirect_stdout(sys.stderr):
             source = ScenarioTree.from_pysp(args.model_location, tree, comm=args.comm)
-        job = Job(source, options, log)
-        if weights and job.is_multistage:
-            return None
-        solution, result = job.solve(weights, args.all_stages)
+        solution, result = Job(source, options, log).solve(weights, args.all_stages)
     return result, exit_code(solution.status)
 
 
@@ -142,7 +138,7 @@ def _solve_model(
     from ..modeling.trees.share import blaming
 
     if Ranks(args.comm).size > 1:
-        raise InputError("other solvers, and CVaR over more than two stages, run without mpiexec")
+        raise InputError("other solvers run without mpiexec")
     deck = _stoch_solver(args, tree)
     with blaming(f"the solver {args.solver}"):
         results = deck.solve_ef(args.solver, options, args.output_solver_log, **risk)

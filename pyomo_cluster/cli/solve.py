@@ -25,7 +25,7 @@ def add_parser(commands: Any) -> None:
     add = parser.add_argument_group("risk (either flag turns it on)").add_argument
     add("--cvar-weight", type=float, metavar="W", help="Optimise mean + W * CVaR. Default: 1.")
     add("--risk-alpha", type=float, metavar="A", help="CVaR's quantile. Default: 0.95.")
-    add_solver_flags(parser, without=["first_stage"])
+    add_solver_flags(parser)
     parser.set_defaults(run=run)
 
 
@@ -39,8 +39,6 @@ def run(args: argparse.Namespace) -> int:
     check_report(args)
     with progress(args) as log:
         job = Job(load(args, options, log), options, log)
-        if risk:
-            job.warn_of_subtrees("CVaR")
         solution, result = job.solve(risk, args.all_stages)
     publish(result, args)
     if args.report is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -29,7 +30,7 @@ def add_parser(commands: Any) -> None:
         parser = commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
         add_input_flags(parser)
         add_output_flags(parser)
-        add_solver_flags(parser, without=["first_stage"])
+        add_solver_flags(parser)
         parser.set_defaults(run=partial(_run, study))
         return parser.add_argument
 
@@ -80,13 +81,17 @@ def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
+def _left(job: Job, options: dict[str, Any]) -> dict[str, Any]:
+    """The options for the job's problem, without those that reading it has used up."""
+    return {**job.options, "tee": options["tee"]}
+
+
 def _fields(outcome: Any, *names: str) -> dict[str, Any]:
     return {name: getattr(outcome, name) for name in names}
 
 
 def _value(job: Job, _: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
-    job.warn_of_subtrees("this study")
-    value = studies.value_of_information(job.problem, **options)
+    value = studies.value_of_information(job.problem, **_left(job, options))
     names = ("evpi", "vss", "stochastic", "wait_and_see", "mean_value", "mean_value_result")
     return Result(str(value), _fields(value, *names, "infeasible")), ExitCode.OPTIMAL
 
@@ -96,12 +101,15 @@ def _evaluate(job: Job, args: argparse.Namespace, options: dict[str, Any]) -> tu
         raise InputError(f"--output {args.output} would replace the decision; name another file")
     with Ranks(args.comm).together():
         decision = read_first_stage(args.decision)
-    job.warn_of_subtrees(
-        "evaluate",
-        ". Later decisions are fitted to the subtree's own branches, so if those are a sample, "
-        "the mean and its interval are optimistic",
+    if job.is_multistage:
+        warnings.warn(
+            "with more than two stages, later decisions are fitted to the tree's own branches; "
+            "if those are a sample, the mean and its interval are optimistic",
+            stacklevel=1,
+        )
+    found = studies.evaluate(
+        job.problem, decision, **_given(args, "confidence"), **_left(job, options)
     )
-    found = studies.evaluate(job.problem, decision, **_given(args, "confidence"), **options)
     fields = _fields(found, "mean", "standard_error", "confidence")
     fields["interval"] = dict(zip(("lower", "upper"), found.interval, strict=True))
     fields |= _fields(found, "infeasible_probability", "infeasible")
@@ -110,11 +118,6 @@ def _evaluate(job: Job, args: argparse.Namespace, options: dict[str, Any]) -> tu
 
 def _restrict(job: Job, args: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
     settings = _given(args, "variables", "tolerance", "factor", "max_rounds")
-    job.warn_of_subtrees(
-        "restrict",
-        ". Variation within a subtree is neither measured nor restricted, so the dispersion is "
-        "right only if --variable names second-stage variables alone",
-    )
     frontier = studies.restricted_recourse(job.source, **settings, **options)
     fields: dict[str, Any] = {"stopped": frontier.stopped}
     for name in ("cost", "dispersion", "width"):

@@ -9,11 +9,12 @@ from .scenarios.model import translate_model
 from .translation import Translatable, Translation
 
 
-def translate(source: Any, options: Options) -> Translation:
+def translate(source: Any, options: Options, studied: bool = False) -> Translation:
     """Translate a Pyomo model or a scenario tree, which is left as it was.
 
-    This uses up the option `first_stage`, so leave that out when solving the problem.
+    This uses up the options `READING`, so leave those out when solving the problem. A model that
+    is `studied` must have scenarios, and their probabilities matter, so it is read more closely.
     """
     if isinstance(source, Translatable):
         return source._translate(options)
-    return translate_model(source, options)
+    return translate_model(source, options, studied)

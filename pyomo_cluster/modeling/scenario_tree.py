@@ -126,7 +126,7 @@ class ScenarioTree(Translatable):
 
     @property
     def probabilities(self) -> np.ndarray:
-        """The probabilities of this rank's scenarios."""
+        """The probabilities of this rank's scenarios; after a solve, those that it used."""
         return self._source.probabilities.copy()
 
     def model(self, name: Any) -> Any:
@@ -201,7 +201,9 @@ class ScenarioTree(Translatable):
         return table.numbers[:, 0] if table.single else table.numbers
 
     def _translate(self, options: Options) -> Translation:
-        if options.first_stage is not None:
-            raise OptionError("a ScenarioTree has its stages already; drop the option first_stage")
+        for name in (n for n in ("first_stage", "scenarios") if getattr(options, n) is not None):
+            raise OptionError(
+                f"a ScenarioTree has its stages and scenarios already; drop the option {name}"
+            )
         with self._source.ranks.together():
             return self._source.translate(options)

@@ -31,15 +31,10 @@ class Places(NamedTuple):
 
 
 class Translation(ABC):
-    """A `problem`, a `summary` of its structure for the log, and the way back to its source.
-
-    Unless `probabilities_stated`, the problem's probabilities are only weights that give the
-    right objective, and need not be the user's.
-    """
+    """A `problem`, a `summary` of its source for the log, and the way back to that source."""
 
     problem: TwoStageProblem
     summary: str
-    probabilities_stated = True
     has_objective = True
 
     def size(self) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..problem import TwoStageProblem
 from ..solution import Clusters, Solution, Status
-from ..studies.subject import scenario_costs
+from ..studies.scenarios import scenario_costs, scenarios_of
 from ..support.files import PathLike
 from ..support.ranks import Ranks
 from .page import Section, Table, write_page
@@ -31,23 +32,23 @@ def write_report(
         [problem.names.scenario(g, s) for s in range(group.n_scenarios)]
         for g, group in enumerate(problem.groups)
     ]
-    totals = scenario_costs(problem, solution.x, solution.y)
-    outcomes = [
-        np.column_stack([group.probability, costs])
-        for group, costs in zip(problem.groups, totals, strict=True)
-    ]
     with ranks.together():
-        parts = ranks.gather((names, outcomes, solution.clusters))
+        scenarios = scenarios_of(problem)
+        p = np.concatenate([[], *(group.probability for group in scenarios.apart.groups)])
+        outcomes = np.column_stack([p, scenario_costs(scenarios, solution.x, solution.y)])
+        parts = ranks.gather((names, outcomes, solution.clusters, scenarios.doubts))
         if ranks.rank == 0:
             everyone = [name for part in parts for group in part[0] for name in group]
-            table = np.vstack([np.zeros((0, 2)), *(a for part in parts for a in part[1])])
+            table = np.vstack([part[1] for part in parts])
+            for doubt in dict.fromkeys(doubt for part in parts for doubt in part[3]):
+                warnings.warn(doubt, stacklevel=2)
             whole = replace(solution, clusters=_joined([part[2] for part in parts]))
             sections = _outcome_sections(problem, solution, *table.T)
             sections += solver_sections(whole, everyone)
             lead = (
                 f"{solution.message[:1].upper()}{solution.message[1:]}. First stage: "
                 f"{problem.first.n_columns:,} variables and {problem.first.n_rows:,} rows. "
-                f"Scenarios: {len(everyone):,}."
+                f"Scenarios: {len(table):,}."
             )
             write_page(path, title, lead, [Section("Result", table=facts(solution)), *sections])
 
@@ -109,7 +110,7 @@ def _outcome_sections(
     sections = []
     if probability.any():
         label = "objective" if problem.maximize else "cost"
-        note = f"The first stage's {label} plus the scenario's."
+        note = f"Each scenario's whole {label}, with its first stage."
         figure = plot_costs(costs, probability, label=label)
         sections.append(Section(f"Distribution of the {label}", note, figure))
     x = solution.x[:_LISTED_VARIABLES]

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ..problem import FirstStage, Paths, Provenance, ScenarioGroup, TwoStageProblem
 from ..solution import Solution, Status
 from ..support.matrices import MatrixStack
-from .evaluation import fixed_first_stage
+from .recourse import fixed_first_stage
 from .reshaping import assembled, side_by_side, times
 from .subject import Subject, optimal
 
@@ -69,7 +69,7 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
 
     Args:
         source: a `TwoStageProblem`, a Pyomo model or a `ScenarioTree`.
-        options: the solver's options, and `tee`.
+        options: the solver's options, such as `scenarios` and `probabilities`, and `tee`.
 
     Raises:
         ValueError: if the problem is infeasible or unbounded, or has integer variables.
@@ -84,7 +84,7 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
         )
     solution = optimal(subject.solve(problem), "the stochastic problem")
 
-    informed, wait_and_see = subject.solve(_wait_and_see(problem)), -sign * np.inf
+    informed, wait_and_see = subject.solve(_wait_and_see(subject)), -sign * np.inf
     if informed.status is not Status.UNBOUNDED:
         wait_and_see = optimal(informed, "the wait-and-see problem").objective
 
@@ -105,11 +105,12 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
     return InformationValue(evpi, vss, best, wait_and_see, mean_value, result, infeasible, solution)
 
 
-def _wait_and_see(problem: TwoStageProblem) -> TwoStageProblem:
+def _wait_and_see(subject: Subject) -> TwoStageProblem:
     """Each scenario with a first stage of its own. Linking rows hold for the expected x."""
-    first, groups = problem.first, []
-    m0, n0 = first.matrix.shape
-    for g in problem.groups:
+    problem, groups = subject.scenarios.apart, []
+    first, (m0, n0) = problem.first, problem.first.matrix.shape
+    for g, paths in zip(problem.groups, subject.scenarios.paths, strict=True):
+        own = {v: getattr(paths if hasattr(paths, v) else first, v) for v in _VECTORS}
         m, n = m0 + g.n_rows, n0 + g.n_columns
         rows = (first.matrix, 0, 0), (g.technology, m0, 0), (g.recourse, m0, n0)
         cross = (g.cross_hessian, n0, 0), (g.cross_hessian.T, 0, n0)
@@ -119,29 +120,53 @@ def _wait_and_see(problem: TwoStageProblem) -> TwoStageProblem:
                 g.probability,
                 None,
                 assembled((m, n), *rows),
-                hessian=assembled((n, n), (first.hessian, 0, 0), (g.hessian, n0, n0), *cross),
+                hessian=assembled((n, n), (paths.hessian, 0, 0), (g.hessian, n0, n0), *cross),
                 linking=assembled((problem.n_linking, n), (expected, 0, 0), (g.linking, 0, n0)),
-                **{v: side_by_side(getattr(first, v), getattr(g, v)) for v in _VECTORS},
+                **{v: side_by_side(own[v], getattr(g, v)) for v in _VECTORS},
             )
         )
-    return replace(problem, first=FirstStage([]), groups=groups, linking_matrix=None, names=None)
+    whole = subject.problem
+    return replace(
+        problem,
+        first=FirstStage([]),
+        groups=groups,
+        linking_matrix=None,
+        constant=whole.constant,
+        names=None,
+        _provenance=whole._provenance,
+    )
 
 
 def _mean_value(subject: Subject) -> TwoStageProblem | None:
     """One scenario with the mean data, held by the first rank; None if shapes differ."""
-    problem, ranks = subject.problem, subject.ranks
-    mine = [_weighted_sums(group) for group in problem.groups if group.probability.any()]
+    problem, whole, ranks = subject.scenarios.apart, subject.problem, subject.ranks
+    pairs = zip(problem.groups, subject.scenarios.paths, strict=True)
+    mine = [_weighted_sums(group, paths) for group, paths in pairs if group.probability.any()]
     parts = [part for each in ranks.gather(mine) for part in each]
-    if len({part["recourse"].shape for part in parts}) > 1:
+    if any(part["shape"] != parts[0]["shape"] for part in parts):
         return None
-    data: dict[str, Any] = {name: sum(part[name] for part in parts) for name in _VECTORS}
+
+    def total(name: str) -> Any:
+        return sum(part[name] for part in parts)
+
+    data: dict[str, Any] = {name: total(name) for name in _VECTORS}
+    for name in ("lower", "upper"):  # over the scenarios that have the variable
+        data[name] = data[name] / np.where(total("present") > 0, total("present"), 1.0)
     for name in _MATRICES:
         data[name] = assembled(parts[0][name].shape, *((part[name], 0, 0) for part in parts))
-    groups = [ScenarioGroup(probability=[1.0], **data)] if ranks.rank == 0 else []
-    return replace(problem, groups=groups, names=None)
+    bounds = {side: total(f"first_{side}") / total("mass") for side in ("lower", "upper")}
+    costs = {"cost": whole.first.cost, "hessian": whole.first.hessian}
+    return replace(
+        problem,
+        first=replace(problem.first, **costs, **bounds),
+        groups=[ScenarioGroup(probability=[1.0], **data)] if ranks.rank == 0 else [],
+        constant=whole.constant,
+        names=None,
+        _provenance=Provenance("It is the mean of the scenarios."),
+    )
 
 
-def _weighted_sums(group: ScenarioGroup) -> dict[str, Any]:
+def _weighted_sums(group: ScenarioGroup, paths: Paths) -> dict[str, Any]:
     likely = np.flatnonzero(group.probability)
 
     def total(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -150,6 +175,10 @@ def _weighted_sums(group: ScenarioGroup) -> dict[str, Any]:
         return (weights[likely, None] * values[likely]).sum(axis=0, keepdims=True)
 
     sums: dict[str, Any] = {v: total(getattr(group, v), group.probability) for v in _VECTORS}
+    others = {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
+    for name, values in (others | {"present": paths.present}).items():
+        sums[name] = total(np.atleast_2d(values), group.probability)
+    sums["shape"] = group.recourse.shape, paths.labels
     for name in _MATRICES:
         stack: MatrixStack = getattr(group, name)
         # Linking coefficients already carry whatever weight they are meant to have.

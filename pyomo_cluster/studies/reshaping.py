@@ -61,7 +61,7 @@ def with_recourse_columns(
     group: ScenarioGroup, entries: MatrixStack, cost: np.ndarray
 ) -> ScenarioGroup:
     """The group with more nonnegative variables, which have these entries in its rows."""
-    k, n = len(cost), group.n_columns + len(cost)
+    k, n = cost.shape[-1], group.n_columns + cost.shape[-1]
     return replace(
         group,
         recourse=assembled((group.n_rows, n), (group.recourse, 0, 0), (entries, 0, n - k)),
@@ -75,19 +75,17 @@ def with_recourse_columns(
 
 
 def with_rows(
-    group: ScenarioGroup, recourse: MatrixStack, lower: float, upper: float
+    group: ScenarioGroup, technology: MatrixStack, recourse: MatrixStack, lower: Any, upper: Any
 ) -> ScenarioGroup:
-    """The group with the rows `recourse y - z` in [lower, upper], z being new first-stage
-    variables, one for each row."""
-    k, (m, n_first) = recourse.shape[0], group.technology.shape
-    minus_z = -selection(np.arange(k), k)
+    """The group with more rows, whose `technology` may have new first-stage variables too."""
+    m, (k, n_first) = group.n_rows, technology.shape
     return replace(
         group,
-        technology=assembled((m + k, n_first + k), (group.technology, 0, 0), (minus_z, m, n_first)),
+        technology=assembled((m + k, n_first), (group.technology, 0, 0), (technology, m, 0)),
         recourse=assembled((m + k, group.n_columns), (group.recourse, 0, 0), (recourse, m, 0)),
-        row_lower=side_by_side(group.row_lower, np.full(k, lower)),
-        row_upper=side_by_side(group.row_upper, np.full(k, upper)),
-        cross_hessian=replace(group.cross_hessian, shape=(group.n_columns, n_first + k)),
+        row_lower=side_by_side(group.row_lower, lower),
+        row_upper=side_by_side(group.row_upper, upper),
+        cross_hessian=replace(group.cross_hessian, shape=(group.n_columns, n_first)),
     )
 
 
@@ -96,10 +94,14 @@ def enlarged(
     first: FirstStage,
     groups: Sequence[ScenarioGroup],
     added: Sequence[str],
+    rows: Sequence[Sequence[str]],
 ) -> TwoStageProblem:
-    """The problem with larger stages. `added` says what each new variable and its row are for."""
+    """The problem with larger stages.
+
+    `added` says what each new first-stage variable is for, and `rows` each group's new rows.
+    """
     linking = replace(problem.linking_matrix, shape=(problem.n_linking, first.n_columns))
-    names = _EnlargedNames(problem, added)
+    names = _EnlargedNames(problem, added, rows)
     return replace(problem, first=first, groups=groups, linking_matrix=linking, names=names)
 
 
@@ -123,7 +125,10 @@ def trimmed(solution: Solution, problem: TwoStageProblem) -> Solution:
 
 
 class _EnlargedNames(Names):
-    def __init__(self, problem: TwoStageProblem, added: Sequence[str]) -> None:
+    def __init__(
+        self, problem: TwoStageProblem, added: Sequence[str], rows: Sequence[Sequence[str]]
+    ) -> None:
+        self._rows = rows
         self._problem, self._names, self._added = problem, problem.names, added
 
     def column(self, j: int) -> str:
@@ -141,8 +146,8 @@ class _EnlargedNames(Names):
 
     def scenario_column(self, group: int, s: int, j: int) -> str:
         k = j - self._problem.groups[group].n_columns
-        return self._names.scenario_column(group, s, j) if k < 0 else f"excess in {self._added[k]}"
+        return self._names.scenario_column(group, s, j) if k < 0 else f"excess in {self._added[0]}"
 
     def scenario_row(self, group: int, s: int, i: int) -> str:
         k = i - self._problem.groups[group].n_rows
-        return self._names.scenario_row(group, s, i) if k < 0 else self._added[k]
+        return self._names.scenario_row(group, s, i) if k < 0 else self._rows[group][k]

@@ -16,9 +16,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem import TwoStageProblem
+from ..problem import Paths, ScenarioGroup, TwoStageProblem
 from ..solution import Solution, Status
+from ..support.matrices import MatrixStack
 from .reshaping import enlarged, selection, trimmed, with_columns, with_rows
+from .scenarios import own_values
 from .subject import Subject, checked, optimal
 
 _DEFAULT_SHARE = 0.01
@@ -99,7 +101,7 @@ def restricted_recourse(
         tolerance: the dispersion to stop at. By default 1% of the unrestricted one.
         factor: each cube's side, as a share of the largest range in the round before.
         max_rounds: the most restricted rounds.
-        options: the solver's options, and `tee`.
+        options: the solver's options, such as `scenarios` and `probabilities`, and `tee`.
 
     Raises:
         ValueError: if the unrestricted problem is infeasible or unbounded.
@@ -117,9 +119,10 @@ def restricted_recourse(
     points: list[FrontierPoint] = []
     width = np.inf
     while solution.status is Status.OPTIMAL:
-        values = [y[:, chosen] for y, chosen in zip(solution.y, columns, strict=True)]
-        dispersion, size = _dispersion(subject, values, len(labels))
         solution = trimmed(solution, subject.problem)
+        each = zip(subject.scenarios.paths, solution.y, columns, strict=True)
+        values = [own_values(paths, y)[:, chosen] for paths, y, chosen in each]
+        dispersion, size = _dispersion(subject, values, len(labels))
         points.append(FrontierPoint(solution.objective, dispersion, width, solution))
         if tolerance is None:
             tolerance = max(_DEFAULT_SHARE * dispersion, _NOISE * (1 + size))
@@ -137,21 +140,41 @@ def _restricted(
 ) -> TwoStageProblem:
     """Their (RRSP). z keeps within the variables' bounds, the widest if they are random."""
     problem = subject.problem
-    pairs = list(zip(problem.groups, columns, strict=True))
+    pairs = list(zip(subject.scenarios.apart.groups, columns, strict=True))
     lower = [group.lower[:, chosen] for group, chosen in pairs]
     upper = [group.upper[:, chosen] for group, chosen in pairs]
     bounds = _extremes(subject, lower, upper, len(labels))
     first = with_columns(problem.first, np.zeros(len(labels)), *bounds)
-    groups = [
-        with_rows(group, selection(chosen, group.n_columns), -width / 2, width / 2)
-        for group, chosen in pairs
-    ]
-    return enlarged(problem, first, groups, [f"the restriction of {label}" for label in labels])
+    added, groups, rows = [f"the restriction of {label}" for label in labels], [], []
+    for group, paths, chosen in zip(problem.groups, subject.scenarios.paths, columns, strict=True):
+        confined, centres = _confined(group, paths, chosen, width)
+        groups.append(confined)
+        rows.append([added[k] for k in centres])
+    return enlarged(problem, first, groups, added, rows)
+
+
+def _confined(
+    group: ScenarioGroup, paths: Paths, chosen: np.ndarray, width: float
+) -> tuple[ScenarioGroup, np.ndarray]:
+    """The group with a row for each of its columns that a chosen variable has, and the rows' z."""
+    count, n_first = len(chosen), group.technology.shape[1]
+    keys = (paths.columns[:, chosen] + 1) * count + np.arange(count)
+    pairs, place = np.unique(keys, return_inverse=True)
+    column, centre = pairs // count - 1, pairs % count
+    half = np.full((group.n_scenarios, len(pairs)), np.inf)
+    half[paths.rows[:, None], place.reshape(keys.shape)] = width / 2
+    rows = np.flatnonzero(column >= 0)  # a variable that a scenario lacks counts as zero
+    shape = len(pairs), group.n_columns
+    recourse = MatrixStack.from_entries(shape, rows, column[rows], np.ones(len(rows)))
+    technology = -selection(n_first + centre, n_first + count)
+    return with_rows(group, technology, recourse, -half, half), centre
 
 
 def _dispersion(subject: Subject, values: list[np.ndarray], count: int) -> tuple[float, float]:
     """Their (2), and the norm of the mean (1)."""
-    pairs = [(g.probability, v) for g, v in zip(subject.problem.groups, values, strict=True)]
+    pairs = [
+        (g.probability, v) for g, v in zip(subject.scenarios.apart.groups, values, strict=True)
+    ]
     mean = subject.ranks.sum(sum((p @ v for p, v in pairs), np.zeros(count)))
     distance = sum(p @ np.linalg.norm(v - mean, axis=1) for p, v in pairs)
     return subject.ranks.sum(float(distance)), float(np.linalg.norm(mean))
@@ -172,18 +195,20 @@ def _extremes(
 def _chosen_columns(subject: Subject, variables: Any) -> tuple[list[np.ndarray], list[str]]:
     """For each group the restricted variables' columns, in one order, and their names.
 
-    Variables correspond by position if all groups have equally many, and else by name.
+    The variables of arrays correspond by position if all groups have equally many. All others
+    correspond by name.
     """
-    problem, ranks = subject.problem, subject.ranks
+    problem, ranks = subject.scenarios.apart, subject.ranks
     names = [
         [problem.names.scenario_column(g, 0, j) for j in range(group.n_columns)]
         for g, group in enumerate(problem.groups)
     ]
     every_group = [each for part in ranks.gather(names) for each in part]
-    by_position = len({len(each) for each in every_group}) == 1
+    labelled = ranks.max(float(any(paths.labels for paths in subject.scenarios.paths)))
+    by_position = not labelled and len({len(each) for each in every_group}) == 1
     places = _places(subject, variables, names)
     mine: list[Any] = [j if by_position else names[g][j] for g, j in places]
-    keys = sorted({key for part in ranks.gather(mine) for key in part})
+    keys = list(dict.fromkeys(key for part in ranks.gather(mine) for key in part))
     if not keys:
         raise InputError("there is no recourse variable to restrict; name at least one")
     if by_position:
@@ -207,26 +232,37 @@ def _places(subject: Subject, variables: Any, names: list[list[str]]) -> list[tu
         return everything
     if not isinstance(variables, list | tuple | set | range | np.ndarray):
         variables = [variables]
+    problem = subject.problem
+    marked = [np.zeros((g.n_scenarios, g.n_columns), dtype=bool) for g in problem.groups]
+    places = set()
     if subject.translation is not None:
         from ..modeling.translation import FIRST
 
         found = subject.translation.locate(variables)
         for j in found.column[found.group == FIRST]:
             raise InputError(
-                f"{subject.problem.names.column(j)} is a first-stage variable, the same in all "
+                f"{problem.names.column(j)} is a first-stage variable, the same in all "
                 "scenarios; choose recourse variables"
             )
-        pairs = np.unique(np.c_[found.group, found.column][found.group >= 0], axis=0)
-        return [(g, j) for g, j in pairs.tolist()]
-    places = []
-    for wanted in variables:
-        if isinstance(wanted, numbers.Integral):
-            matches = [(g, j) for g, j in everything if j == wanted]
-        else:
-            matches = [(g, j) for g, j in everything if names[g][j] == wanted]
-        if not subject.ranks.max(float(len(matches))):
-            raise InputError(
-                f"{wanted!r} is neither the name nor the column number of a recourse variable"
-            )
-        places += matches
-    return places
+        for g, mask in enumerate(marked):
+            mask[found.scenario[found.group == g], found.column[found.group == g]] = True
+    else:
+        columns = [(g, j) for g, mask in enumerate(marked) for j in range(mask.shape[1])]
+        for wanted in variables:
+            by_number = isinstance(wanted, numbers.Integral)
+            matches = [
+                (g, j)
+                for g, j in columns
+                if wanted == (j if by_number else problem.names.scenario_column(g, 0, j))
+            ]
+            in_leaves = {(g, j) for g, j in everything if not by_number and names[g][j] == wanted}
+            if not subject.ranks.max(float(len(matches) + len(in_leaves))):
+                raise InputError(
+                    f"{wanted!r} is neither the name nor the column number of a recourse variable"
+                )
+            places |= in_leaves
+            for g, j in matches:
+                marked[g][:, j] = True
+    for g, (paths, mask) in enumerate(zip(subject.scenarios.paths, marked, strict=True)):
+        places |= {(g, j) for j in np.flatnonzero(own_values(paths, mask).any(axis=0)).tolist()}
+    return sorted(places)

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem import TwoStageProblem
+from ..problem import Paths, ScenarioGroup, TwoStageProblem
 from ..solution import Solution, Status
-from ..support.matrices import MatrixStack
+from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal
 from .reshaping import (
+    assembled,
     enlarged,
-    side_by_side,
+    selection,
     times,
     trimmed,
     with_columns,
     with_recourse_columns,
     with_rows,
 )
+from .scenarios import conditional, difference
 from .subject import Subject, checked
 
 
@@ -65,7 +67,7 @@ def mean_cvar(
         weight: that of CVaR.
         alpha: the worst outcomes are those beyond this quantile.
         mean_weight: that of the mean; 0 for CVaR alone.
-        options: the solver's options, and `tee`.
+        options: the solver's options, such as `scenarios` and `probabilities`, and `tee`.
     """
     weight, mean_weight = (
         checked(name, value, lambda v: 0 <= v < np.inf, "a number, 0 or more")
@@ -76,7 +78,7 @@ def mean_cvar(
         raise InputError("weight and mean_weight are both 0; make one of them positive")
     subject = Subject(source, options)
     with subject.ranks.together():
-        problem = _with_risk(subject.problem, subject.sign, mean_weight, weight, alpha)
+        problem = _with_risk(subject, mean_weight, weight, alpha)
     solution = trimmed(subject.solve(problem), subject.problem)
     if solution.status is not Status.OPTIMAL:
         return RiskSolution(solution, np.nan, np.nan, np.nan)
@@ -91,27 +93,73 @@ def mean_cvar(
 
 
 def _with_risk(
-    problem: TwoStageProblem, sign: float, mean_weight: float, weight: float, alpha: float
+    subject: Subject, mean_weight: float, weight: float, alpha: float
 ) -> TwoStageProblem:
-    """CVaR = first-stage cost + eta + E[t] / (1 - alpha), with t >= 0 and t >= q'y - eta."""
-    groups = []
-    for g, group in enumerate(problem.groups):
-        for j in np.r_[group.hessian.rows, group.cross_hessian.rows][: min(group.n_scenarios, 1)]:
-            raise InputError(
-                f"{problem.names.scenario_column(g, 0, int(j))} has a quadratic cost, whose CVaR "
-                "would need quadratic constraints; mean_cvar takes linear scenario costs"
-            )
-        m, n = group.recourse.shape
-        weighted = replace(group, cost=mean_weight * group.cost)
+    """CVaR = mean first-stage cost + eta + E[t] / (1 - alpha), with t >= 0 and t >= rest - eta.
+
+    A scenario's rest is its recourse cost, and what its first stage costs above the mean.
+    """
+    problem, sign, scenarios, groups = subject.problem, subject.sign, subject.scenarios, []
+    for g, (group, paths) in enumerate(zip(problem.groups, scenarios.paths, strict=True)):
+        _check_linear(problem, g, paths)
+        group = replace(group, cost=mean_weight * group.cost)
         if weight:
-            price = np.array([sign * weight / (1 - alpha)])
-            weighted = with_recourse_columns(weighted, MatrixStack.of(None, (m, 1), 1, ""), price)
-            values = side_by_side(sign * group.cost, [-1.0])
-            row = MatrixStack.from_entries((1, n + 1), np.zeros(n + 1), np.arange(n + 1), values)
-            weighted = with_rows(weighted, row, -np.inf, 0.0)
-        groups.append(weighted)
+            leaves, price = scenarios.apart.groups[g], sign * weight / (1 - alpha)
+            group = _with_tail(problem, group, leaves, paths, sign, price)
+        groups.append(group)
     both, first = mean_weight + weight, problem.first
     first = replace(first, cost=both * first.cost, hessian=times(both, first.hessian))
     if weight:
         first = with_columns(first, [sign * weight], [-np.inf], [np.inf])
-    return replace(enlarged(problem, first, groups, ["CVaR"]), constant=both * problem.constant)
+    rows = [["CVaR"] * group.n_rows for group in groups]
+    return replace(
+        enlarged(problem, first, groups, ["CVaR"], rows), constant=both * problem.constant
+    )
+
+
+def _with_tail(
+    problem: TwoStageProblem,
+    group: ScenarioGroup,
+    leaves: ScenarioGroup,
+    paths: Paths,
+    sign: float,
+    price: float,
+) -> ScenarioGroup:
+    """The group with a variable t and its row for each scenario of a subtree."""
+    count, (m, n), n0 = group.n_scenarios, group.recourse.shape, problem.first.n_columns
+    row, place = paths.rows[:, None], shared_if_equal(rank_among_equals(paths.rows)[:, None])
+    k = int(place.max(initial=0)) + 1
+    prices, upper = np.full((count, k), price), np.full((count, k), np.inf)
+    prices[row, place] = price * conditional(leaves, paths)[:, None]
+    upper[row, place] = -sign * difference(paths.constant, problem.constant)[:, None]
+    extra = sign * difference(paths.cost, problem.first.cost)
+    random = np.flatnonzero(extra.any(axis=0))
+    on_x = scattered((k, n0), count, row, place, random, extra[:, random])
+    costs = sign * leaves.cost * (paths.columns >= 0)
+    on_y = scattered((k, n + k), count, row, place, np.maximum(paths.columns, 0), costs)
+    return with_rows(
+        with_recourse_columns(group, MatrixStack.of(None, (m, k), 1, ""), prices),
+        assembled((k, n0 + 1), (on_x, 0, 0), (-selection(np.zeros(k), 1), 0, n0)),
+        assembled((k, n + k), (on_y, 0, 0), (-selection(np.arange(k), k), 0, n)),
+        np.full(k, -np.inf),
+        upper,
+    )
+
+
+def _check_linear(problem: TwoStageProblem, g: int, paths: Paths) -> None:
+    group, names, mean = problem.groups[g], problem.names, problem.first.hessian
+    extra = assembled(mean.shape, (paths.hessian, 0, 0), (-mean, 0, 0))
+    size = np.sqrt(np.abs(mean.matrix().diagonal()))
+    size = size[extra.rows] * size[extra.columns]
+    random = extra.rows[difference(size + extra.values, size).any(axis=0)]
+    later = np.r_[group.hessian.rows, group.cross_hessian.rows]
+    faults = [
+        f"{names.column(j)} has a quadratic cost that differs by scenario" for j in random[:1]
+    ]
+    if group.n_scenarios:
+        faults += [f"{names.scenario_column(g, 0, int(j))} has a quadratic cost" for j in later[:1]]
+        for fault in faults:
+            raise InputError(
+                f"{fault}, whose CVaR would need quadratic constraints; mean_cvar takes linear "
+                "scenario costs"
+            )

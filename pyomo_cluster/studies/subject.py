@@ -12,16 +12,18 @@ import numpy as np
 from ..checks.validation import check_problem
 from ..driver import solve
 from ..errors import InputError
-from ..options import parse_options
+from ..options import for_the_problem, parse_options
 from ..problem import TwoStageProblem, as_minimization
 from ..solution import Solution, Status
 from ..support.ranks import Ranks
+from .scenarios import charged, scenario_costs, scenarios_of
 
 
 class Subject:
     """A checked `problem` with probabilities that sum to one, and the way back to its source.
 
     Attributes:
+        scenarios: the user's, each with its whole cost.
         translation: None if the source is a problem.
         sign: 1 if the problem minimises, and -1 if it maximises.
     """
@@ -29,15 +31,15 @@ class Subject:
     def __init__(self, source: Any, options: dict[str, Any]) -> None:
         self._tee = options.pop("tee", False)
         self._options, parsed = options, parse_options(options)
-        self.translation = None
+        self.translation, self.tol = None, parsed.tol
         if isinstance(source, TwoStageProblem):
             problem = source
         else:
             from ..modeling.inputs import translate
 
-            self.translation = translate(source, parsed)
+            self.translation = translate(source, parsed, studied=True)
             problem = self.translation.problem
-            options.pop("first_stage", None)
+            self._options = for_the_problem(options)
         if parsed.relax_integers:
             problem = replace(problem, first=replace(problem.first, integer=None))
         self.ranks = Ranks(problem.comm)
@@ -48,44 +50,27 @@ class Subject:
         if not mass:
             raise InputError(
                 "there are no scenarios with any probability to study; if a Pyomo model has "
-                "some, name its first-stage variables with the option first_stage"
+                "some, name them with scenarios=, or its first-stage variables with first_stage="
             )
-        guessed = self.translation is not None and not self.translation.probabilities_stated
-        if guessed and any(len(group.cost) > 1 for group in problem.groups):
-            warnings.warn(
-                "the model does not show its probabilities, so the scenarios are taken to be "
-                "equally likely; use a ScenarioTree to state them",
-                stacklevel=3,
-            )
-        self.problem = problem if abs(mass - 1) < 1e-12 else _rescaled(problem, mass)
+        problem = problem if abs(mass - 1) < 1e-12 else _rescaled(problem, mass)
+        with self.ranks.together():
+            self.scenarios = scenarios_of(problem)
+        doubts = [doubt for each in self.ranks.gather(self.scenarios.doubts) for doubt in each]
+        for doubt in dict.fromkeys(doubts if self.ranks.rank == 0 else ()):
+            warnings.warn(doubt, stacklevel=3)
+        self.problem = replace(charged(problem, self.scenarios, self.ranks), _scenarios=None)
 
     def solve(self, problem: TwoStageProblem) -> Solution:
         return solve(problem, tee=self._tee, **self._options)
 
     def scenario_costs(self, x: np.ndarray, y: list[np.ndarray]) -> np.ndarray:
         """The whole objective in each of this rank's scenarios."""
-        return np.concatenate([[], *scenario_costs(self.problem, x, y)])
+        return scenario_costs(self.scenarios, x, y)
 
     def probabilities(self) -> np.ndarray:
         """Those of all ranks' scenarios. Collective."""
-        mine = np.concatenate([[], *(group.probability for group in self.problem.groups)])
+        mine = np.concatenate([[], *(group.probability for group in self.scenarios.apart.groups)])
         return self.ranks.concatenate(mine)
-
-
-def scenario_costs(
-    problem: TwoStageProblem, x: np.ndarray, y: list[np.ndarray]
-) -> list[np.ndarray]:
-    """For each group, the objective that each of its scenarios would give if it were certain."""
-    base = first_stage_cost(problem, x)
-    return [
-        base + ((g.cost + g.cross_hessian.dot(x) + g.hessian.dot(v) / 2) * v).sum(axis=1)
-        for g, v in zip(problem.groups, y, strict=True)
-    ]
-
-
-def first_stage_cost(problem: TwoStageProblem, x: np.ndarray) -> float:
-    first = problem.first
-    return float(problem.constant + (first.cost + first.hessian.dot(x)[0] / 2) @ x)
 
 
 def optimal(solution: Solution, what: str) -> Solution:

@@ -137,3 +137,26 @@ def shared_if_equal(values: np.ndarray) -> np.ndarray:
     if len(values) > 1 and (values[-1] == values[0]).all() and (values == values[0]).all():
         return values[:1].copy()
     return values
+
+
+def scattered(
+    shape: tuple[int, int], count: int, owner: Any, i: Any, j: Any, values: Any
+) -> MatrixStack:
+    """`count` matrices, where matrix `owner` has `values` at (i, j). Repeats add up."""
+    width = max(shape[1], 1)
+    keys = np.asarray(i, dtype=np.int64) * width + j
+    pattern, place = np.unique(keys, return_inverse=True)
+    cells, values = np.broadcast_arrays(owner * len(pattern) + place.reshape(keys.shape), values)
+    table = np.bincount(cells.ravel(), values.ravel(), count * len(pattern))
+    return MatrixStack.from_entries(
+        shape, *divmod(pattern, width), table.reshape(count, len(pattern))
+    )
+
+
+def rank_among_equals(keys: np.ndarray) -> np.ndarray:
+    """How many earlier items have the same key (keys are not negative)."""
+    order, steps = np.argsort(keys, kind="stable"), np.arange(len(keys))
+    starts = np.maximum.accumulate(np.where(np.diff(keys[order], prepend=-1) != 0, steps, 0))
+    rank = np.empty_like(steps)
+    rank[order] = steps - starts
+    return rank

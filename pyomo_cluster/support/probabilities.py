@@ -1,10 +1,14 @@
-"""The one rule for probabilities that a file or a user has rounded."""
+"""Probabilities as files and users give them: by name or in order, and perhaps rounded."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+
+from ..errors import InputError
+from .matrices import as_floats
 
 RESCALED_WITHIN = 1e-3
 """Probabilities whose sum is this close to one are rescaled; others are refused."""
@@ -32,3 +36,33 @@ def rescaled(
     if abs(total - 1) > _ROUNDING:
         warn(f"{finding}; rescaled to 1")
     return values / total
+
+
+def probabilities_of(given: Any, names: Sequence[Any]) -> np.ndarray:
+    """One probability per name, from None (all equal), a sequence, a dict or a Series."""
+    if given is None:
+        return np.full(len(names), 1 / max(len(names), 1))
+    if hasattr(given, "keys") and not _by_position(given, names):
+        known, spelled = set(names), {str(name): name for name in names}
+        # Keys that come from a command line are text, whatever the names are.
+        given = {k if k in known else spelled.get(k, k): given[k] for k in given.keys()}  # noqa: SIM118
+        for name in (name for name in given if name not in known):
+            raise InputError(f"a probability is given for '{name}', which is not a scenario")
+        for name in (name for name in names if name not in given):
+            raise InputError(f"scenario '{name}' has no probability; give one for each scenario")
+        given = [given[name] for name in names]
+    values = as_floats(given, "probabilities")
+    if values.shape != (len(names),):
+        raise InputError(
+            f"probabilities has shape {values.shape}, but there are {len(names)} scenarios"
+        )
+    return values
+
+
+def _by_position(series: Any, names: Sequence[Any]) -> bool:
+    """Whether a Series is in the scenarios' order already, or it or they are only numbered."""
+    if isinstance(series, Mapping):
+        return False
+    labels = list(series.keys())
+    numbered = isinstance(names, range) or labels == list(range(len(labels)))
+    return labels == list(names) or (numbered and set(labels) != set(names))

@@ -81,6 +81,7 @@ def test_every_option_is_a_flag(ipcluster):
     text = ipcluster("solve", "--help").out
     for option in fields(Options):
         assert (f"--{option.name.replace('_', '-')}" in text) == (option.name != "first_stage")
+    assert "--scenarios N " in text  # the size of a sample, not the option for Pyomo models
 
 
 def test_not_solved_has_its_own_code_and_no_values(ipcluster, tmp_path):

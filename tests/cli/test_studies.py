@@ -71,17 +71,11 @@ def test_a_study_that_stops_short_is_not_solved(study):
 
 
 @pytest.mark.parametrize(
-    ("words", "consequence"),
-    [
-        (["value"], "at its expected cost"),
-        (["evaluate", "--decision", "plan.json"], "optimistic"),
-        (["restrict", "--max-rounds", 1], "second-stage variables alone"),
-    ],
+    "words", [["value"], ["evaluate", "--decision", "plan.json"], ["restrict", "--max-rounds", 1]]
 )
-def test_only_deeper_trees_get_a_warning(ipcluster, words, consequence):
-    for folder, warned in (("pysp_reservoir", True), ("smps", False)):
+def test_only_evaluate_on_a_deeper_tree_gets_a_warning(ipcluster, words):
+    for folder, deep in (("pysp_reservoir", True), ("smps", False)):
         ipcluster("solve", ROOT / "examples" / folder, "-o", "plan.json")
-        run = ipcluster(*words, ROOT / "examples" / folder)
+        run = ipcluster(*words, ROOT / "examples" / folder, "--quiet")
         assert run.code == 0, run.err
-        assert ("each subtree below the root as one scenario" in run.err) == warned
-        assert (consequence in run.err) == warned
+        assert "optimistic" in run.err if deep and words[0] == "evaluate" else not run.err

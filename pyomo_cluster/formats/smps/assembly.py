@@ -43,8 +43,19 @@ class Assembler:
             integer=np.isin(self._columns[0], integers),
         )
 
-    def constant(self, root: Level) -> float:
-        return 0.0 - float(self._data([Slot("offset")], root).item())
+    def prices(self, root: Level) -> tuple[np.ndarray, np.ndarray]:
+        """The constant (S,) and the first stage's cost (S, n) in each of the level's subtrees."""
+        slots = [Slot("cost", NONE, j) for j in self._columns[0].tolist()]
+        return 0.0 - self._data([Slot("offset")], root)[:, 0, 0], self._data(slots, root)[:, 0]
+
+    def paths(self, levels: Sequence[Level]) -> np.ndarray:
+        """For each node of the last level, the columns of the nodes on the way to it, (K, n)."""
+        table, n = np.zeros((1, 0), dtype=int), 0
+        for columns, level in zip(self._columns[1:], levels, strict=True):
+            own = n + np.arange(len(level.parents) * len(columns))
+            table = np.hstack([table[level.parents], own.reshape(len(level.parents), len(columns))])
+            n += len(own)
+        return table
 
     def group(self, subtrees: Subtrees) -> ScenarioGroup:
         n_first, m, n = len(self._columns[0]), 0, 0
@@ -83,6 +94,14 @@ class Assembler:
                 columns += [all_columns[j] + suffix for j in self._columns[t]]
                 rows += [all_rows[i] + suffix for i in self._rows[t]]
         return columns, rows
+
+    def core_names(self) -> tuple[list[str], list[str]]:
+        """The columns and rows after the first stage, as one scenario has them."""
+        columns, rows = list(self._core.columns), list(self._core.rows)
+        return (
+            [columns[j] for stage in self._columns[1:] for j in stage],
+            [rows[i] for stage in self._rows[1:] for i in stage],
+        )
 
     def _data(self, slots: Sequence[Slot], level: Level) -> np.ndarray:
         """The slots' values at each node: the core's, unless the stoch file sets them."""

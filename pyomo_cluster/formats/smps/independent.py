@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from ...support.ranks import Ranks
 from .core import Core, Slot
 from .records import Record
 from .stages import Stages
-from .tree import Level, Subtrees, pick, uniforms
+from .tree import MAX_SCENARIOS, Leaves, Level, Subtrees, pick, uniforms
+
+_OTHER_STREAM = 2**32
+"""Added to the seed, for draws that leave those of the tree as they are."""
 
 OPERATIONS: dict[str, Callable] = {
     "REPLACE": lambda _, new: new,
@@ -64,9 +68,12 @@ class IndependentTree:
     def __init__(self, core: Core, stages: Stages, elements: list[Element]) -> None:
         self._core, self._stages, self._elements = core, stages, elements
         self._revealed = [[e for e in elements if e.stage == t] for t in range(1, stages.count)]
+        # First-stage prices and constants that no later number depends on branch no node.
+        late = (e for e in elements if e.stage >= stages.count)
+        self._last = [e for e in late if e.law != "DISCRETE" or (e.table != e.table[0]).any()]
 
     def root(self) -> Level:
-        return Level.root(*self._values(0, {}, 1))
+        return Level.single(*self._values(0, {}, 1))
 
     def nodes(self, sample: Sequence[int]) -> list[int]:
         branches = self._branches(sample)
@@ -95,7 +102,46 @@ class IndependentTree:
             else:
                 conditional = conditional[:, parents] * chance
             levels.append(Level(parents, conditional, *self._values(t + 1, known, width)))
-        return [Subtrees(own, probability, levels)] if own else []
+        listed = [] if sample else [e for e in self._last if e.law == "DISCRETE"]
+        outcomes = math.prod(len(element.table) for element in listed)
+        if outcomes * math.prod(branches) > MAX_SCENARIOS:
+            listed, outcomes = [], 1
+        leaves = None
+        if len(levels) > 1 or any(self._stages.of(s) == 0 for e in self._elements for s in e.slots):
+            leaves = partial(self._leaves, known, listed, seed if sample else None)
+        count = len(own) * widths[-1] * outcomes
+        return [Subtrees(own, probability, levels, leaves, count)] if own else []
+
+    def _leaves(
+        self,
+        known: dict[Element, np.ndarray],
+        listed: list[Element],
+        seed: int | None,
+        subtrees: Subtrees,
+    ) -> Leaves:
+        """Each node of the last stage, with each outcome of `listed`, or in a sample with a draw."""
+        last, count = subtrees.levels[-1], len(subtrees.probability)
+        shape, each = (count, len(last.parents)), subtrees.n_leaves // count
+        subtree, inner = np.divmod(np.arange(subtrees.n_leaves), each)
+        node = inner // (each // shape[1])
+        own = {
+            element: np.broadcast_to(values, (*shape, values.shape[-1]))[subtree, node, None]
+            for element, values in known.items()
+        }
+        chance = _enumerate(listed, inner[:, None], own)[:, 0]
+        chance *= (subtrees.probability[:, None] * last.conditional)[subtree, node]
+        numbers = range(subtrees.names[0] * each, (subtrees.names[-1] + 1) * each)
+        if seed is not None:
+            draws = uniforms(seed + _OTHER_STREAM, numbers, len(self._last))
+            own |= {e: e.quantiles(draws[:, [k]]) for k, e in enumerate(self._last)}
+        levels = [Level.single(*self._values(t, own, 1)) for t in range(self._stages.count)]
+        doubts = (
+            f"{self._core.describe(element.slots[0])} has too many outcomes to list, so every "
+            f"scenario is charged its mean; {how_to_sample('1000')}"
+            for element in self._last
+            if element not in own
+        )
+        return Leaves(subtree, node, numbers, chance, levels, next(doubts, ""))
 
     def _branches(self, sample: Sequence[int]) -> list[int]:
         branches = list(sample)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from ...support.ranks import Ranks
 from .core import Core, Slot
 from .records import Record
 from .stages import Stages
-from .tree import AVERAGED, Level, Subtrees, pick, uniforms
+from .tree import AVERAGED, Leaves, Level, Subtrees, pick, uniforms
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class ListedTree:
         table = _table(core, scenarios, slots)
         slot_stages = np.array([stages.of(slot) for slot in slots], dtype=int)
         self._stages: list[_Nodes] = []
+        self._own: dict[int, np.ndarray] = {}  # by scenario, for a stage whose nodes hold means
         node = np.zeros(len(scenarios), dtype=int)
         for t in range(stages.count):
             above = node
@@ -70,12 +73,14 @@ class ListedTree:
                         "belongs to that period"
                     )
                 values[:, r] = _ratio(np.bincount(node, probability * table[:, here[r]]), weight)
+            if differs.any():
+                self._own[t] = table[:, here]
             self._stages.append(
                 _Nodes(above[first], first, weight, [slots[r] for r in here], values)
             )
 
     def root(self) -> Level:
-        return Level.root(self._stages[0].slots, self._stages[0].values)
+        return Level.single(self._stages[0].slots, self._stages[0].values)
 
     def nodes(self, sample: Sequence[int]) -> list[int]:
         if len(sample) > 1:
@@ -103,11 +108,32 @@ class ListedTree:
         for b in np.unique(chosen):
             shape = tuple(parents.tobytes() for parents in self._shape(starts, b))
             shape_of[b] = shapes.setdefault(shape, len(shapes))
-        members = [shape_of[chosen] == shape for shape in shapes.values()]
-        return [
-            Subtrees(names[m].tolist(), probability[m], self._levels(starts, chosen[m]))
-            for m in members
-        ]
+        found = []
+        for m in (shape_of[chosen] == shape for shape in shapes.values()):
+            levels, leaves = self._levels(starts, chosen[m]), None
+            if len(levels) > 1 or self._own:
+                leaves = partial(self._leaves, starts[-1][chosen[m]], bool(sample))
+            count = int(m.sum()) * len(levels[-1].parents)
+            found.append(Subtrees(names[m].tolist(), probability[m], levels, leaves, count))
+        return found
+
+    def _leaves(self, starts: np.ndarray, sampled: bool, subtrees: Subtrees) -> Leaves:
+        """The scenarios of subtrees whose nodes of the last stage begin at `starts`."""
+        last = subtrees.levels[-1]
+        subtree, node = np.divmod(np.arange(subtrees.n_leaves), len(last.parents))
+        index = starts[subtree] + node
+        scenario, levels = self._stages[-1].first[index], []
+        for t, nodes in reversed(list(enumerate(self._stages))):
+            values = self._own[t][scenario] if t in self._own else nodes.values[index]
+            levels.insert(0, Level.single(nodes.slots, values))
+            index = nodes.parents[index]
+        names: list[Any] = [self._names[s] for s in scenario]
+        if sampled:
+            drawn = [subtrees.names[b] for b in subtree]
+            pairs = zip(drawn, names, strict=True)
+            names = [f"{b}:{name}" for b, name in pairs] if len(levels) > 2 else drawn
+        probability = (subtrees.probability[:, None] * last.conditional).ravel()
+        return Leaves(subtree, node, names, probability, levels)
 
     def _shape(self, starts: list[np.ndarray], b: int) -> list[np.ndarray]:
         """Each node's parent in subtree b, whose nodes start at `starts[level][b]`."""

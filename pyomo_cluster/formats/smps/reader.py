@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...options import parse_options
-from ...problem import TwoStageProblem
+from ...problem import Provenance, TwoStageProblem
 from ...support.files import PathLike
 from ...support.names import Names
 from ...support.ranks import Ranks
@@ -21,13 +21,12 @@ from .assembly import Assembler
 from .companions import find_files
 from .core import Core, parse_core
 from .independent import how_to_sample
+from .leaves import scenarios_of
 from .records import parse_file
 from .stages import Stages, parse_time
 from .stoch import parse_stoch
-from .tree import spelled
+from .tree import MAX_SCENARIOS, spelled
 
-MAX_SCENARIOS = 2_000_000
-"""The most scenarios (leaves of the tree) that are enumerated without a sample size."""
 MAX_VARIABLES = 200_000_000
 """The most scenario variables that one rank builds, sampled or not."""
 
@@ -50,7 +49,7 @@ def read_smps(
 ) -> TwoStageProblem:
     """Read a stochastic program in SMPS format.
 
-    With more than two stages, each subtree below the root becomes one scenario of the result.
+    With more than two stages, each subtree below the root becomes one row of a scenario group.
 
     Args:
         core: the core file, or else the stem or the folder of the three files.
@@ -83,10 +82,10 @@ def read_smps(
         assembler, root = Assembler(model, stages), tree.root()
         columns, rows = assembler.names([root], 0)
         inner = [assembler.names(each.levels, 1) for each in subtrees]
-        return TwoStageProblem(
+        problem = TwoStageProblem(
             assembler.first_stage(root, options.relax_integers),
             [assembler.group(each) for each in subtrees],
-            constant=assembler.constant(root),
+            constant=float(assembler.prices(root)[0][0]),
             maximize=model.maximize,
             names=StagedNames(
                 stages=stages.count,
@@ -98,6 +97,31 @@ def read_smps(
             ),
             comm=comm,
         )
+        sizes = [(len(each.probability), each.n_leaves) for each in subtrees]
+        rows, leaves = ranks.sum(np.sum([(0.0, 0.0), *sizes], axis=0)).astype(int).tolist()
+        evidence = _evidence(stoch_path, stages.count, bool(sample), rows, leaves)
+        problem = replace(
+            problem, _provenance=Provenance(evidence, leaves if leaves > rows else None)
+        )
+        if any(each.leaves for each in subtrees):
+            apart = partial(scenarios_of, assembler, root, subtrees, problem.groups)
+            problem = replace(problem, _scenarios=apart)
+        return problem
+
+
+def _evidence(path: Path, stages: int, sampled: bool, rows: int, leaves: int) -> str:
+    if not leaves:
+        return "The time file has a single period."
+    text = f"They are the outcomes in {path.name}, with the probabilities that it states."
+    if sampled:
+        text = f"They are a sample of the outcomes in {path.name}, in which draws weigh equally."
+    if stages > 2:
+        return f"{text} They are the leaves of {rows:,} subtree(s), over {stages} stages."
+    if leaves > rows:
+        return (
+            f"{text} Those that differ only in first-stage costs share one of {rows:,} recourses."
+        )
+    return text
 
 
 def _sample_sizes(scenarios: Any, stages: Stages) -> list[int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Protocol
@@ -13,7 +13,10 @@ from ...support.ranks import Ranks
 from .core import Slot
 
 AVERAGED = ("cost", "offset")
-"""Kinds of slots that may be revealed after their stage, since only their mean then matters."""
+"""Kinds of slots that may be revealed after their stage, since the expectation needs their mean."""
+
+MAX_SCENARIOS = 2_000_000
+"""The most scenarios (leaves of the tree) that are enumerated without a sample size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +36,43 @@ class Level:
     values: np.ndarray
 
     @classmethod
-    def root(cls, slots: Sequence[Slot], values: np.ndarray) -> Level:
-        return cls(np.zeros(1, dtype=int), np.ones((1, 1)), slots, values.reshape(1, 1, -1))
+    def single(cls, slots: Sequence[Slot], values: np.ndarray) -> Level:
+        """One node in each subtree."""
+        values = values.reshape(len(values), 1, len(slots))
+        return cls(np.zeros(1, dtype=int), np.ones((1, 1)), slots, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Leaves:
+    """The L scenarios of some subtrees, each with its own value of every number.
+
+    Attributes:
+        subtree, node: each one's subtree, and its node at the last level.
+        levels: one for every stage, the first too, with a single node: values are (L, 1, R).
+        doubt: says which numbers count by their mean after all, if any do.
+    """
+
+    subtree: np.ndarray
+    node: np.ndarray
+    names: Sequence[Any]
+    probability: np.ndarray
+    levels: list[Level]
+    doubt: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Subtrees:
-    """Subtrees of one shape, with a `Level` for each stage after the first."""
+    """Subtrees of one shape, with a `Level` for each stage after the first.
+
+    `leaves` makes their scenarios, of which there are `n_leaves`. It is None if they are the
+    subtrees themselves, and the levels hold all that is random.
+    """
 
     names: Sequence[Any]
     probability: np.ndarray
     levels: list[Level]
+    leaves: Callable[[Subtrees], Leaves] | None = None
+    n_leaves: int = 0
 
 
 class Distribution(Protocol):

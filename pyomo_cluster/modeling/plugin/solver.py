@@ -24,7 +24,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ... import __version__
 from ...errors import OptionError
-from ...options import Options, parse_options
+from ...options import Options, for_the_problem, parse_options
 from .loader import Loader, explained
 
 if TYPE_CHECKING:
@@ -146,7 +146,7 @@ class IPCluster(SolverBase):
             log.write(f"ipcluster {__version__}\n{translation.summary}\n")
             log.write(f"Read from Pyomo in {seconds:.3f} seconds\n")
         with _timed(config.timer, "solve"):
-            solution = solve(translation.problem, tee=log, **{**given, "first_stage": None})
+            solution = solve(translation.problem, tee=log, **for_the_problem(given))
         solution.timings.update(translate=seconds, total=time.perf_counter() - start)
         self.solution = solution
         StaleFlagManager.mark_all_as_stale()

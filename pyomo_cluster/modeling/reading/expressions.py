@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from pyomo.core.base.param import ParamData
@@ -126,6 +127,26 @@ class Terms:
             self.right += [partner for partner, _ in right]
             self.product_coefficients += [scale * coefficient * each for _, each in right]
         return scale * a * b
+
+
+def summands(node: Any) -> Sequence[Any]:
+    """The terms of a sum; none for anything else."""
+    return node.args if isinstance(node, nodes.SumExpression) else ()
+
+
+def unscaled(node: Any) -> tuple[Any, float] | None:
+    """(inner, factor) if the node only names, negates, multiplies or divides `inner`."""
+    if _kind(node) == _NAMED:
+        return node.args[0], 1.0
+    if isinstance(node, nodes.NegationExpression):
+        return node.args[0], -1.0
+    if isinstance(node, nodes.DivisionExpression) and _kind(node.args[1]) == _NUMBER:
+        return node.args[0], 1 / number(node.args[1])
+    if isinstance(node, nodes.ProductExpression):
+        for factor, inner in (node.args, node.args[::-1]):
+            if _kind(factor) == _NUMBER:
+                return inner, number(factor)
+    return None
 
 
 def number(node: Any) -> float:

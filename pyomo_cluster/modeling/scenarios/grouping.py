@@ -1,36 +1,37 @@
-"""Blocks to scenario groups: as few as possible, since a group is what the kernels batch."""
+"""Blocks to scenario groups: tables with a row for each block, and a column for what lines up."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...problem import ScenarioGroup
-from ...support.matrices import MatrixStack
-from ..reading.components import Span
+from ...support.matrices import MatrixStack, scattered
+from ..reading.extraction import FlatModel
 from ..translation import FIRST
 from .merging import Merged
-from .stages import LINKING, entry_rows
+from .stages import LINKING
 
 PADDING = -1
 """In a layout, a column fixed at zero or a free row, which a scenario has only to match others."""
 
-# How many times its scenarios' own size a group may have, once their patterns are united: when
-# grouping by size is still to be tried, and when only lumping is left. Small groups always pass.
-_LITTLE_WASTE, _MUCH_WASTE = 1.5, 4.0
-_SMALL = 2_000
-_MOST_GROUPS = 8
+# A table is mostly empty if it has this many times its entries, and this many cells besides:
+# that of the variables and rows, and that of the coefficients.
+_EMPTY_SHAPE, _EMPTY_MATRIX = (2, 2_000), (4, 100_000)
 _ROUNDING = 1e-13
+
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""For each coefficient: its scenario in the group, its row, its column and its value."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """One group: flat columns (S, n) and rows (S, m), and matrices not divided by probability.
+    """One group: its S owners, their flat columns (S, n) and rows (S, m), and their matrices.
 
-    `members` gives each block's scenario in the group, or -1 if it is in another.
+    The matrices are not divided by probability.
     """
 
     members: np.ndarray
@@ -39,186 +40,161 @@ class Layout:
     matrices: dict[str, MatrixStack]
 
 
-def lay_out(merged: Merged) -> list[Layout]:
-    """One group if the blocks nearly match, else one per size, and one scenario of the rest."""
-    count = int(merged.columns.max(initial=FIRST)) + 1
-    if count == 0:
-        return []
-    arranger = _Arranger(merged)
-    whole = arranger.attempt(np.ones(count, dtype=bool), _LITTLE_WASTE)
-    if whole:
-        return [whole]
-    sizes = np.bincount(merged.columns[merged.flat.used & (merged.columns >= 0)], minlength=count)
-    classes = np.log2(np.maximum(sizes, 1)).astype(int)
-    layouts, left = [], np.ones(count, dtype=bool)
-    for size in np.argsort(-np.bincount(classes, sizes), kind="stable")[: _MOST_GROUPS - 1]:
-        chosen = classes == size
-        layout = arranger.attempt(chosen, _MUCH_WASTE) if chosen.any() else None
-        if layout:
-            layouts.append(layout)
-            left &= ~chosen
-    rest = arranger.arrange(np.where(left, 0, -1), np.inf, by_name=False) if left.any() else None
-    return [*layouts, rest] if rest else layouts
+class _Items:
+    """The columns or the rows of each owner, with their slots."""
+
+    def __init__(self, owner: np.ndarray, slots: np.ndarray, count: int) -> None:
+        items = np.flatnonzero(owner >= 0)
+        entries = (np.ones(len(items)), (owner[items], items))
+        self.of, self.slots = sp.csr_array(entries, shape=(count, len(owner))), slots
+        self.sizes = np.diff(self.of.indptr)
+
+    def width(self, members: np.ndarray) -> int:
+        return len(np.unique(self.slots[self.of[members].indices]))
+
+    def table(self, members: np.ndarray) -> np.ndarray:
+        items = self.of[members].indices
+        taken, place = np.unique(self.slots[items], return_inverse=True)
+        table = np.full((len(members), len(taken)), PADDING)
+        table[np.repeat(np.arange(len(members)), self.sizes[members]), place] = items
+        return table
 
 
-class _Arranger:
-    def __init__(self, merged: Merged) -> None:
-        self.merged = merged
-        flat, contents = merged.flat, merged.flat.contents
-        self.column_kinds = _kinds(contents.variable_spans, len(flat.cost))
-        self.row_kinds = _kinds(contents.constraint_spans, len(flat.row_lower))
-        self.in_first = flat.used & (merged.columns == FIRST)
-        self.linking = merged.kept & (merged.rows == LINKING)
+class Arranger:
+    """Makes the layout of any of `count` owners.
 
-    def attempt(self, blocks: np.ndarray, waste: float) -> Layout | None:
-        members = np.where(blocks, np.cumsum(blocks) - 1, -1)
-        named = self.arrange(members, waste, by_name=True)
-        return named or self.arrange(members, waste, by_name=False)
+    Args:
+        columns, rows: each item's owner (negative for none), and its slot.
+        first: each column's place in x, or -1; then the length of x.
+        linking: the linking rows.
+    """
 
-    def arrange(self, members: np.ndarray, waste: float, by_name: bool) -> Layout | None:
-        """Line the scenarios up by component name or by position; None if that wastes too much."""
-        merged, flat, count = self.merged, self.merged.flat, int(members.max()) + 1
-        column_in, column_at, n = _slots(
-            members, merged.columns, flat.used, self.column_kinds if by_name else None
-        )
-        row_in, row_at, m = _slots(
-            members, merged.rows, merged.kept, self.row_kinds if by_name else None
-        )
-        n_first, n_linking = int(self.in_first.sum()), int(self.linking.sum())
-        column_at = np.where(self.in_first, np.cumsum(self.in_first) - 1, column_at)
-        row_at = np.where(self.linking, np.cumsum(self.linking) - 1, row_at)
-        ours, a, h = column_in >= 0, flat.matrix, flat.hessian
-        parts = {
-            "technology": ((m, n_first), a, row_in >= 0, self.in_first),
-            "recourse": ((m, n), a, row_in >= 0, ours),
-            "linking": ((n_linking, n), a, self.linking, ours),
-            "hessian": ((n, n), h, ours, ours),
-            "cross_hessian": ((n, n_first), h, ours, self.in_first),
-        }
-        entries, own, united = {}, ours.sum() + np.count_nonzero(row_in >= 0), n + m
-        for name, (shape, matrix, in_rows, in_columns) in parts.items():
-            i, j, values = _entries(matrix, in_rows, in_columns)
-            owner_of, slot_of = (row_in, row_at) if matrix is a else (column_in, column_at)
-            owner = column_in[j] if name == "linking" else owner_of[i]
-            keys, place = np.unique(slot_of[i] * shape[1] + column_at[j], return_inverse=True)
-            entries[name] = (shape, keys, owner, place, values)
-            own, united = own + len(values), united + len(keys)
-        if count * united > waste * own + _SMALL:
-            return None
+    def __init__(
+        self,
+        flat: FlatModel,
+        count: int,
+        columns: tuple[np.ndarray, np.ndarray],
+        rows: tuple[np.ndarray, np.ndarray],
+        first: tuple[np.ndarray, int],
+        linking: np.ndarray,
+    ) -> None:
+        self._flat, (self._x, self._n_first) = flat, first
+        self._columns, self._rows = _Items(*columns, count), _Items(*rows, count)
+        self._linking = sp.csr_array(flat.matrix[linking].T)
+        self.place = self._x.copy()
+        """Each column's place in x, or in the last layout that held it."""
+
+    def layout(self, members: np.ndarray) -> Layout:
+        columns, rows = self._columns.table(members), self._rows.table(members)
+        present = columns != PADDING
+        self.place[columns[present]] = np.nonzero(present)[1]
+        (count, n), m, flat = columns.shape, rows.shape[1], self._flat
         matrices = {}
-        for name, (shape, keys, owner, place, values) in entries.items():
-            table = np.zeros((count, len(keys)))
-            table[owner, place] = values
-            matrices[name] = MatrixStack.from_entries(shape, *divmod(keys, shape[1] or 1), table)
-        columns, rows = _table(column_in, column_at, count, n), _table(row_in, row_at, count, m)
+        for names, height, (s, i, j, values) in (
+            (("technology", "recourse"), m, _entries(flat.matrix, rows)),
+            (("cross_hessian", "hessian"), n, _entries(flat.hessian, columns)),
+        ):
+            in_x = self._x[j] >= 0
+            for name, width, k in zip(names, (self._n_first, n), (in_x, ~in_x), strict=True):
+                entries = s[k], i[k], self.place[j[k]], values[k]
+                matrices[name] = scattered((height, width), count, *entries)
+        s, j, i, values = _entries(self._linking, columns)
+        matrices["linking"] = scattered((self._linking.shape[1], n), count, s, i, j, values)
         return Layout(members, columns, rows, matrices)
 
+    def groups(self, members: np.ndarray) -> Iterator[np.ndarray]:
+        """The owners as one group, or as several where one table would be mostly empty."""
+        sizes = self._columns.sizes[members] + self._rows.sizes[members]
+        width = self._columns.width(members) + self._rows.width(members)
+        if not _mostly_empty(len(members) * width, sizes.sum(), _EMPTY_SHAPE):
+            lengths = np.diff(self._flat.matrix.indptr)[self._rows.of[members].indices]
+            most = len(members) * lengths.sum()
+            if not _mostly_empty(most, lengths.sum(), _EMPTY_MATRIX) or not self._sparse(members):
+                yield members
+                return
+        # The cut falls at a leap in size if there is one, and else between unlike patterns.
+        marks = self._marks(members)
+        order = np.lexsort((marks, sizes))
+        leaps = (sizes[order][1:] + 1) / (sizes[order][:-1] + 1)
+        off_middle = np.abs(np.arange(1, len(members)) - len(members) / 2)
+        unlike = np.diff(marks[order]) != 0
+        cut = 1 + (leaps.argmax() if leaps.max() > 2 else np.lexsort((off_middle, ~unlike))[0])
+        for part in (order[:cut], order[cut:]):
+            yield from self.groups(members[np.sort(part)])
 
-def _kinds(spans: Sequence[Span], size: int) -> np.ndarray:
-    """A number for each column's or row's component name; 0 where it has none."""
-    numbers: dict[str, int] = {}
-    kinds = np.zeros(size, dtype=np.int64)
-    for component, start, stop in spans:
-        kinds[start:stop] = numbers.setdefault(component._name, len(numbers) + 1)
-    return kinds
+    def _cells(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each coefficient of the members' rows, its member and its cell in their table."""
+        items = self._rows.of[members].indices
+        part = self._flat.matrix[items]
+        owner = np.repeat(np.arange(len(members)), self._rows.sizes[members])
+        lengths, j = np.diff(part.indptr), part.indices
+        column = np.where(self._x[j] >= 0, self._x[j], self._n_first + self._columns.slots[j])
+        rows = np.repeat(self._rows.slots[items], lengths)
+        return np.repeat(owner, lengths), rows * (column.max(initial=0) + 1) + column
 
+    def _sparse(self, members: np.ndarray) -> bool:
+        cells = np.sort(self._cells(members)[1])
+        width = np.count_nonzero(np.diff(cells)) + 1
+        return _mostly_empty(len(members) * width, len(cells), _EMPTY_MATRIX)
 
-def _slots(
-    members: np.ndarray, blocks: np.ndarray, active: np.ndarray, kinds: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Each item's scenario (-1 if none) and slot, and the number of slots.
-
-    The k-th item of a kind takes the same slot in every scenario. Inactive items count towards
-    k, so that a variable which one scenario never uses does not shift those after it.
-    """
-    owner = np.where(blocks >= 0, members[np.maximum(blocks, 0)], -1)
-    items = np.flatnonzero((owner >= 0) & (active | (kinds is not None)))
-    kind = np.zeros(len(items), dtype=np.int64) if kinds is None else kinds[items]
-    widths = np.zeros(kind.max(initial=0) + 1, dtype=np.int64)
-    rank = rank_among_equals(owner[items] * len(widths) + kind)
-    np.maximum.at(widths, kind, rank + 1)
-    slot = (np.cumsum(widths) - widths)[kind] + rank
-    taken = np.zeros(widths.sum(), dtype=bool)
-    taken[slot[active[items]]] = True
-    slots = np.zeros(len(blocks), dtype=np.int64)
-    slots[items] = (np.cumsum(taken) - 1)[slot]
-    return np.where(active, owner, -1), slots, int(taken.sum())
-
-
-def rank_among_equals(keys: np.ndarray) -> np.ndarray:
-    """How many earlier items have the same key (keys are not negative)."""
-    order, steps = np.argsort(keys, kind="stable"), np.arange(len(keys))
-    starts = np.maximum.accumulate(np.where(np.diff(keys[order], prepend=-1) != 0, steps, 0))
-    rank = np.empty_like(steps)
-    rank[order] = steps - starts
-    return rank
-
-
-def _entries(
-    matrix: sp.csr_array, in_rows: np.ndarray, in_columns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rows = entry_rows(matrix)
-    chosen = np.flatnonzero(in_rows[rows] & in_columns[matrix.indices])
-    return rows[chosen], matrix.indices[chosen], matrix.data[chosen]
+    def _marks(self, members: np.ndarray) -> np.ndarray:
+        """A number for each member's pattern."""
+        owner, cells = self._cells(members)
+        return np.bincount(owner, np.sqrt(cells + 2.0), len(members)).round(6)
 
 
-def _table(owner: np.ndarray, slots: np.ndarray, count: int, width: int) -> np.ndarray:
-    table, items = np.full((count, width), PADDING), np.flatnonzero(owner >= 0)
-    table[owner[items], slots[items]] = items
-    return table
+def _mostly_empty(cells: int, entries: int, limit: tuple[int, int]) -> bool:
+    return bool(cells > limit[0] * entries + limit[1])
 
 
-def choose_probabilities(
-    merged: Merged, layouts: list[Layout], stated: np.ndarray | None
-) -> tuple[str, list[np.ndarray]]:
-    """Where the probabilities come from, and those of each group. `stated` has one per block.
-
-    Any positive weights give the same problem, since the costs are divided by them.
-    """
-    costs = [np.append(merged.flat.cost, 0.0)[layout.columns] for layout in layouts]
-
-    def usable(weights: list[np.ndarray]) -> bool:
-        for layout, cost, p in zip(layouts, costs, weights, strict=True):
-            curvatures = (layout.matrices[name].values for name in ("hessian", "cross_hessian"))
-            if any((terms.any(axis=1) & (p == 0)).any() for terms in (cost, *curvatures)):
-                return False
-        return True
-
-    if stated is not None:
-        inside = [layout.members >= 0 for layout in layouts]
-        weights = [
-            np.bincount(g.members[k], stated[k]) for g, k in zip(layouts, inside, strict=True)
-        ]
-        if usable(weights):
-            return "stated", weights
-    if len(costs) == 1 and costs[0].any():
-        sizes = np.abs(costs[0]).sum(axis=1)
-        p = sizes / sizes.sum()
-        if usable([p]) and len(_per_unit(costs[0], p)) == 1:
-            return "proportional", [p]
-    total = sum(len(cost) for cost in costs)
-    return "equal", [np.full(len(cost), 1 / total) for cost in costs]
+def _entries(matrix: sp.csr_array, table: np.ndarray) -> Entries:
+    """The entries of the matrix's rows that a table lists, with their flat columns."""
+    s, i = np.nonzero(table != PADDING)
+    part = matrix[table[s, i]]
+    lengths = np.diff(part.indptr)
+    return np.repeat(s, lengths), np.repeat(i, lengths), part.indices, part.data
 
 
-def scenario_group(merged: Merged, layout: Layout, probability: np.ndarray) -> ScenarioGroup:
-    flat, matrices = merged.flat, dict(layout.matrices)
+def lay_out(merged: Merged, count: int, slots: tuple[np.ndarray, np.ndarray]) -> list[Layout]:
+    """The groups of `count` blocks, whose columns and rows have these slots."""
+    if count == 0:
+        return []
+    flat = merged.flat
+    in_first = flat.used & (merged.columns == FIRST)
+    arranger = Arranger(
+        flat,
+        count,
+        (np.where(flat.used, merged.columns, FIRST), slots[0]),
+        (np.where(merged.kept, merged.rows, FIRST), slots[1]),
+        (np.where(in_first, np.cumsum(in_first) - 1, -1), int(in_first.sum())),
+        np.flatnonzero(merged.kept & (merged.rows == LINKING)),
+    )
+    groups = sorted(arranger.groups(np.arange(count)), key=lambda members: members[0])
+    return [arranger.layout(members) for members in groups]
+
+
+def scenario_group(flat: FlatModel, layout: Layout, probability: np.ndarray) -> ScenarioGroup:
+    matrices = dict(layout.matrices)
     for name in ("hessian", "cross_hessian"):
-        stack = matrices[name]
-        values = _per_unit(stack.values, probability)
-        matrices[name] = MatrixStack(stack.shape, stack.rows, stack.columns, values)
-    # PADDING, as an index, picks the value that is appended.
+        matrices[name] = replace(
+            matrices[name], values=per_unit(matrices[name].values, probability)
+        )
+
+    def table(values: np.ndarray, items: np.ndarray, padding: float) -> np.ndarray:
+        return np.where(items == PADDING, padding, values[items])
+
     return ScenarioGroup(
         probability=probability,
-        cost=_per_unit(np.append(flat.cost, 0.0)[layout.columns], probability),
-        lower=np.append(flat.lower, 0.0)[layout.columns],
-        upper=np.append(flat.upper, 0.0)[layout.columns],
-        row_lower=np.append(flat.row_lower, -np.inf)[layout.rows],
-        row_upper=np.append(flat.row_upper, np.inf)[layout.rows],
+        cost=per_unit(table(flat.cost, layout.columns, 0.0), probability),
+        lower=table(flat.lower, layout.columns, 0.0),
+        upper=table(flat.upper, layout.columns, 0.0),
+        row_lower=table(flat.row_lower, layout.rows, -np.inf),
+        row_upper=table(flat.row_upper, layout.rows, np.inf),
         **matrices,
     )
 
 
-def _per_unit(weighted: np.ndarray, probability: np.ndarray) -> np.ndarray:
+def per_unit(weighted: np.ndarray, probability: np.ndarray) -> np.ndarray:
     """Costs divided by probability; one row if only rounding makes the scenarios differ."""
     likely = probability > 0
     costs = weighted / np.where(likely, probability, 1.0)[:, None]

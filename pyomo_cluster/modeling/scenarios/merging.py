@@ -49,9 +49,9 @@ def merge(flat: FlatModel, stages: Stages) -> Merged:
 
     # A row on the first stage alone stays with its scenario unless all scenarios have it, or
     # random rows would swell the first stage.
-    home = np.append(stages.scenarios, FIRST)[stages.guess.rows]
+    home = np.append(stages.scenarios, FIRST)[stages.reading.rows]
     blocks = np.where(stages.rows == FIRST, home, stages.rows)
-    universal = np.bincount(twin, minlength=m) >= np.count_nonzero(stages.scenarios != FIRST)
+    universal = np.bincount(twin, minlength=m) >= len(stages.scenarios)
     universal[twin[home[rows] == FIRST]] = True
     blocks[rows[universal[twin] & (stages.rows[rows] == FIRST)]] = FIRST
 

@@ -3,72 +3,110 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, OptionError
 from ...options import Options
-from ...problem import FirstStage, TwoStageProblem
+from ...problem import FirstStage, Provenance, Scenarios, TwoStageProblem
 from ...solution import Solution
 from ...support.names import Names
 from ..reading.components import resolve
 from ..reading.extraction import FlatModel, extract
 from ..translation import ABSENT, FIRST, Pairs, Places, Translation
 from ..writing import load_suffixes, load_values
-from .grouping import PADDING, choose_probabilities, lay_out, scenario_group
-from .guessing import best_stages
+from .evidence import find_scenarios
+from .grouping import PADDING, lay_out, scenario_group
+from .indices import Indices, line_up
 from .merging import merge, share_reduced_costs, tie_duals
-from .stages import LINKING, Stages
-
-_PROBABILITIES = {
-    "stated": "as stated",
-    "proportional": "taken from the scenarios' proportional costs",
-    "equal": "not stated, so equal weights with the costs scaled to match",
-}
+from .objective import Shares, split_objective
+from .paths import Arrangement, scenarios_of
+from .probabilities import Weights, choose_weights
+from .stages import LINKING, Stages, row_owners
 
 
-def translate_model(model: Any, options: Options) -> ModelTranslation:
-    """Extract a model, and find its stages."""
+def translate_model(model: Any, options: Options, studied: bool) -> ModelTranslation:
+    """Extract a model, and find its scenarios and their probabilities."""
     flat = extract([model])
+    indices = Indices(flat.contents)
+    verdict = find_scenarios(
+        flat, indices, _declared_first_stage(model, flat, options), options, studied
+    )
+    stages, weights, shares = verdict.stages, Weights(np.zeros(0), ""), None
+    if stages.n_blocks:
+        shares = split_objective(flat, stages) if studied else None
+        slots = line_up(indices.variables, stages.leaves, stages.leaves)
+        weights = choose_weights(
+            flat, stages, slots, options.probabilities, shares and shares.factors
+        )
+    elif options.probabilities is not None:
+        raise OptionError(
+            "probabilities are given, but no index or block of the model reads as scenarios; "
+            "name them with the option scenarios="
+        )
+    translation = ModelTranslation(flat, indices, stages, weights.values, options)
+
+    def scenarios(problem: TwoStageProblem) -> Scenarios:
+        found = translation.scenarios(shares or split_objective(flat, stages), problem)
+        return replace(found, doubts=(*verdict.doubts, *weights.doubts, *found.doubts))
+
+    provenance = Provenance(f"{verdict.evidence} {weights.evidence}".strip(), len(weights.values))
+    translation.problem = replace(translation.problem, _provenance=provenance, _scenarios=scenarios)
+    return translation
+
+
+def _declared_first_stage(model: Any, flat: FlatModel, options: Options) -> np.ndarray | None:
     declared = options.first_stage
     if declared is None:
         marks = [s for s in flat.contents.suffixes if s.local_name == "first_stage"]
         declared = [key for suffix in marks for key, mark in suffix.items() if mark] or None
-    first = None
-    if declared is not None:
-        columns = flat.columns_of(variables := resolve([model], declared))
-        for k in np.flatnonzero(columns < 0):
-            if variables[k].model() is not model.model():
-                raise InputError(
-                    f"the first-stage variable {variables[k].name} belongs to another model; "
-                    "give this model's variable, or its name"
-                )
-        first = np.zeros(len(flat.cost), dtype=bool)
-        first[columns[columns >= 0]] = True
-    return ModelTranslation(flat, best_stages(flat, first), options)
+    if declared is None:
+        return None
+    columns = flat.columns_of(variables := resolve([model], declared))
+    for k in np.flatnonzero(columns < 0):
+        if variables[k].model() is not model.model():
+            raise InputError(
+                f"the first-stage variable {variables[k].name} belongs to another model; "
+                "give this model's variable, or its name"
+            )
+    return np.isin(np.arange(len(flat.cost)), columns)
 
 
 class ModelTranslation(Translation):
-    """The problem for a flat model and its stages."""
+    """The problem for a flat model, its stages and its scenarios' probabilities."""
 
-    def __init__(self, flat: FlatModel, stages: Stages, options: Options) -> None:
+    def __init__(
+        self,
+        flat: FlatModel,
+        indices: Indices,
+        stages: Stages,
+        probabilities: np.ndarray,
+        options: Options,
+    ) -> None:
         self.flat, self.stages = flat, stages
         self.has_objective = any(each is not None for each in flat.contents.objectives)
         if not options.relax_integers:
             _check_integers(flat, stages, options.method)
-        merged = merge(flat, stages)
-        self.layouts = lay_out(merged)
+        self.merged = merged = merge(flat, stages)
+        homes = np.where(
+            stages.reading.rows == FIRST,
+            row_owners(flat.matrix, stages.leaves),
+            stages.reading.rows,
+        )
+        slots = (
+            line_up(indices.variables, stages.leaves, merged.columns),
+            line_up(indices.constraints, homes, merged.rows),
+        )
+        self.layouts = lay_out(merged, stages.n_blocks, slots)
+        self._arrangement = Arrangement(flat, indices, stages, merged, self.layouts, probabilities)
         self.first_columns = np.flatnonzero(merged.flat.used & (merged.columns == FIRST))
         self.first_rows = np.flatnonzero(merged.kept & (merged.rows == FIRST))
         self.linking_rows = np.flatnonzero(merged.kept & (merged.rows == LINKING))
 
-        stated, inside = stages.guess.probabilities, stages.scenarios != FIRST
-        if stated is not None:
-            stated = np.bincount(stages.scenarios[inside], np.asarray(stated)[inside])
-        source, probabilities = choose_probabilities(merged, self.layouts, stated)
-        self.probabilities_stated = source == "stated"
+        weights = np.bincount(stages.scenarios, probabilities)
         data, x = merged.flat, self.first_columns
         first = FirstStage(
             cost=data.cost[x],
@@ -82,10 +120,7 @@ class ModelTranslation(Translation):
         )
         self.problem = TwoStageProblem(
             first,
-            [
-                scenario_group(merged, *pair)
-                for pair in zip(self.layouts, probabilities, strict=True)
-            ],
+            [scenario_group(data, layout, weights[layout.members]) for layout in self.layouts],
             linking_matrix=data.matrix[self.linking_rows][:, x],
             linking_lower=data.row_lower[self.linking_rows],
             linking_upper=data.row_upper[self.linking_rows],
@@ -93,7 +128,13 @@ class ModelTranslation(Translation):
             maximize=flat.maximize,
             names=_ModelNames(self),
         )
-        self.summary = _summary(flat, stages, int(flat.used.sum() - data.used.sum()), source)
+        self.summary = _summary(flat, int(flat.used.sum() - data.used.sum()))
+
+    def scenarios(self, shares: Shares, problem: TwoStageProblem, places: Any = None) -> Scenarios:
+        """Those of `problem`, in whose x this one's first columns have `places` if they moved."""
+        x = np.full(len(self.flat.cost), -1)
+        x[self.first_columns] = np.arange(len(self.first_columns)) if places is None else places
+        return scenarios_of(self._arrangement, shares, x[self.stages.original], problem)
 
     def size(self) -> tuple[int, int]:
         return int(self.flat.used.sum()), len(self.flat.constraints)
@@ -191,38 +232,36 @@ class _ModelNames(Names):
 
     def scenario(self, group: int, s: int) -> str:
         members = self._members(group, s)
-        name = str(self._stages.guess.names[members[0]])
+        name = str(self._stages.reading.names[members[0]])
         return name if len(members) == 1 else f"{name} and {len(members) - 1} more"
 
     def scenario_column(self, group: int, s: int, j: int) -> str:
         j = self._layouts[group].columns[s, j]
         if j == PADDING:
             return "(no variable)"
-        return self._flat.column_name(j) + self._of(group, s, self._stages.guess.columns[j])
+        return self._flat.column_name(j) + self._of(group, s, self._stages.reading.columns[j])
 
     def scenario_row(self, group: int, s: int, i: int) -> str:
         i = self._layouts[group].rows[s, i]
         if i == PADDING:
             return "(no constraint)"
-        return self._flat.row_name(i) + self._of(group, s, self._stages.guess.rows[i])
+        return self._flat.row_name(i) + self._of(group, s, self._stages.reading.rows[i])
 
     @cached_property
-    def _scenarios(self) -> list[list[list[int]]]:
-        """For each group and each of its scenarios, the guess's scenarios that make it up."""
-        found: list[list[list[int]]] = [[[] for _ in layout.columns] for layout in self._layouts]
-        for members, layout in zip(found, self._layouts, strict=True):
-            for k, s in enumerate(np.append(layout.members, -1)[self._stages.scenarios].tolist()):
-                if s >= 0:
-                    members[s].append(k)
+    def _scenarios(self) -> list[list[int]]:
+        """The scenarios that make up each block."""
+        found: list[list[int]] = [[] for _ in range(self._stages.n_blocks)]
+        for scenario, block in enumerate(self._stages.scenarios.tolist()):
+            found[block].append(scenario)
         return found
 
     def _members(self, group: int, s: int) -> list[int]:
-        return self._scenarios[group][s]
+        return self._scenarios[self._layouts[group].members[s]]
 
     def _of(self, group: int, s: int, scenario: int) -> str:
         """Which scenario is meant, where separate models in one block share their names."""
         clear = self._flat.contents.labels is None or len(self._members(group, s)) == 1
-        return "" if clear or scenario == FIRST else f" of '{self._stages.guess.names[scenario]}'"
+        return "" if clear or scenario == FIRST else f" of '{self._stages.reading.names[scenario]}'"
 
 
 def _check_integers(flat: FlatModel, stages: Stages, method: str) -> None:
@@ -230,7 +269,7 @@ def _check_integers(flat: FlatModel, stages: Stages, method: str) -> None:
     if later.any():
         j = int(later.argmax())
         raise InputError(
-            f"{flat.column_name(j)} in scenario '{stages.guess.names[stages.guess.columns[j]]}' "
+            f"{flat.column_name(j)} in scenario '{stages.reading.names[stages.reading.columns[j]]}' "
             "is an integer variable; set relax_integers=True to solve the relaxation. "
             "method='partition' keeps integer variables, but only those of the first stage"
         )
@@ -242,15 +281,8 @@ def _check_integers(flat: FlatModel, stages: Stages, method: str) -> None:
         )
 
 
-def _summary(flat: FlatModel, stages: Stages, copies: int, probabilities: str) -> str:
+def _summary(flat: FlatModel, copies: int) -> str:
     lines = [f"Model: {flat.used.sum():,} variables, {len(flat.constraints):,} constraints"]
-    count = np.count_nonzero(stages.scenarios != FIRST)
-    if count:
-        joined = f", joined into {stages.n_blocks:,} blocks" if stages.n_blocks < count else ""
-        lines.append(f"Structure: {count:,} scenarios from {stages.guess.source}{joined}")
-        lines.append(f"Probabilities: {_PROBABILITIES[probabilities]}")
-    else:
-        lines.append("Structure: no scenarios found; if there are some, set the option first_stage")
     if copies:
         lines.append(f"Merged: {copies:,} copies of variables, and the rows that then repeat")
     return "\n".join(lines)

@@ -1,10 +1,10 @@
-"""From a guess at the scenarios to stages that are exact, whatever the guess was."""
+"""From a reading of the scenarios to stages that are exact, whatever the reading was."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isqrt
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,35 +16,43 @@ from ..translation import FIRST
 LINKING = -3
 """The block of a row that has variables of several blocks."""
 
-_FEW_LINKING_ROWS = 32
-
 
 @dataclass(frozen=True, eq=False)
-class Guess:
-    """A scenario number, or FIRST, for each column and row. `source` says whence, for the log."""
+class Reading:
+    """One way to see scenarios in a model: a scenario number, or FIRST, for each column and row.
+
+    Attributes:
+        source: what the scenarios are, to follow "They are".
+        tags: the names of the Sets and indexed Blocks that run over the scenarios.
+        blocks: each scenario's block, if it has one.
+        own_models: whether each scenario is a whole model, with its own first stage and costs.
+    """
 
     source: str
     columns: np.ndarray
     rows: np.ndarray
-    names: Sequence[object]
-    probabilities: Sequence[float] | np.ndarray | None = None
+    names: Sequence[Any]
+    tags: tuple[str, ...] = ()
+    blocks: Sequence[Any] = ()
+    own_models: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Stages:
     """A first stage, and blocks that only it and the linking rows connect.
 
-    A block is one scenario, or several that share variables or rows, as a subtree's do.
+    A block is one scenario, or several that share variables, as a subtree's do, or a product in
+    the objective.
 
     Attributes:
         columns: each column's block, or FIRST.
         rows: each row's block or LINKING; FIRST if it has only first-stage variables.
-        scenarios: each scenario's block; FIRST if it has no variables of its own.
+        scenarios: each scenario's block.
         original: the column that stands for each column and for all its copies.
         ties: the rows that say no more than that two such copies are equal.
     """
 
-    guess: Guess
+    reading: Reading
     columns: np.ndarray
     rows: np.ndarray
     scenarios: np.ndarray
@@ -55,15 +63,16 @@ class Stages:
     def n_blocks(self) -> int:
         return int(self.scenarios.max(initial=FIRST)) + 1
 
+    @property
+    def leaves(self) -> np.ndarray:
+        """Each column's scenario; FIRST for the first stage and its copies."""
+        return np.where(self.columns == FIRST, FIRST, self.reading.columns)
 
-def no_scenarios(flat: FlatModel) -> Guess:
-    """The guess that all is first stage."""
-    return Guess("", np.full(len(flat.cost), FIRST), np.full(len(flat.row_lower), FIRST), ())
 
-
-def linking_limit(flat: FlatModel) -> int:
-    """The most rows that may link scenarios. Each adds a column to the dense border."""
-    return max(_FEW_LINKING_ROWS, isqrt(int(flat.used.sum())))
+def of_columns(flat: FlatModel, source: str, columns: Any, names: Sequence[Any]) -> Reading:
+    """A reading that places the columns only."""
+    columns = np.broadcast_to(columns, len(flat.cost))
+    return Reading(source, columns, np.full(len(flat.row_lower), FIRST), names)
 
 
 def find_ties(flat: FlatModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -88,13 +97,13 @@ def lowest_connected(size: int, one: np.ndarray, other: np.ndarray) -> np.ndarra
     return np.unique(labels, return_index=True)[1][labels]
 
 
-def find_stages(flat: FlatModel, guess: Guess, first: np.ndarray | None = None) -> Stages:
-    """Stages for the guess, with the columns of the mask `first` in the first stage.
+def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = None) -> Stages:
+    """Stages for the reading, with the columns of the mask `first` in the first stage.
 
     Copies that are tied across all scenarios are first-stage variables. Copies tied across some
-    make those scenarios one block, unless that leaves a single block.
+    make those scenarios a subtree.
     """
-    n, labels = len(flat.cost), guess.columns
+    n, labels = len(flat.cost), reading.columns
     declared = np.zeros(n, dtype=bool) if first is None else first
     ties, one, other = find_ties(flat)
     across = (labels[one] != labels[other]) | (labels[one] == FIRST)
@@ -106,7 +115,7 @@ def find_stages(flat: FlatModel, guess: Guess, first: np.ndarray | None = None) 
 
     copied = np.bincount(original, minlength=n)[original] > 1
     inside = copied & (labels != FIRST)
-    reach = _distinct(original[inside], labels[inside], n)[original]
+    reach = distinct(original[inside], labels[inside], n)[original]
     present = np.count_nonzero(np.bincount(labels[flat.used & (labels != FIRST)]))
     everywhere = any_copy(declared) | (copied & ((reach == present) | (reach == 0)))
     # y[s] == a[s] x is no copy where a[s] happens to be 1, and merging would spoil the shape.
@@ -120,48 +129,27 @@ def find_stages(flat: FlatModel, guess: Guess, first: np.ndarray | None = None) 
     apart = chance | (lower > upper)[original]
     merged = np.where(apart, np.arange(n), original)
 
-    def staged(in_first: np.ndarray) -> Stages:
-        own = np.where(in_first, FIRST, labels)
-        shared = np.flatnonzero(partial & ~in_first)
-        joins = (own[shared], own[original[shared]])
-        return Stages(
-            guess, *_blocks(flat, own, len(guess.names), joins), merged, ties[~apart[one]]
-        )
-
-    stages = staged(everywhere)
-    return staged(everywhere | partial) if stages.n_blocks == 1 and partial.any() else stages
+    own, shared = np.where(everywhere, FIRST, labels), np.flatnonzero(partial)
+    left, right = own[entry_rows(flat.hessian)], own[flat.hessian.indices]
+    curved = (left != right) & (left != FIRST) & (right != FIRST)
+    joins = np.r_[own[shared], left[curved]], np.r_[own[original[shared]], right[curved]]
+    scenarios = np.unique(lowest_connected(len(reading.names), *joins), return_inverse=True)[1]
+    columns = np.append(scenarios, FIRST)[own]  # FIRST, as an index, picks what is appended
+    rows = row_owners(flat.matrix, columns)
+    return Stages(reading, columns, rows, scenarios, merged, ties[~apart[one]])
 
 
-def _distinct(owner: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+def row_owners(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
+    """The one owner of each row's columns, FIRST aside; else LINKING, or FIRST if it has none."""
+    row, owner = entry_rows(matrix), columns[matrix.indices]
+    row, owner = row[owner != FIRST], owner[owner != FIRST]
+    owners = np.full(matrix.shape[0], FIRST)
+    owners[row] = owner
+    owners[row[owners[row] != owner]] = LINKING
+    return owners
+
+
+def distinct(owner: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     """The number of different values that each owner has."""
     shape = (size, int(values.max(initial=0)) + 1)
     return np.diff(sp.csr_array((np.ones(len(owner)), (owner, values)), shape=shape).indptr)
-
-
-def _blocks(
-    flat: FlatModel, labels: np.ndarray, count: int, joins: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The blocks of the columns, of the rows and of the scenarios."""
-    m = len(flat.row_lower)
-    row, scenario = entry_rows(flat.matrix), labels[flat.matrix.indices]
-    row, scenario = row[scenario != FIRST], scenario[scenario != FIRST]
-    left, right = labels[entry_rows(flat.hessian)], labels[flat.hessian.indices]
-    curved = (left != right) & (left != FIRST) & (right != FIRST)
-    one, other = np.r_[joins[0], left[curved]], np.r_[joins[1], right[curved]]
-    leader = lowest_connected(count, one, other)
-
-    some = np.full(m, FIRST)
-    some[row] = scenario
-    reach, limit = _distinct(row, leader[scenario], m), linking_limit(flat)
-    if np.count_nonzero(reach > 1) > limit:
-        wide = reach > max(2, len(np.unique(leader)) // 2)
-        joining = ((reach > 1) & ~(wide & (wide.sum() <= limit)))[row]
-        one, other = np.r_[one, scenario[joining]], np.r_[other, some[row[joining]]]
-        leader = lowest_connected(count, one, other)
-        reach = _distinct(row, leader[scenario], m)
-
-    occupied = np.zeros(count, dtype=bool)
-    occupied[leader[labels[flat.used & (labels != FIRST)]]] = True
-    scenarios = np.where(occupied, np.cumsum(occupied) - 1, FIRST)[leader]
-    block = np.append(scenarios, FIRST)  # so that block[FIRST] is FIRST
-    return block[labels], np.where(reach > 1, LINKING, block[some]), scenarios

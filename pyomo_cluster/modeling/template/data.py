@@ -12,9 +12,10 @@ from pyomo.core.base import Param
 
 from ...errors import InputError
 from ...support.matrices import as_floats
+from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
 from ..reading.patterns import find, name_in, patterns_of
-from ..trees.source import check_distinct, normalized, probabilities_of
+from ..trees.source import check_distinct, normalized
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,22 @@
 """A template's problem: a first stage and one scenario group, from one walk over the model.
 
 Randomness that touches only the first stage is exact too. A random cost becomes its
-expectation, and a random row or bound becomes a row of every scenario.
+expectation, though studies see each scenario's own. A random row or bound becomes a row of every
+scenario.
 """
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...options import Options
-from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ...problem import FirstStage, Paths, ScenarioGroup, Scenarios, TwoStageProblem
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
 from ..reading.components import Contents
@@ -96,13 +97,23 @@ def template_problem(
         [row.component for row in first_rows],
         [row.component for row in rows],
     )
+
+    def scenarios(problem: TwoStageProblem) -> Scenarios:
+        own = {
+            "constant": _stacked([cost.get((), 0.0)])[:, 0],
+            "cost": _stacked([cost.get((j,), 0.0) for j in x]),
+            "hessian": _second_derivatives(cost, x, x),
+        }
+        return Scenarios(problem, [replace(Paths.of(problem, g), **own) for g in problem.groups])
+
     problem = TwoStageProblem(
         first,
-        [group] if len(data.probabilities) and (y or rows) else [],
+        [group] if len(data.probabilities) else [],
         constant=mean.get((), 0.0),
         maximize=not objective.is_minimizing(),
         names=_names(model, layout, data),
         comm=ranks.comm,
+        _scenarios=scenarios,
     )
     return problem, layout
 

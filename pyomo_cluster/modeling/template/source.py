@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.core.base import Var
 
+from ...errors import OptionError
 from ...options import Options
+from ...problem import Provenance
 from ...solution import Solution
 from ...support.ranks import Ranks
 from ..reading.components import resolve
@@ -16,9 +19,9 @@ from ..reading.extraction import positions
 from ..reading.patterns import find_typed, name_in, names_one, patterns_of
 from ..translation import ABSENT, FIRST, Pairs, Places, Translation
 from ..trees.share import checked_model, variables_named
-from ..trees.source import Source, Table, solved
+from ..trees.source import Source, Table, solved, stated_by
 from ..writing import load_suffixes, load_values
-from .data import read_data
+from .data import TemplateData, read_data
 from .problem import template_problem
 
 
@@ -38,8 +41,16 @@ class Template(Source):
         self.record: tuple[_TemplateTranslation, Solution] | None = None
 
     def translate(self, options: Options) -> Translation:
+        if isinstance(options.probabilities, str):
+            raise OptionError(
+                f"probabilities is '{options.probabilities}'; for a template give a number for "
+                "each scenario, or name the column of its data in from_template"
+            )
+        self.probabilities = self.data.probabilities
+        data = replace(self.data, probabilities=self.weights(options.probabilities))
+        translation = _TemplateTranslation(self, data, options)
         self.record = None
-        return _TemplateTranslation(self, options)
+        return translation
 
     def first_stage_values(self) -> dict[str, float]:
         translation, solution = solved(self.record)
@@ -85,15 +96,14 @@ class Template(Source):
 
 
 class _TemplateTranslation(Translation):
-    def __init__(self, source: Template, options: Options) -> None:
-        self._source = source
-        self.problem, self.layout = template_problem(
-            source.template, source.first_stage, source.data, options, source.ranks
+    def __init__(self, source: Template, data: TemplateData, options: Options) -> None:
+        self._source, self._probabilities = source, data.probabilities
+        problem, self.layout = template_problem(
+            source.template, source.first_stage, data, options, source.ranks
         )
-        self.summary = (
-            f"Template: {len(source.all_names):,} scenarios, "
-            f"{len(source.data.params):,} random Param(s)"
-        )
+        evidence = f"They are the rows of the template's data. {stated_by(options)}"
+        self.problem = replace(problem, _provenance=Provenance(evidence, len(source.all_names)))
+        self.summary = f"Template: {len(data.params):,} random Param(s)"
 
     def size(self) -> tuple[int, int]:
         layout, count = self.layout, len(self._source.all_names)
@@ -120,7 +130,7 @@ class _TemplateTranslation(Translation):
             lambda: self.duals(solution),
             lambda: self.reduced_costs(solution),
         )
-        self._source.record = self, solution
+        self._source.record, self._source.probabilities = (self, solution), self._probabilities
 
     def values(self, solution: Solution) -> Pairs:
         return self.layout.first_variables, solution.x.tolist()
@@ -148,7 +158,7 @@ class _TemplateTranslation(Translation):
         """Likewise; the scenarios share a first-stage row's dual by probability."""
         table = self._blank(rows, some)
         if not self.problem.first.integer.any():
-            weights = self._source.probabilities[some]
+            weights = self._probabilities[some]
             _fill(table, rows, self.layout.first_rows, solution.first_duals[None], weights)
             for duals in solution.scenario_duals:
                 _fill(table, rows, self.layout.rows, duals[some])
@@ -159,7 +169,7 @@ class _TemplateTranslation(Translation):
     ) -> np.ndarray:
         """Likewise; that of a first-stage variable includes the dual of its random bound."""
         table, layout = self._blank(variables, some), self.layout
-        weights = self._source.probabilities[some]
+        weights = self._probabilities[some]
         _fill(table, variables, layout.first_variables, solution.first_reduced_costs[None], weights)
         for costs, duals in zip(
             solution.scenario_reduced_costs, solution.scenario_duals, strict=True
@@ -171,7 +181,7 @@ class _TemplateTranslation(Translation):
         return table
 
     def _blank(self, components: list[Any], some: slice) -> np.ndarray:
-        return np.full((len(self._source.probabilities[some]), len(components)), np.nan)
+        return np.full((len(self._probabilities[some]), len(components)), np.nan)
 
 
 def _fill(

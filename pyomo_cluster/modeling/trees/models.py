@@ -6,25 +6,29 @@ The copies of a node's variables are merged, and each subtree below the root bec
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core.base import Var
+from pyomo.core.base import Param, Var, value
 
-from ...errors import InputError
+from ...errors import InputError, OptionError
 from ...options import Options
+from ...problem import Provenance, Scenarios, TwoStageProblem
 from ...solution import Solution
 from ...support.ranks import Ranks
 from ..reading.extraction import FlatModel, extract, positions
-from ..reading.patterns import find_typed, name_in, names_one, patterns_of
-from ..scenarios.merging import first_equal_rows, merge
+from ..reading.patterns import find, find_typed, name_in, names_one, patterns_of
+from ..scenarios.indices import Indices
+from ..scenarios.merging import first_equal_rows
 from ..scenarios.model import ModelTranslation
-from ..scenarios.stages import Guess, Stages, entry_rows, lowest_connected
+from ..scenarios.objective import own_objectives
+from ..scenarios.stages import Reading, Stages, entry_rows, lowest_connected
 from ..translation import FIRST, Pairs, Places, Translation
 from ..writing import load_suffixes, load_values
 from .join import join
-from .share import Scenario, Share, maximizes
-from .source import Source, Table, joined, solved
+from .share import Scenario, Share, current_probabilities, maximizes
+from .source import Source, Table, joined, solved, stated_by
 
 _LEAST_WEIGHT = 1e-200
 """With this floor, copies whose scenarios all have probability zero share a dual equally."""
@@ -51,8 +55,27 @@ class Models(Source):
         self.record: _Record | None = None
 
     def translate(self, options: Options) -> Translation:
+        given = options.probabilities
+        if isinstance(given, str) or (hasattr(given, "ctype") and not given.is_indexed()):
+            given = self._of_each_model(patterns_of(given, self.models)[0])
+        if given is None:
+            self.probabilities = current_probabilities(self.share, self.ranks)[self.positions]
+        translation = _TreeTranslation(self, self.weights(given), options)
         self.record = None
-        return _TreeTranslation(self, options)
+        return translation
+
+    def _of_each_model(self, pattern: str) -> dict[Any, Any]:
+        """Each scenario's value of a Param, over all ranks. Collective."""
+        mine = {}
+        for name, model in zip(self.names, self.models, strict=True):
+            found = find(model, pattern)
+            if len(found) != 1 or getattr(found[0], "ctype", Param) is not Param:
+                raise OptionError(
+                    f"probabilities names '{pattern}', but scenario '{name}' has no single Param "
+                    "of that name"
+                )
+            mine[name] = value(found[0], exception=False)
+        return {name: p for part in self.ranks.gather(mine) for name, p in part.items()}
 
     def model(self, s: int) -> Any:
         return self.models[s]
@@ -79,53 +102,60 @@ class Models(Source):
 
 
 class _TreeTranslation(Translation):
-    def __init__(self, source: Models, options: Options) -> None:
+    def __init__(self, source: Models, p: np.ndarray, options: Options) -> None:
+        self._probabilities = p
         self._source, ranks, scenarios = source, source.ranks, source.share.scenarios
         maximize = maximizes(source.share, ranks)
         roots = [(name, v) for s in scenarios for name, v in s.nodes[0].variables.items()]
         ties = _ties(scenarios)
         labels = [str(name) for name in source.names]
         keep = [variable for _, variable in roots]
-        flat = extract(source.models, source.probabilities, ties, labels=labels, keep=keep)
+        flat = extract(source.models, p, ties, labels=labels, keep=keep)
         root_columns = flat.columns_of(keep)
         stages = _stages(flat, source, root_columns, len(ties))
-        self._own = own = ModelTranslation(flat, stages, options)
+        self._own = own = ModelTranslation(flat, Indices(flat.contents), stages, p, options)
         label = dict(zip(root_columns.tolist(), (name for name, _ in roots), strict=True))
         self._joined = join(own.problem, [label[j] for j in own.first_columns], maximize, ranks)
-        self.problem = self._joined.problem
         self._share_multipliers(ranks)
 
-        depth = max((len(scenario.nodes) for scenario in scenarios), default=0)
+        depth = int(ranks.max(max((len(scenario.nodes) for scenario in scenarios), default=0)))
         counts = [stages.n_blocks, *own.size()]
         blocks, *sizes = (int(count) for count in ranks.sum(np.array(counts, dtype=float)))
         self._size = sizes[0], sizes[1]
-        self.summary = (
-            f"Tree: {len(source.all_names):,} scenarios over {int(ranks.max(depth)) + 1} stages, "
-            f"in {blocks:,} blocks"
-        )
+        self.summary = f"Models: {sizes[0]:,} variables, {sizes[1]:,} constraints"
+        evidence = "They are the models of the scenario tree."
+        if depth > 1:
+            evidence = (
+                f"They are the leaves of a tree of {depth + 1} stages, in {blocks:,} subtree(s) "
+                "below its root."
+            )
+        provenance = Provenance(f"{evidence} {stated_by(options)}", len(source.all_names))
+        self.problem = replace(self._joined.problem, _provenance=provenance, _scenarios=self._apart)
+
+    def _apart(self, problem: TwoStageProblem) -> Scenarios:
+        return self._own.scenarios(own_objectives(self._own.flat), problem, self._joined.columns)
 
     def _share_multipliers(self, ranks: Ranks) -> None:
         """Each copy's share of a merged row's dual, and of a merged bound's. Collective."""
-        own, first = self._own, self.problem.first
-        flat, guess, original = own.flat, own.stages.guess, own.stages.original
-        weight = np.append(np.maximum(self._source.probabilities, _LEAST_WEIGHT), _LEAST_WEIGHT)
+        own, first = self._own, self._joined.problem.first
+        flat, reading, original = own.flat, own.stages.reading, own.stages.original
+        weight = np.append(np.maximum(self._probabilities, _LEAST_WEIGHT), _LEAST_WEIGHT)
 
         def shares(weights: Any, originals: Any, local: Any, common: Any, size: int) -> np.ndarray:
             totals = np.bincount(originals, weights, len(originals)).astype(float)
             totals[local] = ranks.sum(np.bincount(common, totals[local], size))[common]
             return weights / np.maximum(totals[originals], _LEAST_WEIGHT)
 
-        merged = merge(flat, own.stages).flat
-        self._twins = first_equal_rows(merged, np.arange(len(flat.row_lower)))
+        self._twins = first_equal_rows(own.merged.flat, np.arange(len(flat.row_lower)))
         rows = (self._twins[own.first_rows], self._joined.rows, first.n_rows)
-        self._row_shares = shares(weight[guess.rows], self._twins, *rows)
+        self._row_shares = shares(weight[reading.rows], self._twins, *rows)
         columns = (own.first_columns, self._joined.columns, first.n_columns)
         self._bound_shares = []
         for bounds, common in ((flat.lower, first.lower), (-flat.upper, -first.upper)):
             tightest = bounds.copy()
             np.maximum.at(tightest, original, bounds)
             tightest[own.first_columns] = common[self._joined.columns]
-            weights = weight[guess.columns] * (bounds == tightest[original])
+            weights = weight[reading.columns] * (bounds == tightest[original])
             self._bound_shares.append(shares(weights, original, *columns))
 
     def size(self) -> tuple[int, int]:
@@ -144,6 +174,7 @@ class _TreeTranslation(Translation):
         load_suffixes(self._source.models, lambda: duals, lambda: self.reduced_costs(solution))
         values = self._own.column_values(self._joined.local(solution))
         values[~flat.used] = [flat.variables[j].value for j in np.flatnonzero(~flat.used)]
+        self._source.probabilities = self._probabilities
         self._source.record = _Record(
             flat,
             values,
@@ -199,13 +230,11 @@ def _stages(flat: FlatModel, source: Models, root_columns: np.ndarray, n_ties: i
     subtree = np.array(
         [numbers.setdefault(each.subtree(s), len(numbers)) for s, each in enumerate(scenarios)], int
     )
-    occupied = np.bincount(subtree[scenario[flat.used & ~in_root]], minlength=len(numbers)) > 0
-    blocks = np.where(occupied, np.cumsum(occupied) - 1, FIRST)[subtree]
-    columns = np.where(in_root, FIRST, blocks[scenario])
+    columns = np.where(in_root, FIRST, subtree[scenario])
     rows = np.full(m, FIRST)
     np.maximum.at(rows, entry_rows(flat.matrix), columns[flat.matrix.indices])
-    guess = Guess("the tree", scenario, flat.row_model, source.names, source.probabilities)
-    return Stages(guess, columns, rows, blocks, original, ties)
+    reading = Reading("the tree", scenario, flat.row_model, source.names, own_models=True)
+    return Stages(reading, columns, rows, subtree, original, ties)
 
 
 def _declaring_scenarios(flat: FlatModel, source: Models) -> np.ndarray:

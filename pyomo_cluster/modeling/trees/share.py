@@ -13,9 +13,10 @@ from pyomo.core.base import Constraint, Objective, Var, value
 from pyomo.core.base.block import BlockData
 
 from ...errors import InputError
+from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
 from ..reading.patterns import find_typed, name_in, patterns_of
-from .source import check_distinct, normalized, probabilities_of
+from .source import check_distinct, normalized
 
 WORTH_REBUILDING = 0.8
 """Scenarios that are already built move if that cuts the largest load to this share or less."""
@@ -43,12 +44,16 @@ class Scenario:
 
 @dataclass(frozen=True, eq=False)
 class Share:
-    """One rank's scenarios, with the names and probabilities of all ranks' scenarios."""
+    """One rank's scenarios, with the names and probabilities of all ranks' scenarios.
+
+    `marks` are the probabilities that this rank's models bore when the tree was made.
+    """
 
     scenarios: list[Scenario]
     positions: list[int]
     all_names: list[Any]
     all_probabilities: np.ndarray
+    marks: list[Any]
 
 
 class _Outline(NamedTuple):
@@ -153,10 +158,28 @@ def _marked_scenario(model: Any, name: Any, advice: str) -> Scenario:
         variables = [v for v in node.nonant_vardata_list if v not in surrogates]
         variables += getattr(node, "nonant_ef_suppl_vardata_list", [])
         nodes.append(node_of(node.name, model, variables))
+    return Scenario(model, nodes, _mark(model, name))
+
+
+def _mark(model: Any, name: Any) -> float | None:
     given = getattr(model, "_mpisppy_probability", None)
-    uniform = given is None or (isinstance(given, str) and given == "uniform")
+    if given is None or (isinstance(given, str) and given == "uniform"):
+        return None
     with blaming(f"reading _mpisppy_probability of scenario '{name}'"):
-        return Scenario(model, nodes, None if uniform else float(value(given)))
+        return float(value(given))
+
+
+def current_probabilities(share: Share, ranks: Ranks) -> np.ndarray:
+    """All scenarios' probabilities, with those that their models have changed. Collective."""
+    mine = {}
+    for s, scenario, before in zip(share.positions, share.scenarios, share.marks, strict=True):
+        now = _mark(scenario.model, share.all_names[s])
+        if now != before:
+            mine[s] = 1 / len(share.all_names) if now is None else now
+    changed = {s: p for part in ranks.gather(mine) for s, p in part.items()}
+    values = share.all_probabilities.copy()
+    values[list(changed)] = list(changed.values())
+    return normalized(values, share.all_names, ranks) if changed else values
 
 
 def spread(
@@ -187,7 +210,8 @@ def spread(
         built = {s: built[s] for s in own if s in built}
         scenarios = [built.get(s) or build(names[s]) for s in own]
     given = [1 / count if o.probability is None else o.probability for o in outlines]
-    share = Share(scenarios, list(own), names, normalized(np.array(given), names, ranks))
+    marks = [_mark(scenario.model, names[s]) for s, scenario in zip(own, scenarios, strict=True)]
+    share = Share(scenarios, list(own), names, normalized(np.array(given), names, ranks), marks)
     _check_nodes(share, ranks)
     maximizes(share, ranks)
     return share

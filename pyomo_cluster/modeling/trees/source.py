@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...options import Options
-from ...support.matrices import as_floats
-from ...support.probabilities import rescaled
+from ...support.probabilities import probabilities_of, rescaled
 from ...support.ranks import Ranks
+from ..scenarios.probabilities import plain_numbers
 from ..translation import Translation
 
 
@@ -31,7 +31,7 @@ class Source(ABC):
     Attributes:
         all_names: the names of all ranks' scenarios.
         positions: where this rank's scenarios are in `all_names`.
-        names, probabilities: those of this rank's scenarios.
+        names, probabilities: those of this rank's scenarios; the latter as last solved with.
     """
 
     ranks: Ranks
@@ -39,6 +39,13 @@ class Source(ABC):
     positions: Sequence[int]
     names: Sequence[Any]
     probabilities: np.ndarray
+
+    def weights(self, given: Any) -> np.ndarray:
+        """This rank's part of the option `probabilities`; the tree's own if that is None."""
+        if given is None:
+            return self.probabilities
+        values = probabilities_of(plain_numbers(given), self.all_names)
+        return normalized(values, self.all_names, self.ranks)[self.positions]
 
     @abstractmethod
     def translate(self, options: Options) -> Translation:
@@ -67,6 +74,12 @@ def joined(parts: Sequence[tuple[Sequence[int], Table]], count: int) -> Table:
     return Table(list(columns), numbers, single)
 
 
+def stated_by(options: Options) -> str:
+    """Where a tree's probabilities come from, for the log."""
+    source = "the tree" if options.probabilities is None else "the option probabilities"
+    return f"Their probabilities come from {source}."
+
+
 def solved(record: Any) -> Any:
     """The record of the last solve, or an error if it is None."""
     if record is None:
@@ -75,34 +88,6 @@ def solved(record: Any) -> Any:
             "without load_solutions=False, and check that the result is optimal"
         )
     return record
-
-
-def probabilities_of(given: Any, names: Sequence[Any]) -> np.ndarray:
-    """One probability per name, from None (all equal), a sequence, a dict or a Series."""
-    if given is None:
-        return np.full(len(names), 1 / max(len(names), 1))
-    if hasattr(given, "keys") and not _by_position(given, names):
-        known = set(names)
-        for name in (name for name in given.keys() if name not in known):  # noqa: SIM118
-            raise InputError(f"a probability is given for '{name}', which is not a scenario")
-        for name in (name for name in names if name not in given):
-            raise InputError(f"scenario '{name}' has no probability; give one for each scenario")
-        given = [given[name] for name in names]
-    values = as_floats(given, "probabilities")
-    if values.shape != (len(names),):
-        raise InputError(
-            f"probabilities has shape {values.shape}, but there are {len(names)} scenarios"
-        )
-    return values
-
-
-def _by_position(series: Any, names: Sequence[Any]) -> bool:
-    """Whether a Series is in the scenarios' order already, or it or they are only numbered."""
-    if isinstance(series, Mapping):
-        return False
-    labels = list(series.keys())
-    numbered = isinstance(names, range) or labels == list(range(len(labels)))
-    return labels == list(names) or (numbered and set(labels) != set(names))
 
 
 def normalized(

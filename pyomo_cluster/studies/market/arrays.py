@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ...problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
 from ...support.ranks import Ranks
 from .data import Market
 from .grid import inflow_matrix, placement
@@ -66,7 +66,8 @@ def market_problem(market: Market, comm: Any = None) -> TwoStageProblem:
         upper=np.hstack([market.available(mine), np.tile(rest, (len(share), 1))]),
     )
     names = _names(market, len(law_side), market.scenarios[mine])
-    return TwoStageProblem(first, [group], names=names, comm=comm)
+    evidence = Provenance("They are the market's wind outcomes, with the market's probabilities.")
+    return TwoStageProblem(first, [group], names=names, comm=comm, _provenance=evidence)
 
 
 def loop_rows(market: Market) -> tuple[sp.csr_array, np.ndarray]:
@@ -80,7 +81,8 @@ def mean_forecast_problem(market: Market, problem: TwoStageProblem) -> TwoStageP
     """The forward market alone, with each wind farm offering its mean."""
     upper = np.r_[market.probability @ market.available(), market.grid.limit]
     names = {"columns": problem.names.columns, "rows": problem.names.rows}
-    return TwoStageProblem(replace(problem.first, upper=upper), names=names)
+    evidence = Provenance("The forward market clears on the mean forecast.")
+    return TwoStageProblem(replace(problem.first, upper=upper), names=names, _provenance=evidence)
 
 
 def real_time_problem(problem: TwoStageProblem, forward: np.ndarray) -> TwoStageProblem:

@@ -8,8 +8,9 @@ import pyomo_cluster
 from examples import farmer
 from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.modeling.reading.extraction import extract
+from pyomo_cluster.modeling.scenarios.indices import Indices
 from pyomo_cluster.modeling.scenarios.model import ModelTranslation
-from pyomo_cluster.modeling.scenarios.stages import Guess, find_stages
+from pyomo_cluster.modeling.scenarios.stages import Reading, find_stages
 from pyomo_cluster.modeling.translation import ABSENT, FIRST
 from pyomo_cluster.options import Options
 from tests.modeling.kkt_check import assert_kkt, with_suffixes
@@ -45,15 +46,15 @@ def test_rough_structure_is_still_exact(style, seed):
 
 
 @pytest.mark.parametrize("seed", range(28))
-def test_a_random_guess_is_still_exact(seed):
+def test_a_random_reading_is_still_exact(seed):
     model = random_model(STYLES[seed % len(STYLES)], seed, rough=seed % 3 == 0)
     flat, rng = extract([model]), np.random.default_rng(seed)
     count = rng.integers(1, 12)
     columns, rows = (rng.integers(FIRST, count, size) for size in flat.matrix.shape[::-1])
-    probabilities = rng.random(count) * (rng.random(count) < 0.9)
-    guess = Guess("chance", columns, rows, range(count), probabilities)
-    stages = find_stages(flat, guess, rng.random(len(columns)) < 0.1)
-    translation = ModelTranslation(flat, stages, Options())
+    reading = Reading("chance", columns, rows, range(count))
+    stages = find_stages(flat, reading, rng.random(len(columns)) < 0.1)
+    probabilities = rng.dirichlet(np.ones(count))
+    translation = ModelTranslation(flat, Indices(flat.contents), stages, probabilities, Options())
     solution = pyomo_cluster.solve(translation.problem)
     assert solution.status == "optimal"
     translation.load(solution)
@@ -88,13 +89,21 @@ def test_sets_with_equal_members_and_a_yield_of_one_do_not_mislead(index):
 @pytest.mark.parametrize("how", ["variables", "tuple", "text", "suffix"])
 def test_first_stage_overrides_the_guess(how):
     model = random_model("anonymous", 0)
-    assert shapes(solved(model))[1] == []
     x = [model.v[1], model.v[2], model.v[3]]
+    model.spare = pyo.Var(bounds=(0, 1))  # in one row only, so that it looks like recourse
+    model.rows.add(model.spare + x[0] <= 9)
+    x.append(model.spare)
+    assert shapes(solved(model))[0] != 4
     if how == "suffix":
         model.first_stage = pyo.Suffix()
         model.first_stage.update([(v, True) for v in x] + [(model.v[4], False)])
-    given = {"variables": x, "tuple": ("v[1]", *x[1:]), "text": "v[1], v[2],v[3]", "suffix": None}
-    assert shapes(solved(model, first_stage=given[how])) == (3, [(5, 4)])
+    given = {
+        "variables": x,
+        "tuple": ("v[1]", *x[1:]),
+        "text": "v[1], v[2],v[3],spare",
+        "suffix": None,
+    }
+    assert shapes(solved(model, first_stage=given[how])) == (4, [(5, 4)])
 
 
 def test_a_name_inside_the_blocks_moves_every_scenario_s_variable_without_tying_them():
@@ -102,15 +111,13 @@ def test_a_name_inside_the_blocks_moves_every_scenario_s_variable_without_tying_
     assert shapes(solved(model, first_stage=["x", "y[0]"])) == (3 + 5, [(5, 3)])
 
 
-def test_rows_across_scenarios_link_them_if_few_and_join_them_if_many():
+def test_rows_across_scenarios_are_linking_rows_however_many():
     model = random_model("shared", 0, count=80)
     y = [block.y[0] for block in model.case.values()]
     model.rows.add(sum(y) <= pyo.value(sum(y)))
     model.pairs = pyo.Constraint(range(40), rule=lambda _, k: y[2 * k] - y[2 * k + 1] <= 3)
     solution = solved(model)
-    assert shapes(solution) == (3, [(40, 8)]) and len(solution.linking_duals) == 1
-    model.pairs.deactivate()
-    assert shapes(solved(model)) == (3, [(80, 4)])
+    assert shapes(solution) == (3, [(80, 4)]) and len(solution.linking_duals) == 41
 
 
 def test_near_matches_are_padded_into_one_group():
@@ -128,14 +135,14 @@ def test_an_outsize_scenario_does_not_inflate_the_others():
     assert sorted(shapes(solved(model))[1]) == [(1, 304), (29, 4)]
 
 
-def test_scenarios_that_share_no_pattern_are_lumped():
+def test_scenarios_that_share_no_pattern_stay_scenarios():
     model, rng = with_suffixes(pyo.ConcreteModel()), np.random.default_rng(0)
     model.x, model.case = pyo.Var(range(100), bounds=(0, 1)), pyo.Block(range(60))
     for block in model.case.values():
         block.y = pyo.Var(bounds=(0, None))
         block.need = pyo.Constraint(expr=block.y + sum(model.x[j] for j in rng.choice(100, 3)) >= 1)
     model.cost = pyo.Objective(expr=sum(model.case[:].y) + 0.7 * sum(model.x.values()))
-    assert shapes(solved(model)) == (100, [(1, 60)])
+    assert shapes(solved(model)) == (100, [(60, 1)])
 
 
 def test_random_rows_on_the_first_stage_alone_stay_in_their_scenarios():

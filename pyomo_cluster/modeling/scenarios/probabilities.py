@@ -1,0 +1,246 @@
+"""The probabilities of a model's scenarios: as stated, or as far as its objective shows them.
+
+Any positive weights give the same problem, since the costs are divided by them. They matter to
+a study, to which a price that varies by scenario must not pass for a probability.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core.base import Param, value
+
+from ...errors import InputError, OptionError
+from ...support.probabilities import RESCALED_WITHIN, probabilities_of, rescaled
+from ..reading.extraction import FlatModel
+from ..translation import FIRST
+from .declared import named_component
+from .indices import set_name
+from .stages import Reading, Stages
+from .words import names_a_probability
+
+_SAME = 1e-9
+_SETTLE = "the option probabilities= settles it, with a sequence, a mapping or a Param"
+
+
+class Stated(NamedTuple):
+    """Weights that sum to one, what holds them, and whether that is called a probability."""
+
+    values: np.ndarray
+    source: str
+    sure: bool = True
+
+
+class Weights(NamedTuple):
+    """A weight for each scenario, the evidence for it, and what a study must warn of."""
+
+    values: np.ndarray
+    evidence: str
+    doubts: tuple[str, ...] = ()
+
+
+def param_numbers(param: Any) -> Any:
+    """A Param's values: a dict by index, or one number."""
+    try:
+        if param.is_indexed():
+            return {key: float(value(param[key], exception=False)) for key in param}
+        return float(value(param, exception=False))
+    except (TypeError, ValueError):
+        raise OptionError(f"{param.name} must hold a number for each scenario") from None
+
+
+def plain_numbers(given: Any) -> Any:
+    """The option `probabilities`, with Params and expressions of them evaluated."""
+    if getattr(given, "ctype", None) is Param:
+        return param_numbers(given)
+    if hasattr(given, "ctype"):
+        raise OptionError(f"probabilities is {given.name}, which is not a Param; give one")
+    if isinstance(given, dict):
+        return dict(zip(given, plain_numbers(list(given.values())), strict=True))
+    if isinstance(given, list | tuple):
+        return [value(p, exception=False) if hasattr(p, "is_fixed") else p for p in given]
+    return given
+
+
+def given_probabilities(flat: FlatModel, reading: Reading, given: Any) -> Stated:
+    """The option `probabilities`, checked against the reading's scenarios."""
+    if isinstance(given, str):
+        given = named_component(flat.contents.scopes[0].block, given, "probabilities", (Param,))
+    if getattr(given, "ctype", None) is Param:
+        if not given.is_indexed():
+            twins = [block.component(given.local_name) for block in reading.blocks]
+            if not twins or any(twin is None for twin in twins):
+                raise OptionError(
+                    f"probabilities is {given.name}, which is neither indexed by scenario nor in "
+                    "every scenario's block"
+                )
+            given = twins
+        elif not _runs_over(given, reading):
+            raise OptionError(
+                f"probabilities is {given.name}, which is not indexed by the scenarios, "
+                f"{reading.source}; give one that is, or name others with scenarios="
+            )
+    try:
+        values = probabilities_of(plain_numbers(given), reading.names)
+    except InputError as error:
+        raise OptionError(f"{error}; the scenarios are {reading.source}") from None
+    for s in np.flatnonzero(~(values >= 0)):
+        raise OptionError(
+            f"scenario '{reading.names[s]}' has probability {values[s]:g}; it must lie between "
+            "0 and 1"
+        )
+    values = rescaled(values, "the scenarios", OptionError, lambda _: None)
+    return Stated(values, "the option probabilities")
+
+
+def stated_probabilities(flat: FlatModel, reading: Reading) -> Stated | None:
+    """mpi-sppy's, or a Param that sums to one: indexed by scenario, or in each one's block."""
+    marks = [getattr(block, "_mpisppy_probability", None) for block in reading.blocks]
+    if marks and all(isinstance(mark, Real) and mark >= 0 for mark in marks) and sum(marks) > 0:
+        return Stated(np.array(marks, dtype=float) / sum(marks), "_mpisppy_probability")
+    root = flat.contents.scopes[0]
+    homes = [root, *(s for s in root.children if s.block.parent_component() is s.block)][:8]
+    params = [p for s in homes for p in _params(s.block) if p.is_indexed()]
+    params = [p for p in params if _runs_over(p, reading)]
+    params += [p for block in reading.blocks[:1] for p in _params(block) if not p.is_indexed()]
+    found = []
+    for param in params:
+        try:
+            values = given_probabilities(flat, reading, param).values
+        except InputError:
+            continue
+        name = param.local_name
+        found.append(Stated(values, f"the Param {name}", names_a_probability(name)))
+    return max(found, key=lambda stated: stated.sure, default=None)
+
+
+def _params(block: Any) -> list[Any]:
+    return list(block.component_objects(Param, descend_into=False))
+
+
+def _runs_over(param: Any, reading: Reading) -> bool:
+    index, name = param.index_set(), set_name(param.index_set())
+    if name is not None and name in reading.tags:
+        return True
+    on_a_set = reading.source.startswith("the members")
+    if (name is not None and on_a_set) or not index.isfinite():
+        return False
+    return len(index) == len(reading.names) and all(each in index for each in reading.names)
+
+
+class _Costs:
+    """The nonzero costs and curvatures of the scenarios' own variables, lined up by slot."""
+
+    def __init__(self, flat: FlatModel, stages: Stages, slots: np.ndarray) -> None:
+        leaves, self.count = stages.leaves, len(stages.reading.names)
+        both = np.stack([flat.cost, flat.hessian.diagonal()])
+        curved, columns = np.nonzero(both * (leaves != FIRST))
+        self.scenario, self.values = leaves[columns], both[curved, columns]
+        self.slot = 2 * slots[columns] + curved
+        self.costly = np.zeros(self.count, dtype=bool)
+        self.costly[self.scenario] = True
+        self.costly[leaves[(np.diff(flat.hessian.indptr) > 0) & (leaves != FIRST)]] = True
+
+    def allow(self, p: np.ndarray) -> bool:
+        return bool((p[self.costly] > 0).all())
+
+    def steady(self, p: np.ndarray) -> np.ndarray:
+        """For each slot that several scenarios fill, whether its cost per unit of p is one."""
+        unit = self.values / p[self.scenario]
+        some = np.zeros(self.slot.max(initial=0) + 1)
+        some[self.slot] = unit
+        varies = np.abs(unit - some[self.slot]) > _SAME * np.abs(unit)
+        return (np.bincount(self.slot, varies) == 0)[np.bincount(self.slot) > 1]
+
+    def follow(self, p: np.ndarray) -> bool:
+        """Whether the scenarios differ in their costs by the factors p alone."""
+        return self.allow(p) and bool(len(steady := self.steady(p)) and steady.all())
+
+    def proportions(self) -> np.ndarray | None:
+        if not len(self.slot):
+            return None
+        chosen = self.slot == np.bincount(self.slot).argmax()
+        sizes = np.bincount(self.scenario[chosen], np.abs(self.values[chosen]), self.count)
+        return sizes / sizes.sum() if self.follow(sizes) else None
+
+    def several(self) -> bool:
+        """Whether a scenario has costs of different sizes."""
+        return len(np.unique(np.abs(self.values[self.scenario == self.scenario[0]]))) > 1
+
+
+def choose_weights(
+    flat: FlatModel, stages: Stages, slots: np.ndarray, given: Any, factors: Sequence[Any] | None
+) -> Weights:
+    """The best-founded weights. `slots` lines the scenarios' columns up.
+
+    `factors` has, for each scenario, the numbers that the objective multiplies its terms by,
+    outermost first. None leaves that evidence out, where no answer depends on the weights.
+    """
+    reading, costs = stages.reading, _Costs(flat, stages, slots)
+    equal = np.full(costs.count, 1 / costs.count)
+    alike = costs.count == 1 or (costs.costly.all() and costs.follow(equal))
+    proportions, shown = costs.proportions(), _summing_to_one(factors or ())
+    if shown is not None and (
+        not costs.allow(shown)
+        or (_close(shown, equal) and not alike and proportions is not None and costs.several())
+    ):
+        shown = None  # an average over as many hours, say
+    if given is None:
+        stated = stated_probabilities(flat, reading)
+    else:
+        stated = given_probabilities(flat, reading, given)
+        for s in np.flatnonzero(costs.costly & (stated.values == 0)):
+            raise OptionError(
+                f"scenario '{reading.names[s]}' is given probability 0, but has costs in the "
+                "objective; give the weights that the objective holds"
+            )
+    if stated and costs.allow(stated.values):
+        evidence = f"Their probabilities come from {stated.source}."
+        borne_out = (
+            costs.steady(stated.values).any() if shown is None else _close(shown, stated.values)
+        )
+        other = equal if alike and shown is None else shown
+        if stated.sure and other is not None and not _close(other, stated.values):
+            doubt = (
+                f"the probabilities are taken from {stated.source}, but the objective weighs the "
+                f"scenarios by {_listed(other)}, so their costs are scaled to match; give "
+                "probabilities= the weights that the objective holds"
+            )
+            return Weights(stated.values, evidence, (doubt,))
+        if stated.sure or borne_out:
+            return Weights(stated.values, evidence)
+    if shown is not None:
+        return Weights(shown, "Their probabilities are the objective's factors, which sum to one.")
+    if alike:
+        return Weights(equal, "They have the same costs, and so are equally likely.")
+    if proportions is None:
+        values, assumed = equal, "the scenarios are taken to be equally likely"
+    else:
+        values = proportions
+        assumed = f"they are taken to be {_listed(values)}, in proportion to the scenarios' costs"
+    doubt = f"the model does not show its probabilities, so {assumed}; {_SETTLE}"
+    return Weights(values, "The model does not state their probabilities.", (doubt,))
+
+
+def _summing_to_one(factors: Sequence[Any]) -> np.ndarray | None:
+    """A factor, or a product of neighbouring ones, that sums to one; rather one that varies."""
+    if not factors or any(chain is None for chain in factors):
+        return None
+    depth = max(map(len, factors))
+    table = np.abs([(*chain, *[1.0] * (depth - len(chain))) for chain in factors])
+    products = [table[:, a:b].prod(axis=1) for a in range(depth) for b in range(a + 1, depth + 1)]
+    found = [p / p.sum() for p in products if abs(p.sum() - 1) <= RESCALED_WITHIN + _SAME]
+    # Rounded prices come within a thousandth of one by chance, so exact sums go first.
+    found = [p / p.sum() for p in products if abs(p.sum() - 1) <= _SAME] or found
+    return max(found, key=lambda p: np.ptp(p) > _SAME, default=None)
+
+
+def _close(one: np.ndarray, other: np.ndarray) -> bool:
+    return bool(np.allclose(one, other, rtol=2 * RESCALED_WITHIN, atol=0))
+
+
+def _listed(values: np.ndarray) -> str:
+    return ", ".join(f"{p:.4g}" for p in values[:4]) + ", ..." * (len(values) > 4)

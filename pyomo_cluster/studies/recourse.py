@@ -1,0 +1,216 @@
+"""The best recourse for a fixed first stage, and the scenarios that have none.
+
+With x fixed the scenarios are one problem with an empty first stage, so they solve as a batch.
+If that has no optimum, or one that misses a row, further batches find each scenario's least
+violation. Each batch starts from the point of the one before, which refines it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem, take_scenarios
+from ..solution import Solution, Status
+from .feasibility import (
+    FEASIBILITY_TOLERANCE,
+    Gauge,
+    beyond_bounds,
+    beyond_rows,
+    inexact,
+    room_in_x,
+    violation,
+)
+from .reshaping import assembled, selection, with_recourse_columns
+from .scenarios import scenario_names
+from .subject import Subject, optimal
+
+_ROUNDS = 4
+_SOLVE_ERROR = 100
+"""How many times `tol` a least violation may be off by, relative to the batch's numbers."""
+
+
+def fixed_first_stage(subject: Subject, x: np.ndarray) -> tuple[Solution, np.ndarray, list[str]]:
+    """The last batch's solution, all ranks' scenario costs, and the infeasible ones' names.
+
+    The batch leaves out the infeasible scenarios, unless linking rows tie them to the others.
+    """
+    first, scenarios, ranks = subject.problem.first, subject.scenarios, subject.ranks
+    x = np.where(
+        beyond_bounds(x, first.lower, first.upper), x, np.clip(x, first.lower, first.upper)
+    )
+    loose = inexact(first, x)
+    parts = [_Part(subject, group, x, loose) for group in subject.problem.groups]
+    for part, paths, mask in zip(parts, scenarios.paths, barred(subject, x), strict=True):
+        part.broken[paths.rows[mask]] = True
+    solution = _best(subject, parts, x, loose)
+    masks = [part.broken[paths.rows] for part, paths in zip(parts, scenarios.paths, strict=True)]
+    names = [name for each in ranks.gather(scenario_names(scenarios, masks)) for name in each]
+    if names and subject.problem.n_linking:
+        message = f"scenario '{names[0]}' has no recourse, and linking rows tie it to the others"
+        solution = replace(solution, status=Status.INFEASIBLE, message=message)
+    costs = subject.scenario_costs(x, [part.y for part in parts])
+    costs[np.concatenate([np.zeros(0, dtype=bool), *masks])] = subject.sign * np.inf
+    return solution, ranks.concatenate(costs), names
+
+
+def barred(subject: Subject, x: np.ndarray) -> list[np.ndarray]:
+    """For each group, the scenarios whose own bounds on x, or rows on x alone, x breaks."""
+    loose, masks = inexact(subject.problem.first, x), []
+    for group, paths in zip(subject.scenarios.apart.groups, subject.scenarios.paths, strict=True):
+        rows = beyond_rows(group.technology, x, loose, group.row_lower, group.row_upper)
+        rows = rows & (abs(group.recourse).dot(np.ones(group.n_columns)) == 0)
+        mask = rows.any(axis=1) | beyond_bounds(x, paths.lower, paths.upper).any(axis=1)
+        masks.append(np.broadcast_to(mask, group.n_scenarios))
+    return masks
+
+
+class _Part:
+    """A group at x, with its best point `y` so far, and the rows of it that are `broken`."""
+
+    def __init__(self, subject: Subject, group: ScenarioGroup, x: np.ndarray, loose: Any) -> None:
+        shift, count = group.technology.dot(x), group.n_scenarios
+        self.gauge = Gauge(group, max(FEASIBILITY_TOLERANCE, 2 * subject.tol))
+        self._room = room_in_x(group.technology, x, loose, group.recourse)
+        self.group = replace(
+            group,
+            technology=np.zeros((group.n_rows, 0)),
+            cross_hessian=np.zeros((group.n_columns, 0)),
+            cost=group.cost + group.cross_hessian.dot(x),
+            row_lower=group.row_lower - shift,
+            row_upper=group.row_upper - shift,
+        )
+        self.broken = np.zeros(count, dtype=bool)
+        for lower, upper in ((group.lower, group.upper), (group.row_lower, group.row_upper)):
+            self.broken |= ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any(axis=1)
+        start = np.nan_to_num(np.clip(0.0, group.lower, group.upper), posinf=0.0, neginf=0.0)
+        self.y = np.broadcast_to(start, (count, group.n_columns)).copy()
+
+    def excess(self) -> np.ndarray:
+        """By how much each row is missed, beyond what rounding explains."""
+        group = self.group
+        missed = violation(group.recourse.dot(self.y), group.row_lower, group.row_upper)
+        excess = missed - self._room - self.gauge.room(group, self.y)
+        return np.broadcast_to(excess, (group.n_scenarios, group.n_rows))
+
+    def unsettled(self) -> np.ndarray:
+        return np.flatnonzero((self.excess() > 0).any(axis=1) & ~self.broken)
+
+    def around(self, chosen: np.ndarray) -> ScenarioGroup:
+        return self.gauge.centred(take_scenarios(self.group, chosen), self.y[chosen])
+
+    def move(self, chosen: np.ndarray, step: np.ndarray) -> None:
+        self.y[chosen] += step / self.gauge.column_scale
+        self.y = np.where(
+            self.broken[:, None], self.y, np.clip(self.y, self.group.lower, self.group.upper)
+        )
+
+    def widen(self) -> None:
+        """Give the rows the room that the rounding in x has taken."""
+        group, activity = self.group, self.group.recourse.dot(self.y)
+        lower, upper = np.minimum(group.row_lower, activity), np.maximum(group.row_upper, activity)
+        self.group = replace(group, row_lower=lower, row_upper=upper)
+
+
+def _best(subject: Subject, parts: list[_Part], x: np.ndarray, loose: np.ndarray) -> Solution:
+    for attempt in range(_ROUNDS):
+        solution = _optimise(subject, parts, x)
+        if solution.status is Status.OPTIMAL:
+            missed = any(len(part.unsettled()) for part in parts)
+            if not _anywhere(subject, [_misses_linking_rows(subject, parts, x, loose), missed]):
+                return solution
+        elif attempt or solution.status not in (Status.INFEASIBLE, Status.NUMERICAL_ERROR):
+            return solution
+        _find_broken(subject, parts)
+        for part in parts:
+            part.widen()
+    message = "the recourse keeps missing a row; its coefficients differ too much in size"
+    return replace(solution, status=Status.NUMERICAL_ERROR, message=message)
+
+
+def _optimise(subject: Subject, parts: list[_Part], x: np.ndarray) -> Solution:
+    """Independent scenarios get equal weights, so that all are solved equally well."""
+    problem, ranks = subject.problem, subject.ranks
+    weight = 1 / ranks.sum(float(problem.n_scenarios))
+    kept = [(part, np.flatnonzero(~part.broken)) for part in parts]
+    whole = not _anywhere(subject, (part.broken.any() for part in parts))
+    kept = [(part, chosen) for part, chosen in kept if whole or len(chosen)]
+    groups = [part.around(chosen) for part, chosen in kept]
+    if not problem.n_linking:
+        groups = [replace(g, probability=np.full(g.n_scenarios, weight)) for g in groups]
+    shift = _linking_activity(subject, parts, x)
+    batch = TwoStageProblem(
+        FirstStage([]),
+        groups,
+        linking_lower=problem.linking_lower - shift,
+        linking_upper=problem.linking_upper - shift,
+        maximize=problem.maximize,
+        names=problem.names if whole else None,
+        comm=problem.comm,
+        _provenance=problem._provenance if whole else Provenance("They are those with recourse."),
+    )
+    solution = subject.solve(batch)
+    if solution.status is Status.OPTIMAL:
+        for (part, chosen), step in zip(kept, solution.y, strict=True):
+            part.move(chosen, step)
+    return solution
+
+
+def _linking_activity(subject: Subject, parts: list[_Part], x: np.ndarray) -> np.ndarray:
+    problem = subject.problem
+    terms = (part.group.linking.dot(part.y).sum(axis=0) for part in parts)
+    return problem.linking_matrix.dot(x)[0] + subject.ranks.sum(
+        sum(terms, np.zeros(problem.n_linking))
+    )
+
+
+def _misses_linking_rows(subject: Subject, parts: list[_Part], x: np.ndarray, loose: Any) -> bool:
+    problem = subject.problem
+    rooms = (p.gauge.room_in_y(p.group, p.group.linking, p.y).sum(axis=0) for p in parts)
+    room = subject.ranks.sum(sum(rooms, np.zeros(problem.n_linking)))
+    room += (
+        max(FEASIBILITY_TOLERANCE, 2 * subject.tol) + room_in_x(problem.linking_matrix, x, loose)[0]
+    )
+    activity = _linking_activity(subject, parts, x)
+    return bool((violation(activity, problem.linking_lower, problem.linking_upper) > room).any())
+
+
+def _find_broken(subject: Subject, parts: list[_Part]) -> None:
+    """Move each scenario to its least violation, and mark it if that is more than rounding."""
+    for left in reversed(range(_ROUNDS)):
+        open_ = [(part, chosen) for part in parts if len(chosen := part.unsettled())]
+        if not _anywhere(subject, [bool(open_)]):
+            return
+        groups = [_elastic(part.around(chosen)) for part, chosen in open_]
+        evidence = Provenance("They are those that may have no recourse.")
+        batch = TwoStageProblem(
+            FirstStage([]), groups, comm=subject.problem.comm, _provenance=evidence
+        )
+        least = optimal(subject.solve(batch), "the search for infeasible scenarios")
+        for (part, chosen), group, values in zip(open_, groups, least.y, strict=True):
+            part.move(chosen, values[:, : part.group.n_columns])
+            size = abs(group.recourse).dot(np.abs(values)) + least.objective
+            error = _SOLVE_ERROR * subject.tol * size / part.gauge.row_scale if left else 0.0
+            part.broken[chosen] = (part.excess()[chosen] > error).any(axis=1)
+
+
+def _elastic(group: ScenarioGroup) -> ScenarioGroup:
+    """With weights of one, the gap bounds the error in every scenario's violation."""
+    m, identity = group.n_rows, selection(np.arange(group.n_rows), group.n_rows)
+    plain = replace(
+        group,
+        probability=np.ones(group.n_scenarios),
+        cost=0.0,
+        hessian=None,
+        linking=np.zeros((0, group.n_columns)),
+    )
+    slacks = assembled((m, 2 * m), (identity, 0, 0), (-identity, 0, m))
+    return with_recourse_columns(plain, slacks, np.ones(2 * m))
+
+
+def _anywhere(subject: Subject, flags: Iterable[Any]) -> bool:
+    """Whether a flag is set on any rank. Collective."""
+    return bool(subject.ranks.max(float(any(flags))))

@@ -1,0 +1,84 @@
+"""The user's scenarios in a problem, and the whole cost of each."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..problem import Paths, ScenarioGroup, Scenarios, TwoStageProblem
+from ..support.matrices import scattered
+from ..support.ranks import Ranks
+
+_ROUNDING = 1e-10
+"""A cost this close to another, relatively, is the same one summed in another order."""
+
+
+def scenarios_of(problem: TwoStageProblem) -> Scenarios:
+    """As the problem's reader knows them; otherwise one for each row of a group."""
+    if problem._scenarios is not None:
+        return problem._scenarios(problem)
+    return Scenarios(problem, [Paths.of(problem, group) for group in problem.groups])
+
+
+def own_values(paths: Paths, y: np.ndarray) -> np.ndarray:
+    """Each scenario's variables, (L, n), from its group's; zero for one that it lacks."""
+    return np.hstack([y, np.zeros((len(y), 1))])[paths.rows[:, None], paths.columns]
+
+
+def scenario_costs(scenarios: Scenarios, x: np.ndarray, y: list[np.ndarray]) -> np.ndarray:
+    """The objective that each of this rank's scenarios would give if it were certain."""
+    costs = [np.zeros(0)]
+    for g, paths, values in zip(scenarios.apart.groups, scenarios.paths, y, strict=True):
+        v = own_values(paths, values)
+        first = paths.constant + (paths.cost + paths.hessian.dot(x) / 2) @ x
+        costs.append(first + ((g.cost + g.cross_hessian.dot(x) + g.hessian.dot(v) / 2) * v).sum(1))
+    return np.concatenate(costs)
+
+
+def scenario_names(scenarios: Scenarios, masks: Any = None) -> list[str]:
+    """Those of this rank's scenarios, or of the ones that a mask for each group picks."""
+    apart = scenarios.apart
+    masks = masks or [np.ones(group.n_scenarios) for group in apart.groups]
+    return [apart.names.scenario(g, s) for g, m in enumerate(masks) for s in np.flatnonzero(m)]
+
+
+def conditional(leaves: ScenarioGroup, paths: Paths) -> np.ndarray:
+    """Each scenario's probability, given its row. Those of a row without any share evenly."""
+    weight = leaves.probability + (np.bincount(paths.rows, leaves.probability) == 0)[paths.rows]
+    return weight / np.bincount(paths.rows, weight)[paths.rows]
+
+
+def difference(one: np.ndarray, other: Any) -> np.ndarray:
+    """`one - other`, with zero for what is only rounding."""
+    return np.where(np.abs(one - other) > _ROUNDING * np.abs(other), one - other, 0.0)
+
+
+def charged(problem: TwoStageProblem, scenarios: Scenarios, ranks: Ranks) -> TwoStageProblem:
+    """The problem whose linear costs are the means of the scenarios' own. Collective.
+
+    That is the problem itself, but for two cases. A sample of SMPS files has prices of its own,
+    and a scenario without probability has costs that the objective does not show.
+    """
+    first, groups = problem.first, []
+    stated = np.append(first.cost, problem.constant)
+    sums = np.zeros((2, len(stated)))
+    for group, leaves, paths in zip(
+        problem.groups, scenarios.apart.groups, scenarios.paths, strict=True
+    ):
+        p = leaves.probability
+        for own, at in ((paths.cost, slice(-1)), (paths.constant[:, None], slice(-1, None))):
+            extra, weights = difference(own, stated[at]), p if len(own) == len(p) else p.sum()[None]
+            sums[:, at] += weights @ extra, weights @ np.abs(extra)
+        if leaves is not group and group.n_columns:
+            values = conditional(leaves, paths)[:, None] * leaves.cost * (paths.columns >= 0)
+            places = paths.rows[:, None], 0, np.maximum(paths.columns, 0)
+            means = scattered((1, group.n_columns), group.n_scenarios, *places, values)
+            change = difference(means.T.dot(np.ones(1)), group.cost)
+            group = replace(group, cost=group.cost + change) if change.any() else group
+        groups.append(group)
+    shift, spread = ranks.sum(sums)
+    stated = stated + np.where(np.abs(shift) > _ROUNDING * spread, shift, 0.0)
+    first = replace(first, cost=stated[:-1])
+    return replace(problem, first=first, groups=groups, constant=float(stated[-1]))
