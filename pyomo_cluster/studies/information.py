@@ -175,7 +175,7 @@ def _weighted_sums(group: ScenarioGroup, paths: Paths) -> dict[str, Any]:
         return (weights[likely, None] * values[likely]).sum(axis=0, keepdims=True)
 
     sums: dict[str, Any] = {v: total(getattr(group, v), group.probability) for v in _VECTORS}
-    others = {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
+    others: dict[str, Any] = {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
     for name, values in (others | {"present": paths.present}).items():
         sums[name] = total(np.atleast_2d(values), group.probability)
     sums["shape"] = group.recourse.shape, paths.labels

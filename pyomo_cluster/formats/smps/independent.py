@@ -119,7 +119,7 @@ class IndependentTree:
         seed: int | None,
         subtrees: Subtrees,
     ) -> Leaves:
-        """Each node of the last stage, with each outcome of `listed`, or in a sample with a draw."""
+        """Each node of the last stage with each outcome of `listed`; in a sample, with a draw."""
         last, count = subtrees.levels[-1], len(subtrees.probability)
         shape, each = (count, len(last.parents)), subtrees.n_leaves // count
         subtree, inner = np.divmod(np.arange(subtrees.n_leaves), each)

@@ -122,7 +122,8 @@ class ListedTree:
         last = subtrees.levels[-1]
         subtree, node = np.divmod(np.arange(subtrees.n_leaves), len(last.parents))
         index = starts[subtree] + node
-        scenario, levels = self._stages[-1].first[index], []
+        scenario = self._stages[-1].first[index]
+        levels: list[Level] = []
         for t, nodes in reversed(list(enumerate(self._stages))):
             values = self._own[t][scenario] if t in self._own else nodes.values[index]
             levels.insert(0, Level.single(nodes.slots, values))

@@ -47,11 +47,15 @@ _SETTLE = (
 
 
 class Verdict(NamedTuple):
-    """The stages, the evidence for their scenarios, and what a study must warn of."""
+    """The stages, the evidence for their scenarios, and what a study must warn of.
+
+    It must also warn of `unless_weighted`, if the scenarios have no weights that sum to one.
+    """
 
     stages: Stages
     evidence: str
     doubts: tuple[str, ...] = ()
+    unless_weighted: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +64,8 @@ class _Case:
 
     Attributes:
         across: the number of rows, and of products in the objective, that hold several scenarios.
-        separate: whether those are few, and do not chain the scenarios as hours or nodes are.
+        separate: whether those do not chain the scenarios as hours or nodes are, and are few
+            unless there is a common first stage.
         shared, common: whether a first-stage variable is in several scenarios, and in most.
         local: a first-stage variable that few scenarios use, if every scenario uses such a one.
         as_declared: whether the first stage is no more than the option `first_stage` gives.
@@ -107,14 +112,14 @@ class _Case:
 def find_scenarios(
     flat: FlatModel, indices: Indices, first: np.ndarray | None, options: Options, needed: bool
 ) -> Verdict:
-    """`first` masks the declared first stage. If scenarios are `needed`, an unlikely reading does."""
+    """`first` masks the declared first stage. If they are `needed`, an unlikely reading does."""
     declared = options.scenarios is not None
     if not declared and (form := mpisppy_reading(flat)):
         return Verdict(find_stages(flat, form, first), f"They are {form.source}.")
     if declared:
         readings = declared_readings(flat, indices, options.scenarios)
     else:
-        readings = _readings(flat, indices)
+        readings = _readings(flat, indices, needed)
     cases = [_weigh(flat, reading, first, options) for reading in readings]
     if not declared:
         cases = [case for case in cases if case.possible]
@@ -140,18 +145,24 @@ def find_scenarios(
             "Set and give that as scenarios="
             for name in unclear
         ]
-    rivals = [c for c in rivals if best.weight - c.weight < _CLEAR_LEAD and _differ(best, c, flat)]
-    reason = _reason_to_doubt(flat, best, rivals, declared)
+    rivals = [case for case in rivals if _differ(best, case, flat)]
+    close = [case for case in rivals if best.weight - case.weight < _CLEAR_LEAD]
+    reason = _reason_to_doubt(flat, best, close, declared)
     evidence = f"They are {reading.source}{_grounds(best, declared)}."
+    count = len(reading.names)
+    assumed = f"the model's scenarios are taken to be {reading.source} ({count:,} of them), but"
     if reason:
-        evidence += f" That is in doubt, since {reason}; {_SETTLE}."
-        assumed = f"the model's scenarios are taken to be {reading.source}"
-        doubts.insert(0, f"{assumed} ({len(reading.names):,} of them), but {reason}; {_SETTLE}")
-    return Verdict(stages, evidence, tuple(doubts))
+        evidence += f"\nThat is in doubt, since {reason}; {_SETTLE}."
+        return Verdict(stages, evidence, (f"{assumed} {reason}; {_SETTLE}", *doubts))
+    weak = "" if declared else _reason_without_weights(best, rivals)
+    return Verdict(stages, evidence, tuple(doubts), (f"{assumed} {weak}; {_SETTLE}",) * bool(weak))
 
 
-def _readings(flat: FlatModel, indices: Indices) -> list[Reading]:
-    """Those that are called scenarios, if any are. Otherwise all with two members or more."""
+def _readings(flat: FlatModel, indices: Indices, needed: bool) -> list[Reading]:
+    """Those that are called scenarios, if any are. Otherwise all with two members or more.
+
+    Where scenarios are `needed`, an index that may be a second random one is kept too.
+    """
     kinds = indices.variables
     slots = [slot_of(indices, kind, k) for kind in kinds for k in range(len(kind.positions))]
     axes = find_axes(flat, indices, slots)
@@ -163,8 +174,11 @@ def _readings(flat: FlatModel, indices: Indices) -> list[Reading]:
             if hint_of([owner.local_name]) is Hint.SCENARIOS
         ]
         axes += find_axes(flat, indices, slots) if slots else []
-    named = [a for a in axes if hint_of(t for slot in a for t in slot.tags) is Hint.SCENARIOS]
-    axes = sorted(named or axes, key=lambda axis: -sum(len(slot.codes) for slot in axis))
+    hints = [hint_of(tag for slot in axis for tag in slot.tags) for axis in axes]
+    if Hint.SCENARIOS in hints:
+        least = Hint.MAYBE if needed else Hint.SCENARIOS
+        axes = [axis for axis, hint in zip(axes, hints, strict=True) if hint >= least]
+    axes.sort(key=lambda axis: -sum(len(slot.codes) for slot in axis))
     readings = [axis_reading(flat, indices, axis) for axis in axes[:_MOST_READINGS]]
     readings += list(sibling_readings(flat))[:_MOST_READINGS]
     return [r for r in readings if len(r.names) > (_hint(r) is not Hint.SCENARIOS)]
@@ -198,7 +212,6 @@ def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None, options:
     left, right = leaves[entry_rows(flat.hessian)], leaves[flat.hessian.indices]
     products = np.count_nonzero((left < right) & (left != FIRST))
     links = products + np.count_nonzero((reach <= max(2, count / 2)) & (reach < count))
-    separate = links <= count / 2 and len(reach) <= np.count_nonzero(home >= 0) / 2
 
     using = (home[row] >= 0) & (leaves[column] == FIRST)
     used, user = stages.original[column[using]], home[row[using]]
@@ -210,14 +223,16 @@ def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None, options:
     if first is not None:
         undeclared[stages.original[first]] = False
     rare = (undeclared & (users <= count / 2))[used]
+    common = bool((users > max(1, count / 2)).any())
+    separate = links <= count / 2 and (common or len(reach) <= np.count_nonzero(home >= 0) / 2)
     return _Case(
         stages,
         _hint(reading),
         stated_probabilities(flat, reading),
-        len(reach) + products,
+        int(len(reach) + products),
         bool(separate),
         shared=bool((users > 1).any()),
-        common=bool((users > max(1, count / 2)).any()),
+        common=common,
         local=int(used[rare][0]) if len(np.unique(user[rare])) == count else None,
         as_declared=first is not None and not undeclared.any(),
     )
@@ -267,3 +282,12 @@ def _reason_to_doubt(flat: FlatModel, case: _Case, rivals: list[_Case], declared
         "they have no first stage in common": not case.common,
     }
     return next((text for text, holds in reasons.items() if holds), "")
+
+
+def _reason_without_weights(case: _Case, rivals: list[_Case]) -> str:
+    """Rows of their own are not enough: hours without storage have them too."""
+    for rival in (c for c in rivals if c.hint > Hint.NONE and c.common and not c.across):
+        return f"{rival.stages.reading.source} may be random too"
+    if case.named or case.as_declared or case.hint > Hint.NONE:
+        return ""
+    return "neither a name nor weights that sum to one confirm that"

@@ -134,7 +134,7 @@ class Arranger:
 
     def _sparse(self, members: np.ndarray) -> bool:
         cells = np.sort(self._cells(members)[1])
-        width = np.count_nonzero(np.diff(cells)) + 1
+        width = int(np.count_nonzero(np.diff(cells))) + 1
         return _mostly_empty(len(members) * width, len(cells), _EMPTY_MATRIX)
 
     def _marks(self, members: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ def translate_model(model: Any, options: Options, studied: bool) -> ModelTransla
         shares = split_objective(flat, stages) if studied else None
         slots = line_up(indices.variables, stages.leaves, stages.leaves)
         weights = choose_weights(
-            flat, stages, slots, options.probabilities, shares and shares.factors
+            flat, stages, slots, options.probabilities, shares.factors if shares else None
         )
     elif options.probabilities is not None:
         raise OptionError(
@@ -51,9 +51,10 @@ def translate_model(model: Any, options: Options, studied: bool) -> ModelTransla
 
     def scenarios(problem: TwoStageProblem) -> Scenarios:
         found = translation.scenarios(shares or split_objective(flat, stages), problem)
-        return replace(found, doubts=(*verdict.doubts, *weights.doubts, *found.doubts))
+        weak = () if weights.seen else verdict.unless_weighted
+        return replace(found, doubts=(*verdict.doubts, *weak, *weights.doubts, *found.doubts))
 
-    provenance = Provenance(f"{verdict.evidence} {weights.evidence}".strip(), len(weights.values))
+    provenance = Provenance(f"{verdict.evidence}\n{weights.evidence}".strip(), len(weights.values))
     translation.problem = replace(translation.problem, _provenance=provenance, _scenarios=scenarios)
     return translation
 
@@ -268,9 +269,10 @@ def _check_integers(flat: FlatModel, stages: Stages, method: str) -> None:
     later = flat.integer & (stages.columns != FIRST)
     if later.any():
         j = int(later.argmax())
+        name = stages.reading.names[stages.reading.columns[j]]
         raise InputError(
-            f"{flat.column_name(j)} in scenario '{stages.reading.names[stages.reading.columns[j]]}' "
-            "is an integer variable; set relax_integers=True to solve the relaxation. "
+            f"{flat.column_name(j)} in scenario '{name}' is an integer variable; set "
+            "relax_integers=True to solve the relaxation. "
             "method='partition' keeps integer variables, but only those of the first stage"
         )
     if flat.integer.any() and method != "partition":

@@ -2,15 +2,17 @@
 
 A constant, or a term in the first stage, is a scenario's if it stands in brackets with that
 scenario's variables alone, or in an Expression or with a mutable Param of that scenario, or if it
-recurs beside each scenario's terms in one long sum. All else is common to the scenarios.
+recurs beside each scenario's terms in one long sum. One that recurs once for each scenario anywhere
+else is dealt out in order, which is in doubt. All else is common to the scenarios.
 """
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.expr.visitor import identify_mutable_parameters
@@ -34,8 +36,8 @@ class Shares:
     Attributes:
         weighted: whether the values hold the scenarios' probabilities.
         factors: for each scenario, the numbers that its first own term is multiplied by.
-        loose: for each constant or first-stage term that may be by scenario and is taken to be
-            common, its left column and the values that it recurs with.
+        loose: for each constant or first-stage term that may or may not be by scenario, its left
+            column, the values that it recurs with, and whether those were dealt out in order.
     """
 
     owner: np.ndarray
@@ -44,7 +46,7 @@ class Shares:
     value: np.ndarray
     weighted: bool = True
     factors: Sequence[Any] = ()
-    loose: Sequence[tuple[int, np.ndarray]] = ()
+    loose: Sequence[tuple[int, np.ndarray, bool]] = ()
 
 
 def _terms(node: Any, scale: float, column: dict[int, int]) -> list[_Term]:
@@ -73,38 +75,50 @@ def own_objectives(flat: FlatModel) -> Shares:
 def split_objective(flat: FlatModel, stages: Stages) -> Shares:
     """The shares of a model that holds all its scenarios."""
     splitter, count = _Splitter(flat, stages), len(stages.reading.names)
-    owners: list[int] = []
-    terms: list[_Term] = []
-    sure: list[bool] = []
-    for objective in flat.contents.objectives:
-        for owner, certain, part in () if objective is None else splitter.parts(objective.expr):
-            owners += [owner] * len(part)
-            sure += [certain] * len(part)
-            terms += part
-    shares = _shares(owners, terms)
+    objectives = (each for each in flat.contents.objectives if each is not None)
+    parts = [part for objective in objectives for part in splitter.parts(objective.expr)]
+    part_of = [part for part in parts for _ in part.terms]
+    shares = _shares([p.owner for p in part_of], [term for p in parts for term in p.terms])
     owner, original = shares.owner, np.append(stages.original, ONE)
-    recurring: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for k in np.flatnonzero(~np.array(sure, dtype=bool)).tolist():
-        recurring[original[shares.left[k]], original[shares.right[k]]].append(k)
+    sure = np.array([part.sure for part in part_of], dtype=bool)
+    recurring: dict[tuple[int, int, bool], list[int]] = defaultdict(list)
+    for k in np.flatnonzero(~sure).tolist():
+        columns = original[shares.left[k]], original[shares.right[k]]
+        recurring[(*columns, part_of[k].averaged)].append(k)
 
     anchors = np.flatnonzero(sure)
     neighbours, loose = np.r_[FIRST, owner[anchors], FIRST], list(splitter.mixed)
-    for (j, _), places in recurring.items():
+    for (j, _, averaged), places in recurring.items():
         at = np.array(places)
         claimed = at[owner[at] != FIRST]
         if len(set(owner[claimed])) == 1 and not stages.reading.own_models:
             owner[claimed] = FIRST  # one copy stands for all
         at = at[owner[at] == FIRST]
-        if len(at) < 2 or count < 2:
+        if not len(at) or count < 2:
             continue
-        place = np.searchsorted(anchors, at)
-        sides = {tuple(side) for side in (neighbours[place], neighbours[place + 1])}
+        place, values = np.searchsorted(anchors, at), shares.value[at]
+        before, after = neighbours[place], neighbours[place + 1]
+        sides = {tuple(before), tuple(after)}
         fits = [s for s in sides if min(s) >= 0 and np.ptp(np.bincount(s, minlength=count)) == 0]
         if len(fits) == 1:
             owner[at] = fits[0]
-        elif len(set(place)) > 2 or len(at) % count == 0 or len(at) == count + 1:
-            loose.append((j, shares.value[at]))
+        elif len(at) == count and np.ptp(values):
+            owner[at] = np.arange(count)
+            loose.append((j, values, True))
+        elif len(at) % count == 0 or len(at) == count + 1 or len(set(place)) > 2:
+            loose.append((j, values, False))
+        elif averaged or ((before != FIRST) & (before < after)).any():
+            loose.append((j, np.append(values, 0.0), False))  # Python drops the terms that are 0
     return replace(shares, factors=splitter.factors, loose=loose)
+
+
+class _Part(NamedTuple):
+    """Terms with one owner. They are `averaged` in a sum over S scenarios that is divided by S."""
+
+    owner: int
+    sure: bool
+    averaged: bool
+    terms: list[_Term]
 
 
 class _Splitter:
@@ -120,13 +134,14 @@ class _Splitter:
         self._numbers = {name: s for s, name in enumerate(reading.names)}
         self._places: dict[int, list[int]] = {}
         self.factors: list[Any] = [None] * len(reading.names)
-        self.mixed: list[tuple[int, np.ndarray]] = []
+        self.mixed: list[tuple[int, np.ndarray, bool]] = []
 
-    def parts(self, root: Any) -> Iterator[tuple[int, bool, list[_Term]]]:
-        """In the order written: each part's scenario, whether that is certain, and its terms."""
-        pending: list[tuple[Any, float, tuple[float, ...], bool]] = [(root, 1.0, (), True)]
+    def parts(self, root: Any) -> Iterator[_Part]:
+        """In the order written."""
+        pending: list[tuple[Any, float, tuple[float, ...], bool, bool]]
+        pending = [(root, 1.0, (), True, False)]
         while pending:
-            node, scale, chain, top = pending.pop()
+            node, scale, chain, top, averaged = pending.pop()
             inner, children = unscaled(node), summands(node)
             if not (top and (inner or children)):
                 terms = _terms(node, scale, self._column)
@@ -135,27 +150,36 @@ class _Splitter:
                     (owner,) = owners
                     if sure and self.factors[owner] is None:
                         self.factors[owner] = (*chain, *_factors(node))
-                    yield owner, sure, terms
+                    yield _Part(owner, sure, averaged, terms)
                     continue
                 if not (inner or children):
-                    yield from self._one_by_one(terms)
+                    yield from (self._alone(term, averaged) for term in terms)
                     continue
             if children:
-                pending += [(child, scale, chain, False) for child in reversed(children)]
+                pending += [(child, scale, chain, False, averaged) for child in reversed(children)]
             elif inner:
-                if not top and not sure and len(self._param_homes(node)) > 1:
-                    self._note_mixed(inner[0], terms)
-                pending.append((inner[0], scale * inner[1], _longer(chain, inner[1]), top))
+                node_inside, factor = inner
+                if not top and sure:
+                    averaged |= math.isclose(abs(factor) * len(self._numbers), 1)
+                elif not top and terms and self._mixes(node, node_inside):
+                    self.mixed.append((terms[0][0], np.array([np.nan, np.nan]), False))
+                pending.append((node_inside, scale * factor, _longer(chain, factor), top, averaged))
 
-    def _note_mixed(self, inner: Any, terms: list[_Term]) -> None:
-        """A factor made of several scenarios' Params, such as a mean price."""
-        if terms and not self._param_homes(inner):
-            self.mixed.append((terms[0][0], np.array([np.nan, np.nan])))
+    def _mixes(self, node: Any, inside: Any) -> bool:
+        """Whether `inside` has a factor made of several scenarios' Params, such as a mean price."""
 
-    def _one_by_one(self, terms: list[_Term]) -> Iterator[tuple[int, bool, list[_Term]]]:
-        for term in terms:
-            owner = max(self._leaves[term[0]], self._leaves[term[1]])
-            yield (self._copies[term[0]] if owner == FIRST else owner), owner != FIRST, [term]
+        def homes(expression: Any) -> set[int]:
+            params = (p for p in _params(expression) if len(p.parent_component()) == count)
+            by_index = {self._numbers.get(param.index(), FIRST) for param in params} - {FIRST}
+            return self._param_homes(expression) if self._reading.tags else by_index
+
+        count = len(self._numbers)
+        return len(homes(node)) > 1 and not homes(inside)
+
+    def _alone(self, term: _Term, averaged: bool) -> _Part:
+        owner = max(self._leaves[term[0]], self._leaves[term[1]])
+        sure = owner != FIRST
+        return _Part(owner if sure else self._copies[term[0]], sure, averaged, [term])
 
     def _owners(self, node: Any, terms: list[_Term]) -> tuple[set[int], bool]:
         columns = [j for term in terms for j in term[:2]]
@@ -168,8 +192,7 @@ class _Splitter:
         return copies or self._param_homes(node), bool(copies) and self._reading.own_models
 
     def _param_homes(self, node: Any) -> set[int]:
-        params = identify_mutable_parameters(node) if hasattr(node, "is_fixed") else ()
-        return {self._home(param) for param in params if hasattr(param, "parent_block")} - {FIRST}
+        return {self._home(param) for param in _params(node)} - {FIRST}
 
     def _home(self, item: Any) -> int:
         """The scenario that a Param or an Expression is indexed by, or in whose block it is."""
@@ -186,6 +209,11 @@ class _Splitter:
                     return self._numbers.get(name if len(name) > 1 else name[0], FIRST)
             item = item.parent_block()
         return self._blocks.get(id(item), FIRST)
+
+
+def _params(node: Any) -> list[Any]:
+    params = identify_mutable_parameters(node) if hasattr(node, "is_fixed") else ()
+    return [param for param in params if hasattr(param, "parent_block")]
 
 
 def _factors(node: Any) -> tuple[float, ...]:

@@ -71,17 +71,19 @@ def scenarios_of(
         place[PADDING] = PADDING
         tables = zip(labels, slots, (layout.columns, layout.rows), strict=True)
         own = [[words[k] for k in at[table.max(axis=0)]] for words, at, table in tables]
+        lower, upper = _own_bounds(flat, stages, x, number, n0)
         paths.append(
             Paths(
                 np.searchsorted(whole.members, stages.scenarios[members]),
                 shared_if_equal(place[np.append(stages.original, PADDING)[layout.columns]]),
                 *costs.of_first_stage(),
-                *_own_bounds(flat, stages, x, number, n0),
+                lower,
+                upper,
                 labels=(own[0], own[1]),
                 present=shared_if_equal(layout.columns != PADDING),
             )
         )
-        members_of.append([names[s] for s in members])
+        members_of.append([names[s] for s in members.tolist()])
         ragged |= bool((layout.rows == PADDING).any())
 
     in_x = np.flatnonzero(x >= 0)
@@ -99,7 +101,7 @@ def scenarios_of(
         ),
         comm=problem.comm,
     )
-    return Scenarios(apart, paths, tuple(_doubts(model, shares, ragged, len(linking))))
+    return Scenarios(apart, paths, tuple(_doubts(model, shares, ragged, home)))
 
 
 class _Costs:
@@ -181,25 +183,37 @@ def _refuse_products(flat: FlatModel, stages: Stages, shares: Shares) -> None:
         )
 
 
-def _doubts(model: Arrangement, shares: Shares, ragged: bool, n_linking: int) -> Iterator[str]:
+def _totals(flat: FlatModel, stages: Stages, home: np.ndarray) -> np.ndarray:
+    """First-stage columns with a cost that lead to linking rows, but to no scenario's own."""
+    if not (home == LINKING).any():
+        return np.zeros(0, dtype=int)
+    pattern = abs(flat.matrix).T
+    free = (stages.columns == FIRST) & ~flat.fixed & (pattern @ (home >= 0) == 0)
+    summed = free & (pattern @ (home == LINKING) > 0)
+    defining = (home == FIRST) & (pattern.T @ summed > 0)  # as in total == first + expected
+    return np.flatnonzero(free & (flat.cost != 0) & (summed | (pattern @ defining > 0)))
+
+
+def _doubts(model: Arrangement, shares: Shares, ragged: bool, home: np.ndarray) -> Iterator[str]:
     flat, stages, p = model.flat, model.stages, model.probabilities
-    for j, values in shares.loose:
+    for j, values, dealt in shares.loose:
         in_proportion = len(values) == len(p) and np.allclose(values, values.sum() * p, 1e-9, 0)
         if not in_proportion and (np.ptp(values) != 0 or (len(values) == len(p) and np.ptp(p))):
             what = "constants" if j == ONE else f"terms in {flat.column_name(j)}"
+            how = "they are taken in the scenarios' order" if dealt else "each is charged the mean"
             yield (
                 f"the objective has {what} that seem to differ by scenario, but does not show "
-                "whose they are, so every scenario is charged their mean. scenarios= cannot "
-                "settle that; write the objective as sum(p[s] * (the whole cost of s))"
+                f"whose they are, so {how}. scenarios= cannot settle that; write the objective as "
+                "sum(p[s] * (the whole cost of s))"
             )
             break
     if stages.reading.own_models:
         return
-    if n_linking and not (shares.value[shares.owner != FIRST] != 0).any():
+    for j in _totals(flat, stages, home)[:1]:
         yield (
-            "the objective has no terms by scenario, so all are taken to cost the same. If a row "
-            "defines the expected cost, scenarios= cannot settle that; move its terms into the "
-            "objective"
+            f"{flat.column_name(j)} has a cost and stands for a sum over the scenarios, and each "
+            "is charged that sum, not its own part. scenarios= cannot settle that; if it is an "
+            "expected cost, move its terms into the objective"
         )
     if stages.n_blocks < len(p):
         n, later = len(flat.cost), flat.used & (stages.columns != FIRST)

@@ -35,11 +35,15 @@ class Stated(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """A weight for each scenario, the evidence for it, and what a study must warn of."""
+    """A weight for each scenario, the evidence for it, and what a study must warn of.
+
+    They are `seen` if the model or the user gives weights that sum to one.
+    """
 
     values: np.ndarray
     evidence: str
     doubts: tuple[str, ...] = ()
+    seen: bool = True
 
 
 def param_numbers(param: Any) -> Any:
@@ -87,7 +91,7 @@ def given_probabilities(flat: FlatModel, reading: Reading, given: Any) -> Stated
         values = probabilities_of(plain_numbers(given), reading.names)
     except InputError as error:
         raise OptionError(f"{error}; the scenarios are {reading.source}") from None
-    for s in np.flatnonzero(~(values >= 0)):
+    for s in np.flatnonzero(~(values >= 0)).tolist():
         raise OptionError(
             f"scenario '{reading.names[s]}' has probability {values[s]:g}; it must lie between "
             "0 and 1"
@@ -98,9 +102,10 @@ def given_probabilities(flat: FlatModel, reading: Reading, given: Any) -> Stated
 
 def stated_probabilities(flat: FlatModel, reading: Reading) -> Stated | None:
     """mpi-sppy's, or a Param that sums to one: indexed by scenario, or in each one's block."""
-    marks = [getattr(block, "_mpisppy_probability", None) for block in reading.blocks]
-    if marks and all(isinstance(mark, Real) and mark >= 0 for mark in marks) and sum(marks) > 0:
-        return Stated(np.array(marks, dtype=float) / sum(marks), "_mpisppy_probability")
+    given = [getattr(block, "_mpisppy_probability", None) for block in reading.blocks]
+    marks = np.array([mark if isinstance(mark, Real) else np.nan for mark in given], dtype=float)
+    if (marks >= 0).all() and marks.any():
+        return Stated(marks / marks.sum(), "_mpisppy_probability")
     root = flat.contents.scopes[0]
     homes = [root, *(s for s in root.children if s.block.parent_component() is s.block)][:8]
     params = [p for s in homes for p in _params(s.block) if p.is_indexed()]
@@ -170,6 +175,15 @@ class _Costs:
         """Whether a scenario has costs of different sizes."""
         return len(np.unique(np.abs(self.values[self.scenario == self.scenario[0]]))) > 1
 
+    def rival(self, p: np.ndarray) -> np.ndarray | None:
+        """Other weights that the costs speak for, if p leaves some of them varying."""
+        equal = np.full(self.count, 1 / self.count)
+        if not _close(p, equal):
+            return equal if self.steady(equal).any() else None
+        proportions = self.proportions()
+        differ = proportions is not None and not _close(proportions, p)
+        return proportions if differ and self.several() else None
+
 
 def choose_weights(
     flat: FlatModel, stages: Stages, slots: np.ndarray, given: Any, factors: Sequence[Any] | None
@@ -182,60 +196,65 @@ def choose_weights(
     reading, costs = stages.reading, _Costs(flat, stages, slots)
     equal = np.full(costs.count, 1 / costs.count)
     alike = costs.count == 1 or (costs.costly.all() and costs.follow(equal))
-    proportions, shown = costs.proportions(), _summing_to_one(factors or ())
-    if shown is not None and (
-        not costs.allow(shown)
-        or (_close(shown, equal) and not alike and proportions is not None and costs.several())
-    ):
-        shown = None  # an average over as many hours, say
+    shown = [p for p in _summing_to_one(factors or ()) if costs.allow(p)]
     if given is None:
         stated = stated_probabilities(flat, reading)
     else:
         stated = given_probabilities(flat, reading, given)
-        for s in np.flatnonzero(costs.costly & (stated.values == 0)):
+        for s in np.flatnonzero(costs.costly & (stated.values == 0)).tolist():
             raise OptionError(
                 f"scenario '{reading.names[s]}' is given probability 0, but has costs in the "
                 "objective; give the weights that the objective holds"
             )
-    if stated and costs.allow(stated.values):
-        evidence = f"Their probabilities come from {stated.source}."
-        borne_out = (
-            costs.steady(stated.values).any() if shown is None else _close(shown, stated.values)
-        )
-        other = equal if alike and shown is None else shown
-        if stated.sure and other is not None and not _close(other, stated.values):
-            doubt = (
-                f"the probabilities are taken from {stated.source}, but the objective weighs the "
-                f"scenarios by {_listed(other)}, so their costs are scaled to match; give "
-                "probabilities= the weights that the objective holds"
-            )
-            return Weights(stated.values, evidence, (doubt,))
-        if stated.sure or borne_out:
-            return Weights(stated.values, evidence)
-    if shown is not None:
-        return Weights(shown, "Their probabilities are the objective's factors, which sum to one.")
+    if stated and stated.sure and costs.allow(stated.values):
+        return _as_stated(stated, costs, shown or [equal] * alike)
+    if stated and costs.allow(stated.values) and not shown and costs.steady(stated.values).any():
+        shown = [stated.values]
+    if shown:
+        source = "the objective's factors, which sum to one"
+        source = stated.source if stated and _close(stated.values, shown[0]) else source
+        rival = next((p for p in shown if not _close(p, shown[0])), costs.rival(shown[0]))
+        doubts = [
+            f"the probabilities are taken to be {_listed(shown[0])}, from {source}, but the costs "
+            f"would also fit {_listed(other)}; {_SETTLE}"
+            for other in ([] if rival is None else [rival])
+        ]
+        return Weights(shown[0], f"Their probabilities come from {source}.", tuple(doubts))
     if alike:
-        return Weights(equal, "They have the same costs, and so are equally likely.")
-    if proportions is None:
+        return Weights(equal, "They have the same costs, and so are equally likely.", seen=False)
+    if (proportions := costs.proportions()) is None:
         values, assumed = equal, "the scenarios are taken to be equally likely"
     else:
         values = proportions
         assumed = f"they are taken to be {_listed(values)}, in proportion to the scenarios' costs"
     doubt = f"the model does not show its probabilities, so {assumed}; {_SETTLE}"
-    return Weights(values, "The model does not state their probabilities.", (doubt,))
+    return Weights(values, "The model does not state their probabilities.", (doubt,), seen=False)
 
 
-def _summing_to_one(factors: Sequence[Any]) -> np.ndarray | None:
-    """A factor, or a product of neighbouring ones, that sums to one; rather one that varies."""
+def _as_stated(stated: Stated, costs: _Costs, held: Sequence[np.ndarray]) -> Weights:
+    """Stated probabilities, in doubt if the objective seems to hold others."""
+    evidence = f"Their probabilities come from {stated.source}."
+    if not held or any(_close(p, stated.values) for p in held) or costs.follow(stated.values):
+        return Weights(stated.values, evidence)
+    doubt = (
+        f"the probabilities are taken from {stated.source}, but the objective weighs the "
+        f"scenarios by {_listed(held[0])}, so their costs are scaled to match; give "
+        "probabilities= the weights that the objective holds"
+    )
+    return Weights(stated.values, evidence, (doubt,))
+
+
+def _summing_to_one(factors: Sequence[Any]) -> list[np.ndarray]:
+    """The factors that sum to one, outermost first, and then such products of neighbouring ones."""
     if not factors or any(chain is None for chain in factors):
-        return None
+        return []
     depth = max(map(len, factors))
     table = np.abs([(*chain, *[1.0] * (depth - len(chain))) for chain in factors])
-    products = [table[:, a:b].prod(axis=1) for a in range(depth) for b in range(a + 1, depth + 1)]
+    runs = [(a, a + size) for size in range(1, depth + 1) for a in range(depth - size + 1)]
+    products = [table[:, a:b].prod(axis=1) for a, b in runs]
     found = [p / p.sum() for p in products if abs(p.sum() - 1) <= RESCALED_WITHIN + _SAME]
     # Rounded prices come within a thousandth of one by chance, so exact sums go first.
-    found = [p / p.sum() for p in products if abs(p.sum() - 1) <= _SAME] or found
-    return max(found, key=lambda p: np.ptp(p) > _SAME, default=None)
+    return [p / p.sum() for p in products if abs(p.sum() - 1) <= _SAME] or found
 
 
 def _close(one: np.ndarray, other: np.ndarray) -> bool:

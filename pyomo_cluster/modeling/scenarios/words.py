@@ -18,7 +18,8 @@ class Hint(IntEnum):
 
 
 _WORDS = {
-    Hint.TIME: "t|time(step|slice|slot)?|hour|hr|period|step|stage|week|month|minute|snapshot|horizon",
+    Hint.TIME: "t|time(step|slice|slot)?|hour|hr|period|step|stage|week|month|"
+    "minute|snapshot|horizon",
     Hint.THINGS: "node|plant|unit|gen(erator)?|product|item|crop|bus(se|e)?|line|branche?|arc|edge|"
     "region|zone|site|location|customer|facilit(y|ie)|tech(nolog(y|ie))?|asset|machine",
     Hint.SCENARIOS: r"scen\w*|scn|omega|outcome|reali[sz]ation|sample|contingenc(y|ie)|weather",

@@ -99,7 +99,7 @@ def template_problem(
     )
 
     def scenarios(problem: TwoStageProblem) -> Scenarios:
-        own = {
+        own: dict[str, Any] = {
             "constant": _stacked([cost.get((), 0.0)])[:, 0],
             "cost": _stacked([cost.get((j,), 0.0) for j in x]),
             "hessian": _second_derivatives(cost, x, x),

@@ -101,7 +101,7 @@ class _TemplateTranslation(Translation):
         problem, self.layout = template_problem(
             source.template, source.first_stage, data, options, source.ranks
         )
-        evidence = f"They are the rows of the template's data. {stated_by(options)}"
+        evidence = f"They are the rows of the template's data.\n{stated_by(options)}"
         self.problem = replace(problem, _provenance=Provenance(evidence, len(source.all_names)))
         self.summary = f"Template: {len(data.params):,} random Param(s)"
 

@@ -129,7 +129,7 @@ class _TreeTranslation(Translation):
                 f"They are the leaves of a tree of {depth + 1} stages, in {blocks:,} subtree(s) "
                 "below its root."
             )
-        provenance = Provenance(f"{evidence} {stated_by(options)}", len(source.all_names))
+        provenance = Provenance(f"{evidence}\n{stated_by(options)}", len(source.all_names))
         self.problem = replace(self._joined.problem, _provenance=provenance, _scenarios=self._apart)
 
     def _apart(self, problem: TwoStageProblem) -> Scenarios:
