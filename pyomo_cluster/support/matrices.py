@@ -139,14 +139,27 @@ def shared_if_equal(values: np.ndarray) -> np.ndarray:
     return values
 
 
+def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different keys (not negative) in order, and each key's place among them."""
+    span = int(keys.max(initial=0)) + 1
+    if span > 32 * keys.size:  # a table of all possible keys would cost more than sorting
+        found, place = np.unique(keys, return_inverse=True)
+        return found, place.reshape(keys.shape)
+    present, place = np.zeros(span, dtype=bool), np.empty(span, dtype=np.intp)
+    present[keys] = True
+    found = np.flatnonzero(present)
+    place[found] = np.arange(len(found))
+    return found, place[keys]
+
+
 def scattered(
     shape: tuple[int, int], count: int, owner: Any, i: Any, j: Any, values: Any
 ) -> MatrixStack:
     """`count` matrices, where matrix `owner` has `values` at (i, j). Repeats add up."""
     width = max(shape[1], 1)
     keys = np.asarray(i, dtype=np.int64) * width + j
-    pattern, place = np.unique(keys, return_inverse=True)
-    cells, values = np.broadcast_arrays(owner * len(pattern) + place.reshape(keys.shape), values)
+    pattern, place = numbered(keys)
+    cells, values = np.broadcast_arrays(owner * len(pattern) + place, values)
     table = np.bincount(cells.ravel(), values.ravel(), count * len(pattern))
     return MatrixStack.from_entries(
         shape, *divmod(pattern, width), table.reshape(count, len(pattern))
@@ -160,3 +173,8 @@ def rank_among_equals(keys: np.ndarray) -> np.ndarray:
     rank = np.empty_like(steps)
     rank[order] = steps - starts
     return rank
+
+
+def runs(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The ranges of these starts and sizes, one after another."""
+    return np.arange(sizes.sum()) + np.repeat(starts + sizes - np.cumsum(sizes), sizes)

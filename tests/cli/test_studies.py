@@ -79,3 +79,16 @@ def test_only_evaluate_on_a_deeper_tree_gets_a_warning(ipcluster, words):
         run = ipcluster(*words, ROOT / "examples" / folder, "--quiet")
         assert run.code == 0, run.err
         assert "optimistic" in run.err if deep and words[0] == "evaluate" else not run.err
+
+
+def test_probabilities_replace_a_tree_s_and_are_refused_for_smps(ipcluster):
+    creator = ("mpisppy.tests.examples.farmer", "--scenarios", 3, "--format", "json")
+    for given in ("0,1,0", "scen1=1,scen0=0,scen2=0"):  # the average year, as in the textbook
+        solved = ipcluster("solve", *creator, "--probabilities", given, "--all-stages").json
+        assert solved["objective"] == pytest.approx(-118_600)
+        assert [each["probability"] for each in solved["scenarios"]] == [0, 1, 0]
+    value = ipcluster("value", *creator, "--probabilities", "0,1,0").json
+    assert value["wait_and_see"] == pytest.approx(-118_600)
+    for command in ("solve", "value"):
+        run = ipcluster(command, ROOT / "examples" / "smps", "--probabilities", "0.5,0.5")
+        assert run.code == 2 and "option probabilities is for Pyomo models" in run.err

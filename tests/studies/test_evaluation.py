@@ -85,3 +85,28 @@ def test_x_by_variable_by_name_or_from_a_tree():
 def test_bad_first_stages(x, words):
     with pytest.raises(InputError, match=words):
         studies.evaluate(farmer.build(), x)
+
+
+def switched(big, how):
+    """y must meet the need if z is 1, which it has to be. y stops at 20."""
+    need, m = {1: 10, 2: 15, 3: 20.01, 4: 25, 5: 40}, pyo.ConcreteModel()
+    m.scen = pyo.RangeSet(5)
+    m.x, m.y = pyo.Var(bounds=(0, None)), pyo.Var(m.scen, bounds=(0, 20))
+    m.on, m.z = pyo.Var(bounds=(0, 1)), pyo.Var(m.scen, bounds=(1 if how == "bounds" else 0, 1))
+    if how == "fixed":
+        m.z.fix(1)
+    m.follow = pyo.Constraint(m.scen, rule=lambda m, s: m.z[s] >= m.on * int(how == "row"))
+    switch = dict.fromkeys(m.scen, m.on) if how == "first stage" else m.z
+    m.must = pyo.Constraint(m.scen, rule=lambda m, s: m.y[s] >= need[s] - big * (1 - switch[s]))
+    m.cap = pyo.Constraint(m.scen, rule=lambda m, s: m.y[s] <= m.x)
+    m.far = pyo.Constraint(m.scen, rule=lambda m, s: m.y[s] <= big * m.on)
+    m.cost = pyo.Objective(expr=m.x + sum(m.y.values()) / 5)
+    return m
+
+
+@pytest.mark.parametrize("how", ["bounds", "fixed", "row", "first stage"])
+@pytest.mark.parametrize("big", [1e3, 1e6, 1e7, 1e8, 1e9])
+def test_a_big_m_hides_no_shortfall(big, how):
+    found = studies.evaluate(switched(big, how), {"x": 50, "on": 1})
+    assert found.infeasible == ["3", "4", "5"]
+    assert found.costs[:2] == pytest.approx([60, 65], rel=1e-6)

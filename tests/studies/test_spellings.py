@@ -77,7 +77,7 @@ def doubts(check, *arguments, **keywords):
     return [str(each.message) for each in told]
 
 
-@pytest.mark.parametrize(("seed", "way"), enumerate([*WAYS] * 2))
+@pytest.mark.parametrize(("seed", "way"), list(enumerate([*WAYS] * 2)))
 def test_every_study_is_right_or_warns(seed, way):
     d, (write, scenarios) = ways.program(seed), WAYS[way]
     source = write(d)

@@ -44,8 +44,6 @@ class Contents:
         self.labels = labels
         self.variables: list[Any] = []
         self.constraints: list[Any] = []
-        self.variable_spans: list[Span] = []
-        self.constraint_spans: list[Span] = []
         self.suffixes: list[Any] = []
         self.objectives: list[Any] = []
         self.scopes: list[Scope] = []
@@ -97,7 +95,6 @@ class Contents:
                     start = len(variables)
                     variables += component._data.values()
                     spans.append(Span(component, start, len(variables)))
-                    self.variable_spans.append(spans[-1])
             elif not isinstance(component, ActiveComponent) or not component.active:
                 continue
             elif ctype is Constraint:
@@ -107,7 +104,6 @@ class Contents:
                     start = len(constraints)
                     constraints += _active(component)
                     spans.append(Span(component, start, len(constraints)))
-                    self.constraint_spans.append(spans[-1])
             elif ctype is Block:
                 for child in _active(component):
                     if id(child) not in self._seen:

@@ -59,11 +59,17 @@ class Terms:
                     elif cls is VarData:
                         variables.append(term)
                         coefficients.append(scale)
+                    elif cls is float or cls is int:
+                        constant += scale * term
                     else:
                         pending.append((term, scale))
             elif kind == _VARIABLE:
                 variables.append(node)
                 coefficients.append(scale)
+            elif node.__class__ is monomial:
+                factor, variable = node.args
+                variables.append(variable)
+                coefficients.append(scale * number(factor))
             elif kind == _NUMBER:
                 constant += scale * number(node)
             else:
@@ -171,7 +177,8 @@ def number(node: Any) -> float:
 
 def is_variable(node: Any) -> bool:
     """Whether Pyomo counts `node` as holding variables, which decides a dual's sign."""
-    return node.__class__ is not float and _kind(node) != _NUMBER
+    kind = _KINDS.get(node.__class__)
+    return (_kind(node) if kind is None else kind) != _NUMBER
 
 
 def is_fixed(node: Any) -> bool:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain, compress
 from math import inf, isfinite
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -121,7 +123,7 @@ def extract(
     costs, constant, maximize = _objective(contents, weights)
 
     parts = (rows.variables, costs.variables, costs.left, costs.right, keep)
-    mentioned = [variable for part in parts for variable in part]
+    mentioned = list(chain(*parts))
     columns = _columns(contents, mentioned)
     n = len(contents.variables)
     used = np.zeros(n, dtype=bool)
@@ -151,7 +153,7 @@ def extract(
 
 
 def _floats(numbers: list[float]) -> np.ndarray:
-    return np.array(numbers, dtype=float)
+    return np.fromiter(numbers, float, len(numbers))
 
 
 def _without_huge(bounds: np.ndarray) -> np.ndarray:
@@ -230,17 +232,20 @@ def _refuse_products(terms: Terms, name: str) -> None:
 
 
 def _objective(contents: Contents, weights: Any) -> tuple[Terms, float, bool]:
-    terms, constant, senses = Terms(), 0.0, {}
-    for k, objective in enumerate(contents.objectives):
-        if objective is None:
-            continue
-        name = f"the objective {objective.name}{contents.where(k)}"
-        senses[not objective.is_minimizing()] = name
-        if len(senses) > 1:
-            raise InputError(
-                f"{senses[False]} minimises, but {senses[True]} maximises; give them one sense"
-            )
-        with _blaming(name.__str__):
+    def name(k: int) -> str:
+        return f"the objective {contents.objectives[k].name}{contents.where(k)}"
+
+    terms, constant, senses, k = Terms(), 0.0, {}, 0
+    with _blaming(lambda: name(k)):
+        for k, objective in enumerate(contents.objectives):
+            if objective is None:
+                continue
+            senses[not objective.is_minimizing()] = k
+            if len(senses) > 1:
+                raise InputError(
+                    f"{name(senses[False])} minimises, but {name(senses[True])} maximises; give "
+                    "them one sense"
+                )
             constant += terms.add(objective.expr, 1.0 if weights is None else float(weights[k]))
             if not isfinite(constant):
                 raise ValueError(f"it has the constant term {constant}")
@@ -268,30 +273,30 @@ def _domains(
     contents: Contents, used: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Whether each variable is fixed, whether it is integer, and its two bounds."""
-    variables, j = contents.variables, 0
-    intervals: dict[int, tuple[bool, float, float]] = {}
-    found: list[float] = []
+    columns, j = np.flatnonzero(used), 0
+    variables = list(compress(contents.variables, used.tolist()))
+    fixed, integer = np.zeros((2, len(used)), dtype=bool)
+    lower, upper = np.zeros((2, len(used)))
+    fixed[columns] = [variable._fixed for variable in variables]
+    free, variables = columns[~fixed[columns]], [v for v in variables if not v._fixed]
     with _blaming(lambda: f"a bound or the fixed value of {_column_label(contents, j)}"):
-        for j in np.flatnonzero(used).tolist():
-            variable = variables[j]
-            if variable._fixed:
-                value = number(variable)
-                if not abs(value) < INFINITE_BOUND:
-                    raise ValueError(f"it is fixed at {value}")
-                found += (True, False, value, value, value, value)
-                continue
-            interval = intervals.get(id(variable._domain))
-            if interval is None:
-                interval = intervals[id(variable._domain)] = _interval(contents, j)
-            low, high = variable._lb, variable._ub
-            found.append(False)
-            found += interval
-            found.append(-inf if low is None else low if type(low) is float else number(low))
-            found.append(inf if high is None else high if type(high) is float else number(high))
-    table = np.zeros((6, len(variables)))
-    table[:, used] = _floats(found).reshape(-1, 6).T
-    lower, upper = np.maximum(table[2], table[4]), np.minimum(table[3], table[5])
-    return table[0] != 0, table[1] != 0, _without_huge(lower), _without_huge(upper)
+        for j in np.flatnonzero(fixed).tolist():
+            lower[j] = upper[j] = value = number(contents.variables[j])
+            if not abs(value) < INFINITE_BOUND:
+                raise ValueError(f"it is fixed at {value}")
+        for bounds, side, absent in ((lower, "_lb", -inf), (upper, "_ub", inf)):
+            given = [absent if b is None else b for b in map(attrgetter(side), variables)]
+            for k in [k for k, bound in enumerate(given) if type(bound) not in (float, int)]:
+                j = free[k]
+                given[k] = number(given[k])
+            bounds[free] = given
+        domains = np.fromiter(map(id, map(attrgetter("_domain"), variables)), np.intp, len(free))
+        _, firsts, kind = np.unique(domains, return_index=True, return_inverse=True)
+        intervals = [_interval(contents, j := each) for each in free[firsts].tolist()]
+    whole, low, high = np.array(intervals, dtype=float).reshape(-1, 3)[kind].T
+    integer[free] = whole
+    lower[free], upper[free] = np.maximum(lower[free], low), np.minimum(upper[free], high)
+    return fixed, integer, _without_huge(lower), _without_huge(upper)
 
 
 def _interval(contents: Contents, j: int) -> tuple[bool, float, float]:

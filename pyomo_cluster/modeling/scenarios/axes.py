@@ -15,13 +15,14 @@ import numpy as np
 import scipy.sparse as sp
 from pyomo.core.base import Var
 
+from ...support.matrices import numbered
 from ..reading.components import Scope
 from ..reading.extraction import FlatModel, owners
 from ..translation import FIRST
 from .indices import Indices, Kind, Position, set_name
 from .stages import Reading, Stages, of_columns, row_owners
 
-_SAMPLED_ROWS = 2_000
+_SAMPLED_ROWS = 500
 """Of each kind of constraint, to see which places agree."""
 
 _AGREEMENT = 0.75
@@ -57,7 +58,7 @@ def slot_of(indices: Indices, kind: Kind, start: int, size: int = 1) -> Slot:
     whole_set = all(place.factor is factor for place in places) and _width(factor) == size
     whole_block = block is not None and sum(p.block is block for p in kind.positions) == size
     name = set_name(factor) if whole_set else None
-    found = frozenset(np.unique(codes).tolist())
+    found = frozenset(numbered(codes)[0].tolist())
     return Slot(kind, start, codes, found, name, block.local_name if whole_block else None)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...problem import ScenarioGroup
-from ...support.matrices import MatrixStack, scattered
+from ...support.matrices import MatrixStack, numbered, runs, scattered
 from ..reading.extraction import FlatModel
 from ..translation import FIRST
 from .merging import Merged
@@ -45,16 +45,19 @@ class _Items:
 
     def __init__(self, owner: np.ndarray, slots: np.ndarray, count: int) -> None:
         items = np.flatnonzero(owner >= 0)
-        entries = (np.ones(len(items)), (owner[items], items))
-        self.of, self.slots = sp.csr_array(entries, shape=(count, len(owner))), slots
-        self.sizes = np.diff(self.of.indptr)
+        self._items = items[np.argsort(owner[items], kind="stable")]
+        self.slots, self.sizes = slots, np.bincount(owner[items], minlength=count)
+        self._starts = np.cumsum(self.sizes) - self.sizes
+
+    def of(self, members: np.ndarray) -> np.ndarray:
+        return self._items[runs(self._starts[members], self.sizes[members])]
 
     def width(self, members: np.ndarray) -> int:
-        return len(np.unique(self.slots[self.of[members].indices]))
+        return len(numbered(self.slots[self.of(members)])[0])
 
     def table(self, members: np.ndarray) -> np.ndarray:
-        items = self.of[members].indices
-        taken, place = np.unique(self.slots[items], return_inverse=True)
+        items = self.of(members)
+        taken, place = numbered(self.slots[items])
         table = np.full((len(members), len(taken)), PADDING)
         table[np.repeat(np.arange(len(members)), self.sizes[members]), place] = items
         return table
@@ -81,6 +84,7 @@ class Arranger:
         self._flat, (self._x, self._n_first) = flat, first
         self._columns, self._rows = _Items(*columns, count), _Items(*rows, count)
         self._linking = sp.csr_array(flat.matrix[linking].T)
+        self._lengths = np.diff(flat.matrix.indptr)
         self.place = self._x.copy()
         """Each column's place in x, or in the last layout that held it."""
 
@@ -107,7 +111,7 @@ class Arranger:
         sizes = self._columns.sizes[members] + self._rows.sizes[members]
         width = self._columns.width(members) + self._rows.width(members)
         if not _mostly_empty(len(members) * width, sizes.sum(), _EMPTY_SHAPE):
-            lengths = np.diff(self._flat.matrix.indptr)[self._rows.of[members].indices]
+            lengths = self._lengths[self._rows.of(members)]
             most = len(members) * lengths.sum()
             if not _mostly_empty(most, lengths.sum(), _EMPTY_MATRIX) or not self._sparse(members):
                 yield members
@@ -124,17 +128,17 @@ class Arranger:
 
     def _cells(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each coefficient of the members' rows, its member and its cell in their table."""
-        items = self._rows.of[members].indices
-        part = self._flat.matrix[items]
+        items, matrix = self._rows.of(members), self._flat.matrix
         owner = np.repeat(np.arange(len(members)), self._rows.sizes[members])
-        lengths, j = np.diff(part.indptr), part.indices
+        lengths = self._lengths[items]
+        j = matrix.indices[runs(matrix.indptr[items], lengths)]
         column = np.where(self._x[j] >= 0, self._x[j], self._n_first + self._columns.slots[j])
         rows = np.repeat(self._rows.slots[items], lengths)
         return np.repeat(owner, lengths), rows * (column.max(initial=0) + 1) + column
 
     def _sparse(self, members: np.ndarray) -> bool:
-        cells = np.sort(self._cells(members)[1])
-        width = int(np.count_nonzero(np.diff(cells))) + 1
+        cells = self._cells(members)[1]
+        width = len(numbered(cells)[0])
         return _mostly_empty(len(members) * width, len(cells), _EMPTY_MATRIX)
 
     def _marks(self, members: np.ndarray) -> np.ndarray:
@@ -150,9 +154,10 @@ def _mostly_empty(cells: int, entries: int, limit: tuple[int, int]) -> bool:
 def _entries(matrix: sp.csr_array, table: np.ndarray) -> Entries:
     """The entries of the matrix's rows that a table lists, with their flat columns."""
     s, i = np.nonzero(table != PADDING)
-    part = matrix[table[s, i]]
-    lengths = np.diff(part.indptr)
-    return np.repeat(s, lengths), np.repeat(i, lengths), part.indices, part.data
+    starts = matrix.indptr[table[s, i]]
+    lengths = matrix.indptr[table[s, i] + 1] - starts
+    at = runs(starts, lengths)
+    return np.repeat(s, lengths), np.repeat(i, lengths), matrix.indices[at], matrix.data[at]
 
 
 def lay_out(merged: Merged, count: int, slots: tuple[np.ndarray, np.ndarray]) -> list[Layout]:

@@ -6,15 +6,17 @@ The index of a Block counts as the start of the index of all that is in it, so `
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.base import Var
 
-from ...support.matrices import rank_among_equals
+from ...support.matrices import numbered, rank_among_equals, runs
 from ..reading.components import Contents
 from ..translation import FIRST
 
@@ -42,7 +44,8 @@ class Kind(NamedTuple):
 class _Gathered:
     component: Any
     outer: tuple[Any, ...]
-    runs: list[tuple[int, int]] = field(default_factory=list)
+    starts: list[int] = field(default_factory=list)
+    stops: list[int] = field(default_factory=list)
     prefixes: list[tuple[Any, ...]] = field(default_factory=list)
     keys: list[Any] = field(default_factory=list)
 
@@ -51,7 +54,7 @@ class Indices:
     """The kinds of `variables` and of `constraints`. `numbers` has the code of each index value."""
 
     def __init__(self, contents: Contents) -> None:
-        self.numbers: dict[Any, int] = {}
+        self.numbers: dict[Any, int] = defaultdict(itertools.count().__next__)
         found: dict[Any, _Gathered] = {}
         pending: list[Any] = [(scope, (), (), ()) for scope in contents.scopes]
         for scope, path, outer, prefix in pending:
@@ -60,7 +63,8 @@ class Indices:
                     key = (path, component._name, component._ctype)
                     kind = found.get(key) or found.setdefault(key, _Gathered(component, outer))
                     items = contents.variables if key[2] is Var else contents.constraints
-                    kind.runs.append((start, stop))
+                    kind.starts.append(start)
+                    kind.stops.append(stop)
                     kind.prefixes.append(prefix)
                     kind.keys += map(_index, items[start:stop])
             for child in scope.children:
@@ -74,26 +78,27 @@ class Indices:
         self.constraints = [self._kind(each) for key, each in found.items() if key[2] is not Var]
 
     def coded(self, values: Sequence[Any]) -> np.ndarray:
-        for value in dict.fromkeys(values):
-            self.numbers.setdefault(value, len(self.numbers))
         return np.fromiter(map(self.numbers.__getitem__, values), np.int64, len(values))
 
     def _kind(self, gathered: _Gathered) -> Kind:
-        starts, stops = np.transpose(gathered.runs)
-        sizes, positions = stops - starts, []
+        starts = np.array(gathered.starts)
+        sizes, positions = gathered.stops - starts, []
         for block, keys in zip(gathered.outer, zip(*gathered.prefixes, strict=True), strict=True):
             for codes, factor in self._positions(block, keys):
                 positions.append(Position(np.repeat(codes, sizes), factor, block))
         component = gathered.component
         if component.is_indexed():
-            positions += [Position(*p, None) for p in self._positions(component, gathered.keys)]
-        items = np.arange(sizes.sum()) + np.repeat(stops - np.cumsum(sizes), sizes)
-        return Kind(component.local_name, component, items, positions)
+            keys, repeats = gathered.keys[: sizes[0]], len(sizes)
+            if keys * repeats != gathered.keys:  # as a rule, every block has the same indices
+                keys, repeats = gathered.keys, 1
+            for codes, factor in self._positions(component, keys):
+                positions.append(Position(np.tile(codes, repeats), factor, None))
+        return Kind(component.local_name, component, runs(starts, sizes), positions)
 
     def _positions(self, component: Any, keys: Sequence[Any]) -> Iterable[tuple[np.ndarray, Any]]:
         places = [keys]
         if set(map(type, keys)) == {tuple} and len(set(map(len, keys))) == 1:
-            places = list(zip(*keys, strict=True))
+            places = [list(map(itemgetter(k), keys)) for k in range(len(keys[0]))]
         factors = factors_of(component.index_set())
         factors = factors if len(factors) == len(places) else [None] * len(places)
         return zip(map(self.coded, places), factors, strict=True)
@@ -169,5 +174,7 @@ def _determines(keys: np.ndarray, values: np.ndarray) -> bool:
 
 def _in_order(keys: np.ndarray) -> np.ndarray:
     """The keys, numbered from 0 in the order of their first appearance."""
-    _, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
+    found, numbers = numbered(keys)
+    first = np.full(len(found), len(keys))
+    np.minimum.at(first, numbers, np.arange(len(keys)))
     return np.argsort(np.argsort(first))[numbers]

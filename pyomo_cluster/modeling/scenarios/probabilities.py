@@ -23,6 +23,7 @@ from .stages import Reading, Stages
 from .words import names_a_probability
 
 _SAME = 1e-9
+_NEARBY_BLOCKS = 8
 _SETTLE = "the option probabilities= settles it, with a sequence, a mapping or a Param"
 
 
@@ -102,12 +103,13 @@ def given_probabilities(flat: FlatModel, reading: Reading, given: Any) -> Stated
 
 def stated_probabilities(flat: FlatModel, reading: Reading) -> Stated | None:
     """mpi-sppy's, or a Param that sums to one: indexed by scenario, or in each one's block."""
-    given = [getattr(block, "_mpisppy_probability", None) for block in reading.blocks]
+    given = [vars(block).get("_mpisppy_probability") for block in reading.blocks]
     marks = np.array([mark if isinstance(mark, Real) else np.nan for mark in given], dtype=float)
     if (marks >= 0).all() and marks.any():
         return Stated(marks / marks.sum(), "_mpisppy_probability")
     root = flat.contents.scopes[0]
-    homes = [root, *(s for s in root.children if s.block.parent_component() is s.block)][:8]
+    nearby = root.children[:_NEARBY_BLOCKS]
+    homes = [root, *(s for s in nearby if s.block.parent_component() is s.block)]
     params = [p for s in homes for p in _params(s.block) if p.is_indexed()]
     params = [p for p in params if _runs_over(p, reading)]
     params += [p for block in reading.blocks[:1] for p in _params(block) if not p.is_indexed()]

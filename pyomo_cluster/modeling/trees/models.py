@@ -105,12 +105,12 @@ class _TreeTranslation(Translation):
     def __init__(self, source: Models, p: np.ndarray, options: Options) -> None:
         self._probabilities = p
         self._source, ranks, scenarios = source, source.ranks, source.share.scenarios
-        maximize = maximizes(source.share, ranks)
         roots = [(name, v) for s in scenarios for name, v in s.nodes[0].variables.items()]
         ties = _ties(scenarios)
         labels = [str(name) for name in source.names]
         keep = [variable for _, variable in roots]
         flat = extract(source.models, p, ties, labels=labels, keep=keep)
+        maximize = maximizes(source.share, ranks, flat.contents.objectives)
         root_columns = flat.columns_of(keep)
         stages = _stages(flat, source, root_columns, len(ties))
         self._own = own = ModelTranslation(flat, Indices(flat.contents), stages, p, options)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -296,12 +297,13 @@ def objective_of(model: Any, where: str) -> Any:
     return objectives[0]
 
 
-def maximizes(share: Share, ranks: Ranks) -> bool:
-    """The sense that all scenarios must share. Collective."""
+def maximizes(share: Share, ranks: Ranks, found: Sequence[Any] = ()) -> bool:
+    """The sense that all scenarios share. `found` saves the search for objectives. Collective."""
     senses: dict[bool, Any] = {}
-    for s, scenario in zip(share.positions, share.scenarios, strict=True):
+    for s, scenario, objective in zip_longest(share.positions, share.scenarios, found):
         name = share.all_names[s]
-        objective = objective_of(scenario.model, f"scenario '{name}'")
+        if objective is None:
+            objective = objective_of(scenario.model, f"scenario '{name}'")
         senses.setdefault(not objective.is_minimizing(), name)
     senses = {sense: name for part in ranks.gather(senses)[::-1] for sense, name in part.items()}
     if len(senses) > 1:

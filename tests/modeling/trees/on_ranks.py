@@ -11,10 +11,13 @@ from mpisppy.tests.examples import aircond, farmer
 from mpisppy.utils.sputils import attach_root_node
 
 from examples.newsvendor import newsvendor
-from pyomo_cluster import ScenarioTree
+from pyomo_cluster import ScenarioTree, studies
 from pyomo_cluster.errors import InputError
 from tests.modeling.template.test_template import everywhere, sample
 from tests.modeling.trees.cases import near, plant, solve
+from tests.studies import spellings
+from tests.studies import test_whole_costs as whole
+from tests.studies.test_spellings import STUDIES
 
 comm = MPI.COMM_WORLD
 AIRCOND = {"branching_factors": [2, 3, 2], "start_seed": 7, "mu_dev": 0.0, "sigma_dev": 60.0}
@@ -132,6 +135,18 @@ def templates():
         compare(make, ["y", "slack"], ["land", "water", "meet"])
 
 
+def whole_costs():
+    """A rank may have no scenario, and the ranks' first-stage prices and constants differ."""
+    d = spellings.program(2)
+    deep = ScenarioTree.from_creator(whole.NAMES, whole.leaf_model, comm=comm)
+    assert studies.mean_cvar(deep, 2, 0.7).solution.objective == near(whole.by_highs(2)[0])
+    assert studies.evaluate(deep, [15]).costs == near(whole.by_highs(plan=15)[1])
+    tree = ScenarioTree.from_models(spellings.models(d), ["x"], comm=comm)
+    for check in STUDIES:
+        check(d, tree, probabilities=d.p)
+        check(d, spellings.template(d, comm))
+
+
 def failures():
     def last_one(fault):
         def create(s):
@@ -167,7 +182,7 @@ def failures():
         ScenarioTree.from_template(model, "order", {"demand": np.ones(3) + comm.rank}, comm=comm)
 
 
-for case in (creators, subtrees, loads, models, decks, templates, failures):
+for case in (creators, subtrees, loads, models, decks, templates, whole_costs, failures):
     case()
     if comm.rank == 0:
         print("passed", case.__name__, flush=True)
