@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from pyomo.core.base.param import ParamData
@@ -58,11 +59,17 @@ class Terms:
                     elif cls is VarData:
                         variables.append(term)
                         coefficients.append(scale)
+                    elif cls is float or cls is int:
+                        constant += scale * term
                     else:
                         pending.append((term, scale))
             elif kind == _VARIABLE:
                 variables.append(node)
                 coefficients.append(scale)
+            elif node.__class__ is monomial:
+                factor, variable = node.args
+                variables.append(variable)
+                coefficients.append(scale * number(factor))
             elif kind == _NUMBER:
                 constant += scale * number(node)
             else:
@@ -128,6 +135,26 @@ class Terms:
         return scale * a * b
 
 
+def summands(node: Any) -> Sequence[Any]:
+    """The terms of a sum; none for anything else."""
+    return node.args if isinstance(node, nodes.SumExpression) else ()
+
+
+def unscaled(node: Any) -> tuple[Any, float] | None:
+    """(inner, factor) if the node only names, negates, multiplies or divides `inner`."""
+    if _kind(node) == _NAMED:
+        return node.args[0], 1.0
+    if isinstance(node, nodes.NegationExpression):
+        return node.args[0], -1.0
+    if isinstance(node, nodes.DivisionExpression) and _kind(node.args[1]) == _NUMBER:
+        return node.args[0], 1 / number(node.args[1])
+    if isinstance(node, nodes.ProductExpression):
+        for factor, inner in (node.args, node.args[::-1]):
+            if _kind(factor) == _NUMBER:
+                return inner, number(factor)
+    return None
+
+
 def number(node: Any) -> float:
     """The value of a number, a Param or an expression of them."""
     cls = node.__class__
@@ -150,7 +177,8 @@ def number(node: Any) -> float:
 
 def is_variable(node: Any) -> bool:
     """Whether Pyomo counts `node` as holding variables, which decides a dual's sign."""
-    return node.__class__ is not float and _kind(node) != _NUMBER
+    kind = _KINDS.get(node.__class__)
+    return (_kind(node) if kind is None else kind) != _NUMBER
 
 
 def is_fixed(node: Any) -> bool:
