@@ -162,6 +162,9 @@ class Options:
         "The seed for sampling and clustering.",
     )
     relax_integers: bool = _option(False, FLAG, "Treat integer variables as continuous.")
+    presolve: bool = _option(
+        True, FLAG, "Whether the interior-point methods simplify the problem before they solve it."
+    )
 
 
 READING = ("first_stage", "scenarios", "probabilities")

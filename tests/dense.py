@@ -10,6 +10,7 @@ from pyomo_cluster.kernels.factors import Shifts
 from pyomo_cluster.kkt.choice import STRATEGIES
 from pyomo_cluster.methods.ipm.core import ATTEMPTS, prepared
 from pyomo_cluster.options import parse_options
+from pyomo_cluster.presolve.reduction import presolve
 from pyomo_cluster.run import Run
 from pyomo_cluster.support.ranks import Ranks
 
@@ -82,7 +83,8 @@ class Dense:
 
 @contextmanager
 def system_at(problem, iteration):
-    with prepared(problem, Run(parse_options({"kkt": "schur"}), Ranks())) as method:
+    run = Run(parse_options({"kkt": "schur", "presolve": False}), Ranks())
+    with prepared(presolve(problem, run), run) as method:
         next(islice(method.steps(ATTEMPTS[0]), iteration, None))
         system = method.iterate.system
         # Fixed columns and free rows have diagonals that no dense eigenvalue routine survives.

@@ -12,7 +12,7 @@ from ...kernels.factors import Shifts
 from ...kernels.team import BLAS, Team
 from ...kkt.choice import make_solver
 from ...kkt.system import KKTSystem
-from ...problem import TwoStageProblem
+from ...presolve.reduction import Reduction
 from ...run import Run
 from ...solution import Clusters, Iteration, Status
 from ..outcome import Outcome
@@ -47,19 +47,19 @@ ATTEMPTS = (
 
 
 @contextmanager
-def prepared(problem: TwoStageProblem, run: Run) -> Iterator[InteriorPoint]:
-    """The method, set up for `problem`, with its threads."""
+def prepared(reduction: Reduction, run: Run) -> Iterator[InteriorPoint]:
+    """The method, set up for the reduced problem, with its threads."""
     with Team(run.threads) as team, BLAS.single(), np.errstate(all="ignore"):
-        yield InteriorPoint(problem, run, team)
+        yield InteriorPoint(reduction, run, team)
 
 
 class InteriorPoint:
     """One problem's scaled data, strategy and iterate."""
 
-    def __init__(self, problem: TwoStageProblem, run: Run, team: Team) -> None:
-        self.run = run
+    def __init__(self, reduction: Reduction, run: Run, team: Team) -> None:
+        self.run, self._reduction = run, reduction
         with run.phase("scaling"):
-            self.scaled = ScaledProblem(problem, run)
+            self.scaled = ScaledProblem(reduction.problem, run)
             system = KKTSystem(self.scaled.root, self.scaled.blocks, team, run.ranks)
         run.say(str(self.scaled.pieces))
         with run.phase("analysis"):
@@ -72,7 +72,7 @@ class InteriorPoint:
         run.say(f"Strategy: {self.solver.name} ({why})")
         self.iterate = Iterate(system, self.scaled.side_rows)
         self.newton = Newton(self.iterate, self.solver, run)
-        self.judge = Judge(self.scaled, self.iterate.point.u, run, team)
+        self.judge = Judge(reduction, self.scaled, self.iterate.point.u, run, team)
         self.history: list[Iteration] = []
         self._counted = (0, 0)
 
@@ -165,7 +165,7 @@ class InteriorPoint:
             iterations=len(self.history) - 1,
             history=self.history,
             kkt=self.solver.name,
-            clusters=clusters and Clusters(*map(self.scaled.by_group, vars(clusters).values())),
+            clusters=clusters and Clusters(*map(self._reduction.by_group, vars(clusters).values())),
             measurement=measurement,
             pieces=self.scaled.pieces,
         )

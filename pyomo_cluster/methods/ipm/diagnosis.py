@@ -20,6 +20,7 @@ from ...checks.certificates import (
     unboundedness_proof,
 )
 from ...options import Options
+from ...presolve.reduction import Reduction, presolve
 from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ...run import Run
 from ...solution import Point, Status
@@ -36,10 +37,17 @@ _CLEARLY = 1e-8
 """The least total violation, in natural units, that counts as one."""
 
 
-def diagnose(problem: TwoStageProblem, run: Run) -> Outcome | None:
+def infeasible(problem: TwoStageProblem, multipliers: Point, run: Run) -> Outcome | None:
+    """The outcome "infeasible", if these multipliers prove it."""
+    proof = infeasibility_proof(problem, multipliers, run.ranks)
+    message = proof and describe_conflict(problem, proof, run.ranks)
+    return Outcome(Status.INFEASIBLE, None, message, certificate=proof) if message else None
+
+
+def diagnose(reduction: Reduction, run: Run) -> Outcome | None:
     """An "infeasible" or "unbounded" outcome with its certificate, a limit's, or None."""
     run.say("Looking for a proof of infeasibility or unboundedness")
-    ranks = run.ranks
+    ranks, problem, original = run.ranks, reduction.problem, reduction.original
     with run.phase("diagnosis"):
         scaling = scaling_of(parts_of(problem, ranks), ranks)
         units, unit = scaling.units(problem), scaling.primal * scaling.dual
@@ -50,8 +58,13 @@ def diagnose(problem: TwoStageProblem, run: Run) -> Outcome | None:
             proofs = (infeasibility_proof(problem, p, ranks, units) for p in points if p)
             proof = next(filter(None, proofs), None)
             if proof:
-                message = describe_conflict(problem, proof, ranks)
-                return Outcome(Status.INFEASIBLE, None, message, certificate=proof)
+                proof = replace(
+                    _restricted(problem, proof),
+                    first_duals=proof.first_duals,
+                    scenario_duals=proof.scenario_duals,
+                    linking_duals=proof.linking_duals,
+                )
+                return infeasible(original, reduction.restore(proof, True), run)
         if elastic.point and not run.limit_reached():
             steepest, slope = _solved(_rays(problem, units, unit, quadratic), run)
             if steepest.point and slope < -_CLEARLY:
@@ -59,7 +72,12 @@ def diagnose(problem: TwoStageProblem, run: Run) -> Outcome | None:
                 ray = _restricted(problem, steepest.point)
                 proof = unboundedness_proof(problem, feasible, ray, run.options.tol, ranks, units)
                 if proof:
-                    message = describe_ray(problem, proof, ranks)
+                    feasible = reduction.restore(feasible)
+                    proof = unboundedness_proof(
+                        original, feasible, reduction.restore(proof, True), run.options.tol, ranks
+                    )
+                if proof:
+                    message = describe_ray(original, proof, ranks)
                     return Outcome(Status.UNBOUNDED, feasible, message, certificate=proof)
     status = run.limit_reached()
     return Outcome(status, None) if status else None
@@ -69,7 +87,7 @@ def _solved(problem: TwoStageProblem, run: Run) -> tuple[Outcome, float]:
     quiet, given = copy(run), run.options
     quiet.stream, quiet.timings = None, {}
     quiet.options = Options(tol=_TOLERANCE, max_iter=_MAX_ITER, time_limit=given.time_limit)
-    with prepared(problem, quiet) as method:
+    with prepared(presolve(problem, quiet), quiet) as method:
         # An attempt that stalls near the optimum is good enough to be checked.
         outcome = method.solve(lambda: Outcome(Status.NUMERICAL_ERROR, None))
     run.timings["diagnosis"] = run.timings.get("diagnosis", 0.0) + sum(quiet.timings.values())
@@ -145,9 +163,6 @@ def _elastic(
     extra = 2 * (m + k)
     groups = []
     for g, (group, duals) in enumerate(zip(problem.groups, units.scenario_duals, strict=True)):
-        if not group.n_scenarios:
-            groups.append(ScenarioGroup([], None, np.zeros(group.recourse.shape), 0.0))
-            continue
         rows, columns = group.recourse.shape
         sizes = objective_unit / duals[0]
         slacks = _slacks(sizes)
@@ -199,9 +214,6 @@ def _rays(
     bent = n if quadratic else 0
     groups = []
     for group, size in zip(problem.groups, units.y, strict=True):
-        if not group.n_scenarios:
-            groups.append(ScenarioGroup([], None, np.zeros(group.recourse.shape), 0.0))
-            continue
         (m, columns), p = group.recourse.shape, group.probability[:, None]
         flat = columns if group.hessian.nnz else 0
         room = np.where(p > 0, 0.0, np.inf)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...kkt.preconditioned import Preconditioned
 from ...options import parse_options
+from ...presolve.reduction import presolve
 from ...problem import TwoStageProblem, as_minimization
 from ...run import Run
 from ...support.ranks import Ranks
@@ -23,8 +24,8 @@ def schur_complements(
     Both are scaled, and ordered as the first stage's variables, its rows and the linking rows.
     """
     pairs = []
-    run = Run(parse_options(options), Ranks(problem.comm))
-    with prepared(as_minimization(problem), run) as method:
+    run = Run(parse_options(options | {"presolve": False}), Ranks(problem.comm))
+    with prepared(presolve(as_minimization(problem), run), run) as method:
         solver = method.solver
         if not isinstance(solver, Preconditioned):
             raise ValueError(f"kkt='{solver.name}' has no preconditioner")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels.block import from_lanes, to_lanes
 from ...kkt.choice import needs_scenarios
-from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ...problem import TwoStageProblem
 from ...run import Run
 from ...solution import Point
 from ...structure.account import account_of
@@ -27,7 +27,6 @@ class ScaledProblem:
 
     def __init__(self, problem: TwoStageProblem, run: Run) -> None:
         self.problem, ranks = problem, run.ranks
-        self.groups = [g for g, group in enumerate(problem.groups) if group.n_scenarios]
         self.quadratic = bool(ranks.max(float(problem.is_quadratic)))
         parts = parts_of(problem, ranks)
         self.scaling = scaling_of(parts, ranks)
@@ -44,13 +43,8 @@ class ScaledProblem:
     def objective_unit(self) -> float:
         return self.scaling.primal * self.scaling.dual
 
-    def by_group(self, arrays: list[np.ndarray]) -> list[np.ndarray]:
-        """One array per block as one per group, with empty ones for groups without scenarios."""
-        found = dict(zip(self.groups, arrays, strict=True))
-        return [found.get(g, np.zeros(0, dtype=int)) for g in range(len(self.problem.groups))]
-
     def point(self, u: np.ndarray) -> Point:
-        """The iterate in the user's units and scenarios, with the variables inside their bounds."""
+        """The iterate in the problem's units and scenarios."""
         problem, scaling, found = self.problem, self.scaling, []
         for block, scale in zip([self.root, *self.blocks], self._scales, strict=True):
             nodes, n = block.nodes(u), block.data.columns
@@ -60,14 +54,7 @@ class ScaledProblem:
             rows *= block.data.weight[:, None, :]
             found.append((values, from_lanes(rows, block.pieces)))
         found = self._way_back.restore(found)
-        stages: list[FirstStage | ScenarioGroup] = [problem.first]
-        stages += [problem.groups[g] for g in self.groups]
-        for stage, (values, _) in zip(stages, found, strict=True):
-            np.clip(values, stage.lower, stage.upper, out=values)
-        y = [np.zeros((0, group.n_columns)) for group in problem.groups]
-        duals = [np.zeros((0, group.n_rows)) for group in problem.groups]
-        for g, part in zip(self.groups, found[1:], strict=True):
-            y[g], duals[g] = part
         x, first_duals = (np.ascontiguousarray(array[0]) for array in found[0])
+        y, duals = ([pair[k] for pair in found[1:]] for k in (0, 1))
         m = problem.first.n_rows
         return Point(x, y, first_duals[:m], duals, first_duals[m:])

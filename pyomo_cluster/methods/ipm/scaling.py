@@ -43,11 +43,9 @@ class Scaling:
 
     def units(self, problem: TwoStageProblem) -> Point:
         """The natural size of each variable and of each row's dual, with one row per group."""
-        scales, y, duals = iter(self.nodes[1:]), [], []
-        for group in problem.groups:
-            scale = next(scales) if group.n_scenarios else np.ones(group.n_columns + group.n_rows)
-            y.append(self.primal * scale[None, : group.n_columns])
-            duals.append(self.dual * scale[None, group.n_columns :])
+        pairs = list(zip(self.nodes[1:], problem.groups, strict=True))
+        y = [self.primal * scale[None, : group.n_columns] for scale, group in pairs]
+        duals = [self.dual * scale[None, group.n_columns :] for scale, group in pairs]
         n, m = problem.first.n_columns, problem.first.n_rows
         x, rows, linking = np.split(self.nodes[0], [n, n + m])
         return Point(self.primal * x, y, self.dual * rows, duals, self.dual * linking)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...checks.optimality import Measurement, measure, objective_size
 from ...kernels.team import Team
+from ...presolve.reduction import Reduction
 from ...run import Run
 from ...solution import Point
 from .iterate import Progress
@@ -26,7 +27,10 @@ class Judge:
     The scaled residuals only decide when the original data are worth consulting.
     """
 
-    def __init__(self, scaled: ScaledProblem, u: np.ndarray, run: Run, team: Team) -> None:
+    def __init__(
+        self, reduction: Reduction, scaled: ScaledProblem, u: np.ndarray, run: Run, team: Team
+    ) -> None:
+        self._reduction = reduction
         self._scaled, self._u, self._run, self._team = scaled, u, run, team
         self._tol = run.options.tol
         self._best, self._best_error = np.empty_like(u), np.inf
@@ -41,8 +45,8 @@ class Judge:
 
     def errors(self, progress: Progress) -> tuple[float, float, float, float]:
         """The objective, and the relative primal residual, dual residual and gap."""
-        unit, constant = self._scaled.objective_unit, self._scaled.problem.constant
-        objective = progress.objective * unit + constant
+        unit, constant = self._scaled.objective_unit, self._reduction.original.constant
+        objective = progress.objective * unit + self._scaled.problem.constant
         size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
         return (
             objective,
@@ -89,13 +93,16 @@ class Judge:
         return self.optimum is not None
 
     def best(self) -> Point | None:
-        return self._scaled.point(self._best) if np.isfinite(self._best_error) else None
+        return self._point(self._best) if np.isfinite(self._best_error) else None
+
+    def _point(self, u: np.ndarray) -> Point:
+        return self._reduction.restore(self._scaled.point(u))
 
     def _verify(self, u: np.ndarray) -> None:
         with self._run.phase("checks"):
-            point = self._scaled.point(u)
+            point = self._point(u)
             found = measure(
-                self._scaled.problem, point, self._tol, self._run.ranks, self._run.threads
+                self._reduction.original, point, self._tol, self._run.ranks, self._run.threads
             )
         if found.residuals.worst <= (
             self.optimum[1].residuals.worst if self.optimum else self._tol

@@ -1,0 +1,138 @@
+"""Running the rules, and going back from the reduced problem's numbers to the user's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ..run import Run
+from ..solution import Point
+from .conflicts import note_conflicts
+from .doubleton_columns import remove_doubleton_columns
+from .doubleton_rows import remove_doubleton_rows
+from .duplicate_rows import merge_duplicate_rows
+from .fixed_columns import remove_fixed_columns
+from .forcing_rows import fix_by_forcing_rows
+from .model import Model, Numbers, Undo
+from .redundant_rows import free_redundant_rows, remove_free_rows
+from .remote_bounds import drop_remote_bounds
+from .singleton_columns import remove_singleton_columns
+from .singleton_rows import bound_by_singleton_rows
+from .split_variables import join_split_variables
+from .unlocked_columns import fix_unlocked_columns
+
+_EACH_ROUND = (
+    bound_by_singleton_rows,
+    note_conflicts,
+    fix_by_forcing_rows,
+    free_redundant_rows,
+    remove_free_rows,
+    fix_unlocked_columns,
+)
+_ONCE_SETTLED = (
+    merge_duplicate_rows,
+    remove_free_rows,
+    join_split_variables,
+    drop_remote_bounds,
+    remove_singleton_columns,
+    remove_doubleton_rows,
+    remove_doubleton_columns,
+)
+"""These cost more, and wait until the others have little left to do."""
+
+_MOST_ROUNDS = 40
+_WORTHWHILE = 0.01
+_SMALL = 2000
+"""Rounds go on while they change this share of the rows and columns, beyond the first so many."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """`problem` stands in for `original`, and has no groups without scenarios.
+
+    `clarity` is that of the clearest conflict that was found, if any.
+    """
+
+    original: TwoStageProblem
+    problem: TwoStageProblem
+    undos: Sequence[Undo] = ()
+    clarity: float = 0.0
+
+    def restore(self, point: Point, homogeneous: bool = False) -> Point:
+        """The original's point for one of `problem`, within its bounds. Collective.
+
+        `point` is used up. A ray and Farkas multipliers are `homogeneous`.
+        """
+        values, duals = [point.x[None], *point.y], [point.first_duals[None], *point.scenario_duals]
+        numbers = Numbers(values, duals, point.linking_duals, homogeneous)
+        _keep_in_bounds(self.problem, point, numbers)
+        point = self._undone(numbers)
+        if self.undos:
+            _keep_in_bounds(self.original, point, numbers)
+        return point
+
+    def by_group(self, arrays: list[np.ndarray]) -> list[np.ndarray]:
+        """One array for each group of `problem` as one for each of the original's."""
+        own = iter(arrays)
+        return [next(own) if g.n_scenarios else np.zeros(0, int) for g in self.original.groups]
+
+    def conflict(self) -> Point:
+        """Farkas multipliers for the clear conflicts, or else for the clearest. Collective."""
+        first, groups = self.problem.first, self.problem.groups
+        sizes = [(1, first.n_columns, first.n_rows)]
+        sizes += [(group.n_scenarios, group.n_columns, group.n_rows) for group in groups]
+        values, duals = ([np.zeros((size[0], size[k])) for size in sizes] for k in (1, 2))
+        linking = np.zeros(self.problem.n_linking)
+        return self._undone(Numbers(values, duals, linking, True, min(self.clarity, 1.0)))
+
+    @np.errstate(all="ignore")
+    def _undone(self, numbers: Numbers) -> Point:
+        for undo in reversed(self.undos):
+            undo(numbers)
+        (x, *y), (first_duals, *duals) = numbers.values, numbers.duals
+        for g, group in enumerate(self.original.groups):
+            if not group.n_scenarios:
+                y.insert(g, np.zeros((0, group.n_columns)))
+                duals.insert(g, np.zeros((0, group.n_rows)))
+        return Point(x[0], y, first_duals[0], duals, numbers.linking)
+
+
+def _keep_in_bounds(problem: TwoStageProblem, point: Point, kind: Numbers) -> None:
+    stages: list[FirstStage | ScenarioGroup] = [problem.first, *problem.groups]
+    for stage, values in zip(stages, [point.x, *point.y], strict=True):
+        np.clip(values, kind.given(stage.lower), kind.given(stage.upper), out=values)
+
+
+@np.errstate(all="ignore")
+def presolve(problem: TwoStageProblem, run: Run) -> Reduction:
+    """The reduced form of a problem that minimises, if the options allow one. Collective."""
+    if not run.options.presolve:
+        return Reduction(
+            problem, replace(problem, groups=[g for g in problem.groups if g.n_scenarios])
+        )
+    model, ranks = Model(problem, run.options.tol, run.ranks), run.ranks
+    size = ranks.max(float(sum(sum(stage.recourse.shape) for stage in model.stages)))
+    worthwhile = _WORTHWHILE * max(size - _SMALL, 0)
+    for _ in range(_MOST_ROUNDS):
+        changes = _round(model, _EACH_ROUND)
+        if ranks.max(model.clarity) > 1 or run.limit_reached():
+            break
+        if changes <= worthwhile and (changes := _round(model, _ONCE_SETTLED)) <= worthwhile:
+            if changes:
+                _round(model, _EACH_ROUND)
+            break
+    return Reduction(problem, model.problem(problem), model.undos, ranks.max(model.clarity))
+
+
+def _round(model: Model, rules: Sequence[Callable[[Model, int], None]]) -> float:
+    """Apply the rules to each stage; returns the most changes that a rank made."""
+    before = model.changes
+    model.survey()
+    for k in range(len(model.stages)):
+        for rule in rules:
+            rule(model, k)
+    remove_fixed_columns(model)
+    return model.ranks.max(float(model.changes - before))

@@ -1,0 +1,144 @@
+"""Taking a column out by means of one of its rows, which three rules do.
+
+With row i as `a x + rest` in [L, U] and x in [l, u], the row becomes `rest` in [L, U] - a [l, u].
+If x has a cost or other rows, then L = U, and x = (L - rest) / a is put into them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..support.matrices import MatrixStack, runs, shared_if_equal
+from .model import ROUNDING, TOP, Model, Numbers, Stage
+from .tables import cropped, entries_of, mask_of, updated
+
+_LEAST_PIVOT = 1e-3
+"""A pivot is at least this share of its row's largest entry."""
+
+_DEAR = 1e4
+"""A cost this many times the typical one stays on its column, where it cannot swamp others."""
+
+
+def usable_pivots(model: Model, k: int, entries: np.ndarray) -> np.ndarray:
+    """Those of the entries on which a substitution is safe, and stays within the stage."""
+    stage = model.stages[k]
+    matrix, (m, _) = stage.recourse, stage.recourse.shape
+    live = (stage.lower < stage.upper).all(axis=0) & ~model.outer_locks(k).any(axis=0)
+    entries = entries[live[matrix.columns[entries]]]
+    if not len(entries):
+        return entries
+    rows, columns = matrix.rows[entries], matrix.columns[entries]
+    largest = np.zeros(m)
+    for part in (matrix, stage.technology):
+        part = entries_of(part, mask_of(rows, m)[part.rows])
+        np.maximum.at(largest, part.rows, np.abs(part.values).max(axis=0))
+    large = np.abs(matrix.values[:, entries]).min(axis=0) >= _LEAST_PIVOT * largest[rows]
+    price = np.abs(stage.cost).max(axis=0)
+    typical = np.median(price[price > 0]) if price.any() else 0.0
+    affordable = np.where(mask_of(stage.technology.rows, m)[rows], 0.0, _DEAR * typical)
+    return entries[large & (price[columns] <= affordable)]
+
+
+def implied_free(model: Model, k: int, entries: np.ndarray) -> np.ndarray:
+    """Those of the entries, in equalities, whose rows keep their columns within their bounds."""
+    stage, matrix = model.stages[k], model.stages[k].recourse
+    rows, columns, free = matrix.rows[entries], matrix.columns[entries], True
+    for sign, reach in model.activity(k).reach.items() if len(entries) else ():
+        a = sign * matrix.values[:, entries]
+        ends = a * stage.lower[:, columns], a * stage.upper[:, columns]
+        room = stage.side(sign)[:, rows] - reach.without(rows, np.minimum(*ends))
+        free &= (room <= np.maximum(*ends)).all(axis=0)
+    return entries[free] if len(entries) else entries
+
+
+def substitute(model: Model, k: int, entries: np.ndarray) -> None:
+    """Pivot on as many of the entries as do not touch each other's rows and columns."""
+    if not len(entries):
+        return
+    stage = model.stages[k]
+    matrix, (m, n) = stage.recourse, stage.recourse.shape
+    entries = _independent(stage, entries)
+    rows, columns, a = matrix.rows[entries], matrix.columns[entries], matrix.values[:, entries]
+    is_row, is_column = mask_of(rows, m), mask_of(columns, n)
+    rest = entries_of(matrix, ~is_column[matrix.columns])
+    own, outer = cropped(rest, is_row), cropped(stage.technology, is_row)
+    low, high = stage.row_lower[:, rows], stage.row_upper[:, rows]
+    lower, upper, cost = (table[:, columns] for table in (stage.lower, stage.upper, stage.cost))
+
+    # `others` has the multiple of each pivot row that each other row loses.
+    others = entries_of(matrix, is_column[matrix.columns] & ~is_row[matrix.rows])
+    pivot = np.zeros(n, dtype=int)
+    pivot[columns] = np.arange(len(columns))
+    pivot = pivot[others.columns]
+    others = MatrixStack((m, len(rows)), others.rows, pivot, others.values / a[:, pivot])
+    side = np.where(low == high, low, 0.0)
+    shift, ends = others.dot(side), (a * lower, a * upper)
+    changes = {
+        "recourse": _less_product(rest, others, own),
+        "technology": _less_product(stage.technology, others, outer),
+        "row_lower": updated(stage.row_lower - shift, rows, low - np.maximum(*ends)),
+        "row_upper": updated(stage.row_upper - shift, rows, high - np.minimum(*ends)),
+        "lower": updated(stage.lower, columns, 0.0),
+        "upper": updated(stage.upper, columns, 0.0),
+        "moved": stage.moved + abs(others).dot(np.abs(side) + stage.moved[:, rows]),
+        "unsure": stage.unsure + abs(others).dot(stage.unsure[:, rows]),
+    }
+    if cost.any():
+        changes["cost"] = _difference(stage.cost, own.T.dot(cost / a))
+        model.constants[k] += (stage.probability * (cost / a * side).sum(axis=1)[:, None]).sum()
+    p = stage.probability
+
+    def undo(at: Numbers) -> None:
+        activity = own.dot(at.values[k]) + outer.dot(at.values[TOP])
+        ends = (at.given(low) - activity) / a, (at.given(high) - activity) / a
+        value = np.clip(0.0, np.minimum(*ends), np.maximum(*ends))
+        at.values[k][:, columns] = np.clip(value, at.given(lower), at.given(upper))
+        at.duals[k][:, rows] += p * at.given(cost) / a - others.T.dot(at.duals[k])
+
+    model.change(k, len(entries), undo, **changes)
+
+
+def _independent(stage: Stage, entries: np.ndarray) -> np.ndarray:
+    """Pivots that have precedence over all that they touch. Short columns come first."""
+    matrix, (m, n) = stage.recourse, stage.recourse.shape
+    rows, columns = matrix.rows[entries], matrix.columns[entries]
+    bounded = np.isfinite(stage.lower[0, columns]) * 1 + np.isfinite(stage.upper[0, columns])
+    lengths = np.bincount(matrix.columns, minlength=n)[columns]
+    # Precedence follows from the pattern where it can, so that like hours get like pivots.
+    scatter = (entries * 2654435761) % 2**32
+    entries = entries[np.lexsort((scatter, np.bincount(matrix.rows)[rows], bounded, lengths))]
+    for ends in (matrix.rows, matrix.columns):
+        entries = entries[np.sort(np.unique(ends[entries], return_index=True)[1])]
+    none = len(entries)
+    by_row, by_column = np.full(m, none), np.full(n, none)
+    by_row[matrix.rows[entries]] = by_column[matrix.columns[entries]] = np.arange(none)
+    one, other = by_row[matrix.rows], by_column[matrix.columns]
+    beaten = mask_of(np.maximum(one, other)[one != other], none + 1)
+    return np.sort(entries[~beaten[:none]])
+
+
+def _less_product(matrix: MatrixStack, left: MatrixStack, right: MatrixStack) -> MatrixStack:
+    """`matrix - left @ right`. The entries of `right` are in the order of its rows."""
+    counts = np.bincount(right.rows, minlength=right.shape[0])
+    one = np.repeat(np.arange(left.nnz), counts[left.columns])
+    if not len(one):
+        return matrix
+    other = runs((np.cumsum(counts) - counts)[left.columns], counts[left.columns])
+    parts = matrix.values, -left.values[:, one] * right.values[:, other]
+    values = np.hstack([np.broadcast_to(v, (max(map(len, parts)), v.shape[1])) for v in parts])
+    keys = np.r_[matrix.rows, left.rows[one]] * matrix.shape[1]
+    keys += np.r_[matrix.columns, right.columns[other]]
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    sums, terms = (np.add.reduceat(v[:, order], starts, axis=1) for v in (values, np.abs(values)))
+    sums[np.abs(sums) <= ROUNDING * terms] = 0.0
+    rows, columns = np.divmod(keys[order[starts]], matrix.shape[1])
+    return entries_of(replace(matrix, rows=rows, columns=columns, values=sums), sums.any(axis=0))
+
+
+def _difference(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """With zeros where it is only rounding."""
+    result = one - other
+    return shared_if_equal(np.where(np.abs(result) <= ROUNDING * np.abs(one), 0.0, result))

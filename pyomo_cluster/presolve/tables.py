@@ -1,0 +1,66 @@
+"""Work on tables: (S, k) arrays by scenario, or (1, k) where the scenarios agree."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..support.matrices import MatrixStack, shared_if_equal
+
+
+def combined(
+    ufunc: np.ufunc, table: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The different `places`, the table's columns reduced by place, and which each went into."""
+    order = np.argsort(places, kind="stable")
+    found, starts, into = np.unique(places[order], return_index=True, return_inverse=True)
+    into[order] = into.copy()
+    table = table[:, order]
+    return found, table if len(found) == len(places) else ufunc.reduceat(table, starts, 1), into
+
+
+def updated(table: np.ndarray, columns: np.ndarray, values: np.ndarray | float) -> np.ndarray:
+    """A copy with other values in some columns."""
+    values = shared_if_equal(np.atleast_2d(values))
+    new = np.array(np.broadcast_to(table, (max(len(table), len(values)), table.shape[1])))
+    new[:, columns] = values
+    return shared_if_equal(new)
+
+
+def add_to(table: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+    """Add in place, to columns that may repeat."""
+    columns, sums, _ = combined(np.add, values, columns)
+    table[:, columns] += sums
+
+
+def entries_of(matrix: MatrixStack, chosen: np.ndarray) -> MatrixStack:
+    """The matrix with only the entries of a mask."""
+    if chosen.all():
+        return matrix
+    values = shared_if_equal(matrix.values[:, chosen])
+    return MatrixStack(matrix.shape, matrix.rows[chosen], matrix.columns[chosen], values)
+
+
+def cropped(
+    matrix: MatrixStack, rows: np.ndarray | None = None, columns: np.ndarray | None = None
+) -> MatrixStack:
+    """The matrix with only the rows and the columns of these masks."""
+    if rows is not None and not rows.all():
+        matrix = entries_of(matrix, rows[matrix.rows])
+        shape = int(rows.sum()), matrix.shape[1]
+        matrix = replace(matrix, shape=shape, rows=(np.cumsum(rows) - 1)[matrix.rows])
+    if columns is not None and not columns.all():
+        matrix = cropped(matrix.T, columns).T
+    return matrix
+
+
+def mask_of(places: np.ndarray, size: int) -> np.ndarray:
+    mask = np.zeros(size, dtype=bool)
+    mask[places] = True
+    return mask
+
+
+def total(matrix: MatrixStack, vectors: np.ndarray) -> np.ndarray:
+    """The sum over the scenarios of each matrix times its vector. `vectors` has one for each."""
+    return matrix.dot(vectors.sum(axis=0) if matrix.shared else vectors).sum(axis=0)
