@@ -26,7 +26,7 @@ class Run:
         self.timings: dict[str, float] = {}
         self._start = time.perf_counter()
         self._interrupted = threading.Event()
-        self._nested: list[float] = []
+        self.phases: list[float] = []  # for each that is open, the time of those inside it
 
     @property
     def seconds(self) -> float:
@@ -42,14 +42,14 @@ class Run:
     def phase(self, name: str) -> Iterator[None]:
         """Add the block's time, less that of the phases inside it, to `timings[name]`."""
         start = time.perf_counter()
-        self._nested.append(0.0)
+        self.phases.append(0.0)
         try:
             yield
         finally:
             spent = time.perf_counter() - start
-            self.timings[name] = self.timings.get(name, 0.0) + spent - self._nested.pop()
-            if self._nested:
-                self._nested[-1] += spent
+            self.timings[name] = self.timings.get(name, 0.0) + spent - self.phases.pop()
+            if self.phases:
+                self.phases[-1] += spent
 
     def limit_reached(self) -> Status | None:
         """Whether any rank has run out of time or seen Ctrl-C. Collective."""

@@ -9,13 +9,17 @@ import numpy as np
 from ..problem import TwoStageProblem
 from ..solution import Point
 from ..support.ranks import Ranks
-from .optimality import measure
 
 CERTIFICATE_TOLERANCE = 1e-7
 """How far a sum in a certificate may miss zero, relative to the size of its terms."""
 
 _NEGLIGIBLE = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
-_ROUNDING = 1e-11
+_REMOTE, _NOISE = 1e6, 1e-11
+"""A sum may miss zero by this share of its terms without being charged a bound this large."""
+
+_SAFETY, _ROUNDING = 100.0, 2e-15
+"""A proof's margin is this many times its sums' worst miss, and more than rounding could give."""
+
 _LISTED = 6
 
 
@@ -47,16 +51,9 @@ def infeasibility_proof(
 
 
 def unboundedness_proof(
-    problem: TwoStageProblem,
-    feasible: Point,
-    ray: Point,
-    tol: float,
-    ranks: Ranks,
-    units: Point | None = None,
+    problem: TwoStageProblem, ray: Point, ranks: Ranks, units: Point | None = None
 ) -> Point | None:
-    """A checked ray made from `ray`'s variables, along which the cost falls from `feasible`."""
-    if not measure(problem, feasible, tol, ranks).residuals.primal <= tol:
-        return None
+    """A checked ray made from `ray`'s variables, along which the cost falls. Collective."""
     values = [
         np.clip(v, recession(stage.lower), recession(stage.upper))
         for v, stage in zip([ray.x, *ray.y], _stages(problem), strict=True)
@@ -64,7 +61,8 @@ def unboundedness_proof(
     for share in reversed(_NEGLIGIBLE):
         kept = _without_noise(values, [units.x, *units.y] if units else None, share, ranks)
         if _proves_unbounded(problem, kept[0], kept[1:], ranks):
-            return replace(ray, x=kept[0], y=kept[1:])
+            duals = [np.zeros_like(each) for each in ray.scenario_duals]
+            return Point(kept[0], kept[1:], 0 * ray.first_duals, duals, 0 * ray.linking_duals)
     return None
 
 
@@ -142,9 +140,14 @@ def _proves_infeasible(problem: TwoStageProblem, duals: list[np.ndarray], ranks:
         products = multiplier * np.where(multiplier > 0, lower, np.where(multiplier < 0, upper, 0))
         return np.array([products.sum(), np.abs(products).sum()])
 
+    neglected = [0.0]
+
     def column_support(pull: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         unbounded = np.isinf(np.where(pull[0] < 0, lower, upper))
-        noise = np.abs(pull[0]) <= np.where(unbounded, CERTIFICATE_TOLERANCE, _ROUNDING) * pull[1]
+        share = np.abs(pull[0]) / np.maximum(pull[1], np.finfo(float).tiny)
+        remote = np.abs(np.where(pull[0] < 0, lower, upper)) >= _REMOTE
+        noise = share <= np.select([unbounded, remote], [CERTIFICATE_TOLERANCE, _NOISE], 0.0)
+        neglected.append(share.max(initial=0.0, where=noise))
         return support(np.where(noise, 0.0, -pull[0]), lower, upper)
 
     total, pull = np.zeros(2), np.zeros((2, first.n_columns))
@@ -160,7 +163,8 @@ def _proves_infeasible(problem: TwoStageProblem, duals: list[np.ndarray], ranks:
     total += column_support(pull + own[:, 0], first.lower, first.upper)
     total += support(first_duals, first.row_lower, first.row_upper)
     total += support(linking_duals, problem.linking_lower, problem.linking_upper)
-    return bool(total[0] > CERTIFICATE_TOLERANCE * total[1])
+    margin = np.clip(_SAFETY * ranks.max(float(max(neglected))), _ROUNDING, CERTIFICATE_TOLERANCE)
+    return bool(total[0] > margin * total[1])
 
 
 def _proves_unbounded(

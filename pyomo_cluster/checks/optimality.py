@@ -3,6 +3,9 @@
 A row's violation is relative to 1 + |side| + CANCELLATION * sum |a_j x_j|, and a reduced cost
 of the wrong sign to 1 + |cost| + CANCELLATION * sum |terms|, in a scenario per unit of its
 weight. The gap adds up the absolute complementarity products, so that errors cannot cancel.
+
+A variable that is fixed at a whole number counts as part of the side. So a big M that is switched
+off does not make its row's tolerance big.
 """
 
 from __future__ import annotations
@@ -12,13 +15,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem import ScenarioGroup, TwoStageProblem, take_scenarios
+from ..problem import FirstStage, ScenarioGroup, TwoStageProblem, take_scenarios
 from ..solution import Point, Residuals
+from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 
 CANCELLATION = 1e-2
 """The share of a sum's terms that counts towards its size, to allow for rounding."""
 
+_ROUNDING = 4e-15
 _WEIGHT_FLOOR = 1e-2
 _CHUNK_ENTRIES = 150_000
 """Smaller chunks leave the threads waiting for the interpreter's lock."""
@@ -69,10 +74,18 @@ class _Errors:
         multiplier: np.ndarray,
         multiplier_size: np.ndarray | float,
         cost: np.ndarray | None = None,
+        exact: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Take in `lower <= value <= upper` with its multiplier; return relative violations."""
+        """Take in `lower <= value <= upper` with its multiplier; return relative violations.
+
+        `exact` has the sum and the magnitudes of the terms that count as part of the sides.
+        """
         nearest = np.clip(value, lower, upper)
-        violation = np.abs(value - nearest) / (1.0 + np.abs(nearest) + CANCELLATION * terms)
+        size = np.abs(nearest) + CANCELLATION * terms
+        if exact is not None:
+            rest = np.abs(nearest - exact[0]) + CANCELLATION * np.abs(terms - exact[1])
+            size = np.minimum(size, rest + _ROUNDING / self.tol * exact[1])
+        violation = np.abs(value - nearest) / (1.0 + size)
         distance = np.abs(value - np.where(multiplier > 0, lower, upper))
         strength = np.abs(multiplier)
         relative = strength / multiplier_size
@@ -109,7 +122,9 @@ def measure(
     def take_in(chunk: tuple[int, slice]) -> tuple[_Errors, np.ndarray]:
         (g, s), own = chunk, (_Errors(tol), np.zeros_like(sums))
         part = take_scenarios(problem.groups[g], s), weights[g][s, None]
-        found = _measure_scenarios(*part, point.y[g][s], point.scenario_duals[g][s], point, *own)
+        found = _measure_scenarios(
+            first, *part, point.y[g][s], point.scenario_duals[g][s], point, *own
+        )
         reduced_costs[g][s], violations[g][s] = found
         return own
 
@@ -134,7 +149,15 @@ def measure(
         reduced -= matrix.T.dot(duals)[0]
         terms += abs(matrix).T.dot(np.abs(duals))[0]
         size = abs(matrix).dot(np.abs(x))[0] + offset[1]
-        errors.add(matrix.dot(x)[0] + offset[0], size, lower, upper, duals, 1.0)
+        errors.add(
+            matrix.dot(x)[0] + offset[0],
+            size,
+            lower,
+            upper,
+            duals,
+            1.0,
+            exact=_exact((matrix, first)),
+        )
     size = 1.0 + np.abs(first.cost) + CANCELLATION * terms
     errors.add(x, np.abs(x), first.lower, first.upper, reduced, size, first.cost)
 
@@ -146,7 +169,20 @@ def measure(
     return Measurement(objective, residuals, reduced, reduced_costs, violations)
 
 
+def _exact(*parts: tuple[MatrixStack, FirstStage | ScenarioGroup]) -> np.ndarray | None:
+    """By row, the sum and the magnitudes of the terms of variables fixed at whole numbers."""
+    found = None
+    for matrix, stage in parts:
+        fixed = (stage.lower == stage.upper) & (stage.lower != 0)
+        if fixed.any():
+            value = np.where(fixed & (stage.lower == np.round(stage.lower)), stage.lower, 0.0)
+            own = np.stack([matrix.dot(value), abs(matrix).dot(np.abs(value))])
+            found = own if found is None else found + own
+    return found
+
+
 def _measure_scenarios(
+    first: FirstStage,
     group: ScenarioGroup,
     weight: np.ndarray,
     y: np.ndarray,
@@ -166,7 +202,15 @@ def _measure_scenarios(
     technology, recourse, cross = group.technology, group.recourse, group.cross_hessian
     activity = technology.dot(x) + recourse.dot(y)
     terms = abs(technology).dot(size_x) + abs(recourse).dot(size_y)
-    violation = errors.add(activity, terms, group.row_lower, group.row_upper, duals, weight)
+    violation = errors.add(
+        activity,
+        terms,
+        group.row_lower,
+        group.row_upper,
+        duals,
+        weight,
+        exact=_exact((technology, first), (recourse, group)),
+    )
 
     linear, curvature = group.cost + cross.dot(x), group.hessian.dot(y)
     reduced = np.multiply(p, linear + curvature, order="F") - recourse.T.dot(duals)

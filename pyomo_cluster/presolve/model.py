@@ -142,10 +142,13 @@ class Model:
         top = self.stages[TOP]
         return self._activity((k, "outer"), self.stages[k].technology, top.lower, top.upper)
 
-    def activity(self, k: int) -> Activity:
+    def own_activity(self, k: int) -> Activity:
         stage = self.stages[k]
-        own = self._activity((k, "own"), stage.recourse, stage.lower, stage.upper)
-        return own + self.outer_activity(k) if stage.technology.nnz else own
+        return self._activity((k, "own"), stage.recourse, stage.lower, stage.upper)
+
+    def activity(self, k: int) -> Activity:
+        own = self.own_activity(k)
+        return own + self.outer_activity(k) if self.stages[k].technology.nnz else own
 
     def _activity(self, key: tuple[int, str], *data: Any) -> Activity:
         known = self._activities.get(key)

@@ -16,7 +16,7 @@ from .doubleton_rows import remove_doubleton_rows
 from .duplicate_rows import merge_duplicate_rows
 from .fixed_columns import remove_fixed_columns
 from .forcing_rows import fix_by_forcing_rows
-from .model import Model, Numbers, Undo
+from .model import Model, Numbers, Stage, Undo
 from .redundant_rows import free_redundant_rows, remove_free_rows
 from .remote_bounds import drop_remote_bounds
 from .singleton_columns import remove_singleton_columns
@@ -43,6 +43,7 @@ _ONCE_SETTLED = (
 )
 """These cost more, and wait until the others have little left to do."""
 
+_DWARFING = 100.0
 _MOST_ROUNDS = 40
 _WORTHWHILE = 0.01
 _SMALL = 2000
@@ -53,13 +54,15 @@ _SMALL = 2000
 class Reduction:
     """`problem` stands in for `original`, and has no groups without scenarios.
 
-    `clarity` is that of the clearest conflict that was found, if any.
+    `clarity` is that of the clearest conflict that was found, if any. The reduction `cancels`
+    if some row has lost terms so large that the original would hide its violation.
     """
 
     original: TwoStageProblem
     problem: TwoStageProblem
     undos: Sequence[Undo] = ()
     clarity: float = 0.0
+    cancels: bool = False
 
     def restore(self, point: Point, homogeneous: bool = False) -> Point:
         """The original's point for one of `problem`, within its bounds. Collective.
@@ -124,7 +127,15 @@ def presolve(problem: TwoStageProblem, run: Run) -> Reduction:
             if changes:
                 _round(model, _EACH_ROUND)
             break
-    return Reduction(problem, model.problem(problem), model.undos, ranks.max(model.clarity))
+    clarity, cancels = ranks.max(np.array([model.clarity, any(map(_cancels, model.stages))]))
+    return Reduction(problem, model.problem(problem), model.undos, float(clarity), bool(cancels))
+
+
+def _cancels(stage: Stage) -> bool:
+    if stage.moved.max(initial=0.0) <= _DWARFING:
+        return False
+    side = np.minimum(np.abs(stage.row_lower), np.abs(stage.row_upper))
+    return bool((stage.moved > _DWARFING * (1.0 + side)).any())
 
 
 def _round(model: Model, rules: Sequence[Callable[[Model, int], None]]) -> float:

@@ -2,51 +2,97 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .model import Model, Numbers
-from .tables import add_to, combined, entries_of, updated
+from ..support.matrices import MatrixStack, shared_if_equal
+from .activity import Activity
+from .model import TOP, Model, Numbers
+from .tables import add_to, combined, entries_of
+
+
+class _Singletons(NamedTuple):
+    """Entries `a` of stage k, NaN in the scenarios where they are not alone in their rows.
+
+    `ends` has the lower bounds that they give their columns, and the negated upper ones.
+    """
+
+    k: int
+    rows: np.ndarray
+    columns: np.ndarray
+    a: np.ndarray
+    ends: tuple[np.ndarray, np.ndarray]
 
 
 def bound_by_singleton_rows(model: Model, k: int) -> None:
-    stage = model.stages[k]
-    single = model.activity(k).live == 1
-    if not single.any():
+    """The first stage's columns get bounds from the scenarios' rows too, which is collective."""
+    stage, stages = model.stages[k], model.stages
+    sources = [(k, stage.recourse, model.outer_activity(k))]
+    if k == TOP:
+        sources += [(g, stages[g].technology, model.own_activity(g)) for g in range(1, len(stages))]
+    found = [each for source in sources if (each := _singletons(model, k, *source))]
+    if not (model.ranks.max(float(bool(found))) if k == TOP else found):
         return
-    matrix = entries_of(stage.recourse, single.any(axis=0)[stage.recourse.rows])
-    live = (stage.lower < stage.upper)[:, matrix.columns] & single[:, matrix.rows]
-    live = live & (matrix.values != 0)
-    taken = live.any(axis=0)
-    if not taken.any():
-        return
-    fixed = matrix.dot(np.where(stage.lower == stage.upper, stage.lower, 0.0))
-    matrix, live = entries_of(matrix, taken), live[:, taken]
-    rows, a = matrix.rows, np.where(live, matrix.values, np.nan)
-    rest = fixed[:, rows] + model.outer_activity(k).reach[1].finite[:, rows]
-    ends = [(side[:, rows] - rest) / a for side in (stage.row_lower, stage.row_upper)]
-
+    best = [_gathered(model, k, np.fmax, found, [f.ends[e] for f in found]) for e in (0, 1)]
     # Bounds that would cross are left to meet, and the row that asks too much is a conflict.
-    columns, most, into = combined(np.fmax, np.minimum(*ends), matrix.columns)
-    least = combined(np.fmin, np.maximum(*ends), matrix.columns)[1]
-    old_lower, old_upper = stage.lower[:, columns], stage.upper[:, columns]
-    lower = np.minimum(np.fmax(old_lower, most), old_upper)
-    upper = np.maximum(np.fmin(old_upper, least), lower)
-    shares = []
-    for end, best, tighter in (
-        (np.minimum(*ends), most, lower > old_lower),
-        (np.maximum(*ends), least, upper < old_upper),
-    ):
-        gave = ((end == best[:, into]) & tighter[:, into]).astype(float)
-        shares.append(np.nan_to_num(gave / combined(np.add, gave, into)[1][:, into] / a))
-    count = np.count_nonzero((shares[0] != 0).any(axis=0) | (shares[1] != 0).any(axis=0))
-    if not count:
+    lower = np.minimum(np.fmax(stage.lower, best[0]), stage.upper)
+    upper = np.maximum(np.fmin(stage.upper, -best[1]), lower)
+    tighter = lower > stage.lower, upper < stage.upper
+    changed = np.flatnonzero(tighter[0].any(axis=0) | tighter[1].any(axis=0))
+    if not len(changed):
         return
-    prices = model.pricing(k, matrix.columns)
+    shares = []
+    for e in (0, 1):
+        gave = [(f.ends[e] == best[e][:, f.columns]) & tighter[e][:, f.columns] for f in found]
+        givers = _gathered(model, k, np.add, found, [each.astype(float) for each in gave])
+        pairs = zip(found, gave, strict=True)
+        shares.append([np.where(own, 1 / (givers[:, f.columns] * f.a), 0.0) for f, own in pairs])
+    prices = model.pricing(k, changed)
 
     def undo(at: Numbers) -> None:
-        """A bound's multiplier goes to the rows that gave the bound."""
+        """A bound's multiplier goes to the rows that gave the bound, in equal shares."""
         reduced = prices(at)
-        add_to(at.duals[k], rows, reduced * np.where(reduced > 0, *shares))
+        for f, *own in zip(found, *shares, strict=True):
+            price = reduced[:, changed.searchsorted(f.columns).clip(max=len(changed) - 1)]
+            add_to(at.duals[f.k], f.rows, price * np.where(price > 0, *own))
 
-    lower, upper = updated(stage.lower, columns, lower), updated(stage.upper, columns, upper)
-    model.change(k, count, undo, lower=lower, upper=upper)
+    model.change(k, len(changed), undo, lower=shared_if_equal(lower), upper=shared_if_equal(upper))
+
+
+def _singletons(
+    model: Model, k: int, g: int, matrix: MatrixStack, others: Activity
+) -> _Singletons | None:
+    """Those in stage g's `matrix` on the columns of stage k. `others` is the rest of its rows."""
+    target, stage = model.stages[k], model.stages[g]
+    single = (model.activity(g).live == 1) & (others.live == 0)
+    matrix = entries_of(matrix, single.any(axis=0)[matrix.rows])
+    if not matrix.nnz:
+        return None
+    is_fixed = target.lower == target.upper
+    fixed = matrix.dot(np.where(is_fixed, target.lower, 0.0))
+    live = ~is_fixed[:, matrix.columns] & single[:, matrix.rows] & (matrix.values != 0)
+    taken = live.any(axis=0)
+    rows, a = matrix.rows[taken], np.where(live, matrix.values, np.nan)[:, taken]
+    rest = fixed[:, rows] + others.reach[1].finite[:, rows]
+    ends = [(side[:, rows] - rest) / a for side in (stage.row_lower, stage.row_upper)]
+    return _Singletons(g, rows, matrix.columns[taken], a, (np.minimum(*ends), -np.maximum(*ends)))
+
+
+def _gathered(
+    model: Model, k: int, ufunc: np.ufunc, found: list[_Singletons], tables: list[np.ndarray]
+) -> np.ndarray:
+    """The sum or the largest of the entries' numbers, by column of stage k."""
+    adding = ufunc is np.add
+    count = 1 if k == TOP else len(tables[0])
+    own, outer = np.full((2, count, model.stages[k].cost.shape[1]), 0.0 if adding else -np.inf)
+    for f, table in zip(found, tables, strict=True):
+        if f.k != k:
+            each = np.broadcast_to(table, (len(model.stages[f.k].probability), table.shape[1]))
+            table = ufunc.reduce(each, axis=0, keepdims=True)
+        columns, values, _ = combined(ufunc, table, f.columns)
+        into = own if f.k == k else outer
+        into[:, columns] = ufunc(into[:, columns], values)
+    if k != TOP:
+        return own
+    return ufunc(own, model.ranks.sum(outer) if adding else model.ranks.max(outer))

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
 from .log import HEADER, format_line
 from .mehrotra import Step, StepRule, long_enough, predictor_corrector
+from .metric import Metric, Relative
 from .newton import Newton
 from .scaled import ScaledProblem
 from .start import start
@@ -36,13 +37,20 @@ class Attempt:
     shifts: Shifts
     depth: float
     tied: bool
+    damping: float | None = None
 
 
+S = Shifts(1e-10, 1e-10)
 ATTEMPTS = (
-    Attempt(Shifts(1e-10, 1e-10), 1.0, tied=False),
-    Attempt(Shifts(1e-8, 1e-8), 1e1, tied=True),
-    Attempt(Shifts(1e-12, 1e-12), 1e3, tied=True),
+    Attempt(S, 1.0, False),
+    Attempt(S, 0.0, True, 1e-3),
+    Attempt(S, 1e1, True, 1e-3),
+    Attempt(S, 1e6, True, 0.0),
 )
+import os
+
+if "ATT" in os.environ:
+    ATTEMPTS = eval(os.environ["ATT"])
 """The first settings, and those to start again with after each stall."""
 
 
@@ -51,6 +59,12 @@ def prepared(reduction: Reduction, run: Run) -> Iterator[InteriorPoint]:
     """The method, set up for the reduced problem, with its threads."""
     with Team(run.threads) as team, BLAS.single(), np.errstate(all="ignore"):
         yield InteriorPoint(reduction, run, team)
+
+
+def attempts(reduction: Reduction, run: Run) -> Generator[Outcome, None, None]:
+    """Each attempt's outcome. The method is set up at the first, and lasts until this is closed."""
+    with prepared(reduction, run) as method:
+        yield from method.outcomes()
 
 
 class InteriorPoint:
@@ -76,41 +90,39 @@ class InteriorPoint:
         self.history: list[Iteration] = []
         self._counted = (0, 0)
 
-    def solve(self, diagnose: Callable[[], Outcome | None]) -> Outcome:
-        """Iterate to the end. `diagnose` is asked for a certificate at the first stall."""
+    def outcomes(self) -> Iterator[Outcome]:
+        """The outcome of one attempt after another, until one does not stall."""
         self.run.say(HEADER)
         for number, attempt in enumerate(ATTEMPTS):
             if number:
-                self.run.say(f"Starting again, with regularisation {attempt.shifts.primal:g}")
+                self.run.say(f"Starting again, {attempt.depth}")
             status = self._iterate(attempt)
             if self.judge.optimum or (status is None and self.judge.settle()):
-                return self._outcome(Status.OPTIMAL)
+                status = Status.OPTIMAL
+            yield self._outcome(status or Status.NUMERICAL_ERROR)
             if status:
-                return self._outcome(status)
-            if number == 0 and (found := diagnose()):
-                outcome = self._outcome(found.status)
-                return replace(outcome, message=found.message, certificate=found.certificate)
-        return self._outcome(Status.NUMERICAL_ERROR)
+                return
 
     def steps(self, attempt: Attempt) -> Iterator[tuple[Progress, Step | None]]:
         """The iterates from a new start, each with the step that led to it."""
-        self.newton.restart(attempt.shifts)
+        metric = Metric(self.iterate) if attempt.damping is None else Relative(self.iterate, attempt.damping * self.run.options.tol)
+        self.newton.restart(attempt.shifts, metric)
+        self.judge.restart(metric)
         if isinstance(self.solver, Compressed):
             self.solver.restart(exact=attempt is not ATTEMPTS[0] and self.run.options.step_tests)
         with self.run.phase("start"):
-            progress = start(self.iterate, self.newton, attempt.depth)
+            progress = metric.follow(start(self.iterate, self.newton, attempt.depth))
         yield progress, None
         while True:
             with self.run.phase("vectors"):
                 self.newton.factor(progress)
                 step = self._step(progress, attempt)
-                progress = self.iterate.advance(step.direction, step.lengths)
+                progress = metric.follow(self.iterate.advance(step.direction, step.lengths))
             yield progress, step
 
     def _iterate(self, attempt: Attempt) -> Status | None:
         """The status at which the iteration ended, or None for a stall."""
         limit = MAX_ITER if self.run.options.max_iter is None else self.run.options.max_iter
-        self.judge.restart()
         for progress, step in self.steps(attempt):
             self._record(progress, step)
             if self.judge.converged(progress):

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import closing
+from dataclasses import replace
+
 from ...presolve.reduction import presolve
 from ...problem import TwoStageProblem
 from ...run import Run
+from ...solution import Status
 from ..outcome import Outcome
-from .core import prepared
+from .core import attempts
 from .diagnosis import diagnose, infeasible
+
+_VERDICT = ("status", "message", "certificate", "measurement")
 
 
 def interior_point(problem: TwoStageProblem, run: Run) -> Outcome:
@@ -16,5 +22,9 @@ def interior_point(problem: TwoStageProblem, run: Run) -> Outcome:
         reduction = presolve(problem, run)
     if reduction.clarity > 1 and (found := infeasible(problem, reduction.conflict(), run)):
         return found
-    with prepared(reduction, run) as method:
-        return method.solve(lambda: diagnose(reduction, run))
+    with closing(attempts(reduction, run)) as outcomes:
+        outcome = next(outcomes)
+        if outcome.status is Status.NUMERICAL_ERROR and (found := diagnose(reduction, run)):
+            verdict = {name: getattr(found, name) for name in _VERDICT}
+            return replace(outcome, **verdict, point=found.point or outcome.point)
+        return [outcome, *outcomes][-1]

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...kernels.factors import Shifts
+from ...kernels.factors import NO_LANES, Shifts
 from ...kkt.krylov import Gmres
 from ...kkt.protocol import KKTSolver
 from ...kkt.system import Sizes
 from ...run import Run
 from .iterate import Direction, Iterate, Progress
+from .metric import Metric
 
-_SHARE_OF_INFEASIBILITY, _SHARE_OF_MU, _FINEST = 1e-3, 5e-2, 1e-14
-"""A direction's residual becomes infeasibility. It is harmless well below either of these."""
+_SHARE_OF_INFEASIBILITY, _FINEST = 1e-3, 1e-14
+"""A direction's residual becomes infeasibility. It is harmless well below what there is."""
 
 _KEPT_SHIFT = 1e-4
 """The share of the shifts that refinement leaves in, since the true matrix may be singular."""
@@ -39,10 +40,11 @@ class Newton:
     def __init__(self, iterate: Iterate, solver: KKTSolver, run: Run) -> None:
         self.iterate, self.solver, self._run = iterate, solver, run
         self.tolerance = 0.0
-        self.restart(Shifts(0.0, 0.0))
+        self.restart(Shifts(0.0, 0.0), Metric(iterate))
 
-    def restart(self, shifts: Shifts) -> None:
+    def restart(self, shifts: Shifts, metric: Metric) -> None:
         """Begin a run of iterations, with this regularisation."""
+        self.metric = metric
         self.shifts = self._next_shifts = shifts
         self._infeasibility = np.inf
         self._doubtful = False
@@ -50,7 +52,7 @@ class Newton:
     def factor(self, progress: Progress) -> None:
         infeasibility = max(progress.primal_residual, progress.dual_residual)
         self._infeasibility = min(self._infeasibility, infeasibility)
-        harmless = _SHARE_OF_MU * min(progress.mu, 1.0)
+        harmless = self.metric.harmless(progress)
         self.tolerance = max(_SHARE_OF_INFEASIBILITY * self._infeasibility, harmless, _FINEST)
         self._factor()
         self._may_factor_again = True
@@ -58,7 +60,7 @@ class Newton:
     def _factor(self) -> None:
         self.shifts, self._may_factor_again = self._next_shifts, False
         with self._run.phase("factor"):
-            self.solver.factor(self.shifts)
+            self.solver.factor(self.metric.regularise(self.shifts))
 
     def direction(
         self,
@@ -82,9 +84,9 @@ class Newton:
         return iterate.complete(step)
 
     def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> None:
-        system = self.iterate.system
+        system, metric = self.iterate.system, self.metric
         shifts = Shifts(*(_KEPT_SHIFT * shift for shift in self.shifts))
-        sizes = system.residual(rhs, solution, shifts)
+        sizes = metric.residual(rhs, solution, shifts)
         error = sizes.residual
         self._doubtful = error > self.tolerance
         if not self._doubtful:
@@ -98,16 +100,20 @@ class Newton:
 
         def precondition(vector: np.ndarray) -> np.ndarray:
             out = system.vector()
-            self.solver.solve(vector, out, _REFINEMENT_TOLERANCE)
+            self.solver.solve(metric.plain(vector), out, _REFINEMENT_TOLERANCE)
+            return out
+
+        def multiply(vector: np.ndarray) -> np.ndarray:
+            metric.residual(NO_LANES, vector, shifts, out := system.vector())
             return out
 
         residual = system.vector()
-        system.residual(rhs, solution, shifts, residual)
-        gmres = Gmres(lambda vector: system.multiply(vector, shifts), precondition, system.dot)
+        metric.residual(rhs, solution, shifts, residual)
+        gmres = Gmres(multiply, precondition, system.dot)
         goal = gmres.norm(residual) * self.tolerance / error / 2
         refined = gmres.solve(residual, goal, _REFINEMENTS, patience=2).solution
         refined += solution
-        if system.residual(rhs, refined, shifts).residual < error:
+        if metric.residual(rhs, refined, shifts).residual < error:
             solution[:] = refined
 
     def _adapt_shifts(self, sizes: Sizes) -> bool:

@@ -21,7 +21,18 @@ def start(iterate: Iterate, newton: Newton, depth: float) -> Progress:
     on = _at_the_origin(iterate)
     near = on & (t <= _NEAR)
     iterate.pairs, count = (max(iterate.side_sum(mask), 1e-300) for mask in (on, near))
-    newton.factor(iterate.advance())
+    progress = iterate.advance()
+    if depth > 1:
+        data = [np.abs(block.data.pool) for block in iterate.blocks]
+        t[:] = depth * iterate.system.ranks.max(float(t.max(initial=1.0)))
+        t[:] = np.maximum(t, depth * progress.primal_residual)
+        z[:] = on * depth * max(1.0, progress.dual_residual)
+        return iterate.advance()
+    if depth == 0:
+        depth = 1.0
+        z *= max(1.0, progress.dual_residual)
+        progress = iterate.advance()
+    newton.factor(newton.metric.follow(progress))
     step = newton.direction(steps.AFFINE, 0.0).step
     u += step.u
 

@@ -10,6 +10,7 @@ from ...presolve.reduction import Reduction
 from ...run import Run
 from ...solution import Point
 from .iterate import Progress
+from .metric import Metric
 from .scaled import ScaledProblem
 
 _PATIENCE = 10
@@ -37,10 +38,10 @@ class Judge:
         self.optimum: tuple[Point, Measurement] | None = None
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
         self._polish = nodes + scaled.root.size <= _CHEAP_NODES
-        self.restart()
 
-    def restart(self) -> None:
+    def restart(self, metric: Metric) -> None:
         """Forget the progress so far, but not the best iterate."""
+        self._metric = metric
         self._records, self._idle = np.full(3, np.inf), 0
 
     def errors(self, progress: Progress) -> tuple[float, float, float, float]:
@@ -50,8 +51,7 @@ class Judge:
         size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
         return (
             objective,
-            progress.primal_residual / (1.0 + 1e-2 * progress.largest_variable),
-            progress.dual_residual / (1.0 + 1e-2 * progress.largest_dual),
+            *self._metric.errors(progress),
             (progress.complementarity + progress.error) * unit / size,
         )
 
@@ -93,17 +93,21 @@ class Judge:
         return self.optimum is not None
 
     def best(self) -> Point | None:
-        return self._point(self._best) if np.isfinite(self._best_error) else None
-
-    def _point(self, u: np.ndarray) -> Point:
-        return self._reduction.restore(self._scaled.point(u))
+        if not np.isfinite(self._best_error):
+            return None
+        return self._reduction.restore(self._scaled.point(self._best))
 
     def _verify(self, u: np.ndarray) -> None:
+        reduction, settings = self._reduction, (self._tol, self._run.ranks, self._run.threads)
         with self._run.phase("checks"):
-            point = self._point(u)
-            found = measure(
-                self._reduction.original, point, self._tol, self._run.ranks, self._run.threads
-            )
+            point = self._scaled.point(u)
+            if (
+                reduction.cancels
+                and not measure(reduction.problem, point, *settings).residuals.primal <= self._tol
+            ):
+                return
+            point = reduction.restore(point)
+            found = measure(reduction.original, point, *settings)
         if found.residuals.worst <= (
             self.optimum[1].residuals.worst if self.optimum else self._tol
         ):
