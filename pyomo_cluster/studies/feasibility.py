@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..checks.optimality import CANCELLATION
-from ..problem import FirstStage, ScenarioGroup
+from ..problem import FirstStage, ScenarioGroup, take_scenarios
 from ..support.matrices import MatrixStack
 
 FEASIBILITY_TOLERANCE = 1e-6
@@ -21,6 +21,8 @@ FEASIBILITY_TOLERANCE = 1e-6
 
 _SPREAD = 100.0
 _ARITHMETIC = 1e-15
+_BIG = 1e4
+_PASSES, _CELLS = 6, 1_000_000
 
 
 def violation(value: np.ndarray, lower: Any, upper: Any) -> np.ndarray:
@@ -119,3 +121,46 @@ class Gauge:
             row_lower=(group.row_lower - activity) * r,
             row_upper=(group.row_upper - activity) * r,
         )
+
+
+def contradicted(group: ScenarioGroup, room: np.ndarray) -> np.ndarray:
+    """The scenarios whose rows, each widened by `room`, force some variable's bounds to cross.
+
+    A big M also acts through a chain of rows, where it turns an error that each of them allows
+    into a real shortfall. Passing bounds along the rows makes no such error.
+    """
+    stack, count = group.recourse, group.n_scenarios
+    numbers = (stack.values, group.lower, group.upper, group.row_lower, group.row_upper)
+    crossed = np.zeros(count, dtype=bool)
+    if not stack.nnz or not any((np.isfinite(v) & (np.abs(v) >= _BIG)).any() for v in numbers):
+        return crossed
+    step = 1 + _CELLS // stack.nnz
+    for part in (slice(start, start + step) for start in range(0, count, step)):
+        own = room if len(room) == 1 else room[part]
+        crossed[part] = _bounds_cross(take_scenarios(group, part), own)
+    return crossed
+
+
+def _bounds_cross(group: ScenarioGroup, room: np.ndarray) -> np.ndarray:
+    stack, shape = group.recourse, (group.n_scenarios, group.n_columns)
+    a, i, j = stack.values, stack.rows, stack.columns
+    by_row = MatrixStack((group.n_rows, stack.nnz), i, np.arange(stack.nnz), np.ones((1, len(i))))
+    lower, upper = (np.broadcast_to(side, shape).copy() for side in (group.lower, group.upper))
+    crossed = np.zeros(len(lower), dtype=bool)
+    for _ in range(_PASSES):
+        before = lower.copy(), upper.copy()
+        for b, side in ((a, group.row_upper + room), (-a, room - group.row_lower)):  # b y <= side
+            least = b * np.where(b > 0, lower[:, j], np.where(b < 0, upper[:, j], 0.0))
+            endless = ~np.isfinite(least)
+            least[endless] = 0.0
+            rounding = _SPREAD * _ARITHMETIC * (np.abs(side) + by_row.dot(np.abs(least)))
+            spare = (side + rounding - by_row.dot(least))[:, i] + least
+            known = (by_row.dot(1.0 * endless)[:, i] == endless) & (b != 0) & ~crossed[:, None]
+            limit = spare / np.where(known, b, 1.0)
+            np.minimum.at(upper.T, j, np.where(known & (b > 0), limit, np.inf).T)
+            np.maximum.at(lower.T, j, np.where(known & (b < 0), limit, -np.inf).T)
+            size = np.minimum(np.abs(lower), np.abs(upper))
+            crossed |= (lower - upper > FEASIBILITY_TOLERANCE * (1 + size)).any(axis=1)
+        if np.array_equal(before, (lower, upper)):
+            break
+    return crossed

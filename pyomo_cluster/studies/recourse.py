@@ -2,7 +2,7 @@
 
 With x fixed the scenarios are one problem with an empty first stage, so they solve as a batch.
 If that has no optimum, or one that misses a row, further batches find each scenario's least
-violation. Each batch starts from the point of the one before, which refines it.
+violation. A batch that refines the one before is written in steps from that one's point.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from .feasibility import (
     Gauge,
     beyond_bounds,
     beyond_rows,
+    contradicted,
     inexact,
     room_in_x,
     violation,
@@ -29,6 +30,9 @@ from .scenarios import scenario_names
 from .subject import Subject, optimal
 
 _ROUNDS = 4
+_WIDENING = (1e-3, 1e-2, 1e-1)
+"""An optimal x often leaves the recourse no interior, so each further attempt adds some."""
+
 _SOLVE_ERROR = 100
 """How many times `tol` a least violation may be off by, relative to the batch's numbers."""
 
@@ -86,8 +90,17 @@ class _Part:
         self.broken = np.zeros(count, dtype=bool)
         for lower, upper in ((group.lower, group.upper), (group.row_lower, group.row_upper)):
             self.broken |= ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any(axis=1)
+        rounded = abs(group.technology).dot(np.abs(loose)) > 0
+        self._leeway = self._room + rounded * FEASIBILITY_TOLERANCE / self.gauge.row_scale
+        if len(sound := np.flatnonzero(~self.broken)):
+            leeway = self._leeway if len(self._leeway) == 1 else self._leeway[sound]
+            self.broken[sound] = contradicted(take_scenarios(self.group, sound), leeway)
+        self.restart()
+
+    def restart(self) -> None:
+        group = self.group
         start = np.nan_to_num(np.clip(0.0, group.lower, group.upper), posinf=0.0, neginf=0.0)
-        self.y = np.broadcast_to(start, (count, group.n_columns)).copy()
+        self.y = np.broadcast_to(start, (group.n_scenarios, group.n_columns)).copy()
 
     def excess(self) -> np.ndarray:
         """By how much each row is missed, beyond what rounding explains."""
@@ -108,25 +121,35 @@ class _Part:
             self.broken[:, None], self.y, np.clip(self.y, self.group.lower, self.group.upper)
         )
 
-    def widen(self) -> None:
-        """Give the rows the room that the rounding in x has taken."""
+    def widen(self, share: float) -> None:
+        """Give the rows the room that the rounding in x has taken, and a share of what it may."""
         group, activity = self.group, self.group.recourse.dot(self.y)
-        lower, upper = np.minimum(group.row_lower, activity), np.maximum(group.row_upper, activity)
+        lower = np.minimum(group.row_lower, activity) - share * self._leeway
+        upper = np.maximum(group.row_upper, activity) + share * self._leeway
         self.group = replace(group, row_lower=lower, row_upper=upper)
 
 
 def _best(subject: Subject, parts: list[_Part], x: np.ndarray, loose: np.ndarray) -> Solution:
-    for attempt in range(_ROUNDS):
-        solution = _optimise(subject, parts, x)
-        if solution.status is Status.OPTIMAL:
+    solution = _optimise(subject, parts, x)
+    for share in (*_WIDENING, None):
+        solved = solution.status is Status.OPTIMAL
+        if solved:
             missed = any(len(part.unsettled()) for part in parts)
             if not _anywhere(subject, [_misses_linking_rows(subject, parts, x, loose), missed]):
                 return solution
-        elif attempt or solution.status not in (Status.INFEASIBLE, Status.NUMERICAL_ERROR):
+        elif solution.status is not Status.NUMERICAL_ERROR and (
+            solution.status is not Status.INFEASIBLE or share != _WIDENING[0]
+        ):
             return solution
-        _find_broken(subject, parts)
-        for part in parts:
-            part.widen()
+        if share is not None:
+            _find_broken(subject, parts)
+            for part in parts:
+                part.widen(share)
+                if not solved:  # around a least violation most sides are noise, which scales badly
+                    part.restart()
+            solution = _optimise(subject, parts, x)
+    if not solved:
+        return solution
     message = "the recourse keeps missing a row; its coefficients differ too much in size"
     return replace(solution, status=Status.NUMERICAL_ERROR, message=message)
 
@@ -189,9 +212,14 @@ def _find_broken(subject: Subject, parts: list[_Part]) -> None:
         batch = TwoStageProblem(
             FirstStage([]), groups, comm=subject.problem.comm, _provenance=evidence
         )
-        least = optimal(subject.solve(batch), "the search for infeasible scenarios")
+        least = subject.solve(batch)
+        rough = bool(left) and least.status is Status.NUMERICAL_ERROR
+        if not rough:
+            optimal(least, "the search for infeasible scenarios")
         for (part, chosen), group, values in zip(open_, groups, least.y, strict=True):
             part.move(chosen, values[:, : part.group.n_columns])
+            if rough:  # the point proves nothing, but the next round starts from it
+                continue
             size = abs(group.recourse).dot(np.abs(values)) + least.objective
             error = _SOLVE_ERROR * subject.tol * size / part.gauge.row_scale if left else 0.0
             part.broken[chosen] = (part.excess()[chosen] > error).any(axis=1)

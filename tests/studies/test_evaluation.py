@@ -110,3 +110,25 @@ def test_a_big_m_hides_no_shortfall(big, how):
     found = studies.evaluate(switched(big, how), {"x": 50, "on": 1})
     assert found.infeasible == ["3", "4", "5"]
     assert found.costs[:2] == pytest.approx([60, 65], rel=1e-6)
+
+
+@pytest.mark.parametrize("chained", [False, True])
+@pytest.mark.parametrize("big", [1e4, 1e6, 1e8, 1e10])
+def test_a_big_m_hides_no_shortfall_in_other_rows(big, chained):
+    need, m = [10, 20.5, 40], pyo.ConcreteModel()
+    m.scen, m.rows = pyo.RangeSet(0, 2), pyo.ConstraintList()
+    m.x, m.y = pyo.Var(bounds=(0, None)), pyo.Var(m.scen, bounds=(0, 20))
+    m.on, m.off = pyo.Var(m.scen, bounds=(0, 1)), pyo.Var(m.scen, bounds=(0, None))
+    for s in m.scen:
+        m.rows.add(m.y[s] <= m.x)
+        if chained:
+            m.rows.add(m.y[s] >= need[s] - big * (1 - m.on[s]))
+            m.rows.add(m.on[s] + m.off[s] == 1)
+            m.rows.add(m.off[s] <= 50 - m.x)
+        else:
+            m.rows.add(m.y[s] + m.off[s] >= need[s] + big)
+            m.rows.add(m.off[s] <= big)
+    m.cost = pyo.Objective(expr=m.x + sum(m.y.values()) / 3)
+    found = studies.evaluate(m, {"x": 50})
+    assert found.infeasible == ["1", "2"]
+    assert found.costs[0] == pytest.approx(60, rel=1e-4)

@@ -81,7 +81,7 @@ def risk(model, **keywords):
 def test_hours_are_not_taken_for_scenarios(hourly_limits):
     right = pytest.approx(31145.6, abs=0.3)
     assert risk(day("scenarios", hourly_limits)) == right
-    assert risk(day("S", hourly_limits)) == right
+    assert risk(day("S", hourly_limits), **({"scenarios": "S"} if hourly_limits else {})) == right
     with pytest.warns(UserWarning, match=r"taken to be the values of index \d of g.*scenarios="):
         risk(day(None, hourly_limits))
     for given in ("g[s,*]", range(5)):
@@ -148,7 +148,7 @@ def test_a_variable_for_the_expected_cost_draws_a_warning():
     m.define = pyo.Constraint(expr=m.later == sum(P[s] * 9 * m.y[s] for s in m.S))
     m.cost.expr += m.later
     with pytest.warns(UserWarning, match="later has a cost and stands for a sum"):
-        risk(m)
+        risk(m, scenarios="S")
 
 
 def test_two_random_indices():

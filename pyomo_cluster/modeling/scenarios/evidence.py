@@ -122,7 +122,7 @@ def find_scenarios(
         readings = _readings(flat, indices, needed)
     cases = [_weigh(flat, reading, first, options) for reading in readings]
     if not declared:
-        cases = [case for case in cases if case.possible]
+        cases = [case for case in cases if case.possible and _admits(flat, case, options)]
         if not any(c.named or (c.common and (first is None or c.as_declared)) for c in cases):
             cases += _of_matrix(flat, first, options)
         cases = [c for c in cases if c.likely or needed or options.probabilities is not None]
@@ -195,11 +195,16 @@ def _hint(reading: Reading) -> Hint:
 
 def _of_matrix(flat: FlatModel, first: np.ndarray | None, options: Options) -> Iterable[_Case]:
     for reading, only in part_readings(flat, first):
-        integers = flat.integer[reading.columns != FIRST].any() and not options.relax_integers
-        if len(reading.names) > 1 and (first is not None or not integers):
+        if len(reading.names) > 1:
             case = replace(_weigh(flat, reading, first, options), guessed=not only)
-            if case.possible and (case.common or case.as_declared):
+            if case.possible and (case.common or case.as_declared) and _admits(flat, case, options):
                 yield case
+
+
+def _admits(flat: FlatModel, case: _Case, options: Options) -> bool:
+    """Integers in a scenario are refused, so only a name or a declaration may put them there."""
+    later = flat.integer[case.stages.columns != FIRST].any() and not options.relax_integers
+    return not later or case.named or case.as_declared or case.hint > Hint.NONE
 
 
 def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None, options: Options) -> _Case:

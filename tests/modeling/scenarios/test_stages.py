@@ -197,3 +197,12 @@ def test_the_example_has_the_textbook_answer():
     solution = solved(model)
     assert solution.objective == pytest.approx(-108390)
     assert solution.x == pytest.approx([170, 80, 250])
+
+
+def test_no_unnamed_index_is_read_as_scenarios_that_have_integers():
+    model, units = pyo.ConcreteModel(), range(5)
+    model.on, model.x = pyo.Var(units, within=pyo.Binary), pyo.Var(bounds=(0, None))
+    model.need = pyo.Constraint(units, rule=lambda m, k: m.x + 3 * m.on[k] >= k)
+    model.cost = pyo.Objective(expr=9 * model.x + 5 * sum(model.on.values()))
+    pyo.SolverFactory("ipcluster").solve(model, options={"method": "partition"})
+    assert pyo.value(model.cost) == pytest.approx(24)  # x = 1, and the last three units
