@@ -25,11 +25,12 @@ from .feasibility import (
     room_in_x,
     violation,
 )
-from .reshaping import assembled, selection, with_recourse_columns
+from .reshaping import assembled, selection, side_by_side, with_recourse_columns
 from .scenarios import scenario_names
 from .subject import Subject, optimal
 
 _ROUNDS = 4
+_ALLOWED_COST = 1e-2
 _WIDENING = (1e-3, 1e-2, 1e-1)
 """An optimal x often leaves the recourse no interior, so each further attempt adds some."""
 
@@ -114,6 +115,10 @@ class _Part:
 
     def around(self, chosen: np.ndarray) -> ScenarioGroup:
         return self.gauge.centred(take_scenarios(self.group, chosen), self.y[chosen])
+
+    def allowed(self, chosen: np.ndarray) -> np.ndarray:
+        """How far the rounding in x may move each row, in the units of `around`."""
+        return (self._room if len(self._room) == 1 else self._room[chosen]) * self.gauge.row_scale
 
     def move(self, chosen: np.ndarray, step: np.ndarray) -> None:
         self.y[chosen] += step / self.gauge.column_scale
@@ -207,7 +212,7 @@ def _find_broken(subject: Subject, parts: list[_Part]) -> None:
         open_ = [(part, chosen) for part in parts if len(chosen := part.unsettled())]
         if not _anywhere(subject, [bool(open_)]):
             return
-        groups = [_elastic(part.around(chosen)) for part, chosen in open_]
+        groups = [_elastic(part.around(chosen), part.allowed(chosen)) for part, chosen in open_]
         evidence = Provenance("They are those that may have no recourse.")
         batch = TwoStageProblem(
             FirstStage([]), groups, comm=subject.problem.comm, _provenance=evidence
@@ -225,8 +230,11 @@ def _find_broken(subject: Subject, parts: list[_Part]) -> None:
             part.broken[chosen] = (part.excess()[chosen] > error).any(axis=1)
 
 
-def _elastic(group: ScenarioGroup) -> ScenarioGroup:
-    """With weights of one, the gap bounds the error in every scenario's violation."""
+def _elastic(group: ScenarioGroup, allowed: np.ndarray) -> ScenarioGroup:
+    """With weights of one, the gap bounds the error in every scenario's violation.
+
+    A violation that is `allowed` costs less, or a row that allows none might take it instead.
+    """
     m, identity = group.n_rows, selection(np.arange(group.n_rows), group.n_rows)
     plain = replace(
         group,
@@ -235,8 +243,13 @@ def _elastic(group: ScenarioGroup) -> ScenarioGroup:
         hessian=None,
         linking=np.zeros((0, group.n_columns)),
     )
-    slacks = assembled((m, 2 * m), (identity, 0, 0), (-identity, 0, m))
-    return with_recourse_columns(plain, slacks, np.ones(2 * m))
+    rows = np.flatnonzero((allowed > FEASIBILITY_TOLERANCE / 10).any(axis=0))
+    some, k = selection(rows, m).T, len(rows)
+    parts = (identity, 0, 0), (-identity, 0, m), (some, 0, 2 * m), (-some, 0, 2 * m + k)
+    cost = np.r_[np.ones(2 * m), np.full(2 * k, _ALLOWED_COST)]
+    elastic = with_recourse_columns(plain, assembled((m, len(cost)), *parts), cost)
+    upper = side_by_side(plain.upper, np.full(2 * m, np.inf), np.tile(allowed[:, rows], 2))
+    return replace(elastic, upper=upper)
 
 
 def _anywhere(subject: Subject, flags: Iterable[Any]) -> bool:

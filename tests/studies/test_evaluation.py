@@ -45,8 +45,11 @@ def test_an_optimum_on_the_edge_of_feasibility_evaluates_to_its_objective(make):
     assert found.mean == pytest.approx(solution.objective, rel=1e-6)
 
 
-def test_rounding_in_x_makes_no_scenario_infeasible():
+@pytest.mark.parametrize("scale", [1, 1e3, 1e7])
+def test_rounding_in_x_makes_no_scenario_infeasible(scale):
     problem = generated.capacity_expansion(30)
+    (group,) = problem.groups
+    problem = replace(problem, groups=[replace(group, row_lower=scale * group.row_lower)])
     solution = solve(problem, method="partition")
     found = studies.evaluate(problem, solution.x * (1 - 1e-7))
     assert found.infeasible == []

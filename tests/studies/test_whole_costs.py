@@ -98,8 +98,8 @@ def leaf_model(name):
     k, p, first, both, prices, constant = LEAVES[int(name[-1])]
     m = pyo.ConcreteModel()
     m.X, m.Y, m.Z = (pyo.Var(bounds=(0, None)) for _ in range(3))
-    m.early = pyo.Constraint(expr=m.X + m.Y >= first)
-    m.late = pyo.Constraint(expr=m.X + m.Y + m.Z >= both)
+    m.early = pyo.Constraint(expr=first - m.X - m.Y <= 0)
+    m.late = pyo.Constraint(expr=both - m.X - m.Y - m.Z <= 0)
     m.cost = pyo.Objective(expr=prices[0] * m.X + prices[1] * m.Y + prices[2] * m.Z + constant)
     m._mpisppy_probability = p
     m._mpisppy_node_list = [

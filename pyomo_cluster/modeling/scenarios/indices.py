@@ -83,8 +83,8 @@ class Indices:
     def _kind(self, gathered: _Gathered) -> Kind:
         starts = np.array(gathered.starts)
         sizes, positions = gathered.stops - starts, []
-        for block, keys in zip(gathered.outer, zip(*gathered.prefixes, strict=True), strict=True):
-            for codes, factor in self._positions(block, keys):
+        for block, outer in zip(gathered.outer, zip(*gathered.prefixes, strict=True), strict=True):
+            for codes, factor in self._positions(block, outer):
                 positions.append(Position(np.repeat(codes, sizes), factor, block))
         component = gathered.component
         if component.is_indexed():

@@ -209,7 +209,7 @@ def choose_weights(
                 "objective; give the weights that the objective holds"
             )
     if stated and stated.sure and costs.allow(stated.values):
-        return _as_stated(stated, costs, shown or [equal] * alike)
+        return _as_stated(stated, costs, shown or [equal] * bool(alike))
     if stated and costs.allow(stated.values) and not shown and costs.steady(stated.values).any():
         shown = [stated.values]
     if shown:
