@@ -26,7 +26,7 @@ def test_farmer(sense, optimum, tmp_path):
     assert form.get_objective_value() == pytest.approx(optimum, rel=1e-9)
     assert sorted(form.get_root_solution().values()) == pytest.approx([80, 170, 250])
     assert form.solver.solution.y[0].shape == (3, 9) and len(form.solver.solution.first_duals) == 1
-    assert "Merged: 6 copies" in next((tmp_path / "logs").iterdir()).read_text()
+    assert "mpi-sppy extensive form" in next((tmp_path / "logs").iterdir()).read_text()
 
 
 @pytest.mark.parametrize(

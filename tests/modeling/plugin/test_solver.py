@@ -36,7 +36,7 @@ def test_tee_and_logfile_get_the_same_log(solver, tmp_path, capsys):
     solver.solve(farmer.build(), tee=True, logfile=tmp_path / "log")
     log = capsys.readouterr().out
     assert log == (tmp_path / "log").read_text()
-    assert "Scenarios: 3" in log and "Strategy" in log
+    assert "Scenarios: 3\n  They are the blocks scenario" in log and "Strategy" in log
     solver.solve(farmer.build())
     assert capsys.readouterr().out == ""
 
