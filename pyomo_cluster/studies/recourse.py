@@ -2,7 +2,7 @@
 
 With x fixed the scenarios are one problem with an empty first stage, so they solve as a batch.
 If that has no optimum, or one that misses a row, further batches find each scenario's least
-violation. Each batch starts from the point of the one before, which refines it.
+violation. A batch that refines the one before is written in steps from that one's point.
 """
 
 from __future__ import annotations
@@ -20,15 +20,20 @@ from .feasibility import (
     Gauge,
     beyond_bounds,
     beyond_rows,
+    contradicted,
     inexact,
     room_in_x,
     violation,
 )
-from .reshaping import assembled, selection, with_recourse_columns
+from .reshaping import assembled, selection, side_by_side, with_recourse_columns
 from .scenarios import scenario_names
 from .subject import Subject, optimal
 
 _ROUNDS = 4
+_ALLOWED_COST = 1e-2
+_WIDENING = (1e-3, 1e-2, 1e-1)
+"""An optimal x often leaves the recourse no interior, so each further attempt adds some."""
+
 _SOLVE_ERROR = 100
 """How many times `tol` a least violation may be off by, relative to the batch's numbers."""
 
@@ -86,8 +91,17 @@ class _Part:
         self.broken = np.zeros(count, dtype=bool)
         for lower, upper in ((group.lower, group.upper), (group.row_lower, group.row_upper)):
             self.broken |= ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any(axis=1)
+        rounded = abs(group.technology).dot(np.abs(loose)) > 0
+        self._leeway = self._room + rounded * FEASIBILITY_TOLERANCE / self.gauge.row_scale
+        if len(sound := np.flatnonzero(~self.broken)):
+            leeway = self._leeway if len(self._leeway) == 1 else self._leeway[sound]
+            self.broken[sound] = contradicted(take_scenarios(self.group, sound), leeway)
+        self.restart()
+
+    def restart(self) -> None:
+        group = self.group
         start = np.nan_to_num(np.clip(0.0, group.lower, group.upper), posinf=0.0, neginf=0.0)
-        self.y = np.broadcast_to(start, (count, group.n_columns)).copy()
+        self.y = np.broadcast_to(start, (group.n_scenarios, group.n_columns)).copy()
 
     def excess(self) -> np.ndarray:
         """By how much each row is missed, beyond what rounding explains."""
@@ -102,31 +116,45 @@ class _Part:
     def around(self, chosen: np.ndarray) -> ScenarioGroup:
         return self.gauge.centred(take_scenarios(self.group, chosen), self.y[chosen])
 
+    def allowed(self, chosen: np.ndarray) -> np.ndarray:
+        """How far the rounding in x may move each row, in the units of `around`."""
+        return (self._room if len(self._room) == 1 else self._room[chosen]) * self.gauge.row_scale
+
     def move(self, chosen: np.ndarray, step: np.ndarray) -> None:
         self.y[chosen] += step / self.gauge.column_scale
         self.y = np.where(
             self.broken[:, None], self.y, np.clip(self.y, self.group.lower, self.group.upper)
         )
 
-    def widen(self) -> None:
-        """Give the rows the room that the rounding in x has taken."""
+    def widen(self, share: float) -> None:
+        """Give the rows the room that the rounding in x has taken, and a share of what it may."""
         group, activity = self.group, self.group.recourse.dot(self.y)
-        lower, upper = np.minimum(group.row_lower, activity), np.maximum(group.row_upper, activity)
+        lower = np.minimum(group.row_lower, activity) - share * self._leeway
+        upper = np.maximum(group.row_upper, activity) + share * self._leeway
         self.group = replace(group, row_lower=lower, row_upper=upper)
 
 
 def _best(subject: Subject, parts: list[_Part], x: np.ndarray, loose: np.ndarray) -> Solution:
-    for attempt in range(_ROUNDS):
-        solution = _optimise(subject, parts, x)
-        if solution.status is Status.OPTIMAL:
+    solution = _optimise(subject, parts, x)
+    for share in (*_WIDENING, None):
+        solved = solution.status is Status.OPTIMAL
+        if solved:
             missed = any(len(part.unsettled()) for part in parts)
             if not _anywhere(subject, [_misses_linking_rows(subject, parts, x, loose), missed]):
                 return solution
-        elif attempt or solution.status not in (Status.INFEASIBLE, Status.NUMERICAL_ERROR):
+        elif solution.status is not Status.NUMERICAL_ERROR and (
+            solution.status is not Status.INFEASIBLE or share != _WIDENING[0]
+        ):
             return solution
-        _find_broken(subject, parts)
-        for part in parts:
-            part.widen()
+        if share is not None:
+            _find_broken(subject, parts)
+            for part in parts:
+                part.widen(share)
+                if not solved:  # around a least violation most sides are noise, which scales badly
+                    part.restart()
+            solution = _optimise(subject, parts, x)
+    if not solved:
+        return solution
     message = "the recourse keeps missing a row; its coefficients differ too much in size"
     return replace(solution, status=Status.NUMERICAL_ERROR, message=message)
 
@@ -184,21 +212,29 @@ def _find_broken(subject: Subject, parts: list[_Part]) -> None:
         open_ = [(part, chosen) for part in parts if len(chosen := part.unsettled())]
         if not _anywhere(subject, [bool(open_)]):
             return
-        groups = [_elastic(part.around(chosen)) for part, chosen in open_]
+        groups = [_elastic(part.around(chosen), part.allowed(chosen)) for part, chosen in open_]
         evidence = Provenance("They are those that may have no recourse.")
         batch = TwoStageProblem(
             FirstStage([]), groups, comm=subject.problem.comm, _provenance=evidence
         )
-        least = optimal(subject.solve(batch), "the search for infeasible scenarios")
+        least = subject.solve(batch)
+        rough = bool(left) and least.status is Status.NUMERICAL_ERROR
+        if not rough:
+            optimal(least, "the search for infeasible scenarios")
         for (part, chosen), group, values in zip(open_, groups, least.y, strict=True):
             part.move(chosen, values[:, : part.group.n_columns])
+            if rough:  # the point proves nothing, but the next round starts from it
+                continue
             size = abs(group.recourse).dot(np.abs(values)) + least.objective
             error = _SOLVE_ERROR * subject.tol * size / part.gauge.row_scale if left else 0.0
             part.broken[chosen] = (part.excess()[chosen] > error).any(axis=1)
 
 
-def _elastic(group: ScenarioGroup) -> ScenarioGroup:
-    """With weights of one, the gap bounds the error in every scenario's violation."""
+def _elastic(group: ScenarioGroup, allowed: np.ndarray) -> ScenarioGroup:
+    """With weights of one, the gap bounds the error in every scenario's violation.
+
+    A violation that is `allowed` costs less, or a row that allows none might take it instead.
+    """
     m, identity = group.n_rows, selection(np.arange(group.n_rows), group.n_rows)
     plain = replace(
         group,
@@ -207,8 +243,13 @@ def _elastic(group: ScenarioGroup) -> ScenarioGroup:
         hessian=None,
         linking=np.zeros((0, group.n_columns)),
     )
-    slacks = assembled((m, 2 * m), (identity, 0, 0), (-identity, 0, m))
-    return with_recourse_columns(plain, slacks, np.ones(2 * m))
+    rows = np.flatnonzero((allowed > FEASIBILITY_TOLERANCE / 10).any(axis=0))
+    some, k = selection(rows, m).T, len(rows)
+    parts = (identity, 0, 0), (-identity, 0, m), (some, 0, 2 * m), (-some, 0, 2 * m + k)
+    cost = np.r_[np.ones(2 * m), np.full(2 * k, _ALLOWED_COST)]
+    elastic = with_recourse_columns(plain, assembled((m, len(cost)), *parts), cost)
+    upper = side_by_side(plain.upper, np.full(2 * m, np.inf), np.tile(allowed[:, rows], 2))
+    return replace(elastic, upper=upper)
 
 
 def _anywhere(subject: Subject, flags: Iterable[Any]) -> bool:
