@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -23,35 +24,33 @@ from .mehrotra import Step, StepRule, long_enough, predictor_corrector
 from .metric import Metric, Relative
 from .newton import Newton
 from .scaled import ScaledProblem
-from .start import start
+from .start import dear_start, deep_start, moved_start, quick_start
 from .termination import Judge
 
 MAX_ITER = 500
 
 
+_SHIFTS = Shifts(1e-10, 1e-10)
+
+
 @dataclass(frozen=True)
 class Attempt:
-    """The regularisation, how far inside its bounds to start, and whether a QP's primal and dual
-    steps are tied: untied is faster, but only tied steps are sure to shrink its dual residual."""
+    """Where to start, in words for the log too, and whether to trade speed for safety."""
 
-    shifts: Shifts
-    depth: float
-    tied: bool
-    damping: float | None = None
+    start: Callable[[Iterate, Newton], Progress]
+    words: str
+    careful: bool = True
 
 
-S = Shifts(1e-10, 1e-10)
 ATTEMPTS = (
-    Attempt(S, 1.0, False),
-    Attempt(S, 0.0, True, 1e-3),
-    Attempt(S, 1e1, True, 1e-3),
-    Attempt(S, 1e6, True, 0.0),
+    Attempt(quick_start, "near the origin", careful=False),
+    Attempt(dear_start, "near the origin"),
+    Attempt(moved_start, "from the last point"),
+    Attempt(moved_start, "from the last point"),
+    Attempt(partial(deep_start, 10.0), "from far inside the bounds"),
+    Attempt(partial(deep_start, 1e6), "from further inside the bounds"),
 )
-import os
-
-if "ATT" in os.environ:
-    ATTEMPTS = eval(os.environ["ATT"])
-"""The first settings, and those to start again with after each stall."""
+"""The first attempt, and those that follow it after each stall."""
 
 
 @contextmanager
@@ -95,7 +94,7 @@ class InteriorPoint:
         self.run.say(HEADER)
         for number, attempt in enumerate(ATTEMPTS):
             if number:
-                self.run.say(f"Starting again, {attempt.depth}")
+                self.run.say(f"Starting again with more care, {attempt.words}")
             status = self._iterate(attempt)
             if self.judge.optimum or (status is None and self.judge.settle()):
                 status = Status.OPTIMAL
@@ -105,13 +104,13 @@ class InteriorPoint:
 
     def steps(self, attempt: Attempt) -> Iterator[tuple[Progress, Step | None]]:
         """The iterates from a new start, each with the step that led to it."""
-        metric = Metric(self.iterate) if attempt.damping is None else Relative(self.iterate, attempt.damping * self.run.options.tol)
-        self.newton.restart(attempt.shifts, metric)
+        metric = (Relative if attempt.careful else Metric)(self.iterate)
+        self.newton.restart(_SHIFTS, metric)
         self.judge.restart(metric)
         if isinstance(self.solver, Compressed):
-            self.solver.restart(exact=attempt is not ATTEMPTS[0] and self.run.options.step_tests)
+            self.solver.restart(exact=attempt.careful and self.run.options.step_tests)
         with self.run.phase("start"):
-            progress = metric.follow(start(self.iterate, self.newton, attempt.depth))
+            progress = metric.follow(attempt.start(self.iterate, self.newton))
         yield progress, None
         while True:
             with self.run.phase("vectors"):
@@ -131,7 +130,7 @@ class InteriorPoint:
                 return Status.ITERATION_LIMIT
             if status := self.run.limit_reached():
                 return status
-            if self.judge.stalled(progress, wary=attempt is ATTEMPTS[0]):
+            if self.judge.stalled(progress, wary=not attempt.careful):
                 break
         return None
 
@@ -142,10 +141,11 @@ class InteriorPoint:
                 self.newton, self.solver, progress, least_mu, self.run.options.step_tests
             )
         rule = StepRule(
-            equal_lengths=attempt.tied and self.scaled.quadratic,
+            equal_lengths=attempt.careful and self.scaled.quadratic,
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
-            laggards=not attempt.tied and self.scaled.pieces.by_scenario,
+            cautious=attempt.careful,
+            laggards=not attempt.careful and self.scaled.pieces.by_scenario,
         )
         return predictor_corrector(self.newton, progress, rule)
 

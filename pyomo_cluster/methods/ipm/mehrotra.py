@@ -14,6 +14,7 @@ _CENTRING = (1e-6, 0.9)
 _TO_BOUNDARY = (0.995, 0.9999)
 _CORRECTORS = 2
 _WORTHWHILE_GAIN = 0.1
+_DOUBTFUL_STEP = 0.1
 
 _SHORT_STEP, _LAGGARDS, _LAGGARD_STEP = 0.3, 0.2, 0.5
 _MANY, _BINS = 100, 128
@@ -27,12 +28,16 @@ class StepRule:
     scenarios fall behind: among thousands, some always cross a kink and block the dual step of
     all. So when it is short, a share of their weight takes half of its own longest step.
     That keeps their own dual residuals, and adds to the first stage's only by their small weight.
+
+    `equal_lengths` is slower, but only then is a QP's dual residual sure to shrink. A `cautious`
+    corrector allows for no more of a short predictor than could be taken.
     """
 
     equal_lengths: bool
     long_enough: float = 0.0
     least_mu: float = 0.0
     laggards: bool = False
+    cautious: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +76,9 @@ def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> S
         return along(affine, 1.0)
     left = _clip(1.0 + affine.change(*lengths(affine)) / progress.complementarity, 0.0, 1.0)
     target = max(_clip(left**3, *_CENTRING) * progress.mu, min(rule.least_mu, progress.mu / 2))
-    direction = newton.direction(MEHROTRA, target, affine, check=True)
+    trusted = lengths(affine)
+    trusted = trusted if rule.cautious and min(trusted) < _DOUBTFUL_STEP else (1.0, 1.0)
+    direction = newton.direction(MEHROTRA, target, affine, trusted, check=True)
 
     primal, dual = lengths(direction)
     for _ in range(_CORRECTORS):

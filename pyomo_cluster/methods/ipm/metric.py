@@ -13,7 +13,6 @@ import numpy as np
 
 from ...checks.optimality import CANCELLATION
 from ...kernels.factors import NO_LANES, Shifts
-from ...kernels.steps import HUGE
 from ...kkt.system import KKTSystem, Sizes
 from .iterate import Iterate, Progress
 
@@ -65,9 +64,8 @@ class Relative(Metric):
     A pivot's shift is multiplied by the first over the second.
     """
 
-    def __init__(self, iterate: Iterate, damping: float) -> None:
+    def __init__(self, iterate: Iterate) -> None:
         super().__init__(iterate)
-        self._damping = damping
         system, blocks = self.system, iterate.blocks
         system.diagonal = system.vector()
         unsigned = [replace(b, data=b.data._replace(pool=np.abs(b.data.pool))) for b in blocks]
@@ -82,7 +80,6 @@ class Relative(Metric):
         terms = self._magnitudes.multiply(value, _NO_SHIFTS)
         self._size, self._value = 1.0 + CANCELLATION * terms, 1.0 + CANCELLATION * value
         self._ratio = np.where(self._is_column, 1.0, -1.0) * self._size / self._value
-        self._damp(value)
         dual, primal = self._largest(found.node / self._size)
         activity = np.where(self._is_column, self._value, self._size)
         for block in iterate.blocks:
@@ -113,18 +110,6 @@ class Relative(Metric):
 
     def plain(self, residual: np.ndarray) -> np.ndarray:
         return residual * self._size
-
-    def _damp(self, value: np.ndarray) -> None:
-        """Add the slope of a slight penalty on the magnitudes of all values and duals."""
-        iterate, found = self.iterate, self.iterate.linearization
-        slope = self._damping * self._size * iterate.point.u / (1.0 + value)
-        is_equality = found.diagonal == 0
-        found.node[:] += np.select([self._is_column & (found.diagonal < HUGE), is_equality], [slope, -slope])
-        for block in iterate.blocks:
-            sides = block.sides
-            on_rows = (sides.sign * (sides.node >= block.data.columns))[:, None]
-            relaxed = on_rows * block.nodes(slope)[:, sides.node]
-            block.on_sides(found.side)[:] -= relaxed * (block.on_sides(iterate.point.z) > 0)
 
     def _shifted(self, shifts: Shifts) -> np.ndarray:
         return np.where(self._is_column, *shifts) * self._ratio

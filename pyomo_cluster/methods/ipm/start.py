@@ -1,4 +1,4 @@
-"""The starting point: a least-squares solution, pushed inside its bounds (Mehrotra, 1992)."""
+"""Starting points. The usual one is a least-squares solution, pushed inside its bounds."""
 
 from __future__ import annotations
 
@@ -15,24 +15,47 @@ _PUSH, _LEAST_PUSH = 0.3, 0.1
 _WIDEST_PRODUCT = 1e3
 
 
-def start(iterate: Iterate, newton: Newton, depth: float) -> Progress:
-    """Set the iterate to the starting point. `depth` multiplies the push into the interior."""
-    u, t, z = iterate.point
+def quick_start(iterate: Iterate, newton: Newton) -> Progress:
+    """Mehrotra's (1992) start, with the primal and the dual problem solved for together."""
+    return _least_squares(iterate, newton, _at_the_origin(iterate))
+
+
+def dear_start(iterate: Iterate, newton: Newton) -> Progress:
+    """The same with multipliers as large as the costs, so that a penalty throws nothing far out."""
     on = _at_the_origin(iterate)
-    near = on & (t <= _NEAR)
-    iterate.pairs, count = (max(iterate.side_sum(mask), 1e-300) for mask in (on, near))
+    iterate.point.z[:] *= max(1.0, iterate.advance().dual_residual)
+    return _least_squares(iterate, newton, on)
+
+
+def moved_start(iterate: Iterate, newton: Newton) -> Progress:
+    """The same around the last iterate, which may have been on its way to a remote bound."""
+    u, t, z = iterate.point
+    last = np.nan_to_num(u, posinf=0.0, neginf=0.0)
+    on = _at_the_origin(iterate)
+    scale = max(1.0, iterate.advance().dual_residual)
+    for block in iterate.blocks:
+        block.nodes(u)[:, : block.data.columns] = block.nodes(last)[:, : block.data.columns]
+    iterate.advance()
+    np.maximum(t + iterate.linearization.side, 1.0, out=t)
+    np.divide(on * scale, t, out=z)
+    return _least_squares(iterate, newton, on)
+
+
+def deep_start(depth: float, iterate: Iterate, newton: Newton) -> Progress:
+    """Slacks and multipliers `depth` times all bounds and costs, as the theory asks for."""
+    _, t, z = iterate.point
+    on = _at_the_origin(iterate)
     progress = iterate.advance()
-    if depth > 1:
-        data = [np.abs(block.data.pool) for block in iterate.blocks]
-        t[:] = depth * iterate.system.ranks.max(float(t.max(initial=1.0)))
-        t[:] = np.maximum(t, depth * progress.primal_residual)
-        z[:] = on * depth * max(1.0, progress.dual_residual)
-        return iterate.advance()
-    if depth == 0:
-        depth = 1.0
-        z *= max(1.0, progress.dual_residual)
-        progress = iterate.advance()
-    newton.factor(newton.metric.follow(progress))
+    t[:] = depth * iterate.system.ranks.max(float(t.max(initial=1.0 + progress.primal_residual)))
+    z[:] = on * depth * (1.0 + progress.dual_residual)
+    return iterate.advance()
+
+
+def _least_squares(iterate: Iterate, newton: Newton, on: np.ndarray) -> Progress:
+    u, t, z = iterate.point
+    near = on & (t <= _NEAR)
+    count = max(iterate.side_sum(near), 1e-300)
+    newton.factor(newton.metric.follow(iterate.advance()))
     step = newton.direction(steps.AFFINE, 0.0).step
     u += step.u
 
@@ -41,7 +64,7 @@ def start(iterate: Iterate, newton: Newton, depth: float) -> Progress:
         values += change
         np.abs(values, out=values)
         mean = iterate.side_sum(np.multiply(values, near, out=change)) / count
-        pushes.append(depth * max(_PUSH * mean, _LEAST_PUSH))
+        pushes.append(max(_PUSH * mean, _LEAST_PUSH))
         values += pushes[-1]
     # A remote bound's multiplier must be small, or its product would swamp the others.
     z *= np.minimum(np.divide(_WIDEST_PRODUCT * pushes[0], t, out=step.t), on, out=step.t)
@@ -60,4 +83,5 @@ def _at_the_origin(iterate: Iterate) -> np.ndarray:
     on = np.isfinite(t)
     t[~on] = 1.0
     np.divide(on, t, out=z)
+    iterate.pairs = max(iterate.side_sum(on), 1e-300)
     return on

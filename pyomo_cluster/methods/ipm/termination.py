@@ -15,6 +15,9 @@ from .scaled import ScaledProblem
 
 _PATIENCE = 10
 _WORTHWHILE = 0.9
+_LOST = 1e-5
+"""Complementarity that is this share of the residuals' part in the gap is not worth lowering."""
+
 _DIVERGED = 1e8
 _MU_MARGIN = 0.03
 _CHEAP_NODES = 1000
@@ -71,7 +74,8 @@ class Judge:
         if error <= self._tol:
             self._verify(self._u)
         measures = np.array([progress.primal_residual, progress.dual_residual, progress.mu])
-        gained = (measures < _WORTHWHILE * self._records) & (measures > (1e-13, 1e-13, 1e-20))
+        floors = 1e-13, 1e-13, max(1e-20, _LOST * progress.error / self._metric.iterate.pairs)
+        gained = (measures < _WORTHWHILE * self._records) & (measures > floors)
         self._records[gained] = measures[gained]
         self._idle = 0 if gained.any() else self._idle + 1
         go_on = self._polish and halved and error > _POLISH * self._tol
