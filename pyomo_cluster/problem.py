@@ -26,6 +26,9 @@ from .support.names import Names
 INFINITE_BOUND = 1e19
 """A bound of this magnitude or more is no bound."""
 
+REMOTE_BOUND = 1e6
+"""A bound of this magnitude or more often stands for none, and needs care."""
+
 _SIDES = {"lower": 0.0, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
 _GROUP_VECTORS = ("cost", *_SIDES)
 _GROUP_MATRICES = ("technology", "recourse", "hessian", "cross_hessian", "linking")

@@ -62,12 +62,13 @@ class _Stage:
         return matrix
 
 
-def planning(seed):
+def planning(seed, random_prices=True):
     rng = np.random.default_rng([seed, 12])
     traits = frozenset(trait for trait in TRAITS if rng.random() < 0.35)
     status = rng.choice(["optimal", "infeasible", "unbounded"], p=[0.7, 0.2, 0.1])
     if status == "unbounded":
         traits -= {"far_bounds", "far_optimum"}
+    traits |= {"random_prices"} if random_prices else set()
     count, units = int(rng.choice([2, 3, 5, 9, 20])), {}
 
     def unit(kind):
@@ -114,7 +115,7 @@ def _operation(rng, traits, status, stage, plants, room, demand):
     penalty = 10.0 ** rng.integers(6, 10) if "penalty" in traits else 500.0
     fuel, balances, outputs = rng.uniform(5, 80, len(plants)), [], []
     for t in range(periods):
-        price = rng.uniform(20, 90, count)
+        price = rng.uniform(20, 90, count)[: count if "random_prices" in traits else 1]
         made = [stage.column(("made", t, i), cost) for i, cost in enumerate(fuel)]
         for output, plant in zip(made, plants, strict=True):
             stage.row("capacity", {output: 1.0, plant: -rng.uniform(0.4, 1, count)}, upper=0.0)

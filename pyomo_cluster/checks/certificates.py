@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem import TwoStageProblem
+from ..problem import REMOTE_BOUND, TwoStageProblem
 from ..solution import Point
 from ..support.ranks import Ranks
 
@@ -14,8 +14,8 @@ CERTIFICATE_TOLERANCE = 1e-7
 """How far a sum in a certificate may miss zero, relative to the size of its terms."""
 
 _NEGLIGIBLE = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
-_REMOTE, _NOISE = 1e6, 1e-11
-"""A sum may miss zero by this share of its terms without being charged a bound this large."""
+_NOISE = 1e-11
+"""A sum may miss zero by this share of its terms without being charged a remote bound."""
 
 _SAFETY, _ROUNDING = 100.0, 2e-15
 """A proof's margin is this many times its sums' worst miss, and more than rounding could give."""
@@ -145,7 +145,7 @@ def _proves_infeasible(problem: TwoStageProblem, duals: list[np.ndarray], ranks:
     def column_support(pull: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         unbounded = np.isinf(np.where(pull[0] < 0, lower, upper))
         share = np.abs(pull[0]) / np.maximum(pull[1], np.finfo(float).tiny)
-        remote = np.abs(np.where(pull[0] < 0, lower, upper)) >= _REMOTE
+        remote = np.abs(np.where(pull[0] < 0, lower, upper)) >= REMOTE_BOUND
         noise = share <= np.select([unbounded, remote], [CERTIFICATE_TOLERANCE, _NOISE], 0.0)
         neglected.append(share.max(initial=0.0, where=noise))
         return support(np.where(noise, 0.0, -pull[0]), lower, upper)

@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..problem import REMOTE_BOUND
 from ..support.matrices import shared_if_equal
 from .activity import Activity
 from .model import TOP, Model, Stage
 from .tables import combined, entries_of, updated
-
-_REMOTE = 1e6
 
 
 def drop_remote_bounds(model: Model, k: int) -> None:
@@ -45,6 +44,6 @@ def drop_remote_bounds(model: Model, k: int) -> None:
 def _near(stage: Stage) -> tuple[np.ndarray, np.ndarray]:
     """The bounds without the remote ones."""
     live = stage.lower < stage.upper
-    lower = np.where(live & (stage.lower <= -_REMOTE), -np.inf, stage.lower)
-    upper = np.where(live & (stage.upper >= _REMOTE), np.inf, stage.upper)
+    lower = np.where(live & (stage.lower <= -REMOTE_BOUND), -np.inf, stage.lower)
+    upper = np.where(live & (stage.upper >= REMOTE_BOUND), np.inf, stage.upper)
     return shared_if_equal(lower), shared_if_equal(upper)

@@ -19,6 +19,7 @@ from ..outcome import Outcome
 from .blocks import relabel, split_into_blocks
 from .evaluator import Evaluation, Evaluator, Verdict
 from .master import Partition, PartitionMaster, Relaxation
+from .remote import with_needed_bounds
 
 DEFAULT_ITERATIONS = 10_000
 
@@ -164,8 +165,17 @@ def decompose(
     problem: TwoStageProblem, run: Run, method: str, iterate: Callable[[Search], Status]
 ) -> Outcome:
     """Run a method's loop, and prove its ending where it finds no optimum."""
-    search = Search(problem, run, method)
-    message = ""
+    return with_needed_bounds(problem, run, lambda near: _decompose(near, run, method, iterate))
+
+
+def _decompose(
+    problem: TwoStageProblem, run: Run, method: str, iterate: Callable[[Search], Status]
+) -> Outcome:
+    try:
+        with run.ranks.together():
+            search, message = Search(problem, run, method), ""
+    except SimplexFailure as failure:
+        return Outcome(Status.NUMERICAL_ERROR, None, f"{failure}, or try method='ipm'")
     try:
         # The dense products here are too small to share: BLAS threads would only wait.
         with run.ranks.together(), _thread_pools().limit(limits=1, user_api="blas"):
@@ -194,13 +204,15 @@ def _infeasible(problem: TwoStageProblem, run: Run, point: Point) -> Outcome:
 
 
 def _diagnosed(problem: TwoStageProblem, run: Run) -> Outcome:
+    from ...presolve.reduction import presolve
     from ..ipm.diagnosis import diagnose
 
     run.say("The master has no optimum; the interior-point method looks for a certificate")
     message = "the master has no optimum, but no certificate bears that out; try method='ipm'"
-    return diagnose(problem, run) or Outcome(
-        run.limit_reached() or Status.NUMERICAL_ERROR, None, message
-    )
+    found = diagnose(presolve(problem, run), run)
+    if found and found.status is not Status.OPTIMAL:
+        return found
+    return Outcome(run.limit_reached() or Status.NUMERICAL_ERROR, None, message)
 
 
 def _unbounded_with_integers(

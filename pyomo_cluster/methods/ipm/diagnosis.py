@@ -38,13 +38,19 @@ _SLIGHT = 1e-3
 """A point that uses more than this share of the tolerance shows a problem at the edge."""
 
 
-def infeasible(problem: TwoStageProblem, multipliers: Point, run: Run) -> Outcome | None:
+def _infeasible(problem: TwoStageProblem, multipliers: Point, run: Run) -> Outcome | None:
     """The outcome "infeasible", if these multipliers prove it."""
     proof = infeasibility_proof(problem, multipliers, run.ranks)
     if proof is None:
         return None
     message = describe_conflict(problem, proof, run.ranks)
     return Outcome(Status.INFEASIBLE, None, message, certificate=proof)
+
+
+def clear_conflict(reduction: Reduction, run: Run) -> Outcome | None:
+    """The outcome "infeasible", if presolve has met a conflict that no tolerance excuses."""
+    clear = reduction.clarity > 1
+    return _infeasible(reduction.original, reduction.conflict(), run) if clear else None
 
 
 def diagnose(reduction: Reduction, run: Run) -> Outcome | None:
@@ -64,6 +70,8 @@ class _Diagnosis:
 
     def verdict(self) -> Outcome | None:
         problem, reduction, run = self._problem, self._reduction, self._run
+        if found := clear_conflict(reduction, run):
+            return found
         with closing(self._points(elastic(problem, self._units, self._unit))) as points:
             for point in points:
                 own = restricted(problem, point)
@@ -74,7 +82,7 @@ class _Diagnosis:
                     continue
                 feasible = reduction.restore(own)
                 if self._violation(reduction.original, feasible) > run.options.tol:
-                    if found := infeasible(reduction.original, reduction.conflict(), run):
+                    if found := _infeasible(reduction.original, reduction.conflict(), run):
                         return found
                     continue
                 found = self._unbounded(feasible)
@@ -131,7 +139,7 @@ class _Diagnosis:
         proof = infeasibility_proof(
             problem, restricted(problem, point), self._run.ranks, self._units
         )
-        return proof and infeasible(reduction.original, reduction.restore(proof, True), self._run)
+        return proof and _infeasible(reduction.original, reduction.restore(proof, True), self._run)
 
     def _dual_norm(self, point: Point) -> float:
         """The elastic problem's sum of |multiplier|, each of which is at most one."""

@@ -11,7 +11,7 @@ from ...run import Run
 from ...solution import Status
 from ..outcome import Outcome
 from .core import attempts
-from .diagnosis import diagnose, infeasible
+from .diagnosis import clear_conflict, diagnose
 
 _VERDICT = ("status", "message", "certificate", "measurement")
 
@@ -20,7 +20,7 @@ def interior_point(problem: TwoStageProblem, run: Run) -> Outcome:
     """Methods "ipm" and "inexact"."""
     with run.phase("presolve"):
         reduction = presolve(problem, run)
-    if reduction.clarity > 1 and (found := infeasible(problem, reduction.conflict(), run)):
+    if found := clear_conflict(reduction, run):
         return found
     with closing(attempts(reduction, run)) as outcomes:
         outcome = next(outcomes)
