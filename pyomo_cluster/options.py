@@ -149,7 +149,8 @@ class Options:
     time_limit: float | None = _option(
         None,
         _number("seconds, 0 or more", float, lambda v: v >= 0, None),
-        "The time limit, checked between iterations.",
+        "The time limit. It is checked between iterations and between the steps of the analysis, "
+        "and the one-time compile does not count against it.",
     )
     threads: int | None = _option(
         None,

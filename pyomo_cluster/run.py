@@ -11,6 +11,7 @@ from typing import Any, TextIO
 
 from .options import Options
 from .solution import Status
+from .support.clock import CLOCK
 from .support.ranks import Ranks
 
 
@@ -24,7 +25,7 @@ class Run:
         share = ranks.cores()
         self.threads = options.threads or share
         self.timings: dict[str, float] = {}
-        self._start = time.perf_counter()
+        self._start, self._counted_from = time.perf_counter(), CLOCK.now()
         self._interrupted = threading.Event()
         self.phases: list[float] = []  # for each that is open, the time of those inside it
 
@@ -51,10 +52,16 @@ class Run:
             if self.phases:
                 self.phases[-1] += spent
 
+    def seconds_left(self) -> float:
+        """Of this rank's time limit, in which compiling does not count. Zero after Ctrl-C."""
+        if self._interrupted.is_set():
+            return 0.0
+        limit = self.options.time_limit
+        return float("inf") if limit is None else limit - (CLOCK.now() - self._counted_from)
+
     def limit_reached(self) -> Status | None:
         """Whether any rank has run out of time or seen Ctrl-C. Collective."""
-        limit = self.options.time_limit
-        late = limit is not None and self.seconds >= limit
+        late = self.seconds_left() <= 0
         code = self.ranks.max(2.0 if self._interrupted.is_set() else float(late))
         return (None, Status.TIME_LIMIT, Status.INTERRUPTED)[int(code)]
 

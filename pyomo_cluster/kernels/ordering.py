@@ -1,14 +1,16 @@
-"""Pivot orders for a quasi-definite pattern. Several are tried, since one serves all scenarios."""
+"""Pivot orders for a quasi-definite pattern. Several are tried, since one serves all pieces."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..support.clock import check_time, seconds_left
 from .block import Pattern
+from .graphs import Adjacency
+from .minimum_degree import EARLY, FREE, HELD, IGNORED, minimum_degree
 from .symbolic import column_counts
 
 _UNSTABLE_PENALTY = 2.0
@@ -18,13 +20,16 @@ _SOLVE_WEIGHT = 12.0
 """What an entry of L costs in one iteration's solves, in multiply-adds of the factorisation."""
 
 _DENSE_COLUMN = 40
-_TINY = 12
-_AMD_NODES, _AMD_DEGREE = 12_000, 20
-_AMD_FLOPS = 3e9
-_HOPELESS = 5.0
-"""Minimum degree is not tried on a graph whose dissection costs this many times the best order."""
+_DENSE_NODE = 10.0
+"""A node with this many times the root of the size in neighbours goes last, unexamined."""
 
-_DISSECTION_FLOPS = 200
+_TINY = 12
+_LARGE = 50_000
+_LITTLE_FILL = 40.0
+"""A pattern of `_LARGE` entries keeps its first order if that costs only this much per entry."""
+
+_DISSECTION_FLOPS, _DISSECTION_SECONDS = 400, 3e-6
+"""Per entry: the work of an order from which dissection may repay its time, and that time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,71 +58,94 @@ def best_ordering(pattern: Pattern) -> Ordering:
     elimination of Beraldi, Musmanno and Triki, (14) to (18). Taking the sparse columns next
     gives the normal equations, which are stable without pivoting, and so are preferred.
     """
-    size, nodes = pattern.size, pattern.size + pattern.borders
-    half = sp.csr_array((np.ones(len(pattern.low)), (pattern.low, pattern.high)), (nodes, nodes))
-    graph = sp.csr_array(half + half.T)
-    inner = graph[:size, :size]
-    single = pattern.soft & (np.diff(inner.indptr) <= 1)
+    search = _Search(pattern)
     column = pattern.sign > 0
-    separable = column & (inner @ column.astype(float) == 0)
-    degree = inner @ (~single).astype(float)
+    separable = column & (search.count_of(column) == 0)
+    degree = search.count_of(~search.single)
     sparse = separable & (degree <= _DENSE_COLUMN)
     choices = [(sparse, 1.0)]
-    if (separable & ~sparse).any() and (degree[separable] ** 2).sum() < 400 * graph.nnz:
+    if (separable & ~sparse).any() and (degree[separable] ** 2.0).sum() < 800 * search.entries:
         choices.append((separable, 1.0))
-    if size > _TINY and sparse.any():
-        choices.append((np.zeros(size, dtype=bool), _UNSTABLE_PENALTY))
-    found: list[tuple[float, Ordering]] = []
-    for early, penalty in choices:
-        to_beat = min((cost for cost, _ in found), default=np.inf)
-        orders = _orderings(pattern, graph, np.flatnonzero(single), np.flatnonzero(early), to_beat)
-        found += [(ordering.cost * penalty, ordering) for ordering in orders]
-    return min(found, key=lambda pair: pair[0])[1]
+    if pattern.size > _TINY and sparse.any():
+        choices.append((np.zeros(pattern.size, dtype=bool), _UNSTABLE_PENALTY))
+    for border in (HELD, IGNORED)[: 2 if pattern.borders else 1]:
+        for early, penalty in choices:
+            search.try_minimum_degree(early, border, penalty)
+            if search.entries > _LARGE and search.cost < _LITTLE_FILL * search.entries:
+                return search.best
+    search.try_dissection()
+    return search.best
 
 
-def _orderings(
-    pattern: Pattern, graph: sp.csr_array, rows: np.ndarray, columns: np.ndarray, to_beat: float
-) -> Iterator[Ordering]:
-    """Orders that start with `rows` and `columns`, made with and without sight of the border."""
-    rest = np.setdiff1d(np.arange(pattern.size), np.r_[rows, columns], assume_unique=True)
-    if len(rest) < 3:
-        yield evaluate(pattern, np.r_[rows, columns, rest])
-        return
-    border = pattern.size + np.arange(pattern.borders)
-    graph = graph + graph[:, rows] @ graph[rows] if pattern.borders and len(rows) else graph
-    for kept in (rest, np.r_[rest, border])[: 2 if pattern.borders else 1]:
-        touched = graph[kept][:, columns]
-        reduced = sp.csr_array(graph[kept][:, kept] + touched @ touched.T)
+class _Search:
+    """Keeps the best order so far, whose `cost` includes its penalty."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._pattern, size = pattern, pattern.size
+        low, high, self.entries = pattern.low, pattern.high, len(pattern.low)
+        self._inner = low[high < size], high[high < size]
+        self.single = pattern.soft & (self.count_of(np.ones(size, dtype=bool)) <= 1)
+        if pattern.borders:
+            # A single row hands its border nodes on to its column.
+            heir = np.arange(size)
+            rows = self.single[self._inner[1]]
+            heir[self._inner[1][rows]] = self._inner[0][rows]
+            low = np.where(high < size, low, heir[low])
+        self._graph = Adjacency.of(size + pattern.borders, low, high)
+        self._dense = np.diff(self._graph.start) > max(_TINY, _DENSE_NODE * size**0.5)
+        self.best, self.cost = Ordering(np.zeros(0, dtype=int), np.inf, np.inf), np.inf
+        self._early, self._penalty = np.zeros(size, dtype=bool), 1.0
+
+    def count_of(self, mask: np.ndarray) -> np.ndarray:
+        """By node, how many of its neighbours are in the mask."""
+        (one, other), size = self._inner, self._pattern.size
+        return np.bincount(np.r_[one[mask[other]], other[mask[one]]], minlength=size)
+
+    def try_minimum_degree(self, early: np.ndarray, border: int, penalty: float) -> None:
+        if self.entries > _LARGE:
+            check_time()
+        role = self._roles(early, border)
+        order = minimum_degree(self._graph, role, self.cost / penalty)
+        if order is not None:
+            self._offer(role, order, penalty)
+        elif not np.isfinite(self.cost):
+            self._offer(role, np.flatnonzero(role == FREE), penalty)
+
+    def try_dissection(self) -> None:
+        if self.best.flops < _DISSECTION_FLOPS * self.entries:
+            return
+        import pymetis
+
+        role, size = self._roles(self._early, IGNORED), self._graph.size
+        ones = np.ones(len(self._graph.neighbor), dtype=np.float32)
+        rest = np.flatnonzero(role == FREE)
+        graph = sp.csr_array((ones, *self._graph[::-1]), (size, size))[rest]
+        touched = graph[:, np.flatnonzero(role == EARLY)]
+        reduced = sp.csr_array(graph[:, rest] + touched @ touched.T)
         reduced = sp.csr_array(reduced - sp.diags_array(reduced.diagonal()))
         reduced.eliminate_zeros()
+        worthwhile = self.best.flops > _DISSECTION_FLOPS * reduced.nnz / 2 > 0
+        if worthwhile and seconds_left() > _DISSECTION_SECONDS * reduced.nnz:
+            index = pymetis.zero_copy_dtype()
+            lists = pymetis.CSRAdjacency(
+                reduced.indptr.astype(index), reduced.indices.astype(index)
+            )
+            self._offer(role, rest[np.asarray(pymetis.nested_dissection(lists)[0])], self._penalty)
 
-        def completed(order: np.ndarray, kept: np.ndarray = kept) -> Ordering:
-            return evaluate(pattern, np.r_[rows, columns, kept[order[order < len(rest)]]])
+    def _roles(self, early: np.ndarray, border: int) -> np.ndarray:
+        size = self._pattern.size
+        role = np.full(self._graph.size, border, dtype=np.int8)
+        role[:size] = FREE
+        role[self._dense] = IGNORED
+        role[:size][early] = EARLY
+        role[:size][self.single] = IGNORED
+        return role
 
-        # QDLDL's AMD comes with a numeric factorisation, so it needs a graph known to be cheap.
-        thin = len(kept) <= _AMD_NODES and reduced.nnz <= _AMD_DEGREE * len(kept)
-        if thin or len(kept) ** 3 / 6 <= _AMD_FLOPS:
-            yield (first := completed(_minimum_degree(reduced)))
-            if first.flops > _DISSECTION_FLOPS * graph.nnz and len(kept) == len(rest):
-                yield completed(_nested_dissection(reduced))
-        else:
-            yield (first := completed(_nested_dissection(reduced)))
-            if first.flops < _AMD_FLOPS and first.cost < _HOPELESS * to_beat:
-                yield completed(_minimum_degree(reduced))
-
-
-def _minimum_degree(graph: sp.csr_array) -> np.ndarray:
-    import qdldl
-
-    dominant = sp.triu(graph) + sp.diags_array(graph.sum(axis=1) + 1.0)
-    return qdldl.Solver(sp.csc_matrix(dominant), upper=True).factors()[2]
-
-
-def _nested_dissection(graph: sp.csr_array) -> np.ndarray:
-    import pymetis
-
-    if graph.nnz == 0:
-        return np.arange(graph.shape[0])
-    index = pymetis.zero_copy_dtype()
-    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
-    return np.asarray(pymetis.nested_dissection(adjacency)[0])
+    def _offer(self, role: np.ndarray, middle: np.ndarray, penalty: float) -> None:
+        role, single = role[: self._pattern.size], self.single
+        groups = map(np.flatnonzero, (single, role == EARLY, (role == IGNORED) & ~single))
+        rows, columns, dense = groups
+        found = evaluate(self._pattern, np.r_[rows, columns, middle, dense])
+        if found.cost * penalty < self.cost:
+            self.best, self.cost = found, found.cost * penalty
+            self._early, self._penalty = role == EARLY, penalty

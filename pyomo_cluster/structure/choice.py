@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from ..kernels.lanes import LANES
+from ..support.clock import check_time
 from ..support.ranks import Ranks
 from .cost import direct_cost, ideal_cost, least_cost, scenario_cost
 from .cutting import Cut, cut_along
@@ -45,6 +46,7 @@ def best_cut(parts: Sequence[Part], ranks: Ranks) -> Cut:
 
     best: tuple[float, list[Shape], Cut] | None = None
     for labels in islice(cuts_of(graph), _MOST_TRIES):
+        check_time()
         shapes = shapes_of(graph, labels)
         if not shapes:
             continue

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..kernels.graphs import Adjacency, bundles, components, nearest_seeds
 from ..kernels.lanes import LANES
+from ..support.clock import check_time
 from .graph import TOP, Colouring, Graph, mixed
 from .shapes import FEWEST_PIECES
 
@@ -43,6 +44,7 @@ def cuts_of(graph: Graph) -> Iterator[np.ndarray]:
     """Each node's piece, or TOP, for one cut after another. The most promising come first."""
     untidy: list[tuple[float, int, np.ndarray]] = []
     for pieces in _all_cuts(graph):
+        check_time()
         sizes = np.bincount(pieces[pieces != TOP], minlength=1)
         classes = np.round(np.log(sizes + 1) / _LIKE_SIZE).astype(int)
         mass = np.bincount(classes, sizes) * (np.bincount(classes) >= FEWEST_PIECES)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..kernels.graphs import Adjacency
 from ..kernels.matching import Pieces, match
+from ..support.matrices import rank_among_equals
 from .graph import TOP, Colouring, Graph, mixed
 
 PADDING = -1
@@ -132,7 +133,7 @@ class _Layout:
         chosen = np.zeros(len(self.sizes), dtype=bool)
         chosen[members] = True
         odd = np.flatnonzero(chosen[owner] & (slot < 0))
-        rank = _rank_among_equals(_SORTS * owner[odd].astype(np.int64) + self._sort[odd])
+        rank = rank_among_equals(_SORTS * owner[odd].astype(np.int64) + self._sort[odd])
         slot[odd] = size + _SORTS * rank + self._sort[odd]
 
         one, other = (end[chosen[owner[self._ends[0]]]] for end in self._ends)
@@ -184,11 +185,3 @@ class _Layout:
             _, kind, counts = np.unique(trait, return_inverse=True, return_counts=True)
             rarity += 1.0 / counts[kind]
         return np.argsort(-rarity, kind="stable")[:_SEEDS]
-
-
-def _rank_among_equals(keys: np.ndarray) -> np.ndarray:
-    """How many earlier items have the same key."""
-    order = np.argsort(keys, kind="stable")
-    rank = np.empty(len(keys), dtype=int)
-    rank[order] = np.arange(len(keys)) - keys[order].searchsorted(keys[order])
-    return rank

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,6 +16,7 @@ from ...kkt.system import KKTSystem
 from ...presolve.reduction import Reduction
 from ...run import Run
 from ...solution import Clusters, Iteration, Status
+from ...support.clock import Stopped, limited_by
 from ..outcome import Outcome
 from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
@@ -62,8 +63,14 @@ def prepared(reduction: Reduction, run: Run) -> Iterator[InteriorPoint]:
 
 def attempts(reduction: Reduction, run: Run) -> Generator[Outcome, None, None]:
     """Each attempt's outcome. The method is set up at the first, and lasts until this is closed."""
-    with prepared(reduction, run) as method:
-        yield from method.outcomes()
+    with ExitStack() as stack:
+        try:
+            with run.ranks.together(), limited_by(run.seconds_left):
+                method = stack.enter_context(prepared(reduction, run))
+        except Stopped:
+            yield Outcome(run.limit_reached() or Status.TIME_LIMIT, None)
+        else:
+            yield from method.outcomes()
 
 
 class InteriorPoint:
