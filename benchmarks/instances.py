@@ -5,7 +5,7 @@ The data folder has `smps/`, `qp/`, `grids/` and `models/`. IPCLUSTER_DATA or --
 
 import csv
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -158,8 +158,8 @@ def expected_optima():
 
 
 def from_pyomo(model):
-    """The problem that the plugin would extract from a Pyomo model."""
-    return translate(model, Options()).problem
+    """The problem that the plugin would extract from a Pyomo model, as arrays alone."""
+    return replace(translate(model, Options()).problem, names=None, _scenarios=None)
 
 
 def variables(problem):

@@ -1,4 +1,4 @@
-"""Generated hard problems with a planted optimum, under each strategy."""
+"""Untidy planning models, and hard problems with a planted optimum under each strategy."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from functools import partial
 from benchmarks.report import Table, parser
 from pyomo_cluster import solve
 from tests.generators import hard, infeasible, unbounded
+from tests.planning import planning
+from tests.reference import reference_optimum
 
 AGREEMENT = 1e-6
 SETTINGS = {name: {"kkt": name} for name in ("full", "schur", "cluster", "sample")}
@@ -16,17 +18,19 @@ SETTINGS["inexact"] = {"method": "inexact"}
 
 
 def verdict(name: str, seed: int) -> str:
+    options, optimum = {"method": "ipm"}, None
     if name in SETTINGS:
-        case = hard(seed)
-        solution = solve(case.problem, threads=1, **SETTINGS[name])
-        close = abs(solution.objective - case.objective) <= AGREEMENT * max(1, abs(case.objective))
-        right = solution.status == "optimal" and close
+        case, options = hard(seed), SETTINGS[name]
+        problem, status, optimum = case.problem, "optimal", case.objective
+    elif name == "planning":
+        plan, options = planning(seed), {}
+        problem, status, optimum = plan.problem, plan.status, reference_optimum(plan.problem)[1]
     else:
-        problem = infeasible(seed)[0] if name == "infeasible" else unbounded(seed)
-        solution = solve(problem, method="ipm", threads=1)
-        right = solution.status == name
+        problem, status = infeasible(seed)[0] if name == "infeasible" else unbounded(seed), name
+    solution = solve(problem, threads=1, **options)
+    close = optimum is None or abs(solution.objective - optimum) <= AGREEMENT * max(1, abs(optimum))
     claimed = solution.status in ("optimal", "infeasible", "unbounded")
-    return "right" if right else "wrong" if claimed else "unsolved"
+    return "right" if solution.status == status and close else "wrong" if claimed else "unsolved"
 
 
 def main() -> None:
@@ -38,8 +42,14 @@ def main() -> None:
         Table("reliability", columns, args.write, timed=False) as table,
         ProcessPoolExecutor() as pool,
     ):
-        for name in (*SETTINGS, "infeasible", "unbounded"):
-            seeds = range(args.seeds if name in SETTINGS else args.seeds // 10)
+        shares = {
+            "planning": 2.5,
+            **dict.fromkeys(SETTINGS, 1),
+            "infeasible": 0.1,
+            "unbounded": 0.1,
+        }
+        for name, share in shares.items():
+            seeds = range(round(share * args.seeds))
             verdicts = list(pool.map(partial(verdict, name), seeds, chunksize=20))
             counts = Counter(verdicts)
             label = f"solvable, `{name}`" if name in SETTINGS else name

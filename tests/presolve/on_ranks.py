@@ -1,0 +1,18 @@
+"""Run under mpiexec by test_reduction.py. Each rank prints "done" if all its assertions hold."""
+
+import sys
+
+import pytest
+
+from pyomo_cluster import solve
+from tests.methods.ipm.on_ranks import COMM, everywhere, spread
+from tests.presolve.untidy import assert_kkt, untidy
+
+for seed in range(25):
+    problem = untidy(seed)
+    solution, serial = solve(spread(problem)), solve(problem, presolve=False)
+    assert everywhere(solution.status) == serial.status, seed
+    if serial.status == "optimal":
+        assert everywhere(solution.objective) == pytest.approx(serial.objective, rel=1e-6, abs=1e-6)
+        assert_kkt(problem, solution.gather(COMM))
+sys.stdout.write("done\n")

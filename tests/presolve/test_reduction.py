@@ -1,0 +1,104 @@
+"""After presolve, the numbers are those of the problem as it was written."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, presolve, solve
+from pyomo_cluster.extensive import extensive_form
+from pyomo_cluster.options import Options
+from pyomo_cluster.presolve.model import Model
+from pyomo_cluster.presolve.reduction import presolve as reduced
+from pyomo_cluster.run import Run
+from pyomo_cluster.support.ranks import Ranks
+from tests.presolve.untidy import assert_kkt, assert_proof, untidy
+from tests.processes import checks_on_ranks
+from tests.reference import reference_optimum
+
+SEEDS = range(150)
+
+
+def smaller(problem):
+    return reduced(problem, Run(Options(), Ranks())).problem
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_answer_holds_for_the_problem_as_written(seed):
+    problem = untidy(seed)
+    before = extensive_form(problem)
+    solution, plain = (solve(problem, presolve=on) for on in (True, False))
+    assert solution.status == plain.status
+    if solution.status == "optimal":
+        assert_kkt(problem, solution)
+        optimum = plain.objective if problem.is_quadratic else reference_optimum(problem)[1]
+        assert solution.objective == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+    else:
+        assert_proof(problem, solution)
+    after = extensive_form(problem)
+    for name in ("cost", "lower", "upper", "row_lower", "row_upper"):
+        np.testing.assert_array_equal(getattr(after, name), getattr(before, name))
+
+
+def test_those_problems_give_every_rule_work(monkeypatch):
+    used, change = Counter(), Model.change
+
+    def counted(*arguments, **changes):
+        frame = sys._getframe(1)
+        frame = frame.f_back if frame.f_code.co_name == "substitute" else frame
+        used[Path(frame.f_code.co_filename).stem] += 1
+        change(*arguments, **changes)
+
+    monkeypatch.setattr(Model, "change", counted)
+    for seed in SEEDS:
+        smaller(untidy(seed))
+    shared = {"__init__", "activity", "model", "parallel", "reduction", "substitution", "tables"}
+    rules = {path.stem for path in Path(presolve.__file__).parent.glob("*.py")} - shared
+    assert {rule for rule, count in used.items() if count >= 3} == rules
+
+
+def test_like_scenarios_stay_one_group_though_a_rule_holds_in_only_some():
+    available = np.array([[0.0], [4.0], [0.0], [9.0]])
+    group = ScenarioGroup(
+        np.full(4, 0.25),
+        technology=[[0.0], [1.0], [0.0]],
+        recourse=[[1.0, 1.0, 0.0], [1.0, 2.0, 1.0], [0.0, 0.0, 2.0]],
+        cost=[1.0, 1.5, 9.0],
+        row_lower=[-np.inf, 10.0, -np.inf],
+        row_upper=np.c_[available, np.full(4, np.inf), [2.0, 4.0, 6.0, 8.0]],
+    )
+    problem = TwoStageProblem(FirstStage([5.0]), [group])
+    (left,) = smaller(problem).groups
+    assert (left.n_scenarios, left.n_columns, left.n_rows) == (4, 3, 2) and left.recourse.shared
+    np.testing.assert_array_equal(left.upper[:, 0], [0.0, np.inf, 0.0, np.inf])
+    np.testing.assert_array_equal(left.upper[:, 2], [1.0, 2.0, 3.0, 4.0])
+    assert_kkt(problem, solve(problem))
+
+
+def test_without_presolve_the_pieces_keep_every_row():
+    group = ScenarioGroup([0.5, 0.5], [[1], [0]], [[1, 1], [1, 0]], [2, 3], [[4, 1], [6, 1]])
+    problem = TwoStageProblem(FirstStage([1.5]), [group])
+    rows = [solve(problem, presolve=on).structure.pieces.shapes[0].rows for on in (True, False)]
+    assert rows == [1, 2]
+
+
+def test_a_conflict_through_a_chain_of_rules_names_the_rows_as_written():
+    rows = {"open": [1, 0, 0], "follow": [1, -1, 0], "idle": [1, 1, 1], "cap": [0, 1, 1]}
+    group = ScenarioGroup(
+        *([0.5, 0.5], None, list(rows.values()), 1.0),
+        row_lower=[[1, 0, 0, -np.inf], [5, 0, 0, -np.inf]],
+        row_upper=[np.inf, 0, np.inf, 3],
+    )
+    names = {"scenarios": [["wet", "dry"]], "scenario_rows": [list(rows)]}
+    problem = TwoStageProblem(FirstStage([1.0]), [group], names=names)
+    solution = solve(problem)
+    assert (solution.status, solution.iterations) == ("infeasible", 0)
+    assert solution.message.endswith("scenario 'dry': open, follow, cap")
+    assert_proof(problem, solution)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_each_rank_reduces_its_own_scenarios(ranks):
+    assert checks_on_ranks(ranks, "tests.presolve.on_ranks").stdout.count("done") == ranks
