@@ -19,7 +19,7 @@ from ...support.matrices import numbered
 from ..reading.components import Scope
 from ..reading.extraction import FlatModel, owners
 from ..translation import FIRST
-from .indices import Indices, Kind, Position, set_name
+from .indices import Indices, Kind, Position, set_name, supersets, width_of
 from .stages import Reading, Stages, of_columns, row_owners
 
 _SAMPLED_ROWS = 500
@@ -39,6 +39,7 @@ class Slot:
     values: frozenset[int]
     set: str | None
     block: str | None
+    within: Sequence[str]
 
     @property
     def tags(self) -> tuple[str, ...]:
@@ -55,11 +56,12 @@ def slot_of(indices: Indices, kind: Kind, start: int, size: int = 1) -> Slot:
         values = list(indices.numbers)
         parts = [[values[code] for code in place.codes.tolist()] for place in places]
         codes = indices.coded(list(zip(*parts, strict=True)))
-    whole_set = all(place.factor is factor for place in places) and _width(factor) == size
+    whole_set = all(place.factor is factor for place in places) and width_of(factor) == size
     whole_block = block is not None and sum(p.block is block for p in kind.positions) == size
     name = set_name(factor) if whole_set else None
     found = frozenset(numbered(codes)[0].tolist())
-    return Slot(kind, start, codes, found, name, block.local_name if whole_block else None)
+    home = block.local_name if whole_block else None
+    return Slot(kind, start, codes, found, name, home, supersets(kind, start, size))
 
 
 def runs_of(positions: Sequence[Position]) -> Iterator[tuple[int, int, Any]]:
@@ -68,15 +70,13 @@ def runs_of(positions: Sequence[Position]) -> Iterator[tuple[int, int, Any]]:
         start = 0
         while start < len(positions):
             owner = getattr(positions[start], part)
-            width = _width(owner) if part == "factor" else sum(p.block is owner for p in positions)
+            width = (
+                width_of(owner) if part == "factor" else sum(p.block is owner for p in positions)
+            )
             size = 1 if owner is None else width
             if size > 1:
                 yield start, size, owner
             start += size
-
-
-def _width(factor: Any) -> int:
-    return factor.dimen if factor is not None and isinstance(factor.dimen, int) else 1
 
 
 def find_axes(flat: FlatModel, indices: Indices, slots: Sequence[Slot]) -> list[Axis]:
@@ -178,6 +178,7 @@ def axis_reading(
         known, first = np.unique(codes, return_index=True)
         values, live = list(indices.numbers), np.isin(known, codes[used])
         names = [values[code] for code in codes[np.sort(first[live])].tolist()]
+    axis = axis + list(_on_subsets(indices, axis, _size(names)))
     number, columns = _numbering(indices, names), np.full(len(flat.cost), FIRST)
     for slot in axis:
         columns[slot.kind.items] = number[slot.codes]
@@ -188,10 +189,24 @@ def axis_reading(
         component = in_blocks[0].kind.positions[in_blocks[0].start].block
         blocks = [component._data.get(name) for name in names]
     elif in_sets:
-        source = f"the members of the set {in_sets[0].set}"
+        source = f"the members of the set {max(in_sets, key=lambda s: len(s.values)).set}"
     tags = tuple(dict.fromkeys(tag for slot in axis for tag in slot.tags))
     blocks = blocks if all(block is not None for block in blocks) else []
     return replace(of_columns(flat, source, columns, names), tags=tags, blocks=blocks)
+
+
+def _size(names: Sequence[Any]) -> int:
+    return len(names[0]) if names and isinstance(names[0], tuple) else 1
+
+
+def _on_subsets(indices: Indices, axis: Axis, size: int) -> Iterator[Slot]:
+    """The slots of other variables, whose Sets lie within a Set of the axis."""
+    sets, taken = {slot.set for slot in axis}, {id(slot.kind) for slot in axis}
+    for kind in (kind for kind in indices.variables if id(kind) not in taken):
+        for start in range(len(kind.positions) - size + 1):
+            if sets.intersection(supersets(kind, start, size)):
+                yield slot_of(indices, kind, start, size)
+                break
 
 
 def _numbering(indices: Indices, names: Sequence[Any]) -> np.ndarray:
@@ -206,17 +221,20 @@ def with_rows(flat: FlatModel, indices: Indices, stages: Stages) -> tuple[Stages
 
     Also the constraints that may or may not be by scenario, and are taken to hold in all.
     """
-    reading, unclear = stages.reading, []
-    size = len(reading.names[0]) if isinstance(reading.names[0], tuple) else 1
+    reading, unclear, size = stages.reading, [], _size(stages.reading.names)
+
+    def unnamed(slot: Slot) -> bool:
+        return {*slot.tags, *slot.within}.isdisjoint(reading.tags)
+
     rows, shown = reading.rows.copy(), row_owners(flat.matrix, reading.columns)
     for kind in indices.constraints:
         if not (stages.rows[kind.items] == FIRST).any():
             continue
         slots = [slot_of(indices, kind, k, size) for k in range(len(kind.positions) - size + 1)]
         number, own = _numbering(indices, reading.names), shown[kind.items]
-        for slot in sorted(slots, key=lambda slot: set(slot.tags).isdisjoint(reading.tags)):
+        for slot in sorted(slots, key=unnamed):
             labels = number[slot.codes]
-            if set(slot.tags).isdisjoint(reading.tags):
+            if unnamed(slot):
                 if slot.set or (labels == FIRST).any() or len(slot.values) < len(reading.names):
                     continue
                 if (own != FIRST).any():

@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...options import Options
 from ..reading.extraction import FlatModel
 from ..translation import FIRST
-from .axes import axis_reading, find_axes, runs_of, sibling_readings, slot_of, with_rows
+from .axes import Axis, axis_reading, find_axes, runs_of, sibling_readings, slot_of, with_rows
 from .declared import declared_readings, mpisppy_reading
 from .indices import Indices
 from .parts import part_readings
@@ -175,9 +175,17 @@ def _readings(flat: FlatModel, indices: Indices, needed: bool) -> list[Reading]:
         ]
         axes += find_axes(flat, indices, slots) if slots else []
     hints = [hint_of(tag for slot in axis for tag in slot.tags) for axis in axes]
+    pairs = list(zip(axes, hints, strict=True))
     if Hint.SCENARIOS in hints:
         least = Hint.MAYBE if needed else Hint.SCENARIOS
-        axes = [axis for axis, hint in zip(axes, hints, strict=True) if hint >= least]
+        pairs = [(axis, hint) for axis, hint in pairs if hint >= least]
+
+    def some_of_another(axis: Axis, hint: Hint) -> bool:
+        others = (a for a, h in pairs if a is not axis and h >= max(hint, Hint.MAYBE))
+        sets = {slot.set for other in others for slot in other}
+        return all(sets.intersection(slot.within) for slot in axis)
+
+    axes = [axis for axis, hint in pairs if not some_of_another(axis, hint)]
     axes.sort(key=lambda axis: -sum(len(slot.codes) for slot in axis))
     readings = [axis_reading(flat, indices, axis) for axis in axes[:_MOST_READINGS]]
     readings += list(sibling_readings(flat))[:_MOST_READINGS]

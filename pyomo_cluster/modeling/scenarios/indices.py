@@ -107,7 +107,7 @@ class Indices:
 def factors_of(index_set: Any) -> list[Any]:
     """The Set behind each place of an index, with products taken apart."""
     factors = index_set.subsets(expand_all_set_operators=False)
-    return [f for f in factors for _ in range(f.dimen if isinstance(f.dimen, int) else 1)]
+    return [f for f in factors for _ in range(width_of(f))]
 
 
 def set_name(factor: Any) -> str | None:
@@ -115,6 +115,31 @@ def set_name(factor: Any) -> str | None:
     home = None if factor is None else factor.parent_block()
     declared = home is not None and home.component(factor.local_name) is factor
     return factor.local_name if declared else None
+
+
+def width_of(factor: Any) -> int:
+    return factor.dimen if factor is not None and isinstance(factor.dimen, int) else 1
+
+
+def supersets(kind: Kind, start: int, size: int) -> list[str]:
+    """The Sets that these places of an index are declared to lie `within`, at any remove."""
+    factors, found = [position.factor for position in kind.positions], []
+    while (factor := factors[start]) is not None:
+        domain = factor.domain
+        if domain is None or domain is factor or not domain.isfinite():
+            break
+        start = sum(each is factor for each in factors[:start]) % width_of(factor)
+        factors = factors_of(domain)
+        if len(factors) != width_of(factor):
+            break
+        whole = (
+            width_of(factors[start])
+            == size
+            == sum(f is factors[start] for f in factors[start:][:size])
+        )
+        if whole and (name := set_name(factors[start])):
+            found.append(name)
+    return found
 
 
 def line_up(kinds: Sequence[Kind], scenario: np.ndarray, owner: np.ndarray) -> np.ndarray:
