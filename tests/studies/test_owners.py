@@ -37,3 +37,51 @@ def test_a_first_stage_row_on_a_subset_of_the_scenarios_is_theirs():
     m.least = pyo.Constraint(m.bad, rule=lambda m, s: m.x >= 0.7 * DEMAND[s])
     assert studies.evaluate(m, {"x": 80}).infeasible == ["2"]
     assert studies.value_of_information(m).wait_and_see == pytest.approx(1 + 5 * np.dot(P, DEMAND))
+
+
+@pytest.mark.parametrize("lost_recourse", [False, True])
+def test_a_listed_row_that_may_be_a_scenario_s_draws_a_warning(lost_recourse):
+    m = shop(usual)
+    m.rows = pyo.ConstraintList()
+    for s in m.S:
+        m.rows.add(m.x + s * lost_recourse * m.y[s] >= 0.5 * DEMAND[s])
+    with pytest.warns(UserWarning, match="rows of rows seem to be by scenario"):
+        costs(m, scenarios="S")
+
+
+def test_first_stage_rows_in_a_list_draw_none():
+    m = shop(usual)
+    m.rows = pyo.ConstraintList()
+    for row in (m.x >= 1, m.x <= 500, 2 * m.x <= 900, *(m.y[s] <= 3 * m.x for s in m.S)):
+        m.rows.add(row)
+    assert costs(m) == USUAL
+
+
+def test_recourse_without_the_scenarios_index_draws_a_warning():
+    m = shop(usual)
+    m.extra, m.rows = pyo.VarList(), pyo.ConstraintList()
+    for s in m.S:
+        m.rows.add((extra := m.extra.add()) >= m.y[s])
+        m.cost.expr += P[s] * extra
+    with pytest.warns(UserWarning, match=r"extra\[1\] is taken to be in the first stage"):
+        studies.mean_cvar(m, scenarios="S")
+    studies.mean_cvar(m, scenarios="S", first_stage=["x", "extra"])
+    own = {s: [m.y[s], m.z[s], m.extra[s + 1]] for s in m.S}
+    assert costs(m, scenarios=own) == USUAL + SHORT
+
+
+@pytest.mark.parametrize("form", ["mean", "both ways", "ordered"])
+def test_nonanticipativity_that_is_no_plain_tie_draws_a_warning(form):
+    m = shop(usual)
+    m.rows = pyo.ConstraintList()
+    for s in m.S:
+        if form == "mean":
+            m.rows.add(m.z[s] == sum(P[t] * m.z[t] for t in m.S))
+        for t in m.S:
+            if (form == "ordered" and s < t) or (form == "both ways" and s != t):
+                m.rows.add(m.z[s] <= m.z[t])
+    if form == "ordered":  # as the points of a bidding curve are
+        assert costs(m, scenarios="S") == USUAL
+    else:
+        with pytest.warns(UserWarning, match="agree with other scenarios"):
+            studies.value_of_information(m, scenarios="S")

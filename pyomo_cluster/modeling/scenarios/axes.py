@@ -179,7 +179,7 @@ def axis_reading(
         values, live = list(indices.numbers), np.isin(known, codes[used])
         names = [values[code] for code in codes[np.sort(first[live])].tolist()]
     axis = axis + list(_on_subsets(indices, axis, _size(names)))
-    number, columns = _numbering(indices, names), np.full(len(flat.cost), FIRST)
+    number, columns = numbering(indices, names), np.full(len(flat.cost), FIRST)
     for slot in axis:
         columns[slot.kind.items] = number[slot.codes]
     in_blocks, in_sets = ([slot for slot in axis if getattr(slot, k)] for k in ("block", "set"))
@@ -209,7 +209,8 @@ def _on_subsets(indices: Indices, axis: Axis, size: int) -> Iterator[Slot]:
                 break
 
 
-def _numbering(indices: Indices, names: Sequence[Any]) -> np.ndarray:
+def numbering(indices: Indices, names: Sequence[Any]) -> np.ndarray:
+    """For the code of each index value, the scenario of that name, or FIRST."""
     codes = indices.coded(names)
     number = np.full(len(indices.numbers), FIRST)
     number[codes] = np.arange(len(names))
@@ -231,7 +232,7 @@ def with_rows(flat: FlatModel, indices: Indices, stages: Stages) -> tuple[Stages
         if not (stages.rows[kind.items] == FIRST).any():
             continue
         slots = [slot_of(indices, kind, k, size) for k in range(len(kind.positions) - size + 1)]
-        number, own = _numbering(indices, reading.names), shown[kind.items]
+        number, own = numbering(indices, reading.names), shown[kind.items]
         for slot in sorted(slots, key=unnamed):
             labels = number[slot.codes]
             if unnamed(slot):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ from ..reading.components import resolve
 from ..reading.extraction import FlatModel, extract
 from ..translation import ABSENT, FIRST, Pairs, Places, Translation
 from ..writing import load_suffixes, load_values
+from .doubts import hidden_ties, stray_rows, stray_variables
 from .evidence import find_scenarios
 from .grouping import PADDING, lay_out, scenario_group
 from .indices import Indices, line_up
@@ -32,9 +33,8 @@ def translate_model(model: Any, options: Options, studied: bool) -> ModelTransla
     """Extract a model, and find its scenarios and their probabilities."""
     flat = extract([model])
     indices = Indices(flat.contents)
-    verdict = find_scenarios(
-        flat, indices, _declared_first_stage(model, flat, options), options, studied
-    )
+    first = _declared_first_stage(model, flat, options)
+    verdict = find_scenarios(flat, indices, first, options, studied)
     stages, weights, shares = verdict.stages, Weights(np.zeros(0), ""), None
     if stages.n_blocks:
         shares = split_objective(flat, stages) if studied else None
@@ -51,8 +51,12 @@ def translate_model(model: Any, options: Options, studied: bool) -> ModelTransla
 
     def scenarios(problem: TwoStageProblem) -> Scenarios:
         found = translation.scenarios(shares or split_objective(flat, stages), problem)
-        weak = () if weights.seen else verdict.unless_weighted
-        return replace(found, doubts=(*verdict.doubts, *weak, *weights.doubts, *found.doubts))
+        doubts = [*verdict.doubts, *(() if weights.seen else verdict.unless_weighted)]
+        if not doubts and len(stages.reading.names) > 1 and not stages.reading.own_models:
+            if not isinstance(options.scenarios, Mapping):
+                doubts += stray_variables(flat, indices, stages, first)
+            doubts += [*stray_rows(flat, indices, stages), *hidden_ties(flat, stages, slots)]
+        return replace(found, doubts=(*doubts, *weights.doubts, *found.doubts))
 
     provenance = Provenance(f"{verdict.evidence}\n{weights.evidence}".strip(), len(weights.values))
     translation.problem = replace(translation.problem, _provenance=provenance, _scenarios=scenarios)
