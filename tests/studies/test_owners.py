@@ -85,3 +85,30 @@ def test_nonanticipativity_that_is_no_plain_tie_draws_a_warning(form):
     else:
         with pytest.warns(UserWarning, match="agree with other scenarios"):
             studies.value_of_information(m, scenarios="S")
+
+
+@pytest.mark.parametrize("fees", [[0, 500, 0], [0, 500, 300]])
+def test_a_constant_that_only_some_scenarios_have_draws_a_warning(fees):
+    m = shop(lambda m, S: 5 * m.x + sum(P[s] * 9 * m.y[s] + P[s] * fees[s] for s in S))
+    with pytest.warns(UserWarning, match="constants that seem to differ"):
+        costs(m, probabilities=P)
+
+
+def test_a_constant_between_two_sums_is_common():
+    m = shop(
+        lambda m, S: sum(P[s] * 9 * m.y[s] for s in S) + 5 * m.x + 7 + sum(P[s] * m.z[s] for s in S)
+    )
+    assert costs(m, probabilities=P) == USUAL + 7
+
+
+def test_the_bracket_of_a_scenario_without_recourse_costs_draws_a_warning():
+    m = shop(lambda m, S: sum(P[s] * ((4 + s) * m.x + (9 * m.y[s] if s else 0)) for s in S))
+    with pytest.warns(UserWarning, match="terms in x that seem to differ"):
+        costs(m, probabilities=P)
+
+
+def test_squares_in_the_first_stage_are_dealt_out_whole():
+    m = shop(lambda m, S: sum(P[s] * (5 * m.x + 9 * m.y[s] + m.z[s]) for s in S))
+    m.cost.expr += sum(P[s] * (m.x - DEMAND[s]) ** 2 for s in m.S)
+    with pytest.warns(UserWarning, match="taken in the scenarios' order"):
+        assert costs(m) == USUAL + (80 - np.array(DEMAND)) ** 2

@@ -59,6 +59,14 @@ def _terms(node: Any, scale: float, column: dict[int, int]) -> list[_Term]:
     return [*found, (ONE, ONE, constant)] if constant else found
 
 
+def _collected(terms: list[_Term]) -> list[_Term]:
+    """With like terms added up, so that (x - d)**2 has one term in x."""
+    sums: dict[tuple[int, int], float] = defaultdict(float)
+    for left, right, value in terms:
+        sums[left, right] += value
+    return [(*columns, value) for columns, value in sums.items()]
+
+
 def _shares(owners: list[int], terms: list[_Term]) -> Shares:
     left, right, values = np.array(terms, dtype=float).reshape(-1, 3).T
     return Shares(np.array(owners, dtype=int), left.astype(int), right.astype(int), values)
@@ -88,6 +96,9 @@ def split_objective(flat: FlatModel, stages: Stages) -> Shares:
 
     anchors = np.flatnonzero(sure)
     neighbours, loose = np.r_[FIRST, owner[anchors], FIRST], list(splitter.mixed)
+    # A scenario without costs on its own variables has nothing to mark its brackets by.
+    unmarked = None in splitter.factors and not stages.reading.own_models
+    owned = set(original[shares.left[anchors[shares.right[anchors] == ONE]]].tolist())
     for (j, _, averaged), places in recurring.items():
         at = np.array(places)
         claimed = at[owner[at] != FIRST]
@@ -99,6 +110,9 @@ def split_objective(flat: FlatModel, stages: Stages) -> Shares:
         place, values = np.searchsorted(anchors, at), shares.value[at]
         before, after = neighbours[place], neighbours[place + 1]
         sides = {tuple(before), tuple(after)}
+        # A common term does not stand inside a sum, whose first two terms Pyomo may swap.
+        swapped = (before == 1) & (after == 0) & (count > 2)
+        amid = (before != FIRST) & (before < after) | swapped
         fits = [s for s in sides if min(s) >= 0 and np.ptp(np.bincount(s, minlength=count)) == 0]
         if len(fits) == 1:
             owner[at] = fits[0]
@@ -107,7 +121,7 @@ def split_objective(flat: FlatModel, stages: Stages) -> Shares:
             loose.append((j, values, True))
         elif len(at) % count == 0 or len(at) == count + 1 or len(set(place)) > 2:
             loose.append((j, values, False))
-        elif averaged or ((before != FIRST) & (before < after)).any():
+        elif averaged or amid.any() or (unmarked and j in owned):
             loose.append((j, np.append(values, 0.0), False))  # Python drops the terms that are 0
     return replace(shares, factors=splitter.factors, loose=loose)
 
@@ -153,7 +167,7 @@ class _Splitter:
                     yield _Part(owner, sure, averaged, terms)
                     continue
                 if not (inner or children):
-                    yield from (self._alone(term, averaged) for term in terms)
+                    yield from (self._alone(term, averaged) for term in _collected(terms))
                     continue
             if children:
                 pending += [(child, scale, chain, False, averaged) for child in reversed(children)]
