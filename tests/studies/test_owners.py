@@ -112,3 +112,12 @@ def test_squares_in_the_first_stage_are_dealt_out_whole():
     m.cost.expr += sum(P[s] * (m.x - DEMAND[s]) ** 2 for s in m.S)
     with pytest.warns(UserWarning, match="taken in the scenarios' order"):
         assert costs(m) == USUAL + (80 - np.array(DEMAND)) ** 2
+
+
+@pytest.mark.parametrize("prices", [P, [0.8, 1.0, 1.2]])
+def test_a_param_that_is_called_a_price_is_not_silently_a_probability(prices):
+    m = shop(lambda m, S: 5 * m.x + sum(m.price[s] / 3 * m.y[s] for s in S))
+    m.price.store_values(dict(enumerate(prices)))
+    with pytest.warns(UserWarning, match="probabilities= settles it"):
+        costs(m)
+    assert costs(m, probabilities=[1 / 3] * 3) == 400 + prices * SHORT

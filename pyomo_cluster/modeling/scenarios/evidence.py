@@ -271,7 +271,7 @@ def _grounds(case: _Case, declared: bool) -> str:
         return ", as the option scenarios says"
     grounds = {
         "their name says so": case.hint is Hint.SCENARIOS,
-        "they have weights that sum to one": case.param is not None,
+        "a Param over them sums to one": case.param is not None,
         "no row holds two of them": not case.across,
         "they share a first stage": case.shared,
     }

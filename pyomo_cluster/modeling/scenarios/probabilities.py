@@ -7,6 +7,7 @@ a study, to which a price that varies by scenario must not pass for a probabilit
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from ..translation import FIRST
 from .declared import named_component
 from .indices import set_name
 from .stages import Reading, Stages
-from .words import names_a_probability
+from .words import names_a_price, names_a_probability
 
 _SAME = 1e-9
 _NEARBY_BLOCKS = 8
@@ -107,14 +108,8 @@ def stated_probabilities(flat: FlatModel, reading: Reading) -> Stated | None:
     marks = np.array([mark if isinstance(mark, Real) else np.nan for mark in given], dtype=float)
     if (marks >= 0).all() and marks.any():
         return Stated(marks / marks.sum(), "_mpisppy_probability")
-    root = flat.contents.scopes[0]
-    nearby = root.children[:_NEARBY_BLOCKS]
-    homes = [root, *(s for s in nearby if s.block.parent_component() is s.block)]
-    params = [p for s in homes for p in _params(s.block) if p.is_indexed()]
-    params = [p for p in params if _runs_over(p, reading)]
-    params += [p for block in reading.blocks[:1] for p in _params(block) if not p.is_indexed()]
     found = []
-    for param in params:
+    for param in (p for p in _by_scenario(flat, reading) if not names_a_price(p.local_name)):
         try:
             values = given_probabilities(flat, reading, param).values
         except InputError:
@@ -122,6 +117,27 @@ def stated_probabilities(flat: FlatModel, reading: Reading) -> Stated | None:
         name = param.local_name
         found.append(Stated(values, f"the Param {name}", names_a_probability(name)))
     return max(found, key=lambda stated: stated.sure, default=None)
+
+
+def _by_scenario(flat: FlatModel, reading: Reading) -> list[Any]:
+    """The Params that are indexed by scenario, and the single ones of the first one's block."""
+    root = flat.contents.scopes[0]
+    nearby = root.children[:_NEARBY_BLOCKS]
+    homes = [root, *(s for s in nearby if s.block.parent_component() is s.block)]
+    params = [p for s in homes for p in _params(s.block) if p.is_indexed()]
+    params = [p for p in params if _runs_over(p, reading)]
+    return params + [p for b in reading.blocks[:1] for p in _params(b) if not p.is_indexed()]
+
+
+def _follow_a_price(flat: FlatModel, reading: Reading, weights: np.ndarray) -> bool:
+    """Whether unequal weights are in proportion to a Param that is called a price."""
+    for param in _by_scenario(flat, reading):
+        if param.is_indexed() and names_a_price(param.local_name):
+            with suppress(InputError):
+                prices = probabilities_of(param_numbers(param), reading.names)
+                if np.ptp(prices) and _close(weights * prices.sum(), prices):
+                    return True
+    return False
 
 
 def _params(block: Any) -> list[Any]:
@@ -209,13 +225,16 @@ def choose_weights(
                 "objective; give the weights that the objective holds"
             )
     if stated and stated.sure and costs.allow(stated.values):
-        return _as_stated(stated, costs, shown or [equal] * bool(alike))
+        held = [p for p in shown if not _follow_a_price(flat, reading, p)]
+        return _as_stated(stated, costs, held or [equal] * bool(alike))
     if stated and costs.allow(stated.values) and not shown and costs.steady(stated.values).any():
         shown = [stated.values]
     if shown:
         source = "the objective's factors, which sum to one"
         source = stated.source if stated and _close(stated.values, shown[0]) else source
         rival = next((p for p in shown if not _close(p, shown[0])), costs.rival(shown[0]))
+        if rival is None and _follow_a_price(flat, reading, shown[0]):
+            rival = equal
         doubts = [
             f"the probabilities are taken to be {_listed(shown[0])}, from {source}, but the costs "
             f"would also fit {_listed(other)}; {_SETTLE}"

@@ -26,6 +26,7 @@ _WORDS = {
     Hint.MAYBE: "s|w|sc|case|state|outage|draw|trial",
 }
 _PATTERNS = {hint: re.compile(f"({text})s?") for hint, text in _WORDS.items()}
+_PRICE = re.compile("(price|cost|tariff|fee|penalt(y|ie))s?")
 _PROBABILITY = re.compile(r"prob\w*|p|pr|pi|likelihoods?|chances?")
 
 
@@ -44,6 +45,10 @@ def names_a_probability(name: str) -> bool:
     return any(
         _PROBABILITY.fullmatch(word) and (len(word) > 2 or len(words) == 1) for word in words
     )
+
+
+def names_a_price(name: str) -> bool:
+    return any(map(_PRICE.fullmatch, _words(name))) and not names_a_probability(name)
 
 
 def _words(name: str) -> list[str]:
