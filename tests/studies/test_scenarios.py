@@ -163,12 +163,15 @@ def test_two_random_indices():
     assert costs(m, scenarios=m.weather * m.outage) == 400 + 9 * np.c_[DEMAND, SHORT].ravel()
 
 
-@pytest.mark.parametrize("how", ["list", "array", "dict", "Param", "name", "text", "pairs"])
+@pytest.mark.parametrize(
+    "how", ["list", "array", "dict", "Param", "name", "text", "pairs", "values", "slice"]
+)
 def test_the_forms_of_probabilities(how):
     m = shop(folded)
     m.w = pyo.Param(m.S, initialize=dict(enumerate(P)))
     given = {"list": P, "array": np.array(P), "dict": {2: 0.3, 0: 0.2, 1: 0.5}, "Param": m.w}
     given |= {"name": "w", "text": "0.2,0.5,0.3", "pairs": "1=0.5, 0=0.2, 2=0.3"}
+    given |= {"values": dict(enumerate(P)).values(), "slice": m.w[:]}
     assert costs(m, scenarios=m.S, probabilities=given[how]) == 400 + PRICE * SHORT
 
 
@@ -188,6 +191,9 @@ def test_probabilities_that_the_objective_contradicts_draw_a_warning():
     ("keywords", "words"),
     [
         ({"scenarios": "SS"}, "no Set or Block of that name; did you mean 'S'"),
+        ({"scenarios": ""}, "no Set or Block of that name"),
+        ({"probabilities": 0.5}, "probabilities is 0.5; give a list"),
+        ({"probabilities": iter(P)}, "give a list with a number for each scenario"),
         ({"scenarios": 3}, "scenarios is 3; give a Set"),
         ({"scenarios": range(7)}, "no variable is indexed by it"),
         ({"scenarios": "y[*,s]"}, "index has 1 place"),

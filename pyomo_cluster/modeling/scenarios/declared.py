@@ -40,7 +40,7 @@ def named_component(model: Any, name: str, option: str, ctypes: tuple[Any, ...])
         try:
             found = block.component(name)
             found = block.find_component(name) if found is None and block is model else found
-        except (OSError, ValueError, AssertionError, IndexError):
+        except (OSError, ValueError, AssertionError, IndexError, TypeError):
             break
         if found is not None:
             return found

@@ -6,13 +6,14 @@ a study, to which a price that varies by scenario must not pass for a probabilit
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, ValuesView
 from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.base import Param, value
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from ...errors import InputError, OptionError
 from ...support.probabilities import RESCALED_WITHIN, probabilities_of, rescaled
@@ -60,6 +61,13 @@ def param_numbers(param: Any) -> Any:
 
 def plain_numbers(given: Any) -> Any:
     """The option `probabilities`, with Params and expressions of them evaluated."""
+    if isinstance(given, IndexedComponent_slice | ValuesView):
+        given = list(given)
+    if isinstance(given, Real | Iterator | set):
+        raise OptionError(
+            f"probabilities is {given!r:.40}; give a list with a number for each scenario, a "
+            "mapping by scenario, or a Param"
+        )
     if getattr(given, "ctype", None) is Param:
         return param_numbers(given)
     if hasattr(given, "ctype"):
