@@ -121,3 +121,24 @@ def test_a_param_that_is_called_a_price_is_not_silently_a_probability(prices):
     with pytest.warns(UserWarning, match="probabilities= settles it"):
         costs(m)
     assert costs(m, probabilities=[1 / 3] * 3) == 400 + prices * SHORT
+
+
+def test_a_variable_on_some_of_the_scenarios_numbers_draws_a_warning():
+    m = shop(usual)
+    m.extra = pyo.Var(m.S - [1], bounds=(0, None))
+    m.need = pyo.Constraint(m.S - [1], rule=lambda m, s: m.extra[s] >= DEMAND[s] - m.x)
+    with pytest.warns(UserWarning, match=r"extra\[0\] is taken to be in the first stage"):
+        studies.mean_cvar(m, scenarios="S")
+
+
+def test_units_that_give_their_names_to_outages_are_another_index():
+    m = pyo.ConcreteModel()
+    m.units, m.scenarios = pyo.Set(initialize=["a", "b"]), pyo.Set(initialize=["none", "a", "b"])
+    m.x, m.built = pyo.Var(m.units), pyo.Var(m.units, bounds=(0, 50))
+    m.y = pyo.Var(m.scenarios, bounds=(0, None))
+    m.limit = pyo.Constraint(m.units, rule=lambda m, g: m.x[g] <= m.built[g])
+    m.meet = pyo.Constraint(
+        m.scenarios, rule=lambda m, s: sum(m.x[g] for g in m.units if g != s) + m.y[s] >= 40
+    )
+    m.cost = pyo.Objective(expr=sum(m.built.values()) + 9 * sum(m.y.values()) / 3)
+    assert studies.value_of_information(m).evpi == pytest.approx(40)

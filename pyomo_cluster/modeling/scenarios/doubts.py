@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -63,68 +63,89 @@ def _totals(flat: FlatModel, stages: Stages, home: np.ndarray) -> np.ndarray:
     return np.flatnonzero(free & (flat.cost != 0) & (summed | (pattern @ defining > 0)))
 
 
-def stray_variables(
-    flat: FlatModel, indices: Indices, stages: Stages, first: np.ndarray | None
-) -> Iterator[str]:
-    """About first-stage variables that look like recourse, unless the mask `first` has them."""
-    names, leaves, n = stages.reading.names, stages.leaves, len(flat.cost)
-    home, column = row_owners(flat.matrix, leaves)[entry_rows(flat.matrix)], flat.matrix.indices
-    users, user = distinct(column[home >= 0], home[home >= 0], n), np.full(n, FIRST)
-    user[column[home >= 0]] = home[home >= 0]
-    open_ = flat.used & ~flat.fixed & (stages.reading.columns == FIRST) & (leaves == FIRST)
-    open_ &= np.bincount(stages.original, minlength=n)[stages.original] == 1
-    if first is not None:
-        open_ &= ~first
-    number = numbering(indices, names)
-    for kind in indices.variables:
-        items = kind.items[inside := open_[kind.items]]
-        if not len(items) or (users[items] > 1).any():
-            continue
-        whose = user[items]
-        by_index = (np.array_equal(number[place.codes[inside]], whose) for place in kind.positions)
-        private = (whose >= 0).all() and (len(set(whose)) == len(names) or any(by_index))
-        if private or _has_their_names(kind, number, names):
-            yield (
-                f"{flat.column_name(items[0])} is taken to be in the first stage, though it seems "
-                "to be one scenario's. If it is, index it by the scenarios' Set or a Set within "
-                "that, or give scenarios= a dict of each scenario's variables; if not, name it in "
-                "first_stage="
-            )
-            return
+class Strays:
+    """What is taken to be in the first stage, but looks as if it were written for a scenario."""
+
+    def __init__(self, flat: FlatModel, indices: Indices, stages: Stages) -> None:
+        self._flat, self._indices, self._stages = flat, indices, stages
+        self._names, n = stages.reading.names, len(flat.cost)
+        self._number = numbering(indices, self._names)
+        self._home = row_owners(flat.matrix, stages.leaves)
+        home, column = self._home[entry_rows(flat.matrix)], flat.matrix.indices
+        home, column = home[home >= 0], column[home >= 0]
+        self._users, self._user = distinct(column, home, n), np.full(n, FIRST)
+        self._user[column] = home
+        # Lines may give their names to outages, and yet be another index.
+        clear = (self._users > 1) | (stages.reading.columns != FIRST)
+        kinds = [kind for kind in indices.variables if clear[kind.items].any()]
+        self._things = {set_name(place.factor) for k in kinds for place in k.positions} - {None}
+
+    def variables(self, first: np.ndarray | None) -> Iterator[str]:
+        """A warning for one such variable, unless the mask `first` has it."""
+        flat, original = self._flat, self._stages.original
+        open_ = flat.used & ~flat.fixed & (self._stages.reading.columns == FIRST)
+        open_ &= np.bincount(original, minlength=len(original))[original] == 1
+        if first is not None:
+            open_ &= ~first
+        for kind in self._indices.variables:
+            inside = open_[kind.items]
+            items = kind.items[inside]
+            if not len(items) or (self._users[items] > 1).any():
+                continue
+            whose = self._user[items]
+            by_index = any((self._number[p.codes[inside]] == whose).all() for p in kind.positions)
+            private = (whose >= 0).all() and (by_index or len(set(whose)) == len(self._names))
+            if private or any(map(_picks_some, self._named_like_them(kind))):
+                yield (
+                    f"{flat.column_name(items[0])} is taken to be in the first stage, though it "
+                    "seems to be one scenario's. If it is, index it by the scenarios' Set or a Set "
+                    "within that, or give scenarios= a dict of each scenario's variables; if not, "
+                    "name it in first_stage="
+                )
+                return
+
+    def rows(self) -> Iterator[str]:
+        """A warning for one such row."""
+        flat, count = self._flat, len(self._names)
+        common = (self._home == FIRST) & (self._stages.reading.rows == FIRST)
+        common &= np.diff(flat.matrix.indptr) > 0
+        common[self._stages.ties] = False
+        for kind in self._indices.constraints:
+            rows, own = kind.items[common[kind.items]], self._home[kind.items]
+            if not len(rows):
+                continue
+            if any(map(_are_words, self._named_like_them(kind))):
+                suspects = rows
+            elif all(set_name(place.factor) for place in kind.positions):
+                continue
+            else:  # in a ConstraintList, a scenario's row whose recourse has the coefficient 0
+                counts = np.bincount(own[own >= 0], minlength=count)
+                lacking = 0 < (counts.max() - counts).sum() <= len(rows)
+                suspects = rows if lacking else _one_for_each(flat, rows, count)
+            if len(suspects):
+                yield (
+                    f"{flat.row_name(suspects[-1])} has first-stage variables only, and is taken "
+                    f"to hold in every scenario, though rows of {kind.name} seem to be by "
+                    "scenario. If they are, index them by the scenarios' Set and give that as "
+                    "scenarios=; if not, index them by a Set of their own"
+                )
+                return
+
+    def _named_like_them(self, kind: Kind) -> Iterator[list[Any]]:
+        """The values of each place in the index that has only names of scenarios."""
+        for place in kind.positions:
+            found = np.unique(self._number[place.codes])
+            if found[0] != FIRST and set_name(place.factor) not in self._things:
+                yield [self._names[s] for s in found.tolist()]
 
 
-def stray_rows(flat: FlatModel, indices: Indices, stages: Stages) -> Iterator[str]:
-    """About rows on the first stage alone that look as if they were written for a scenario."""
-    names = stages.reading.names
-    number, home = numbering(indices, names), row_owners(flat.matrix, stages.leaves)
-    common = (home == FIRST) & (stages.reading.rows == FIRST) & (np.diff(flat.matrix.indptr) > 0)
-    common[stages.ties] = False
-    for kind in indices.constraints:
-        rows, own = kind.items[common[kind.items]], home[kind.items]
-        if not len(rows) or not kind.positions:
-            continue
-        if _has_their_names(kind, number, names):
-            suspects = rows
-        elif all(set_name(place.factor) for place in kind.positions):
-            continue
-        else:  # in a ConstraintList, a scenario's row whose recourse has the coefficient 0
-            counts = np.bincount(own[own >= 0], minlength=len(names))
-            lacking = 0 < (counts.max() - counts).sum() <= len(rows)
-            suspects = rows if lacking else _one_for_each(flat, rows, len(names))
-        if len(suspects):
-            yield (
-                f"{flat.row_name(suspects[-1])} has first-stage variables only, and is taken to "
-                f"hold in every scenario, though rows of {kind.name} seem to be by scenario. If "
-                "they are, index them by the scenarios' Set and give that as scenarios=; if not, "
-                "index them by a Set of their own"
-            )
-            return
+def _picks_some(values: list[Any]) -> bool:
+    """Whether they are more than a count from 0 or 1, which could be of anything."""
+    return all(set(values) != set(range(start, start + len(values))) for start in (0, 1))
 
 
-def _has_their_names(kind: Kind, number: np.ndarray, names: Sequence[Any]) -> bool:
-    """Whether an index has only names of scenarios. Numbers could be anything's."""
-    words = all(isinstance(name, str) for name in names)
-    return words and any((number[place.codes] != FIRST).all() for place in kind.positions)
+def _are_words(values: list[Any]) -> bool:
+    return all(isinstance(value, str) for value in values)
 
 
 def _one_for_each(flat: FlatModel, rows: np.ndarray, count: int) -> np.ndarray:

@@ -18,7 +18,7 @@ from ..reading.components import resolve
 from ..reading.extraction import FlatModel, extract
 from ..translation import ABSENT, FIRST, Pairs, Places, Translation
 from ..writing import load_suffixes, load_values
-from .doubts import hidden_ties, stray_rows, stray_variables
+from .doubts import Strays, hidden_ties
 from .evidence import find_scenarios
 from .grouping import PADDING, lay_out, scenario_group
 from .indices import Indices, line_up
@@ -53,9 +53,10 @@ def translate_model(model: Any, options: Options, studied: bool) -> ModelTransla
         found = translation.scenarios(shares or split_objective(flat, stages), problem)
         doubts = [*verdict.doubts, *(() if weights.seen else verdict.unless_weighted)]
         if not doubts and len(stages.reading.names) > 1 and not stages.reading.own_models:
+            strays = Strays(flat, indices, stages)
             if not isinstance(options.scenarios, Mapping):
-                doubts += stray_variables(flat, indices, stages, first)
-            doubts += [*stray_rows(flat, indices, stages), *hidden_ties(flat, stages, slots)]
+                doubts += strays.variables(first)
+            doubts += [*strays.rows(), *hidden_ties(flat, stages, slots)]
         return replace(found, doubts=(*doubts, *weights.doubts, *found.doubts))
 
     provenance = Provenance(f"{verdict.evidence}\n{weights.evidence}".strip(), len(weights.values))
