@@ -17,7 +17,7 @@ from .methods.outcome import Outcome
 from .options import READING, parse_options
 from .problem import TwoStageProblem, as_minimization
 from .run import Run
-from .solution import Point, Solution, Status, Structure
+from .solution import Point, Solution, Status, Structure, size_in_words
 from .support.ranks import Ranks
 
 # Imported on first use, so that importing the package loads neither numba nor HiGHS.
@@ -107,15 +107,12 @@ def _announced(problem: TwoStageProblem, run: Run) -> Structure:
     sizes = [np.multiply(g.n_scenarios, (1, g.n_columns, g.n_rows)) for g in problem.groups]
     count, columns, rows = ranks.sum(sum(sizes, np.zeros(3))).astype(int).tolist()
     structure = Structure(count if source.scenarios is None else source.scenarios, source.evidence)
-    run.say(
-        f"Problem: {first.n_columns + columns:,} variables and "
-        f"{first.n_rows + problem.n_linking + rows:,} rows, "
-        f"on {ranks.size} rank(s) of {run.threads} thread(s)"
-    )
+    size = size_in_words(first.n_columns + columns, first.n_rows + problem.n_linking + rows)
+    run.say(f"Problem: {size}, on {ranks.size} rank(s) of {run.threads} thread(s)")
     if count:
         run.say(
-            f"First stage: {first.n_columns:,} variables and {first.n_rows:,} rows; "
-            f"{problem.n_linking:,} more rows link the scenarios"
+            f"First stage: {size_in_words(first.n_columns, first.n_rows)}; "
+            f"{problem.n_linking:,} more row(s) link the scenarios"
         )
     if problem.maximize:
         run.say("Maximising: the iterations show the negated objective")

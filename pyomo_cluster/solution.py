@@ -93,6 +93,10 @@ class Clusters:
     influence: list[np.ndarray]
 
 
+def size_in_words(variables: int, rows: int) -> str:
+    return f"{variables:,} variable{'s' * (variables != 1)} and {rows:,} row{'s' * (rows != 1)}"
+
+
 class PieceShape(NamedTuple):
     """`count` pieces that share vector lanes. Each touches `border` nodes of the top."""
 
@@ -116,13 +120,13 @@ class Pieces:
         return sum(shape.count for shape in self.shapes)
 
     def __str__(self) -> str:
-        top = f"{self.top_variables:,} variables and {self.top_rows:,} rows"
+        top = size_in_words(self.top_variables, self.top_rows)
         if not self.shapes:
             return f"Pieces: none; all {top} are factored as one matrix"
         how = "as the problem gives them" if self.by_scenario else "cut from the matrix"
         lines = [f"Pieces: {self.count:,}, {how}, joined by a top of {top}"]
         lines += [
-            f"  {count:,} of {variables:,} variables and {rows:,} rows, "
+            f"  {count:,} of {size_in_words(variables, rows)}, "
             f"each touching {border:,} of the top's"
             for count, variables, rows, border in self.shapes[:_LISTED_SHAPES]
         ]

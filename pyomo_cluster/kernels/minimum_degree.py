@@ -53,8 +53,8 @@ def minimum_degree(graph: Adjacency, role: np.ndarray, most_flops: float) -> np.
     size, order = graph.size, np.zeros(np.count_nonzero(role == FREE), dtype=np.int32)
     room = 3 * len(graph.neighbor) + 2 * size
     while True:
-        lists = np.zeros((11, size + 1), dtype=np.int32)
-        state = _State(np.empty(room, dtype=np.int32), *lists, np.ones(size, dtype=np.int64))
+        lists = np.zeros((len(_State._fields) - 2, size + 1), dtype=np.int32)
+        state = _State._make([np.empty(room, dtype=np.int32), *lists, np.ones(size, np.int64)])
         used = _set_up(graph, role, state)
         ending = _eliminate(role, state, used, most_flops, order)
         if ending != _NO_ROOM or room > 2**30:

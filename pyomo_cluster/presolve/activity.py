@@ -41,8 +41,8 @@ class Activity:
 
     @classmethod
     def of(cls, matrix: MatrixStack, lower: np.ndarray, upper: np.ndarray) -> Activity:
-        tables = [np.require(table, float, "CW") for table in (matrix.values, lower, upper)]
-        places = [np.require(each, np.int64, "CW") for each in (matrix.rows, matrix.columns)]
+        tables = [np.require(table, float, ["C", "W"]) for table in (matrix.values, lower, upper)]
+        places = [np.require(each, np.int64, ["C", "W"]) for each in (matrix.rows, matrix.columns)]
         count = max(map(len, tables)) if matrix.nnz else 1
         sums = np.zeros((7, count, matrix.shape[0]))
         _add_terms(*places, *tables, sums)

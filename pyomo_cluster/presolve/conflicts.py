@@ -12,7 +12,7 @@ import numpy as np
 from ..support.matrices import MatrixStack
 from .fixed_columns import inexact
 from .model import ROUNDING, TOP, Model, Numbers, Stage
-from .tables import cropped, updated
+from .tables import anywhere, cropped, updated
 
 
 def note_conflicts(model: Model, k: int) -> None:
@@ -22,7 +22,7 @@ def note_conflicts(model: Model, k: int) -> None:
 
 def _widen(model: Model, k: int, sign: int) -> None:
     stage, reach = model.stages[k], model.activity(k).reach[sign]
-    short = (stage.side(sign) < np.where(reach.infinite > 0, -np.inf, reach.finite)).any(axis=0)
+    short = anywhere(stage.side(sign) < reach.value)
     if not short.any():
         return
     rows = np.flatnonzero(short)

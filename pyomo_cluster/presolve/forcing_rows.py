@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .model import ROUNDING, Model, Numbers
-from .tables import combined, entries_of, updated
+from .tables import anywhere, combined, entries_of, updated
 
 
 def fix_by_forcing_rows(model: Model, k: int) -> None:
@@ -22,7 +22,7 @@ def _force(model: Model, k: int, sign: int) -> None:
     forcing = stage.side(sign) <= np.where(possible, least, -np.inf)
     if not forcing.any():
         return
-    matrix = entries_of(stage.recourse, forcing.any(axis=0)[stage.recourse.rows])
+    matrix = entries_of(stage.recourse, anywhere(forcing)[stage.recourse.rows])
     live = forcing[:, matrix.rows] & (stage.lower < stage.upper)[:, matrix.columns]
     a = np.where(live, sign * matrix.values, 0.0)
     # A row that would raise a column which another lowers waits, and then shows as a conflict.

@@ -41,8 +41,6 @@ def remove_free_rows(model: Model, k: int) -> None:
         at.duals[k] = whole
 
     tables = ("row_lower", "row_upper", "moved", "unsure")
-    model.change(
-        *(k, 0, undo),
-        **{name: shared_if_equal(getattr(stage, name)[:, kept]) for name in tables},
-        **{name: cropped(getattr(stage, name), kept) for name in ("recourse", "technology")},
-    )
+    vectors = {name: shared_if_equal(getattr(stage, name)[:, kept]) for name in tables}
+    recourse, technology = cropped(stage.recourse, kept), cropped(stage.technology, kept)
+    model.change(k, 0, undo, recourse=recourse, technology=technology, **vectors)

@@ -6,11 +6,12 @@ import numpy as np
 
 from .model import Model
 from .substitution import implied_free, substitute, usable_pivots
+from .tables import anywhere
 
 
 def remove_singleton_columns(model: Model, k: int) -> None:
     stage, matrix = model.stages[k], model.stages[k].recourse
     alone = np.flatnonzero(np.bincount(matrix.columns)[matrix.columns] == 1)
-    priced = stage.cost.any(axis=0)[matrix.columns[alone]]
+    priced = anywhere(stage.cost)[matrix.columns[alone]]
     defined = implied_free(model, k, alone[priced & stage.is_equality[matrix.rows[alone]]])
     substitute(model, k, usable_pivots(model, k, np.r_[alone[~priced], defined]))

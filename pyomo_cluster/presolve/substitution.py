@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.matrices import MatrixStack, runs, shared_if_equal
 from .model import ROUNDING, TOP, Model, Numbers, Stage
-from .tables import cropped, entries_of, mask_of, updated
+from .tables import anywhere, cropped, entries_of, mask_of, updated
 
 _LEAST_PIVOT = 1e-3
 """A pivot is at least this share of its row's largest entry."""
@@ -25,7 +25,7 @@ def usable_pivots(model: Model, k: int, entries: np.ndarray) -> np.ndarray:
     """Those of the entries on which a substitution is safe, and stays within the stage."""
     stage = model.stages[k]
     matrix, (m, _) = stage.recourse, stage.recourse.shape
-    live = (stage.lower < stage.upper).all(axis=0) & ~model.outer_locks(k).any(axis=0)
+    live = ~(anywhere(stage.lower == stage.upper) | anywhere(model.outer_locks(k)))
     entries = entries[live[matrix.columns[entries]]]
     if not len(entries):
         return entries
@@ -135,7 +135,7 @@ def _less_product(matrix: MatrixStack, left: MatrixStack, right: MatrixStack) ->
     sums, terms = (np.add.reduceat(v[:, order], starts, axis=1) for v in (values, np.abs(values)))
     sums[np.abs(sums) <= ROUNDING * terms] = 0.0
     rows, columns = np.divmod(keys[order[starts]], matrix.shape[1])
-    return entries_of(replace(matrix, rows=rows, columns=columns, values=sums), sums.any(axis=0))
+    return entries_of(replace(matrix, rows=rows, columns=columns, values=sums), anywhere(sums))
 
 
 def _difference(one: np.ndarray, other: np.ndarray) -> np.ndarray:

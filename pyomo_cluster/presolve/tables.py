@@ -64,3 +64,8 @@ def mask_of(places: np.ndarray, size: int) -> np.ndarray:
 def total(matrix: MatrixStack, vectors: np.ndarray) -> np.ndarray:
     """The sum over the scenarios of each matrix times its vector. `vectors` has one for each."""
     return matrix.dot(vectors.sum(axis=0) if matrix.shared else vectors).sum(axis=0)
+
+
+def anywhere(mask: np.ndarray) -> np.ndarray:
+    """By column of a table, whether it is true in any row."""
+    return np.logical_or.reduce(mask, axis=0)

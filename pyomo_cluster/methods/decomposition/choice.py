@@ -20,7 +20,7 @@ MOST_ROWS = 7
 MOST_COLUMNS = 20
 """Of a scenario, and of the first stage."""
 
-_COMMON_OPTIONS = ("tol", "max_iter", "time_limit", "threads", "seed", "relax_integers")
+_COMMON_OPTIONS = ("tol", "max_iter", "time_limit", "threads", "seed", "relax_integers", "presolve")
 
 
 def prefers_partition(problem: TwoStageProblem, run: Run) -> bool:

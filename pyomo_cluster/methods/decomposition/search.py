@@ -204,15 +204,12 @@ def _infeasible(problem: TwoStageProblem, run: Run, point: Point) -> Outcome:
 
 
 def _diagnosed(problem: TwoStageProblem, run: Run) -> Outcome:
-    from ...presolve.reduction import presolve
-    from ..ipm.diagnosis import diagnose
+    from ..ipm.diagnosis import disproof
 
     run.say("The master has no optimum; the interior-point method looks for a certificate")
     message = "the master has no optimum, but no certificate bears that out; try method='ipm'"
-    found = diagnose(presolve(problem, run), run)
-    if found and found.status is not Status.OPTIMAL:
-        return found
-    return Outcome(run.limit_reached() or Status.NUMERICAL_ERROR, None, message)
+    status = Status.NUMERICAL_ERROR
+    return disproof(problem, run) or Outcome(run.limit_reached() or status, None, message)
 
 
 def _unbounded_with_integers(

@@ -7,7 +7,7 @@ the original data.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing
 from copy import copy
 from dataclasses import replace
@@ -62,6 +62,12 @@ def diagnose(reduction: Reduction, run: Run) -> Outcome | None:
     return Outcome(status, None) if status else found
 
 
+def disproof(problem: TwoStageProblem, run: Run) -> Outcome | None:
+    """For another method that has found no optimum: the reason, with its certificate."""
+    found = diagnose(presolve(problem, run), run)
+    return None if found and found.status is Status.OPTIMAL else found
+
+
 class _Diagnosis:
     def __init__(self, reduction: Reduction, run: Run) -> None:
         self._reduction, self._problem, self._run = reduction, reduction.problem, run
@@ -94,7 +100,7 @@ class _Diagnosis:
     def _violation(self, problem: TwoStageProblem, point: Point) -> float:
         return measure(problem, point, self._run.options.tol, self._run.ranks).residuals.primal
 
-    def _points(self, auxiliary: TwoStageProblem) -> Iterator[Point]:
+    def _points(self, auxiliary: TwoStageProblem) -> Generator[Point, None, None]:
         """Ever better points, since one that has stalled near the optimum may be good enough."""
         quiet, given = self._quiet(), self._run.options
         quiet.options = Options(
@@ -139,7 +145,9 @@ class _Diagnosis:
         proof = infeasibility_proof(
             problem, restricted(problem, point), self._run.ranks, self._units
         )
-        return proof and _infeasible(reduction.original, reduction.restore(proof, True), self._run)
+        if proof is None:
+            return None
+        return _infeasible(reduction.original, reduction.restore(proof, True), self._run)
 
     def _dual_norm(self, point: Point) -> float:
         """The elastic problem's sum of |multiplier|, each of which is at most one."""
