@@ -228,6 +228,8 @@ def _outcome(progress: _Progress, info: dict[str, Any]) -> Outcome:
         message = f"Ipopt stopped short of tol={run.options.tol:g}. It says: {verdict}"
         ended = replace(ended, status=Status.NUMERICAL_ERROR, message=message)
 
+    from .ipm.diagnosis import disproof
+
     run.say(f"Ipopt: {verdict}\nIpopt gives no proof, so ipcluster's own method looks for one")
     proven = disproof(progress.problem, run)
     return replace(proven, **counts) if proven else ended

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterator, Sequence
 from itertools import islice
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,20 @@ _MOST_TRIES = 4
 _NEAR_ENOUGH = 4.0
 """The search ends at a cut that costs at most this many times the ideal."""
 
+_HOPELESS = 100.0
+"""A cut whose bound is about this many times the ideal is not worth ordering."""
+
 _SURE_FILL = 1.5
-"""What uncut scenarios are taken to cost at the least, in multiples of their bound."""
+"""What pieces are taken to cost at the least, in multiples of their bound."""
+
+
+class _Candidate(NamedTuple):
+    cost: float
+    shapes: list[Shape]
+    cut: Cut
+
+
+_COST = attrgetter("cost")
 
 
 def best_cut(parts: Sequence[Part], ranks: Ranks) -> Cut:
@@ -37,31 +50,44 @@ def best_cut(parts: Sequence[Part], ranks: Ranks) -> Cut:
     if not ranks.max(float(_worth_a_search(parts, loose, ranks))):
         return Cut(parts)
     graph = graph_of(parts, loose, shared=ranks.size > 1)
-    floor, uncut = _SURE_FILL * least_cost(parts), cache(lambda: scenario_cost(parts))
     kept = [parts[k] for k in range(1, len(parts)) if k not in loose]
     ideal = ideal_cost(
         graph.size + sum(part.count * part.size for part in kept),
         len(graph.entries.one) + sum(part.count * len(part.pattern.low) for part in kept),
     )
 
-    best: tuple[float, list[Shape], Cut] | None = None
+    best = _cheapest(_candidates(graph), ideal)
+    # Ordering what has not been cut may take longer than all the rest, so first see if it can win.
+    if best and best.cost > _SURE_FILL * least_cost(parts) and best.cost >= scenario_cost(parts):
+        best = None
+    if ranks.size == 1:
+        return best.cut if best else Cut(parts)
+    return _agreed(graph if best else graph_of(parts, [], True), best, ranks)
+
+
+def _candidates(graph: Graph) -> Iterator[_Candidate]:
+    """Each with a cheap lower bound for its cost."""
     for labels in islice(cuts_of(graph), _MOST_TRIES):
         check_time()
-        shapes = shapes_of(graph, labels)
-        if not shapes:
+        if shapes := shapes_of(graph, labels):
+            cut = cut_along(graph, shapes, Ranks())
+            yield _Candidate(least_cost(cut.parts, formed=True), shapes, cut)
+
+
+def _cheapest(candidates: Iterator[_Candidate], ideal: float) -> _Candidate | None:
+    """The first that comes near the ideal, or else the best, with its cost from its orders."""
+    priced, waiting = [], []
+    for candidate in candidates:
+        if candidate.cost > _NEAR_ENOUGH * ideal:
+            waiting.append(candidate)
             continue
-        cut = cut_along(graph, shapes, Ranks())
-        bound = least_cost(cut.parts, formed=True)
-        if (best and bound >= best[0]) or (bound > floor and bound >= uncut()):
-            continue
-        cost = direct_cost(cut.parts)
-        if (not best or cost < best[0]) and (cost <= floor or cost < uncut()):
-            best = cost, shapes, cut
-            if cost <= _NEAR_ENOUGH * ideal:
-                break
-    if ranks.size == 1:
-        return best[2] if best else Cut(parts)
-    return _agreed(graph if best else graph_of(parts, [], True), best, ranks)
+        priced.append(candidate._replace(cost=direct_cost(candidate.cut.parts)))
+        if priced[-1].cost <= _NEAR_ENOUGH * ideal:
+            return priced[-1]
+    for candidate in sorted(waiting, key=_COST):
+        if candidate.cost < min(map(_COST, priced), default=_HOPELESS * ideal) / _SURE_FILL:
+            priced.append(candidate._replace(cost=direct_cost(candidate.cut.parts)))
+    return min(priced, key=_COST, default=None)
 
 
 def _fits_badly(part: Part, top: Part) -> bool:
@@ -85,9 +111,11 @@ def _worth_a_search(parts: Sequence[Part], loose: list[int], ranks: Ranks) -> bo
     return _FEWEST_NODES <= nodes <= _MOST_NODES and 3 * lanes(chosen) >= lanes(parts)
 
 
-def _agreed(graph: Graph, best: tuple[float, list[Shape], Cut] | None, ranks: Ranks) -> Cut:
+def _agreed(graph: Graph, best: _Candidate | None, ranks: Ranks) -> Cut:
     """All ranks' cuts as one, unless a rank that found none could not form its complement."""
     parts = graph.parts
     harmed = not best and least_cost(parts, formed=True) > _NEAR_ENOUGH * least_cost(parts)
     found, vetoed = ranks.max(np.array([bool(best), harmed], dtype=float))
-    return cut_along(graph, best[1] if best else [], ranks) if found and not vetoed else Cut(parts)
+    return (
+        cut_along(graph, best.shapes if best else [], ranks) if found and not vetoed else Cut(parts)
+    )

@@ -54,8 +54,8 @@ class Costs:
 
 def lane_costs(pattern: Pattern, batches: int, with_schur: bool) -> Costs:
     """Factoring a block's pieces, and one solve with them."""
-    flops = ordering_of(pattern, with_schur).flops
-    return _in_lanes(batches, pattern.size, flops, ordering_of(pattern).entries)
+    flops, on_border = ordering_of(pattern, with_schur).flops, (pattern.high >= pattern.size).sum()
+    return _in_lanes(batches, pattern.size, flops, ordering_of(pattern).entries + on_border)
 
 
 def _in_lanes(batches: int, size: int, flops: float, entries: float) -> Costs:

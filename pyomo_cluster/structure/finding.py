@@ -36,6 +36,9 @@ _SEPARATOR_SHARE = 0.015
 
 _CACHED_NODES = 12_000
 
+_LEAST_SHARE = 0.7
+"""Of the nodes, that a cut must put into pieces."""
+
 _FEW_SHAPES, _LIKE_SIZE, _TIDY = 4, 0.05, 0.1
 """A cut is tidy if this many sizes, each within this ratio, leave at most this share of nodes."""
 
@@ -46,6 +49,8 @@ def cuts_of(graph: Graph) -> Iterator[np.ndarray]:
     for pieces in _all_cuts(graph):
         check_time()
         sizes = np.bincount(pieces[pieces != TOP], minlength=1)
+        if sizes.sum() < _LEAST_SHARE * graph.size:
+            continue
         classes = np.round(np.log(sizes + 1) / _LIKE_SIZE).astype(int)
         mass = np.bincount(classes, sizes) * (np.bincount(classes) >= FEWEST_PIECES)
         unlike = 1 - np.sort(mass)[-_FEW_SHAPES:].sum() / graph.size

@@ -20,6 +20,7 @@ PADDING = -1
 FEWEST_PIECES, FEWEST_NODES = 3, 1500
 """A shape with less than this does not repay its calls, and its pieces go to the top."""
 
+_INTERIOR = 3
 _MOST_SHAPES = 24
 _SIZE_RANGE = 0.8, 1.1
 _MORE_BORDER = 4
@@ -49,7 +50,8 @@ def shapes_of(graph: Graph, piece: np.ndarray) -> list[Shape]:
     if not count:
         return []
     layout = _Layout(graph, piece, count)
-    left, shapes = np.ones(count, dtype=bool), []
+    # A piece that is mostly its own border would only make the top denser.
+    left, shapes = layout.sizes >= _INTERIOR * layout.borders, []
     for _ in range(_MOST_SHAPES):
         mass = np.bincount(layout.sizes[left], layout.sizes[left], 1)
         if not mass.any():
@@ -94,7 +96,7 @@ class _Layout:
         place[order] = np.arange(len(order))
         self._owner, self._node = owner[order], np.r_[own, touched[~common]][order]
         self.sizes = np.bincount(owner, minlength=count)
-        self._borders = np.bincount(toucher[~common], minlength=count)
+        self.borders = np.bincount(toucher[~common], minlength=count)
         at = np.zeros(size, dtype=np.int32)
         at[own] = place[: len(own)]
         anchored = common[copy]
@@ -125,7 +127,7 @@ class _Layout:
         """Those of `members` that fit a typical one of this size, and every node's slot."""
         pieces, owner = self._pieces, self._owner
         template = self._typical(members[self.sizes[members] == size])
-        base, borders = pieces.first[template], self._borders
+        base, borders = pieces.first[template], self.borders
         members = members[borders[members] <= _SIZE_RANGE[1] * borders[template] + _MORE_BORDER]
         slot = match(pieces, template, self._seeds(base, size), members[members != template])
         slot[base : base + size] = np.arange(size)

@@ -21,6 +21,7 @@ def cutting_by(choose):
         patch.setattr(scaled, "best_cut", choose)
         patch.setattr(shapes, "FEWEST_PIECES", 1)
         patch.setattr(shapes, "FEWEST_NODES", 1)
+        patch.setattr(shapes, "_INTERIOR", 0)
         patch.setattr(shapes, "_SIZE_RANGE", (0.5, 2.0))
         patch.setattr(shapes, "_NEW_ENTRIES", 100.0)
         yield
