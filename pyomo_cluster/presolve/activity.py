@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.lanes import kernel
 from ..support.matrices import MatrixStack
+from .tables import anywhere, entries_of
 
 _Array = np.ndarray
 
@@ -41,15 +42,29 @@ class Activity:
 
     @classmethod
     def of(cls, matrix: MatrixStack, lower: np.ndarray, upper: np.ndarray) -> Activity:
-        tables = [np.require(table, float, ["C", "W"]) for table in (matrix.values, lower, upper)]
-        places = [np.require(each, np.int64, ["C", "W"]) for each in (matrix.rows, matrix.columns)]
-        count = max(map(len, tables)) if matrix.nnz else 1
-        sums = np.zeros((7, count, matrix.shape[0]))
-        _add_terms(*places, *tables, sums)
+        varies = np.zeros(matrix.nnz, dtype=bool)
+        for table, places in (
+            (matrix.values, slice(None)),
+            (lower, matrix.columns),
+            (upper, matrix.columns),
+        ):
+            if len(table) > 1:
+                varies |= anywhere(table != table[0])[places]
+        sums = np.zeros((7, 1, matrix.shape[0]))
+        _add(entries_of(matrix, ~varies), lower, upper, sums)
+        if varies.any():
+            sums = sums.repeat(max(len(matrix.values), len(lower), len(upper)), axis=1)
+            _add(entries_of(matrix, varies), lower, upper, sums)
         return cls(sums)
 
     def __add__(self, other: Activity) -> Activity:
         return Activity(self._table + other._table)
+
+
+def _add(matrix: MatrixStack, lower: np.ndarray, upper: np.ndarray, sums: np.ndarray) -> None:
+    tables = (each[: sums.shape[1]] for each in (matrix.values, lower, upper))
+    places = (np.require(each, np.int64, ["C", "W"]) for each in (matrix.rows, matrix.columns))
+    _add_terms(*places, *(np.require(table, float, ["C", "W"]) for table in tables), sums)
 
 
 @kernel

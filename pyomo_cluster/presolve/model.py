@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -116,6 +117,11 @@ class Model:
         self._activities: dict[tuple[int, str], tuple[tuple, Activity]] = {}
         self._top_locks = np.zeros((3, 0), dtype=bool)
 
+    @property
+    def size(self) -> float:
+        """The rows and columns of all stages' patterns, on the rank with the most. Collective."""
+        return self.ranks.max(float(sum(sum(stage.recourse.shape) for stage in self.stages)))
+
     def change(self, k: int, count: int | np.integer, undo: Undo | None, **changes: Any) -> None:
         """Replace some data of stage k, which touches `count` of its rows or columns."""
         self.stages[k] = replace(self.stages[k], **changes)
@@ -140,20 +146,24 @@ class Model:
     def outer_activity(self, k: int) -> Activity:
         """What the first stage's columns add to the rows of stage k."""
         top = self.stages[TOP]
-        return self._activity((k, "outer"), self.stages[k].technology, top.lower, top.upper)
+        return self._kept(
+            (k, "outer"), Activity.of, self.stages[k].technology, top.lower, top.upper
+        )
 
     def own_activity(self, k: int) -> Activity:
         stage = self.stages[k]
-        return self._activity((k, "own"), stage.recourse, stage.lower, stage.upper)
+        return self._kept((k, "own"), Activity.of, stage.recourse, stage.lower, stage.upper)
 
     def activity(self, k: int) -> Activity:
-        own = self.own_activity(k)
-        return own + self.outer_activity(k) if self.stages[k].technology.nnz else own
+        if not self.stages[k].technology.nnz:
+            return self.own_activity(k)
+        return self._kept((k, "both"), add, self.own_activity(k), self.outer_activity(k))
 
-    def _activity(self, key: tuple[int, str], *data: Any) -> Activity:
+    def _kept(self, key: tuple[int, str], make: Callable[..., Activity], *data: Any) -> Activity:
+        """`make(*data)`, which is made again only for other objects."""
         known = self._activities.get(key)
         if not known or any(old is not new for old, new in zip(known[0], data, strict=True)):
-            known = self._activities[key] = data, Activity.of(*data)
+            known = self._activities[key] = data, make(*data)
         return known[1]
 
     def outer_locks(self, k: int) -> np.ndarray:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..support.matrices import MatrixStack, runs
 from ..support.ranks import Ranks
 from .model import ROUNDING
+from .tables import entries_of, mask_of
 
 
 def parallel_rows(
@@ -22,14 +24,22 @@ def parallel_rows(
     size, rng = len(candidates), np.random.default_rng(ranks.rank)
     sums = np.zeros((3, size))
     for matrix in matrices:
-        weights, values = rng.uniform(1, 2, (3, matrix.shape[1])), np.abs(matrix.values[0])
-        for k, terms in enumerate((1.0, values, values)):
-            sums[k] += np.bincount(matrix.rows, weights[k][matrix.columns] * terms, size)
+        matrix = entries_of(matrix, candidates.take(matrix.rows))
+        weights = rng.uniform(1, 2, (matrix.shape[1], 3))
+        places = matrix.rows, matrix.columns
+        sums[0] += sp.coo_array((np.ones(matrix.nnz), places), matrix.shape) @ weights[:, 0]
+        sizes = sp.coo_array((np.abs(matrix.values[0]), places), matrix.shape)
+        sums[1:] += [sizes @ weights[:, k] for k in (1, 2)]
     pattern, one, other = ranks.sum(sums)
     rows = np.flatnonzero(candidates & (one > 0))
     keys = pattern[rows] + np.round(other[rows] / one[rows], 9)
-    _, firsts, kind = np.unique(keys, return_index=True, return_inverse=True)
-    copies, originals = (each[rows != rows[firsts[kind]]] for each in (rows, rows[firsts[kind]]))
+    order = np.argsort(keys)
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1.0))
+    rows = rows[order]
+    leaders = np.repeat(np.minimum.reduceat(rows, starts), np.diff(starts, append=len(rows)))
+    order = np.flatnonzero(rows != leaders)
+    order = order[np.argsort(rows[order])]
+    copies, originals = rows[order], leaders[order]
     if not len(copies):
         return copies, originals, np.zeros(0)
     size_ratio = one[copies] / one[originals]
@@ -45,6 +55,7 @@ def _misses(
     matrix: MatrixStack, copies: np.ndarray, originals: np.ndarray, ratio: np.ndarray
 ) -> np.ndarray:
     """By pair, the count of entries that are not `ratio` times the original's, or `-ratio`."""
+    matrix = entries_of(matrix, mask_of(np.r_[copies, originals], matrix.shape[0])[matrix.rows])
     counts = np.bincount(matrix.rows, minlength=matrix.shape[0])
     order, starts = np.argsort(matrix.rows, kind="stable"), np.cumsum(counts) - counts
     lengths = np.minimum(counts[copies], counts[originals])

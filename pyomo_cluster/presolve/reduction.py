@@ -45,9 +45,11 @@ _ONCE_SETTLED = (
 
 _DWARFING = 100.0
 _MOST_ROUNDS = 40
-_WORTHWHILE = 0.01
-_SMALL = 2000
-"""Rounds go on while they change this share of the rows and columns, beyond the first so many."""
+_SMALL = 5000
+"""A problem of up to this many rows and columns is reduced for as long as anything changes."""
+
+_WORTHWHILE = {_EACH_ROUND: 0.1, _ONCE_SETTLED: 0.15}
+"""In a larger one, rules are repeated only if they have removed this share of the pattern."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,16 +119,18 @@ def presolve(problem: TwoStageProblem, run: Run) -> Reduction:
             problem, replace(problem, groups=[g for g in problem.groups if g.n_scenarios])
         )
     model, ranks = Model(problem, run.options.tol, run.ranks), run.ranks
-    size = ranks.max(float(sum(sum(stage.recourse.shape) for stage in model.stages)))
-    worthwhile = _WORTHWHILE * max(size - _SMALL, 0)
+    nodes = sum(len(stage.probability) * sum(stage.recourse.shape) for stage in model.stages)
+    small, dear = ranks.sum(float(nodes)) <= _SMALL, True
     for _ in range(_MOST_ROUNDS):
-        changes = _round(model, _EACH_ROUND)
+        changes, removed = _round(model, _EACH_ROUND)
         if ranks.max(model.clarity) > 1 or run.limit_reached():
             break
-        if changes <= worthwhile and (changes := _round(model, _ONCE_SETTLED)) <= worthwhile:
-            if changes:
-                _round(model, _EACH_ROUND)
+        if changes if small else removed > _WORTHWHILE[_EACH_ROUND]:
+            continue
+        changes, removed = _round(model, _ONCE_SETTLED) if dear else (0.0, 0.0)
+        if not changes:
             break
+        dear = small or removed > _WORTHWHILE[_ONCE_SETTLED]
     clarity, cancels = ranks.max(np.array([model.clarity, any(map(_cancels, model.stages))]))
     return Reduction(problem, model.problem(problem), model.undos, float(clarity), bool(cancels))
 
@@ -138,12 +142,12 @@ def _cancels(stage: Stage) -> bool:
     return bool((stage.moved > _DWARFING * (1.0 + side)).any())
 
 
-def _round(model: Model, rules: Sequence[Callable[[Model, int], None]]) -> float:
-    """Apply the rules to each stage; returns the most changes that a rank made."""
-    before = model.changes
+def _round(model: Model, rules: Sequence[Callable[[Model, int], None]]) -> tuple[float, float]:
+    """Apply the rules to each stage; returns the changes, and the share of nodes removed."""
+    before, size = model.changes, model.size
     model.survey()
     for k in range(len(model.stages)):
         for rule in rules:
             rule(model, k)
     remove_fixed_columns(model)
-    return model.ranks.max(float(model.changes - before))
+    return model.ranks.max(float(model.changes - before)), 1 - model.size / max(size, 1.0)

@@ -17,6 +17,8 @@ from .tables import combined, entries_of, updated
 
 def drop_remote_bounds(model: Model, k: int) -> None:
     stage = model.stages[k]
+    if not (_is_remote(stage.lower).any() or _is_remote(stage.upper).any()):
+        return
     lower, upper = _near(stage)
     remote = ((lower != stage.lower) | (upper != stage.upper)).any(axis=0)
     matrix = entries_of(stage.recourse, remote[stage.recourse.columns])
@@ -39,6 +41,10 @@ def drop_remote_bounds(model: Model, k: int) -> None:
         if dropped.any():
             new = updated(getattr(stage, name), columns, np.where(dropped, sign * np.inf, bound))
             model.change(k, dropped.any(axis=0).sum(), None, **{name: new})
+
+
+def _is_remote(bounds: np.ndarray) -> np.ndarray:
+    return ((bounds <= -REMOTE_BOUND) | (bounds >= REMOTE_BOUND)) & np.isfinite(bounds)
 
 
 def _near(stage: Stage) -> tuple[np.ndarray, np.ndarray]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.matrices import MatrixStack, shared_if_equal
+from ..support.matrices import MatrixStack
 from .activity import Activity
 from .model import TOP, Model, Numbers
-from .tables import add_to, combined, entries_of
+from .tables import add_to, combined, entries_of, updated
 
 
 class _Singletons(NamedTuple):
@@ -34,21 +35,26 @@ def bound_by_singleton_rows(model: Model, k: int) -> None:
     found = [each for source in sources if (each := _singletons(model, k, *source))]
     if not (model.ranks.max(float(bool(found))) if k == TOP else found):
         return
-    best = [_gathered(model, k, np.fmax, found, [f.ends[e] for f in found]) for e in (0, 1)]
+    # From here on, the columns are only those that may get a bound.
+    columns = np.arange(stage.cost.shape[1]) if k == TOP else np.unique(found[0].columns)
+    found = [f._replace(columns=columns.searchsorted(f.columns)) for f in found]
+    old = stage.lower[:, columns], stage.upper[:, columns]
+    gathered = partial(_gathered, model, k, len(columns), found)
+    best = [gathered(np.fmax, [f.ends[e] for f in found]) for e in (0, 1)]
     # Bounds that would cross are left to meet, and the row that asks too much is a conflict.
-    lower = np.minimum(np.fmax(stage.lower, best[0]), stage.upper)
-    upper = np.maximum(np.fmin(stage.upper, -best[1]), lower)
-    tighter = lower > stage.lower, upper < stage.upper
+    lower = np.minimum(np.fmax(old[0], best[0]), old[1])
+    upper = np.maximum(np.fmin(old[1], -best[1]), lower)
+    tighter = lower > old[0], upper < old[1]
     changed = np.flatnonzero(tighter[0].any(axis=0) | tighter[1].any(axis=0))
     if not len(changed):
         return
     shares = []
     for e in (0, 1):
         gave = [(f.ends[e] == best[e][:, f.columns]) & tighter[e][:, f.columns] for f in found]
-        givers = _gathered(model, k, np.add, found, [each.astype(float) for each in gave])
+        givers = gathered(np.add, [each.astype(float) for each in gave])
         pairs = zip(found, gave, strict=True)
         shares.append([np.where(own, 1 / (givers[:, f.columns] * f.a), 0.0) for f, own in pairs])
-    prices = model.pricing(k, changed)
+    prices = model.pricing(k, columns[changed])
 
     def undo(at: Numbers) -> None:
         """A bound's multiplier goes to the rows that gave the bound, in equal shares."""
@@ -57,7 +63,8 @@ def bound_by_singleton_rows(model: Model, k: int) -> None:
             price = reduced[:, changed.searchsorted(f.columns).clip(max=len(changed) - 1)]
             add_to(at.duals[f.k], f.rows, price * np.where(price > 0, *own))
 
-    model.change(k, len(changed), undo, lower=shared_if_equal(lower), upper=shared_if_equal(upper))
+    lower, upper = updated(stage.lower, columns, lower), updated(stage.upper, columns, upper)
+    model.change(k, len(changed), undo, lower=lower, upper=upper)
 
 
 def _singletons(
@@ -66,26 +73,34 @@ def _singletons(
     """Those in stage g's `matrix` on the columns of stage k. `others` is the rest of its rows."""
     target, stage = model.stages[k], model.stages[g]
     single = (model.activity(g).live == 1) & (others.live == 0)
+    if not single.any():
+        return None
     matrix = entries_of(matrix, single.any(axis=0)[matrix.rows])
     if not matrix.nnz:
         return None
-    is_fixed = target.lower == target.upper
-    fixed = matrix.dot(np.where(is_fixed, target.lower, 0.0))
-    live = ~is_fixed[:, matrix.columns] & single[:, matrix.rows] & (matrix.values != 0)
+    lower, upper = target.lower[:, matrix.columns], target.upper[:, matrix.columns]
+    terms = matrix.values * np.where(lower == upper, lower, 0.0)
+    _, fixed, row_of = combined(np.add, terms, matrix.rows)
+    live = (lower < upper) & single[:, matrix.rows] & (matrix.values != 0)
     taken = live.any(axis=0)
     rows, a = matrix.rows[taken], np.where(live, matrix.values, np.nan)[:, taken]
-    rest = fixed[:, rows] + others.reach[1].finite[:, rows]
+    rest = fixed[:, row_of[taken]] + others.reach[1].finite[:, rows]
     ends = [(side[:, rows] - rest) / a for side in (stage.row_lower, stage.row_upper)]
     return _Singletons(g, rows, matrix.columns[taken], a, (np.minimum(*ends), -np.maximum(*ends)))
 
 
 def _gathered(
-    model: Model, k: int, ufunc: np.ufunc, found: list[_Singletons], tables: list[np.ndarray]
+    model: Model,
+    k: int,
+    width: int,
+    found: list[_Singletons],
+    ufunc: np.ufunc,
+    tables: list[np.ndarray],
 ) -> np.ndarray:
     """The sum or the largest of the entries' numbers, by column of stage k."""
     adding = ufunc is np.add
     count = 1 if k == TOP else len(tables[0])
-    own, outer = np.full((2, count, model.stages[k].cost.shape[1]), 0.0 if adding else -np.inf)
+    own, outer = np.full((2, count, width), 0.0 if adding else -np.inf)
     for f, table in zip(found, tables, strict=True):
         if f.k != k:
             each = np.broadcast_to(table, (len(model.stages[f.k].probability), table.shape[1]))

@@ -14,9 +14,10 @@ def combined(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The different `places`, the table's columns reduced by place, and which each went into."""
     order = np.argsort(places, kind="stable")
-    found, starts, into = np.unique(places[order], return_index=True, return_inverse=True)
-    into[order] = into.copy()
-    table = table[:, order]
+    new = np.diff(places[order], prepend=-1) != 0
+    starts, into = np.flatnonzero(new), np.empty(len(places), dtype=np.int64)
+    found, into[order] = places[order[starts]], np.cumsum(new) - 1
+    table = table.take(order, axis=1)
     return found, table if len(found) == len(places) else ufunc.reduceat(table, starts, 1), into
 
 
@@ -38,8 +39,9 @@ def entries_of(matrix: MatrixStack, chosen: np.ndarray) -> MatrixStack:
     """The matrix with only the entries of a mask."""
     if chosen.all():
         return matrix
-    values = shared_if_equal(matrix.values[:, chosen])
-    return MatrixStack(matrix.shape, matrix.rows[chosen], matrix.columns[chosen], values)
+    at = np.flatnonzero(chosen)
+    values = shared_if_equal(matrix.values.take(at, axis=1))
+    return MatrixStack(matrix.shape, matrix.rows.take(at), matrix.columns.take(at), values)
 
 
 def cropped(
@@ -47,12 +49,19 @@ def cropped(
 ) -> MatrixStack:
     """The matrix with only the rows and the columns of these masks."""
     if rows is not None and not rows.all():
-        matrix = entries_of(matrix, rows[matrix.rows])
+        matrix = entries_of(matrix, rows.take(matrix.rows))
         shape = int(rows.sum()), matrix.shape[1]
-        matrix = replace(matrix, shape=shape, rows=(np.cumsum(rows) - 1)[matrix.rows])
+        matrix = replace(matrix, shape=shape, rows=_places(rows).take(matrix.rows))
     if columns is not None and not columns.all():
         matrix = cropped(matrix.T, columns).T
     return matrix
+
+
+def _places(mask: np.ndarray) -> np.ndarray:
+    """Where each chosen item goes when the others are left out."""
+    places, chosen = np.empty(len(mask), dtype=np.int64), np.flatnonzero(mask)
+    places[chosen] = np.arange(len(chosen))
+    return places
 
 
 def mask_of(places: np.ndarray, size: int) -> np.ndarray:
