@@ -9,8 +9,10 @@ Nothing here checks bounds. Numba's cache does not see edits to this file: clear
 from __future__ import annotations
 
 import operator
+import pickle
 import sys
 from collections.abc import Callable
+from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -18,7 +20,10 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event, types
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from ..errors import InputError
 
 LANES = 8
 
@@ -42,9 +47,8 @@ def kernel(function: Any, variant: str = "") -> Any:
     """
     copy = FunctionType(function.__code__, function.__globals__, function.__name__ + variant)
     copy.__qualname__, copy.__doc__ = copy.__name__, function.__doc__
-    compiled = numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, _nrt=False
-    )(copy)
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    compiled = _Kernel(copy, targetoptions=options | {"no_cfunc_wrapper": True, "_nrt": False})
     try:
         compiled.enable_caching()
     except RuntimeError:
@@ -55,6 +59,38 @@ def kernel(function: Any, variant: str = "") -> Any:
 def inlined(function: Any) -> Any:
     """A helper of kernels. It is compiled into each caller, and has no cache of its own."""
     return numba.njit(inline="always", error_model="numpy", _nrt=False)(function)
+
+
+class _Kernel(CPUDispatcher):
+    """A compiled function to which a full, unreadable or damaged cache only costs time."""
+
+    uncached: Any = None
+
+    def compile(self, signature: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, but ipcluster's kernels use vector instructions and "
+                "cannot run as plain Python; unset it for the process that solves"
+            )
+        known = len(self.signatures)
+        try:
+            return super().compile(signature)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            _report_cache(self.stats.cache_path, getattr(error, "strerror", None) or "damaged")
+        if len(self.signatures) == known:  # Loading failed. Saving comes after the compilation.
+            self.uncached = self.uncached or CPUDispatcher(self.py_func, {}, self.targetoptions)
+            self.uncached.compile(signature)
+            self.add_overload(self.uncached.overloads[self.uncached.signatures[-1]])
+        return super().compile(signature)
+
+
+@cache
+def _report_cache(folder: str, cause: str) -> None:
+    print(
+        f"ipcluster: the kernel cache in {folder} cannot be used ({cause}), so every run compiles; "
+        "empty that folder, or set NUMBA_CACHE_DIR to another",
+        file=sys.stderr,
+    )
 
 
 class _Announcer(event.Listener):

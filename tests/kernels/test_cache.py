@@ -1,0 +1,47 @@
+"""A kernel runs whatever the state of its cache, and says so if compiling is switched off."""
+
+import pytest
+
+from tests.processes import python
+from tests.reference import ROOT
+
+ONE_KERNEL = """
+import numpy as np
+from pyomo_cluster.kernels.symbolic import _postorder
+rank = np.zeros(2, dtype=np.int32)
+_postorder(np.array([1, -1], dtype=np.int32), np.ones_like(rank), rank)
+print(rank)
+"""
+QUOTA = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192))\n"
+SOLVE = """
+import pyomo.environ as pyo, pyomo_cluster
+m = pyo.ConcreteModel()
+m.x = pyo.Var([0, 1], bounds=(0, 9))
+m.c = pyo.Constraint(expr=m.x[0] + m.x[1] >= 4)
+m.o = pyo.Objective(expr=m.x[0] + 2 * m.x[1])
+pyo.SolverFactory("ipcluster").solve(m)
+print(m.o())
+"""
+
+
+def test_a_cache_that_takes_no_data_does_not_stop_the_solve(tmp_path):
+    done = python("-B", "-c", QUOTA + SOLVE, NUMBA_CACHE_DIR=str(tmp_path))
+    assert float(done.stdout) == pytest.approx(4)
+    assert done.stderr.count("cannot be used (File too large)") == 1
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_does_not_either(tmp_path, ending):
+    python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path))
+    (file,) = tmp_path.rglob(f"*_postorder*.{ending}")
+    file.write_bytes(file.read_bytes()[:50])
+    done = python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.stdout == "[0 1]\n"
+    assert f"{file.parent} cannot be used (damaged)" in done.stderr
+
+
+def test_without_the_compiler_the_message_names_the_setting():
+    done = python(
+        "-m", "pyomo_cluster", "solve", "examples/smps", folder=ROOT, code=2, NUMBA_DISABLE_JIT="1"
+    )
+    assert "NUMBA_DISABLE_JIT is set" in done.stderr and "Traceback" not in done.stderr
