@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -42,16 +43,24 @@ class LinearProgram:
     upper: np.ndarray
 
 
+@cache
+def _quiet_highs() -> Any:
+    import highspy
+
+    class Quiet(highspy.Highs):
+        def enableCallbacks(self) -> None:
+            """The constructor calls this, and it prints a banner before that can be turned off."""
+
+    return Quiet
+
+
 class Simplex:
     """A linear program that keeps its basis from one solve to the next."""
 
     def __init__(
         self, lp: LinearProgram, tolerance: float, integer: np.ndarray | None = None
     ) -> None:
-        # The public subclass prints a banner while it is made, before it can be silenced.
-        from highspy._core import _Highs
-
-        self._highs: Any = _Highs()
+        self._highs = _quiet_highs()()
         self._tolerance = tolerance
         self._set(output_flag=False, small_matrix_value=1e-12)
         self._set_tolerance(tolerance)

@@ -36,6 +36,7 @@ _DESCRIPTION = "A structured interior-point solver for stochastic LPs and convex
 _IGNORED = (
     "executable",
     "file_determinism",
+    "io_options",
     "keepfiles",
     "solnfile",
     "solver_io",
@@ -58,6 +59,7 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
             "raise_exception_on_nonoptimal_result", False
         )
         self.options = options
+        _register_dual_sign()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "options":
@@ -217,6 +219,16 @@ def _note_solution(model: Any, variables: list[Any]) -> None:
     for variable, cost in suffixes.get("rc", {}).items():
         note._entry["variable"][id(variable)] = (variable, {"Value": variable.value, "Rc": cost})
     model.solutions.solutions.append(note)
+
+
+def _register_dual_sign() -> None:
+    """Pyomo's Benders cut generator takes only solvers whose sign it knows. Ours is HiGHS's.
+
+    Its module imports all of `pyomo.environ`, so this waits until a solver is made.
+    """
+    from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention
+
+    solver_dual_sign_convention[IPCluster.name] = -1
 
 
 def register() -> None:
