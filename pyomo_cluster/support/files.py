@@ -46,7 +46,8 @@ def read_text(path: PathLike) -> str:
             raise InputError(f"{path} is a damaged or truncated gzip file: {error}") from None
     text = _decoded(data, path).rstrip("\0\x1a")  # Old systems pad files with these.
     if "\0" in text:
-        raise InputError(f"{path} is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path} is not a text file: line {line} holds a zero byte")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...problem import INFINITE_BOUND, FirstStage, ScenarioGroup
 from ...support.matrices import MatrixStack
-from .core import DEFAULTS, NONE, Core, Slot
+from .core import NONE, Core, Slot
 from .stages import Stages
 from .tree import Level, Subtrees
 
@@ -108,7 +108,7 @@ class Assembler:
         random = {slot: r for r, slot in enumerate(level.slots)}
         pairs = [(k, random[slot]) for k, slot in enumerate(slots) if slot in random]
         values = np.empty((len(level.values) if pairs else 1, len(level.parents), len(slots)))
-        values[:] = [self._core.values.get(slot, DEFAULTS[slot.kind]) for slot in slots]
+        values[:] = [self._core.value(slot) for slot in slots]
         if pairs:
             here, there = np.transpose(pairs)
             values[..., here] = level.values[..., there]

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...errors import InputError
 from ...problem import INFINITE_BOUND
-from .records import SENSES, NameIndex, Record, Section, Source, is_number
+from .lines import is_number
+from .records import SENSES, NameIndex, Record, Section, Source
 
 NONE = -1
 
@@ -22,11 +22,11 @@ class Slot(NamedTuple):
     column: int = NONE
 
 
-DEFAULTS = {
+_DEFAULTS = {
     "matrix": 0.0,
     "cost": 0.0,
     "rhs": 0.0,
-    "range": math.nan,
+    "range": math.inf,
     "lower": 0.0,
     "upper": math.inf,
     "offset": 0.0,
@@ -40,7 +40,7 @@ VALUED_BOUNDS = {
     "LI": ("lower",),
     "UI": ("upper",),
 }
-_PLAIN_BOUNDS = {
+PLAIN_BOUNDS = {
     "FR": {"lower": -math.inf, "upper": math.inf},
     "MI": {"lower": -math.inf},
     "PL": {"upper": math.inf},
@@ -55,7 +55,8 @@ class Core:
     Attributes:
         senses: "N", "E", "L" or "G" for each row. An "N" row is no constraint.
         hessian: the objective's Hessian, as {(column, column no later than it): value}.
-        vectors: the name of the RHS, RANGES and BOUNDS vector in use.
+        integers: the integer columns, each with the line that makes it one.
+        vectors: the names of the RHS, RANGES and BOUNDS vectors. The first of each is in use.
     """
 
     rows: NameIndex = field(default_factory=lambda: NameIndex("row"))
@@ -64,12 +65,14 @@ class Core:
     objective: int = NONE
     values: dict[Slot, float] = field(default_factory=dict)
     hessian: dict[tuple[int, int], float] = field(default_factory=dict)
-    integers: set[int] = field(default_factory=set)
+    integers: dict[int, Record] = field(default_factory=dict)
     maximize: bool = False
-    vectors: dict[str, str] = field(default_factory=dict)
+    vectors: dict[str, list[str]] = field(default_factory=dict)
 
     def value(self, slot: Slot) -> float:
-        return self.values.get(slot, DEFAULTS[slot.kind])
+        if slot.kind == "range" and self.senses[slot.row] == "E":
+            return self.values.get(slot, 0.0)
+        return self.values.get(slot, _DEFAULTS[slot.kind])
 
     def slot(self, kind: str, row: int, column: int = NONE) -> Slot | None:
         """Where a row's "matrix", "rhs" or "range" entry goes; None if the row is a free one."""
@@ -80,7 +83,7 @@ class Core:
         return Slot("cost", NONE, column) if kind == "matrix" else Slot("offset")
 
     def describe(self, slot: Slot) -> str:
-        row, column = [*self.rows, ""][slot.row], [*self.columns, ""][slot.column]
+        row, column = self.rows.name(slot.row), self.columns.name(slot.column)
         return {
             "matrix": f"the coefficient of {column} in row {row}",
             "cost": f"the cost of {column}",
@@ -95,19 +98,37 @@ class Core:
 def parse_core(source: Source) -> Core:
     core, sections = Core(), source.sections()
     for section in sections:
-        if section.keyword not in _READERS:
+        if section.keyword not in _READERS and (section.records or section.keyword != "SOS"):
             raise section.refusal(name for name in _READERS if name != "OBJSENS")
+    keywords = {section.keyword for section in sections}
+    source.check_end("" if keywords & {"RHS", "BOUNDS"} else "it has no RHS section")
     for keyword, read in _READERS.items():
         for section in sections:
             if section.keyword == keyword:
                 read(core, section)
     if not core.columns:
-        raise InputError(f"{source.path} has no COLUMNS entries; is it the core file?")
+        raise source.last.error("the file has no COLUMNS entries; is it the core file?")
+    _read_comments(core, source.comments, bool(keywords & {"OBJSENSE", "OBJSENS"}))
     # As in CPLEX, Gurobi and HiGHS.
     for j in sorted(core.integers):
         if not any(Slot(side, NONE, j) in core.values for side in ("lower", "upper")):
             core.values[Slot("upper", NONE, j)] = 1.0
     return core
+
+
+def _read_comments(core: Core, comments: list[Record], has_sense: bool) -> None:
+    """Two writers depart from the format, and only their opening comments show it."""
+    for record in comments:
+        text = "".join(record.fields).upper()
+        if text == "*SENSE:MAXIMIZE" and not has_sense:
+            core.maximize = True
+            record.warn("sense", "the objective is maximised, as this comment of PuLP's says")
+        if text.startswith("*NON-ZEROS:") and (constant := -core.value(Slot("offset"))):
+            record.warn(
+                "constant",
+                f"the objective's constant is read as {constant:g}, but GLPK, which writes this "
+                f"comment, means {-constant:g}; if so, negate the objective row's RHS entry",
+            )
 
 
 def _setting(section: Section) -> Record:
@@ -133,9 +154,13 @@ def _read_objective_name(core: Core, section: Section) -> None:
 
 
 def _read_rows(core: Core, section: Section) -> None:
+    """Lazy constraints are constraints. Cuts only help a MIP solver, so they become free rows."""
     for record in section.records:
+        sense = record.fields[0].upper()
+        if sense == "N" and len(record.fields) == 6:
+            raise record.error("several objectives with priorities and weights are not supported")
         record.expect("a row's type and its name", 2)
-        sense, name = record.fields[0].upper(), record.fields[1]
+        name = record.fields[1]
         if sense not in ("N", "E", "L", "G"):
             raise record.error(f"unknown row type '{record.fields[0]}'; write N, E, L or G")
         if name in core.rows:
@@ -143,7 +168,7 @@ def _read_rows(core: Core, section: Section) -> None:
         if sense == "N" and core.objective == NONE:
             core.objective = len(core.rows)
         core.rows[name] = len(core.rows)
-        core.senses.append(sense)
+        core.senses.append("N" if section.keyword == "USERCUTS" else sense)
 
 
 def _read_columns(core: Core, section: Section) -> None:
@@ -156,9 +181,12 @@ def _read_columns(core: Core, section: Section) -> None:
             integer = marker[-1] == "INTORG"
             continue
         record.expect("a column, then one or two pairs of a row and a value", 3, 5)
-        column = core.columns.setdefault(record.fields[0], len(core.columns))
+        name = record.fields[0]
+        if name[0] in "*#" and name not in core.columns:
+            record.warn("mark", f"{name} is read as a column; to make a comment, do not indent it")
+        column = core.columns.setdefault(name, len(core.columns))
         if integer:
-            core.integers.add(column)
+            core.integers.setdefault(column, record)
         for k in range(1, len(record.fields), 2):
             slot = core.slot("matrix", core.rows.find(record, k), column)
             _store(core, record, slot, record.number(k + 1))
@@ -166,6 +194,7 @@ def _read_columns(core: Core, section: Section) -> None:
 
 def _read_sides(core: Core, section: Section) -> None:
     kind = "rhs" if section.keyword == "RHS" else "range"
+    in_use = True  # A line without a name continues the vector above it.
     for record in section.records:
         record.expect("a vector's name, then one or two pairs of a row and a value", 2, 3, 4, 5)
         named = len(record.fields) % 2
@@ -173,39 +202,50 @@ def _read_sides(core: Core, section: Section) -> None:
             (core.rows.find(record, k), record.number(k + 1, finite=False))
             for k in range(named, len(record.fields), 2)
         ]
-        if not named or _is_in_use(core, section, record, record.fields[0]):
-            for row, value in entries:
-                _store(core, record, core.slot(kind, row), value)
+        if named:
+            in_use = _is_in_use(core, section, record, record.fields[0])
+        for row, value in entries if in_use else ():
+            _store(core, record, core.slot(kind, row), value)
+    if section.records and len(section.header.fields) == 2:
+        core.vectors.setdefault(section.keyword, section.header.fields[1:])
 
 
 def _read_bounds(core: Core, section: Section) -> None:
+    in_use, negative = True, {}
     for record in section.records:
         kind, fields = record.fields[0].upper(), record.fields
         if kind in VALUED_BOUNDS:
             record.expect("a bound's type, a vector's name, a column and a value", 3, 4)
             at = len(fields) - 2
             sides = dict.fromkeys(VALUED_BOUNDS[kind], record.number(-1, finite=False))
-        elif kind in _PLAIN_BOUNDS:
+        elif kind in PLAIN_BOUNDS:
             record.expect("a bound's type, a vector's name and a column", 2, 3, 4)
             unnamed = len(fields) == 2 or (is_number(fields[2]) and fields[2] not in core.columns)
-            at, sides = (1 if unnamed else 2), _PLAIN_BOUNDS[kind]
+            at, sides = (1 if unnamed else 2), PLAIN_BOUNDS[kind]
         elif kind in ("SC", "SI"):
             raise record.error(f"semi-continuous variables (bound type {kind}) are not supported")
         else:
-            known = ", ".join([*VALUED_BOUNDS, *_PLAIN_BOUNDS])
+            known = ", ".join([*VALUED_BOUNDS, *PLAIN_BOUNDS])
             raise record.error(f"unknown bound type '{fields[0]}'; the types are {known}")
         column = core.columns.find(record, at)
-        if at == 2 and not _is_in_use(core, section, record, fields[1]):
+        if at == 2:
+            in_use = _is_in_use(core, section, record, fields[1])
+        if not in_use:
             continue
         if kind in ("BV", "LI", "UI"):
-            core.integers.add(column)
-        lower = Slot("lower", NONE, column)
-        if kind in ("UP", "UI") and sides["upper"] < 0 and lower not in core.values:
-            core.values[lower] = -math.inf
-            record.warn(
-                "negative", f"{fields[at]} has a negative upper bound, so its lower one is -inf"
-            )
-        core.values.update({Slot(side, NONE, column): value for side, value in sides.items()})
+            core.integers.setdefault(column, record)
+        if kind in ("UP", "UI") and sides["upper"] < 0:
+            negative[column] = fields[at], record
+        for side, value in sides.items():
+            slot = Slot(side, NONE, column)
+            earlier = core.values.get(slot, value)
+            if earlier != value and abs(earlier) < INFINITE_BOUND:
+                record.warn("bound", f"{core.describe(slot)} is given again, and the last counts")
+            core.values[slot] = value
+    for column, (name, record) in negative.items():
+        if Slot("lower", NONE, column) not in core.values:
+            core.values[Slot("lower", NONE, column)] = -math.inf
+            record.warn("negative", f"{name} has a negative upper bound, so its lower one is -inf")
 
 
 def _read_hessian(core: Core, section: Section) -> None:
@@ -238,10 +278,13 @@ def _hessian_entries(core: Core, section: Section) -> Iterator[tuple[Record, int
 
 def _is_in_use(core: Core, section: Section, record: Record, name: str) -> bool:
     """MPS allows alternative vectors in a section, of which the first counts."""
-    used = core.vectors.setdefault(section.keyword, name)
-    if name.upper() != used.upper():
-        record.warn(section.keyword, f"{section.keyword} vector {name} is ignored; {used} is used")
-    return name.upper() == used.upper()
+    names = core.vectors.setdefault(section.keyword, [name])
+    if name.upper() == names[0].upper():
+        return True
+    if name not in names:
+        names.append(name)
+    record.warn(section.keyword, f"{section.keyword} vector {name} is ignored; {names[0]} is used")
+    return False
 
 
 def _store(core: Core, record: Record, slot: Slot | None, value: float) -> None:
@@ -260,6 +303,8 @@ def _store(core: Core, record: Record, slot: Slot | None, value: float) -> None:
 # In the order of reading, which frees the file from having one.
 _READERS = {
     "ROWS": _read_rows,
+    "LAZYCONS": _read_rows,
+    "USERCUTS": _read_rows,
     "OBJSENSE": _read_sense,
     "OBJSENS": _read_sense,
     "OBJNAME": _read_objective_name,

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 
 from ...support.ranks import Ranks
+from ...support.sizes import MAX_SCENARIOS
 from .core import Core, Slot
 from .records import Record
 from .stages import Stages
-from .tree import MAX_SCENARIOS, Leaves, Level, Subtrees, pick, uniforms
+from .tree import Leaves, Level, Subtrees, pick, uniforms
 
 _OTHER_STREAM = 2**32
 """Added to the seed, for draws that leave those of the tree as they are."""

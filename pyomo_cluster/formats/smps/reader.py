@@ -17,6 +17,7 @@ from ...problem import Provenance, TwoStageProblem
 from ...support.files import PathLike
 from ...support.names import Names
 from ...support.ranks import Ranks
+from ...support.sizes import MAX_SCENARIOS, check_variables, spelled
 from .assembly import Assembler
 from .companions import find_files
 from .core import Core, parse_core
@@ -25,10 +26,6 @@ from .leaves import scenarios_of
 from .records import parse_file
 from .stages import Stages, parse_time
 from .stoch import parse_stoch
-from .tree import MAX_SCENARIOS, spelled
-
-MAX_VARIABLES = 200_000_000
-"""The most scenario variables that one rank builds, sampled or not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +74,7 @@ def read_smps(
         if stages.count > 1:
             _check_size(stoch_path, tree.nodes(sample), sample, stages, ranks)
             if not options.relax_integers:
-                _check_integers(core_path, model, stages)
+                _check_integers(model, stages)
             subtrees = tree.subtrees(sample, options.seed, ranks)
         assembler, root = Assembler(model, stages), tree.root()
         columns, rows = assembler.names([root], 0)
@@ -153,19 +150,15 @@ def _check_size(
         )
     sizes = np.bincount(stages.of_column, minlength=stages.count)[1:].tolist()
     variables = sum(count * max(size, 1) for count, size in zip(nodes, sizes, strict=True))
-    if variables > MAX_VARIABLES * min(ranks.size, nodes[0]):
-        raise InputError(
-            f"the {spelled(nodes[-1])} scenarios of {path} have {spelled(variables)} variables, "
-            f"and one process builds at most {MAX_VARIABLES:,}; run on more MPI ranks, or "
-            + ("take a smaller sample" if sample else advice)
-        )
+    advice = "take a smaller sample" if sample else advice
+    check_variables(variables, nodes[-1], str(path), min(ranks.size, nodes[0]), advice)
 
 
-def _check_integers(path: Path, core: Core, stages: Stages) -> None:
+def _check_integers(core: Core, stages: Stages) -> None:
     for j in sorted(core.integers):
         if stages.of_column[j] > 0:
-            raise InputError(
-                f"{path}: {list(core.columns)[j]} is an integer variable of period "
+            raise core.integers[j].error(
+                f"{core.columns.name(j)} is an integer variable of period "
                 f"{stages.name(stages.of_column[j])}, and only first-stage integers can be kept; "
                 "solve the relaxation with relax_integers=True or --relax-integers"
             )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import math
-import re
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -14,18 +13,17 @@ from typing import TypeVar
 from ...errors import InputError
 from ...problem import INFINITE_BOUND
 from ...support.files import read_text
+from .lines import fixed_fields, is_comment, is_number, may_have_comment, without_comment
 
 T = TypeVar("T")
 
-_NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ED][+-]?[0-9]+)?|INF|INFINITY)", re.I)
-_FIXED_LAYOUT = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
-_FIXED_WIDTH = 61
 _ENDS = ("ENDATA", "ENDDATA")
 _TITLES = ("NAME", "TIME", "STOCH")
 _KEYWORDS = frozenset(
     (*_ENDS, *_TITLES, "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES")
     + ("BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "PERIODS")
     + ("INDEP", "BLOCKS", "SCENARIOS", "NODES", "DISTRIB", "CHANCE", "ICC", "SIMPLE", "ROBUST")
+    + ("LAZYCONS", "USERCUTS", "INDICATORS", "GENCONS", "PWLOBJ")
 )
 SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
 SENSES |= {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
@@ -37,7 +35,7 @@ class _LineError(InputError):
     line = 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(eq=False, slots=True)
 class Record:
     """The fields of one line, and where it stands."""
 
@@ -63,7 +61,10 @@ class Record:
         text = self.fields[position]
         if not is_number(text):
             raise self.error(f"'{text}' is not a number")
-        value = float(text.lower().replace("d", "e"))
+        try:
+            value = float(text)
+        except ValueError:
+            value = float(text.lower().replace("d", "e"))
         if abs(value) < INFINITE_BOUND:
             return value
         if finite:
@@ -93,42 +94,82 @@ class Section:
 
 
 class Source:
-    """One reading of a file, in fixed or in free layout."""
+    """One reading of a file, in fixed or in free layout. `sections` fills in the attributes.
+
+    Attributes:
+        comments: the comment lines above the first data.
+        last: the last line that is read.
+        ended: whether that line is ENDATA.
+    """
 
     def __init__(self, path: Path, lines: list[str], fixed: bool) -> None:
         self.path = path
         self.notes: dict[str, list[str]] = {}
+        self.comments: list[Record] = []
+        self.last, self.ended = Record(self, 1, []), True
         self._lines = lines
         self._fixed = fixed
 
-    def sections(self) -> list[Section]:
-        """The sections between the title and ENDATA."""
-        lines = [(n, text) for n, text in enumerate(self._lines, 1) if not _is_blank(text)]
-        if not lines:
-            raise InputError(f"{self.path} is empty")
-        margin = _indent(lines[0][1])
-        indented = any(_indent(text) > margin for _, text in lines)
-        sections: list[Section] = []
-        for number, text in lines:
-            record = Record(self, number, self._fields(text))
-            is_title = not sections and record.fields[0].upper() in _TITLES
-            if is_title or _is_header(record.fields, _indent(text) <= margin, indented):
-                sections.append(Section(record, []))
-            elif sections:
-                sections[-1].records.append(record)
-            else:
-                raise record.error(f"expected a section's name, but found '{text.strip()[:60]}'")
+    def sections(self, has_numbers: bool = True) -> list[Section]:
+        """The sections before ENDATA, without the title."""
+        sections = self._split(has_numbers)
+        if not sections:
+            raise self.last.error("the file is empty, or holds only comments")
         end = next((k for k, section in enumerate(sections) if section.keyword in _ENDS), None)
         if end is None:
-            raise record.error("the file ends here without ENDATA; it may be truncated")
-        _check_tail(sections[end:])
-        has_title = sections[0].keyword in _TITLES and not sections[0].records
-        return sections[has_title:end]
+            self.last, self.ended = (sections[-1].records or [sections[-1].header])[-1], False
+        else:
+            self.last = sections[end].header
+            _check_tail(sections[end:])
+        return [each for each in sections[:end] if each.records or each.keyword not in _TITLES]
 
-    def _fields(self, text: str) -> list[str]:
-        match = self._fixed and _FIXED_LAYOUT.fullmatch(text.rstrip().ljust(_FIXED_WIDTH))
-        fields = [f.strip() for f in match.groups() if f.strip()] if match else text.split()
-        return fields[: fields.index("$", 1)] if "$" in fields[1:] else fields
+    def check_end(self, lack: str = "", last_field_is_checked: bool = False) -> None:
+        """Without ENDATA, refuse a file that shows a `lack` or stops mid-line. Else warn."""
+        if self.ended:
+            return
+        if not lack and self.last.line == len(self._lines) and not last_field_is_checked:
+            lack = "its last line has no line end"
+        if lack:
+            raise self.last.error(
+                f"the file ends here without ENDATA, and seems cut short: {lack}. "
+                "If it is whole, add ENDATA"
+            )
+        self.last.warn(
+            "end", "the file ends here without ENDATA; check that it was not cut short, and add it"
+        )
+
+    def _split(self, has_numbers: bool) -> list[Section]:
+        lines = [
+            (number, text, len(text) - len(rest))
+            for number, text in enumerate(self._lines, 1)
+            if (rest := text.lstrip())
+        ]
+        margins = [indent for _, text, indent in lines if text[indent].isalnum()] or [0]
+        margin, indented = margins[0], max(margins) > margins[0]
+        sections: list[Section] = []
+        records: list[Record] = []
+        keyword = ""
+        for number, text, indent in lines:
+            fields = text.split()
+            marked = may_have_comment(text)
+            if marked and is_comment(text, indented and indent <= margin, keyword, has_numbers):
+                if keyword in ("", *_TITLES):
+                    self.comments.append(Record(self, number, fields))
+                continue
+            if self._fixed:
+                above = records[-1].fields[0] if records and keyword == "COLUMNS" else None
+                fields = fixed_fields(text, above) or fields
+            record = Record(self, number, without_comment(fields, keyword) if marked else fields)
+            if sections and indent > margin and len(record.fields) > 1:
+                records.append(record)
+            elif _is_header(record.fields, indent <= margin, indented, not sections):
+                sections.append(Section(record, []))
+                keyword, records = sections[-1].keyword, sections[-1].records
+            elif sections:
+                records.append(record)
+            else:
+                raise record.error(f"expected a section's name, but found '{text.strip()[:60]}'")
+        return sections
 
 
 class NameIndex(dict[str, int]):
@@ -137,6 +178,13 @@ class NameIndex(dict[str, int]):
     def __init__(self, kind: str) -> None:
         super().__init__()
         self.kind = kind
+        self._names: list[str] = []
+
+    def name(self, position: int) -> str:
+        """The name at a position, or "" at a negative one."""
+        if len(self._names) != len(self):
+            self._names = list(self)
+        return self._names[position] if position >= 0 else ""
 
     def find(self, record: Record, position: int) -> int:
         """The position of the name in one of the record's fields."""
@@ -167,30 +215,15 @@ def parse_file(path: Path, parse: Callable[[Source], T]) -> T:
     raise InputError(str(max(errors, key=lambda error: error.line)))
 
 
-def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(text) is not None
-
-
-def _is_blank(text: str) -> bool:
-    """Whether a line is empty or a comment. An indented name may start with an asterisk."""
-    return text.startswith("*") or not text.strip() or not text.split(None, 1)[0].strip("*")
-
-
-def _indent(text: str) -> int:
-    return len(text) - len(text.lstrip())
-
-
-def _is_header(fields: list[str], at_margin: bool, file_is_indented: bool) -> bool:
+def _is_header(fields: list[str], at_margin: bool, file_is_indented: bool, first: bool) -> bool:
     """Free layout lets data start at the margin too, so the margin alone does not tell."""
     keyword = fields[0].upper()
+    if first and keyword in _TITLES:
+        return True
     if len(fields) == 1:
         return keyword in _KEYWORDS or (at_margin and file_is_indented and keyword not in SENSES)
-    if not at_margin:
-        return False
-    has_numbers = any(map(is_number, fields[2:]))
-    if keyword in _KEYWORDS:
-        return not has_numbers or keyword == "CSECTION"
-    return file_is_indented and not has_numbers
+    is_entry = any(map(is_number, fields[2:])) and keyword != "CSECTION"
+    return at_margin and keyword in _KEYWORDS and not is_entry
 
 
 def _check_tail(sections: list[Section]) -> None:

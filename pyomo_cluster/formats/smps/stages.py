@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
 from .core import NONE, Core, Slot
 from .records import NameIndex, Record, Section, Source
 
@@ -15,18 +14,25 @@ _SECTIONS = ("PERIODS", "ROWS", "COLUMNS")
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """The periods, and the stage (from 0) of each row and column. A free row's is NONE."""
+    """The periods, and the stage (from 0) of each row and column. A free row's is NONE.
+
+    Attributes:
+        needed: the stage of each row's latest column.
+        whole: whether the file ends with ENDATA, and so is known to list every period.
+    """
 
     periods: NameIndex
     of_row: np.ndarray
     of_column: np.ndarray
+    needed: np.ndarray
+    whole: bool
 
     @property
     def count(self) -> int:
         return len(self.periods)
 
     def name(self, stage: int) -> str:
-        return list(self.periods)[stage]
+        return self.periods.name(stage)
 
     def of(self, slot: Slot) -> int:
         """The stage by which a number has to be known."""
@@ -47,10 +53,11 @@ class Stages:
 
 def parse_time(source: Source, core: Core) -> Stages:
     records: dict[str, list[Record]] = {keyword: [] for keyword in _SECTIONS}
-    for section in source.sections():
+    for section in source.sections(has_numbers=False):
         records[_keyword(section)] += section.records
     if not records["PERIODS"]:
-        raise InputError(f"{source.path} lists no PERIODS; is it the time file?")
+        raise source.last.error("the file lists no PERIODS; is it the time file?")
+    source.check_end("" if len(records["PERIODS"]) > 1 else "it has only one period")
     explicit = bool(records["ROWS"] or records["COLUMNS"])
     periods = NameIndex("period")
     for record in records["PERIODS"]:
@@ -66,12 +73,16 @@ def parse_time(source: Source, core: Core) -> Stages:
         of_row = _listed(source, records["ROWS"], core.rows, periods, ~free)
         of_column = _listed(source, records["COLUMNS"], core.columns, periods, True)
     else:
-        of_column = _runs(records["PERIODS"], core.columns, 0)
-        of_row = _runs(records["PERIODS"], core.rows, 1)
-    stages = Stages(periods, np.where(free, NONE, of_row), of_column)
-    for slot, value in core.values.items():
-        if value and (fault := stages.anticipation(core, slot)):
-            raise records["PERIODS"][of_column[slot.column]].error(fault)
+        of_column = _column_runs(records["PERIODS"], core.columns)
+    entries = [slot for slot, value in core.values.items() if value and slot.kind == "matrix"]
+    rows, columns = (np.array([slot[k] for slot in entries], dtype=int) for k in (1, 2))
+    needed = np.zeros(len(free), dtype=int)
+    np.maximum.at(needed, rows, of_column[columns])
+    if not explicit:
+        of_row = _row_runs(records["PERIODS"], core.rows, free, needed)
+    stages = Stages(periods, np.where(free, NONE, of_row), of_column, needed, source.ended)
+    for k in np.flatnonzero(of_column[columns] > of_row[rows]):
+        raise records["PERIODS"][of_column[columns[k]]].error(stages.anticipation(core, entries[k]))
     return stages
 
 
@@ -83,17 +94,47 @@ def _keyword(section: Section) -> str:
     return section.keyword
 
 
-def _runs(records: list[Record], names: NameIndex, position: int) -> np.ndarray:
-    """Stages from each period's first name. A period that starts where the next does has none."""
-    starts = [names.find(record, position) for record in records]
-    for k in range(1, len(starts)):
-        if starts[k] < starts[k - 1]:
-            raise records[k].error(
-                f"{names.kind} {records[k].fields[position]} comes before the previous period's "
-                f"{records[k - 1].fields[position]} in the core file; sort the core by period, "
-                "or write the time file in explicit form"
-            )
-    return np.searchsorted(starts[1:], np.arange(len(names)), side="right")
+def _runs(starts: list[int], count: int) -> np.ndarray:
+    """Stages from where each period starts. A period that starts where the next does has none."""
+    return np.searchsorted(starts[1:], np.arange(count), side="right")
+
+
+def _column_runs(records: list[Record], columns: NameIndex) -> np.ndarray:
+    starts = [columns.find(record, 0) for record in records]
+    advice = "sort the core by period, or write the time file in explicit form"
+    for k in np.flatnonzero(np.diff(starts) < 0):
+        raise records[k + 1].error(
+            f"column {records[k + 1].fields[0]} comes before the previous period's "
+            f"{records[k].fields[0]} in the core file; {advice}"
+        )
+    if starts[0] and len(starts) > 1:
+        records[0].warn(
+            "columns",
+            f"the core's columns start with {columns.name(0)}, and all before "
+            f"{records[0].fields[0]} are taken to be in this period; if they are not, {advice}",
+        )
+    return _runs(starts, len(columns))
+
+
+def _row_runs(
+    records: list[Record], rows: NameIndex, free: np.ndarray, needed: np.ndarray
+) -> np.ndarray:
+    """Some writers sort rows by their type. Then only a row's columns tell its period."""
+    named = [rows.find(record, 1) for record in records]
+    starts = [0 if free[named[0]] else named[0], *named[1:]]  # The objective may stand anywhere.
+    if (np.diff(starts) >= 0).all():
+        stages = _runs(starts, len(rows))
+        # If the rows are in order, one that is too early shows a wrong start, which is refused.
+        if (stages >= needed).all() or (np.diff(needed[~free]) >= 0).all():
+            return stages
+    records[0].warn(
+        "rows",
+        "the core's rows are not in the order of these periods, so each is put in the period of "
+        "its latest column; check each period's first column, or write this file in explicit form",
+    )
+    stages = needed.copy()
+    np.maximum.at(stages, named, np.arange(len(named)))
+    return stages
 
 
 def _listed(
@@ -111,5 +152,5 @@ def _listed(
             raise record.error(f"{names.kind} {record.fields[0]} is given two periods")
         stages[index] = stage
     for index in np.flatnonzero((stages == NONE) & needed).tolist():
-        raise InputError(f"{source.path} gives no period for {names.kind} {list(names)[index]}")
+        raise source.last.error(f"the file gives no period for {names.kind} {names.name(index)}")
     return stages

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,10 +10,12 @@ import numpy as np
 
 from ...problem import INFINITE_BOUND
 from ...support.probabilities import RESCALED_WITHIN, rescaled
-from .core import NONE, VALUED_BOUNDS, Core, Slot
+from .core import NONE, Core, Slot
+from .entries import Entries, valued
 from .independent import OPERATIONS, Element, IndependentTree
+from .lines import is_number
 from .listed import ListedTree, Scenario
-from .records import NameIndex, Record, Section, Source, is_number
+from .records import NameIndex, Record, Section, Source
 from .stages import Stages
 from .tree import AVERAGED, Distribution
 
@@ -22,11 +23,6 @@ _LAWS = {
     "INDEP": ("DISCRETE", "UNIFORM", "NORMAL"),
     "BLOCKS": ("DISCRETE",),
     "SCENARIOS": ("DISCRETE",),
-}
-# Published stoch files often call these vectors something else than their cores do.
-_VECTORS = {
-    "rhs": ("RHS", re.compile(r"RHS\d*|RIGHT", re.I)),
-    "range": ("RANGES", re.compile(r"(RANGES?|RNG)\d*", re.I)),
 }
 
 
@@ -45,6 +41,8 @@ def parse_stoch(source: Source, core: Core, stages: Stages) -> Distribution:
     for section in sections:
         if section.keyword not in _LAWS:
             raise section.refusal(_LAWS)
+    if not source.ended and not (sections and sections[-1].records):
+        source.check_end("no entry follows")
     sections = [section for section in sections if section.records]
     reader = _Reader(core, stages)
     if all(section.keyword != "SCENARIOS" for section in sections):
@@ -60,6 +58,7 @@ class _Reader:
 
     def __init__(self, core: Core, stages: Stages) -> None:
         self.core, self.stages = core, stages
+        self.entries = Entries(core, stages)
 
     def elements(self, sections: list[Section]) -> list[Element]:
         found: dict[tuple[object, str, str], list[_Outcome]] = {}
@@ -77,6 +76,8 @@ class _Reader:
                 key = tuple(outcome.values) if law == "DISCRETE" else outcome
                 if outcome.values:
                     found.setdefault((key, law, operation), []).append(outcome)
+        self.entries.check_vectors()
+        _check_end(sections, [each for key, each in found.items() if key[1] == "DISCRETE"])
         elements = [self._element(outcomes, *key) for key, outcomes in found.items()]
         seen: dict[Slot, Element] = {}
         for element in elements:
@@ -109,6 +110,8 @@ class _Reader:
                 names[name] = len(names)
                 scenarios.append(Scenario(record, origin, stage or 1, values))
                 outcomes.append(_Outcome(record, None, record.number(3), values))
+        self.entries.check_vectors()
+        _check_end(sections, [outcomes])
         return scenarios, _probabilities(outcomes, "the scenarios")
 
     def _element(self, outcomes: list[_Outcome], key: object, law: str, operation: str) -> Element:
@@ -145,6 +148,8 @@ class _Reader:
         stage = min(filter(None, needs), default=self.stages.count)
         if named[0] and any(needs):
             stage = named[0]
+        else:
+            self._doubt_row(outcomes[0].record, slots, stage)
         for slot, need, varies in zip(slots, needs, varying, strict=True):
             if varies and need < stage and slot.kind not in AVERAGED:
                 when = f"revealed in {self.stages.name(stage)}" if need else "random"
@@ -154,21 +159,31 @@ class _Reader:
                 )
         return stage
 
+    def _doubt_row(self, record: Record, slots: list[Slot], stage: int) -> None:
+        """Rows that are out of order may get too late a period, which would delay the news."""
+        needed = self.stages.needed
+        if slots and all(slot.row != NONE and 0 < needed[slot.row] < stage for slot in slots):
+            record.warn(
+                "revealed",
+                f"{self.core.describe(slots[0])} is taken to be revealed in its row's period, "
+                "though all of the row's columns are earlier; name the period on this line",
+            )
+
     def _period(self, record: Record, position: int | None) -> int | None:
         if position is None:
             return None
         name, periods = record.fields[position], self.stages.periods
-        if name not in periods and len(periods) == 2:
+        if name not in periods and len(periods) == 2 and self.stages.whole:
             record.warn("period", f"unknown period '{name}'; taken as {self.stages.name(1)}")
             return None
         return periods.find(record, position)
 
     def _independent(self, record: Record) -> _Outcome:
-        slots, at = self._target(record)
+        slots, at = self.entries.target(record)
         what = "a column, a row, a value, a period and a probability (or second parameter)"
         record.expect(what, at + 2, at + 3)
         period = at + 1 if len(record.fields) == at + 3 else None
-        return _Outcome(record, period, record.number(-1), dict(_valued(slots, record, at)))
+        return _Outcome(record, period, record.number(-1), dict(valued(slots, record, at)))
 
     def _runs(self, section: Section, code: str) -> Iterator[tuple[Record, dict[Slot, float]]]:
         """Each line that starts with `code`, and the entries below it."""
@@ -181,7 +196,7 @@ class _Reader:
                 continue
             if opening is None:
                 raise record.error(f"expected a line that starts with {code}")
-            for slot, value in self._entries(record):
+            for slot, value in self.entries.values(record):
                 if values.setdefault(slot, value) != value:
                     raise record.error(
                         f"{self.core.describe(slot)} is given twice since line {opening.line}"
@@ -197,60 +212,11 @@ class _Reader:
         is_entry = len(rest) in (2, 4) and rest[0] in self.core.rows and is_number(rest[1])
         return not (first in self.core.columns and is_entry)
 
-    def _entries(self, record: Record) -> Iterator[tuple[Slot, float]]:
-        slots, at = self._target(record)
-        counts = (3, 5) if at == 2 and not self._is_bound(record) else (at + 1,)
-        record.expect("a column, then one or two pairs of a row and a value", *counts)
-        yield from _valued(slots, record, at)
-        if len(record.fields) > at + 1:
-            yield from _valued(self._in_row(record, 3), record, 4)
-
-    def _is_bound(self, record: Record) -> bool:
-        """A column may be called UP, say; then a row and a number follow."""
-        kind, second, third = record.fields[:3]
-        return kind.upper() in VALUED_BOUNDS and not (
-            kind in self.core.columns and second in self.core.rows and is_number(third)
-        )
-
-    def _target(self, record: Record) -> tuple[list[Slot], int]:
-        """The slots that a line's first value is for, and that value's position."""
-        if len(record.fields) < 3:
-            record.expect("a column, a row and a value", 3)
-        if not self._is_bound(record):
-            return self._in_row(record, 1), 2
-        third = record.fields[2]
-        at = 1 if is_number(third) and third not in self.core.columns else 2
-        column = self.core.columns.find(record, at)
-        sides = VALUED_BOUNDS[record.fields[0].upper()]
-        return [Slot(side, NONE, column) for side in sides], at + 1
-
-    def _in_row(self, record: Record, position: int) -> list[Slot]:
-        """The slot of the line's column or vector in one row; none if the row is a free one."""
-        core, name = self.core, record.fields[0]
-        kind, column = "matrix", NONE
-        for vector, (section, usual) in _VECTORS.items():
-            if name.upper() == core.vectors.get(section, "").upper() or usual.fullmatch(name):
-                kind = vector
-        if kind == "matrix" or name in core.columns:
-            kind, column = "matrix", core.columns.find(record, 0)
-        slot = core.slot(kind, core.rows.find(record, position), column)
-        if slot is None:
-            return []
-        if fault := self.stages.anticipation(core, slot):
-            raise record.error(fault)
-        return [slot]
-
     def _check_operand(self, record: Record, slot: Slot, operation: str) -> None:
         if operation != "REPLACE" and not abs(self.core.value(slot)) < INFINITE_BOUND:
             raise record.error(
                 f"{operation} needs a finite value for {self.core.describe(slot)} in the core file"
             )
-
-
-def _valued(slots: list[Slot], record: Record, position: int) -> list[tuple[Slot, float]]:
-    finite = any(slot.kind in ("matrix", "cost", "offset") for slot in slots)
-    value = record.number(position, finite)
-    return [(slot, value) for slot in slots]
 
 
 def _settings(section: Section) -> tuple[str, str]:
@@ -268,6 +234,23 @@ def _settings(section: Section) -> tuple[str, str]:
                 f"{' or '.join(laws)}, and then {' or '.join(OPERATIONS)}"
             )
     return law, operation
+
+
+def _check_end(sections: list[Section], distributions: list[list[_Outcome]]) -> None:
+    """Look for signs that a file without ENDATA was cut short."""
+    if not sections or (source := sections[-1].header.source).ended:
+        return
+    lack = ""
+    if distributions:
+        *earlier, last = outcomes = max(distributions, key=lambda each: each[-1].record.line)
+        chances = [outcome.probability for outcome in outcomes]
+        # Rounding leaves less than one outcome's worth of the sum unaccounted for.
+        if 1 - sum(chances) > min([2 * RESCALED_WITHIN, *(p / 2 for p in chances if p)]):
+            lack = f"the last probabilities sum to {sum(chances):.10g}"
+        elif earlier and all(last.values.keys() < each.values.keys() for each in earlier):
+            lack = f"the outcome on line {last.record.line} has fewer entries than all before it"
+    is_probability = sections[-1].keyword == "INDEP" and _settings(sections[-1])[0] == "DISCRETE"
+    source.check_end(lack, last_field_is_checked=is_probability)
 
 
 def _probabilities(outcomes: list[_Outcome], what: str) -> np.ndarray:

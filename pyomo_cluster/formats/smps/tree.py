@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,9 +13,6 @@ from .core import Slot
 
 AVERAGED = ("cost", "offset")
 """Kinds of slots that may be revealed after their stage, since the expectation needs their mean."""
-
-MAX_SCENARIOS = 2_000_000
-"""The most scenarios (leaves of the tree) that are enumerated without a sample size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +95,3 @@ def pick(probabilities: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """The outcome that each uniform draw selects; never one of probability zero."""
     cumulative = np.cumsum(probabilities)
     return np.searchsorted(cumulative / cumulative[-1], draws, side="right")
-
-
-def spelled(count: int) -> str:
-    """A count for a message. It may be too large for a float."""
-    return f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"

@@ -4,12 +4,14 @@ import gzip
 import random
 import re
 import warnings
+from operator import methodcaller
 
 import pytest
 
 from pyomo_cluster import read_smps
 from pyomo_cluster.errors import InputError
 from tests.formats.smps.decks import BAKERY, EXAMPLE, RandomProgram, assert_same, write_deck
+from tests.mutations import mutated
 
 KEYWORDS = r"(?m)^(\w+( +(DISCRETE|IMPLICIT))?| [A-Z]{1,2} | +MAX$)"
 SPELLINGS = {
@@ -34,8 +36,25 @@ SPELLINGS = {
     "names like keywords": lambda text: text.replace("CAKE ", "BL   ").replace(" OVEN ", " UP   "),
     "unnamed vectors": lambda text: text.replace("RHS       CASH", "CASH").replace("BND", ""),
     "other vector name": lambda text: text.replace("RHS       CASH", "B CASH"),
+    "attached remarks": lambda text: re.sub(r"(?m)^( .*0| [NL]  .*)$", r"\1  $see 2 notes", text),
+    "serial numbers": lambda text: re.sub(r"(?m)^    \w+ .*", lambda m: f"{m[0]:72}00000010", text),
+    "blank column names": lambda text: text.replace("    CAKE      USEOVEN", f"{'':14}USEOVEN"),
+    "some lines at the margin": lambda text: re.sub(r"(?m)^ (?=[LU])", "", text),
+    "indented comments": lambda text: text.replace("\n", "\n   *see the notes of May\n  *****\n"),
+    "empty sections": lambda text: text.replace("BOUNDS", "RANGES\nSOS\nQUADOBJ\nBOUNDS"),
+    "objective last": lambda text: (
+        text.replace(" N  PROFIT\n", "")
+        .replace("COLUMNS", " N  PROFIT\nCOLUMNS")
+        .replace("FLOUR     CASH", "FLOUR     PROFIT")
+    ),
+    "vector named in the header": lambda text: text.replace("RHS\n    RHS ", "RHS B\n ").replace(
+        "RHS       BREADCAP", "B BREADCAP"
+    ),
     "remarks": lambda text: text.replace("0\n", "0 $ a remark\n") + "Written in May.\n\x1a",
 }
+for mark in ("*", "$", "#", "%", "!", "//"):
+    SPELLINGS[f"{mark} after the data"] = methodcaller("replace", "\n", f" {mark} 1 2\n")
+    SPELLINGS[f"{mark} before old data"] = methodcaller("replace", "\n", f"\n{mark}RUSH CASH 1\n")
 
 
 @pytest.mark.filterwarnings("error")
@@ -51,7 +70,9 @@ def scenarios(*lines):
 
 
 FAULTS = [
-    ("cor", ("ENDATA", ""), 25, "without ENDATA"),
+    ("cor", (".0\nENDATA\n", ""), 25, "cut short: its last line has no line end"),
+    ("cor", BAKERY["cor"].partition("RHS")[0], 21, "cut short: it has no RHS section"),
+    ("cor", (" N  PROFIT", " N  PROFIT 0 1 1e-06 0"), 7, "several objectives"),
     (
         "cor",
         ("USEOVEN   0.25", "USEOVN    0.25"),
@@ -71,7 +92,7 @@ FAULTS = [
     ("cor", (" UP ", " XX "), 25, "unknown bound type 'XX'"),
     ("cor", ("CAKE      30", "PIE       30"), 25, "unknown column 'PIE'"),
     ("cor", ("BOUNDS", "SOS"), 24, "section SOS is not supported"),
-    ("cor", ("BOUNDS", "LAZYCONS"), 24, "section LAZYCONS is not supported"),
+    ("cor", ("BOUNDS", "INDICATORS"), 24, "section INDICATORS is not supported"),
     ("cor", ("BOUNDS", "QCMATRIX CASH"), 24, "section QCMATRIX is not supported"),
     ("cor", ("BOUNDS", "QSECTION CASH\nBOUNDS"), 24, "QSECTION for the constraint CASH"),
     ("cor", ("BOUNDS", "QMATRIX\n CAKE RUSH 1\nBOUNDS"), 25, "QMATRIX is not symmetric"),
@@ -81,7 +102,15 @@ FAULTS = [
     ("tim", ("MORNING", "EVENING"), 4, "period EVENING is listed twice"),
     ("tim", ("USEFLOUR", "USEOVEN"), 4, "BREAD in row USEFLOUR puts a variable of period MORNING"),
     ("tim", ("FLOUR     CASH", "CAKE      CASH"), 4, "column BREAD comes before"),
-    ("sto", ("ENDATA", ""), 13, "without ENDATA"),
+    ("tim", BAKERY["tim"].partition("    BREAD")[0], 3, "cut short: it has only one period"),
+    (
+        "sto",
+        BAKERY["sto"].rpartition(" BL")[0],
+        10,
+        "cut short: the last probabilities sum to 0.75",
+    ),
+    ("sto", BAKERY["sto"].rpartition("    CAKE ")[0][:-5] + "6\n", 12, "line 11 has fewer entries"),
+    ("sto", BAKERY["sto"].partition(" BL")[0], 7, "cut short: no entry follows"),
     ("sto", ("RHS ", "RSH "), 3, "unknown column 'RSH'"),
     ("sto", ("0.3\n", "0.302\n"), 3, "row BREADCAP sum to 1.002; they must sum to 1"),
     ("sto", ("0.75", "0.7"), 8, "block CAKES sum to 0.95"),
@@ -110,7 +139,7 @@ def test_faults_name_the_file_the_line_and_the_cause(bakery, ending, change, lin
 
 def test_an_explicit_time_file_must_place_everything(bakery):
     text = "TIME\nPERIODS EXPLICIT\n A\n B\nROWS\n CASH A\nCOLUMNS\n FLOUR A\nENDATA"
-    with pytest.raises(InputError, match="deck.tim gives no period for row USEFLOUR"):
+    with pytest.raises(InputError, match="deck.tim, line 9: .* gives no period for row USEFLOUR"):
         read_smps(bakery(tim=text))
 
 
@@ -135,29 +164,32 @@ def test_a_distribution_too_large_is_refused_with_its_size(bakery):
 
 
 @pytest.mark.parametrize("ending", BAKERY)
-def test_every_truncation_is_refused(tmp_path, ending):
-    for size in range(0, len(BAKERY[ending]) - 1, 7):
-        with pytest.raises(InputError, match=rf"deck\.{ending}"):
+def test_no_truncation_passes_without_a_word(tmp_path, ending):
+    for size in range(len(BAKERY[ending]) - 1):
+        with warnings.catch_warnings(), pytest.raises((InputError, UserWarning)) as caught:
+            warnings.simplefilter("error")
             read_smps(write_deck(tmp_path, BAKERY | {ending: BAKERY[ending][:size]}))
+        assert re.search(rf"deck\.{ending}, line \d+: ", str(caught.value))
 
 
-def mutated(text, rng):
-    lines = text.split("\n")
-    k = rng.randrange(len(lines))
-    odd = ["", "0", "-1", "1e308", "-1e308", "inf", "$", "*", "'ROOT'", "SC", "UP", "FR", "\n"]
-    kind = rng.randrange(5)
-    if kind == 0:
-        del lines[k]
-    elif kind == 1:
-        lines.insert(rng.randrange(len(lines)), lines[k] if rng.random() < 0.5 else lines.pop(k))
-    elif kind == 2:
-        at = rng.randrange(len(lines[k]) + 1)
-        lines[k] = lines[k][:at] + chr(rng.randrange(256)) + lines[k][at + 1 :]
-    else:
-        words = re.split(r"( +)", lines[k])
-        words[rng.randrange(0, len(words), 2)] = rng.choice(odd if kind == 3 else text.split())
-        lines[k] = "".join(words)
-    return "\n".join(lines)
+@pytest.mark.parametrize("ending", BAKERY)
+def test_a_whole_file_without_endata_is_read_with_a_warning(bakery, ending):
+    with pytest.warns(UserWarning, match=rf"deck\.{ending}, line \d+: .* without ENDATA; check"):
+        assert_same(read_smps(bakery(**{ending: ("ENDATA", "")})), read_smps(EXAMPLE))
+
+
+def test_without_endata_a_few_lost_scenarios_are_not_taken_for_rounding(bakery):
+    lines = "".join(f" RHS BREADCAP {k} 0.0001\n" for k in range(9998))
+    with pytest.raises(InputError, match="cut short: the last probabilities sum to 0.9998"):
+        read_smps(bakery(sto=f"STOCH\nINDEP DISCRETE\n{lines}"))
+
+
+def test_a_time_file_cut_short_does_not_lose_a_stage(tmp_path):
+    program = RandomProgram(0, 3, quadratic=False)
+    texts = program.texts(program.independent()[0], explicit=False)
+    texts["tim"] = texts["tim"].partition(" X20")[0]
+    with pytest.warns(UserWarning, match="ENDATA"), pytest.raises(InputError, match="period 'T2'"):
+        read_smps(write_deck(tmp_path, texts))
 
 
 def test_mutations_end_in_a_problem_or_a_clear_error(tmp_path):
@@ -176,7 +208,7 @@ def test_mutations_end_in_a_problem_or_a_clear_error(tmp_path):
             try:
                 problem = read_smps(write_deck(tmp_path, texts), scenarios=rng.choice((None, 3)))
             except InputError as error:
-                assert re.search(r"deck\.(cor|tim|sto)|time file", str(error))
+                assert re.search(r"deck\.(cor|tim|sto).* line \d+|sample size", str(error))
                 continue
         read += 1
         total = sum(group.probability.sum() for group in problem.groups)
