@@ -1,10 +1,15 @@
 """Reading MATPOWER cases."""
 
+import random
+import re
+import warnings
+
 import numpy as np
 import pytest
 
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.studies.market import build_market, read_case
+from tests.mutations import mutated
 from tests.studies.market.cases import QUIRKS, saved
 
 
@@ -35,8 +40,13 @@ def test_what_real_cases_hold(tmp_path):
         QUIRKS.replace("\t230\t", " ... more\n 230 "),
         QUIRKS.replace("mpc", "grid"),
         QUIRKS + "%{\nmpc.bus = [1 1 1];\n%}\nmpc.bus_name = {'a'; 'b'};\nmpc.dcline = [\n];",
+        QUIRKS + "%{\n%{\n%}\nmpc.bus = [1 1 1];\n%}\nmpc.note = '5% of [it]; ... a''s';\nend\n",
+        QUIRKS.replace("function mpc = quirks", "define_constants; mpc = struct(); base = 1d2;"),
     ],
-    ids=["utf-16", "cp1252", "commas", "no semicolons", "one line", "dots", "renamed", "more"],
+    ids=[
+        *("utf-16", "cp1252", "commas", "no semicolons", "one line", "dots", "renamed", "more"),
+        *("nested comments and text", "script"),
+    ],
 )
 def test_other_spellings_give_the_same_grid(tmp_path, text):
     clean, other = (read_case(saved(tmp_path, "case.m", each)) for each in (QUIRKS, text))
@@ -51,6 +61,8 @@ def test_other_spellings_give_the_same_grid(tmp_path, text):
         ("\t60.5", "\t60,5", "line 10: row 5 of mpc.bus has 14 values"),
         ("\t60.5", "\t121/2", "line 10: row 5 of mpc.bus holds '121/2'"),
         ("\t60.5", "\tNaN", "row 5 of mpc.bus .* not finite"),
+        ("mpc.version = '2'", "mpc.version = '1'", "line 3: mpc.version is not '2'"),
+        ("\t3\t0.1\t30\t55\t0\t0\t0\t0\t0", "\t3\t0,1\t30\t55", "row 2 of mpc.gencost has 8"),
         ("\t80\t1", "\t10\t1", "repeats bus number 10"),
         ("\t70\t71\t", "\t70\t72\t", "row 9 of mpc.branch names bus 72"),
         ("\t1\t120\t0", "\t1\tInf\t0", "row 2 of mpc.gen needs a finite Pmax"),
@@ -73,3 +85,50 @@ def test_faults_are_named(tmp_path, old, new, message):
 def test_dc_lines_are_not_dropped_in_silence(tmp_path):
     with pytest.warns(UserWarning, match="mpc.dcline"):
         read_case(saved(tmp_path, "case.m", QUIRKS + "mpc.dcline = [\n30 70 1 10 10];"))
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "mpc.bus(mpc.bus(:, 1) == 2, 3) = 90;",
+        "mpc.branch(mpc.branch(:, 6) >= 100, 6) = 30;",
+        "mpc.bus(2, ...\n 3) = 90;",
+        "mpc = scale_load(2, mpc);",
+        "mpc.bus = scale_load(2, mpc.bus);",
+        "mpc.bus(:, 3) *= 2;",
+        "mpc.baseMVA = 100 * 2;",
+        "mpc.gen = [1 2; 3 4]';",
+        "mpc.gen = [1 2; 3 4] * 2;",
+        "mpc.gen = [mpc.gen; 1 2];",
+        "mpc.('bus') = [1 1 1];",
+        "mpc.bus.load = 1;",
+        "mpc = 3;",
+        "Inf = 3;",
+        "other.bus = [1 1 1];",
+        "mpc.note = '%'; mpc.bus(2, 3) = 90;",
+        "mpc.names = {evalc('mpc.bus(2, 3) = 90')};",
+        "if false, mpc.baseMVA = 1; end",
+        "return; mpc.baseMVA = 1;",
+        "function mpc = other",
+        "apply_my_changes",
+    ],
+)
+def test_only_plain_data_is_accepted(tmp_path, statement):
+    with pytest.raises(InputError, match=f"line {len(QUIRKS.splitlines()) + 1}: "):
+        read_case(saved(tmp_path, "case.m", f"{QUIRKS}{statement}\n"))
+
+
+def test_mutations_end_in_a_grid_or_an_error_with_a_line(tmp_path):
+    rng, read = random.Random(0), 0
+    for _ in range(600):
+        path = saved(tmp_path, "case.m", mutated(QUIRKS, rng))
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            try:
+                grid = read_case(path)
+            except InputError as error:
+                assert re.search(r"case\.m.* line \d+", str(error))
+                continue
+        read += 1
+        assert np.isfinite([*grid.demand, *grid.reactance, *grid.offer_price]).all()
+    assert 60 < read < 540
