@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from .console import first_rank
 
 FORMAT = "ipcluster-result"
 FORMAT_VERSION = 1
+
+_STRING = re.compile(r'("(?:[^"\\]|\\.)*")(\s*:)?')
 
 
 class Table(NamedTuple):
@@ -95,23 +98,37 @@ def publish(result: Result, args: argparse.Namespace) -> None:
 
 def read_first_stage(path: str) -> dict[str, float]:
     """The first stage in a JSON result, or in a plain JSON object of names and values."""
-    try:
-        data = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    if isinstance(data, dict) and data.get("format") == FORMAT:
-        if data.get("format_version") != FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {data.get('format_version')}, and this ipcluster "
-                f"reads version {FORMAT_VERSION}"
-            )
-        data = data.get("first_stage")
-    if not isinstance(data, dict):
-        raise InputError(f"{path} holds no first stage; write one with `ipcluster solve --output`")
-    for name, value in data.items():
-        if isinstance(value, bool) or not isinstance(value, int | float | None):
-            raise InputError(f"{path} gives {name} the value {value!r}, which is not a number")
-    return {name: value for name, value in data.items() if value is not None}
+    text = read_text(path)
+
+    def error(fault: str, key: str | None = None, occurrence: int = 0) -> InputError:
+        starts = [m.start() for m in _STRING.finditer(text) if m[2] and json.loads(m[1]) == key]
+        line = text.count("\n", 0, (starts[: occurrence + 1] or [0])[-1]) + 1
+        return InputError(f"{path}, line {line}: {fault}")
+
+    try:  # Objects come as tuples of pairs, which keep a name that is given twice.
+        data = json.loads(text, object_pairs_hook=tuple, parse_int=float)
+    except json.JSONDecodeError as found:
+        raise InputError(f"{path}, line {found.lineno}: not valid JSON: {found.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}, line 1: the JSON is nested too deeply") from None
+    fields = dict(data) if isinstance(data, tuple) else {}
+    if fields.get("format") == FORMAT:
+        if (version := fields.get("format_version")) != FORMAT_VERSION:
+            shown = f"{version:g}" if isinstance(version, float) else repr(version)
+            fault = f"this is format version {shown}, and this ipcluster reads {FORMAT_VERSION}"
+            raise error(fault, "format_version")
+        data = fields.get("first_stage")
+    if not isinstance(data, tuple):
+        advice = "write one with `ipcluster solve --output`"
+        raise error(f"the file holds no first stage; {advice}", "first_stage")
+    values: dict[str, Any] = {}
+    for name, value in data:
+        if value is not None and not (isinstance(value, float) and math.isfinite(value)):
+            shown = "a list or an object" if isinstance(value, list | tuple) else repr(value)
+            raise error(f"the value of {name} is {shown}, which is not a number", name)
+        if values.setdefault(name, value) != value:
+            raise error(f"{name} is given twice, with different values", name, 1)
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def listing(values: dict[str, float | None]) -> str:

@@ -9,8 +9,7 @@ from __future__ import annotations
 import inspect
 import os
 import sys
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -21,13 +20,12 @@ from typing import Any
 from pyomo.common.fileutils import import_file
 from pyomo.core.base import Block, Expression, Objective, Var
 from pyomo.core.base.block import BlockData
-from pyomo.dataportal import DataPortal, parse_datacmds
 
 from ...errors import InputError
-from ...support.files import read_text
 from ...support.ranks import Ranks
 from ..reading.patterns import find, find_typed
 from ..trees.share import Scenario, Share, blaming, checked_model, node_of, spread
+from .datafiles import instance_from, pointing_into
 from .imports import mpisppy_module, provide_old_modules
 from .structure import DeckNode, Structure, structure_of
 
@@ -70,7 +68,8 @@ def read_deck(model: Any, tree: Any, data: Any, ranks: Ranks, callback: Any = No
     with _importing_from(home):
         module = model if isinstance(model, ModuleType) else None
         tree, place = _find_tree(tree, module, home)
-        structure = structure_of(tree, ranks)
+        with pointing_into(place):
+            structure = structure_of(tree, ranks)
         reference = model if module is None else _find_reference(module, callback)
         if isinstance(reference, BlockData):
             folder = place if place is None or place.is_dir() else place.parent
@@ -84,7 +83,8 @@ def read_deck(model: Any, tree: Any, data: Any, ranks: Ranks, callback: Any = No
             with blaming(f"creating scenario '{name}'"):
                 instance = make(name, [node.name for node in path])
             instance = checked_model(instance, f"scenario '{name}'")
-            return _scenario(instance, name, path, structure.probabilities[name])
+            with pointing_into(place):
+                return _scenario(instance, name, path, structure.probabilities[name])
 
         subtrees = [path[1].name for path in structure.paths.values()]
         return Deck(spread(list(structure.paths), build, ranks, subtrees), structure)
@@ -165,7 +165,7 @@ def _find_tree(tree: Any, module: ModuleType | None, home: Path | None) -> tuple
     place = next(filter(Path.is_file, usual), place)
     if place.is_file() and place.suffix != ".py":
         schema = mpisppy_module("tree_structure_model").CreateAbstractScenarioTreeModel()
-        return _instance(schema, [place]), place
+        return instance_from(schema, [place]), place
     same = module is not None and place.resolve() == Path(module.__file__ or "").resolve()
     found = _tree_in(module if same or place.is_dir() else _imported(place))
     if found is None:
@@ -174,29 +174,6 @@ def _find_tree(tree: Any, module: ModuleType | None, home: Path | None) -> tuple
             f"folder, or define {TREE_CALLBACK} in the model's file"
         )
     return found, place
-
-
-def _instance(model: Any, files: Sequence[Path]) -> Any:
-    """An abstract model's instance. Pyomo's parser takes only plain text, and only from files."""
-    portal = DataPortal(model=model)
-    with tempfile.TemporaryDirectory() as folder:
-        for path in files:
-            plain = Path(folder, "plain.dat")
-            if parse_datacmds.dat_lexer is not None:
-                parse_datacmds.dat_lexer.lineno = 1  # It counts on from the files before.
-            try:
-                plain.write_text(read_text(path).replace("\xa0", " ") + "\n", encoding="locale")
-                portal.load(filename=str(plain))
-            except InputError:
-                raise
-            except Exception as error:
-                cause = str(error).replace(str(plain), str(path))
-                if cause.startswith("ERROR: Token"):  # This goes on to quote the rest of the file.
-                    line = parse_datacmds.dat_lexer.lineno
-                    cause = f"line {line} has a character that needs quotes, or does not belong"
-                raise InputError(f"cannot read {path}: {cause}") from error
-    with blaming(f"building the model from {', '.join(map(str, files))}"):
-        return model.create_instance(portal)
 
 
 def _from_data_files(model: Any, folder: Path, by_node: bool) -> _Maker:
@@ -214,7 +191,7 @@ def _from_data_files(model: Any, folder: Path, by_node: bool) -> _Maker:
                 f"scenario '{name}' needs {path}, which does not exist; the tree's "
                 f"ScenarioBasedData asks for one file per {'node' if by_node else 'scenario'}"
             )
-        return _instance(model, files)
+        return instance_from(model, files)
 
     return make
 
