@@ -15,6 +15,7 @@ from typing import Any, TextIO
 
 from ..errors import InputError, MissingExtraError
 from ..support.ranks import Ranks
+from ..support.sizes import check_scenarios, listed_scenarios
 
 _FLAGS_OF = {
     "SMPS files": ("time", "stoch", "scenarios"),
@@ -179,10 +180,12 @@ def _scenario_names(module: Any, args: argparse.Namespace) -> list[Any]:
         return [name.strip() for name in args.scenario_names.split(",")]
     lists = [getattr(module, name) for name in _NAME_LISTS if hasattr(module, name)]
     if args.scenarios is None and args.first_scenario is None and lists:
-        return list(lists[0]() if callable(lists[0]) else lists[0])
+        names = lists[0]() if callable(lists[0]) else lists[0]
+        return listed_scenarios(names, f"{args.input[0]} lists", "name some with --scenario-names")
     if len(args.scenarios or ()) != 1:
         raise InputError("say which scenarios to create: --scenarios N, or --scenario-names A,B")
     count, start = args.scenarios[0], args.first_scenario or 0
+    check_scenarios(count, "--scenarios asks for")
     if hasattr(module, "scenario_names_creator"):
         return list(module.scenario_names_creator(count, **{"start": start} if start else {}))
     if lists:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.base import Param
+from pyomo.core.base import Param, Var
 
 from ...errors import InputError
 from ...support.matrices import as_floats
 from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
+from ...support.sizes import check_variables, length
 from ..reading.patterns import find, name_in, patterns_of
 from ..trees.source import check_distinct, normalized
 
@@ -29,7 +30,9 @@ class TemplateData:
     probabilities: np.ndarray
 
 
-def read_data(model: Any, data: Any, probabilities: Any, ranks: Ranks) -> TemplateData:
+def read_data(
+    model: Any, first_stage: list[Any], data: Any, probabilities: Any, ranks: Ranks
+) -> TemplateData:
     """Check the data against the model. Only this rank's rows are read and copied."""
     if not hasattr(data, "items"):
         raise InputError(
@@ -37,6 +40,9 @@ def read_data(model: Any, data: Any, probabilities: Any, ranks: Ranks) -> Templa
             "or a DataFrame with a column for each Param"
         )
     entries = list(data.items())
+    count = max((_rows(values) for _, values in entries), default=0)
+    each = sum(map(len, model.component_objects(Var))) - len(first_stage)
+    check_variables(count * max(each, 1), count, "the template", ranks.size)
     if isinstance(probabilities, str):
         chosen = [isinstance(key, str) and key == probabilities for key, _ in entries]
         if not any(chosen):
@@ -53,6 +59,15 @@ def read_data(model: Any, data: Any, probabilities: Any, ranks: Ranks) -> Templa
     weights = normalized(probabilities_of(probabilities, names), names, ranks)
     values = [_checked(model, param, column, names, own) for param, column in columns]
     return TemplateData([param for param, _ in columns], values, names, own, weights[own])
+
+
+def _rows(values: Any) -> int:
+    """How many scenarios an entry of the data has, told without reading it."""
+    if hasattr(values, "shape"):
+        return int(values.shape[0]) if values.shape else 0
+    if isinstance(values, Mapping):
+        return max(map(_rows, values.values()), default=0)
+    return length(values) if isinstance(values, Sized) else 0
 
 
 def _columns(model: Any, key: Any, values: Any) -> Iterator[tuple[Any, Any]]:

@@ -34,7 +34,7 @@ class Template(Source):
         self.template, self.ranks = checked_model(model, "the template"), ranks
         patterns = patterns_of(first_stage, [model])
         self.first_stage = variables_named(model, patterns, "the template")
-        self.data = data = read_data(model, data, probabilities, ranks)
+        self.data = data = read_data(model, self.first_stage, data, probabilities, ranks)
         self.all_names, self.names = data.names, data.names[data.own]
         self.positions = range(len(data.names))[data.own]
         self.probabilities = data.probabilities

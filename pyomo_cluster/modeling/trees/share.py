@@ -16,11 +16,14 @@ from pyomo.core.base.block import BlockData
 from ...errors import InputError
 from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
+from ...support.sizes import check_scenarios, listed_scenarios
 from ..reading.patterns import find_typed, name_in, patterns_of
 from .source import check_distinct, normalized
 
 WORTH_REBUILDING = 0.8
 """Scenarios that are already built move if that cuts the largest load to this share or less."""
+
+_USE_A_TEMPLATE = "take a sample, or use ScenarioTree.from_template, which builds one model"
 
 
 class Node(NamedTuple):
@@ -105,6 +108,7 @@ def from_models(models: Any, first_stage: Any, probabilities: Any, ranks: Ranks)
     # Under MPI only names tell each rank's own models from the same models on every rank.
     if not isinstance(models, Mapping if ranks.size > 1 else (Mapping, list, tuple)):
         raise InputError("models must be a dict from scenario names to Pyomo models")
+    check_scenarios(len(models), "models has", _USE_A_TEMPLATE)
     models = models if isinstance(models, Mapping) else dict(enumerate(models))
     patterns = None if first_stage is None else patterns_of(first_stage, models.values())
     lists = ranks.gather(list(models))
@@ -133,7 +137,7 @@ def from_creator(
 ) -> Share:
     if isinstance(names, str) or not np.iterable(names):
         raise InputError(f"names is {names!r}; give a list of the scenarios' names")
-    names = list(names)
+    names = listed_scenarios(names, "names has", _USE_A_TEMPLATE)
 
     def build(name: Any) -> Scenario:
         with blaming(f"creating scenario '{name}'"):

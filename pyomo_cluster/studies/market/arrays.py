@@ -22,6 +22,7 @@ import scipy.sparse as sp
 
 from ...problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
 from ...support.ranks import Ranks
+from ...support.sizes import check_variables
 from .data import Market
 from .grid import inflow_matrix, placement
 from .loops import voltage_law
@@ -34,6 +35,7 @@ def market_problem(market: Market, comm: Any = None) -> TwoStageProblem:
         market: the `Market`.
         comm: an mpi4py communicator; each rank then builds its share of the scenarios.
     """
+    check_size(market, Ranks(comm).size)
     grid, suppliers = market.grid, market.suppliers
     n, n_buses, n_branches = len(suppliers.names), len(grid.buses), len(grid.branches)
     supply = placement(suppliers.bus, n_buses)
@@ -68,6 +70,11 @@ def market_problem(market: Market, comm: Any = None) -> TwoStageProblem:
     names = _names(market, len(law_side), market.scenarios[mine])
     evidence = Provenance("They are the market's wind outcomes, with the market's probabilities.")
     return TwoStageProblem(first, [group], names=names, comm=comm, _provenance=evidence)
+
+
+def check_size(market: Market, ranks: int) -> None:
+    count, each = len(market.scenarios), 3 * len(market.suppliers.names) + len(market.grid.branches)
+    check_variables(count * each, count, f"the market on {market.grid.name}", ranks)
 
 
 def loop_rows(market: Market) -> tuple[sp.csr_array, np.ndarray]:

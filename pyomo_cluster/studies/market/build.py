@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...support.files import PathLike
+from ...support.sizes import check_scenarios
 from .bids import default_suppliers, read_bids
 from .data import NETWORKS, WIND, Market
 from .grid import Grid, generate_grid, islands
@@ -47,6 +48,7 @@ def build_market(
     for name, value, least in (("scenarios", count, 1), ("seed", seed, 0)):
         if not isinstance(value, Integral) or value < least:
             raise InputError(f"{name} is {value!r}; give a whole number, {least} or more")
+    check_scenarios(count, "the market would have")
     grid = generate_grid() if case is None else case if isinstance(case, Grid) else read_case(case)
     _check_demand(grid)
     farms = generate_wind(grid, count, seed) if wind is None else read_wind(wind, grid)

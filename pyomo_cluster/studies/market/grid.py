@@ -10,6 +10,9 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
 from ...errors import InputError
+from ...support.sizes import spelled
+
+MAX_GENERATED_BUSES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,10 @@ def generate_grid(buses: int = 120, seed: int = 0) -> Grid:
 
     if buses < 4:
         raise InputError(f"a generated grid needs at least 4 buses, not {buses}")
+    if buses > MAX_GENERATED_BUSES:
+        raise InputError(
+            f"a generated grid has at most {MAX_GENERATED_BUSES:,} buses, not {spelled(buses)}"
+        )
     rng = np.random.default_rng(seed)
     place = rng.random((buses, 2))
     sides = Delaunay(place).simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)

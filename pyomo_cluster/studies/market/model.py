@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...errors import InputError
-from .arrays import loop_rows
+from .arrays import check_size, loop_rows
 from .data import Market
 from .grid import inflow_matrix, placement
 from .settlement import Clearing, priced
@@ -24,6 +24,7 @@ def market_model(market: Market) -> Any:
     """
     import pyomo.environ as pyo
 
+    check_size(market, 1)
     grid, suppliers = market.grid, market.suppliers
     names, buses = suppliers.names, grid.buses.tolist()
     located = _terms(placement(suppliers.bus, len(buses)), buses, names)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...support.files import PathLike
+from ...support.sizes import MAX_VARIABLES
 from .data import Wind
 from .grid import Grid
 from .sheets import Sheet, read_sheet
@@ -35,6 +36,11 @@ def generate_wind(grid: Grid, scenarios: int, seed: int) -> Wind:
     and standard normal g and e_i. A larger sample with the same seed extends a smaller one.
     """
     bus = np.arange(0, len(grid.buses), FARM_SPACING)
+    if (values := int(scenarios) * len(bus)) > MAX_VARIABLES:
+        raise InputError(
+            f"{scenarios:,} scenarios of the {len(bus):,} wind farms of {grid.name} are {values:,} "
+            f"values, and the limit is {MAX_VARIABLES:,}; take fewer scenarios"
+        )
     capacity = np.full(len(bus), PENETRATION * grid.demand.clip(min=0).sum() / len(bus))
     normal = np.random.default_rng(seed).standard_normal((scenarios, 1 + len(bus)))
     share = 1 / (1 + np.exp(-1.5 * (0.8 * normal[:, :1] + 0.6 * normal[:, 1:])))
