@@ -1,14 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= build/oldest
 
-.PHONY: demo test lint docs benchmarks clean
+.PHONY: demo test oldest lint docs benchmarks clean
 
 demo: $(VENV)/has-core
 	$(BIN)/python examples/market.py
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+# The kernels get a cache of their own, or two versions of numba would overwrite each other's.
+oldest: $(OLDEST)/has-oldest
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python -m pytest \
+		tests/test_docs.py::test_example tests/test_libraries.py
 
 lint: $(VENV)/has-test $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -31,4 +37,11 @@ $(VENV)/has-core: setup.cfg
 
 $(VENV)/has-%: $(VENV)/has-core
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# Each of setup.cfg's install_requires, at the lowest version that it allows.
+$(OLDEST)/has-oldest: setup.cfg
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet --only-binary :all: pytest \
+		$$(sed -n '/^install_requires/,/^$$/s/>=/==/p' setup.cfg)
 	touch $@

@@ -45,7 +45,9 @@ def instance_from(model: Any, files: Sequence[Path]) -> Any:
             return model.create_instance(portal)
     except InputError as error:
         clue = _text_values(model, portal) if _TEXT_FOR_NUMBER.search(str(error)) else ""
-        raise InputError(f"{error}{_place(clue or str(error.__cause__), files)}") from error
+        place = _place(clue or str(error.__cause__), files)
+        empty = "".join(f"; {path} is empty" for path in files if not any(_words(path)))
+        raise InputError(f"{error}{place}{empty}") from error
 
 
 @contextmanager
@@ -120,10 +122,12 @@ def _place(message: str, files: Sequence[Path]) -> str:
     """Where the rarest of a message's names stands, within the components that it names."""
     words = [word for path in files for word in _words(path)]
     named = set(re.findall(r"\w+", message))
-    named |= {"ConditionalProbability"} if "probabilit" in message else set()
+    if "probabilit" in message:
+        named.add("ConditionalProbability")
+        message = re.sub("below '[^']*'", "", message)  # The fault is among the node's children.
     inside = [word for word in words if word.component in named]
     quoted = re.findall(r"'([^'\s]+)'|(?:index=|value )([^\s,]+)|\[(\w+)\]", message)
     names = [name for names in quoted for name in names if name]
     found = [[word for word in inside or words if word.text == name] for name in names]
-    best = min(filter(None, reversed(found)), key=len, default=inside)
+    best = min(filter(None, found), key=len, default=inside)
     return f" (see {best[0].path}, line {best[0].line})" if best else ""

@@ -22,6 +22,7 @@ from pyomo.core.base import Block, Expression, Objective, Var
 from pyomo.core.base.block import BlockData
 
 from ...errors import InputError
+from ...support.files import read_text
 from ...support.ranks import Ranks
 from ..reading.patterns import find, find_typed
 from ..trees.share import Scenario, Share, blaming, checked_model, node_of, spread
@@ -164,6 +165,8 @@ def _find_tree(tree: Any, module: ModuleType | None, home: Path | None) -> tuple
     usual = (place / f"ScenarioStructure{suffix}" for suffix in (".dat", ".py"))
     place = next(filter(Path.is_file, usual), place)
     if place.is_file() and place.suffix != ".py":
+        if not read_text(place).strip():
+            raise InputError(f"{place}, line 1: the file is empty; it must describe the tree")
         schema = mpisppy_module("tree_structure_model").CreateAbstractScenarioTreeModel()
         return instance_from(schema, [place]), place
     same = module is not None and place.resolve() == Path(module.__file__ or "").resolve()

@@ -122,7 +122,7 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return np.abs(values) < _LARGEST
 
 
-def _require(table: Value, holds: np.ndarray, fault: str) -> None:
+def _require(table: Value, holds: np.ndarray | np.bool_, fault: str) -> None:
     if not holds.all():
         raise table.error(int(holds.argmin()), fault)
 
