@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,30 +21,36 @@ from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
 from .log import HEADER, format_line
 from .mehrotra import Step, StepRule, long_enough, predictor_corrector
+from .metric import Metric, Relative
 from .newton import Newton
 from .scaled import ScaledProblem
-from .start import start
+from .start import dear_start, deep_start, moved_start, quick_start
 from .termination import Judge
 
 MAX_ITER = 500
 
 
+_SHIFTS = Shifts(1e-10, 1e-10)
+
+
 @dataclass(frozen=True)
 class Attempt:
-    """The regularisation, how far inside its bounds to start, and whether a QP's primal and dual
-    steps are tied: untied is faster, but only tied steps are sure to shrink its dual residual."""
+    """Where to start, in words for the log too, and whether to trade speed for safety."""
 
-    shifts: Shifts
-    depth: float
-    tied: bool
+    start: Callable[[Iterate, Newton], Progress]
+    words: str
+    careful: bool = True
 
 
 ATTEMPTS = (
-    Attempt(Shifts(1e-10, 1e-10), 1.0, tied=False),
-    Attempt(Shifts(1e-8, 1e-8), 1e1, tied=True),
-    Attempt(Shifts(1e-12, 1e-12), 1e3, tied=True),
+    Attempt(quick_start, "near the origin", careful=False),
+    Attempt(dear_start, "near the origin"),
+    Attempt(moved_start, "from the last point"),
+    Attempt(moved_start, "from the last point"),
+    Attempt(partial(deep_start, 10.0), "from far inside the bounds"),
+    Attempt(partial(deep_start, 1e6), "from further inside the bounds"),
 )
-"""The first settings, and those to start again with after each stall."""
+"""The first attempt, and those that follow it after each stall."""
 
 
 @contextmanager
@@ -51,6 +58,12 @@ def prepared(reduction: Reduction, run: Run) -> Iterator[InteriorPoint]:
     """The method, set up for the reduced problem, with its threads."""
     with Team(run.threads) as team, BLAS.single(), np.errstate(all="ignore"):
         yield InteriorPoint(reduction, run, team)
+
+
+def attempts(reduction: Reduction, run: Run) -> Generator[Outcome, None, None]:
+    """Each attempt's outcome. The method is set up at the first, and lasts until this is closed."""
+    with prepared(reduction, run) as method:
+        yield from method.outcomes()
 
 
 class InteriorPoint:
@@ -76,41 +89,39 @@ class InteriorPoint:
         self.history: list[Iteration] = []
         self._counted = (0, 0)
 
-    def solve(self, diagnose: Callable[[], Outcome | None]) -> Outcome:
-        """Iterate to the end. `diagnose` is asked for a certificate at the first stall."""
+    def outcomes(self) -> Iterator[Outcome]:
+        """The outcome of one attempt after another, until one does not stall."""
         self.run.say(HEADER)
         for number, attempt in enumerate(ATTEMPTS):
             if number:
-                self.run.say(f"Starting again, with regularisation {attempt.shifts.primal:g}")
+                self.run.say(f"Starting again with more care, {attempt.words}")
             status = self._iterate(attempt)
             if self.judge.optimum or (status is None and self.judge.settle()):
-                return self._outcome(Status.OPTIMAL)
+                status = Status.OPTIMAL
+            yield self._outcome(status or Status.NUMERICAL_ERROR)
             if status:
-                return self._outcome(status)
-            if number == 0 and (found := diagnose()):
-                outcome = self._outcome(found.status)
-                return replace(outcome, message=found.message, certificate=found.certificate)
-        return self._outcome(Status.NUMERICAL_ERROR)
+                return
 
     def steps(self, attempt: Attempt) -> Iterator[tuple[Progress, Step | None]]:
         """The iterates from a new start, each with the step that led to it."""
-        self.newton.restart(attempt.shifts)
+        metric = (Relative if attempt.careful else Metric)(self.iterate)
+        self.newton.restart(_SHIFTS, metric)
+        self.judge.restart(metric)
         if isinstance(self.solver, Compressed):
-            self.solver.restart(exact=attempt is not ATTEMPTS[0] and self.run.options.step_tests)
+            self.solver.restart(exact=attempt.careful and self.run.options.step_tests)
         with self.run.phase("start"):
-            progress = start(self.iterate, self.newton, attempt.depth)
+            progress = metric.follow(attempt.start(self.iterate, self.newton))
         yield progress, None
         while True:
             with self.run.phase("vectors"):
                 self.newton.factor(progress)
                 step = self._step(progress, attempt)
-                progress = self.iterate.advance(step.direction, step.lengths)
+                progress = metric.follow(self.iterate.advance(step.direction, step.lengths))
             yield progress, step
 
     def _iterate(self, attempt: Attempt) -> Status | None:
         """The status at which the iteration ended, or None for a stall."""
         limit = MAX_ITER if self.run.options.max_iter is None else self.run.options.max_iter
-        self.judge.restart()
         for progress, step in self.steps(attempt):
             self._record(progress, step)
             if self.judge.converged(progress):
@@ -119,7 +130,7 @@ class InteriorPoint:
                 return Status.ITERATION_LIMIT
             if status := self.run.limit_reached():
                 return status
-            if self.judge.stalled(progress, wary=attempt is ATTEMPTS[0]):
+            if self.judge.stalled(progress, wary=not attempt.careful):
                 break
         return None
 
@@ -130,10 +141,11 @@ class InteriorPoint:
                 self.newton, self.solver, progress, least_mu, self.run.options.step_tests
             )
         rule = StepRule(
-            equal_lengths=attempt.tied and self.scaled.quadratic,
+            equal_lengths=attempt.careful and self.scaled.quadratic,
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
-            laggards=not attempt.tied and self.scaled.pieces.by_scenario,
+            cautious=attempt.careful,
+            laggards=not attempt.careful and self.scaled.pieces.by_scenario,
         )
         return predictor_corrector(self.newton, progress, rule)
 

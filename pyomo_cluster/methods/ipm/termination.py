@@ -10,10 +10,14 @@ from ...presolve.reduction import Reduction
 from ...run import Run
 from ...solution import Point
 from .iterate import Progress
+from .metric import Metric
 from .scaled import ScaledProblem
 
 _PATIENCE = 10
 _WORTHWHILE = 0.9
+_LOST = 1e-5
+"""Complementarity that is this share of the residuals' part in the gap is not worth lowering."""
+
 _DIVERGED = 1e8
 _MU_MARGIN = 0.03
 _CHEAP_NODES = 1000
@@ -37,10 +41,10 @@ class Judge:
         self.optimum: tuple[Point, Measurement] | None = None
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
         self._polish = nodes + scaled.root.size <= _CHEAP_NODES
-        self.restart()
 
-    def restart(self) -> None:
+    def restart(self, metric: Metric) -> None:
         """Forget the progress so far, but not the best iterate."""
+        self._metric = metric
         self._records, self._idle = np.full(3, np.inf), 0
 
     def errors(self, progress: Progress) -> tuple[float, float, float, float]:
@@ -50,8 +54,7 @@ class Judge:
         size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
         return (
             objective,
-            progress.primal_residual / (1.0 + 1e-2 * progress.largest_variable),
-            progress.dual_residual / (1.0 + 1e-2 * progress.largest_dual),
+            *self._metric.errors(progress),
             (progress.complementarity + progress.error) * unit / size,
         )
 
@@ -71,7 +74,8 @@ class Judge:
         if error <= self._tol:
             self._verify(self._u)
         measures = np.array([progress.primal_residual, progress.dual_residual, progress.mu])
-        gained = (measures < _WORTHWHILE * self._records) & (measures > (1e-13, 1e-13, 1e-20))
+        floors = 1e-13, 1e-13, max(1e-20, _LOST * progress.error / self._metric.iterate.pairs)
+        gained = (measures < _WORTHWHILE * self._records) & (measures > floors)
         self._records[gained] = measures[gained]
         self._idle = 0 if gained.any() else self._idle + 1
         go_on = self._polish and halved and error > _POLISH * self._tol
@@ -93,17 +97,21 @@ class Judge:
         return self.optimum is not None
 
     def best(self) -> Point | None:
-        return self._point(self._best) if np.isfinite(self._best_error) else None
-
-    def _point(self, u: np.ndarray) -> Point:
-        return self._reduction.restore(self._scaled.point(u))
+        if not np.isfinite(self._best_error):
+            return None
+        return self._reduction.restore(self._scaled.point(self._best))
 
     def _verify(self, u: np.ndarray) -> None:
+        reduction, settings = self._reduction, (self._tol, self._run.ranks, self._run.threads)
         with self._run.phase("checks"):
-            point = self._point(u)
-            found = measure(
-                self._reduction.original, point, self._tol, self._run.ranks, self._run.threads
-            )
+            point = self._scaled.point(u)
+            if (
+                reduction.cancels
+                and not measure(reduction.problem, point, *settings).residuals.primal <= self._tol
+            ):
+                return
+            point = reduction.restore(point)
+            found = measure(reduction.original, point, *settings)
         if found.residuals.worst <= (
             self.optimum[1].residuals.worst if self.optimum else self._tol
         ):
