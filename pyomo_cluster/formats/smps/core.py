@@ -194,7 +194,7 @@ def _read_columns(core: Core, section: Section) -> None:
 
 def _read_sides(core: Core, section: Section) -> None:
     kind = "rhs" if section.keyword == "RHS" else "range"
-    in_use = True  # A line without a name continues the vector above it.
+    name = "".join(section.header.fields[1:2])  # A line without one continues the vector above.
     for record in section.records:
         record.expect("a vector's name, then one or two pairs of a row and a value", 2, 3, 4, 5)
         named = len(record.fields) % 2
@@ -202,12 +202,10 @@ def _read_sides(core: Core, section: Section) -> None:
             (core.rows.find(record, k), record.number(k + 1, finite=False))
             for k in range(named, len(record.fields), 2)
         ]
-        if named:
-            in_use = _is_in_use(core, section, record, record.fields[0])
-        for row, value in entries if in_use else ():
-            _store(core, record, core.slot(kind, row), value)
-    if section.records and len(section.header.fields) == 2:
-        core.vectors.setdefault(section.keyword, section.header.fields[1:])
+        name = record.fields[0] if named else name
+        if _is_in_use(core, section, record, name):
+            for row, value in entries:
+                _store(core, record, core.slot(kind, row), value)
 
 
 def _read_bounds(core: Core, section: Section) -> None:
@@ -283,7 +281,8 @@ def _is_in_use(core: Core, section: Section, record: Record, name: str) -> bool:
         return True
     if name not in names:
         names.append(name)
-    record.warn(section.keyword, f"{section.keyword} vector {name} is ignored; {names[0]} is used")
+    used = names[0] or "the one without a name"
+    record.warn(section.keyword, f"{section.keyword} vector {name} is ignored; {used} is used")
     return False
 
 

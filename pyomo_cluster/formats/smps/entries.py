@@ -24,7 +24,7 @@ class Entries:
     def __init__(self, core: Core, stages: Stages) -> None:
         self._core, self._stages = core, stages
         self._known: dict[tuple[str, str], list[Slot]] = {}
-        self._used: set[str] = set()
+        self._used: dict[str, str] = {}
         self._ignored: dict[str, tuple[Record, str]] = {}
 
     def values(self, record: Record) -> Iterator[tuple[Slot, float]]:
@@ -57,8 +57,8 @@ class Entries:
         for section, (record, name) in self._ignored.items():
             if section not in self._used:
                 raise record.error(
-                    f"{name} is not the core's first {section} vector, and only the first, "
-                    f"{self._core.vectors[section][0]}, applies; move {name} to the top there"
+                    f"{name} is not the core's first {section} vector, and only the first "
+                    f"applies; move {name} to the top of that section"
                 )
 
     def _is_entry(self, record: Record) -> bool:
@@ -100,7 +100,7 @@ class Entries:
     def _kinds(self, name: str) -> list[str]:
         """What a name may stand for. Its own spelling goes before another case or a usual name."""
         vectors = {k: self._core.vectors.get(section, []) for k, (section, _) in _VECTORS.items()}
-        if name.upper() == "RHS" and not vectors["rhs"]:
+        if name.upper() == "RHS" and not any(vectors["rhs"]):
             vectors["rhs"] = [name]
         exact = ["matrix"] * (name in self._core.columns)
         exact += [kind for kind, names in vectors.items() if name in names]
@@ -129,12 +129,15 @@ class Entries:
         return next(iter(real or slots))
 
     def _applies(self, record: Record, section: str, name: str) -> bool:
-        first, *others = self._core.vectors.get(section, [""])
+        others = self._core.vectors.get(section, [])[1:]
         if name.upper() not in map(str.upper, others):
-            self._used.add(section)
+            earlier = self._used.setdefault(section, name)
+            if name and earlier and name.upper() != earlier.upper():
+                text = f"{earlier} and {name} are both taken as the core's {section} vector"
+                record.warn("names", text)
             return True
         self._ignored.setdefault(section, (record, name))
-        record.warn(section, f"{section} vector {name} is ignored; {first} is used")
+        record.warn(section, f"{section} vector {name} is ignored; the core's first is used")
         return False
 
 

@@ -109,6 +109,16 @@ def test_only_the_first_vector_applies_in_the_stoch_file_too(optimum, second, en
     assert len(caught) == 2
 
 
+def test_a_first_vector_without_a_name_is_the_first(optimum):
+    with pytest.warns(UserWarning, match="B is ignored; the one without a name is used"):
+        assert optimum(either("RHS", 40, 60), "RHS\n cap 100\n B cost -7\n") == 60
+
+
+def test_two_names_for_one_vector_are_pointed_out(optimum):
+    with pytest.warns(UserWarning, match="line 6: B and RHS2 are both taken as the core's RHS"):
+        assert optimum(scenarios("B need 40", "RHS2 need 60")) == 60
+
+
 def test_a_stoch_file_about_the_second_vector_alone_is_refused(optimum):
     refusal = pytest.raises(InputError, match="line 3: RHS2 is not the core's first RHS vector")
     with pytest.warns(UserWarning, match="RHS2 is ignored"), refusal:
