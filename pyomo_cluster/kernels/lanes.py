@@ -12,7 +12,6 @@ import operator
 import pickle
 import sys
 from collections.abc import Callable
-from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -65,6 +64,7 @@ class _Kernel(CPUDispatcher):
     """A compiled function to which a full, unreadable or damaged cache only costs time."""
 
     uncached: Any = None
+    reported = False
 
     def compile(self, signature: Any) -> Any:
         if numba.config.DISABLE_JIT:
@@ -76,21 +76,21 @@ class _Kernel(CPUDispatcher):
         try:
             return super().compile(signature)
         except (OSError, EOFError, pickle.UnpicklingError) as error:
-            _report_cache(self.stats.cache_path, getattr(error, "strerror", None) or "damaged")
+            self._report(getattr(error, "strerror", None) or "damaged")
         if len(self.signatures) == known:  # Loading failed. Saving comes after the compilation.
             self.uncached = self.uncached or CPUDispatcher(self.py_func, {}, self.targetoptions)
             self.uncached.compile(signature)
             self.add_overload(self.uncached.overloads[self.uncached.signatures[-1]])
         return super().compile(signature)
 
-
-@cache
-def _report_cache(folder: str, cause: str) -> None:
-    print(
-        f"ipcluster: the kernel cache in {folder} cannot be used ({cause}), so every run compiles; "
-        "empty that folder, or set NUMBA_CACHE_DIR to another",
-        file=sys.stderr,
-    )
+    def _report(self, cause: str) -> None:
+        if not _Kernel.reported:
+            _Kernel.reported = True
+            print(
+                f"ipcluster: the kernel cache in {self.stats.cache_path} cannot be used ({cause}), "
+                "so every run compiles; empty that folder, or set NUMBA_CACHE_DIR to another",
+                file=sys.stderr,
+            )
 
 
 class _Announcer(event.Listener):
