@@ -1,12 +1,15 @@
 """Each library that the package requires does its part. `make oldest` runs this on the lowest."""
 
 import numpy as np
+import pymetis
 import pytest
 import scipy.sparse as sp
 from threadpoolctl import threadpool_info
 
-from pyomo_cluster import read_smps, solve
-from pyomo_cluster.kernels import ordering
+from pyomo_cluster import FirstStage, TwoStageProblem, read_smps, solve
+from pyomo_cluster.errors import NonconvexError
+from pyomo_cluster.kernels.block import Pattern
+from pyomo_cluster.kernels.ordering import best_ordering
 from pyomo_cluster.kernels.team import BLAS
 from pyomo_cluster.studies import market
 from tests.formats.smps.decks import BAKERY, write_deck
@@ -32,11 +35,24 @@ def test_a_dc_market_reaches_the_optimum():
     assert solve(problem).objective == pytest.approx(reference_optimum(problem)[1], rel=1e-6)
 
 
-@pytest.mark.parametrize("order", [ordering._minimum_degree, ordering._nested_dissection])
-def test_an_order_puts_the_hub_of_a_star_last(order):
-    spokes = sp.csr_array((np.ones(299), (np.zeros(299, dtype=int), range(1, 300))), (300, 300))
-    found = order(spokes + spokes.T)
-    assert sorted(found) == list(range(300)) and found[-1] == 0
+def test_a_factorisation_tells_a_saddle_from_a_bowl():
+    def problem(coupling):
+        hessian = np.array([[2.0, coupling], [coupling, 2.0]])
+        return TwoStageProblem(FirstStage([-3.0, -3.0], hessian=hessian))
+
+    assert solve(problem(1.0)).objective == pytest.approx(-3)
+    with pytest.raises(NonconvexError):
+        solve(problem(3.0))
+
+
+def test_a_cube_is_ordered_by_nested_dissection(monkeypatch):
+    calls, dissect = [], pymetis.nested_dissection
+    monkeypatch.setattr(pymetis, "nested_dissection", lambda g: calls.append(g) or dissect(g))
+    line = sp.eye_array(26, k=1)
+    low, high = (k.astype(np.int32) for k in sp.kronsum(sp.kronsum(line, line), line).nonzero())
+    sign = np.ones(26**3, dtype=np.int8)
+    order = best_ordering(Pattern(sign, sign < 0, 0, low, high)).order
+    assert calls and sorted(order) == list(range(26**3))
 
 
 def test_the_blas_of_scipy_is_found_and_kept_to_one_thread():
