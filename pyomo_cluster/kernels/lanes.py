@@ -23,6 +23,7 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ..errors import InputError
+from ..support.clock import CLOCK
 
 LANES = 8
 
@@ -94,19 +95,27 @@ class _Kernel(CPUDispatcher):
 
 
 class _Announcer(event.Listener):
-    """Says why the first solve is slow. Numba sends this event only on a cache miss."""
+    """Says why the first solve is slow, and stops the time limit's clock meanwhile.
+
+    Numba sends this event only on a cache miss.
+    """
 
     note = "this happens once"
     said = False
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith(__package__) and not self.said:
-            self.said = True
-            print(f"ipcluster: compiling kernels for this CPU; {self.note}", file=sys.stderr)
+        if self._is_ours(compilation):
+            CLOCK.pause()
+            if not self.said:
+                self.said = True
+                print(f"ipcluster: compiling kernels for this CPU; {self.note}", file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if self._is_ours(compilation):
+            CLOCK.resume()
+
+    def _is_ours(self, compilation: Any) -> bool:
+        return isinstance(compilation.data["dispatcher"], _Kernel)
 
 
 event.register("numba:compile", _Announcer())

@@ -19,12 +19,13 @@ m = pyo.ConcreteModel()
 m.x = pyo.Var([0, 1], bounds=(0, 9))
 m.c = pyo.Constraint(expr=m.x[0] + m.x[1] >= 4)
 m.o = pyo.Objective(expr=m.x[0] + 2 * m.x[1])
-pyo.SolverFactory("ipcluster").solve(m)
+pyo.SolverFactory("ipcluster").solve(m, timelimit=8)
 print(m.o())
 """
 
 
 def test_a_cache_that_takes_no_data_does_not_stop_the_solve(tmp_path):
+    # Every kernel is compiled, which takes longer than the time limit and must not count.
     done = python("-B", "-c", QUOTA + SOLVE, NUMBA_CACHE_DIR=str(tmp_path))
     assert float(done.stdout) == pytest.approx(4)
     assert done.stderr.count("cannot be used (File too large)") == 1
