@@ -9,6 +9,7 @@ Nothing here checks bounds. Numba's cache does not see edits to this file: clear
 from __future__ import annotations
 
 import operator
+import pickle
 import sys
 from collections.abc import Callable
 from types import FunctionType
@@ -18,7 +19,11 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event, types
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from ..errors import InputError
+from ..support.clock import CLOCK
 
 LANES = 8
 
@@ -42,9 +47,8 @@ def kernel(function: Any, variant: str = "") -> Any:
     """
     copy = FunctionType(function.__code__, function.__globals__, function.__name__ + variant)
     copy.__qualname__, copy.__doc__ = copy.__name__, function.__doc__
-    compiled = numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, _nrt=False
-    )(copy)
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    compiled = _Kernel(copy, targetoptions=options | {"no_cfunc_wrapper": True, "_nrt": False})
     try:
         compiled.enable_caching()
     except RuntimeError:
@@ -57,20 +61,61 @@ def inlined(function: Any) -> Any:
     return numba.njit(inline="always", error_model="numpy", _nrt=False)(function)
 
 
+class _Kernel(CPUDispatcher):
+    """A compiled function to which a full, unreadable or damaged cache only costs time."""
+
+    uncached: Any = None
+    reported = False
+
+    def compile(self, signature: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, but ipcluster's kernels use vector instructions and "
+                "cannot run as plain Python; unset it for the process that solves"
+            )
+        known = len(self.signatures)
+        try:
+            return super().compile(signature)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            self._report(getattr(error, "strerror", None) or "damaged")
+        if len(self.signatures) == known:  # Loading failed. Saving comes after the compilation.
+            self.uncached = self.uncached or CPUDispatcher(self.py_func, {}, self.targetoptions)
+            self.uncached.compile(signature)
+            self.add_overload(self.uncached.overloads[self.uncached.signatures[-1]])
+        return super().compile(signature)
+
+    def _report(self, cause: str) -> None:
+        if not _Kernel.reported:
+            _Kernel.reported = True
+            print(
+                f"ipcluster: the kernel cache in {self.stats.cache_path} cannot be used ({cause}), "
+                "so every run compiles; empty that folder, or set NUMBA_CACHE_DIR to another",
+                file=sys.stderr,
+            )
+
+
 class _Announcer(event.Listener):
-    """Says why the first solve is slow. Numba sends this event only on a cache miss."""
+    """Says why the first solve is slow, and stops the time limit's clock meanwhile.
+
+    Numba sends this event only on a cache miss.
+    """
 
     note = "this happens once"
     said = False
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith(__package__) and not self.said:
-            self.said = True
-            print(f"ipcluster: compiling kernels for this CPU; {self.note}", file=sys.stderr)
+        if self._is_ours(compilation):
+            CLOCK.pause()
+            if not self.said:
+                self.said = True
+                print(f"ipcluster: compiling kernels for this CPU; {self.note}", file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if self._is_ours(compilation):
+            CLOCK.resume()
+
+    def _is_ours(self, compilation: Any) -> bool:
+        return isinstance(compilation.data["dispatcher"], _Kernel)
 
 
 event.register("numba:compile", _Announcer())
