@@ -25,11 +25,10 @@ def parallel_rows(
     sums = np.zeros((3, size))
     for matrix in matrices:
         matrix = entries_of(matrix, candidates.take(matrix.rows))
-        weights = rng.uniform(1, 2, (matrix.shape[1], 3))
-        places = matrix.rows, matrix.columns
-        sums[0] += sp.coo_array((np.ones(matrix.nnz), places), matrix.shape) @ weights[:, 0]
-        sizes = sp.coo_array((np.abs(matrix.values[0]), places), matrix.shape)
-        sums[1:] += [sizes @ weights[:, k] for k in (1, 2)]
+        weights, places = rng.uniform(1, 2, (3, matrix.shape[1])), (matrix.rows, matrix.columns)
+        sizes = np.abs(matrix.values[0])
+        for k, values in enumerate((np.ones(matrix.nnz), sizes, sizes)):
+            sums[k] += sp.coo_array((values, places), matrix.shape) @ weights[k]
     pattern, one, other = ranks.sum(sums)
     rows = np.flatnonzero(candidates & (one > 0))
     keys = pattern[rows] + np.round(other[rows] / one[rows], 9)

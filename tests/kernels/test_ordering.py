@@ -1,11 +1,60 @@
+"""Pivot orders, against the fill that a dense elimination and another library's order give."""
+
 import numpy as np
+import pytest
+import qdldl
 import scipy.sparse as sp
 
 from pyomo_cluster.kernels import ordering
 from pyomo_cluster.kernels.block import Pattern
+from pyomo_cluster.kernels.graphs import Adjacency
+from pyomo_cluster.kernels.minimum_degree import EARLY, FREE, HELD, minimum_degree
 
 
-def test_the_search_does_not_factor_a_graph_far_dearer_than_the_order_it_finds(monkeypatch):
+def graph_of(matrix):
+    half = sp.triu(matrix + matrix.T, 1).tocoo()
+    return Adjacency.of(matrix.shape[0], half.row, half.col)
+
+
+def fill(matrix, order):
+    """The entries of L in the columns `order`, by eliminating on a dense pattern."""
+    pattern, count = (matrix + matrix.T).toarray() != 0, 0
+    for pivot in order:
+        near = np.setdiff1d(np.flatnonzero(pattern[pivot]), pivot)
+        pattern[np.ix_(near, near)], pattern[pivot], pattern[:, pivot] = True, False, False
+        count += len(near)
+    return count
+
+
+def grid(side):
+    chain = sp.eye_array(side, k=1)
+    return sp.csr_array(sp.kronsum(chain, chain))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_minimum_degree_fills_about_as_little_as_the_reference_implementation(seed):
+    matrix = sp.random_array((150, 150), density=0.003 * seed, rng=seed) if seed else grid(15)
+    size = matrix.shape[0]
+    order = minimum_degree(graph_of(matrix), np.full(size, FREE, dtype=np.int8), np.inf)
+    dominant = sp.triu(matrix + matrix.T, 1) + 2.0 * size * sp.eye_array(size)
+    theirs = qdldl.Solver(sp.csc_matrix(dominant), upper=True).factors()[2]
+    assert sorted(order) == list(range(size))
+    assert fill(matrix, order) <= 1.1 * fill(matrix, theirs)
+
+
+def test_a_chain_is_eliminated_towards_its_held_end_and_around_its_early_nodes():
+    chain, role = sp.eye_array(41, k=1), np.full(41, FREE, dtype=np.int8)
+    role[1::2], role[0] = EARLY, HELD
+    assert list(minimum_degree(graph_of(chain), role, np.inf)) == list(range(40, 0, -2))
+
+
+def test_an_order_that_is_too_dear_is_given_up():
+    graph, role = graph_of(grid(20)), np.full(400, FREE, dtype=np.int8)
+    assert minimum_degree(graph, role, 1e3) is None
+    assert minimum_degree(graph, role, 1e6) is not None
+
+
+def test_columns_that_all_scenarios_share_go_last():
     # Each scenario has rows on x_j and y_j, and on neighbouring y. Eliminating x first fills in.
     scenarios, n = 50, 60
     chain = sp.eye(n - 1, n) + sp.eye(n - 1, n, k=1)
@@ -15,15 +64,6 @@ def test_the_search_does_not_factor_a_graph_far_dearer_than_the_order_it_finds(m
     rows, columns = matrix.shape
     row, column = (each.astype(np.int32) for each in matrix.nonzero())
     sign = np.r_[np.ones(columns), -np.ones(rows)].astype(np.int8)
-    spent, minimum_degree = [], ordering._minimum_degree
-
-    def counted(graph):
-        order, half = minimum_degree(graph), sp.triu(graph).tocoo()
-        ones = np.ones(len(order), dtype=np.int8)
-        own = Pattern(ones, ones < 0, 0, half.row.astype(np.int32), half.col.astype(np.int32))
-        spent.append(ordering.evaluate(own, order).flops)
-        return order
-
-    monkeypatch.setattr(ordering, "_minimum_degree", counted)
-    best = ordering.best_ordering(Pattern(sign, sign < 0, 0, column, columns + row))
-    assert 0 < max(spent) < 10 * best.cost
+    pattern = Pattern(sign, sign < 0, 0, column, columns + row)
+    by_hand = ordering.evaluate(pattern, np.r_[n : columns + rows, :n])
+    assert ordering.best_ordering(pattern).cost <= by_hand.cost
