@@ -163,7 +163,7 @@ def _eliminate(role: _Array, s: _State, used: int, most_flops: float, order: _Ar
     return _DONE
 
 
-@inlined
+@kernel
 def _form_element(role: _Array, s: _State, pivot: int, used: int) -> tuple[int, int]:
     """Unite the pivot's elements and neighbours. Returns the pool's new end, and their weight."""
     total, s.weight[pivot] = 0, 0
@@ -184,7 +184,7 @@ def _form_element(role: _Array, s: _State, pivot: int, used: int) -> tuple[int, 
     return used, total
 
 
-@inlined
+@kernel
 def _update_lists(role: _Array, s: _State, pivot: int, first: int, end: int, stamp: int) -> int:
     """Prune the lists of the new element's variables, and bound their degrees outside it.
 
@@ -230,7 +230,7 @@ def _update_lists(role: _Array, s: _State, pivot: int, first: int, end: int, sta
     return lost
 
 
-@inlined
+@kernel
 def _merge_equals(role: _Array, s: _State, first: int, end: int, stamp: int) -> int:
     """Merge the variables whose lists are equal; `before` has their keys. Returns a new stamp."""
     for k in range(first, end):

@@ -88,7 +88,7 @@ def separated(graph: Graph, labels: np.ndarray) -> np.ndarray:
     top = (labels == TOP) | graph.pinned
     across = (labels[one] != labels[other]) & ~(top[one] | top[other])
     top[_cover(graph, one[across], other[across])] = True
-    used = np.bincount(labels[~top], minlength=labels.max() + 2) > 0
+    used = np.bincount(labels[~top], minlength=labels.max(initial=TOP) + 2) > 0
     return np.where(top, TOP, (np.cumsum(used) - 1)[labels])
 
 

@@ -20,7 +20,7 @@ PADDING = -1
 FEWEST_PIECES, FEWEST_NODES = 3, 1500
 """A shape with less than this does not repay its calls, and its pieces go to the top."""
 
-_INTERIOR = 3
+_INTERIOR = 2
 _MOST_SHAPES = 24
 _SIZE_RANGE = 0.8, 1.1
 _MORE_BORDER = 4

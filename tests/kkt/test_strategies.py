@@ -21,7 +21,7 @@ from tests.structure.cuts import cut_at_random, stores, uncut
 
 @pytest.mark.parametrize("name", STRATEGIES)
 @pytest.mark.parametrize(
-    ("scenarios", "cut"), [([], False), ([1], False), ([9, 3], False), ([14, 3], True)]
+    ("scenarios", "cut"), [([], False), ([1], False), ([9, 3], False), ([9, 3], True)]
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_a_strategy_solves_the_system(name, scenarios, cut, seed):

@@ -20,9 +20,12 @@ from tests.structure.cuts import outages, stores
 
 
 def pieces_of(problem):
-    solution = solve(problem, method="ipm")
-    assert solution.status == "optimal"
-    assert solution.objective == pytest.approx(reference_optimum(problem)[1], rel=1e-7)
+    """Those of the problem as it is written. What presolve leaves of it must be cut as well."""
+    optimum = reference_optimum(problem)[1]
+    reduced, solution = (solve(problem, method="ipm", presolve=on) for on in (True, False))
+    assert (reduced.status, solution.status) == ("optimal", "optimal")
+    assert [reduced.objective, solution.objective] == pytest.approx([optimum] * 2, rel=1e-7)
+    assert reduced.structure.pieces.by_scenario == solution.structure.pieces.by_scenario
     return solution.structure.pieces
 
 

@@ -59,7 +59,7 @@ def test_a_random_cut_gives_the_same_values_and_duals(seed):
 def test_a_random_cut_reaches_the_planted_optimum(seed):
     case = planted(seed, ["empty_rows", "duplicate_rows"][: seed % 3])
     with cut_at_random(seed):
-        solution = solve(case.problem, method="ipm")
+        solution = solve(case.problem, method="ipm", presolve=seed % 2)
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(case.objective, rel=1e-6, abs=1e-6)
     shapes = [(group.n_scenarios, group.n_columns) for group in case.problem.groups]

@@ -43,6 +43,8 @@ def read_smps(
     seed: int = 0,
     relax_integers: bool = False,
     comm: Any = None,
+    *,
+    maximize: bool = False,
 ) -> TwoStageProblem:
     """Read a stochastic program in SMPS format.
 
@@ -58,6 +60,7 @@ def read_smps(
         relax_integers: make integer variables continuous. Without it those of the first
             stage are kept, and later ones are refused.
         comm: an mpi4py communicator. Each rank then builds only its own scenarios.
+        maximize: maximise the objective, for a core file that does not say so itself.
 
     Raises:
         ValueError: with the file, the line and the cause, if the files cannot be used.
@@ -67,6 +70,7 @@ def read_smps(
         options = parse_options({"seed": seed, "relax_integers": relax_integers})
         core_path, time_path, stoch_path = find_files(core, time, stoch)
         model = parse_file(core_path, parse_core)
+        model.maximize |= bool(maximize)
         stages = parse_file(time_path, partial(parse_time, core=model))
         tree = parse_file(stoch_path, partial(parse_stoch, core=model, stages=stages))
         sample = _sample_sizes(scenarios, stages)

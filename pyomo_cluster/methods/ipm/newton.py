@@ -107,14 +107,31 @@ class Newton:
             metric.residual(NO_LANES, vector, shifts, out := system.vector())
             return out
 
-        residual = system.vector()
-        metric.residual(rhs, solution, shifts, residual)
-        gmres = Gmres(multiply, precondition, system.dot)
-        goal = gmres.norm(residual) * self.tolerance / error / 2
-        refined = gmres.solve(residual, goal, _REFINEMENTS, patience=2).solution
-        refined += solution
-        if metric.residual(rhs, refined, shifts).residual < error:
-            solution[:] = refined
+        # One plain step is often enough, and needs two vectors where GMRES needs ten.
+        metric.residual(rhs, solution, shifts, residual := system.vector())
+        error = self._improved(rhs, solution, precondition(residual), shifts, error)
+        if error > self.tolerance:
+            metric.residual(rhs, solution, shifts, residual)
+            gmres = Gmres(multiply, precondition, system.dot)
+            goal = gmres.norm(residual) * self.tolerance / error / 2
+            change = gmres.solve(residual, goal, _REFINEMENTS, patience=1).solution
+            self._improved(rhs, solution, change, shifts, error)
+
+    def _improved(
+        self,
+        rhs: np.ndarray,
+        solution: np.ndarray,
+        change: np.ndarray,
+        shifts: Shifts,
+        error: float,
+    ) -> float:
+        """Add `change`, which is used up, if that lowers the error. Returns the error."""
+        change += solution
+        found = self.metric.residual(rhs, change, shifts).residual
+        if not found < error:
+            return error
+        solution[:] = change
+        return found
 
     def _adapt_shifts(self, sizes: Sizes) -> bool:
         """Lower a shift that causes the error, or raise both if rounding does. True if raised."""

@@ -19,7 +19,7 @@ _LOST = 1e-5
 """Complementarity that is this share of the residuals' part in the gap is not worth lowering."""
 
 _DIVERGED = 1e8
-_MU_MARGIN = 0.03
+_MU_MARGIN, _STRIDE = 0.03, 100.0
 _CHEAP_NODES = 1000
 _POLISH = 1e-3
 """A problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, since it costs nothing."""
@@ -45,7 +45,7 @@ class Judge:
     def restart(self, metric: Metric) -> None:
         """Forget the progress so far, but not the best iterate."""
         self._metric = metric
-        self._records, self._idle = np.full(3, np.inf), 0
+        self._records, self._idle, self._missed = np.full(3, np.inf), 0, 0.0
 
     def errors(self, progress: Progress) -> tuple[float, float, float, float]:
         """The objective, and the relative primal residual, dual residual and gap."""
@@ -62,7 +62,10 @@ class Judge:
         """Below this, a smaller mu would only ruin the conditioning."""
         gap = self.errors(progress)[3]
         goal = self._tol * (_POLISH if self._polish else 1.0) * _MU_MARGIN
-        return goal / max(gap, 1e-300) * (progress.complementarity + progress.error) / pairs
+        least = goal / max(gap, 1e-300) * (progress.complementarity + progress.error) / pairs
+        # Along an open face the residuals shrink only with mu, so aim as far as the check missed.
+        missed = self._missed > 1
+        return min(least, progress.mu / min(3 * self._missed, _STRIDE)) if missed else least
 
     def converged(self, progress: Progress) -> bool:
         """Take in a new iterate. Collective."""
@@ -71,6 +74,7 @@ class Judge:
         if error < self._best_error:
             self._team.by_rows(len(self._u), lambda s: np.copyto(self._best[s], self._u[s]))
             self._best_error = error
+        self._missed = 0.0
         if error <= self._tol:
             self._verify(self._u)
         measures = np.array([progress.primal_residual, progress.dual_residual, progress.mu])
@@ -112,6 +116,7 @@ class Judge:
                 return
             point = reduction.restore(point)
             found = measure(reduction.original, point, *settings)
+        self._missed = found.residuals.worst / self._tol
         if found.residuals.worst <= (
             self.optimum[1].residuals.worst if self.optimum else self._tol
         ):

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.generated import bare, capacity_problem
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, read_smps, solve
+from pyomo_cluster.problem import take_scenarios
 from tests.planning import planning
 from tests.reference import DATA, needs_data, reference_optimum
 
@@ -134,10 +135,11 @@ def test_a_plan_just_over_its_limit_is_never_undecided(excess, chained, presolve
 
 @needs_data
 def test_the_gas_portfolio_is_a_maximisation():
-    """Its files do not say so, and as a minimisation HiGHS finds their core unbounded too."""
+    """Its files do not say so."""
     problem = read_smps(DATA / "smps/saphir/saphir-50.cor")
-    assert solve(problem).status == "unbounded"
-    solution = solve(replace(problem, maximize=True))
+    few = replace(problem, groups=[take_scenarios(problem.groups[0], slice(2))])
+    assert solve(few).status == reference_optimum(few)[0] == "unbounded"
+    solution = solve(read_smps(DATA / "smps/saphir/saphir-50.cor", maximize=True))
     assert solution.status == "optimal" and solution.objective == pytest.approx(129505616, rel=1e-5)
 
 

@@ -161,6 +161,7 @@ def test_infeasibility_is_told_in_the_user_s_names(solver, caplog):
 def test_copies_with_conflicting_bounds_name_their_tie(solver):
     model = random_model("star", 0)
     model.case[1].x[0].bounds = (7, 8)
+    model.case[1].rows.deactivate()  # or these would conflict with the new bounds too
     results = solver.solve(model)
     assert results.solver.termination_condition == "infeasible"
     assert "ties[4]" in results.solver.message
