@@ -67,7 +67,7 @@ _TABLE_6 = {
 
 
 def _options(args, kkt="cluster", compression=_COMPRESSION, features="schur_rhs"):
-    options = {"method": "ipm", "kkt": kkt, "krylov": "gmres"}
+    options = {"method": "ipm", "kkt": kkt, "krylov": "gmres", "presolve": False}
     if kkt != "unpreconditioned":
         options |= {"compression": compression, "features": features, "clustering": "hierarchical"}
     return options | {"tol": _TOLERANCE, "time_limit": time_limit(args, kkt)}
@@ -143,7 +143,15 @@ def _against_full(title, figures, args):
     with Table(title, header, args.write, labels=2) as table:
         for (name, scenarios), (steps, seconds, by_compression) in figures.items():
             problem, label = load(name, scenarios), f"{name}, {scenarios}"
-            full = measure(OURS, problem, args.short_cap, method="ipm", kkt="full", tol=_TOLERANCE)
+            full = measure(
+                OURS,
+                problem,
+                args.short_cap,
+                method="ipm",
+                kkt="full",
+                tol=_TOLERANCE,
+                presolve=False,
+            )
             count = beside(full.iterations if full.finished else None, steps)
             table.row(label, "`full`", "0%", count, *[None] * 3, beside(full.time_text, seconds))
             for compression, pair in by_compression.items():

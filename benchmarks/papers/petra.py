@@ -11,7 +11,12 @@ from ..report import Table
 from .counts import beside, iterations
 
 _SCENARIOS, _SAMPLE = 30, 5
-_OPTIONS = {"kkt": "sample", "compression": 1 - _SAMPLE / _SCENARIOS, "krylov_tol": 1e-8}
+_OPTIONS = {
+    "kkt": "sample",
+    "compression": 1 - _SAMPLE / _SCENARIOS,
+    "krylov_tol": 1e-8,
+    "presolve": False,
+}
 _MOST_ITERATIONS = {"bicgstab": 88, "ppcg": 64, "gmres": None}
 _EXTREMES = 25  # the paper plots so many eigenvalues from each end
 _NEAR_ONE = 0.1

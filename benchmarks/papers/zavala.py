@@ -61,12 +61,16 @@ _TABLE_4 = {
 
 
 def _exact(problem, args):
-    return solve(problem, method="ipm", kkt="schur", tol=_TOLERANCE, time_limit=args.cap)
+    return solve(
+        problem, method="ipm", kkt="schur", tol=_TOLERANCE, time_limit=args.cap, presolve=False
+    )
 
 
 def _inexact(problem, compression, args, **changes):
     options = {"compression": compression, "step_tests": False, **_CLUSTERING, **changes}
-    return solve(problem, method="inexact", tol=_TOLERANCE, time_limit=args.cap, **options)
+    return solve(
+        problem, method="inexact", tol=_TOLERANCE, time_limit=args.cap, presolve=False, **options
+    )
 
 
 def zavala_1(args):
@@ -135,7 +139,7 @@ def _count(solution):
 
 
 def zavala_4(args):
-    common = {"method": "ipm", "krylov": "qmr", "krylov_tol": 1e-6, "tol": 1e-5}
+    common = {"method": "ipm", "krylov": "qmr", "krylov_tol": 1e-6, "tol": 1e-5, "presolve": False}
     by_strategy = {"eliminate": {"features": "previous_step"}, "cluster": _CLUSTERING}
     header = ["Problem", "`kkt`", "Scenarios left out", *KRYLOV_HEADER]
     with Table("zavala-4", header, args.write, labels=2, timed=False) as table:

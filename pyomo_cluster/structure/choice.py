@@ -23,9 +23,12 @@ _FEWEST_NODES = 5_000
 """A smaller problem is solved in the time that the search would take."""
 
 _MOST_NODES = 30_000_000
-_FEW_LINKING_ROWS = 64
+_FEW_LINKING_ROWS = _SHORT_BORDER = 64
+_CLIQUES = 8
+"""The most entries that the pieces' own borders may add to the top, per entry of the graph."""
+
 _MOST_TRIES = 4
-_NEAR_ENOUGH = 4.0
+_NEAR_ENOUGH = 5.0
 """The search ends at a cut that costs at most this many times the ideal."""
 
 _HOPELESS = 100.0
@@ -71,7 +74,9 @@ def _candidates(graph: Graph) -> Iterator[_Candidate]:
         check_time()
         if shapes := shapes_of(graph, labels):
             cut = cut_along(graph, shapes, Ranks())
-            yield _Candidate(least_cost(cut.parts, formed=True), shapes, cut)
+            own = [part.borders for part in cut.parts if len(part.borders) > 1]
+            if sum(b.size * b.shape[1] / 2 for b in own) <= _CLIQUES * len(graph.entries.one):
+                yield _Candidate(least_cost(cut.parts, formed=True), shapes, cut)
 
 
 def _cheapest(candidates: Iterator[_Candidate], ideal: float) -> _Candidate | None:
@@ -92,10 +97,11 @@ def _cheapest(candidates: Iterator[_Candidate], ideal: float) -> _Candidate | No
 
 def _fits_badly(part: Part, top: Part) -> bool:
     """Whether scenarios leave lanes empty, differ in their borders, or are tied by many rows."""
+    wide = part.borders.shape[1] > _SHORT_BORDER
     on_border = [edges.values[:, edges.high >= part.size] for edges in part.edges]
     return (
         part.count < 2 * LANES
-        or any(len(values) > 1 and is_mostly_zero(values) for values in on_border)
+        or (wide and any(len(values) > 1 and is_mostly_zero(values) for values in on_border))
         or int((part.borders >= top.columns).sum()) > _FEW_LINKING_ROWS
     )
 

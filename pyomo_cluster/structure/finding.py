@@ -16,10 +16,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..kernels.colours import mixed, refined
 from ..kernels.graphs import Adjacency, bundles, components, nearest_seeds
 from ..kernels.lanes import LANES
 from ..support.clock import check_time
-from .graph import TOP, Colouring, Graph, mixed
+from .graph import TOP, Graph
 from .shapes import FEWEST_PIECES
 
 _DENSE_DEGREE, _DEGREE_GAP, _DENSE_SHARE = 12, 2.0, 0.05
@@ -149,9 +150,8 @@ def _kinds(
         own, counts = counted(mixed(colours, anchors))
         yield own, counts * (plain[1] % counts == 0)
     yield plain
-    colouring = Colouring(adjacency)
     for _ in range(_KIND_ROUNDS):
-        yield counted(colours := colouring.refined(colours))
+        yield counted(colours := refined(adjacency, colours))
 
 
 def _of_cells(

@@ -8,9 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..kernels.graphs import Adjacency
 from .parts import Part
 
 TOP = -1
@@ -129,26 +127,3 @@ def _entries(part: Part, start: int) -> list[Entries]:
 
 def is_mostly_zero(values: np.ndarray) -> bool:
     return 2 * int(np.count_nonzero(values)) < values.size
-
-
-def mixed(*arrays: np.ndarray) -> np.ndarray:
-    """A hash of integer arrays, entry by entry, as uint64."""
-    state = np.full(len(arrays[0]), 0x9E3779B97F4A7C15, dtype=np.uint64)
-    for array in arrays:
-        state ^= array.astype(np.uint64, copy=False)
-        state *= np.uint64(0xBF58476D1CE4E5B9)
-        state ^= state >> np.uint64(29)
-    return state
-
-
-class Colouring:
-    """Colour refinement: nodes keep one colour while their neighbours' colours are the same."""
-
-    def __init__(self, graph: Adjacency) -> None:
-        ones = np.ones(len(graph.neighbor), dtype=np.uint64)
-        self._matrix = sp.csr_array((ones, graph.neighbor, graph.start), (graph.size, graph.size))
-
-    def refined(self, colours: np.ndarray, rounds: int = 1) -> np.ndarray:
-        for _ in range(rounds):
-            colours = mixed(colours, self._matrix @ colours)
-        return colours

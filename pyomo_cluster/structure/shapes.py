@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels.colours import mixed, refined
 from ..kernels.graphs import Adjacency
 from ..kernels.matching import Pieces, match
 from ..support.matrices import rank_among_equals
-from .graph import TOP, Colouring, Graph, mixed
+from .graph import TOP, Graph
 
 PADDING = -1
 
@@ -113,11 +114,11 @@ class _Layout:
         np.add.at(numbers, np.r_[one, other], np.tile(mixed(np.abs(value).view(np.uint64)), 2))
         nodes = graph.nodes.take(self._node)
         data = mixed(*(array.view(np.uint64) for array in (nodes.lower, nodes.upper)))
-        colouring, colours = Colouring(adjacency), [mixed(graph.sort[self._node], outer)]
+        colours = [mixed(graph.sort[self._node], outer)]
         for rounds in _ROUNDS:
-            colours.append(colouring.refined(colours[-1], rounds))
-        near = colouring.refined(mixed(colours[0], anchors))
-        traits = [*colours[1:], near, colouring.refined(near, 2), data, numbers[self._node]]
+            colours.append(refined(adjacency, colours[-1], rounds))
+        near = refined(adjacency, mixed(colours[0], anchors))
+        traits = [*colours[1:], near, refined(adjacency, near, 2), data, numbers[self._node]]
         traits.append(mixed(nodes.cost.view(np.uint64)))
         first = np.r_[0, np.cumsum(self.sizes)].astype(np.int32)
         table = np.stack([trait.astype(np.uint32) for trait in traits], axis=1)
