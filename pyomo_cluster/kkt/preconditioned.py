@@ -22,7 +22,7 @@ from .system import KKTSystem
 KRYLOV_LIMIT = 100
 """Iterations of one solve after which the preconditioner is rebuilt from more scenarios."""
 
-_RECYCLED_EFFORT = 3.0
+_RECYCLED_EFFORT = 3.2
 """The first solve of an iteration builds the subspace, so later ones are that much cheaper."""
 
 _ATTAINABLE, _USABLE, _LOOSEST = 1e-14, 1e-3, 0.1

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..kernels.colours import mixed, refined
 from ..kernels.graphs import Adjacency
+from ..kernels.lanes import LANES
 from ..kernels.matching import Pieces, match
 from ..support.matrices import rank_among_equals
 from .graph import TOP, Graph
@@ -21,7 +22,7 @@ PADDING = -1
 FEWEST_PIECES, FEWEST_NODES = 3, 1500
 """A shape with less than this does not repay its calls, and its pieces go to the top."""
 
-_INTERIOR = 2
+_INTERIOR, _CLIQUE = 2, 16
 _MOST_SHAPES = 24
 _SIZE_RANGE = 0.8, 1.1
 _MORE_BORDER = 4
@@ -62,7 +63,7 @@ def shapes_of(graph: Graph, piece: np.ndarray) -> list[Shape]:
         members = np.flatnonzero(left & (layout.sizes >= low) & (layout.sizes <= high))
         if _enough(layout.sizes[members]):
             members, slot = layout.alike(members, size)
-            if _enough(layout.sizes[members]):
+            if _enough(layout.sizes[members]) and not _crowding(layout, members):
                 shapes.append(layout.shape(members, slot))
         left[members] = False
     return shapes
@@ -70,6 +71,12 @@ def shapes_of(graph: Graph, piece: np.ndarray) -> list[Shape]:
 
 def _enough(sizes: np.ndarray) -> bool:
     return len(sizes) >= FEWEST_PIECES and sizes.sum() >= FEWEST_NODES
+
+
+def _crowding(layout: _Layout, members: np.ndarray) -> bool:
+    """Whether a few pieces would cost the top more as cliques than as nodes, as a trunk does."""
+    cliques = layout.borders[members].astype(float) ** 2
+    return len(members) < LANES and cliques.sum() > _CLIQUE * layout.sizes[members].sum()
 
 
 class _Layout:

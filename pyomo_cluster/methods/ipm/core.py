@@ -25,11 +25,10 @@ from .mehrotra import Step, StepRule, long_enough, predictor_corrector
 from .metric import Metric, Relative
 from .newton import Newton
 from .scaled import ScaledProblem
-from .start import dear_start, deep_start, moved_start, quick_start
+from .start import deep_start, moved_start, near_start
 from .termination import Judge
 
 MAX_ITER = 500
-
 
 _SHIFTS = Shifts(1e-10, 1e-10)
 
@@ -44,8 +43,8 @@ class Attempt:
 
 
 ATTEMPTS = (
-    Attempt(quick_start, "near the origin", careful=False),
-    Attempt(dear_start, "near the origin"),
+    Attempt(partial(near_start, 0.5), "near the origin", careful=False),
+    Attempt(partial(near_start, 1.0), "near the origin"),
     Attempt(moved_start, "from the last point"),
     Attempt(moved_start, "from the last point"),
     Attempt(partial(deep_start, 10.0), "from far inside the bounds"),

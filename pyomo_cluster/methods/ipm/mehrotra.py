@@ -54,7 +54,7 @@ class Step:
 
 def long_enough(effort: float) -> float:
     """The dearer a factorisation is, in solves, the more a longer step is worth a corrector."""
-    return min(0.9, 0.5 + 0.1 * effort)
+    return min(0.9, 0.25 * effort)
 
 
 def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> Step:

@@ -11,20 +11,22 @@ from .newton import Newton
 _NEAR = 1e2
 """Bounds further than this from the origin, in scaled units, do not count in the averages."""
 
+_DEAR = 4.0
 _PUSH, _LEAST_PUSH = 0.3, 0.1
 _WIDEST_PRODUCT = 1e3
 
 
-def quick_start(iterate: Iterate, newton: Newton) -> Progress:
-    """Mehrotra's (1992) start, with the primal and the dual problem solved for together."""
-    return _least_squares(iterate, newton, _at_the_origin(iterate))
+def near_start(power: float, iterate: Iterate, newton: Newton) -> Progress:
+    """Mehrotra's (1992) start, with the primal and the dual problem solved for together.
 
-
-def dear_start(iterate: Iterate, newton: Newton) -> Progress:
-    """The same with multipliers as large as the costs, so that a penalty throws nothing far out."""
-    on = _at_the_origin(iterate)
-    iterate.point.z[:] *= max(1.0, iterate.advance().dual_residual)
-    return _least_squares(iterate, newton, on)
+    The multipliers are first set to the largest cost to this `power`. At zero a penalty throws
+    the variables far out, and at one it does the same to the duals.
+    """
+    on, progress = _at_the_origin(iterate), iterate.advance()
+    if progress.dual_residual > _DEAR:
+        iterate.point.z[:] *= progress.dual_residual**power
+        progress = iterate.advance()
+    return _least_squares(iterate, newton, on, progress)
 
 
 def moved_start(iterate: Iterate, newton: Newton) -> Progress:
@@ -38,7 +40,7 @@ def moved_start(iterate: Iterate, newton: Newton) -> Progress:
     iterate.advance()
     np.maximum(t + iterate.linearization.side, 1.0, out=t)
     np.divide(on * scale, t, out=z)
-    return _least_squares(iterate, newton, on)
+    return _least_squares(iterate, newton, on, iterate.advance())
 
 
 def deep_start(depth: float, iterate: Iterate, newton: Newton) -> Progress:
@@ -51,11 +53,13 @@ def deep_start(depth: float, iterate: Iterate, newton: Newton) -> Progress:
     return iterate.advance()
 
 
-def _least_squares(iterate: Iterate, newton: Newton, on: np.ndarray) -> Progress:
+def _least_squares(
+    iterate: Iterate, newton: Newton, on: np.ndarray, progress: Progress
+) -> Progress:
     u, t, z = iterate.point
     near = on & (t <= _NEAR)
     count = max(iterate.side_sum(near), 1e-300)
-    newton.factor(newton.metric.follow(iterate.advance()))
+    newton.factor(newton.metric.follow(progress))
     step = newton.direction(steps.AFFINE, 0.0).step
     u += step.u
 
