@@ -138,8 +138,7 @@ def _verified(problem: TwoStageProblem, outcome: Outcome, method: str, run: Run)
     point, tol = outcome.point or _no_point(problem), run.options.tol
     found = outcome.measurement or measure(problem, point, tol, run.ranks, run.threads)
     status, message = outcome.status, outcome.message
-    # With integer variables the duals prove nothing; the method's own bounds have to.
-    error = found.residuals.primal if problem.first.integer.any() else found.residuals.worst
+    error = found.error(problem)
     if status is Status.OPTIMAL and not error <= tol:
         status = Status.NUMERICAL_ERROR
         message = f"method {method} ended with a relative error of {error:.1e}, above tol={tol:g}"

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..problem import REMOTE_BOUND, TwoStageProblem
-from ..solution import Point
+from ..solution import Point, Status
 from ..support.ranks import Ranks
 
 CERTIFICATE_TOLERANCE = 1e-7
@@ -20,7 +21,24 @@ _NOISE = 1e-11
 _SAFETY, _ROUNDING = 100.0, 2e-15
 """A proof's margin is this many times its sums' worst miss, and more than rounding could give."""
 
+_HORIZON, _FAR_HORIZON = 1e3, 1e11
+"""Sums that miss zero rule out only the solutions up to some size. A proof must reach to the first
+size even with what rounding may hide. It is beyond doubt if its plain misses reach the second."""
+
+_HIDDEN, _PLAIN = 2e-16, 2e-14
+"""Shares of a sum's terms: what rounding may hide, and from where a miss is more than rounding."""
+
+_FLAT = 1e-9
+"""A ray's slope must be more than this share of its terms."""
+
 _LISTED = 6
+
+
+class _Reach(NamedTuple):
+    """A proof's margin over each total of `_misses`."""
+
+    surely: float = 0.0
+    plainly: float = 0.0
 
 
 def infeasibility_proof(
@@ -45,7 +63,7 @@ def infeasibility_proof(
         candidate = replace(
             point, first_duals=kept[0], linking_duals=kept[1], scenario_duals=kept[2:]
         )
-        if _proves_infeasible(problem, kept, ranks):
+        if _infeasible_up_to(problem, kept, ranks).surely >= _HORIZON:
             return candidate
     return None
 
@@ -60,10 +78,22 @@ def unboundedness_proof(
     ]
     for share in reversed(_NEGLIGIBLE):
         kept = _without_noise(values, [units.x, *units.y] if units else None, share, ranks)
-        if _proves_unbounded(problem, kept[0], kept[1:], ranks):
+        if _unbounded_up_to(problem, kept[0], kept[1:], ranks).surely >= _HORIZON:
             duals = [np.zeros_like(each) for each in ray.scenario_duals]
             return Point(kept[0], kept[1:], 0 * ray.first_duals, duals, 0 * ray.linking_duals)
     return None
+
+
+def doubt(problem: TwoStageProblem, status: Status, proof: Point, ranks: Ranks) -> str:
+    """What a proof of this status leaves open, as the end of its message, or "". Collective."""
+    if status is Status.INFEASIBLE:
+        duals = [proof.first_duals, proof.linking_duals, *proof.scenario_duals]
+        size, numbers = _infeasible_up_to(problem, duals, ranks).plainly, "values"
+    else:
+        size, numbers = _unbounded_up_to(problem, proof.x, proof.y, ranks).plainly, "duals"
+    if size >= _FAR_HORIZON:
+        return ""
+    return f" (rounding leaves open a solution with {numbers} above {size:.0e}; none was found)"
 
 
 def recession(bound: np.ndarray) -> np.ndarray:
@@ -133,67 +163,88 @@ def _with_terms(*products: tuple) -> np.ndarray:
     return np.stack([value, terms])
 
 
-def _proves_infeasible(problem: TwoStageProblem, duals: list[np.ndarray], ranks: Ranks) -> bool:
+def _support(multiplier: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The sum of the multipliers times the sides that they select, and that of its magnitudes."""
+    products = multiplier * np.where(multiplier > 0, lower, np.where(multiplier < 0, upper, 0))
+    return np.array([products.sum(), np.abs(products).sum(), 0.0, 0.0])
+
+
+def _column_support(
+    pull: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Likewise without the noise, whose `_misses` follow; and the largest share that is noise."""
+    bound = np.abs(np.where(pull[0] < 0, lower, upper))
+    share = np.abs(pull[0]) / np.maximum(pull[1], np.finfo(float).tiny)
+    allowed = np.select([np.isinf(bound), bound >= REMOTE_BOUND], [CERTIFICATE_TOLERANCE, _NOISE])
+    noise = share <= allowed
+    sums = _support(np.where(noise, 0.0, -pull[0]), lower, upper)
+    sums[2:] = _misses(np.abs(pull[0]), pull[1], noise & (bound >= REMOTE_BOUND))
+    return sums, share.max(initial=0.0, where=noise)
+
+
+def _infeasible_up_to(problem: TwoStageProblem, duals: list[np.ndarray], ranks: Ranks) -> _Reach:
+    """The size that the multipliers prove some value of any feasible point to have."""
     first, (first_duals, linking_duals, *scenario_duals) = problem.first, duals
-
-    def support(multiplier: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        products = multiplier * np.where(multiplier > 0, lower, np.where(multiplier < 0, upper, 0))
-        return np.array([products.sum(), np.abs(products).sum()])
-
-    neglected = [0.0]
-
-    def column_support(pull: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        unbounded = np.isinf(np.where(pull[0] < 0, lower, upper))
-        share = np.abs(pull[0]) / np.maximum(pull[1], np.finfo(float).tiny)
-        remote = np.abs(np.where(pull[0] < 0, lower, upper)) >= REMOTE_BOUND
-        noise = share <= np.select([unbounded, remote], [CERTIFICATE_TOLERANCE, _NOISE], 0.0)
-        neglected.append(share.max(initial=0.0, where=noise))
-        return support(np.where(noise, 0.0, -pull[0]), lower, upper)
-
-    total, pull = np.zeros(2), np.zeros((2, first.n_columns))
+    total, pull, worst = np.zeros(4), np.zeros((2, first.n_columns)), 0.0
     for group, d in zip(problem.groups, scenario_duals, strict=True):
         if group.n_scenarios:
             own = _with_terms((group.recourse.T, d), (group.linking.T, linking_duals))
             own = np.broadcast_to(own, (2, len(d), group.n_columns))
-            total += column_support(own, group.lower, group.upper)
-            total += support(d, group.row_lower, group.row_upper)
+            sums, share = _column_support(own, group.lower, group.upper)
+            total += sums + _support(d, group.row_lower, group.row_upper)
             pull += _with_terms((group.technology.T, d)).sum(axis=1)
-    total, pull = ranks.sum(total), ranks.sum(pull)
+            worst = max(worst, share)
     own = _with_terms((first.matrix.T, first_duals), (problem.linking_matrix.T, linking_duals))
-    total += column_support(pull + own[:, 0], first.lower, first.upper)
-    total += support(first_duals, first.row_lower, first.row_upper)
-    total += support(linking_duals, problem.linking_lower, problem.linking_upper)
-    margin = np.clip(_SAFETY * ranks.max(float(max(neglected))), _ROUNDING, CERTIFICATE_TOLERANCE)
-    return bool(total[0] > margin * total[1])
+    sums, share = _column_support(ranks.sum(pull) + own[:, 0], first.lower, first.upper)
+    total = ranks.sum(total) + sums + _support(first_duals, first.row_lower, first.row_upper)
+    total += _support(linking_duals, problem.linking_lower, problem.linking_upper)
+    worst = ranks.max(float(max(worst, share)))
+    margin = np.clip(_SAFETY * worst, _ROUNDING, CERTIFICATE_TOLERANCE)
+    return _reach(total[0], total[2:]) if total[0] > margin * total[1] else _Reach()
 
 
-def _proves_unbounded(
+def _excess(change: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The `_misses` by which a ray's changes pass their sides; infinite if they are no noise."""
+    beyond = np.maximum(recession(lower) - change[0], change[0] - recession(upper))
+    if not (beyond <= CERTIFICATE_TOLERANCE * change[1]).all():
+        return np.full(2, np.inf)
+    return _misses(np.maximum(beyond, 0.0), change[1], beyond > -_HIDDEN * change[1])
+
+
+def _unbounded_up_to(
     problem: TwoStageProblem, x: np.ndarray, y: list[np.ndarray], ranks: Ranks
-) -> bool:
+) -> _Reach:
+    """The size that the ray proves some dual of any optimum to have."""
     first, zero = problem.first, np.zeros(1)
-
-    def leaves(change: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bool:
-        excess = np.abs(change[0] - np.clip(change[0], recession(lower), recession(upper)))
-        return not (excess <= CERTIFICATE_TOLERANCE * change[1]).all()
-
-    failed, slope = False, np.zeros(2)
+    excess, slope = np.zeros((2, 2))
     linked, bent = np.zeros((2, problem.n_linking)), np.zeros((2, first.n_columns))
     for group, v in zip(problem.groups, y, strict=True):
         if group.n_scenarios:
             p = group.probability[:, None]
             rows = _with_terms((group.technology, x), (group.recourse, v))
-            failed |= leaves(rows, group.row_lower, group.row_upper)
+            excess += _excess(rows, group.row_lower, group.row_upper)
             curvature = _with_terms((group.hessian, v), (group.cross_hessian, x))
-            failed |= leaves(p * curvature, zero, zero)
+            excess += _excess(p * curvature, zero, zero)
             linked += _with_terms((group.linking, v)).sum(axis=1)
             bent += _with_terms((group.cross_hessian.T, p * v)).sum(axis=1)
             slope += (p * group.cost * v).sum(), np.abs(p * group.cost * v).sum()
+    excess = ranks.sum(excess)
     linked = ranks.sum(linked) + _with_terms((problem.linking_matrix, x))[:, 0]
-    failed |= leaves(linked, problem.linking_lower, problem.linking_upper)
-    failed |= leaves(ranks.sum(bent) + _with_terms((first.hessian, x))[:, 0], zero, zero)
-    failed |= leaves(_with_terms((first.matrix, x))[:, 0], first.row_lower, first.row_upper)
+    excess += _excess(linked, problem.linking_lower, problem.linking_upper)
+    excess += _excess(ranks.sum(bent) + _with_terms((first.hessian, x))[:, 0], zero, zero)
+    excess += _excess(_with_terms((first.matrix, x))[:, 0], first.row_lower, first.row_upper)
     slope = ranks.sum(slope) + (first.cost @ x, np.abs(first.cost) @ np.abs(x))
-    return not ranks.max(float(failed)) and bool(slope[0] < -CERTIFICATE_TOLERANCE * slope[1])
+    return _reach(-slope[0], excess) if slope[0] < -_FLAT * slope[1] else _Reach()
+
+
+def _misses(miss: np.ndarray, terms: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """Their total with all that rounding may hide, and that of the plain ones."""
+    hidden, plain = miss + _HIDDEN * terms, np.where(miss > _PLAIN * terms, miss, 0.0)
+    return np.array([hidden.sum(where=counted), plain.sum(where=counted)])
+
+
+def _reach(margin: float, misses: np.ndarray) -> _Reach:
+    return _Reach(*(float(margin) / float(miss) if miss else np.inf for miss in misses))
 
 
 def _strongest(values: np.ndarray) -> list[int]:

@@ -23,7 +23,9 @@ from ..support.ranks import Ranks
 CANCELLATION = 1e-2
 """The share of a sum's terms that counts towards its size, to allow for rounding."""
 
-_ROUNDING = 4e-15
+ROUNDING = 4e-15
+"""The share of a sum's terms that rounding may have changed."""
+
 _WEIGHT_FLOOR = 1e-2
 _CHUNK_ENTRIES = 150_000
 """Smaller chunks leave the threads waiting for the interpreter's lock."""
@@ -38,6 +40,10 @@ class Measurement:
     first_reduced_costs: np.ndarray
     scenario_reduced_costs: list[np.ndarray]
     scenario_residuals: list[np.ndarray]
+
+    def error(self, problem: TwoStageProblem) -> float:
+        """With integer variables the duals prove nothing; the method's own bounds have to."""
+        return self.residuals.primal if problem.first.integer.any() else self.residuals.worst
 
 
 def scenario_weights(problem: TwoStageProblem, ranks: Ranks) -> list[np.ndarray]:
@@ -84,7 +90,7 @@ class _Errors:
         size = np.abs(nearest) + CANCELLATION * terms
         if exact is not None:
             rest = np.abs(nearest - exact[0]) + CANCELLATION * np.abs(terms - exact[1])
-            size = np.minimum(size, rest + _ROUNDING / self.tol * exact[1])
+            size = np.minimum(size, rest + ROUNDING / self.tol * exact[1])
         violation = np.abs(value - nearest) / (1.0 + size)
         distance = np.abs(value - np.where(multiplier > 0, lower, upper))
         strength = np.abs(multiplier)

@@ -15,7 +15,7 @@ from typing import Any, TextIO
 
 from ..errors import InputError, MissingExtraError
 from ..support.ranks import Ranks
-from ..support.sizes import check_scenarios, listed_scenarios
+from ..support.sizes import check_sample, check_scenarios, listed_scenarios
 
 _FLAGS_OF = {
     "SMPS files": ("time", "stoch", "scenarios"),
@@ -100,9 +100,10 @@ def _check_flags(args: argparse.Namespace, kind: str) -> None:
 
 
 def _from_smps(args: argparse.Namespace, options: dict[str, Any]) -> Any:
+    _check_flags(args, "SMPS files")
+    check_sample(max(args.scenarios or [0]), Ranks(args.comm).size)
     from ..formats.smps import read_smps
 
-    _check_flags(args, "SMPS files")
     if len(args.input) == 3 and (args.time or args.stoch):
         raise InputError("the time and stoch files are given twice; drop --time and --stoch")
     core, time, stoch = args.input if len(args.input) == 3 else (*args.input, args.time, args.stoch)
@@ -134,10 +135,12 @@ def _from_deck(model: Path, folder: Path, args: argparse.Namespace) -> Any:
 
 def _is_module_name(text: str) -> bool:
     """Whether the text is no file or SMPS stem, and starts with a package or module's name."""
+    parts = text.split(".")
+    if Path(text).exists() or not all(map(str.isidentifier, parts)):
+        return False
     from ..formats.smps.companions import role_of, siblings
 
-    parts = text.split(".")
-    if Path(text).exists() or siblings(Path(), text) or not all(map(str.isidentifier, parts)):
+    if siblings(Path(), text):
         return False
     return not role_of(Path(text)) and bool(PathFinder.find_spec(parts[0], ["", *sys.path]))
 

@@ -30,15 +30,16 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .job import Job
-
     options = solver_options(args)
     given = {"weight": args.cvar_weight, "alpha": args.risk_alpha}
     risk = {name: value for name, value in given.items() if value is not None} or None
     check_output(args)
     check_report(args)
     with progress(args) as log:
-        job = Job(load(args, options, log), options, log)
+        source = load(args, options, log)
+        from .job import Job  # Late, so that bad input is refused without waiting for it.
+
+        job = Job(source, options, log)
         solution, result = job.solve(risk, args.all_stages)
     publish(result, args)
     if args.report is not None:

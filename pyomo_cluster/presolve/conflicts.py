@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..checks.optimality import ROUNDING
 from ..support.matrices import MatrixStack
 from .fixed_columns import inexact
-from .model import ROUNDING, TOP, Model, Numbers, Stage
+from .model import TOP, Model, Numbers, Stage
 from .tables import anywhere, cropped, updated
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..checks.optimality import ROUNDING
 from ..support.ranks import Ranks
-from .model import ROUNDING, Model, Numbers
+from .model import Model, Numbers
 from .parallel import parallel_rows
 from .tables import combined, updated
 

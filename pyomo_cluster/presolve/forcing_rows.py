@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .model import ROUNDING, Model, Numbers
+from ..checks.optimality import ROUNDING
+from .model import Model, Numbers
 from .tables import anywhere, combined, entries_of, updated
 
 

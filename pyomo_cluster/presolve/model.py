@@ -15,9 +15,6 @@ from ..support.ranks import Ranks
 from .activity import Activity
 from .tables import cropped, mask_of, total
 
-ROUNDING = 4e-15
-"""The share of a sum's terms that rounding may have changed."""
-
 TOP = 0
 """The first stage's place among the stages."""
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from ..checks.optimality import ROUNDING
 from ..support.matrices import MatrixStack, runs
 from ..support.ranks import Ranks
-from .model import ROUNDING
 from .tables import entries_of, mask_of
 
 

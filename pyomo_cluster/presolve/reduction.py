@@ -111,13 +111,15 @@ def _keep_in_bounds(problem: TwoStageProblem, point: Point, kind: Numbers) -> No
         np.clip(values, kind.given(stage.lower), kind.given(stage.upper), out=values)
 
 
+def unreduced(problem: TwoStageProblem) -> Reduction:
+    return Reduction(problem, replace(problem, groups=[g for g in problem.groups if g.n_scenarios]))
+
+
 @np.errstate(all="ignore")
 def presolve(problem: TwoStageProblem, run: Run) -> Reduction:
     """The reduced form of a problem that minimises, if the options allow one. Collective."""
     if not run.options.presolve:
-        return Reduction(
-            problem, replace(problem, groups=[g for g in problem.groups if g.n_scenarios])
-        )
+        return unreduced(problem)
     model, ranks = Model(problem, run.options.tol, run.ranks), run.ranks
     nodes = sum(len(stage.probability) * sum(stage.recourse.shape) for stage in model.stages)
     small, dear = ranks.sum(float(nodes)) <= _SMALL, True

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..checks.optimality import ROUNDING
 from ..support.matrices import shared_if_equal
-from .model import ROUNDING, Model, Numbers
+from .model import Model, Numbers
 from .tables import cropped
 
 

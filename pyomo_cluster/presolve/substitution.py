@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..checks.optimality import ROUNDING
 from ..support.matrices import MatrixStack, runs, shared_if_equal
-from .model import ROUNDING, TOP, Model, Numbers, Stage
+from .model import TOP, Model, Numbers, Stage
 from .tables import anywhere, cropped, entries_of, mask_of, updated
 
 _LEAST_PIVOT = 1e-3

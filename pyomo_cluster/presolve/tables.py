@@ -76,5 +76,5 @@ def total(matrix: MatrixStack, vectors: np.ndarray) -> np.ndarray:
 
 
 def anywhere(mask: np.ndarray) -> np.ndarray:
-    """By column of a table, whether it is true in any row."""
+    """By column of a table, whether any row is true. Unlike `any`, this types as an array."""
     return np.logical_or.reduce(mask, axis=0)

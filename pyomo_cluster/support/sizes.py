@@ -53,3 +53,12 @@ def check_variables(
             f"the {spelled(scenarios)} scenarios of {of} have {spelled(variables)} variables, "
             f"and one process builds at most {MAX_VARIABLES:,}; run on more MPI ranks, or {advice}"
         )
+
+
+def check_sample(scenarios: int, ranks: int) -> None:
+    """Refuse, with no file read, a sample that is too large even at one variable per scenario."""
+    if scenarios > MAX_VARIABLES * ranks:
+        raise InputError(
+            f"a sample of {spelled(scenarios)} scenarios has at least as many variables, and one "
+            f"process builds at most {MAX_VARIABLES:,}; take a smaller sample"
+        )

@@ -30,9 +30,12 @@ SENSES |= {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 
 
 class _LineError(InputError):
-    """An `InputError` that remembers how far into its file the reader came."""
+    """An `InputError` that remembers how far into its file the reader came.
 
-    line = 0
+    A line with the wrong number of fields is `misshapen`, which may be the fault of the layout.
+    """
+
+    line, misshapen = 0, False
 
 
 @dataclass(eq=False, slots=True)
@@ -43,9 +46,9 @@ class Record:
     line: int
     fields: list[str]
 
-    def error(self, cause: str) -> InputError:
+    def error(self, cause: str, misshapen: bool = False) -> InputError:
         error = _LineError(f"{self.source.path}, line {self.line}: {cause}")
-        error.line = self.line
+        error.line, error.misshapen = self.line, misshapen
         return error
 
     def warn(self, kind: str, text: str) -> None:
@@ -54,7 +57,7 @@ class Record:
 
     def expect(self, what: str, *counts: int) -> None:
         if len(self.fields) not in counts:
-            raise self.error(f"expected {what}, but found '{' '.join(self.fields)}'")
+            raise self.error(f"expected {what}, but found '{' '.join(self.fields)}'", True)
 
     def number(self, position: int, finite: bool = True) -> float:
         """A field's value. One that is infinite, where that is allowed, is ±INFINITE_BOUND."""
@@ -212,7 +215,7 @@ def parse_file(path: Path, parse: Callable[[Source], T]) -> T:
             more = f" (and {len(others)} more like it)" if others else ""
             warnings.warn(f"{path}, {first}{more}", stacklevel=3)
         return result
-    raise InputError(str(max(errors, key=lambda error: error.line)))
+    raise InputError(str(max(errors, key=lambda error: (not error.misshapen, error.line))))
 
 
 def _is_header(fields: list[str], at_margin: bool, file_is_indented: bool, first: bool) -> bool:

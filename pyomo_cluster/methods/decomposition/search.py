@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -18,6 +18,7 @@ from ..highs import SimplexFailure
 from ..outcome import Outcome
 from .blocks import relabel, split_into_blocks
 from .evaluator import Evaluation, Evaluator, Verdict
+from .forms import in_a_form_that_works
 from .master import Partition, PartitionMaster, Relaxation
 from .remote import with_needed_bounds
 
@@ -165,7 +166,8 @@ def decompose(
     problem: TwoStageProblem, run: Run, method: str, iterate: Callable[[Search], Status]
 ) -> Outcome:
     """Run a method's loop, and prove its ending where it finds no optimum."""
-    return with_needed_bounds(problem, run, lambda near: _decompose(near, run, method, iterate))
+    once = partial(_decompose, run=run, method=method, iterate=iterate)
+    return in_a_form_that_works(problem, run, partial(with_needed_bounds, run=run, solve=once))
 
 
 def _decompose(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -60,8 +60,13 @@ def prepared(reduction: Reduction, run: Run) -> Iterator[InteriorPoint]:
         yield InteriorPoint(reduction, run, team)
 
 
-def attempts(reduction: Reduction, run: Run) -> Generator[Outcome, None, None]:
-    """Each attempt's outcome. The method is set up at the first, and lasts until this is closed."""
+def attempts(
+    reduction: Reduction, run: Run, history: Sequence[Iteration] = ()
+) -> Generator[Outcome, None, None]:
+    """Each attempt's outcome. The method is set up at the first, and lasts until this is closed.
+
+    `history` has the iterations that were spent on the problem before.
+    """
     with ExitStack() as stack:
         try:
             with run.ranks.together(), limited_by(run.seconds_left):
@@ -69,6 +74,7 @@ def attempts(reduction: Reduction, run: Run) -> Generator[Outcome, None, None]:
         except Stopped:
             yield Outcome(run.limit_reached() or Status.TIME_LIMIT, None)
         else:
+            method.history += history
             yield from method.outcomes()
 
 
@@ -110,7 +116,8 @@ class InteriorPoint:
 
     def steps(self, attempt: Attempt) -> Iterator[tuple[Progress, Step | None]]:
         """The iterates from a new start, each with the step that led to it."""
-        metric = (Relative if attempt.careful else Metric)(self.iterate)
+        iterate, units = self.iterate, self.scaled.residual_units
+        metric = Relative(iterate, units()) if attempt.careful else Metric(iterate)
         self.newton.restart(_SHIFTS, metric)
         self.judge.restart(metric)
         if isinstance(self.solver, Compressed):

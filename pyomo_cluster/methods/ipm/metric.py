@@ -24,6 +24,9 @@ _SHARE_OF_MU = 5e-2
 class Metric:
     """The units of the scaled problem."""
 
+    refinements, patience = 3, 1
+    """The most GMRES steps for a direction, and how many in a row may gain little."""
+
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.system = iterate, iterate.system
         self.system.diagonal = iterate.linearization.diagonal
@@ -61,11 +64,15 @@ class Metric:
 class Relative(Metric):
     """Each equation counts relative to its terms, and each unknown relative to its value.
 
-    A pivot's shift is multiplied by the first over the second.
+    A pivot's shift is multiplied by the first over the second. An equation without large terms
+    counts in the scaled units or in the user's `units`, whichever are finer.
     """
 
-    def __init__(self, iterate: Iterate) -> None:
+    refinements, patience = 20, 5
+
+    def __init__(self, iterate: Iterate, units: np.ndarray) -> None:
         super().__init__(iterate)
+        self._least = np.minimum(units, 1.0)
         system, blocks = self.system, iterate.blocks
         system.diagonal = system.vector()
         unsigned = [replace(b, data=b.data._replace(pool=np.abs(b.data.pool))) for b in blocks]
@@ -78,7 +85,7 @@ class Relative(Metric):
         iterate, found = self.iterate, self.iterate.linearization
         value = np.abs(iterate.point.u)
         terms = self._magnitudes.multiply(value, _NO_SHIFTS)
-        self._size, self._value = 1.0 + CANCELLATION * terms, 1.0 + CANCELLATION * value
+        self._size, self._value = self._least + CANCELLATION * terms, 1.0 + CANCELLATION * value
         self._ratio = np.where(self._is_column, 1.0, -1.0) * self._size / self._value
         dual, primal = self._largest(found.node / self._size)
         activity = np.where(self._is_column, self._value, self._size)

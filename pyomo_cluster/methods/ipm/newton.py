@@ -26,7 +26,7 @@ _ROUNDING = 4.0
 _HOPELESS = 100.0
 """With rounding errors this many times the tolerance, factoring again beats refining."""
 
-_REFINEMENTS, _REFINEMENT_TOLERANCE = 3, 1e-2
+_REFINEMENT_TOLERANCE = 1e-2
 
 
 class Newton:
@@ -114,7 +114,9 @@ class Newton:
             metric.residual(rhs, solution, shifts, residual)
             gmres = Gmres(multiply, precondition, system.dot)
             goal = gmres.norm(residual) * self.tolerance / error / 2
-            change = gmres.solve(residual, goal, _REFINEMENTS, patience=1).solution
+            change = gmres.solve(
+                residual, goal, metric.refinements, patience=metric.patience
+            ).solution
             self._improved(rhs, solution, change, shifts, error)
 
     def _improved(

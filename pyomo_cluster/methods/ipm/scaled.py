@@ -43,6 +43,14 @@ class ScaledProblem:
     def objective_unit(self) -> float:
         return self.scaling.primal * self.scaling.dual
 
+    def residual_units(self) -> np.ndarray:
+        """By row of an iterate, what a residual of one in the problem's units is once scaled."""
+        found = []
+        for block, scale in zip([self.root, *self.blocks], self._scales, strict=True):
+            unit = scale / np.where(block.pattern.sign > 0, self.scaling.dual, self.scaling.primal)
+            found.append(to_lanes(np.broadcast_to(unit, (block.pieces, block.size))))
+        return np.vstack(found)
+
     def point(self, u: np.ndarray) -> Point:
         """The iterate in the problem's units and scenarios."""
         problem, scaling, found = self.problem, self.scaling, []

@@ -43,7 +43,11 @@ class Scaling:
 
     def units(self, problem: TwoStageProblem) -> Point:
         """The natural size of each variable and of each row's dual, with one row per group."""
-        pairs = list(zip(self.nodes[1:], problem.groups, strict=True))
+        own = iter(self.nodes[1:])
+        pairs = [
+            (next(own) if group.n_scenarios else np.ones(group.n_columns + group.n_rows), group)
+            for group in problem.groups
+        ]
         y = [self.primal * scale[None, : group.n_columns] for scale, group in pairs]
         duals = [self.dual * scale[None, group.n_columns :] for scale, group in pairs]
         n, m = problem.first.n_columns, problem.first.n_rows

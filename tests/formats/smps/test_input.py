@@ -128,6 +128,7 @@ FAULTS = [
     ("sto", scenarios("SC A B 1 MORNING"), 3, "unknown parent scenario 'B'"),
     ("sto", scenarios("SC A ROOT .5", "SC A ROOT .5"), 4, "scenario A is listed twice"),
     ("sto", scenarios("SC A ROOT .5", "SC B A .5", "RHS CASH 1"), 4, "A and B share period EVE"),
+    ("sto", scenarios("SC A ROOT .5", "SC B A .5", "RHS   CASH 1"), 4, "and B share period EVE"),
 ]
 
 

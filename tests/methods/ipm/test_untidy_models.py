@@ -9,6 +9,7 @@ import pytest
 from benchmarks.generated import bare, capacity_problem
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, read_smps, solve
 from pyomo_cluster.problem import take_scenarios
+from tests.generators import hard
 from tests.planning import planning
 from tests.reference import DATA, needs_data, reference_optimum
 
@@ -26,10 +27,7 @@ def test_a_planning_model_gets_its_verdict(seed):
     assert_right(planning(seed))
 
 
-_STALLS = pytest.mark.xfail(reason="a remote optimum beside a remote open face")
-
-
-@pytest.mark.parametrize("seed", [99, 114, 120, 451, 1298, pytest.param(1459, marks=_STALLS)])
+@pytest.mark.parametrize("seed", [99, 114, 120, 451, 1298, 1459])
 def test_the_iteration_finishes_without_the_help_of_presolve(seed):
     assert_right(planning(seed), presolve=False)
 
@@ -38,6 +36,47 @@ def test_the_iteration_finishes_without_the_help_of_presolve(seed):
 @pytest.mark.parametrize("seed", [13, 16, 17, 53, 78, 110, 133, 195])
 def test_decomposition_is_not_held_back_by_remote_bounds(seed, method):
     assert_right(planning(seed, random_prices=False), method=method)
+
+
+@pytest.mark.parametrize(
+    "seed, method",
+    [(237, "lshaped"), (278, "lshaped"), (283, "level"), (147, "level"), (279, "partition")],
+)
+def test_decomposition_finds_a_form_that_the_simplex_method_can_solve(seed, method):
+    assert_right(planning(seed, random_prices=False), method=method)
+
+
+@pytest.mark.parametrize("seed", [752, 1401, 1504, 1673])
+def test_rounding_in_presolve_or_in_coarse_units_does_not_end_the_solve(seed):
+    case = hard(seed)
+    solution = solve(case.problem, kkt="schur")
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(case.objective, rel=1e-6)
+
+
+@either_way
+@pytest.mark.parametrize("big", [1e6, 1e7, 1e8, 1e9])
+@pytest.mark.parametrize("sign, cost, optimum", [(1, [1, 1, 0], 200), (-1, [-1, 0, 0], -100)])
+def test_a_big_m_on_a_difference_gives_no_false_proof(sign, cost, optimum, big, presolve):
+    """y is at least 100 + M (u - v), or at most 100 - M (u - v), with v <= u and y <= u."""
+    rows = [[-sign, big, -big], [0, -1, 1], [1, -1, 0]]
+    first = FirstStage(cost, rows, None, [-100 * sign, 0, 0], lower=0)
+    solution = solve(TwoStageProblem(first, []), presolve=presolve)
+    assert solution.status in (("optimal",) if big < 1e8 else ("optimal", "numerical_error"))
+    assert solution.objective == pytest.approx(optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "cost, rows, sides, optimum",
+    [
+        ([1, 0], [[-1, 1], [1, -1 - 1e-8]], [-1, 0], 1e8),
+        ([-1, 0], [[1, -1], [-1 + 1e-7, 1]], [1, 0], -1e7),
+    ],
+)
+def test_nearly_parallel_rows_meet_at_a_remote_optimum(cost, rows, sides, optimum):
+    solution = solve(TwoStageProblem(FirstStage(cost, rows, None, sides, lower=0), []))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(optimum, rel=1e-6)
 
 
 def solved(model, **options):
