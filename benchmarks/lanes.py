@@ -10,7 +10,10 @@ import numpy as np
 from benchmarks.instances import load
 from benchmarks.report import Table, parser
 from pyomo_cluster.kernels.block import Block
-from pyomo_cluster.kernels.factors import BlockFactors, Shifts, SparseFactors
+from pyomo_cluster.kernels.factors import BlockFactors
+from pyomo_cluster.kernels.pivots import Shifts
+from pyomo_cluster.kernels.supernodal import SparseFactors
+from pyomo_cluster.kernels.supernodes import plan_of
 from pyomo_cluster.kernels.lanes import zeros
 from pyomo_cluster.kernels.symbolic import without_border
 from pyomo_cluster.kernels.team import Team

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from pyomo_cluster.kernels.block import from_lanes, to_lanes
-from pyomo_cluster.kernels.factors import Shifts
+from pyomo_cluster.kernels.pivots import Shifts
 from pyomo_cluster.kkt.choice import STRATEGIES
 from pyomo_cluster.methods.ipm.core import ATTEMPTS, prepared
 from pyomo_cluster.options import parse_options

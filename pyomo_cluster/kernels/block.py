@@ -5,6 +5,8 @@ for the nodes of the top that a piece touches. Piece s is lane `s % LANES` of ba
 and node i of batch b is row `offset + b * size + i` of every iterate. Spare lanes repeat the last
 piece with weight zero, so no kernel needs a mask for them. Often a piece is a scenario, and the
 top is the first stage.
+
+The top has a single lane. Its arrays are flat, and it fills the first rows of an iterate in order.
 """
 
 from __future__ import annotations
@@ -21,8 +23,8 @@ from .lanes import LANES, add, at, gather, inlined, load, scatter, store, total,
 class Pool:
     """Collects a block's numbers: each distinct shared value once, the others by batch."""
 
-    def __init__(self, pieces: int) -> None:
-        self._pieces = pieces
+    def __init__(self, pieces: int, single: bool) -> None:
+        self._pieces, self._single = pieces, single
         self._shared: list[np.ndarray] = []
         self._varying: list[np.ndarray] = []
 
@@ -46,6 +48,8 @@ class Pool:
         shared, renumbered = np.unique(np.concatenate(self._shared), return_inverse=True)
         for each in refs:
             each[each >= 0] = renumbered[each[each >= 0]]
+        if self._single:
+            return shared, len(shared), 0
         varying = np.hstack([np.empty((self._pieces, 0)), *self._varying])
         lanes = to_lanes(varying)
         pool = zeros(len(shared) + len(lanes))
@@ -61,9 +65,9 @@ def to_lanes(values: np.ndarray) -> np.ndarray:
 
 
 def from_lanes(batches: np.ndarray, pieces: int) -> np.ndarray:
-    """(batches, k, LANES) to (S, k) by piece."""
-    count, width, _ = batches.shape
-    return batches.transpose(0, 2, 1).reshape(count * LANES, width)[:pieces]
+    """(batches, k, lanes) to (S, k) by piece."""
+    count, width, lanes = batches.shape
+    return batches.transpose(0, 2, 1).reshape(count * lanes, width)[:pieces]
 
 
 class Data(NamedTuple):
@@ -75,7 +79,7 @@ class Data(NamedTuple):
     shared: int
     varying: int
     pool: np.ndarray
-    weight: np.ndarray  # (batches, LANES)
+    weight: np.ndarray  # (batches, LANES), or (1,) in the top
     borders: int
     border: np.ndarray  # as `lane_indices` gives the top's node for each border node
 
@@ -194,6 +198,24 @@ class Block:
         return self.data.size
 
     @property
+    def lanes(self) -> int:
+        return LANES if self.data.pool.ndim == 2 else 1
+
+    @property
+    def rows(self) -> int:
+        """What it takes of an iterate."""
+        return -(-self.batches * self.size * self.lanes // LANES)
+
+    @property
+    def side_rows(self) -> int:
+        return -(-self.batches * len(self.sides.node) * self.lanes // LANES)
+
+    @property
+    def pool(self) -> np.ndarray:
+        """The numbers, as (rows, lanes)."""
+        return self.data.pool.reshape(-1, self.lanes)
+
+    @property
     def weights(self) -> np.ndarray:
         return self.data.weight.ravel()[: self.pieces]
 
@@ -203,15 +225,16 @@ class Block:
         return 4 * self.size + len(self.refs)
 
     def nodes(self, vector: np.ndarray) -> np.ndarray:
-        """This block's part of an iterate, as a (batches, size, LANES) view."""
-        rows = vector[self.data.offset : self.data.offset + self.batches * self.size]
-        return rows.reshape(self.batches, self.size, LANES)
+        """This block's part of an iterate, as a (batches, size, lanes) view."""
+        return self._part(vector, self.data.offset, self.size)
 
     def on_sides(self, vector: np.ndarray) -> np.ndarray:
         """Likewise for a vector with an entry per side."""
-        count = len(self.sides.node)
-        rows = vector[self.sides.offset : self.sides.offset + self.batches * count]
-        return rows.reshape(self.batches, count, LANES)
+        return self._part(vector, self.sides.offset, len(self.sides.node))
+
+    def _part(self, vector: np.ndarray, offset: int, count: int) -> np.ndarray:
+        rows = vector.reshape(-1, self.lanes)[offset : offset + self.batches * count]
+        return rows.reshape(self.batches, count, self.lanes)
 
     def of_pieces(self, vector: np.ndarray, pieces: np.ndarray) -> np.ndarray:
         """Some pieces' parts of an iterate, (len(pieces), size)."""
@@ -220,9 +243,9 @@ class Block:
     def values(self, refs: np.ndarray, pieces: np.ndarray) -> np.ndarray:
         """The numbers that `refs` name in some pieces, (len(pieces), len(refs))."""
         data, own = self.data, refs < 0
-        values = np.tile(data.pool[np.maximum(refs, 0), 0], (len(pieces), 1))
+        values = np.tile(self.pool[np.maximum(refs, 0), 0], (len(pieces), 1))
         batch, lane = np.divmod(pieces[:, None], LANES)
-        values[:, own] = data.pool[data.shared + batch * data.varying + ~refs[own], lane]
+        values[:, own] = self.pool[data.shared + batch * data.varying + ~refs[own], lane]
         return values
 
     def subset(self, pieces: np.ndarray, weights: np.ndarray, offset: int = 0) -> Block:

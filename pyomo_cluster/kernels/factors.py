@@ -1,21 +1,22 @@
-"""Factorisations as objects: a block's pieces in lanes, and a single sparse matrix."""
+"""The factors of all pieces, and a memory of recent pivot orders and analyses."""
 
 from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from . import ldl
-from .block import Block, Data, Pattern, lane_indices
+from .block import Block, Pattern, from_lanes, lane_indices
 from .corner import Corner
 from .lanes import LANES, zeros
 from .ordering import Ordering, best_ordering
-from .symbolic import Analysis, analyse, without_border
-from .team import Team
+from .pivots import Shifts
+from .symbolic import Analysis, Entries, analyse, without_border
+from .team import Job, Team
 
 T = TypeVar("T")
 
@@ -25,13 +26,6 @@ _NO_INDICES = np.zeros(0, dtype=np.int32)
 _REMEMBERED, _REMEMBERED_ENTRIES = 24, 500_000
 _memory: OrderedDict[tuple, Any] = OrderedDict()
 _memory_lock = threading.Lock()
-
-
-class Shifts(NamedTuple):
-    """The regularisation: what is added to the magnitude of column and of row pivots."""
-
-    primal: float
-    dual: float
 
 
 def _remembered(key: tuple, make: Callable[[], T], entries: Callable[[T], float]) -> T:
@@ -61,112 +55,86 @@ def analysis_of(pattern: Pattern, with_schur: bool = False) -> Analysis:
     return _remembered(key, make, lambda a: a.panels.workspace + len(pattern.low))
 
 
+class _Kept(NamedTuple):
+    """One block's lists and factors."""
+
+    block: Block
+    analysis: Analysis
+    entries: Entries
+    lower: np.ndarray
+    inverse: np.ndarray
+
+    @classmethod
+    def of(cls, block: Block, with_schur: bool) -> _Kept:
+        analysis = analysis_of(block.pattern, with_schur)
+        factors = zeros(block.batches * analysis.stored), zeros(block.batches * block.size)
+        return cls(block, analysis, analysis.entries.through(block.refs), *factors)
+
+    def factoring(self, places: np.ndarray, diagonal: np.ndarray, shifts: Shifts, at: int) -> Job:
+        data, analysis = self.block.data, self.analysis
+        lists = (data, analysis.panels, self.entries, analysis.sweeps.position, places)
+        work = ldl.factor_scratch(analysis.panels, data.borders, shared=not len(places))
+        cost = analysis.flops + 4 * data.size + len(places) / self.block.batches
+        arguments = (*lists, diagonal, *shifts, self.lower, self.inverse)
+        return Job(ldl.factor, self.block.batches, cost, work, arguments, at)
+
+    def solving(self, *vectors: np.ndarray) -> Job:
+        data, sweeps = self.block.data, self.analysis.sweeps
+        cost, work = 2 * (len(sweeps.row) + data.size), data.size + 3 * data.borders
+        arguments = (data, sweeps, self.entries, self.lower, self.inverse, *vectors)
+        return Job(ldl.solve, self.block.batches, cost + len(self.entries.border), work, arguments)
+
+
 class BlockFactors:
-    """LDL' of every piece of a block. Given a `corner`, it yields their Schur contributions too."""
+    """LDL' of every piece of some blocks. Given a `corner`, it yields their Schur contributions."""
 
-    def __init__(self, block: Block, team: Team, corner: Corner | None = None) -> None:
-        self.analysis = analysis_of(block.pattern, corner is not None)
-        self.data = block.data
+    def __init__(self, blocks: Sequence[Block], team: Team, corner: Corner | None = None) -> None:
         self._team = team
-        self._entries = self.analysis.entries.through(block.refs)
-        self._batches = block.batches
-        self._lower = zeros(self._batches * self.analysis.stored)
-        self._inverse = zeros(self._batches * block.size)
-        # The kernel scatters differing borders lane by lane. A shared one is placed afterwards.
-        self._sums, self._lane_places, self._places = 0, _NO_INDICES, None
-        if corner is not None and len(block.borders) > 1:
-            self._sums, self._lane_places = corner.size, lane_indices(corner.places(block.borders))
-        elif corner is not None:
-            self._sums = self.data.borders**2
-            if not corner.is_whole(block.borders):
-                upper = np.flatnonzero(np.tri(self.data.borders, dtype=bool).T)
-                self._places = corner.places(block.borders)[0], upper
+        self._kept = [_Kept.of(block, corner is not None) for block in blocks]
+        # The kernel scatters differing borders into the corner lane by lane. A shared border that
+        # is not the whole of it gets a square of its own behind it, and is placed afterwards.
+        self._sums = 0 if corner is None else corner.size
+        self._targets = [(_NO_INDICES, 0)] * len(blocks)
+        self._squares: list[tuple[np.ndarray, np.ndarray]] = []
+        for k, block in enumerate(blocks):
+            if corner is None or corner.is_whole(block.borders):
+                continue
+            places = corner.places(block.borders)
+            if len(block.borders) > 1:
+                self._targets[k] = lane_indices(places), 0
+            else:
+                upper = np.flatnonzero(np.tri(block.data.borders, dtype=bool).T)
+                self._targets[k] = _NO_INDICES, self._sums
+                self._squares.append((places[0], self._sums + upper))
+                self._sums += block.data.borders**2
+        self._corner = 0 if corner is None else corner.size
 
-    def factor(self, diagonal: np.ndarray, shifts: Shifts, corner: np.ndarray = NO_VALUES) -> None:
-        """Factor, and add -sum weight B'K^-1 B to the corner's vector, if there is a corner."""
-        analysis = self.analysis
-        parts = self._team.run(
-            ldl.factor_lanes,
-            self._batches,
-            analysis.flops + 4 * self.data.size,
-            ldl.factor_scratch(analysis.panels, self.data.borders * bool(self._lane_places.size)),
-            self._sums,
-            self.data,
-            analysis.panels,
-            self._entries,
-            analysis.sweeps.position,
-            self._lane_places,
-            diagonal,
-            *shifts,
-            self._lower,
-            self._inverse,
-        )
-        if self._places is not None:
-            corner[self._places[0]] += parts.sum(axis=0)[self._places[1]]
-        else:
-            for part in parts:
-                corner += part
+    def factor(self, diagonal: np.ndarray, shifts: Shifts) -> np.ndarray:
+        """Factor, and return -sum weight B'K^-1 B as the corner's vector, if there is a corner."""
+        targets = zip(self._kept, self._targets, strict=True)
+        jobs = [kept.factoring(places, diagonal, shifts, at) for kept, (places, at) in targets]
+        sums = self._team.run(jobs, self._sums).sum(axis=0)
+        for places, square in self._squares:
+            sums[places] += sums[square]
+        return sums[: self._corner]
 
     def solve(
         self,
         rhs: np.ndarray = NO_LANES,
         top: np.ndarray = NO_VALUES,
         out: np.ndarray = NO_LANES,
-        each: np.ndarray = NO_LANES,
         sums: int = 0,
     ) -> np.ndarray:
-        """v = K^-1 (rhs - B top), into `out`; B'v into `each`; returns sum weight B'v.
+        """v = K^-1 (rhs - B top), into `out`; returns sum weight B'v.
 
         `sums` is the number of nodes in the top, or zero if the sum is not wanted.
         """
-        data, sweeps = self.data, self.analysis.sweeps
-        return self._team.run(
-            ldl.solve_lanes,
-            self._batches,
-            2 * (len(sweeps.row) + data.size),
-            data.size + 3 * data.borders,
-            sums,
-            data,
-            sweeps,
-            self._entries,
-            self._lower,
-            self._inverse,
-            rhs,
-            top,
-            out,
-            each,
-        ).sum(axis=0)
+        jobs = [kept.solving(rhs, top, out, NO_LANES) for kept in self._kept]
+        return self._team.run(jobs, sums).sum(axis=0)
 
-    def pulls(self, top: np.ndarray) -> np.ndarray:
-        """Each piece's -B'K^-1 B top, (batches, border, LANES)."""
-        each = zeros(self._batches * self.data.borders)
-        self.solve(top=top, each=each)
-        return each.reshape(self._batches, self.data.borders, LANES)
-
-
-class SparseFactors:
-    """LDL' of one quasi-definite matrix, by the same kernels on a single lane."""
-
-    def __init__(self, pattern: Pattern, order: np.ndarray | None = None) -> None:
-        self.analysis = analysis_of(pattern) if order is None else analyse(pattern, order, False)
-        size = pattern.size
-        self._data = Data(0, size, 0, 0, 0, NO_VALUES, np.ones(1), 0, _NO_INDICES)
-        self._work = np.zeros(ldl.factor_scratch(self.analysis.panels))
-        self._lower, self._inverse = np.zeros(self.analysis.stored), np.zeros(size)
-
-    def factor(self, values: np.ndarray, diagonal: np.ndarray, shifts: Shifts) -> None:
-        """`values` are those of the pattern's entries; they are read again by `solve`."""
-        self._data = self._data._replace(pool=values)
-        analysis = self.analysis
-        lists = (analysis.panels, analysis.entries, analysis.sweeps.position, _NO_INDICES)
-        factors = (self._lower, self._inverse)
-        ldl.factor_single(
-            0, 1, self._work, NO_VALUES, self._data, *lists, diagonal, *shifts, *factors
-        )
-
-    def solve(self, rhs: np.ndarray) -> np.ndarray:
-        out = np.empty(len(rhs))
-        lists = (self._data, self.analysis.sweeps, self.analysis.entries)
-        vectors = (self._lower, self._inverse, rhs, NO_VALUES, out, NO_VALUES)
-        ldl.solve_single(0, 1, self._work, NO_VALUES, *lists, *vectors)
-        return out
+    def pulls(self, block: int, top: np.ndarray) -> np.ndarray:
+        """-B'K^-1 B top for each piece of this block, (pieces, border)."""
+        kept = self._kept[block]
+        batches, borders = kept.block.batches, kept.block.data.borders
+        self._team.run([kept.solving(NO_LANES, top, NO_LANES, each := zeros(batches * borders))])
+        return from_lanes(each.reshape(batches, borders, LANES), kept.block.pieces)

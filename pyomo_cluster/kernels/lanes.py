@@ -2,7 +2,7 @@
 
 `load(a, i)` gives row i of an (n, LANES) array as one LLVM vector, which takes the usual
 arithmetic and comparisons. Given a 1-D array it gives a float, and the other functions here
-accept floats too, so one kernel source serves both a batch of scenarios and a single matrix.
+accept floats too, so one kernel source serves both a batch of pieces and the top.
 Nothing here checks bounds. Numba's cache does not see edits to this file: clear it by hand.
 """
 
@@ -204,6 +204,52 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=8)
 
     return _element(array)(array, types.int64), emit
+
+
+def _run_address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.bitcast(_address(context, builder, kind, array, index), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load_run(_: Any, array: Any, index: Any) -> Any:
+    """`array[index:index + LANES]` of a 1-D array, as one vector."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load(_run_address(context, builder, array, *args), align=8)
+
+    return _VALUES(array, types.int64), emit
+
+
+@intrinsic
+def store_run(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """`array[index:index + LANES] = value`."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        builder.store(args[2], _run_address(context, builder, array, *args[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, _VALUES), emit
+
+
+@intrinsic
+def flattened(_: Any, array: Any) -> Any:
+    """`array.ravel()`, which numba allows only in a function that may allocate."""
+    kind = array.copy(ndim=1)
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        old = context.make_array(array)(context, builder, args[0])
+        new = context.make_array(kind)(context, builder)
+        new.data, new.nitems, new.itemsize = old.data, old.nitems, old.itemsize
+        new.shape, new.strides = (cgutils.pack_array(builder, [n]) for n in (old.nitems, old.itemsize))
+        return new._getvalue()
+
+    return kind(array), emit
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """A float in every lane."""
+    return _VALUES(types.float64), lambda _, builder, __, args: _widen(builder, args[0])
 
 
 def _writer(combine: Callable[..., Any] | None) -> Any:

@@ -1,4 +1,4 @@
-"""LDL' without pivoting and its triangular solves, for a batch of pieces or for one matrix.
+"""LDL' without pivoting and its triangular solves, for batches of pieces.
 
 For each piece, with K its block and B its border,
 
@@ -16,33 +16,50 @@ from typing import Any
 import numpy as np
 
 from .block import Data, differ, move_to_top, read_border
+from .dense import OVERRUN, Columns, product_scratch, subtract_product
 from .lanes import (
     LANES,
     add,
     at,
     datum,
     filled,
+    flattened,
     inlined,
     kernel,
-    larger,
     load,
     magnitude,
     scatter,
     store,
+    store_run,
     subtract,
     total,
 )
+from .pivots import floored
 from .symbolic import PANEL_WIDTH, Entries, Panels, Sweeps
 
-PIVOT_NOISE = 1e-15
-"""A pivot is at least this share of the terms that were added up to make it."""
+_WIDE = 24
+"""From this many rows on a shared border, a panel's contribution is one dense product.
+
+Each lane's columns count as columns of their own, and wait for those of the next batches."""
+
+_DEPTH = PANEL_WIDTH * LANES
 
 _Array = np.ndarray
 
 
-def factor_scratch(panels: Panels, corner: int = 0) -> int:
-    """`corner` is the border's length, if each lane has a corner of its own."""
-    return panels.workspace + 2 * len(panels.sign) + 2 * panels.tallest + corner**2
+def factor_scratch(panels: Panels, borders: int, shared: bool) -> int:
+    """Each lane has a corner of its own unless the border is `shared`."""
+    corner = (borders + 1) * PANEL_WIDTH + product_scratch(PANEL_WIDTH) + OVERRUN
+    corner = corner if shared else borders**2
+    return panels.workspace + 2 * len(panels.sign) + 2 * panels.tallest + corner
+
+
+@kernel
+def _lessen_densely(schur: _Array, data: Data, rows: _Array, waiting: _Array, depth: int) -> None:
+    """Subtract L D L' on these rows of the border. `waiting` has D, and from `_DEPTH` on L."""
+    target = Columns(schur, -data.size * (data.borders + 1), data.borders)
+    source, work = Columns(waiting, _DEPTH, len(rows)), waiting[_DEPTH * (len(rows) + 1) :]
+    subtract_product(target, rows, len(rows), source, waiting[:depth], work[:0], work[OVERRUN:])
 
 
 @inlined
@@ -54,7 +71,8 @@ def _lessen(schur: _Array, work: _Array, corner: int, k: int, value: Any) -> Non
         subtract(schur, k, total(value))
 
 
-def _factor(
+@kernel
+def factor(
     first: int,
     last: int,
     work: _Array,
@@ -82,8 +100,10 @@ def _factor(
     leaf_pivots = terms + size
     scaled = leaf_pivots + size  # the current panel times D
     leaf_panel = scaled + panels.tallest
-    corner = leaf_panel + panels.tallest if len(places) else 0
-    zero = filled(work, 0.0)
+    free = leaf_panel + panels.tallest
+    corner = free if len(places) else 0
+    zero, flat = filled(work, 0.0), flattened(work)
+    waiting, depth, held, held_end = flat[free * LANES :], 0, 0, 0
     for k in range(borders * borders if corner else 0):
         store(work, corner + k, zero)
     for batch in range(first, last, 1 if first < last else -1):
@@ -131,7 +151,7 @@ def _factor(
                                 noise = magnitude(dot) + load(work, terms + pivot0 + c)
                                 sign = load(panels.sign, pivot0 + c)
                                 least = primal_shift if sign > 0.0 else dual_shift
-                                value = larger(magnitude(value), larger(PIVOT_NOISE * noise, least))
+                                value = floored(value, noise, least)
                                 store(inverse, batch * size + pivot0 + c, sign / value)
                             else:
                                 store(work, scaled + i * width + c, value)
@@ -140,6 +160,21 @@ def _factor(
                 plain, times = place + (width - top) * width, scaled + (width - top) * width
 
             # Subtract L D L' of the rows below from later panels and from the Schur complement.
+            outside = end
+            if end - split >= _WIDE and not corner:
+                outside = split
+                if depth and (split != held or depth + width * LANES > _DEPTH):
+                    _lessen_densely(schur, data, row[held:held_end], waiting, depth)
+                    depth = 0
+                held, held_end = split, end
+                for c in range(width):
+                    pivots = weight / load(inverse, batch * size + pivot0 + c)
+                    store_run(waiting, depth + c * LANES, pivots)
+                for k in range(width * LANES):
+                    column = _DEPTH + (depth + k) * (end - split) - split
+                    for i in range(split, end):
+                        store(waiting, column + i, load(flat, (plain + i * width) * LANES + k))
+                depth += width * LANES
             if width == 1:
                 for j in range(top, split):
                     value = load(work, times + j)
@@ -149,7 +184,7 @@ def _factor(
                         subtract(
                             work, target + at(shift, shifts + i), value * load(work, plain + i)
                         )
-                for j in range(split, end):
+                for j in range(split, outside):
                     value = weight * load(work, times + j)
                     target = (at(row, j) - size) * borders - size
                     for i in range(j, end):
@@ -157,10 +192,10 @@ def _factor(
                             schur, work, corner, target + at(row, i), value * load(work, plain + i)
                         )
                 continue
-            for k in range(split * width, end * width):
+            for k in range(split * width, outside * width):
                 store(work, times + k, weight * load(work, times + k))
             j = top
-            while j < end:
+            while j < outside:
                 inside = j < split
                 j1 = min(j + 1, (split if inside else end) - 1)
                 if inside:
@@ -216,9 +251,12 @@ def _factor(
                 scatter(schur, places, k, load(work, i))
                 store(work, i, zero)
                 k += LANES
+    if depth:
+        _lessen_densely(schur, data, row[held:held_end], waiting, depth)
 
 
-def _solve(
+@kernel
+def solve(
     first: int,
     last: int,
     work: _Array,
@@ -298,9 +336,3 @@ def _solve(
                     store(each, batch * borders + k, load(work, pulled + k))
         if len(sums) and (abs(last - batch) == 1 or differ(data)):
             move_to_top(data, batch, work, summed, sums)
-
-
-factor_lanes: Any = kernel(_factor, "_lanes")
-factor_single: Any = kernel(_factor, "_single")
-solve_lanes: Any = kernel(_solve, "_lanes")
-solve_single: Any = kernel(_solve, "_single")

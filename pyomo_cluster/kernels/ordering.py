@@ -9,9 +9,9 @@ import scipy.sparse as sp
 
 from ..support.clock import check_time, seconds_left
 from .block import Pattern
+from .etree import Tree
 from .graphs import Adjacency
 from .minimum_degree import EARLY, FREE, HELD, IGNORED, minimum_degree
-from .symbolic import column_counts
 
 _UNSTABLE_PENALTY = 2.0
 """How much cheaper an order must be to be worth pivoting on rows before their columns."""
@@ -46,17 +46,17 @@ class Ordering:
 
 
 def evaluate(pattern: Pattern, order: np.ndarray) -> Ordering:
-    counts = column_counts(pattern, order).astype(float)
+    counts = Tree(pattern, order).counts.astype(float)
     return Ordering(order, float(counts.sum()), float(counts @ (counts + 1)) / 2)
 
 
 def best_ordering(pattern: Pattern) -> Ordering:
     """The cheapest order found. Border nodes are not in it: they are never pivots.
 
-    Inequality rows with a single entry always come first. They only add to their column's
-    diagonal, so bounds written as rows leave the rest of the system as it was; this is the
-    elimination of Beraldi, Musmanno and Triki, (14) to (18). Taking the sparse columns next
-    gives the normal equations, which are stable without pivoting, and so are preferred.
+    Inequality rows with a single entry, and few on the border, always come first. They only add
+    to their column's diagonal, so bounds written as rows leave the rest of the system as it was;
+    this is the elimination of Beraldi, Musmanno and Triki, (14) to (18). Taking the sparse columns
+    next gives the normal equations, which are stable without pivoting, and so are preferred.
     """
     search = _Search(pattern)
     column = pattern.sign > 0
@@ -85,6 +85,7 @@ class _Search:
         low, high, self.entries = pattern.low, pattern.high, len(pattern.low)
         self._inner = low[high < size], high[high < size]
         self.single = pattern.soft & (self.count_of(np.ones(size, dtype=bool)) <= 1)
+        self.single &= np.bincount(low[high >= size], minlength=size) <= _TINY
         if pattern.borders:
             # A single row hands its border nodes on to its column.
             heir = np.arange(size)

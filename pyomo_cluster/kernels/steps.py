@@ -14,16 +14,17 @@ Eliminating dt and dz leaves (K + diag) du = rhs, where diag is theta = sum z/t 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .block import Data, Graph, Sides, Terms, differ, move_to_top, read_border
+from .block import Block, Data, Graph, Sides, Terms, differ, move_to_top, read_border
 from .lanes import (
     add,
     at,
     datum,
     filled,
+    inlined,
     kernel,
     larger,
     largest,
@@ -33,6 +34,7 @@ from .lanes import (
     total,
     where,
 )
+from .team import Job
 
 HUGE = 1e40
 
@@ -58,14 +60,35 @@ class Linearization(NamedTuple):
     diagonal: np.ndarray
 
 
-def scratch(data: Data) -> int:
-    return 4 * data.size + 2 * data.borders
+class Pass:
+    """A kernel, compiled once for the lanes of pieces and once for the top's single lane."""
+
+    def __init__(self, function: Any) -> None:
+        self._lanes, self._single = kernel(function, "_lanes"), kernel(function, "_single")
+
+    def job(self, block: Block, *arguments: Any, sums_from: int = 0) -> Job:
+        """`arguments` are the kernel's after `data`."""
+        single, work = block.lanes == 1, 4 * block.size + 2 * block.data.borders
+        function, cost = (self._single, block.cost / 3) if single else (self._lanes, block.cost)
+        arguments = (block.data, *(map(_flat, arguments) if single else arguments))
+        return Job(function, block.batches, cost, work, arguments, sums_from, single)
+
+
+def _flat(argument: Any) -> Any:
+    if isinstance(argument, Variables | Linearization):
+        return argument._make(map(_flat, argument))
+    return argument.reshape(-1) if isinstance(argument, np.ndarray) else argument
+
+
+@inlined
+def _raise(sums: _Array, k: int, value: float) -> None:
+    store(sums, k, larger(load(sums, k), value))
 
 
 ADVANCE_SUMS, ADVANCE_MAXIMA = 3, 4
 
 
-@kernel
+@Pass
 def advance(
     first: int,
     last: int,
@@ -171,16 +194,16 @@ def advance(
         error += weight * own_error
         if abs(last - batch) == 1 or differ(data):
             move_to_top(data, batch, work, summed, sums[ADVANCE_SUMS + ADVANCE_MAXIMA :])
-    store(sums, 0, total(objective))
-    store(sums, 1, total(gap))
-    store(sums, 2, total(error))
-    store(sums, 3, largest(primal))
-    store(sums, 4, largest(dual))
-    store(sums, 5, largest(top_primal))
-    store(sums, 6, largest(top_dual))
+    add(sums, 0, total(objective))
+    add(sums, 1, total(gap))
+    add(sums, 2, total(error))
+    _raise(sums, 3, largest(primal))
+    _raise(sums, 4, largest(dual))
+    _raise(sums, 5, largest(top_primal))
+    _raise(sums, 6, largest(top_dual))
 
 
-@kernel
+@Pass
 def right_hand_side(
     first: int,
     last: int,
@@ -237,7 +260,7 @@ def right_hand_side(
 RECOVER_SUMS = 3
 
 
-@kernel
+@Pass
 def recover(
     first: int,
     last: int,
@@ -290,15 +313,15 @@ def recover(
         both_sum += weight * own_both
         store(primal_limits, sides.first_batch + batch, 1.0 / primal_block)
         store(dual_limits, sides.first_batch + batch, 1.0 / dual_block)
-    store(sums, 0, total(primal_sum))
-    store(sums, 1, total(dual_sum))
-    store(sums, 2, total(both_sum))
+    add(sums, 0, total(primal_sum))
+    add(sums, 1, total(dual_sum))
+    add(sums, 2, total(both_sum))
 
 
 MULTIPLY_MAXIMA = 3
 
 
-@kernel
+@Pass
 def multiply(
     first: int,
     last: int,
@@ -357,6 +380,6 @@ def multiply(
                 store(out, nodes + i, v)
         if abs(last - batch) == 1 or differ(data):
             move_to_top(data, batch, work, summed, sums[MULTIPLY_MAXIMA:])
-    store(sums, 0, largest(worst) if total(poison) == 0.0 else np.inf)
-    store(sums, 1, largest(top_primal))
-    store(sums, 2, largest(top_dual))
+    _raise(sums, 0, largest(worst) if total(poison) == 0.0 else np.inf)
+    _raise(sums, 1, largest(top_primal))
+    _raise(sums, 2, largest(top_dual))

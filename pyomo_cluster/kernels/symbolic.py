@@ -1,4 +1,4 @@
-"""Symbolic analysis: from a pattern and a pivot order to the index lists that `ldl` follows.
+"""Symbolic analysis of a block: from its pattern and a pivot order to the lists that `ldl` follows.
 
 Pivots that no other pivot updates are *leaves*. Their columns of L are the matrix's own,
 which scenarios usually share, so they are never stored. The other pivots form supernodes:
@@ -12,16 +12,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
+from ..support.matrices import runs
 from .block import Pattern
+from .etree import Tree, find_panels
 from .lanes import at, kernel
+from .sorting import as_indices, starts_of
 
 PANEL_WIDTH = 16
-
-_LEAF_ENTRIES = 48
-_PADDING = 0.25
-"""The share of a panel that may be explicit zeros."""
 
 
 class Panels(NamedTuple):
@@ -90,33 +88,27 @@ class Analysis:
         return len(self.panels.factor_place)
 
 
-def column_counts(pattern: Pattern, order: np.ndarray) -> np.ndarray:
-    """The entries below the diagonal in each column of L, the border's rows included."""
-    return _Tree(pattern, order).counts
-
-
 def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
     """The lists for pivot order `order`; `with_schur` makes the factorisation cover the border."""
     size = pattern.size
     covered = np.flatnonzero((pattern.high < size) | with_schur)
     factored = pattern if with_schur else without_border(pattern)
     order, linked, leaves = _leaves_first(pattern, factored, order)
-    tree = _Tree(factored, order)
+    tree = Tree(factored, order)
     counts, position = tree.counts, tree.position
-    column_start = _starts(counts)
+    column_start = starts_of(counts)
     column_row = tree.rows(column_start)
 
-    first = np.zeros(size + 1, dtype=np.int32)
-    first = first[: _find_panels(tree.parent, counts, leaves, first) + 1]
+    first = find_panels(tree.parent, counts, np.arange(size) > leaves, PANEL_WIDTH)
     width, last = np.diff(first), first[1:] - 1
     height = counts[last]
-    start = _starts(height)
-    row = column_row[_runs(column_start[last], height)]
+    start = starts_of(height)
+    row = column_row[runs(column_start[last], height)]
     extent = (width + height).astype(np.int64) * width
     extent[:leaves] = 0
-    place = _starts(extent)
+    place = starts_of(extent)
     panel_of = np.repeat(np.arange(len(width), dtype=np.int32), width)
-    split = start[:-1] + np.diff(_starts(row < size)[start])
+    split = start[:-1] + np.diff(starts_of(row < size)[start])
     base, shifts = np.zeros_like(row), np.zeros_like(row)
     lists = (first, place, start, split, row, panel_of, base, shifts)
     shift = np.zeros(_link_panels(*lists, row[:0]), dtype=np.int32)
@@ -124,13 +116,13 @@ def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
 
     def places(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
         found = np.zeros(len(rows), dtype=np.int32)
-        _locate(first, place, start, row, panel_of, _int(columns), _int(rows), found)
+        _locate(first, place, start, row, panel_of, as_indices(columns), as_indices(rows), found)
         return found
 
     by_column = np.lexsort((tree.high, tree.low))
     in_leaves, in_panels = np.split(by_column, [column_start[leaves]])
     inner = column_row < size
-    sweep_start = _starts(inner)[column_start]
+    sweep_start = starts_of(inner)[column_start]
     sweep_row = column_row[inner]
     stored_column = np.repeat(np.arange(leaves, size), np.diff(sweep_start)[leaves:])
     pivots = position[:size]
@@ -142,7 +134,7 @@ def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
         first=first,
         place=place,
         start=start,
-        split=_int(split),
+        split=as_indices(split),
         row=row,
         base=base,
         shifts=shifts,
@@ -159,11 +151,11 @@ def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
         start=sweep_start,
         row=sweep_row,
         border_pivot=position[pattern.low[border]],
-        border_node=_int(pattern.high[border] - size),
+        border_node=as_indices(pattern.high[border] - size),
     )
     in_sweeps = in_leaves[tree.high[in_leaves] < size]
     entries = Entries(
-        *map(_int, (covered[in_leaves], covered[in_panels], covered[in_sweeps], border))
+        *map(as_indices, (covered[in_leaves], covered[in_panels], covered[in_sweeps], border))
     )
     return Analysis(panels, sweeps, entries, float(counts @ (counts + 1.0)) / 2)
 
@@ -173,118 +165,20 @@ def without_border(pattern: Pattern) -> Pattern:
     return Pattern(pattern.sign, pattern.soft, 0, pattern.low[inner], pattern.high[inner])
 
 
-class _Tree:
-    """The elimination tree and column counts. `low` and `high` are the entries, as pivots."""
-
-    def __init__(self, pattern: Pattern, order: np.ndarray) -> None:
-        size, nodes = pattern.size, pattern.size + pattern.borders
-        self.position = np.arange(nodes, dtype=np.int32)
-        self.position[order] = np.arange(size)
-        ends = self.position[pattern.low], self.position[pattern.high]
-        self.low, self.high = np.minimum(*ends), np.maximum(*ends)
-        ones = np.ones(len(self.low), dtype=bool)
-        lower = sp.csr_array((ones, (self.high, self.low)), shape=(nodes, nodes))
-        self._lower = _int(lower.indptr), _int(lower.indices)
-        self.is_leaf = np.diff(lower.indptr)[:size] == 0
-        self.parent = np.full(size, -1, dtype=np.int32)
-        self.counts = np.zeros(size, dtype=np.int32)
-        self._walk(self.counts, self.counts[:0])
-
-    def rows(self, start: np.ndarray) -> np.ndarray:
-        """The rows of L, column after column, each in ascending order."""
-        rows = np.zeros(start[-1], dtype=np.int32)
-        self._walk(start[:-1].copy(), rows)
-        return rows
-
-    def _walk(self, cursor: np.ndarray, rows: np.ndarray) -> None:
-        _walk_rows(*self._lower, self.parent, np.full_like(self.parent, -1), cursor, rows)
-
-
 def _leaves_first(
     pattern: Pattern, factored: Pattern, order: np.ndarray
 ) -> tuple[np.ndarray, int, int]:
     """An order with the same fill: free leaves, leaves that touch the border, then a postorder."""
-    tree = _Tree(factored, order)
-    leaf = tree.is_leaf & (tree.counts <= _LEAF_ENTRIES)
+    tree = Tree(factored, order)
+    leaf = tree.leaves
     touches = np.zeros(pattern.size, dtype=bool)
     touches[tree.position[pattern.low[pattern.high >= pattern.size]]] = True
-    rank = np.zeros_like(tree.parent)
-    _postorder(tree.parent, np.ones_like(rank), rank)
     # Leaves of equal length are kept together, which lets the CPU predict their loops.
-    new = np.lexsort((rank, tree.counts * leaf, touches & leaf, ~leaf))
+    new = np.lexsort((tree.postorder(), tree.counts * leaf, touches & leaf, ~leaf))
     return order[new], int((leaf & ~touches).sum()), int(leaf.sum())
 
 
-def _int(values: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(values, dtype=np.int32)
-
-
-def _starts(lengths: np.ndarray) -> np.ndarray:
-    starts = np.zeros(len(lengths) + 1, dtype=np.int32)
-    np.cumsum(lengths, out=starts[1:])
-    return starts
-
-
-def _runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """`arange(start, start + length)` for each pair, joined."""
-    offsets = _starts(lengths)
-    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1], dtype=np.int32)
-
-
 _Array = np.ndarray
-
-
-@kernel
-def _walk_rows(
-    start: _Array, column: _Array, parent: _Array, mark: _Array, cursor: _Array, rows: _Array
-) -> None:
-    """Visit each entry of L by its row subtree: count it, and list it if `rows` is not empty."""
-    size = len(parent)
-    for i in range(len(start) - 1):
-        for k in range(at(start, i), at(start, i + 1)):
-            j = at(column, k)
-            while 0 <= j < i and at(mark, j) != i:
-                mark[j] = i
-                if len(rows):
-                    rows[at(cursor, j)] = i
-                cursor[j] += 1
-                if at(parent, j) < 0 and i < size:
-                    parent[j] = i
-                j = at(parent, j)
-
-
-@kernel
-def _postorder(parent: _Array, free: _Array, rank: _Array) -> None:
-    """Each node's rank in a postorder. `free` starts as ones."""
-    for j in range(len(parent)):
-        if at(parent, j) >= 0:
-            free[at(parent, j)] += free[j]
-    top = len(parent)
-    for j in range(len(parent) - 1, -1, -1):
-        if at(parent, j) < 0:
-            end = top
-            top -= at(free, j)
-        else:
-            end = at(free, at(parent, j))
-            free[at(parent, j)] = end - at(free, j)
-        rank[j] = end - 1
-        free[j] = end - 1
-
-
-@kernel
-def _find_panels(parent: _Array, counts: _Array, leaves: int, first: _Array) -> int:
-    """Join each pivot to the panel of its child before it while few zeros are added."""
-    panels, width, entries = 0, 0, 0
-    for j in range(len(parent)):
-        entries += at(counts, j) + 1
-        padded = (width + 1) * (at(counts, j) + 1) + width * (width + 1) // 2
-        chained = j > leaves and at(parent, j - 1) == j
-        if chained and width < PANEL_WIDTH and padded - entries <= _PADDING * padded:
-            width += 1
-        else:
-            panels, width, entries = panels + 1, 1, at(counts, j) + 1
-        first[panels] = j + 1
-    return panels
 
 
 @kernel

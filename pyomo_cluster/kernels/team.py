@@ -1,4 +1,4 @@
-"""Threads that share a kernel's batches.
+"""Threads that share the kernels' batches.
 
 They belong to one solve and end with it, so solves in other threads or in forked processes
 share nothing. The split is fixed and partial sums are added in order, so results repeat exactly.
@@ -7,17 +7,17 @@ share nothing. The split is fixed and partial sums are added in order, so result
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .lanes import zeros
+from .lanes import LANES, zeros
 
 _WORK_PER_THREAD = 12_000
 """Vector operations below which waking another thread costs more than it saves."""
@@ -26,8 +26,24 @@ _LONG_BATCH = 1000
 """From this size a batch is long enough for the prefetcher, whichever batch comes next."""
 
 
+class Job(NamedTuple):
+    """`kernel(first, last, work, sums, *arguments)`, to be run over a range of `batches`.
+
+    `cost` is the rough number of vector operations in one batch. The kernel needs `work` rows of
+    scratch, which are flat if it has a `single` lane. It adds to the sums from `sums_from` on.
+    """
+
+    kernel: Any
+    batches: int
+    cost: float
+    work: int
+    arguments: tuple
+    sums_from: int = 0
+    single: bool = False
+
+
 class Team:
-    """Runs `kernel(first, last, work, sums, *arguments)` over a range of batches.
+    """Runs jobs, each thread an equal stretch of all their batches.
 
     Every other pass runs backwards (`last < first`), so that it starts on what is still in cache.
     """
@@ -47,25 +63,24 @@ class Team:
             thread.join()
         self._workers.clear()
 
-    def run(
-        self, kernel: Any, batches: int, cost: float, work: int, sums: int, *arguments: Any
-    ) -> np.ndarray:
-        """Give each thread `work` rows of scratch and `sums` zeros; return those, by thread.
+    def run(self, jobs: Sequence[Job], sums: int = 0) -> np.ndarray:
+        """Give each thread `sums` zeros to add to, and return those, by thread."""
+        self._backwards ^= any(job.batches > 1 for job in jobs)
+        shares = _shares(tuple((job.batches, job.cost) for job in jobs), self.threads)
+        results = np.zeros((len(shares), sums))
 
-        `cost` is the rough number of vector operations in one batch.
-        """
-        count = max(1, min(self.threads, batches, int(batches * cost / _WORK_PER_THREAD)))
-        results = np.zeros((count, sums))
-        self._backwards ^= batches > 1
-        tasks = []
-        for k in range(count):
-            if len(self._work[k]) < work:
-                self._work[k] = zeros(work)
-            first, last = batches * k // count, batches * (k + 1) // count
-            if self._backwards and cost >= _LONG_BATCH:
-                first, last = last - 1, first - 1
-            tasks.append(partial(kernel, first, last, self._work[k], results[k], *arguments))
-        self.together(*tasks)
+        def task(k: int) -> None:
+            for number, first, last in shares[k][:: -1 if self._backwards else 1]:
+                job = jobs[number]
+                rows = -(-job.work // LANES) if job.single else job.work
+                if len(self._work[k]) < rows:
+                    self._work[k] = zeros(rows)
+                work = self._work[k].reshape(-1) if job.single else self._work[k]
+                if self._backwards and job.cost >= _LONG_BATCH:
+                    first, last = last - 1, first - 1
+                job.kernel(first, last, work, results[k, job.sums_from :], *job.arguments)
+
+        self.together(*(partial(task, k) for k in range(len(shares))))
         return results
 
     def by_rows(self, rows: int, task: Callable[[slice], object]) -> None:
@@ -89,6 +104,22 @@ class Team:
             errors = [outbox.get() for _, _, outbox in busy]
         for error in filter(None, errors):
             raise error
+
+
+@lru_cache(maxsize=256)
+def _shares(sizes: tuple[tuple[int, float], ...], threads: int) -> list[list[tuple[int, int, int]]]:
+    """For each thread, its (job, first batch, last batch). `sizes` are batches and their costs."""
+    whole = sum(batches * cost for batches, cost in sizes)
+    count = max(1, min(threads, int(whole / _WORK_PER_THREAD)))
+    shares: list[list[tuple[int, int, int]]] = [[] for _ in range(count)]
+    before = 0.0
+    for number, (batches, cost) in enumerate(sizes):
+        ends = (round((whole * k / count - before) / max(cost, 1.0)) for k in range(1, count))
+        cuts = [0, *(min(max(end, 0), batches) for end in ends), batches]
+        for share, (first, last) in zip(shares, pairwise(cuts), strict=True):
+            share += [(number, first, last)] * (first < last)
+        before += batches * cost
+    return [share for share in shares if share] or [[]]
 
 
 def _serve(inbox: SimpleQueue, outbox: SimpleQueue) -> None:

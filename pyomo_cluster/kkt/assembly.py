@@ -11,13 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.block import Block, Pattern
-from ..kernels.factors import Shifts, SparseFactors, ordering_of
+from ..kernels.factors import ordering_of
 from ..kernels.ordering import Ordering, evaluate
+from ..kernels.pivots import Shifts
+from ..kernels.supernodal import SparseFactors
+from ..kernels.supernodes import plan_of
 from ..structure.cost import Costs, single_costs
 from .protocol import require_memory
 from .system import KKTSystem
 
-_BYTES_PER_ENTRY = 48
+_BYTES_PER_ENTRY = 24
 _SMALL_BORDER_FLOPS = 150
 """Multiply-adds per matrix entry up to which no better order than block by block is sought."""
 
@@ -95,7 +98,9 @@ class AssembledMatrix:
         """Make room for the factors, or refuse in the name of strategy `name`."""
         entries = self.ordering.entries
         require_memory(name, _BYTES_PER_ENTRY * entries, 1.5 * entries, instead)
-        self._factors = SparseFactors(self._pattern, self.ordering.order)
+        team = self._system.team
+        plan = plan_of(self._pattern, self.ordering.order, team.threads)
+        self._factors = SparseFactors(plan, team)
         return self
 
     def release(self) -> None:

@@ -165,7 +165,7 @@ class Cluster(Preconditioned):
             np.divide(1.0, rows, out=rows, where=rows > 0)
             features[features > 1.0 / _TINY_DIAGONAL**3] = 0.0
         else:
-            features = from_lanes(self.factors[family.block].pulls(direction), block.pieces)
+            features = self.factors.pulls(family.block, direction)
         influence = np.sqrt(np.einsum("sk,sk->s", features, features))
         features = np.log(features + _TINY_DIAGONAL) if barrier else features
         return np.column_stack([block.weights, influence, features @ shorten])

@@ -7,8 +7,11 @@ from contextlib import nullcontext
 import numpy as np
 from scipy.linalg import lapack
 
-from ..kernels.factors import Shifts, SparseFactors, ordering_of
-from ..kernels.team import BLAS
+from ..kernels.factors import ordering_of
+from ..kernels.pivots import Shifts
+from ..kernels.supernodal import SparseFactors
+from ..kernels.supernodes import plan_of
+from ..kernels.team import BLAS, Team
 from .protocol import fits, require_memory
 from .system import KKTSystem
 
@@ -29,16 +32,19 @@ def complement_fits(system: KKTSystem) -> bool:
 
 
 class Complement:
-    """Dense with Bunch-Kaufman pivoting, or sparse where the cliques leave most of it empty."""
+    """Dense with Bunch-Kaufman pivoting, or sparse where the cliques leave most of it empty.
 
-    def __init__(self, system: KKTSystem, name: str) -> None:
+    It uses the system's threads, or else those of `team`.
+    """
+
+    def __init__(self, system: KKTSystem, name: str, team: Team | None = None) -> None:
         self._system, corner = system, system.corner
         require_memory(name, *_needs(system), "kkt='cluster'")
         self._sparse = None
         if not corner.dense:
-            entries = ordering_of(corner.filled).entries
-            require_memory(name, *_needs(system, entries), "kkt='cluster'")
-            self._sparse = SparseFactors(corner.filled)
+            ordering, team = ordering_of(corner.filled), team or system.team
+            require_memory(name, *_needs(system, ordering.entries), "kkt='cluster'")
+            self._sparse = SparseFactors(plan_of(corner.filled, ordering.order, team.threads), team)
             self._values = np.zeros(len(corner.filled.low))
             self._values[corner.entries(corner.top.low, corner.top.high)] = system.root_values
         self._dense: tuple[np.ndarray, ...] = ()

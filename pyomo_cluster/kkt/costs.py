@@ -15,7 +15,8 @@ def block_costs(system: KKTSystem, with_schur: bool) -> Costs:
 
 def vector_cost(system: KKTSystem) -> float:
     """The vector passes that go with one solve."""
-    return system.ranks.max(passes_cost(system.rows, 1 + len(system.blocks)))
+    pieces = system.rows - system.root.rows
+    return system.ranks.max(passes_cost(system.root.size, pieces, len(system.blocks)))
 
 
 def complement_costs(system: KKTSystem) -> Costs:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import OptionError
 from ..kernels.block import from_lanes, to_lanes
-from ..kernels.factors import Shifts
+from ..kernels.pivots import Shifts
 from ..run import Run
 from ..structure.cost import Costs
 from .assembly import AssembledMatrix, Shape, scenario_rows

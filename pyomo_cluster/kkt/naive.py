@@ -27,7 +27,7 @@ class Naive(Cluster):
         if system.ranks.size > 1:
             raise OptionError("kkt='naive' runs in one process only; under MPI use kkt='cluster'")
         super().__init__(system, run)
-        self._stand_ins: list[BlockFactors] | None = None
+        self._stand_ins: BlockFactors | None = None
 
     def start_iteration(self) -> None:
         super().start_iteration()
@@ -41,19 +41,19 @@ class Naive(Cluster):
         out[:] = solve_whole_system(self, self.shifts, self._apply, rhs, tolerance, KRYLOV_LIMIT)
         self._last_step = self.system.first(out)
 
-    def _factor_stand_ins(self) -> list[BlockFactors]:
-        system, stand_ins = self.system, []
+    def _factor_stand_ins(self) -> BlockFactors:
+        system, replaced = self.system, []
         diagonal = system.vector()
         for block, selection in zip(system.blocks, self.selections, strict=True):
             scenarios = selection.representatives[selection.labels]
             nodes = block.nodes(diagonal)
             nodes[:] = to_lanes(block.of_pieces(system.diagonal, scenarios)).reshape(nodes.shape)
-            replaced = block.subset(scenarios, block.weights, block.data.offset)
-            stand_ins.append(BlockFactors(replaced, system.team))
-            stand_ins[-1].factor(diagonal, self.shifts)
+            replaced.append(block.subset(scenarios, block.weights, block.data.offset))
+        stand_ins = BlockFactors(replaced, system.team)
+        stand_ins.factor(diagonal, self.shifts)
         return stand_ins
 
     def _apply(self, vector: np.ndarray) -> np.ndarray:
-        out, stand_ins = self.system.vector(), self._stand_ins or []
+        out, stand_ins = self.system.vector(), self._stand_ins or self.factors
         self.expand(vector, self.precondition(self.reduce(vector, stand_ins)), out, stand_ins)
         return out

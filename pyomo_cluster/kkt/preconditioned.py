@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import OptionError
-from ..kernels.factors import Shifts
+from ..kernels.pivots import Shifts
 from ..run import Run
 from ..structure.cost import SOLVES, Costs
 from .costs import block_costs, krylov_step_cost, vector_cost

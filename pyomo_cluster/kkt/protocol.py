@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.factors import Shifts
+from ..kernels.pivots import Shifts
 from ..run import Run
 from ..solution import Clusters
 from .system import KKTSystem

@@ -12,8 +12,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.factors import NO_LANES, NO_VALUES, BlockFactors, Shifts, ordering_of
+from ..kernels.factors import NO_LANES, NO_VALUES, BlockFactors, ordering_of
 from ..kernels.lanes import LANES
+from ..kernels.pivots import Shifts
 from ..run import Run
 from .protocol import KKTSolver, require_memory
 from .system import KKTSystem
@@ -30,16 +31,15 @@ class Reduced(KKTSolver):
         instead = "kkt='cluster'" if with_schur else "more MPI ranks on more machines"
         require_memory(self.name, size, 1.5 * max(sizes, default=0), instead)
         corner = system.corner if with_schur else None
-        self.factors = [BlockFactors(block, system.team, corner) for block in system.blocks]
+        self.factors = BlockFactors(system.blocks, system.team, corner)
         self.shifts = Shifts(0.0, 0.0)
         self._root_diagonal = NO_VALUES
 
-    def factor_blocks(self, shifts: Shifts, corner: np.ndarray = NO_VALUES) -> None:
-        """Factor every K_s, and if set up `with_schur` add their contributions to `corner`."""
+    def factor_blocks(self, shifts: Shifts) -> np.ndarray:
+        """Factor every K_s. If set up `with_schur`, returns this rank's part of the corner."""
         self.shifts = shifts
         self._root_diagonal = self.system.root_diagonal(shifts)
-        for factors in self.factors:
-            factors.factor(self.system.diagonal, shifts, corner)
+        return self.factors.factor(self.system.diagonal, shifts)
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
         """Solve Z v_0 = rhs."""
@@ -49,17 +49,16 @@ class Reduced(KKTSolver):
         first = self.solve_first_stage(self.reduce(rhs, self.factors), tolerance)
         self.expand(rhs, first, out, self.factors)
 
-    def reduce(self, rhs: np.ndarray, factors: list[BlockFactors]) -> np.ndarray:
+    def reduce(self, rhs: np.ndarray, factors: BlockFactors) -> np.ndarray:
         """The Schur system's right-hand side."""
         return self.system.first(rhs) - self._pull(factors, rhs, NO_VALUES)
 
     def expand(
-        self, rhs: np.ndarray, first: np.ndarray, out: np.ndarray, factors: list[BlockFactors]
+        self, rhs: np.ndarray, first: np.ndarray, out: np.ndarray, factors: BlockFactors
     ) -> None:
         """The whole solution, from its first stage."""
         self.system.set_first(out, first)
-        for each in factors:
-            each.solve(rhs, first, out)
+        factors.solve(rhs, first, out)
 
     def root_product(self, vector: np.ndarray) -> np.ndarray:
         """K_0 vector."""
@@ -69,7 +68,5 @@ class Reduced(KKTSolver):
         """Z vector, by one batched solve."""
         return self.root_product(vector) + self._pull(self.factors, NO_LANES, vector)
 
-    def _pull(self, factors: list[BlockFactors], rhs: np.ndarray, first: np.ndarray) -> np.ndarray:
-        size = self.system.root.size
-        local = sum((f.solve(rhs, first, sums=size) for f in factors), np.zeros(size))
-        return self.system.ranks.sum(local)
+    def _pull(self, factors: BlockFactors, rhs: np.ndarray, first: np.ndarray) -> np.ndarray:
+        return self.system.ranks.sum(factors.solve(rhs, first, sums=self.system.root.size))

@@ -11,9 +11,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.block import to_lanes
-from ..kernels.factors import BlockFactors, Shifts, ordering_of
-from ..kernels.lanes import LANES
+from ..kernels.block import Block, to_lanes
+from ..kernels.factors import BlockFactors, ordering_of
+from ..kernels.lanes import LANES, zeros
+from ..kernels.pivots import Shifts
 from ..kernels.team import Team
 from ..run import Run
 from ..structure.cost import Costs
@@ -33,10 +34,10 @@ class Sample(Preconditioned):
     name = "sample"
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
-        self._complement = Complement(system, self.name)
+        self._complement = Complement(system, self.name, Team(1))
         super().__init__(system, run)
         self._owner = system.ranks.rank == system.ranks.size - 1
-        self._sample: dict[int, tuple[np.ndarray, BlockFactors]] = {}
+        self._sample: list[tuple[Block, np.ndarray]] = []
         self._drawn = 0
 
     def first_count(self) -> int:
@@ -80,16 +81,14 @@ class Sample(Preconditioned):
         system = self.system
         if self._drawn != self.kept:
             self._draw()
-        corner = np.zeros(system.corner.size)
-        for b, (scenarios, factors) in self._sample.items():
-            diagonal = to_lanes(system.blocks[b].of_pieces(system.diagonal, scenarios))
-            factors.factor(diagonal, shifts, corner)
-        return system.ranks.sum(corner)
+        parts = [to_lanes(block.of_pieces(system.diagonal, drawn)) for block, drawn in self._sample]
+        return system.ranks.sum(self._sample_factors.factor(np.vstack([zeros(0), *parts]), shifts))
 
     def _draw(self) -> None:
         """Draw from each family, by weight and without replacement, and give it all the weight."""
         system, random = self.system, np.random.default_rng(self.run.options.seed)
-        self._sample, self._drawn = {}, self.kept
+        self._sample, self._drawn = [], self.kept
+        subsets: list[Block] = []
         for family, count in zip(self.families, shares(self.families, self.kept), strict=True):
             own = np.zeros(0) if family.block is None else system.blocks[family.block].weights
             weights = system.ranks.concatenate(own)
@@ -103,7 +102,7 @@ class Sample(Preconditioned):
             mine = family.own(drawn)
             if family.block is not None and mine.any():
                 block, scenarios = system.blocks[family.block], drawn[mine] - family.mine.start
-                factors = BlockFactors(
-                    block.subset(scenarios, reweighted[mine]), system.team, system.corner
-                )
-                self._sample[family.block] = scenarios, factors
+                offset = sum(subset.batches * subset.size for subset in subsets)
+                subsets.append(block.subset(scenarios, reweighted[mine], offset))
+                self._sample.append((block, scenarios))
+        self._sample_factors = BlockFactors(subsets, system.team, system.corner)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.factors import Shifts
+from ..kernels.pivots import Shifts
 from ..run import Run
 from .complement import Complement
 from .costs import schur_costs
@@ -21,9 +21,7 @@ class Schur(Reduced):
         self._costs = schur_costs(system)
 
     def factor(self, shifts: Shifts) -> None:
-        corner = np.zeros(self.system.corner.size)
-        self.factor_blocks(shifts, corner)
-        corner = self.system.ranks.sum(corner)
+        corner = self.system.ranks.sum(self.factor_blocks(shifts))
         with self.run.phase("first stage"):
             self._complement.factor(corner, shifts)
 

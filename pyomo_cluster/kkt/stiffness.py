@@ -16,8 +16,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..kernels.block import Block, Pattern
-from ..kernels.factors import Shifts
 from ..kernels.lanes import LANES
+from ..kernels.pivots import Shifts
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 from .assembly import Shape

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.factors import Shifts
+from ..kernels.pivots import Shifts
 from ..solution import Clusters
 from .preconditioned import OverBudget, Preconditioned
 from .protocol import KKTSolver
@@ -50,7 +50,7 @@ class Switching(KKTSolver):
     def _switch(self) -> None:
         self.run.say("Switching to schur, which is now less work than the Krylov iterations")
         self._clusters = self._active.clusters()
-        self._active.factors.clear()
+        del self._active.factors
         with self.run.phase("analysis"):
             self._active = Schur(self.system, self.run)
         self.name += ", then schur"

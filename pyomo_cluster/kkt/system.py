@@ -11,8 +11,9 @@ import scipy.sparse as sp
 from ..kernels import steps
 from ..kernels.block import Block
 from ..kernels.corner import Corner
-from ..kernels.factors import NO_LANES, NO_VALUES, Shifts
+from ..kernels.factors import NO_LANES, NO_VALUES
 from ..kernels.lanes import zeros
+from ..kernels.pivots import Shifts
 from ..kernels.team import Team
 from ..support.ranks import Ranks
 
@@ -26,7 +27,7 @@ class Sizes(NamedTuple):
 
 
 class KKTSystem:
-    """A vector is one (rows, LANES) array: the top, alike in all lanes, then each block.
+    """A vector is one (rows, LANES) array: the top, and then each block.
 
     Every rank holds the top, as `root`, and its own blocks of pieces.
     """
@@ -36,7 +37,7 @@ class KKTSystem:
         self.blocks = blocks
         self.team = team
         self.ranks = ranks
-        self.rows = sum(block.batches * block.size for block in [root, *blocks])
+        self.rows = sum(block.rows for block in [root, *blocks])
         self.diagonal = self.vector()
         self.pieces = int(ranks.sum(float(sum(block.pieces for block in blocks))))
 
@@ -50,10 +51,10 @@ class KKTSystem:
 
     def first(self, vector: np.ndarray) -> np.ndarray:
         """A copy of the top's part."""
-        return vector[: self.root.size, 0].copy()
+        return self.root.nodes(vector).flatten()
 
     def set_first(self, vector: np.ndarray, values: np.ndarray) -> None:
-        vector[: self.root.size] = values[:, None]
+        self.root.nodes(vector)[0, :, 0] = values
 
     @cached_property
     def corner(self) -> Corner:
@@ -93,16 +94,13 @@ class KKTSystem:
     ) -> Sizes:
         """Measure rhs - K vector, which goes to `out` if that is given."""
         first, head = self.first(vector), steps.MULTIPLY_MAXIMA
-        width = head + len(first)
-
-        def run(block: Block, pulled: np.ndarray) -> np.ndarray:
-            shape = (block.batches, block.cost, steps.scratch(block.data), width)
-            inputs = (block.data, block.graph, first, pulled, self.diagonal, *shifts, vector, rhs)
-            return self.team.run(steps.multiply, *shape, *inputs, out)
-
-        parts = np.vstack([np.zeros(width), *(run(block, NO_VALUES) for block in self.blocks)])
-        own = run(self.root, self.ranks.sum(parts[:, head:].sum(axis=0)))
-        return Sizes(*map(float, self.ranks.max(np.vstack([parts, own])[:, :head].max(axis=0))))
+        inputs = (self.diagonal, *shifts, vector, rhs, out)
+        jobs = [steps.multiply.job(b, b.graph, first, NO_VALUES, *inputs) for b in self.blocks]
+        parts = self.team.run(jobs, head + len(first))
+        pulled = self.ranks.sum(parts[:, head:].sum(axis=0))
+        job = steps.multiply.job(self.root, self.root.graph, first, pulled, *inputs)
+        own = self.team.run([job], head)
+        return Sizes(*map(float, self.ranks.max(np.vstack([parts[:, :head], own]).max(axis=0))))
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """The weighted inner product, in which the matrix is symmetric."""

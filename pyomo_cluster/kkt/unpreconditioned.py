@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.factors import Shifts
+from ..kernels.pivots import Shifts
 from ..run import Run
 from .krylov import METHODS, Operator
 from .preconditioned import krylov_tolerance

@@ -32,6 +32,9 @@ SOLVES = 3
 EXPECTED_KRYLOV = 20
 """Krylov iterations per interior-point iteration, before any have been counted."""
 
+_TOP_NODE = 3.0
+"""A node of the top in the vector passes, in nodes of a piece."""
+
 _ANALYSIS = 3e3
 """Ordering and analysing a node of a pattern, spread over the iterations of a typical solve."""
 
@@ -63,9 +66,9 @@ def _in_lanes(batches: int, size: int, flops: float, entries: float) -> Costs:
     return Costs(CALL + lanes * (flops + SWEEP * size), CALL + lanes * SWEEP * (entries + size))
 
 
-def passes_cost(rows: int, blocks: int) -> float:
-    """The vector passes that go with one solve, over `rows` rows of lanes."""
-    return NODE * rows * LANES + 3 * CALL * blocks
+def passes_cost(top: int, rows: int, blocks: int) -> float:
+    """The vector passes that go with one solve, over the top's nodes and `rows` rows of lanes."""
+    return NODE * (rows * LANES + _TOP_NODE * top) + CALL * (3 + blocks)
 
 
 def single_costs(flops: float, entries: float) -> Costs:
@@ -119,7 +122,7 @@ def least_cost(parts: Sequence[Part], formed: bool = False) -> float:
 def ideal_cost(nodes: int, entries: int) -> float:
     """The same for a graph that fills all lanes of one block, and leaves no top."""
     pieces = _in_lanes(1, nodes // LANES, entries / LANES, entries / LANES)
-    return pieces.factor + SOLVES * (2 * pieces.solve + passes_cost(nodes // LANES, 2))
+    return pieces.factor + SOLVES * (2 * pieces.solve + passes_cost(0, nodes // LANES, 1))
 
 
 def _batches(part: Part) -> int:
@@ -140,6 +143,7 @@ def _scattering(parts: Sequence[Part]) -> float:
 
 
 def _iteration(parts: Sequence[Part], pieces: Costs, top: float) -> float:
-    rows = parts[0].size + sum(_batches(part) * part.size for part in parts[1:])
+    rows = sum(_batches(part) * part.size for part in parts[1:])
+    passes = passes_cost(parts[0].size, rows, len(parts) - 1)
     top += _ANALYSIS * sum(part.size for part in parts)
-    return top + pieces.factor + SOLVES * (2 * pieces.solve + passes_cost(rows, len(parts)))
+    return top + pieces.factor + SOLVES * (2 * pieces.solve + passes)

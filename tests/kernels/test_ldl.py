@@ -9,7 +9,10 @@ import scipy.sparse as sp
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
 from pyomo_cluster.kernels import ldl
 from pyomo_cluster.kernels.block import Pattern
-from pyomo_cluster.kernels.factors import BlockFactors, Shifts, SparseFactors, ordering_of
+from pyomo_cluster.kernels.factors import BlockFactors, ordering_of
+from pyomo_cluster.kernels.pivots import Shifts
+from pyomo_cluster.kernels.supernodal import SparseFactors
+from pyomo_cluster.kernels.supernodes import plan_of
 from pyomo_cluster.kernels.symbolic import column_counts
 from pyomo_cluster.structure.parts import parts_of
 from pyomo_cluster.support.ranks import Ranks

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...kernels.block import Block, Data, Graph, Pool, Sides, Terms, lane_indices, lane_weights
+from ...kernels.sorting import grouped
 from ...structure.parts import Part
 from .scaling import Scaling
 
@@ -20,8 +21,8 @@ def blocks_of(parts: Sequence[Part], scaling: Scaling) -> list[Block]:
         scale = np.hstack([np.broadcast_to(s, (count, s.shape[1])) for s in (part.scale, outer)])
         blocks.append(block := _block(part, scale, scaling, offset, (side_offset, batches)))
         batches += block.batches
-        offset += block.batches * block.size
-        side_offset += block.batches * len(block.sides.node)
+        offset += block.rows
+        side_offset += block.side_rows
     return blocks
 
 
@@ -31,7 +32,8 @@ def _block(
     """`scale` is (1 or S, nodes), with the border's nodes."""
     size, n, pattern = part.size, part.columns, part.pattern
     low, high, curving = pattern.low, pattern.high, scaling.primal / scaling.dual
-    pool = Pool(part.count)
+    is_top = not side_offsets[1]
+    pool = Pool(part.count, single=is_top)
     refs = np.concatenate(
         [
             pool.add(e.values, scale[:, e.low] * scale[:, e.high] * curving**e.quadratic)
@@ -59,17 +61,16 @@ def _block(
     curvature = pool.add(part.curvature, scale[:, :n] ** 2 * curving)
     values, shared, varying = pool.finish(refs, pin, bound, cost, curvature)
 
-    ends, others = np.r_[low, high], np.r_[high, low]
-    by_end, by_node = np.lexsort((others, ends)), np.argsort(node, kind="stable")
-    start = np.searchsorted(ends[by_end], np.arange(size + pattern.borders + 1)).astype(np.int32)
-    weight, border = lane_weights(part.weight), lane_indices(part.borders)
+    start, by_end = grouped(np.r_[high, low], size + pattern.borders)
+    by_node = grouped(node, size)[1]
+    weight, border = np.ones(1) if is_top else lane_weights(part.weight), lane_indices(part.borders)
     return Block(
         pieces=part.count,
         pattern=pattern,
         borders=part.borders,
         refs=refs,
         data=Data(offset, size, n, shared, varying, values, weight, pattern.borders, border),
-        graph=Graph(start, others[by_end], np.r_[refs, refs][by_end]),
+        graph=Graph(start, np.r_[low, high][by_end], np.r_[refs, refs][by_end]),
         sides=Sides(*side_offsets, node[by_node].astype(np.int32), sign[by_node], bound[by_node]),
         terms=Terms(cost, curvature, pin, np.column_stack([low, high, refs])[quadratic].ravel()),
     )

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...kernels.factors import Shifts
+from ...kernels.pivots import Shifts
 from ...kernels.team import BLAS, Team
 from ...kkt.choice import make_solver
 from ...kkt.system import KKTSystem
@@ -95,7 +95,7 @@ class InteriorPoint:
                 else make_solver(system, run, by_scenario)
             )
         run.say(f"Strategy: {self.solver.name} ({why})")
-        self.iterate = Iterate(system, self.scaled.side_rows)
+        self.iterate = Iterate(system)
         self.newton = Newton(self.iterate, self.solver, run)
         self.judge = Judge(reduction, self.scaled, self.iterate.point.u, run, team)
         self.history: list[Iteration] = []

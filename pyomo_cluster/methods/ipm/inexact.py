@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.block import from_lanes
 from ...kkt.cluster import Cluster
 from ...kkt.system import KKTSystem
 from ...run import Run
@@ -85,8 +84,7 @@ class Compressed(Cluster):
             if family.block is not None:
                 block = self.system.blocks[family.block]
                 excess = block.weights - selection.stand_in_weights(family)
-                pulls = self.factors[family.block].pulls(direction)
-                pulls = excess[:, None] * from_lanes(pulls, block.pieces)
+                pulls = excess[:, None] * self.factors.pulls(family.block, direction)
                 np.add.at(total, np.broadcast_to(block.borders, pulls.shape), pulls)
         return self.system.ranks.sum(total)
 

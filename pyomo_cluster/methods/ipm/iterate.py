@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...kernels import steps
 from ...kernels.block import Block
 from ...kernels.factors import NO_VALUES
-from ...kernels.lanes import zeros
+from ...kernels.lanes import LANES, zeros
 from ...kernels.steps import Linearization, Variables
 from ...kkt.system import KKTSystem
 
@@ -46,16 +45,17 @@ class Direction:
 class Iterate:
     """Owns every vector of the method, so that an iteration allocates none."""
 
-    def __init__(self, system: KKTSystem, side_rows: int) -> None:
+    def __init__(self, system: KKTSystem) -> None:
         self.system = system
         self.blocks = [system.root, *system.blocks]
+        side_rows = sum(block.side_rows for block in self.blocks)
         self.point, *self._steps = (
             Variables(system.vector(), zeros(side_rows), zeros(side_rows)) for _ in range(3)
         )
         self.linearization = Linearization(system.vector(), zeros(side_rows), system.diagonal)
         self.rhs = system.vector()
         self.pairs = 1.0
-        self.weights = np.vstack([block.data.weight for block in self.blocks])
+        self.weights = np.vstack([np.eye(1, LANES), *(b.data.weight for b in system.blocks)])
 
     def side_sum(self, values: np.ndarray) -> float:
         """The weighted sum of a vector by side, over all ranks."""
@@ -76,22 +76,20 @@ class Iterate:
         first = system.first(point.u) + own_lengths * system.first(step.u)
         head = steps.ADVANCE_SUMS + steps.ADVANCE_MAXIMA
 
-        def run(block: Block, pulled: np.ndarray) -> np.ndarray:
-            inputs = (block.graph, block.sides, block.terms, first, pulled, point, step)
-            outputs = (primal, dual, self.linearization)
-            return self._run(steps.advance, block, head + len(first), *inputs, *outputs)
+        def run(blocks: list[Block], pulled: np.ndarray) -> np.ndarray:
+            vectors = (first, pulled, point, step, primal, dual, self.linearization)
+            jobs = [steps.advance.job(b, b.graph, b.sides, b.terms, *vectors) for b in blocks]
+            return system.team.run(jobs, head + len(first))
 
         if direction is None:
             # A pass sets fixed columns and the duals of inequalities, which the pieces must see.
-            run(system.root, NO_VALUES)
+            run([system.root], NO_VALUES)
             first = system.first(point.u)
-        parts = np.vstack(
-            [np.zeros(head + len(first)), *(run(b, NO_VALUES) for b in system.blocks)]
-        )
+        parts = run(system.blocks, NO_VALUES)
         sums = system.ranks.sum(parts.sum(axis=0))
-        own = run(system.root, sums[head:])
-        totals = (sums + own[0])[: steps.ADVANCE_SUMS]
-        maxima = system.ranks.max(np.vstack([parts, own])[:, steps.ADVANCE_SUMS : head].max(axis=0))
+        own = run([system.root], sums[head:])[:, :head]
+        totals, parts = (sums[:head] + own[0])[: steps.ADVANCE_SUMS], parts[:, :head]
+        maxima = system.ranks.max(np.vstack([parts, own])[:, steps.ADVANCE_SUMS :].max(axis=0))
         return Progress(*map(float, (*totals, *maxima, totals[1] / self.pairs)))
 
     def prepare(
@@ -105,20 +103,16 @@ class Iterate:
         keep = previous is not None and kind == steps.GONDZIO
         step = previous.step if previous else self._steps[0]
         new = self._steps[step is self._steps[0]] if keep else step
-        for block in self.blocks:
-            inputs = (block.sides, self.point, self.linearization, kind, target, step, *lengths)
-            self._run(steps.right_hand_side, block, 0, *inputs, new.z, self.rhs)
+        inputs = (self.point, self.linearization, kind, target, step, *lengths, new.z, self.rhs)
+        self.system.team.run([steps.right_hand_side.job(b, b.sides, *inputs) for b in self.blocks])
         return new
 
     def complete(self, step: Variables) -> Direction:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
-        limits = np.empty((2, *self.weights.shape))
+        system, count = self.system, steps.RECOVER_SUMS
+        limits = np.full((2, *self.weights.shape), steps.HUGE)
         inputs = (self.point, self.linearization, self.rhs, step, *limits)
-        parts = np.vstack(
-            [self._run(steps.recover, b, steps.RECOVER_SUMS, b.sides, *inputs) for b in self.blocks]
-        )
-        return Direction(step, limits, parts[0] + self.system.ranks.sum(parts[1:].sum(axis=0)))
-
-    def _run(self, kernel: Any, block: Block, sums: int, *arguments: Any) -> np.ndarray:
-        shape = (block.batches, block.cost, steps.scratch(block.data), sums)
-        return self.system.team.run(kernel, *shape, block.data, *arguments)
+        jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=count)]
+        jobs += [steps.recover.job(block, block.sides, *inputs) for block in system.blocks]
+        sums = system.team.run(jobs, 2 * count).sum(axis=0)
+        return Direction(step, limits, sums[count:] + system.ranks.sum(sums[:count]))

@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks.optimality import CANCELLATION
-from ...kernels.factors import NO_LANES, Shifts
+from ...kernels.factors import NO_LANES
+from ...kernels.pivots import Shifts
 from ...kkt.system import KKTSystem, Sizes
 from .iterate import Iterate, Progress
 
@@ -77,8 +78,9 @@ class Relative(Metric):
         system.diagonal = system.vector()
         unsigned = [replace(b, data=b.data._replace(pool=np.abs(b.data.pool))) for b in blocks]
         self._magnitudes = KKTSystem(unsigned[0], unsigned[1:], system.team, system.ranks)
-        signs = [np.tile(block.pattern.sign > 0, block.batches) for block in blocks]
-        self._is_column = np.concatenate(signs)[:, None]
+        self._is_column = np.zeros(units.shape, dtype=bool)
+        for block in blocks:
+            block.nodes(self._is_column)[:, : block.data.columns] = True
         self._size = self._value = self._ratio = self._added = np.ones((system.rows, 1))
 
     def follow(self, progress: Progress) -> Progress:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...kernels.factors import NO_LANES, Shifts
+from ...kernels.factors import NO_LANES
+from ...kernels.pivots import Shifts
 from ...kkt.krylov import Gmres
 from ...kkt.protocol import KKTSolver
 from ...kkt.system import Sizes

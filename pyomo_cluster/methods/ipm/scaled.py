@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.block import from_lanes, to_lanes
+from ...kernels.lanes import LANES
 from ...kkt.choice import needs_scenarios
 from ...problem import TwoStageProblem
 from ...run import Run
@@ -36,8 +37,7 @@ class ScaledProblem:
             cut = Cut(parts) if needs_scenarios(run.options) else best_cut(parts, ranks)
         self.pieces = account_of(cut, ranks)
         self._way_back, self._scales = cut.way_back, [part.scale for part in cut.parts]
-        self.root, *self.blocks = blocks = blocks_of(cut.parts, self.scaling)
-        self.side_rows = sum(block.batches * len(block.sides.node) for block in blocks)
+        self.root, *self.blocks = blocks_of(cut.parts, self.scaling)
 
     @property
     def objective_unit(self) -> float:
@@ -45,24 +45,32 @@ class ScaledProblem:
 
     def residual_units(self) -> np.ndarray:
         """By row of an iterate, what a residual of one in the problem's units is once scaled."""
-        found = []
-        for block, scale in zip([self.root, *self.blocks], self._scales, strict=True):
-            unit = scale / np.where(block.pattern.sign > 0, self.scaling.dual, self.scaling.primal)
-            found.append(to_lanes(np.broadcast_to(unit, (block.pieces, block.size))))
-        return np.vstack(found)
+        blocks = [self.root, *self.blocks]
+        found = np.ones((sum(block.rows for block in blocks), LANES))
+        for block, scale in zip(blocks, self._scales, strict=True):
+            unit = np.where(block.pattern.sign > 0, self.scaling.dual, self.scaling.primal)
+            block.nodes(found)[:] = _by_lane(scale / unit)
+        return found
 
     def point(self, u: np.ndarray) -> Point:
         """The iterate in the problem's units and scenarios."""
         problem, scaling, found = self.problem, self.scaling, []
         for block, scale in zip([self.root, *self.blocks], self._scales, strict=True):
             nodes, n = block.nodes(u), block.data.columns
-            scale = scale[..., None] if len(scale) == 1 else to_lanes(scale).reshape(nodes.shape)
+            scale = _by_lane(scale)
             values = from_lanes(nodes[:, :n] * (scaling.primal * scale[:, :n]), block.pieces)
             rows = nodes[:, n:] * (-scaling.dual * scale[:, n:])
-            rows *= block.data.weight[:, None, :]
+            rows *= block.data.weight.reshape(block.batches, 1, block.lanes)
             found.append((values, from_lanes(rows, block.pieces)))
         found = self._way_back.restore(found)
         x, first_duals = (np.ascontiguousarray(array[0]) for array in found[0])
         y, duals = ([pair[k] for pair in found[1:]] for k in (0, 1))
         m = problem.first.n_rows
         return Point(x, y, first_duals[:m], duals, first_duals[m:])
+
+
+def _by_lane(table: np.ndarray) -> np.ndarray:
+    """A (1 or S, size) table, such that it broadcasts to a block's nodes."""
+    if len(table) == 1:
+        return table[..., None]
+    return to_lanes(table).reshape(-(-len(table) // LANES), table.shape[1], LANES)

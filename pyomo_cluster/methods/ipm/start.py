@@ -78,11 +78,11 @@ def _least_squares(
 def _at_the_origin(iterate: Iterate) -> np.ndarray:
     """Set u = 0 and t z = 1 with t >= 1, and return which sides are switched on."""
     u, t, z = iterate.point
-    u[:] = 0.0
+    u[:], t[: iterate.system.root.side_rows] = 0.0, np.inf
     for block in iterate.blocks:
         data, refs, slack = block.data, block.sides.bound, block.on_sides(t)
-        slack[:] = np.maximum(-data.pool[np.maximum(refs, 0)], 1.0)
-        varying = data.pool[data.shared :].reshape(block.batches, data.varying, t.shape[1])
+        slack[:] = np.maximum(-block.pool[np.maximum(refs, 0)], 1.0)
+        varying = block.pool[data.shared :].reshape(block.batches, data.varying, block.lanes)
         slack[:, refs < 0] = np.maximum(-varying[:, ~refs[refs < 0]], 1.0)
     on = np.isfinite(t)
     t[~on] = 1.0

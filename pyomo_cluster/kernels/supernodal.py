@@ -1,0 +1,273 @@
+"""LDL' of one sparse quasi-definite matrix without pivoting, and solves with it, on all threads.
+
+The factorisation is left-looking: a panel collects its updates and is then factored, so a thread
+writes only to its own panels. The threads first factor their shares. Then, for each wave of the
+trunk, they bring in the updates from earlier panels, and one of them factors the wave.
+L keeps zeros on and above its diagonal, so that solves can read whole vectors.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .dense import OVERRUN, Columns, product_scratch, subtract_product
+from .lanes import (
+    LANES,
+    add,
+    at,
+    inlined,
+    kernel,
+    load,
+    load_run,
+    spread,
+    store,
+    store_run,
+    subtract,
+    total,
+)
+from .pivots import Shifts, floored
+from .supernodes import WIDEST, Plan, Supernodes
+from .team import Team
+
+_GROUP = 4
+"""A panel's columns that are updated together by those before them."""
+
+_SHORT_UPDATE, _SMALL_PANEL = 48, 40
+"""The multiply-adds of an update, and the entries of a panel, that are too few for vectors."""
+
+_Array = np.ndarray
+
+
+class _Numbers(NamedTuple):
+    lower: np.ndarray
+    pivots: np.ndarray
+    terms: np.ndarray  # by pivot: the sum of magnitudes that went into it
+
+
+class _Scratch(NamedTuple):
+    """One thread's. `local` has each row's place in the panel at hand."""
+
+    local: np.ndarray
+    rows: np.ndarray
+    work: np.ndarray
+    vector: np.ndarray
+
+
+class SparseFactors:
+    """The factors of matrices with the pattern that `plan` was made for."""
+
+    def __init__(self, plan: Plan, team: Team) -> None:
+        self._plan, self._team, size = plan, team, len(plan.nodes.order)
+        self._numbers = _Numbers(np.zeros(plan.nodes.place[-1] + OVERRUN), *np.zeros((2, size)))
+        work = max(product_scratch(WIDEST), plan.tallest + OVERRUN)
+        self._scratch = [
+            _Scratch(*np.zeros((2, size), dtype=np.int32), np.zeros(work), np.zeros(size))
+            for _ in plan.shares[1:]
+        ]
+
+    def factor(self, values: np.ndarray, diagonal: np.ndarray, shifts: Shifts) -> None:
+        """`values` are those of the pattern's entries."""
+        plan, scratch = self._plan, self._scratch
+        run = partial(_factor, plan.nodes, self._numbers, values, diagonal, *shifts)
+        shares = zip(scratch, pairwise(plan.shares), strict=True)
+        self._team.together(*(partial(run, own, *ends, 1, 0, ends[1]) for own, ends in shares))
+        for first, last in pairwise(plan.waves):
+            turns = enumerate(scratch[: last - first])
+            self._team.together(
+                *(partial(run, own, first + k, last, len(scratch), 0, first) for k, own in turns)
+            )
+            run(scratch[0], first, last, 1, first, last)
+
+    def solve(self, rhs: np.ndarray) -> np.ndarray:
+        plan, scratch, out = self._plan, self._scratch, np.empty(len(rhs))
+        trunk, panels = plan.shares[-1], plan.waves[-1]
+        forward = partial(_forward, plan.nodes, self._numbers, rhs, trunk)
+        backward = partial(_backward, plan.nodes, self._numbers, out)
+        shares = list(zip(scratch, plan.shares, plan.shares[1:], strict=False))
+        self._team.together(*(partial(forward, *share) for share in shares))
+        if trunk < panels:
+            joint, *others = (own.vector[plan.nodes.first[trunk] :] for own in scratch)
+            for part in others:
+                joint += part
+            forward(scratch[0], trunk, panels)
+            backward(scratch[0], trunk, panels)
+            for part in others:
+                part[:] = joint
+        self._team.together(*(partial(backward, *share) for share in shares))
+        return out
+
+
+@kernel
+def _factor(
+    s: Supernodes,
+    n: _Numbers,
+    values: _Array,
+    diagonal: _Array,
+    primal_shift: float,
+    dual_shift: float,
+    scratch: _Scratch,
+    first: int,
+    last: int,
+    step: int,
+    since: int,
+    until: int,
+) -> None:
+    """Update every `step`th panel from `first` to `last` by the panels from `since` to `until`.
+
+    A panel is set up if those are the first of its updates, and factored if they are the last.
+    """
+    lower = n.lower
+    for panel in range(first, last, step):
+        pivot0, top, place = at(s.first, panel), at(s.start, panel), at(s.place, panel)
+        width, height = at(s.first, panel + 1) - pivot0, at(s.start, panel + 1) - top
+        if not since:
+            for k in range(place, place + width * height):
+                store(lower, k, 0.0)
+            for k in range(at(s.entry_start, panel), at(s.entry_start, panel + 1)):
+                store(lower, at(s.entry_place, k), load(values, at(s.entry, k)))
+            for c in range(width):
+                shift = primal_shift if load(s.sign, pivot0 + c) > 0.0 else -dual_shift
+                store(
+                    lower, place + c * height + c, load(diagonal, at(s.order, pivot0 + c)) + shift
+                )
+                store(n.terms, pivot0 + c, 0.0)
+        if at(s.link_start, panel) < at(s.link_start, panel + 1):
+            _update(s, n, scratch, panel, since, until)
+        if panel >= until:
+            continue
+        for c in range(width):
+            column, group = place + c * height, c - c % _GROUP
+            if c and c == group:
+                for i in range(height - c):
+                    scratch.rows[i] = c + i
+                subtract_product(
+                    Columns(lower, place, height),
+                    scratch.rows[: height - c],
+                    min(_GROUP, width - c),
+                    Columns(lower, place + c, height),
+                    n.pivots[pivot0 : pivot0 + c],
+                    n.terms[pivot0:],
+                    scratch.work,
+                )
+            size = load(n.terms, pivot0 + c)
+            for k in range(group, c):
+                before = place + k * height
+                times = load(lower, before + c) * load(n.pivots, pivot0 + k)
+                size += abs(times * load(lower, before + c))
+                for i in range(c, height):
+                    subtract(lower, column + i, times * load(lower, before + i))
+            sign = load(s.sign, pivot0 + c)
+            least = primal_shift if sign > 0.0 else dual_shift
+            pivot = sign * floored(load(lower, column + c), size, least)
+            store(n.pivots, pivot0 + c, pivot)
+            store(lower, column + c, 0.0)
+            reciprocal = 1.0 / pivot
+            for i in range(column + c + 1, column + height):
+                store(lower, i, load(lower, i) * reciprocal)
+
+
+@inlined
+def _update(
+    s: Supernodes, n: _Numbers, scratch: _Scratch, panel: int, since: int, until: int
+) -> None:
+    lower, row, local = n.lower, s.row, scratch.local
+    pivot0, beyond = at(s.first, panel), at(s.first, panel + 1)
+    top, place = at(s.start, panel), at(s.place, panel)
+    height = at(s.start, panel + 1) - top
+    for i in range(height):
+        local[at(row, top + i)] = i
+    for link in range(at(s.link_start, panel), at(s.link_start, panel + 1)):
+        source, begin = at(s.source, link), at(s.reach, link)
+        if not since <= source < until:
+            continue
+        end, stop = at(s.start, source + 1), begin + 1
+        while stop < end and at(row, stop) < beyond:
+            stop += 1
+        first, last = at(s.first, source), at(s.first, source + 1)
+        column, stride = at(s.place, source) - at(s.start, source), end - at(s.start, source)
+        if (last - first) * (stop - begin) * (end - begin) > _SHORT_UPDATE:
+            for i in range(begin, end):
+                scratch.rows[i - begin] = at(local, at(row, i))
+            subtract_product(
+                Columns(lower, place, height),
+                scratch.rows[: end - begin],
+                stop - begin,
+                Columns(lower, column + begin, stride),
+                n.pivots[first:last],
+                n.terms[pivot0:],
+                scratch.work,
+            )
+            continue
+        for k in range(first, last):
+            for j in range(begin, stop):
+                times = load(lower, column + j) * load(n.pivots, k)
+                add(n.terms, at(row, j), abs(times * load(lower, column + j)))
+                target = place + (at(row, j) - pivot0) * height
+                for i in range(j, end):
+                    subtract(lower, target + at(local, at(row, i)), times * load(lower, column + i))
+            column += stride
+
+
+@kernel
+def _forward(
+    s: Supernodes, n: _Numbers, rhs: _Array, trunk: int, scratch: _Scratch, first: int, last: int
+) -> None:
+    """Solve with these panels of L. A share leaves in the trunk's places what it adds to them."""
+    lower, x, work = n.lower, scratch.vector, scratch.work
+    for j in range(at(s.first, first), at(s.first, last)):
+        store(x, j, load(rhs, at(s.order, j)) + (load(x, j) if first >= trunk else 0.0))
+    for j in range(at(s.first, trunk), len(x) if last <= trunk else 0):
+        store(x, j, 0.0)
+    for panel in range(first, last):
+        pivot0, top, place = at(s.first, panel), at(s.start, panel), at(s.place, panel)
+        width, height = at(s.first, panel + 1) - pivot0, at(s.start, panel + 1) - top
+        if width == 1 or width * height <= _SMALL_PANEL:
+            for c in range(width):
+                v = load(x, pivot0 + c)
+                for i in range(c + 1, height):
+                    subtract(x, at(s.row, top + i), v * load(lower, place + c * height + i))
+            continue
+        for i in range(0, height, LANES):
+            store_run(work, i, spread(0.0))
+        for c in range(width):
+            v = load(x, pivot0 + c) - load(work, c)
+            for i in range((c + 1) & -LANES, height, LANES):
+                store_run(work, i, load_run(work, i) + load_run(lower, place + c * height + i) * v)
+        for i in range(height):
+            subtract(x, at(s.row, top + i), load(work, i))
+
+
+@kernel
+def _backward(
+    s: Supernodes, n: _Numbers, out: _Array, scratch: _Scratch, first: int, last: int
+) -> None:
+    """Solve with these panels of D L'."""
+    lower, x, work = n.lower, scratch.vector, scratch.work
+    for panel in range(last - 1, first - 1, -1):
+        pivot0, top, place = at(s.first, panel), at(s.start, panel), at(s.place, panel)
+        width, height = at(s.first, panel + 1) - pivot0, at(s.start, panel + 1) - top
+        if width == 1 or width * height <= _SMALL_PANEL:
+            for c in range(width - 1, -1, -1):
+                v = load(x, pivot0 + c) / load(n.pivots, pivot0 + c)
+                for i in range(height - 1, c, -1):
+                    v -= load(lower, place + c * height + i) * load(x, at(s.row, top + i))
+                store(x, pivot0 + c, v)
+            continue
+        below = height - width
+        for i in range(below):
+            store(work, i, load(x, at(s.row, top + width + i)))
+        store_run(work, below, spread(0.0))
+        for c in range(width - 1, -1, -1):
+            column, dot = place + c * height, spread(0.0)
+            for i in range(0, below, LANES):
+                dot += load_run(lower, column + width + i) * load_run(work, i)
+            v = load(x, pivot0 + c) / load(n.pivots, pivot0 + c) - total(dot)
+            for i in range(width - 1, c, -1):
+                v -= load(lower, column + i) * load(x, pivot0 + i)
+            store(x, pivot0 + c, v)
+    for j in range(at(s.first, first), at(s.first, last)):
+        store(out, at(s.order, j), load(x, j))
