@@ -104,9 +104,12 @@ def advance(
     step: Variables,
     primal_steps: _Array,
     dual_steps: _Array,
+    kept: tuple[float, float],
     out: Linearization,
 ) -> None:
     """Move `point` along `step`, each piece by its own lengths, and linearise there.
+
+    Each t and z keeps at least the shares `kept` of its value. If `out` is empty, that is all.
 
     `top` is u on the top after the move; `pulled` is what the pieces add to
     K u, for the top, and empty otherwise. `sums` gets the objective, sum t z and
@@ -132,8 +135,9 @@ def advance(
         for i in range(force, theta + size):
             store(work, i, zero)
         for p in range(count):
-            t = load(point.t, side0 + p) + primal_step * load(step.t, side0 + p)
-            z = load(point.z, side0 + p) + dual_step * load(step.z, side0 + p)
+            t, z = load(point.t, side0 + p), load(point.z, side0 + p)
+            t = larger(kept[0] * t, t + primal_step * load(step.t, side0 + p))
+            z = larger(kept[1] * z, z + dual_step * load(step.z, side0 + p))
             store(point.t, side0 + p, t)
             store(point.z, side0 + p, z)
             add(work, force + at(sides.node, p), load(sides.sign, p) * z)
@@ -151,6 +155,8 @@ def advance(
                 top_dual = larger(top_dual, magnitude(u))
             store(point.u, nodes + i, u)
             store(work, i, u)
+        if not len(out.node):
+            continue
 
         weight = load(data.weight, batch)
         for i in range(size + borders):
@@ -257,7 +263,30 @@ def right_hand_side(
             store(rhs, nodes + i, 0.0 - pull - load(at_point.node, nodes + i))
 
 
-RECOVER_SUMS = 3
+KEPT = 0.3
+"""The share of its value at which a step that is too long for a t or a z leaves it."""
+
+LADDER = (0.1, 0.22, 0.42, 0.66, 1.0)
+RECOVER_SUMS = 3 + 2 * len(LADDER)
+
+
+@inlined
+def _steeper(known: tuple, fall: Any, room: Any) -> tuple:
+    """Whichever of `known` and (fall, room) has the larger quotient."""
+    more = fall * known[1] > known[0] * room
+    return where(more, fall, known[0]), where(more, room, known[1])
+
+
+@inlined
+def _tally(sums: tuple, change: Any, room: Any) -> tuple:
+    """Add how far `change` passes `-room` at each length of the LADDER."""
+    return (
+        sums[0] + larger(0.0, -LADDER[0] * change - room),
+        sums[1] + larger(0.0, -LADDER[1] * change - room),
+        sums[2] + larger(0.0, -LADDER[2] * change - room),
+        sums[3] + larger(0.0, -LADDER[3] * change - room),
+        sums[4] + larger(0.0, -LADDER[4] * change - room),
+    )
 
 
 @Pass
@@ -272,19 +301,25 @@ def recover(
     at_point: Linearization,
     rhs: _Array,
     step: Variables,
+    leeway: float,
     primal_limits: _Array,
     dual_limits: _Array,
 ) -> None:
     """Complete `step` from its u and from the wanted changes, which `step.z` holds on entry.
 
-    `sums` gets sum z dt, sum t dz and sum dt dz. The limits get each piece's longest steps
-    that keep t and z positive. A row's
-    change of activity comes from its dual step, not from A dx, whose rounding error would be
-    multiplied by z/t.
+    The limits get each piece's longest steps that keep t and z positive. `sums` gets sum z dt,
+    sum t dz and sum dt dz; then, primal and dual for each length of the LADDER, how much
+    complementarity holding them at KEPT would add; and then the reciprocals of the longest steps
+    at which none is held back by more than `leeway`.
+
+    A row's change of activity comes from its dual step, not from A dx, whose rounding error would
+    be multiplied by z/t.
     """
     size, count = data.size, len(sides.node)
     zero = filled(work, 0.0)
     primal_sum = dual_sum = both_sum = zero
+    primal_held = dual_held = (zero, zero, zero, zero, zero)
+    primal_far = dual_far = free = (filled(work, 1.0 / HUGE), filled(work, 1.0))
     for batch in range(first, last, 1 if first < last else -1):
         nodes, side0 = data.offset + batch * size, sides.offset + batch * count
         for i in range(data.columns):
@@ -292,30 +327,33 @@ def recover(
         for i in range(data.columns, size):
             moved = load(at_point.diagonal, nodes + i) * load(step.u, nodes + i)
             store(work, i, load(rhs, nodes + i) - moved)
-        own_primal = own_dual = own_both = zero
-        primal_block = dual_block = filled(work, 1.0 / HUGE)
+        weight, primal_block, dual_block = load(data.weight, batch), free, free
         for p in range(side0, side0 + count):
             t, z = load(point.t, p), load(point.z, p)
             dt = load(sides.sign, p - side0) * load(work, at(sides.node, p - side0))
             dt = where(z > 0.0, dt + load(at_point.side, p), 0.0)
-            reciprocal = 1.0 / t
-            dz = (load(step.z, p) - z * dt) * reciprocal
+            dz = (load(step.z, p) - z * dt) / t
             store(step.t, p, dt)
             store(step.z, p, dz)
-            primal_block = larger(0.0 - dt * reciprocal, primal_block)
-            dual_block = larger(0.0 - dz / z, dual_block)
-            own_primal += z * dt
-            own_dual += t * dz
-            own_both += dt * dz
-        weight = load(data.weight, batch)
-        primal_sum += weight * own_primal
-        dual_sum += weight * own_dual
-        both_sum += weight * own_both
-        store(primal_limits, sides.first_batch + batch, 1.0 / primal_block)
-        store(dual_limits, sides.first_batch + batch, 1.0 / dual_block)
+            primal_block = _steeper(primal_block, 0.0 - dt, t)
+            dual_block = _steeper(dual_block, 0.0 - dz, z)
+            primal_far = _steeper(primal_far, 0.0 - dt, (1.0 - KEPT) * t + leeway)
+            dual_far = _steeper(dual_far, 0.0 - dz, (1.0 - KEPT) * z + leeway)
+            primal, dual, room = weight * z * dt, weight * t * dz, weight * z * ((1.0 - KEPT) * t)
+            primal_held, dual_held = _tally(primal_held, primal, room), _tally(dual_held, dual, room)
+            primal_sum += primal
+            dual_sum += dual
+            both_sum += weight * dt * dz
+        store(primal_limits, sides.first_batch + batch, primal_block[1] / primal_block[0])
+        store(dual_limits, sides.first_batch + batch, dual_block[1] / dual_block[0])
     add(sums, 0, total(primal_sum))
     add(sums, 1, total(dual_sum))
     add(sums, 2, total(both_sum))
+    for k in range(len(LADDER)):
+        add(sums, 3 + k, total(primal_held[k]))
+        add(sums, 3 + len(LADDER) + k, total(dual_held[k]))
+    _raise(sums, RECOVER_SUMS, largest(primal_far[0] / primal_far[1]))
+    _raise(sums, RECOVER_SUMS + 1, largest(dual_far[0] / dual_far[1]))
 
 
 MULTIPLY_MAXIMA = 3

@@ -129,7 +129,7 @@ class InteriorPoint:
             with self.run.phase("vectors"):
                 self.newton.factor(progress)
                 step = self._step(progress, attempt)
-                progress = metric.follow(self.iterate.advance(step.direction, step.lengths))
+                progress = metric.follow(iterate.advance(step.direction, step.lengths, step.kept))
             yield progress, step
 
     def _iterate(self, attempt: Attempt) -> Status | None:
@@ -158,6 +158,7 @@ class InteriorPoint:
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
             cautious=attempt.careful,
+            bold=not attempt.careful,
             laggards=not attempt.careful and self.scaled.pieces.by_scenario,
         )
         return predictor_corrector(self.newton, progress, rule)

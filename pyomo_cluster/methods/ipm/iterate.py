@@ -8,10 +8,13 @@ import numpy as np
 
 from ...kernels import steps
 from ...kernels.block import Block
-from ...kernels.factors import NO_VALUES
+from ...kernels.factors import NO_LANES, NO_VALUES
 from ...kernels.lanes import LANES, zeros
 from ...kernels.steps import Linearization, Variables
 from ...kkt.system import KKTSystem
+
+_LEEWAY = 15.0
+"""The most that holding back a t or a z may add to a residual, in roots of mu."""
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,18 @@ class Progress:
 @dataclass(frozen=True, eq=False)
 class Direction:
     """A step. `limits` has, primal and dual by piece, the longest lengths that keep t and z
-    positive, as (2, batches, LANES) with the top as batch 0."""
+    positive, as (2, batches, LANES) with the top as batch 0.
+
+    A longer step has to hold some of them back. Primal and dual, `held` has the complementarity
+    that this adds at each length of `steps.LADDER`, and `reach` the length at which it adds too
+    much to one residual.
+    """
 
     step: Variables
     limits: np.ndarray
     sums: np.ndarray
+    held: np.ndarray
+    reach: np.ndarray
 
     def change(self, primal: float, dual: float) -> float:
         """What steps of these lengths add to the complementarity."""
@@ -54,7 +64,7 @@ class Iterate:
         )
         self.linearization = Linearization(system.vector(), zeros(side_rows), system.diagonal)
         self.rhs = system.vector()
-        self.pairs = 1.0
+        self.pairs = self._mu = 1.0
         self.weights = np.vstack([np.eye(1, LANES), *(b.data.weight for b in system.blocks)])
 
     def side_sum(self, values: np.ndarray) -> float:
@@ -66,31 +76,36 @@ class Iterate:
         return root + self.system.ranks.sum(float(sum(others)))
 
     def advance(
-        self, direction: Direction | None = None, lengths: np.ndarray | None = None
+        self,
+        direction: Direction | None = None,
+        lengths: np.ndarray | None = None,
+        kept: tuple[float, float] = (0.0, 0.0),
     ) -> Progress:
-        """Take a step, or none, and linearise there. `lengths` is shaped like its limits."""
+        """Take a step, or none, and linearise there. `lengths` is shaped like its limits.
+
+        Each t and z keeps at least the shares `kept` of its value.
+        """
         system, point = self.system, self.point
         step = direction.step if direction else point
-        primal, dual = np.zeros((2, *self.weights.shape)) if lengths is None else lengths
-        own_lengths = np.where(system.root.pattern.sign > 0, primal[0, 0], dual[0, 0])
-        first = system.first(point.u) + own_lengths * system.first(step.u)
-        head = steps.ADVANCE_SUMS + steps.ADVANCE_MAXIMA
+        primal, dual = np.zeros((2, *self.weights.shape)) if lengths is None else lengths.copy()
+        head, first = steps.ADVANCE_SUMS + steps.ADVANCE_MAXIMA, NO_VALUES
 
-        def run(blocks: list[Block], pulled: np.ndarray) -> np.ndarray:
-            vectors = (first, pulled, point, step, primal, dual, self.linearization)
+        def run(blocks: list[Block], pulled: np.ndarray, out: Linearization) -> np.ndarray:
+            vectors = (first, pulled, point, step, primal, dual, kept, out)
             jobs = [steps.advance.job(b, b.graph, b.sides, b.terms, *vectors) for b in blocks]
             return system.team.run(jobs, head + len(first))
 
-        if direction is None:
-            # A pass sets fixed columns and the duals of inequalities, which the pieces must see.
-            run([system.root], NO_VALUES)
-            first = system.first(point.u)
-        parts = run(system.blocks, NO_VALUES)
+        if system.pieces:
+            # The top moves first, for the pieces to see, and is linearised last.
+            run([system.root], NO_VALUES, Linearization(NO_LANES, NO_LANES, NO_LANES))
+            first, primal[0], dual[0] = system.first(point.u), 0.0, 0.0
+        parts = run(system.blocks, NO_VALUES, self.linearization)
         sums = system.ranks.sum(parts.sum(axis=0))
-        own = run([system.root], sums[head:])[:, :head]
+        own = run([system.root], sums[head:], self.linearization)[:, :head]
         totals, parts = (sums[:head] + own[0])[: steps.ADVANCE_SUMS], parts[:, :head]
         maxima = system.ranks.max(np.vstack([parts, own])[:, steps.ADVANCE_SUMS :].max(axis=0))
-        return Progress(*map(float, (*totals, *maxima, totals[1] / self.pairs)))
+        self._mu = totals[1] / self.pairs
+        return Progress(*map(float, (*totals, *maxima, self._mu)))
 
     def prepare(
         self,
@@ -111,8 +126,10 @@ class Iterate:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
         system, count = self.system, steps.RECOVER_SUMS
         limits = np.full((2, *self.weights.shape), steps.HUGE)
-        inputs = (self.point, self.linearization, self.rhs, step, *limits)
-        jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=count)]
+        inputs = (self.point, self.linearization, self.rhs, step, _LEEWAY * self._mu**0.5, *limits)
+        jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=count + 2)]
         jobs += [steps.recover.job(block, block.sides, *inputs) for block in system.blocks]
-        sums = system.team.run(jobs, 2 * count).sum(axis=0)
-        return Direction(step, limits, sums[count:] + system.ranks.sum(sums[:count]))
+        pieces, top = system.team.run(jobs, 2 * (count + 2)).reshape(-1, 2, count + 2).swapaxes(0, 1)
+        sums = top[:, :count].sum(axis=0) + system.ranks.sum(pieces[:, :count].sum(axis=0))
+        reach = 1.0 / system.ranks.max(np.maximum(pieces, top)[:, count:].max(axis=0))
+        return Direction(step, limits, sums[:3], sums[3:].reshape(2, -1), reach)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.steps import AFFINE, GONDZIO, MEHROTRA
+from ...kernels.steps import AFFINE, GONDZIO, KEPT, LADDER, MEHROTRA
 from .iterate import Direction, Iterate, Progress
 from .newton import Newton
 
@@ -15,6 +15,9 @@ _TO_BOUNDARY = (0.995, 0.9999)
 _CORRECTORS = 2
 _WORTHWHILE_GAIN = 0.1
 _DOUBTFUL_STEP = 0.1
+
+_HELD_SHARE = 2e-3
+"""The share of the complementarity that holding back t, or z, may add to the gap in one step."""
 
 _SHORT_STEP, _LAGGARDS, _LAGGARD_STEP = 0.3, 0.2, 0.5
 _MANY, _BINS = 100, 128
@@ -29,6 +32,9 @@ class StepRule:
     all. So when it is short, a share of their weight takes half of its own longest step.
     That keeps their own dual residuals, and adds to the first stage's only by their small weight.
 
+    A `bold` step may be too long for a few t or z, and holds those back at a share of their value.
+    This leaves residuals for the next steps, but no single bound can stop all the others.
+
     `equal_lengths` is slower, but only then is a QP's dual residual sure to shrink. A `cautious`
     corrector allows for no more of a short predictor than could be taken.
     """
@@ -37,17 +43,22 @@ class StepRule:
     long_enough: float = 0.0
     least_mu: float = 0.0
     laggards: bool = False
+    bold: bool = False
     cautious: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`primal` and `dual` are the common lengths, and `lengths` each scenario's own."""
+    """`primal` and `dual` are the common lengths, and `lengths` each scenario's own.
+
+    Each t and z keeps at least the shares `kept` of its value.
+    """
 
     direction: Direction
     lengths: np.ndarray
     primal: float
     dual: float
+    kept: tuple[float, float] = (0.0, 0.0)
     residual: float | None = None
     predicted: float | None = None
 
@@ -60,16 +71,23 @@ def long_enough(effort: float) -> float:
 def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> Step:
     """A step from the iterate at which `newton` has factored the system."""
 
+    def choices(direction: Direction, share: float) -> np.ndarray:
+        """The primal and dual lengths that keep t and z positive, and then the bold ones."""
+        limits = share * np.array(_common_limits(newton.iterate, direction, rule.laggards))
+        bold = _bold_lengths(direction, _HELD_SHARE * progress.complementarity * rule.bold)
+        return np.minimum([limits, np.fmax(limits, bold * (limits < _TO_BOUNDARY[0]))], 1.0)
+
     def lengths(direction: Direction, share: float = 1.0) -> tuple[float, float]:
-        limits = _common_limits(newton.iterate, direction, rule.laggards)
-        primal, dual = (min(1.0, share * limit) for limit in limits)
+        primal, dual = map(float, choices(direction, share)[1])
         return (min(primal, dual),) * 2 if rule.equal_lengths else (primal, dual)
 
     def along(direction: Direction, share: float) -> Step:
         primal, dual = lengths(direction, share)
+        holds = (primal, dual) > choices(direction, share)[0]
         common = np.array([primal, dual])[:, None, None]
-        own = np.where(share * direction.limits >= common, common, _LAGGARD_STEP * direction.limits)
-        return Step(direction, own, primal, dual)
+        within = holds[:, None, None] | (share * direction.limits >= common)
+        own = np.where(within, common, _LAGGARD_STEP * direction.limits)
+        return Step(direction, own, primal, dual, (KEPT * float(holds[0]), KEPT * float(holds[1])))
 
     affine = newton.direction(AFFINE, 0.0, check=not progress.mu)
     if not progress.mu:
@@ -93,6 +111,15 @@ def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> S
         if not gain > _WORTHWHILE_GAIN * wanted:
             break
     return along(direction, _clip(1.0 - left, *_TO_BOUNDARY))
+
+
+def _bold_lengths(direction: Direction, budget: float) -> np.ndarray:
+    """The longest primal and dual steps at which holding back adds at most `budget` to the gap.
+
+    That amount is convex in the length, so interpolating it errs on the safe side.
+    """
+    found = [np.interp(budget, (0.0, *held), (0.0, *LADDER)) for held in direction.held]
+    return np.minimum(found, direction.reach) * (budget > 0)
 
 
 def _common_limits(iterate: Iterate, direction: Direction, laggards: bool) -> tuple[float, float]:
