@@ -28,6 +28,9 @@ class Metric:
     refinements, patience = 3, 1
     """The most GMRES steps for a direction, and how many in a row may gain little."""
 
+    thorough = False
+    """Whether a predictor is refined too, when the last iteration's directions needed it."""
+
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.system = iterate, iterate.system
         self.system.diagonal = iterate.linearization.diagonal
@@ -69,7 +72,7 @@ class Relative(Metric):
     counts in the scaled units or in the user's `units`, whichever are finer.
     """
 
-    refinements, patience = 20, 5
+    refinements, patience, thorough = 20, 5, True
 
     def __init__(self, iterate: Iterate, units: np.ndarray) -> None:
         super().__init__(iterate)

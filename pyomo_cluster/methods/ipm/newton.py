@@ -19,8 +19,11 @@ _SHARE_OF_INFEASIBILITY, _FINEST = 1e-3, 1e-14
 _KEPT_SHIFT = 1e-4
 """The share of the shifts that refinement leaves in, since the true matrix may be singular."""
 
-_LOWER, _RAISE = 0.03, 30.0
-_LEAST_SHIFT, _MOST_SHIFT = 1e-18, 1e-7
+_LOWER, _RAISE = 0.03, 1e4
+_LEAST_SHIFT, _MOST_SHIFTS, _MOST_PRODUCT = 1e-18, Shifts(1e-7, 1e-4), 1e-15
+_MEMORY = 0.01
+"""The share of one iteration's largest moves that the next still counts with."""
+
 _ROUNDING = 4.0
 """An error this many times what the shifts explain is put down to rounding."""
 
@@ -49,12 +52,15 @@ class Newton:
         self.shifts = self._next_shifts = shifts
         self._infeasibility = np.inf
         self._doubtful = False
+        self._least_product, self._moves = 0.0, np.full(2, _LEAST_SHIFT)
 
     def factor(self, progress: Progress) -> None:
         infeasibility = max(progress.primal_residual, progress.dual_residual)
         self._infeasibility = min(self._infeasibility, infeasibility)
         harmless = self.metric.harmless(progress)
         self.tolerance = max(_SHARE_OF_INFEASIBILITY * self._infeasibility, harmless, _FINEST)
+        self._moves = np.maximum(_MEMORY * self._moves, _LEAST_SHIFT)
+        self._doubtful &= self.metric.thorough
         self._factor()
         self._may_factor_again = True
 
@@ -88,7 +94,7 @@ class Newton:
         system, metric = self.iterate.system, self.metric
         shifts = Shifts(*(_KEPT_SHIFT * shift for shift in self.shifts))
         sizes = metric.residual(rhs, solution, shifts)
-        error = sizes.residual
+        error, self._moves = sizes.residual, np.fmax(self._moves, (sizes.primal, sizes.dual))
         self._doubtful = error > self.tolerance
         if not self._doubtful:
             return
@@ -137,15 +143,24 @@ class Newton:
         return found
 
     def _adapt_shifts(self, sizes: Sizes) -> bool:
-        """Lower a shift that causes the error, or raise both if rounding does. True if raised."""
+        """Lower a shift that causes the error, or raise both if rounding does. True for the latter.
+
+        Rounding is tamed by the shifts' product. So that is never lowered to where it failed, and
+        is rather split such that the two shifts cause equal errors.
+        """
         now, planned = np.array(self.shifts), np.array(self._next_shifts)
-        caused = now * (sizes.primal, sizes.dual)
-        if sizes.residual <= _ROUNDING * caused.max():
+        caused, affordable = now * (sizes.primal, sizes.dual), self.tolerance / self._moves / 2
+        rounding = sizes.residual > _ROUNDING * caused.max()
+        if rounding:
+            self._least_product = max(self._least_product, min(_RAISE * now.prod(), _MOST_PRODUCT))
+            planned = np.fmax(planned, np.minimum(affordable, now * sizes.residual / self.tolerance))
+        else:
             lowered = np.minimum(planned, np.maximum(_LOWER * now, _LEAST_SHIFT))
             planned = np.where(caused > self.tolerance, lowered, planned)
-        else:
-            affordable = np.minimum(sizes.residual / self.tolerance, self.tolerance / caused / 2)
-            raised = now * np.fmax(affordable, _RAISE)
-            planned = np.maximum(planned, np.minimum(raised, _MOST_SHIFT))
+        planned = np.minimum(planned, _MOST_SHIFTS)
+        if planned.prod() < self._least_product:
+            balanced = np.sqrt(self._least_product * self._moves[1] / self._moves[0])
+            primal = np.clip(balanced, self._least_product / _MOST_SHIFTS[1], _MOST_SHIFTS[0])
+            planned = np.array([primal, self._least_product / primal])
         self._next_shifts = Shifts(*map(float, planned))
-        return bool((planned > now).any())
+        return bool(rounding and planned.prod() > 2 * now.prod())
