@@ -8,9 +8,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
+from .hashing import mix, scrambled
 from .lanes import at, inlined, kernel
+from .sorting import as_indices, first_equal
 
 _Array = np.ndarray
 
@@ -21,10 +22,17 @@ class Adjacency(NamedTuple):
 
     @classmethod
     def of(cls, size: int, one: np.ndarray, other: np.ndarray) -> Adjacency:
-        """From the two ends of each edge. Edges that repeat count once."""
-        half = sp.csr_array((np.ones(len(one), dtype=bool), (one, other)), shape=(size, size))
-        both = half + half.T
-        return cls(both.indptr.astype(np.int32), both.indices.astype(np.int32))
+        """From the two ends of each edge. Those with a negative end are left out."""
+        start, neighbor = np.zeros(size + 2, dtype=np.int32), np.empty(2 * len(one), dtype=np.int32)
+        _list_neighbors(as_indices(one), as_indices(other), start, neighbor)
+        return cls(start[:-1], neighbor[: start[-1]])
+
+    @classmethod
+    def merging(cls, size: int, one: np.ndarray, other: np.ndarray) -> Adjacency:
+        """From edges that may repeat, and count once."""
+        keys = np.minimum(one, other).astype(np.int64) * size + np.maximum(one, other)
+        new = first_equal(keys) == np.arange(len(keys))
+        return cls.of(size, one[new], other[new])
 
     @property
     def size(self) -> int:
@@ -40,6 +48,14 @@ def components(inside: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.nda
     part = _none(len(inside))
     _components(inside, one, other, np.arange(len(inside), dtype=np.int32), part)
     return part
+
+
+def refined(graph: Adjacency, colours: np.ndarray, rounds: int = 1) -> np.ndarray:
+    """Colour refinement: nodes keep one colour while their neighbours' colours are the same."""
+    for _ in range(rounds):
+        old, colours = colours, np.empty_like(colours)
+        _refine(graph, old, colours)
+    return colours
 
 
 def nearest_seeds(graph: Adjacency, seeds: np.ndarray) -> np.ndarray:
@@ -80,6 +96,40 @@ def add_pulls(
         pull = weight[k] * min(max(level[k] + at_node[i] + at_node[j], -most), most)
         out[i] += pull
         out[j] += pull
+
+
+@kernel
+def raise_levels(level: _Array, one: _Array, other: _Array, at_node: _Array, out: _Array) -> None:
+    """Raise `out` at each edge's ends to `level + at_node[one] + at_node[other]`."""
+    for k in range(len(one)):
+        i, j = at(one, k), at(other, k)
+        value = level[k] + at_node[i] + at_node[j]
+        out[i], out[j] = max(out[i], value), max(out[j], value)
+
+
+@kernel
+def _list_neighbors(one: _Array, other: _Array, start: _Array, neighbor: _Array) -> None:
+    for k in range(len(one)):
+        if min(one[k], other[k]) >= 0:
+            start[at(one, k) + 2] += 1
+            start[at(other, k) + 2] += 1
+    for i in range(2, len(start)):
+        start[i] += start[i - 1]
+    for k in range(len(one)):
+        i, j = at(one, k), at(other, k)
+        if min(i, j) >= 0:
+            neighbor[at(start, i + 1)], neighbor[at(start, j + 1)] = j, i
+            start[i + 1] += 1
+            start[j + 1] += 1
+
+
+@kernel
+def _refine(graph: Adjacency, old: _Array, new: _Array) -> None:
+    for i in range(len(old)):
+        around = np.uint64(0)
+        for k in range(at(graph.start, i), at(graph.start, i + 1)):
+            around += old[at(graph.neighbor, k)]
+        new[i] = mix(scrambled(old[i]), around)
 
 
 @inlined

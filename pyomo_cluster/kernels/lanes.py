@@ -240,7 +240,9 @@ def flattened(_: Any, array: Any) -> Any:
         old = context.make_array(array)(context, builder, args[0])
         new = context.make_array(kind)(context, builder)
         new.data, new.nitems, new.itemsize = old.data, old.nitems, old.itemsize
-        new.shape, new.strides = (cgutils.pack_array(builder, [n]) for n in (old.nitems, old.itemsize))
+        new.shape, new.strides = (
+            cgutils.pack_array(builder, [n]) for n in (old.nitems, old.itemsize)
+        )
         return new._getvalue()
 
     return kind(array), emit

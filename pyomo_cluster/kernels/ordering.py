@@ -92,7 +92,8 @@ class _Search:
             rows = self.single[self._inner[1]]
             heir[self._inner[1][rows]] = self._inner[0][rows]
             low = np.where(high < size, low, heir[low])
-        self._graph = Adjacency.of(size + pattern.borders, low, high)
+        build = Adjacency.merging if pattern.borders else Adjacency.of
+        self._graph = build(size + pattern.borders, low, high)
         self._dense = np.diff(self._graph.start) > max(_TINY, _DENSE_NODE * size**0.5)
         self.best, self.cost = Ordering(np.zeros(0, dtype=int), np.inf, np.inf), np.inf
         self._early, self._penalty = np.zeros(size, dtype=bool), 1.0

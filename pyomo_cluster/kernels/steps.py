@@ -340,7 +340,10 @@ def recover(
             primal_far = _steeper(primal_far, 0.0 - dt, (1.0 - KEPT) * t + leeway)
             dual_far = _steeper(dual_far, 0.0 - dz, (1.0 - KEPT) * z + leeway)
             primal, dual, room = weight * z * dt, weight * t * dz, weight * z * ((1.0 - KEPT) * t)
-            primal_held, dual_held = _tally(primal_held, primal, room), _tally(dual_held, dual, room)
+            primal_held, dual_held = (
+                _tally(primal_held, primal, room),
+                _tally(dual_held, dual, room),
+            )
             primal_sum += primal
             dual_sum += dual
             both_sum += weight * dt * dz

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels.lanes import kernel
 from ..support.matrices import MatrixStack
-from .tables import anywhere, entries_of
+from .tables import anywhere, ends_of, entries_of
 
 _Array = np.ndarray
 
@@ -63,8 +63,7 @@ class Activity:
 
 def _add(matrix: MatrixStack, lower: np.ndarray, upper: np.ndarray, sums: np.ndarray) -> None:
     tables = (each[: sums.shape[1]] for each in (matrix.values, lower, upper))
-    places = (np.require(each, np.int64, ["C", "W"]) for each in (matrix.rows, matrix.columns))
-    _add_terms(*places, *(np.require(table, float, ["C", "W"]) for table in tables), sums)
+    _add_terms(*ends_of(matrix), *(np.require(table, float, ["C", "W"]) for table in tables), sums)
 
 
 @kernel

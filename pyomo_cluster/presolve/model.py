@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.lanes import kernel
 from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 from .activity import Activity
-from .tables import cropped, mask_of, total
+from .tables import cropped, ends_of, mask_of, total
+
+_Array = np.ndarray
 
 TOP = 0
 """The first stage's place among the stages."""
@@ -210,7 +213,25 @@ class Model:
 
 def locks(matrix: MatrixStack, row_lower: np.ndarray, row_upper: np.ndarray) -> np.ndarray:
     """By column: whether, in any scenario, one of these rows may stop it falling, and rising."""
-    below, above = (np.isfinite(side).any(axis=0)[matrix.rows] for side in (row_lower, row_upper))
-    plus, minus = matrix.values.max(axis=0) > 0, matrix.values.min(axis=0) < 0
-    ways = plus & below | minus & above, plus & above | minus & below
-    return np.stack([mask_of(matrix.columns[way], matrix.shape[1]) for way in ways])
+    found = np.zeros((2, matrix.shape[1]), dtype=bool)
+    if matrix.nnz:
+        sides = (np.isfinite(side).any(axis=0) for side in (row_lower, row_upper))
+        signs = (matrix.values > 0).any(axis=0), (matrix.values < 0).any(axis=0)
+        _lock(*ends_of(matrix), *sides, *signs, found)
+    return found
+
+
+@kernel
+def _lock(
+    rows: _Array,
+    columns: _Array,
+    below: _Array,
+    above: _Array,
+    plus: _Array,
+    minus: _Array,
+    found: _Array,
+) -> None:
+    for k in range(len(rows)):
+        i, j = rows[k], columns[k]
+        found[0, j] |= plus[k] & below[i] | minus[k] & above[i]
+        found[1, j] |= plus[k] & above[i] | minus[k] & below[i]

@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..checks.optimality import ROUNDING
+from ..kernels.hashing import scrambled
+from ..kernels.lanes import kernel
+from ..kernels.sorting import first_equal
 from ..support.matrices import MatrixStack, runs
 from ..support.ranks import Ranks
-from .tables import entries_of, mask_of
+from .tables import ends_of, mask_of, masked
+
+_Array = np.ndarray
 
 
 def parallel_rows(
@@ -21,24 +25,15 @@ def parallel_rows(
     The matrices stand side by side, and beside those of the other ranks. Two random projections
     suggest the pairs, which are then compared entry by entry.
     """
-    size, rng = len(candidates), np.random.default_rng(ranks.rank)
-    sums = np.zeros((3, size))
-    for matrix in matrices:
-        matrix = entries_of(matrix, candidates.take(matrix.rows))
-        weights, places = rng.uniform(1, 2, (3, matrix.shape[1])), (matrix.rows, matrix.columns)
-        sizes = np.abs(matrix.values[0])
-        for k, values in enumerate((np.ones(matrix.nnz), sizes, sizes)):
-            sums[k] += sp.coo_array((values, places), matrix.shape) @ weights[k]
-    pattern, one, other = ranks.sum(sums)
+    sums = np.zeros((len(candidates), 3))
+    for number, matrix in enumerate(matrices):
+        salt = np.uint64(((ranks.rank << 12) + number) << 36)
+        _project(*ends_of(matrix), np.abs(matrix.values[0]), salt, sums)
+    pattern, one, other = ranks.sum(sums).T
     rows = np.flatnonzero(candidates & (one > 0))
-    keys = pattern[rows] + np.round(other[rows] / one[rows], 9)
-    order = np.argsort(keys)
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1.0))
-    rows = rows[order]
-    leaders = np.repeat(np.minimum.reduceat(rows, starts), np.diff(starts, append=len(rows)))
-    order = np.flatnonzero(rows != leaders)
-    order = order[np.argsort(rows[order])]
-    copies, originals = rows[order], leaders[order]
+    keys = (pattern + np.round(other / one, 9)).take(rows)
+    originals = rows[first_equal(keys.view(np.int64))]
+    copies, originals = rows[rows != originals], originals[rows != originals]
     if not len(copies):
         return copies, originals, np.zeros(0)
     size_ratio = one[copies] / one[originals]
@@ -50,11 +45,22 @@ def parallel_rows(
     return copies[found], originals[found], np.where(fits[0], size_ratio, -size_ratio)[found]
 
 
+@kernel
+def _project(rows: _Array, columns: _Array, sizes: _Array, salt: np.uint64, sums: _Array) -> None:
+    """Add each row's pattern once, and its magnitudes twice, with random weights by column."""
+    for k in range(len(rows)):
+        bits = salt + np.uint64(columns[k])
+        for way in range(3):
+            bits = scrambled(bits)
+            weight = 1.0 + np.int64(bits >> np.uint64(12)) * 2.0**-52
+            sums[rows[k], way] += weight * sizes[k] if way else weight
+
+
 def _misses(
     matrix: MatrixStack, copies: np.ndarray, originals: np.ndarray, ratio: np.ndarray
 ) -> np.ndarray:
     """By pair, the count of entries that are not `ratio` times the original's, or `-ratio`."""
-    matrix = entries_of(matrix, mask_of(np.r_[copies, originals], matrix.shape[0])[matrix.rows])
+    matrix = masked(matrix, mask_of(np.r_[copies, originals], matrix.shape[0]))
     counts = np.bincount(matrix.rows, minlength=matrix.shape[0])
     order, starts = np.argsort(matrix.rows, kind="stable"), np.cumsum(counts) - counts
     lengths = np.minimum(counts[copies], counts[originals])

@@ -10,7 +10,7 @@ import numpy as np
 from ..support.matrices import MatrixStack
 from .activity import Activity
 from .model import TOP, Model, Numbers
-from .tables import add_to, combined, entries_of, updated
+from .tables import add_to, anywhere, combined, mask_of, masked, updated
 
 
 class _Singletons(NamedTuple):
@@ -36,7 +36,10 @@ def bound_by_singleton_rows(model: Model, k: int) -> None:
     if not (model.ranks.max(float(bool(found))) if k == TOP else found):
         return
     # From here on, the columns are only those that may get a bound.
-    columns = np.arange(stage.cost.shape[1]) if k == TOP else np.unique(found[0].columns)
+    bounded = mask_of(
+        np.concatenate([[], *(f.columns for f in found)]).astype(int), stage.cost.shape[1]
+    )
+    columns = np.flatnonzero(model.ranks.max(bounded * 1.0) if k == TOP else bounded)
     found = [f._replace(columns=columns.searchsorted(f.columns)) for f in found]
     old = stage.lower[:, columns], stage.upper[:, columns]
     gathered = partial(_gathered, model, k, len(columns), found)
@@ -75,7 +78,7 @@ def _singletons(
     single = (model.activity(g).live == 1) & (others.live == 0)
     if not single.any():
         return None
-    matrix = entries_of(matrix, single.any(axis=0)[matrix.rows])
+    matrix = masked(matrix, anywhere(single))
     if not matrix.nnz:
         return None
     lower, upper = target.lower[:, matrix.columns], target.upper[:, matrix.columns]

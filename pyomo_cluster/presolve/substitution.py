@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks.optimality import ROUNDING
+from ..kernels.sorting import first_equal
 from ..support.matrices import MatrixStack, runs, shared_if_equal
 from .model import TOP, Model, Numbers, Stage
-from .tables import anywhere, cropped, entries_of, mask_of, updated
+from .tables import anywhere, combined, cropped, entries_of, mask_of, masked, updated
 
 _LEAST_PIVOT = 1e-3
 """A pivot is at least this share of its row's largest entry."""
@@ -33,7 +34,7 @@ def usable_pivots(model: Model, k: int, entries: np.ndarray) -> np.ndarray:
     rows, columns = matrix.rows[entries], matrix.columns[entries]
     largest = np.zeros(m)
     for part in (matrix, stage.technology):
-        part = entries_of(part, mask_of(rows, m)[part.rows])
+        part = masked(part, mask_of(rows, m))
         np.maximum.at(largest, part.rows, np.abs(part.values).max(axis=0))
     large = np.abs(matrix.values[:, entries]).min(axis=0) >= _LEAST_PIVOT * largest[rows]
     price = np.abs(stage.cost).max(axis=0)
@@ -63,13 +64,13 @@ def substitute(model: Model, k: int, entries: np.ndarray) -> None:
     entries = _independent(stage, entries)
     rows, columns, a = matrix.rows[entries], matrix.columns[entries], matrix.values[:, entries]
     is_row, is_column = mask_of(rows, m), mask_of(columns, n)
-    rest = entries_of(matrix, ~is_column[matrix.columns])
+    rest = masked(matrix, None, ~is_column)
     own, outer = cropped(rest, is_row), cropped(stage.technology, is_row)
     low, high = stage.row_lower[:, rows], stage.row_upper[:, rows]
     lower, upper, cost = (table[:, columns] for table in (stage.lower, stage.upper, stage.cost))
 
     # `others` has the multiple of each pivot row that each other row loses.
-    others = entries_of(matrix, is_column[matrix.columns] & ~is_row[matrix.rows])
+    others = masked(matrix, ~is_row, is_column)
     pivot = np.zeros(n, dtype=int)
     pivot[columns] = np.arange(len(columns))
     pivot = pivot[others.columns]
@@ -111,7 +112,7 @@ def _independent(stage: Stage, entries: np.ndarray) -> np.ndarray:
     scatter = (entries * 2654435761) % 2**32
     entries = entries[np.lexsort((scatter, np.bincount(matrix.rows)[rows], bounded, lengths))]
     for ends in (matrix.rows, matrix.columns):
-        entries = entries[np.sort(np.unique(ends[entries], return_index=True)[1])]
+        entries = entries[first_equal(ends[entries]) == np.arange(len(entries))]
     none = len(entries)
     by_row, by_column = np.full(m, none), np.full(n, none)
     by_row[matrix.rows[entries]] = by_column[matrix.columns[entries]] = np.arange(none)
@@ -129,14 +130,21 @@ def _less_product(matrix: MatrixStack, left: MatrixStack, right: MatrixStack) ->
     other = runs((np.cumsum(counts) - counts)[left.columns], counts[left.columns])
     parts = matrix.values, -left.values[:, one] * right.values[:, other]
     values = np.hstack([np.broadcast_to(v, (max(map(len, parts)), v.shape[1])) for v in parts])
-    keys = np.r_[matrix.rows, left.rows[one]] * matrix.shape[1]
-    keys += np.r_[matrix.columns, right.columns[other]]
+    rows, columns = np.r_[matrix.rows, left.rows[one]], np.r_[matrix.columns, right.columns[other]]
+    keys = rows * matrix.shape[1] + columns
     order = np.argsort(keys, kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    sums, terms = (np.add.reduceat(v[:, order], starts, axis=1) for v in (values, np.abs(values)))
-    sums[np.abs(sums) <= ROUNDING * terms] = 0.0
-    rows, columns = np.divmod(keys[order[starts]], matrix.shape[1])
-    return entries_of(replace(matrix, rows=rows, columns=columns, values=sums), anywhere(sums))
+    keys = keys.take(order)
+    again = np.r_[False, keys[1:] == keys[:-1]]
+    firsts, later = order[~again], np.flatnonzero(again)
+    sums, more = values.take(firsts, axis=1), values.take(order[later], axis=1)
+    places, added, _ = combined(np.add, more, later - np.arange(len(later)) - 1)
+    terms = (
+        np.abs(sums[:, places]) + combined(np.add, np.abs(more), later - np.arange(len(later)))[1]
+    )
+    added += sums[:, places]
+    sums[:, places] = np.where(np.abs(added) <= ROUNDING * terms, 0.0, added)
+    united = replace(matrix, rows=rows.take(firsts), columns=columns.take(firsts), values=sums)
+    return entries_of(united, anywhere(sums))
 
 
 def _difference(one: np.ndarray, other: np.ndarray) -> np.ndarray:

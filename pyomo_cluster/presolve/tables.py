@@ -6,7 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..kernels.lanes import at, kernel
 from ..support.matrices import MatrixStack, shared_if_equal
+
+_Array = np.ndarray
 
 
 def combined(
@@ -39,29 +42,74 @@ def entries_of(matrix: MatrixStack, chosen: np.ndarray) -> MatrixStack:
     """The matrix with only the entries of a mask."""
     if chosen.all():
         return matrix
-    at = np.flatnonzero(chosen)
-    values = shared_if_equal(matrix.values.take(at, axis=1))
-    return MatrixStack(matrix.shape, matrix.rows.take(at), matrix.columns.take(at), values)
+    kept = np.flatnonzero(chosen)
+    values = shared_if_equal(matrix.values.take(kept, axis=1))
+    return MatrixStack(matrix.shape, matrix.rows.take(kept), matrix.columns.take(kept), values)
 
 
 def cropped(
     matrix: MatrixStack, rows: np.ndarray | None = None, columns: np.ndarray | None = None
 ) -> MatrixStack:
     """The matrix with only the rows and the columns of these masks."""
-    if rows is not None and not rows.all():
-        matrix = entries_of(matrix, rows.take(matrix.rows))
-        shape = int(rows.sum()), matrix.shape[1]
-        matrix = replace(matrix, shape=shape, rows=_places(rows).take(matrix.rows))
-    if columns is not None and not columns.all():
-        matrix = cropped(matrix.T, columns).T
-    return matrix
+    return _within(matrix, rows, columns, renumbered=True)
 
 
-def _places(mask: np.ndarray) -> np.ndarray:
-    """Where each chosen item goes when the others are left out."""
-    places, chosen = np.empty(len(mask), dtype=np.int64), np.flatnonzero(mask)
-    places[chosen] = np.arange(len(chosen))
-    return places
+def masked(
+    matrix: MatrixStack, rows: np.ndarray | None = None, columns: np.ndarray | None = None
+) -> MatrixStack:
+    """Likewise, but with the others left in place, and empty."""
+    return _within(matrix, rows, columns, renumbered=False)
+
+
+def _within(matrix: MatrixStack, *masks: np.ndarray | None, renumbered: bool) -> MatrixStack:
+    places, shape = [np.zeros(0, dtype=np.int32)] * 2, list(matrix.shape)
+    for axis, mask in enumerate(masks):
+        if mask is not None and not mask.all():
+            places[axis] = np.empty(len(mask) * bool(matrix.nnz), dtype=np.int32)
+            _number(np.require(mask, bool, ["C", "W"]), renumbered, places[axis])
+            shape[axis] = int(np.count_nonzero(mask)) if renumbered else shape[axis]
+    if not any(map(len, places)):
+        return replace(matrix, shape=(shape[0], shape[1]))
+    rows, columns, kept = (np.empty(matrix.nnz, dtype=np.int64) for _ in range(3))
+    count = _select(*ends_of(matrix), *places, rows, columns, kept)
+    for found in (rows, columns):
+        found.resize(count, refcheck=False)
+    values = shared_if_equal(matrix.values.take(kept[:count], axis=1))
+    return MatrixStack((shape[0], shape[1]), rows, columns, values)
+
+
+def ends_of(matrix: MatrixStack) -> tuple[np.ndarray, np.ndarray]:
+    """Its rows and columns, as a kernel takes them."""
+    rows, columns = (np.require(e, np.int64, ["C", "W"]) for e in (matrix.rows, matrix.columns))
+    return rows, columns
+
+
+@kernel
+def _number(mask: _Array, renumbered: bool, places: _Array) -> None:
+    count = 0
+    for k in range(len(places)):
+        places[k] = (count if renumbered else k) if mask[k] else -1
+        count += mask[k]
+
+
+@kernel
+def _select(
+    rows: _Array,
+    columns: _Array,
+    row_places: _Array,
+    column_places: _Array,
+    new_rows: _Array,
+    new_columns: _Array,
+    chosen: _Array,
+) -> int:
+    """List the entries that have places. Without any on an axis, all keep their own."""
+    count = 0
+    for k in range(len(rows)):
+        i = at(row_places, rows[k]) if len(row_places) else rows[k]
+        j = at(column_places, columns[k]) if len(column_places) else columns[k]
+        new_rows[count], new_columns[count], chosen[count] = i, j, k
+        count += min(i, j) >= 0
+    return count
 
 
 def mask_of(places: np.ndarray, size: int) -> np.ndarray:

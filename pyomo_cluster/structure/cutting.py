@@ -7,26 +7,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..kernels.lanes import at, kernel
+from ..kernels.sorting import as_indices, distinct, grouped
 from ..support.matrices import shared_if_equal
 from ..support.ranks import Ranks
-from .graph import Entries, Graph, Nodes
+from .graph import FILLERS, FIXED_COLUMN, FREE_ROW, Entries, Graph, Nodes
 from .parts import Edges, Part
 from .shapes import PADDING, Shape
 
 Values = tuple[np.ndarray, np.ndarray]
 """Numbers on a part's columns and on its rows, each with one row per piece."""
 
-_FILLERS = Nodes(
-    is_column=np.array([False, True]),
-    cost=np.zeros(2),
-    curvature=np.zeros(2),
-    lower=np.array([-np.inf, 0.0]),
-    upper=np.array([np.inf, 0.0]),
-    scale=np.ones(2),
-    weight=np.zeros(2),
-)
-_FREE_ROW, _FIXED_COLUMN = -2, -1
-"""Padding, as indices of the `_FILLERS` that follow a graph's nodes."""
+_HALF, _LINEAR = 31, 1 << 62
+"""An entry's key has its two ends, and a mark if it is not quadratic."""
+
+_Array = np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +44,7 @@ class WayBack:
         kept = [k for k in range(len(self.sizes)) if k not in self.loose]
         found = dict(zip(kept, values[1:], strict=False))
         ends = np.cumsum([self.sizes[k][0] * self.sizes[k][2] for k in self.loose])
-        flat = np.zeros(ends[-1] + len(_FILLERS.cost))
+        flat = np.zeros(ends[-1] + len(FILLERS.cost))
         for origin, pair in zip(self.origins, [values[0], *values[1 + len(kept) :]], strict=True):
             flat[origin] = np.hstack(pair)
         for k, run in zip(self.loose, np.split(flat, ends), strict=False):
@@ -73,45 +68,39 @@ class Cut:
 
 def cut_along(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Cut:
     """What is in none of `shapes` becomes the top, which every rank gets whole. Collective."""
-    nodes = Nodes.joined([graph.nodes, _FILLERS])
-    inner = [np.hstack([s.columns, np.where(s.rows < 0, _FREE_ROW, s.rows)]) for s in shapes]
-    home, lane, slot = np.full((3, len(nodes.cost)), -1, dtype=np.int32)
-    for k, table in enumerate(inner):
-        home[table], (lane[table], slot[table]) = k, np.indices(table.shape)
-    entries = graph.entries
-    flip = home[entries.one] < 0
-    entries = entries._replace(
-        one=np.where(flip, entries.other, entries.one),
-        other=np.where(flip, entries.one, entries.other),
-    )
-    holder = home[entries.one]
+    nodes, entries = graph.nodes, graph.entries
+    inner = [np.hstack([s.columns, np.where(s.rows < 0, FREE_ROW, s.rows)]) for s in shapes]
+    firsts = np.cumsum([0, *map(len, inner)])
+    piece, slot = np.full((2, len(nodes.cost)), firsts[-1], dtype=np.int32)
+    for first, table in zip(firsts, inner, strict=False):
+        piece[table], slot[table] = (
+            first + np.arange(len(table))[:, None],
+            np.arange(table.shape[1]),
+        )
+    holder = np.minimum(piece.take(entries.one), piece.take(entries.other))
+    start, by_piece = grouped(holder, firsts[-1] + 1)
 
     # A border that is shorter than its shape's is filled with fixed columns of the top.
     gaps = [np.cumsum(shape.borders == PADDING, axis=1) for shape in shapes]
     spare = max((int(gap.max(initial=0)) for gap in gaps), default=0)
-    in_top = np.r_[np.flatnonzero(home[: graph.size] < 0), np.full(spare, _FIXED_COLUMN)]
+    in_top = np.r_[np.flatnonzero(piece[: graph.size] == firsts[-1]), np.full(spare, FIXED_COLUMN)]
     shared = graph.parts[0].size if ranks.size > 1 else 0
-    top, origin, places = _top(nodes, in_top, entries.take(holder < 0), shared, ranks)
+    top, origin, places = _top(nodes, in_top, entries.take(by_piece[start[-2] :]), shared, ranks)
     position = np.zeros(len(nodes.cost), dtype=int)
     position[in_top] = places
 
     kept = [part for k, part in enumerate(graph.parts) if k not in graph.loose]
     parts = [top, *(replace(part, borders=position[part.borders]) for part in kept)]
-    for k, (shape, table, gap) in enumerate(zip(shapes, inner, gaps, strict=True)):
-        own = entries.take(holder == k)
-        lanes, ends = lane[own.one], slot[own.other]
-        outside = np.flatnonzero(home[own.other] < 0)
-        ends[outside] = table.shape[1] + _places_in(
-            shape.borders, lanes[outside], own.other[outside]
-        )
+    for first, shape, table, gap in zip(firsts, shapes, inner, gaps, strict=False):
         filler = places[len(places) - np.maximum(gap, 1)] if spare else 0
         borders = shared_if_equal(np.where(shape.borders < 0, filler, position[shape.borders]))
         own_nodes = nodes.take(table)
         weight = own_nodes.weight.sum(axis=1) / (table >= 0).sum(axis=1)
-        in_top_rows = (home[own.other] < 0) & ~nodes.is_column[own.other]
-        quadratic = nodes.is_column[own.one] & nodes.is_column[own.other]
-        values = own.value / np.where(in_top_rows | quadratic, weight[lanes], 1.0)
-        edges = _united(Entries(slot[own.one], ends, values), quadratic, lanes, len(table))
+        own = start[first : first + len(table) + 1]
+        keys, values = np.empty(own[-1] - own[0], dtype=np.int64), np.empty(own[-1] - own[0])
+        lists = (own, by_piece, as_indices(shape.borders), table.shape[1], slot, nodes.is_column)
+        _place(entries, *lists, weight, keys, values)
+        edges = _united(keys, values, np.diff(own))
         parts.append(_part(own_nodes, shape.columns.shape[1], weight, edges, borders))
     sizes = [(part.count, part.columns, part.size) for part in graph.parts]
     return Cut(parts, WayBack(sizes, graph.loose, [origin[None], *inner]))
@@ -137,10 +126,12 @@ def _top(
     one, other, values = Entries.joined([share[1] for share in shares])
 
     order = np.argsort(~everyone.is_column, kind="stable")
-    place = np.argsort(order)
-    quadratic = everyone.is_column[one] & everyone.is_column[other]
-    lanes = np.zeros(len(one), dtype=int)
-    edges = _united(Entries(place[one], place[other], values), quadratic, lanes, 1)
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    linear = ~(everyone.is_column[one] & everyone.is_column[other])
+    one, other = place[one], place[other]
+    keys = linear * _LINEAR + (np.minimum(one, other) << _HALF) + np.maximum(one, other)
+    edges = _united(keys, values, np.array([len(keys)]))
     columns, no_border = int(everyone.is_column.sum()), np.zeros((1, 0), dtype=int)
     origin = np.full(len(order), PADDING)
     origin[place[number]] = mine
@@ -148,25 +139,45 @@ def _top(
     return top, origin, place[number]
 
 
-def _places_in(table: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The column in which each of `rows` of the table holds its wanted number."""
-    keys = ((np.arange(len(table))[:, None] << 32) + table).ravel()
-    order = np.argsort(keys)
-    found = order[keys[order].searchsorted((rows.astype(np.int64) << 32) + wanted)]
-    return found % max(table.shape[1], 1)
+@kernel
+def _place(
+    entries: Entries,
+    start: _Array,
+    by_piece: _Array,
+    borders: _Array,
+    size: int,
+    slot: _Array,
+    is_column: _Array,
+    weight: _Array,
+    keys: _Array,
+    values: _Array,
+) -> None:
+    """The keys and values of some like pieces' entries. The top's nodes get their `slot` here."""
+    for lane in range(len(weight)):
+        for k in range(borders.shape[1]):
+            slot[borders[lane, k]] = size + k
+        for k in range(at(start, lane), at(start, lane + 1)):
+            i, j = at(entries.one, at(by_piece, k)), at(entries.other, at(by_piece, k))
+            if slot[i] > slot[j]:
+                i, j = j, i
+            linear = not (is_column[i] and is_column[j])
+            weighted = not linear or (slot[j] >= size and not is_column[j])
+            value, own = entries.value[at(by_piece, k)], k - at(start, 0)
+            keys[own] = linear * _LINEAR + (at(slot, i) << _HALF) + at(slot, j)
+            values[own] = value / weight[lane] if weighted else value
 
 
-def _united(entries: Entries, quadratic: np.ndarray, lanes: np.ndarray, count: int) -> list[Edges]:
-    """The entries of `count` pieces on one pattern, with zeros for those that a piece lacks."""
-    low, high = np.minimum(entries.one, entries.other), np.maximum(entries.one, entries.other)
-    keys, edges = (low.astype(np.int64) << 32) + high, []
-    for kind in (True, False):
-        chosen = quadratic == kind
-        pattern, place = np.unique(keys[chosen], return_inverse=True)
-        values = np.zeros((count, len(pattern)))
-        values[lanes[chosen], place] = entries.value[chosen]
-        edges.append(Edges(pattern >> 32, pattern & (2**32 - 1), shared_if_equal(values), kind))
-    return edges
+def _united(keys: np.ndarray, values: np.ndarray, counts: np.ndarray) -> list[Edges]:
+    """Entries, `counts` of each piece, on one pattern, with zeros for those that a piece lacks."""
+    pattern, place = distinct(keys)
+    table = np.zeros((len(counts), len(pattern)))
+    table.reshape(-1)[np.repeat(np.arange(len(counts)) * len(pattern), counts) + place] = values
+    low, high = np.divmod(pattern % _LINEAR, 1 << _HALF)
+    split = pattern.searchsorted(_LINEAR)
+    return [
+        Edges(low[own], high[own], shared_if_equal(table[:, own]), quadratic)
+        for own, quadratic in ((slice(split), True), (slice(split, None), False))
+    ]
 
 
 def _part(

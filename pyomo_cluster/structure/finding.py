@@ -16,9 +16,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels.colours import mixed, refined
-from ..kernels.graphs import Adjacency, bundles, components, nearest_seeds
+from ..kernels.graphs import Adjacency, bundles, components, nearest_seeds, refined
+from ..kernels.hashing import mixed
 from ..kernels.lanes import LANES
+from ..kernels.sorting import distinct, first_equal
 from ..support.clock import check_time
 from .graph import TOP, Graph
 from .shapes import FEWEST_PIECES
@@ -34,6 +35,9 @@ _COMMON = 0.01
 _PIECE_NODES = 1000
 _SEPARATOR_SHARE = 0.015
 """Pieces are made this large, and then doubled until the top gets at most this share."""
+
+_SHRINKING = 0.8
+"""Doubling is given up where it leaves this share of a top that is far too large."""
 
 _CACHED_NODES = 12_000
 
@@ -73,8 +77,8 @@ def _all_cuts(graph: Graph) -> Iterator[np.ndarray]:
         if apart and enough:
             yield parts
             continue
-        inner = ~(aside[one] | aside[other])
-        ends = one[inner], other[inner]
+        inner = np.flatnonzero(~(aside.take(one) | aside.take(other)))
+        ends = one.take(inner), other.take(inner)
         adjacency = Adjacency.of(graph.size, *ends)
         for seeds in _seeds(graph, adjacency, aside):
             cells = nearest_seeds(adjacency, seeds)
@@ -87,7 +91,9 @@ def separated(graph: Graph, labels: np.ndarray) -> np.ndarray:
     """The pieces that any labels for the nodes lead to, with TOP for those set aside."""
     one, other, _ = graph.entries
     top = (labels == TOP) | graph.pinned
-    across = (labels[one] != labels[other]) & ~(top[one] | top[other])
+    labels = np.where(top, TOP, labels)
+    ends = labels.take(one), labels.take(other)
+    across = np.flatnonzero((ends[0] != ends[1]) & (np.minimum(*ends) != TOP))
     top[_cover(graph, one[across], other[across])] = True
     used = np.bincount(labels[~top], minlength=labels.max(initial=TOP) + 2) > 0
     return np.where(top, TOP, (np.cumsum(used) - 1)[labels])
@@ -136,8 +142,8 @@ def _kinds(
 
     def counted(colours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         own = colours[inside]
-        kinds, counts = np.unique(own, return_counts=True)
-        return own, counts[kinds.searchsorted(own)]
+        kind = first_equal(own.view(np.int64))
+        return own, np.bincount(kind).take(kind)
 
     colours = mixed(graph.sort, np.diff(adjacency.start))
     plain = counted(colours)
@@ -146,7 +152,8 @@ def _kinds(
         # as between the day's and the night's sunshine, is not one into repeats.
         anchors = np.zeros(graph.size, dtype=np.uint64)
         for near, far in ((graph.entries[k], graph.entries[1 - k]) for k in (0, 1)):
-            np.add.at(anchors, near[aside[far]], mixed(far[aside[far]]))
+            anchored = np.flatnonzero(aside.take(far))
+            np.add.at(anchors, near[anchored], mixed(far[anchored]))
         own, counts = counted(mixed(colours, anchors))
         yield own, counts * (plain[1] % counts == 0)
     yield plain
@@ -159,18 +166,21 @@ def _of_cells(
 ) -> np.ndarray:
     """The pieces that bundles of cells make. `ends` are the edges that avoid the nodes `aside`."""
     used = np.bincount(cells[~aside], minlength=2 * graph.size)
-    sizes, cell = used[used > 0], (np.cumsum(used > 0) - 1)[cells]
-    across = cell[ends[0]] != cell[ends[1]]
+    sizes, cell = used[used > 0], (np.cumsum(used > 0, dtype=np.int32) - 1).take(cells)
+    across = np.flatnonzero(cell.take(ends[0]) != cell.take(ends[1]))
     one, other = ends[0][across], ends[1][across]
-    neighbors, most = Adjacency.of(len(sizes), cell[one], cell[other]), _PIECE_NODES
-    limit = graph.size // (2 * LANES)
+    sides, most = (cell[one], cell[other]), _PIECE_NODES
+    neighbors, limit = Adjacency.merging(len(sizes), *sides), graph.size // (2 * LANES)
+    before = graph.size
     while True:
         bundle = bundles(neighbors, sizes, min(most, limit))
-        cut = bundle[cell[one]] != bundle[cell[other]]
-        separators = len(np.unique(_cover(graph, one[cut], other[cut])))
+        cut = np.flatnonzero(bundle.take(sides[0]) != bundle.take(sides[1]))
+        separators = len(distinct(_cover(graph, one[cut], other[cut]))[0])
         if most >= limit or separators <= _SEPARATOR_SHARE * graph.size:
-            return separated(graph, np.where(aside, TOP, bundle[cell]))
-        most *= 2
+            return separated(graph, np.where(aside, TOP, bundle.take(cell)))
+        if separators > max((1 - _LEAST_SHARE) * graph.size, _SHRINKING * before):
+            return np.full(graph.size, TOP)
+        most, before = 2 * most, separators
 
 
 def _cover(graph: Graph, one: np.ndarray, other: np.ndarray) -> np.ndarray:

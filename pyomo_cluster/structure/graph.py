@@ -27,11 +27,24 @@ class Nodes(NamedTuple):
     weight: np.ndarray
 
     def take(self, nodes: np.ndarray) -> Nodes:
-        return Nodes(*(array[nodes] for array in self))
+        return Nodes(*(array.take(nodes) for array in self))
 
     @classmethod
     def joined(cls, runs: Sequence[Nodes]) -> Nodes:
         return cls(*map(np.concatenate, zip(*runs, strict=True)))
+
+
+FILLERS = Nodes(
+    is_column=np.array([False, True]),
+    cost=np.zeros(2),
+    curvature=np.zeros(2),
+    lower=np.array([-np.inf, 0.0]),
+    upper=np.array([np.inf, 0.0]),
+    scale=np.ones(2),
+    weight=np.zeros(2),
+)
+FREE_ROW, FIXED_COLUMN = -2, -1
+"""Padding, as indices of the FILLERS that follow a graph's nodes."""
 
 
 class Entries(NamedTuple):
@@ -76,13 +89,14 @@ class Graph:
     def sort(self) -> np.ndarray:
         """By node: 0 for a column, 1 for an inequality and 2 for an equality."""
         nodes = self.nodes
-        return np.where(nodes.is_column, 0, 1 + (nodes.lower == nodes.upper)).astype(np.int32)
+        sort = (1 + (nodes.lower == nodes.upper).astype(np.int32)) * ~nodes.is_column
+        return sort[: self.size]
 
 
 def graph_of(parts: Sequence[Part], loose: Sequence[int], shared: bool) -> Graph:
     """`loose` lists the scenarios' parts to write out; `shared`: other ranks hold the top too."""
     loose = [0, *loose]
-    nodes = Nodes.joined([_nodes(parts[k]) for k in loose])
+    nodes = Nodes.joined([*(_nodes(parts[k]) for k in loose), FILLERS])
     starts = np.cumsum([0, *(parts[k].count * parts[k].size for k in loose)])
     runs = [run for k, at in zip(loose, starts, strict=False) for run in _entries(parts[k], at)]
     pinned = np.zeros(starts[-1], dtype=bool)

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernels.colours import mixed, refined
-from ..kernels.graphs import Adjacency
+from ..kernels.graphs import Adjacency, refined
+from ..kernels.hashing import mixed
 from ..kernels.lanes import LANES
 from ..kernels.matching import Pieces, match
-from ..support.matrices import rank_among_equals
+from ..kernels.sorting import distinct, first_equal, grouped, starts_of
+from ..support.matrices import rank_among_equals, runs
 from .graph import TOP, Graph
+from .layout import Layout
 
 PADDING = -1
 
@@ -51,7 +53,8 @@ def shapes_of(graph: Graph, piece: np.ndarray) -> list[Shape]:
     count = int(piece.max(initial=TOP)) + 1
     if not count:
         return []
-    layout = _Layout(graph, piece, count)
+    layout = Layout(graph, piece, count)
+    matcher = _Matcher(graph, layout)
     # A piece that is mostly its own border would only make the top denser.
     left, shapes = layout.sizes >= _INTERIOR * layout.borders, []
     for _ in range(_MOST_SHAPES):
@@ -62,9 +65,9 @@ def shapes_of(graph: Graph, piece: np.ndarray) -> list[Shape]:
         low, high = (size * ratio for ratio in _SIZE_RANGE)
         members = np.flatnonzero(left & (layout.sizes >= low) & (layout.sizes <= high))
         if _enough(layout.sizes[members]):
-            members, slot = layout.alike(members, size)
+            members, slot = matcher.alike(members, size)
             if _enough(layout.sizes[members]) and not _crowding(layout, members):
-                shapes.append(layout.shape(members, slot))
+                shapes.append(matcher.shape(members, slot))
         left[members] = False
     return shapes
 
@@ -73,125 +76,99 @@ def _enough(sizes: np.ndarray) -> bool:
     return len(sizes) >= FEWEST_PIECES and sizes.sum() >= FEWEST_NODES
 
 
-def _crowding(layout: _Layout, members: np.ndarray) -> bool:
+def _crowding(layout: Layout, members: np.ndarray) -> bool:
     """Whether a few pieces would cost the top more as cliques than as nodes, as a trunk does."""
     cliques = layout.borders[members].astype(float) ** 2
     return len(members) < LANES and cliques.sum() > _CLIQUE * layout.sizes[members].sum()
 
 
-class _Layout:
-    """All pieces side by side, each with a copy of the border nodes that are its own.
+class _Matcher:
+    """The graph of the pieces that are nobody's twin, with the traits that tell its nodes apart."""
 
-    The top's nodes that most pieces touch are left out, and only colour their neighbours.
-    """
-
-    def __init__(self, graph: Graph, piece: np.ndarray, count: int) -> None:
-        size, (one, other, value) = graph.size, graph.entries
-        flip = piece[one] == TOP
-        inner, far = np.where(flip, other, one), np.where(flip, one, other)
-        crosses, within = (piece[far] == TOP) & (piece[inner] != TOP), piece[far] != TOP
-        keys = piece[inner[crosses]].astype(np.int64) * size + far[crosses]
-        keys, copy = np.unique(keys, return_inverse=True)
-        toucher, touched = np.divmod(keys, size)
-        own = np.flatnonzero(piece != TOP)
-        weights = np.bincount(piece[own], minlength=count)[toucher]
-        common = (np.bincount(touched, weights, size) > len(own) / 2)[touched]
-        self._common = toucher[common], touched[common]
-
-        owner = np.r_[piece[own], toucher[~common]]
-        order = np.argsort(owner, kind="stable")
-        place = np.empty(len(order), dtype=np.int32)
-        place[order] = np.arange(len(order))
-        self._owner, self._node = owner[order], np.r_[own, touched[~common]][order]
-        self.sizes = np.bincount(owner, minlength=count)
-        self.borders = np.bincount(toucher[~common], minlength=count)
-        at = np.zeros(size, dtype=np.int32)
-        at[own] = place[: len(own)]
-        anchored = common[copy]
-        copies = place[len(own) + (np.cumsum(~common) - 1)[copy[~anchored]]]
-        self._ends = (
-            np.r_[at[inner[within]], at[inner[crosses][~anchored]]],
-            np.r_[at[far[within]], copies],
+    def __init__(self, graph: Graph, layout: Layout) -> None:
+        self._layout, self._own = layout, layout.twin == np.arange(len(layout.twin))
+        sizes = layout.sizes * self._own
+        places = runs(layout.first[:-1], sizes)
+        node, self._owner = layout.node[places], np.repeat(np.arange(len(sizes)), sizes)
+        first = starts_of(sizes)
+        self._ends, anchors, numbers = layout.entries(
+            np.where(self._own, first[:-1], -1), len(node)
         )
-        adjacency, outer = Adjacency.of(len(order), *self._ends), order >= len(own)
-        self._sort = (2 * outer + ~graph.nodes.is_column[self._node]).astype(np.int32)
+        outer = places - layout.first[self._owner] >= (layout.sizes - layout.borders)[self._owner]
+        self._sort = (2 * outer + ~graph.nodes.is_column[node]).astype(np.int32)
 
-        anchors, numbers = np.zeros(len(order), np.uint64), np.zeros(size, np.uint64)
-        np.add.at(anchors, at[inner[crosses][anchored]], mixed(far[crosses][anchored]))
-        np.add.at(numbers, np.r_[one, other], np.tile(mixed(np.abs(value).view(np.uint64)), 2))
-        nodes = graph.nodes.take(self._node)
-        data = mixed(*(array.view(np.uint64) for array in (nodes.lower, nodes.upper)))
-        colours = [mixed(graph.sort[self._node], outer)]
+        adjacency, nodes = Adjacency.of(len(node), *self._ends), graph.nodes
+        colours = [mixed(graph.sort[node], outer)]
         for rounds in _ROUNDS:
             colours.append(refined(adjacency, colours[-1], rounds))
         near = refined(adjacency, mixed(colours[0], anchors))
-        traits = [*colours[1:], near, refined(adjacency, near, 2), data, numbers[self._node]]
-        traits.append(mixed(nodes.cost.view(np.uint64)))
-        first = np.r_[0, np.cumsum(self.sizes)].astype(np.int32)
-        table = np.stack([trait.astype(np.uint32) for trait in traits], axis=1)
+        bits = [array[node].view(np.uint64) for array in (nodes.lower, nodes.upper, nodes.cost)]
+        traits = [*colours[1:], near, refined(adjacency, near, 2), numbers]
+        table = np.array([*traits, mixed(*bits[:2]), mixed(bits[2])], dtype=np.uint32).T.copy()
         self._pieces = Pieces(adjacency, first, self._sort, table, _TELLING)
 
     def alike(self, members: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Those of `members` that fit a typical one of this size, and every node's slot."""
-        pieces, owner = self._pieces, self._owner
-        template = self._typical(members[self.sizes[members] == size])
-        base, borders = pieces.first[template], self.borders
+        pieces, owner, layout = self._pieces, self._owner, self._layout
+        template = self._typical(layout.twin[members[layout.sizes[members] == size]])
+        base, borders, everyone = pieces.first[template], layout.borders, members
+        members = members[self._own[members]]
         members = members[borders[members] <= _SIZE_RANGE[1] * borders[template] + _MORE_BORDER]
         slot = match(pieces, template, self._seeds(base, size), members[members != template])
         slot[base : base + size] = np.arange(size)
 
-        chosen = np.zeros(len(self.sizes), dtype=bool)
+        chosen = np.zeros(len(borders), dtype=bool)
         chosen[members] = True
-        odd = np.flatnonzero(chosen[owner] & (slot < 0))
-        rank = rank_among_equals(_SORTS * owner[odd].astype(np.int64) + self._sort[odd])
+        inside = chosen.take(owner)
+        odd = np.flatnonzero(inside & (slot < 0))
+        rank = rank_among_equals(_SORTS * owner[odd] + self._sort[odd])
         slot[odd] = size + _SORTS * rank + self._sort[odd]
 
-        one, other = (end[chosen[owner[self._ends[0]]]] for end in self._ends)
-        keys = np.minimum(slot[one], slot[other]).astype(np.int64) << 32
-        keys += np.maximum(slot[one], slot[other])
-        known = np.r_[np.sort(keys[owner[one] == template]), -1]
-        new = known[known[:-1].searchsorted(keys)] != keys
-        keys, bringer = keys[new], owner[one[new]]
+        edges = np.flatnonzero(inside.take(self._ends[0]))
+        one, other = (slot.take(end.take(edges)) for end in self._ends)
+        keys = (np.minimum(one, other).astype(np.int64) << 32) + np.maximum(one, other)
+        bringer = owner.take(self._ends[0].take(edges))
+        known = keys[bringer == template]
+        new = np.flatnonzero(first_equal(np.r_[known, keys])[len(known) :] >= len(known))
+        keys, bringer = keys[new], bringer[new]
         # Take the closest pieces first, while what they add to the pattern stays small.
         misfit = np.bincount(bringer, minlength=len(chosen))
         members = members[np.argsort(misfit[members], kind="stable")]
         turn = np.zeros(len(chosen), dtype=int)
         turn[members] = np.arange(len(members))
-        by_turn = np.argsort(turn[bringer], kind="stable")
-        firsts = by_turn[np.unique(keys[by_turn], return_index=True)[1]]
+        by_turn = grouped(turn[bringer], len(members))[1]
+        firsts = by_turn[first_equal(keys[by_turn]) == np.arange(len(keys))]
         added = np.cumsum(np.bincount(turn[bringer[firsts]], minlength=len(members)))
-        return np.sort(members[added <= _NEW_ENTRIES * len(known)]), slot
+        chosen[members[added > _NEW_ENTRIES * len(known)]] = False
+        return everyone[chosen[layout.twin[everyone]]], slot
 
     def shape(self, members: np.ndarray, slot: np.ndarray) -> Shape:
-        lane = np.full(len(self.sizes), -1)
-        lane[members] = np.arange(len(members))
-
-        def table(owners: np.ndarray, slots: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-            inside = lane[owners] >= 0
-            taken = np.bincount(slots[inside], minlength=1) > 0
-            places = np.full((len(members), taken.sum()), PADDING)
-            places[lane[owners[inside]], (np.cumsum(taken) - 1)[slots[inside]]] = nodes[inside]
-            return places
-
-        columns, rows, *own = (
-            table(self._owner[k], slot[k], self._node[k])
-            for k in (self._sort == sort for sort in range(_SORTS))
+        layout, first = self._layout, self._pieces.first
+        twins, twin = distinct(layout.twin[members])
+        lane = np.repeat(np.arange(len(twins)), layout.sizes[twins])
+        nodes = runs(first[twins], layout.sizes[twins])
+        keys = self._sort[nodes].astype(np.int64) << 32
+        keys, place = distinct(keys + slot[nodes])
+        offsets = np.full((len(twins), len(keys)), PADDING, dtype=np.int32)
+        offsets[lane, place] = nodes - first[twins][lane]
+        offsets = offsets[twin]
+        table = np.where(
+            offsets < 0, PADDING, layout.node.take(offsets + layout.first[members, None])
         )
-        toucher, touched = self._common
-        common = np.unique(touched[lane[toucher] >= 0])
-        return Shape(columns, rows, np.hstack([*own, np.tile(common, (len(members), 1))]))
+        columns, rows, own = np.hsplit(table, (keys >> 32).searchsorted([1, 2]))
+        common = np.tile(layout.common_border(members), (len(members), 1))
+        return Shape(columns, rows, np.hstack([own, common]))
 
     def _typical(self, members: np.ndarray) -> int:
         """A piece with the most frequent pattern."""
-        deepest = self._pieces.traits[:, len(_ROUNDS) - 1].astype(np.int64)
-        patterns = np.add.reduceat(deepest, self._pieces.first[:-1])[members]
-        _, firsts, counts = np.unique(patterns, return_index=True, return_counts=True)
-        return int(members[firsts[counts.argmax()]])
+        deepest = np.r_[0, np.cumsum(self._pieces.traits[:, len(_ROUNDS) - 1], dtype=np.int64)]
+        kind = first_equal(np.diff(deepest[self._pieces.first])[members])
+        return int(members[np.bincount(kind).argmax()])
 
     def _seeds(self, base: int, size: int) -> np.ndarray:
         """The template's nodes that are one of a kind in the most traits."""
         rarity = np.zeros(size)
         for trait in self._pieces.traits[base : base + size, : len(_ROUNDS) + 2].T:
-            _, kind, counts = np.unique(trait, return_inverse=True, return_counts=True)
-            rarity += 1.0 / counts[kind]
+            kind = first_equal(trait)
+            rarity += 1.0 / np.bincount(kind)[kind]
         return np.argsort(-rarity, kind="stable")[:_SEEDS]

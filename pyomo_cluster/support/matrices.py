@@ -116,12 +116,17 @@ class MatrixStack:
         return (self._multiplier @ (self.values * vectors[:, self.columns]).T).T
 
     @cached_property
-    def _multiplier(self) -> sp.csr_array:
+    def _multiplier(self) -> sp.csr_array | sp.csc_array:
         """The shared matrix, or else the one that adds each entry's product into its row."""
-        if self.shared:
-            return self.matrix()
-        entries = (np.ones(self.nnz), (self.rows, np.arange(self.nnz)))
-        return sp.csr_array(entries, shape=(self.shape[0], self.nnz))
+        if not self.shared:
+            entries = (np.ones(self.nnz), self.rows, np.arange(self.nnz + 1))
+            return sp.csc_array(entries, shape=(self.shape[0], self.nnz))
+        ends = self.rows, self.columns
+        for axis, layout in enumerate((sp.csr_array, sp.csc_array)):
+            if (ends[axis][1:] >= ends[axis][:-1]).all():
+                starts = np.r_[0, np.cumsum(np.bincount(ends[axis], minlength=self.shape[axis]))]
+                return layout((self.values[0], ends[1 - axis], starts), shape=self.shape)
+        return self.matrix()
 
 
 def as_floats(data: Any, what: str) -> np.ndarray:

@@ -129,7 +129,9 @@ class Iterate:
         inputs = (self.point, self.linearization, self.rhs, step, _LEEWAY * self._mu**0.5, *limits)
         jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=count + 2)]
         jobs += [steps.recover.job(block, block.sides, *inputs) for block in system.blocks]
-        pieces, top = system.team.run(jobs, 2 * (count + 2)).reshape(-1, 2, count + 2).swapaxes(0, 1)
+        pieces, top = (
+            system.team.run(jobs, 2 * (count + 2)).reshape(-1, 2, count + 2).swapaxes(0, 1)
+        )
         sums = top[:, :count].sum(axis=0) + system.ranks.sum(pieces[:, :count].sum(axis=0))
         reach = 1.0 / system.ranks.max(np.maximum(pieces, top)[:, count:].max(axis=0))
         return Direction(step, limits, sums[:3], sums[3:].reshape(2, -1), reach)

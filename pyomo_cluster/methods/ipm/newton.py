@@ -153,7 +153,9 @@ class Newton:
         rounding = sizes.residual > _ROUNDING * caused.max()
         if rounding:
             self._least_product = max(self._least_product, min(_RAISE * now.prod(), _MOST_PRODUCT))
-            planned = np.fmax(planned, np.minimum(affordable, now * sizes.residual / self.tolerance))
+            planned = np.fmax(
+                planned, np.minimum(affordable, now * sizes.residual / self.tolerance)
+            )
         else:
             lowered = np.minimum(planned, np.maximum(_LOWER * now, _LEAST_SHIFT))
             planned = np.where(caused > self.tolerance, lowered, planned)

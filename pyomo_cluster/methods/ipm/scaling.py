@@ -12,14 +12,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.graphs import add_pulls
+from ...kernels.graphs import add_pulls, raise_levels
 from ...problem import TwoStageProblem
 from ...solution import Point
 from ...structure.parts import Part
 from ...support.ranks import Ranks
 
 _MEAN_PASSES, _RUIZ_PASSES = 12, 3
-_SAMPLE = 2000
+_SAMPLE, _MEDIAN_SAMPLE = 2000, 30_000
+_ANCHORS = 4
 _ANCHOR = 0.3
 """The weight of a bound or a cost beside that of a matrix entry."""
 _JUNK_OCTAVES = -36.0
@@ -58,23 +59,23 @@ class Scaling:
 def scaling_of(parts: list[Part], ranks: Ranks) -> Scaling:
     """Collective; all ranks get the same factors for the first stage."""
     graph = _Magnitudes(parts, ranks)
-    scale = np.zeros(graph.size)
+    scale = np.zeros(graph.size + _ANCHORS)
     for _ in range(_MEAN_PASSES):
         primal, dual = graph.centres(scale)
-        for nodes in (~graph.is_column, graph.is_column):
-            scale -= nodes * graph.mean_excess(scale, primal, dual)
+        for nodes in graph.shares:
+            graph.relax(scale, primal, dual, nodes)
     for _ in range(_RUIZ_PASSES):
         scale -= graph.largest(scale) / 2
     scale = np.round(scale)
     primal, dual = graph.centres(scale)
-    factors = np.split(2.0**scale, graph.starts[1:-1])
+    factors = np.split(np.ldexp(1.0, scale[: graph.size].astype(int)), graph.starts[1:-1])
     return Scaling(factors, 2.0 ** round(primal), 2.0 ** round(dual))
 
 
 def _octaves(values: np.ndarray) -> np.ndarray:
-    """log2 of each column's largest magnitude; NaN where that is zero."""
-    size = np.maximum(values.max(axis=0), -values.min(axis=0))
-    return np.log2(np.where(size > 0, size, np.nan))
+    """log2 of each column's largest magnitude; -inf where that is zero."""
+    size = abs(values[0]) if len(values) == 1 else np.maximum(values.max(0), -values.min(0))
+    return np.log2(size, out=np.full(len(size), -np.inf), where=size > 0)
 
 
 def _telling(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -110,12 +111,16 @@ class _Magnitudes:
         self._bound_signs = np.where(self.is_column[self._bounds[2]], -1.0, 1.0)
         self._pulls = self._all_pulls()
         weight, _, one, other = self._pulls
-        self._total_weight = self._shared_sum(
-            np.bincount(np.r_[one, other], np.tile(weight, 2), self.size)
-        )
+        total = sum(np.bincount(end, weight, self.size + _ANCHORS) for end in (one, other))
+        share = 1.0 / np.maximum(self._shared_sum(total), 1e-300)
+        self.shares = share * ~self.is_column, share * self.is_column
+        self._sums = np.zeros(self.size + _ANCHORS)
+        # A median needs no more than a sample.
+        self._bounds = _thinned(*self._bounds, self._bound_signs)
+        self._costs, self._curvatures = _thinned(*self._costs), _thinned(*self._curvatures)
 
     def _all_pulls(self) -> tuple[np.ndarray, ...]:
-        """The entries, then the bounds and costs as edges to the four nodes of `mean_excess`."""
+        """The entries, then the bounds and costs as edges to the four nodes of `relax`."""
         (w1, bound, i), (w2, cost, j), (w3, bent, k) = self._bounds, self._costs, self._curvatures
         anchors = [
             (_ANCHOR * w1, self._bound_signs * bound, i, self.size + ~self.is_column[i]),
@@ -132,8 +137,8 @@ class _Magnitudes:
 
     def centres(self, scale: np.ndarray) -> tuple[float, float]:
         """The typical octave of the scaled bounds, and of the scaled gradient."""
-        weight, octaves, node = self._bounds
-        primal = self._centre(weight, octaves + self._bound_signs * scale[node])
+        weight, octaves, node, signs = self._bounds
+        primal = self._centre(weight, octaves + signs * scale[node])
         (w1, cost, i), (w2, curvature, j) = self._costs, self._curvatures
         gradient = np.r_[cost + scale[i], curvature + 2 * scale[j] + primal]
         return primal, self._centre(np.r_[w1, w2], gradient)
@@ -144,28 +149,40 @@ class _Magnitudes:
         mass = np.cumsum(self._ranks.sum(np.bincount(bins, weight, 1024)))
         return (np.searchsorted(mass, mass[-1] * 0.5001) - 512) / 4 if mass[-1] else 0.0
 
-    def mean_excess(self, scale: np.ndarray, primal: float, dual: float) -> np.ndarray:
-        """By node, the weighted mean octave of what its factor multiplies."""
-        scale = np.r_[scale, primal, -primal, -dual, (primal - dual) / 2]
-        sums = np.zeros(len(scale))
-        add_pulls(*self._pulls, scale, _MOST_PULL, sums)
-        return self._shared_sum(sums) / np.maximum(self._total_weight, 1e-300)
+    def relax(self, scale: np.ndarray, primal: float, dual: float, share: np.ndarray) -> None:
+        """Take from some factors the weighted mean octave of what they multiply.
+
+        `share` is one of `shares`: the reciprocal of the total weight on the rows, or the columns.
+        """
+        scale[self.size :] = primal, -primal, -dual, (primal - dual) / 2
+        self._sums[:] = 0.0
+        add_pulls(*self._pulls, scale, _MOST_PULL, self._sums)
+        sums = self._shared_sum(self._sums)
+        sums *= share
+        scale[: self.size] -= sums
 
     def largest(self, scale: np.ndarray) -> np.ndarray:
         """By node, the octave of its largest scaled entry; zero if it has none."""
-        _, octaves, low, high = self._entries
-        excess = octaves + scale[low] + scale[high]
-        largest = np.full(self.size, -np.inf)
-        np.maximum.at(largest, low, excess)
-        np.maximum.at(largest, high, excess)
+        largest = np.full(len(scale), -np.inf)
+        raise_levels(*(array[: len(self._entries[0])] for array in self._pulls[1:]), scale, largest)
         largest[: self._shared] = self._ranks.max(largest[: self._shared])
         return np.where(np.isfinite(largest), largest, 0.0)
 
 
+def _thinned(weight: np.ndarray, *others: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A random sample of long lists, with the same total weight."""
+    if len(weight) <= _MEDIAN_SAMPLE:
+        return weight, *others
+    drawn = np.sort(np.random.default_rng(0).integers(len(weight), size=_MEDIAN_SAMPLE))
+    return weight[drawn] * len(weight) / _MEDIAN_SAMPLE, *(array[drawn] for array in others)
+
+
 def _joined(parts: list[tuple], ranks: Ranks) -> tuple[np.ndarray, ...]:
     """From (weight, values, nodes...) to arrays of weights, octaves and nodes, without zeros."""
-    arrays = [(np.full(v.shape[1], w), _octaves(v), *nodes) for w, v, *nodes in parts]
-    joined = [np.concatenate(each) for each in zip(*arrays, strict=True)]
-    largest = ranks.max(float(np.nanmax(joined[1], initial=-np.inf)))
-    keep = joined[1] > _JUNK_OCTAVES + min(largest, 0.0)
-    return tuple(array[keep] for array in joined)
+    octaves = [_octaves(values) for _, values, *_ in parts]
+    largest = ranks.max(max(float(own.max(initial=-np.inf)) for own in octaves))
+    arrays = []
+    for (weight, _, *nodes), own in zip(parts, octaves, strict=True):
+        keep = np.flatnonzero(own > _JUNK_OCTAVES + min(largest, 0.0))
+        arrays.append((np.full(len(keep), weight), *(array.take(keep) for array in (own, *nodes))))
+    return tuple(map(np.concatenate, zip(*arrays, strict=True)))
