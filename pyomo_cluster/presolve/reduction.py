@@ -48,8 +48,8 @@ _MOST_ROUNDS = 40
 _SMALL = 5000
 """A problem of up to this many rows and columns is reduced for as long as anything changes."""
 
-_WORTHWHILE = {_EACH_ROUND: 0.1, _ONCE_SETTLED: 0.15}
-"""In a larger one, rules are repeated only if they have removed this share of the pattern."""
+_WORTHWHILE = 0.15
+"""In a larger one, the rules are repeated only if they have removed this share of the pattern."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,12 +127,12 @@ def presolve(problem: TwoStageProblem, run: Run) -> Reduction:
         changes, removed = _round(model, _EACH_ROUND)
         if ranks.max(model.clarity) > 1 or run.limit_reached():
             break
-        if changes if small else removed > _WORTHWHILE[_EACH_ROUND]:
+        if changes if small else (removed > _WORTHWHILE and not dear):
             continue
-        changes, removed = _round(model, _ONCE_SETTLED) if dear else (0.0, 0.0)
-        if not changes:
+        changes, more = _round(model, _ONCE_SETTLED) if dear else (0.0, 0.0)
+        if not changes and removed <= _WORTHWHILE:
             break
-        dear = small or removed > _WORTHWHILE[_ONCE_SETTLED]
+        dear = small or more > _WORTHWHILE
     clarity, cancels = ranks.max(np.array([model.clarity, any(map(_cancels, model.stages))]))
     return Reduction(problem, model.problem(problem), model.undos, float(clarity), bool(cancels))
 

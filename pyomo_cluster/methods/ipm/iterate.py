@@ -13,7 +13,7 @@ from ...kernels.lanes import LANES, zeros
 from ...kernels.steps import Linearization, Variables
 from ...kkt.system import KKTSystem
 
-_LEEWAY = 15.0
+_LEEWAY = 60.0
 """The most that holding back a t or a z may add to a residual, in roots of mu."""
 
 

@@ -19,7 +19,7 @@ _DOUBTFUL_STEP = 0.1
 _HELD_SHARE = 2e-3
 """The share of the complementarity that holding back t, or z, may add to the gap in one step."""
 
-_SHORT_STEP, _LAGGARDS, _LAGGARD_STEP = 0.3, 0.2, 0.5
+_SHORT_STEP, _LAGGARDS, _LAGGARD_STEP = 0.5, 0.2, 0.5
 _MANY, _BINS = 100, 128
 
 
@@ -65,7 +65,7 @@ class Step:
 
 def long_enough(effort: float) -> float:
     """The dearer a factorisation is, in solves, the more a longer step is worth a corrector."""
-    return min(0.9, 0.25 * effort)
+    return min(0.9, 0.3 * (effort - 1.0))
 
 
 def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> Step:

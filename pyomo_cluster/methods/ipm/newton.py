@@ -16,6 +16,9 @@ from .metric import Metric
 _SHARE_OF_INFEASIBILITY, _FINEST = 1e-3, 1e-14
 """A direction's residual becomes infeasibility. It is harmless well below what there is."""
 
+_SHARE_OF_GOAL = 0.3
+"""Nor is it worth refining well below where the infeasibility has to end."""
+
 _KEPT_SHIFT = 1e-4
 """The share of the shifts that refinement leaves in, since the true matrix may be singular."""
 
@@ -43,7 +46,7 @@ class Newton:
 
     def __init__(self, iterate: Iterate, solver: KKTSolver, run: Run) -> None:
         self.iterate, self.solver, self._run = iterate, solver, run
-        self.tolerance = 0.0
+        self.tolerance = self._enough = 0.0
         self.restart(Shifts(0.0, 0.0), Metric(iterate))
 
     def restart(self, shifts: Shifts, metric: Metric) -> None:
@@ -54,11 +57,13 @@ class Newton:
         self._doubtful = False
         self._least_product, self._moves = 0.0, np.full(2, _LEAST_SHIFT)
 
-    def factor(self, progress: Progress) -> None:
+    def factor(self, progress: Progress, shortfall: float = np.inf) -> None:
+        """`shortfall` is the factor by which the residuals have yet to shrink."""
         infeasibility = max(progress.primal_residual, progress.dual_residual)
         self._infeasibility = min(self._infeasibility, infeasibility)
         harmless = self.metric.harmless(progress)
         self.tolerance = max(_SHARE_OF_INFEASIBILITY * self._infeasibility, harmless, _FINEST)
+        self._enough = max(self.tolerance, _SHARE_OF_GOAL * self._infeasibility / shortfall)
         self._moves = np.maximum(_MEMORY * self._moves, _LEAST_SHIFT)
         self._doubtful &= self.metric.thorough
         self._factor()
@@ -95,11 +100,11 @@ class Newton:
         shifts = Shifts(*(_KEPT_SHIFT * shift for shift in self.shifts))
         sizes = metric.residual(rhs, solution, shifts)
         error, self._moves = sizes.residual, np.fmax(self._moves, (sizes.primal, sizes.dual))
-        self._doubtful = error > self.tolerance
+        raised = error > self.tolerance and self._adapt_shifts(sizes)
+        self._doubtful = error > self._enough
         if not self._doubtful:
             return
-        raised = self._adapt_shifts(sizes)
-        if raised and error > _HOPELESS * self.tolerance and self._may_factor_again:
+        if raised and error > _HOPELESS * self._enough and self._may_factor_again:
             self._factor()
             self.solver.solve(rhs, solution, self.tolerance)
             self._refine(rhs, solution)
@@ -117,10 +122,10 @@ class Newton:
         # One plain step is often enough, and needs two vectors where GMRES needs ten.
         metric.residual(rhs, solution, shifts, residual := system.vector())
         error = self._improved(rhs, solution, precondition(residual), shifts, error)
-        if error > self.tolerance:
+        if error > self._enough:
             metric.residual(rhs, solution, shifts, residual)
             gmres = Gmres(multiply, precondition, system.dot)
-            goal = gmres.norm(residual) * self.tolerance / error / 2
+            goal = gmres.norm(residual) * self._enough / error / 2
             change = gmres.solve(
                 residual, goal, metric.refinements, patience=metric.patience
             ).solution

@@ -67,6 +67,11 @@ class Judge:
         missed = self._missed > 1
         return min(least, progress.mu / min(3 * self._missed, _STRIDE)) if missed else least
 
+    def shortfall(self, progress: Progress) -> float:
+        """By what factor the errors have yet to shrink, as far as is known."""
+        error = max(self.errors(progress)[1:]) / (self._tol * (_POLISH if self._polish else 1.0))
+        return max(error, self._missed, 1.0)
+
     def converged(self, progress: Progress) -> bool:
         """Take in a new iterate. Collective."""
         error = float(np.max(self.errors(progress)[1:]))

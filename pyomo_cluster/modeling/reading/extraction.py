@@ -286,7 +286,7 @@ def _domains(
                 raise ValueError(f"it is fixed at {value}")
         for bounds, side, absent in ((lower, "_lb", -inf), (upper, "_ub", inf)):
             given = [absent if b is None else b for b in map(attrgetter(side), variables)]
-            for k in [k for k, bound in enumerate(given) if type(bound) not in (float, int)]:
+            for k in [k for k, bound in enumerate(given) if not isinstance(bound, (float, int))]:
                 j = free[k]
                 given[k] = number(given[k])
             bounds[free] = given
