@@ -37,8 +37,8 @@ from .lanes import (
 from .pivots import floored
 from .symbolic import PANEL_WIDTH, Entries, Panels, Sweeps
 
-_WIDE = 24
-"""From this many rows on a shared border, a panel's contribution is one dense product.
+_WIDE, _PER_PIVOT = 48, 6
+"""From this many rows on a shared border, and more per pivot, a panel adds one dense product.
 
 Each lane's columns count as columns of their own, and wait for those of the next batches."""
 
@@ -161,7 +161,7 @@ def factor(
 
             # Subtract L D L' of the rows below from later panels and from the Schur complement.
             outside = end
-            if end - split >= _WIDE and not corner:
+            if end - split >= _WIDE + _PER_PIVOT * width and not corner:
                 outside = split
                 if depth and (split != held or depth + width * LANES > _DEPTH):
                     _lessen_densely(schur, data, row[held:held_end], waiting, depth)

@@ -209,6 +209,37 @@ def advance(
     _raise(sums, 6, largest(top_dual))
 
 
+class Aim(NamedTuple):
+    """What a direction is to do to each product t z.
+
+    AFFINE aims it at `target`. MEHROTRA also corrects for the second-order term of the previous
+    direction, times the steps. GONDZIO adds to that direction whatever brings the products at the
+    given steps into a band around `target`.
+    """
+
+    kind: int
+    target: float
+    primal_step: float
+    dual_step: float
+
+
+@inlined
+def _wanted(aim: Aim, previous: Variables, p: int, t: Any, z: Any) -> Any:
+    """z dt + t dz of side p. Working it out twice costs less than a trip through memory."""
+    wanted = aim.target - t * z
+    if aim.kind != AFFINE:
+        dt, dz = load(previous.t, p), load(previous.z, p)
+        if aim.kind == MEHROTRA:
+            wanted -= aim.primal_step * aim.dual_step * dt * dz
+        else:
+            trial = (t + aim.primal_step * dt) * (z + aim.dual_step * dz)
+            high = _CENTRAL_BAND * aim.target
+            raised = larger(aim.target / _CENTRAL_BAND - trial, 0.0)
+            lowered = larger(0.0 - larger(trial - high, 0.0), -high)
+            wanted = z * dt + t * dz + raised + lowered
+    return where(z > 0.0, wanted, 0.0)
+
+
 @Pass
 def right_hand_side(
     first: int,
@@ -219,20 +250,11 @@ def right_hand_side(
     sides: Sides,
     point: Variables,
     at_point: Linearization,
-    kind: int,
-    target: float,
+    aim: Aim,
     previous: Variables,
-    primal_step: float,
-    dual_step: float,
-    change: _Array,
     rhs: _Array,
 ) -> None:
-    """The reduced right-hand side, and in `change` the wanted z dt + t dz of each side.
-
-    AFFINE aims t z at `target`. MEHROTRA also corrects for the second-order term of
-    `previous`, times the steps. GONDZIO adds to `previous` whatever brings the products at
-    the given steps into a band around `target`.
-    """
+    """The reduced right-hand side."""
     size, count = data.size, len(sides.node)
     zero = filled(work, 0.0)
     for batch in range(first, last, 1 if first < last else -1):
@@ -241,20 +263,7 @@ def right_hand_side(
             store(work, i, zero)
         for p in range(side0, side0 + count):
             t, z = load(point.t, p), load(point.z, p)
-            wanted = target - t * z
-            if kind != AFFINE:
-                dt, dz = load(previous.t, p), load(previous.z, p)
-                if kind == MEHROTRA:
-                    wanted -= primal_step * dual_step * dt * dz
-                else:
-                    trial = (t + primal_step * dt) * (z + dual_step * dz)
-                    high = _CENTRAL_BAND * target
-                    raised = larger(target / _CENTRAL_BAND - trial, 0.0)
-                    lowered = larger(0.0 - larger(trial - high, 0.0), -high)
-                    wanted = z * dt + t * dz + raised + lowered
-            wanted = where(z > 0.0, wanted, 0.0)
-            store(change, p, wanted)
-            pull = (wanted - z * load(at_point.side, p)) / t
+            pull = (_wanted(aim, previous, p, t, z) - z * load(at_point.side, p)) / t
             add(work, at(sides.node, p - side0), load(sides.sign, p - side0) * pull)
         for i in range(data.columns):
             store(rhs, nodes + i, load(work, i) - load(at_point.node, nodes + i))
@@ -299,13 +308,15 @@ def recover(
     sides: Sides,
     point: Variables,
     at_point: Linearization,
+    aim: Aim,
+    previous: Variables,
     rhs: _Array,
     step: Variables,
     leeway: float,
     primal_limits: _Array,
     dual_limits: _Array,
 ) -> None:
-    """Complete `step` from its u and from the wanted changes, which `step.z` holds on entry.
+    """Complete `step` from its u. It may be `previous` itself.
 
     The limits get each piece's longest steps that keep t and z positive. `sums` gets sum z dt,
     sum t dz and sum dt dz; then, primal and dual for each length of the LADDER, how much
@@ -332,7 +343,7 @@ def recover(
             t, z = load(point.t, p), load(point.z, p)
             dt = load(sides.sign, p - side0) * load(work, at(sides.node, p - side0))
             dt = where(z > 0.0, dt + load(at_point.side, p), 0.0)
-            dz = (load(step.z, p) - z * dt) / t
+            dz = (_wanted(aim, previous, p, t, z) - z * dt) / t
             store(step.t, p, dt)
             store(step.z, p, dz)
             primal_block = _steeper(primal_block, 0.0 - dt, t)

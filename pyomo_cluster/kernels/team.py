@@ -22,6 +22,8 @@ from .lanes import LANES, zeros
 _WORK_PER_THREAD = 12_000
 """Vector operations below which waking another thread costs more than it saves."""
 
+_SLICE = 4096
+
 _LONG_BATCH = 1000
 """From this size a batch is long enough for the prefetcher, whichever batch comes next."""
 
@@ -84,10 +86,16 @@ class Team:
         return results
 
     def by_rows(self, rows: int, task: Callable[[slice], object]) -> None:
-        """Share a numpy operation on `rows` rows of lanes among the threads."""
+        """Share numpy operations on `rows` rows of lanes, in slices that stay in cache."""
+        starts, errors = range(0, rows, _SLICE), np.geterr()
         count = max(1, min(self.threads, rows // _WORK_PER_THREAD))
-        cuts = [rows * k // count for k in range(count + 1)]
-        self.together(*(partial(task, slice(*ends)) for ends in pairwise(cuts)))
+
+        def work(k: int) -> None:
+            with np.errstate(**errors):
+                for start in starts[len(starts) * k // count : len(starts) * (k + 1) // count]:
+                    task(slice(start, start + _SLICE))
+
+        self.together(*(partial(work, k) for k in range(count)))
 
     def together(self, *tasks: Callable[[], object]) -> None:
         """Run the first task here and each of the others on a thread, and wait for all."""

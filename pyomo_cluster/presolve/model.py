@@ -46,7 +46,7 @@ class Stage:
 
     @classmethod
     def of(cls, group: ScenarioGroup) -> Stage:
-        given = {f.name: _sorted(getattr(group, f.name)) for f in fields(group)}
+        given = {f.name: _arranged(getattr(group, f.name)) for f in fields(group)}
         given["probability"] = group.probability[:, None]
         return cls(**given, moved=np.zeros((1, group.n_rows)), unsure=np.zeros((1, group.n_rows)))
 
@@ -64,7 +64,10 @@ class Stage:
         return (self.row_lower == self.row_upper).all(axis=0)
 
 
-def _sorted(item: Any) -> Any:
+def _arranged(item: Any) -> Any:
+    """A matrix by rows, and a table along its longer side, which numpy runs through quickly."""
+    if isinstance(item, np.ndarray) and len(item) > item.shape[-1]:
+        return np.asfortranarray(item)
     if not isinstance(item, MatrixStack) or (np.diff(item.rows) >= 0).all():
         return item
     return MatrixStack.from_entries(item.shape, item.rows, item.columns, item.values)

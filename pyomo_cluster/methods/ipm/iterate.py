@@ -10,7 +10,7 @@ from ...kernels import steps
 from ...kernels.block import Block
 from ...kernels.factors import NO_LANES, NO_VALUES
 from ...kernels.lanes import LANES, zeros
-from ...kernels.steps import Linearization, Variables
+from ...kernels.steps import Aim, Linearization, Variables
 from ...kkt.system import KKTSystem
 
 _LEEWAY = 60.0
@@ -70,7 +70,7 @@ class Iterate:
     def side_sum(self, values: np.ndarray) -> float:
         """The weighted sum of a vector by side, over all ranks."""
         root, *others = (
-            float(np.vdot(block.on_sides(values).sum(axis=1), block.data.weight))
+            float(np.vdot(np.einsum("bsl->bl", block.on_sides(values), dtype=float), block.data.weight))
             for block in self.blocks
         )
         return root + self.system.ranks.sum(float(sum(others)))
@@ -107,26 +107,19 @@ class Iterate:
         self._mu = totals[1] / self.pairs
         return Progress(*map(float, (*totals, *maxima, self._mu)))
 
-    def prepare(
-        self,
-        kind: int,
-        target: float,
-        previous: Direction | None = None,
-        lengths: tuple[float, float] = (1.0, 1.0),
-    ) -> Variables:
+    def prepare(self, aim: Aim, previous: Direction | None) -> Variables:
         """Fill `rhs` for a new direction, and return its storage, whose u is to be solved for."""
-        keep = previous is not None and kind == steps.GONDZIO
         step = previous.step if previous else self._steps[0]
-        new = self._steps[step is self._steps[0]] if keep else step
-        inputs = (self.point, self.linearization, kind, target, step, *lengths, new.z, self.rhs)
-        self.system.team.run([steps.right_hand_side.job(b, b.sides, *inputs) for b in self.blocks])
-        return new
+        self._given = (self.point, self.linearization, aim, step, self.rhs)
+        jobs = [steps.right_hand_side.job(b, b.sides, *self._given) for b in self.blocks]
+        self.system.team.run(jobs)
+        return self._steps[step is self._steps[0]] if aim.kind == steps.GONDZIO else step
 
     def complete(self, step: Variables) -> Direction:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
         system, count = self.system, steps.RECOVER_SUMS
         limits = np.full((2, *self.weights.shape), steps.HUGE)
-        inputs = (self.point, self.linearization, self.rhs, step, _LEEWAY * self._mu**0.5, *limits)
+        inputs = (*self._given, step, _LEEWAY * self._mu**0.5, *limits)
         jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=count + 2)]
         jobs += [steps.recover.job(block, block.sides, *inputs) for block in system.blocks]
         pieces, top = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...kernels.factors import NO_LANES
 from ...kernels.pivots import Shifts
+from ...kernels.steps import Aim
 from ...kkt.krylov import Gmres
 from ...kkt.protocol import KKTSolver
 from ...kkt.system import Sizes
@@ -87,7 +88,7 @@ class Newton:
         Its error is measured if `check` says so, or if the last one measured was too large.
         """
         iterate = self.iterate
-        step = iterate.prepare(kind, target, previous, lengths)
+        step = iterate.prepare(Aim(kind, float(target), *map(float, lengths)), previous)
         with self._run.phase("solve"):
             self.solver.solve(iterate.rhs, step.u, self.tolerance)
         if self.solver.refinable and (check or self._doubtful):

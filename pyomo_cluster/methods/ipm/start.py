@@ -57,21 +57,27 @@ def _least_squares(
     iterate: Iterate, newton: Newton, on: np.ndarray, progress: Progress
 ) -> Progress:
     u, t, z = iterate.point
-    near = on & (t <= _NEAR)
+    team, near = iterate.system.team, on & (t <= _NEAR)
     count = max(iterate.side_sum(near), 1e-300)
     newton.factor(newton.metric.follow(progress))
     step = newton.direction(steps.AFFINE, 0.0).step
-    u += step.u
+    team.by_rows(len(u), lambda s: np.add(u[s], step.u[s], out=u[s]))
 
-    pushes = []
-    for values, change in ((t, step.t), (z, step.z)):
-        values += change
-        np.abs(values, out=values)
-        mean = iterate.side_sum(np.multiply(values, near, out=change)) / count
-        pushes.append(max(_PUSH * mean, _LEAST_PUSH))
-        values += pushes[-1]
-    # A remote bound's multiplier must be small, or its product would swamp the others.
-    z *= np.minimum(np.divide(_WIDEST_PRODUCT * pushes[0], t, out=step.t), on, out=step.t)
+    def move(s: slice) -> None:
+        for values, change in ((t[s], step.t[s]), (z[s], step.z[s])):
+            values += change
+            np.multiply(np.abs(values, out=values), near[s], out=change)
+
+    team.by_rows(len(t), move)
+    pushes = [max(_PUSH * iterate.side_sum(each) / count, _LEAST_PUSH) for each in step[1:]]
+
+    def push(s: slice) -> None:
+        t[s] += pushes[0]
+        z[s] += pushes[1]
+        # A remote bound's multiplier must be small, or its product would swamp the others.
+        z[s] *= np.minimum(_WIDEST_PRODUCT * pushes[0] / t[s], on[s])
+
+    team.by_rows(len(t), push)
     return iterate.advance()
 
 
