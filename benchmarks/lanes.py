@@ -1,4 +1,4 @@
-"""The factor and solve kernels on eight lanes, against the same kernels on one."""
+"""The factor and solve kernels on eight lanes, against those for a single matrix."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 from benchmarks.instances import load
 from benchmarks.report import Table, parser
 from pyomo_cluster.kernels.block import Block
-from pyomo_cluster.kernels.factors import BlockFactors
+from pyomo_cluster.kernels.factors import BlockFactors, ordering_of
+from pyomo_cluster.kernels.lanes import zeros
 from pyomo_cluster.kernels.pivots import Shifts
 from pyomo_cluster.kernels.supernodal import SparseFactors
 from pyomo_cluster.kernels.supernodes import plan_of
-from pyomo_cluster.kernels.lanes import zeros
 from pyomo_cluster.kernels.symbolic import without_border
 from pyomo_cluster.kernels.team import Team
 from pyomo_cluster.methods.ipm.scaled import ScaledProblem
@@ -35,8 +35,9 @@ def compare(block: Block) -> list[float]:
     rows = block.data.offset + block.batches * block.size
     diagonal, rhs, out = zeros(rows), zeros(rows), zeros(rows)
     block.nodes(diagonal)[:], rhs[:] = block.pattern.sign[:, None], 1.0
-    batched = BlockFactors(block, Team(1))
-    single = SparseFactors(without_border(block.pattern))
+    batched = BlockFactors([block], Team(1))
+    pattern = without_border(block.pattern)
+    single = SparseFactors(plan_of(pattern, ordering_of(pattern).order, 1), Team(1))
     values = block.values(block.refs[block.pattern.high < block.size], np.zeros(1, dtype=int))[0]
     signs, ones = block.pattern.sign.astype(float), np.ones(block.size)
     return [

@@ -76,7 +76,7 @@ class Pass:
 
 def _flat(argument: Any) -> Any:
     if isinstance(argument, Variables | Linearization):
-        return argument._make(map(_flat, argument))
+        return type(argument)(*map(_flat, argument))
     return argument.reshape(-1) if isinstance(argument, np.ndarray) else argument
 
 

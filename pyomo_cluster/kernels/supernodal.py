@@ -65,7 +65,9 @@ class SparseFactors:
         self._numbers = _Numbers(np.zeros(plan.nodes.place[-1] + OVERRUN), *np.zeros((2, size)))
         work = max(product_scratch(WIDEST), plan.tallest + OVERRUN)
         self._scratch = [
-            _Scratch(*np.zeros((2, size), dtype=np.int32), np.zeros(work), np.zeros(size))
+            _Scratch(
+                np.zeros(size, np.int32), np.zeros(size, np.int32), np.zeros(work), np.zeros(size)
+            )
             for _ in plan.shares[1:]
         ]
 

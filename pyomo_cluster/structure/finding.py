@@ -32,7 +32,7 @@ _KIND_ROUNDS = 3
 _COMMON = 0.01
 """Kinds of one frequency must hold this share of the nodes to be taken for the model's repeat."""
 
-_PIECE_NODES = 1000
+_PIECE_NODES = 2000
 _SEPARATOR_SHARE = 0.015
 """Pieces are made this large, and then doubled until the top gets at most this share."""
 

@@ -7,7 +7,7 @@ from tests.reference import ROOT
 
 ONE_KERNEL = """
 import numpy as np
-from pyomo_cluster.kernels.symbolic import _postorder
+from pyomo_cluster.kernels.etree import _postorder
 rank = np.zeros(2, dtype=np.int32)
 _postorder(np.array([1, -1], dtype=np.int32), np.ones_like(rank), rank)
 print(rank)

@@ -7,13 +7,14 @@ import pytest
 import scipy.sparse as sp
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
-from pyomo_cluster.kernels import ldl
+from pyomo_cluster.kernels import ldl, supernodes
 from pyomo_cluster.kernels.block import Pattern
+from pyomo_cluster.kernels.etree import Tree
 from pyomo_cluster.kernels.factors import BlockFactors, ordering_of
 from pyomo_cluster.kernels.pivots import Shifts
 from pyomo_cluster.kernels.supernodal import SparseFactors
 from pyomo_cluster.kernels.supernodes import plan_of
-from pyomo_cluster.kernels.symbolic import column_counts
+from pyomo_cluster.kernels.team import Team
 from pyomo_cluster.structure.parts import parts_of
 from pyomo_cluster.support.ranks import Ranks
 from tests.dense import SHIFTS, system_at
@@ -35,22 +36,33 @@ def quasi_definite(seed, columns, rows, density):
     "shape", [(1, 0, 1), (3, 2, 1), (60, 45, 0.04), (70, 81, 0.9), (300, 200, 0.02)]
 )
 @pytest.mark.parametrize("shuffled", [False, True])
-def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(shape, shuffled):
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(
+    shape, shuffled, threads, monkeypatch
+):
+    monkeypatch.setattr(supernodes, "_SHARE_WORK", 5.0)
+    monkeypatch.setattr(supernodes, "_WAVE_WORK", 50.0)
     pattern, values, diagonal, dense = quasi_definite(1, *shape)
     rng = np.random.default_rng(2)
-    factors = SparseFactors(pattern, rng.permutation(pattern.size) if shuffled else None)
-    factors.factor(values, diagonal, Shifts(0.0, 0.0))
-    rhs = rng.normal(size=pattern.size)
-    np.testing.assert_allclose(factors.solve(rhs), np.linalg.solve(dense, rhs), atol=1e-9)
+    order = rng.permutation(pattern.size) if shuffled else ordering_of(pattern).order
+    plan = plan_of(pattern, order, threads)
+    assert pattern.size < 100 or len(plan.shares) == threads + 1
+    with Team(threads) as team:
+        factors = SparseFactors(plan, team)
+        for scale in (1.0, 3.0):
+            factors.factor(scale * values, scale * diagonal, Shifts(0.0, 0.0))
+            rhs = rng.normal(size=pattern.size)
+            expected = np.linalg.solve(scale * dense, rhs)
+            np.testing.assert_allclose(factors.solve(rhs), expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("products", [19, 150])
 @pytest.mark.parametrize("scenarios", [1, 7, 8, 9, 21])
-def test_the_schur_contribution_comes_from_the_factorisation(scenarios):
-    with system_at(production(scenarios, products=19), 2) as dense:
+def test_the_schur_contribution_comes_from_the_factorisation(scenarios, products):
+    with system_at(production(scenarios, products=products), 2) as dense:
         system = dense.system
-        block = system.blocks[0]
-        corner = np.zeros(system.corner.size)
-        BlockFactors(block, system.team, system.corner).factor(system.diagonal, SHIFTS, corner)
+        factors = BlockFactors(system.blocks, system.team, system.corner)
+        corner = factors.factor(system.diagonal, SHIFTS)
         expected = (dense.schur() - dense.root)[np.ix_(system.border, system.border)]
         np.testing.assert_allclose(corner, np.triu(expected).ravel(), rtol=1e-9, atol=1e-12)
 
@@ -75,12 +87,12 @@ def test_bounds_written_as_rows_leave_the_system_to_factor_as_it_was():
     for with_schur in (False, True):
         assert set(ordering_of(pattern, with_schur).order[:n]) == set(range(n + m, n + m + n))
     order = ordering_of(pattern).order
-    assert column_counts(pattern, order)[:n].max() == 2
+    assert Tree(pattern, order).counts[:n].max() == 2
     assert ordering_of(pattern).entries == ordering_of(plain.pattern).entries + n
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
-@pytest.mark.parametrize("kernel", [ldl.factor_lanes, ldl.solve_lanes])
+@pytest.mark.parametrize("kernel", [ldl.factor, ldl.solve])
 def test_the_batched_kernels_are_packed_vector_code(kernel):
     with system_at(production(3), 0):
         pass

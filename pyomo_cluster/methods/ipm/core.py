@@ -127,7 +127,9 @@ class InteriorPoint:
         yield progress, None
         while True:
             with self.run.phase("vectors"):
-                self.newton.factor(progress, np.inf if attempt.careful else self.judge.shortfall(progress))
+                self.newton.factor(
+                    progress, np.inf if attempt.careful else self.judge.shortfall(progress)
+                )
                 step = self._step(progress, attempt)
                 progress = metric.follow(iterate.advance(step.direction, step.lengths, step.kept))
             yield progress, step

@@ -70,7 +70,11 @@ class Iterate:
     def side_sum(self, values: np.ndarray) -> float:
         """The weighted sum of a vector by side, over all ranks."""
         root, *others = (
-            float(np.vdot(np.einsum("bsl->bl", block.on_sides(values), dtype=float), block.data.weight))
+            float(
+                np.vdot(
+                    np.einsum("bsl->bl", block.on_sides(values), dtype=float), block.data.weight
+                )
+            )
             for block in self.blocks
         )
         return root + self.system.ranks.sum(float(sum(others)))

@@ -111,7 +111,7 @@ class _Magnitudes:
         self._bound_signs = np.where(self.is_column[self._bounds[2]], -1.0, 1.0)
         self._pulls = self._all_pulls()
         weight, _, one, other = self._pulls
-        total = sum(np.bincount(end, weight, self.size + _ANCHORS) for end in (one, other))
+        total = np.add(*(np.bincount(end, weight, self.size + _ANCHORS) for end in (one, other)))
         share = 1.0 / np.maximum(self._shared_sum(total), 1e-300)
         self.shares = share * ~self.is_column, share * self.is_column
         self._sums = np.zeros(self.size + _ANCHORS)
