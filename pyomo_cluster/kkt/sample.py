@@ -39,6 +39,7 @@ class Sample(Preconditioned):
         self._owner = system.ranks.rank == system.ranks.size - 1
         self._sample: list[tuple[Block, np.ndarray]] = []
         self._drawn = 0
+        self._sample_factors = BlockFactors([], system.team, system.corner)
 
     def first_count(self) -> int:
         return min(2 * LANES, self.system.scenarios)

@@ -56,10 +56,25 @@ def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(
             np.testing.assert_allclose(factors.solve(rhs), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("products", [19, 150])
+def wide_border(scenarios, rows):
+    """Every row holds most of 130 first-stage variables, with coefficients of its own."""
+    rng, n = np.random.default_rng(0), 130
+    used = rng.random((rows, n)) < 0.9
+    group = ScenarioGroup(
+        probability=rng.dirichlet(np.ones(scenarios)),
+        technology=[sp.csr_array(used * rng.normal(size=used.shape)) for _ in range(scenarios)],
+        recourse=np.hstack([np.eye(rows), rng.uniform(1, 2, (rows, 2))]),
+        cost=1.0,
+        row_lower=1.0,
+    )
+    return TwoStageProblem(FirstStage(np.ones(n), upper=1.0), [group])
+
+
+@pytest.mark.parametrize("rows", [None, 1, 5, 20])
 @pytest.mark.parametrize("scenarios", [1, 7, 8, 9, 21])
-def test_the_schur_contribution_comes_from_the_factorisation(scenarios, products):
-    with system_at(production(scenarios, products=products), 2) as dense:
+def test_the_schur_contribution_comes_from_the_factorisation(scenarios, rows):
+    problem = wide_border(scenarios, rows) if rows else production(scenarios, products=19)
+    with system_at(problem, 2) as dense:
         system = dense.system
         factors = BlockFactors(system.blocks, system.team, system.corner)
         corner = factors.factor(system.diagonal, SHIFTS)
@@ -99,7 +114,8 @@ def test_the_batched_kernels_are_packed_vector_code(kernel):
     # A kernel that was loaded from the cache does not show its code.
     fresh = numba.njit(error_model="numpy", _nrt=False)(kernel.py_func)
     fresh.compile(kernel.signatures[0])
-    code = fresh.inspect_asm(kernel.signatures[0])
+    functions = re.split(r"\n(?=_+ZN\S+:)", fresh.inspect_asm(kernel.signatures[0]))
+    code = functions[1]  # without the kernels that it calls
     packed, scalar = (
         len(re.findall(rf"(?:mul|fn?madd\d+){kind}\b", code)) for kind in ("pd", "sd")
     )

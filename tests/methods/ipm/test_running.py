@@ -112,7 +112,7 @@ import numpy as np
 from numba.core import caching
 def refuse(self): raise OSError("read-only")
 caching._CacheLocator.ensure_cache_path = refuse
-from pyomo_cluster.kernels.symbolic import _postorder
+from pyomo_cluster.kernels.etree import _postorder
 rank = np.zeros(2, dtype=np.int32)
 _postorder(np.array([1, -1], dtype=np.int32), np.ones_like(rank), rank)
 print(rank)

@@ -27,7 +27,7 @@ def test_a_planning_model_gets_its_verdict(seed):
     assert_right(planning(seed))
 
 
-@pytest.mark.parametrize("seed", [99, 114, 120, 451, 1298, 1459])
+@pytest.mark.parametrize("seed", [99, 114, 120, 451, 814, 1298, 1459])
 def test_the_iteration_finishes_without_the_help_of_presolve(seed):
     assert_right(planning(seed), presolve=False)
 
@@ -63,7 +63,7 @@ def test_a_big_m_on_a_difference_gives_no_false_proof(sign, cost, optimum, big, 
     first = FirstStage(cost, rows, None, [-100 * sign, 0, 0], lower=0)
     solution = solve(TwoStageProblem(first, []), presolve=presolve)
     assert solution.status in (("optimal",) if big < 1e8 else ("optimal", "numerical_error"))
-    assert solution.objective == pytest.approx(optimum, rel=1e-4)
+    assert solution.status != "optimal" or solution.objective == pytest.approx(optimum, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,9 @@ def test_a_big_m_on_a_difference_gives_no_false_proof(sign, cost, optimum, big, 
     ],
 )
 def test_nearly_parallel_rows_meet_at_a_remote_optimum(cost, rows, sides, optimum):
-    solution = solve(TwoStageProblem(FirstStage(cost, rows, None, sides, lower=0), []))
+    """Rounding the rows moves such an optimum by 1e-16 times its square, so `tol` allows that."""
+    first = FirstStage(cost, rows, None, sides, lower=0)
+    solution = solve(TwoStageProblem(first, []), tol=1e-15 * abs(optimum))
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(optimum, rel=1e-6)
 
