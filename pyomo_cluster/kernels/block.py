@@ -132,7 +132,6 @@ class Sides(NamedTuple):
     """
 
     offset: int
-    first_batch: int  # the block's place in arrays with an entry per batch
     node: np.ndarray
     sign: np.ndarray
     bound: np.ndarray

@@ -13,6 +13,8 @@ from .hashing import mix, scrambled
 from .lanes import at, inlined, kernel
 from .sorting import as_indices, first_equal
 
+_RUN = 512
+
 _Array = np.ndarray
 
 
@@ -52,9 +54,10 @@ def components(inside: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.nda
 
 def refined(graph: Adjacency, colours: np.ndarray, rounds: int = 1) -> np.ndarray:
     """Colour refinement: nodes keep one colour while their neighbours' colours are the same."""
+    sums = np.zeros(np.diff(np.r_[graph.start[::_RUN], graph.start[-1]]).max() + 1, np.uint64)
     for _ in range(rounds):
         old, colours = colours, np.empty_like(colours)
-        _refine(graph, old, colours)
+        _refine(graph, old, sums, colours)
     return colours
 
 
@@ -69,7 +72,7 @@ def nearest_seeds(graph: Adjacency, seeds: np.ndarray) -> np.ndarray:
 def bundles(graph: Adjacency, sizes: np.ndarray, most: int) -> np.ndarray:
     """Connected sets of nodes whose `sizes` add up to about `most` at the most, each by a member.
 
-    They grow from the far ends of a breadth-first search, and a set stops where one more level
+    They grow from the far ends towards the graph's middle, and a set stops where one more level
     would make it too large. So a chain falls into equal stretches, and a tree into equal subtrees.
     """
     order, level = _none(graph.size), _none(graph.size)
@@ -124,12 +127,16 @@ def _list_neighbors(one: _Array, other: _Array, start: _Array, neighbor: _Array)
 
 
 @kernel
-def _refine(graph: Adjacency, old: _Array, new: _Array) -> None:
-    for i in range(len(old)):
-        around = np.uint64(0)
-        for k in range(at(graph.start, i), at(graph.start, i + 1)):
-            around += old[at(graph.neighbor, k)]
-        new[i] = mix(scrambled(old[i]), around)
+def _refine(graph: Adjacency, old: _Array, sums: _Array, new: _Array) -> None:
+    """Running `sums` over a run of nodes spare a loop for each, whose length is hard to predict."""
+    for first in range(0, len(old), _RUN):
+        last, base, running = min(first + _RUN, len(old)), at(graph.start, first), np.uint64(0)
+        for k in range(at(graph.start, last) - base):
+            running += old[np.uint64(at(graph.neighbor, base + k))]
+            sums[k + 1] = running
+        for i in range(first, last):
+            begin, end = at(graph.start, i) - base, at(graph.start, i + 1) - base
+            new[i] = mix(scrambled(old[i]), sums[np.uint64(end)] - sums[np.uint64(begin)])
 
 
 @inlined
@@ -178,22 +185,44 @@ def _grow_cells(graph: Adjacency, end: int, queue: _Array, depth: _Array, cell: 
 
 
 @kernel
+def _search(
+    graph: Adjacency, root: int, depth: int, head: int, order: _Array, level: _Array
+) -> int:
+    """List the root's connected part breadth first, from `order[head]` on. Returns its end."""
+    order[head], level[root], end = root, depth, head + 1
+    while head < end:
+        i = at(order, head)
+        head += 1
+        for k in range(at(graph.start, i), at(graph.start, i + 1)):
+            j = at(graph.neighbor, k)
+            if level[j] < 0:
+                level[j], order[end] = level[i] + 1, j
+                end += 1
+    return end
+
+
+@kernel
 def _levels(graph: Adjacency, order: _Array, level: _Array) -> None:
-    """Breadth-first order, one connected part after another. No two parts share a level."""
-    head = end = 0
-    for root in range(len(order)):
-        if level[root] < 0:
-            level[root] = at(level, at(order, end - 1)) + 1 if end else 0
-            order[end] = root
-            end += 1
-        while head < end:
-            i = at(order, head)
-            head += 1
-            for k in range(at(graph.start, i), at(graph.start, i + 1)):
-                j = at(graph.neighbor, k)
-                if level[j] < 0:
-                    level[j], order[end] = level[i] + 1, j
-                    end += 1
+    """Breadth-first order, one connected part after another. No two parts share a level.
+
+    Each is searched from any node, then from the furthest, and then from halfway back.
+    """
+    head = 0
+    for node in range(len(order)):
+        if level[node] >= 0:
+            continue
+        root, depth = node, at(level, at(order, head - 1)) + 1 if head else 0
+        for halfway in range(2):
+            end = _search(graph, root, depth, head, order, level)
+            root = at(order, end - 1)
+            for _ in range(halfway * (at(level, root) - depth) // 2):
+                k = at(graph.start, root)
+                while at(level, at(graph.neighbor, k)) >= at(level, root):
+                    k += 1
+                root = at(graph.neighbor, k)
+            for k in range(head, end):
+                level[at(order, k)] = -1
+        head = _search(graph, root, depth, head, order, level)
 
 
 @kernel

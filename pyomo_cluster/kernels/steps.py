@@ -102,12 +102,12 @@ def advance(
     pulled: _Array,
     point: Variables,
     step: Variables,
-    primal_steps: _Array,
-    dual_steps: _Array,
+    primal_step: float,
+    dual_step: float,
     kept: tuple[float, float],
     out: Linearization,
 ) -> None:
-    """Move `point` along `step`, each piece by its own lengths, and linearise there.
+    """Move `point` along `step`, and linearise there.
 
     Each t and z keeps at least the shares `kept` of its value. If `out` is empty, that is all.
 
@@ -129,8 +129,6 @@ def advance(
             read_border(data, batch, top, work, size)
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         side0 = sides.offset + batch * count
-        primal_step = load(primal_steps, sides.first_batch + batch)
-        dual_step = load(dual_steps, sides.first_batch + batch)
         own_objective = own_gap = own_error = zero
         for i in range(force, theta + size):
             store(work, i, zero)
@@ -276,7 +274,7 @@ KEPT = 0.3
 """The share of its value at which a step that is too long for a t or a z leaves it."""
 
 LADDER = (0.1, 0.22, 0.42, 0.66, 1.0)
-RECOVER_SUMS = 3 + 2 * len(LADDER)
+RECOVER_SUMS, RECOVER_MAXIMA = 3 + 2 * len(LADDER), 4
 
 
 @inlined
@@ -313,15 +311,12 @@ def recover(
     rhs: _Array,
     step: Variables,
     leeway: float,
-    primal_limits: _Array,
-    dual_limits: _Array,
 ) -> None:
     """Complete `step` from its u. It may be `previous` itself.
 
-    The limits get each piece's longest steps that keep t and z positive. `sums` gets sum z dt,
-    sum t dz and sum dt dz; then, primal and dual for each length of the LADDER, how much
-    complementarity holding them at KEPT would add; and then the reciprocals of the longest steps
-    at which none is held back by more than `leeway`.
+    `sums` gets sum z dt, sum t dz and sum dt dz. Then come, primal and dual: for each length of the
+    LADDER, how much complementarity holding t or z at KEPT would add; the reciprocal of the longest
+    step that keeps them positive; and that of the longest that holds none back by over `leeway`.
 
     A row's change of activity comes from its dual step, not from A dx, whose rounding error would
     be multiplied by z/t.
@@ -330,7 +325,8 @@ def recover(
     zero = filled(work, 0.0)
     primal_sum = dual_sum = both_sum = zero
     primal_held = dual_held = (zero, zero, zero, zero, zero)
-    primal_far = dual_far = free = (filled(work, 1.0 / HUGE), filled(work, 1.0))
+    free = (filled(work, 1.0 / HUGE), filled(work, 1.0))
+    primal_block = dual_block = primal_far = dual_far = free
     for batch in range(first, last, 1 if first < last else -1):
         nodes, side0 = data.offset + batch * size, sides.offset + batch * count
         for i in range(data.columns):
@@ -338,7 +334,7 @@ def recover(
         for i in range(data.columns, size):
             moved = load(at_point.diagonal, nodes + i) * load(step.u, nodes + i)
             store(work, i, load(rhs, nodes + i) - moved)
-        weight, primal_block, dual_block = load(data.weight, batch), free, free
+        weight = load(data.weight, batch)
         for p in range(side0, side0 + count):
             t, z = load(point.t, p), load(point.z, p)
             dt = load(sides.sign, p - side0) * load(work, at(sides.node, p - side0))
@@ -358,16 +354,16 @@ def recover(
             primal_sum += primal
             dual_sum += dual
             both_sum += weight * dt * dz
-        store(primal_limits, sides.first_batch + batch, primal_block[1] / primal_block[0])
-        store(dual_limits, sides.first_batch + batch, dual_block[1] / dual_block[0])
     add(sums, 0, total(primal_sum))
     add(sums, 1, total(dual_sum))
     add(sums, 2, total(both_sum))
     for k in range(len(LADDER)):
         add(sums, 3 + k, total(primal_held[k]))
         add(sums, 3 + len(LADDER) + k, total(dual_held[k]))
-    _raise(sums, RECOVER_SUMS, largest(primal_far[0] / primal_far[1]))
-    _raise(sums, RECOVER_SUMS + 1, largest(dual_far[0] / dual_far[1]))
+    _raise(sums, RECOVER_SUMS, largest(primal_block[0] / primal_block[1]))
+    _raise(sums, RECOVER_SUMS + 1, largest(dual_block[0] / dual_block[1]))
+    _raise(sums, RECOVER_SUMS + 2, largest(primal_far[0] / primal_far[1]))
+    _raise(sums, RECOVER_SUMS + 3, largest(dual_far[0] / dual_far[1]))
 
 
 MULTIPLY_MAXIMA = 3

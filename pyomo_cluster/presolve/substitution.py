@@ -11,6 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks.optimality import ROUNDING
+from ..kernels.graphs import Adjacency, refined
+from ..kernels.hashing import mixed
 from ..kernels.sorting import first_equal
 from ..support.matrices import MatrixStack, runs, shared_if_equal
 from .model import TOP, Model, Numbers, Stage
@@ -21,6 +23,9 @@ _LEAST_PIVOT = 1e-3
 
 _DEAR = 1e4
 """A cost this many times the typical one stays on its column, where it cannot swamp others."""
+
+_ROUNDS = 4
+"""Pivots are told apart by the pattern within this many steps of them."""
 
 
 def usable_pivots(model: Model, k: int, entries: np.ndarray) -> np.ndarray:
@@ -109,8 +114,12 @@ def _independent(stage: Stage, entries: np.ndarray) -> np.ndarray:
     bounded = np.isfinite(stage.lower[0, columns]) * 1 + np.isfinite(stage.upper[0, columns])
     lengths = np.bincount(matrix.columns, minlength=n)[columns]
     # Precedence follows from the pattern where it can, so that like hours get like pivots.
-    scatter = (entries * 2654435761) % 2**32
-    entries = entries[np.lexsort((scatter, np.bincount(matrix.rows)[rows], bounded, lengths))]
+    ties = mixed(entries) >> np.uint64(32)
+    if lengths.max() > 1:
+        graph = Adjacency.of(n + m, matrix.columns, n + matrix.rows)
+        colours = refined(graph, mixed(np.arange(n + m) < n), _ROUNDS)
+        ties += mixed(colours[columns], colours[n + rows]) << np.uint64(32)
+    entries = entries[np.lexsort((ties, np.bincount(matrix.rows)[rows], bounded, lengths))]
     for ends in (matrix.rows, matrix.columns):
         entries = entries[first_equal(ends[entries]) == np.arange(len(entries))]
     none = len(entries)

@@ -31,6 +31,8 @@ _MOST_TRIES = 4
 _NEAR_ENOUGH = 5.0
 """The search ends at a cut that costs at most this many times the ideal."""
 
+_CLEAN_TOP, _CLEAN_LANES = 0.01, 0.6
+
 _HOPELESS = 100.0
 """A cut whose bound is about this many times the ideal is not worth ordering."""
 
@@ -61,7 +63,8 @@ def best_cut(parts: Sequence[Part], ranks: Ranks) -> Cut:
 
     best = _cheapest(_candidates(graph), ideal)
     # Ordering what has not been cut may take longer than all the rest, so first see if it can win.
-    if best and best.cost > _SURE_FILL * least_cost(parts) and best.cost >= scenario_cost(parts):
+    doubtful = best and not _is_clean(best.cut) and best.cost > _SURE_FILL * least_cost(parts)
+    if best and doubtful and best.cost >= scenario_cost(parts):
         best = None
     if ranks.size == 1:
         return best.cut if best else Cut(parts)
@@ -72,17 +75,31 @@ def _candidates(graph: Graph) -> Iterator[_Candidate]:
     """Each with a cheap lower bound for its cost."""
     for labels in islice(cuts_of(graph), _MOST_TRIES):
         check_time()
-        if shapes := shapes_of(graph, labels):
+        shapes = shapes_of(graph, labels)
+        own = [s.borders for s in shapes if (s.borders != s.borders[0]).any()]
+        cliques = sum(borders.size * borders.shape[1] / 2 for borders in own)
+        if shapes and cliques <= _CLIQUES * len(graph.entries.one):
             cut = cut_along(graph, shapes, Ranks())
-            own = [part.borders for part in cut.parts if len(part.borders) > 1]
-            if sum(b.size * b.shape[1] / 2 for b in own) <= _CLIQUES * len(graph.entries.one):
-                yield _Candidate(least_cost(cut.parts, formed=True), shapes, cut)
+            yield _Candidate(least_cost(cut.parts, formed=True), shapes, cut)
+
+
+def _is_clean(cut: Cut) -> bool:
+    """Whether the lanes are well filled and hold nearly all. The work is then the pieces' own
+    fill, which no other cut would save."""
+    top, *pieces = cut.parts
+    nodes = sum(part.count * part.size for part in pieces)
+    lanes = sum(-(-part.count // LANES) * LANES * part.size for part in pieces)
+    cliques = max(part.pattern.borders for part in pieces) ** 2
+    least = max(top.size / _CLEAN_TOP, _CLEAN_LANES * lanes, cliques)
+    return nodes >= least and sum(part.count for part in pieces) >= 2 * LANES
 
 
 def _cheapest(candidates: Iterator[_Candidate], ideal: float) -> _Candidate | None:
-    """The first that comes near the ideal, or else the best, with its cost from its orders."""
+    """The first that is clean or near the ideal, or else the best, with its cost from its orders."""
     priced, waiting = [], []
     for candidate in candidates:
+        if _is_clean(candidate.cut):
+            return candidate
         if candidate.cost > _NEAR_ENOUGH * ideal:
             waiting.append(candidate)
             continue

@@ -39,12 +39,10 @@ _SEPARATOR_SHARE = 0.015
 _SHRINKING = 0.8
 """Doubling is given up where it leaves this share of a top that is far too large."""
 
-_CACHED_NODES = 12_000
-
 _LEAST_SHARE = 0.7
 """Of the nodes, that a cut must put into pieces."""
 
-_FEW_SHAPES, _LIKE_SIZE, _TIDY = 4, 0.05, 0.1
+_FEW_SHAPES, _LIKE_SIZE, _TIDY = 4, 0.05, 0.05
 """A cut is tidy if this many sizes, each within this ratio, leave at most this share of nodes."""
 
 
@@ -68,14 +66,15 @@ def cuts_of(graph: Graph) -> Iterator[np.ndarray]:
 
 def _all_cuts(graph: Graph) -> Iterator[np.ndarray]:
     one, other, _ = graph.entries
+    if (loose := _falling_apart(graph)) is not None:
+        yield loose
     for aside in _tops(graph):
         parts = components(~aside, one, other)
         sizes = np.bincount(parts[~aside])
         apart = len(sizes) >= FEWEST_PIECES and sizes.max() <= graph.size / FEWEST_PIECES
-        # Enough to fill the lanes, and small enough for the cache: nothing more is to be gained.
-        enough = sizes.max() <= min(graph.size / (2 * LANES), _CACHED_NODES)
-        if apart and enough:
-            yield parts
+        if _fill_the_lanes(parts):
+            if not np.array_equal(parts, loose):
+                yield parts
             continue
         inner = np.flatnonzero(~(aside.take(one) | aside.take(other)))
         ends = one.take(inner), other.take(inner)
@@ -85,6 +84,33 @@ def _all_cuts(graph: Graph) -> Iterator[np.ndarray]:
             yield _of_cells(graph, np.where(cells < 0, graph.size + parts, cells), aside, ends)
         if apart:
             yield parts
+
+
+def _fill_the_lanes(parts: np.ndarray) -> bool:
+    """Whether the parts are so small that nothing is to be gained by cutting them."""
+    return np.bincount(parts + 1)[1:].max(initial=0) <= len(parts) / (2 * LANES - 1)
+
+
+def _falling_apart(graph: Graph) -> np.ndarray | None:
+    """The parts that fill the lanes once the fewest dense nodes are set aside, if a few will do."""
+    levels, above = _degree_levels(graph)
+    few = (levels >= _DENSE_DEGREE) & (above <= _SEPARATOR_SHARE * graph.size)
+    thresholds, found = levels[few], None
+    while len(thresholds):
+        k = 0 if found is None else len(thresholds) // 2
+        parts = components((graph.degree < thresholds[k]) & ~graph.pinned, *graph.entries[:2])
+        if _fill_the_lanes(parts):
+            found, thresholds = parts, thresholds[k + 1 :]
+        else:
+            thresholds = thresholds[:k]
+    return found
+
+
+def _degree_levels(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """The degrees that occur, and how many nodes have at least each."""
+    counts = np.bincount(graph.degree)
+    levels = np.flatnonzero(counts)
+    return levels, np.cumsum(counts[levels][::-1])[::-1]
 
 
 def separated(graph: Graph, labels: np.ndarray) -> np.ndarray:
@@ -102,9 +128,7 @@ def separated(graph: Graph, labels: np.ndarray) -> np.ndarray:
 def _tops(graph: Graph) -> Iterator[np.ndarray]:
     """Masks of the nodes to set aside: those above a gap in the degrees, or the first stage."""
     degree, most = graph.degree, _DENSE_SHARE * graph.size
-    counts = np.bincount(degree)
-    levels = np.flatnonzero(counts)
-    above = np.cumsum(counts[levels][::-1])[::-1]
+    levels, above = _degree_levels(graph)
     gaps = levels[1:] / np.maximum(levels[:-1], 1)
     usable = (levels[1:] >= _DENSE_DEGREE) & (gaps >= _DEGREE_GAP) & (above[1:] <= most)
     # A short top is as good as free, so start with the most that a short one can take.

@@ -2,7 +2,8 @@
 
 The top's nodes that most pieces touch are *common*. They get no copies, and only colour their
 neighbours. A model usually declares its repeats alike, and a piece that has the entries of an
-earlier one, node for node, is its *twin*. That spares matching it.
+earlier one, node for node, is its *twin*. That spares matching it. Other pieces become twins when
+their nodes are put in the right order.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ import numpy as np
 from ..kernels.hashing import mix, mixed, scrambled
 from ..kernels.lanes import at, kernel
 from ..kernels.sorting import as_indices, distinct, first_equal, grouped
+from ..support.matrices import runs
 from .graph import TOP, Graph
 
 _Array = np.ndarray
@@ -57,6 +59,16 @@ class Layout:
         given = self._piece, self._inner, self._far, self._values.view(np.uint64)
         count = _collect(*given, as_indices(starts), one, other, anchors, numbers)
         return (one[:count], other[:count]), anchors, numbers
+
+    def join(self, twin: np.ndarray, first: np.ndarray, order: np.ndarray) -> None:
+        """Give piece p, and its twins, the twin `twin[p]`. The two agree in the `order` of a graph
+        in which p starts at `first[p]`."""
+        moved = np.flatnonzero(twin[self.twin] != self.twin)
+        sizes, offsets = self.sizes[moved], []
+        for piece in (self.twin[moved], twin[self.twin[moved]]):
+            shift = np.repeat(self.first[moved] - first[piece], sizes)
+            offsets.append(order.take(runs(first[piece], sizes)) + shift)
+        self.node[offsets[1]], self.twin = self.node.take(offsets[0]), twin[self.twin]
 
     def common_border(self, members: np.ndarray) -> np.ndarray:
         """The common nodes that any of these pieces touches."""

@@ -4,7 +4,7 @@ Before any cut the top is the first stage, and each group of scenarios is a part
 
 A piece is left unweighted, and its weight w goes on what it adds to the top, so that tolerances
 and iteration counts do not depend on the number of scenarios. Its duals are then those of the
-extensive form over w; so a scenario's costs carry p/w, which is one unless p is tiny, and its
+extensive form over w; so a scenario's costs carry p/w, which is usually one, and its
 coefficients in the top's rows 1/w.
 """
 
@@ -78,8 +78,20 @@ class Part:
 def parts_of(problem: TwoStageProblem, ranks: Ranks) -> list[Part]:
     """The first stage, and then the groups that have scenarios on this rank. Collective."""
     pairs = zip(problem.groups, scenario_weights(problem, ranks), strict=True)
-    groups = [_scenarios(problem, group, weight) for group, weight in pairs if group.n_scenarios]
-    return [_first_stage(problem), *groups]
+    top, boost = _first_stage(problem), _boost(problem, ranks)
+    return [top, *(_scenarios(problem, g, boost * weight) for g, weight in pairs if g.n_scenarios)]
+
+
+def _boost(problem: TwoStageProblem, ranks: Ranks) -> float:
+    """A factor for all scenarios' weights, where each is much smaller than the first stage.
+
+    The first stage's bounds would otherwise make up nearly all of the barrier, and the iterates
+    would run into one scenario's kink after another. At the most, each scenario gets weight one.
+    """
+    columns = sum(group.n_scenarios * group.n_columns for group in problem.groups)
+    count, columns = ranks.sum(np.array([problem.n_scenarios, columns], dtype=float))
+    ratio = problem.first.n_columns * count / max(columns, 1.0)
+    return 2.0 ** np.floor(np.log2(max(min(ratio**2, count), 1.0)))
 
 
 def _first_stage(problem: TwoStageProblem) -> Part:

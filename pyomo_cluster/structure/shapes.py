@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..kernels.canonical import MOST_NODES, canonical_order
 from ..kernels.graphs import Adjacency, refined
 from ..kernels.hashing import mixed
 from ..kernels.lanes import LANES
@@ -106,6 +107,20 @@ class _Matcher:
         traits = [*colours[1:], near, refined(adjacency, near, 2), numbers]
         table = np.array([*traits, mixed(*bits[:2]), mixed(bits[2])], dtype=np.uint32).T.copy()
         self._pieces = Pieces(adjacency, first, self._sort, table, _TELLING)
+        self._find_twins(mixed(colours[-1], traits[-2]), numbers)
+
+    def _find_twins(self, colours: np.ndarray, numbers: np.ndarray) -> None:
+        """Pieces with the same colours are likely to be twins, once their nodes are in order."""
+        graph, first = self._pieces[:2]
+        own = np.flatnonzero(self._own)
+        kind = first_equal(np.add.reduceat(colours, first[own]).view(np.int64))
+        likely = own[(np.bincount(kind)[kind] > 1) & (np.diff(first)[own] <= MOST_NODES)]
+        if len(likely):
+            order, hashes = canonical_order(graph, first, likely, colours, numbers)
+            twin = np.arange(len(self._own))
+            twin[likely] = likely[first_equal(hashes[likely].view(np.int64))]
+            self._layout.join(twin, first, order)
+            self._own &= twin == np.arange(len(twin))
 
     def alike(self, members: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Those of `members` that fit a typical one of this size, and every node's slot."""

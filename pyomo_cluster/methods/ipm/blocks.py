@@ -14,25 +14,23 @@ from .scaling import Scaling
 
 def blocks_of(parts: Sequence[Part], scaling: Scaling) -> list[Block]:
     """The top's block and then the others, placed one after another in every vector."""
-    blocks, offset, side_offset, batches = [], 0, 0, 0
+    blocks, offset, side_offset = [], 0, 0
     for part in parts:
         outer = parts[0].scale[0][part.borders]
         count = max(len(part.scale), len(outer))
         scale = np.hstack([np.broadcast_to(s, (count, s.shape[1])) for s in (part.scale, outer)])
-        blocks.append(block := _block(part, scale, scaling, offset, (side_offset, batches)))
-        batches += block.batches
+        blocks.append(block := _block(part, scale, scaling, offset, side_offset, not blocks))
         offset += block.rows
         side_offset += block.side_rows
     return blocks
 
 
 def _block(
-    part: Part, scale: np.ndarray, scaling: Scaling, offset: int, side_offsets: tuple[int, int]
+    part: Part, scale: np.ndarray, scaling: Scaling, offset: int, side_offset: int, is_top: bool
 ) -> Block:
     """`scale` is (1 or S, nodes), with the border's nodes."""
     size, n, pattern = part.size, part.columns, part.pattern
     low, high, curving = pattern.low, pattern.high, scaling.primal / scaling.dual
-    is_top = not side_offsets[1]
     pool = Pool(part.count, single=is_top)
     refs = np.concatenate(
         [
@@ -71,6 +69,6 @@ def _block(
         refs=refs,
         data=Data(offset, size, n, shared, varying, values, weight, pattern.borders, border),
         graph=Graph(start, np.r_[low, high][by_end], np.r_[refs, refs][by_end]),
-        sides=Sides(*side_offsets, node[by_node].astype(np.int32), sign[by_node], bound[by_node]),
+        sides=Sides(side_offset, node[by_node].astype(np.int32), sign[by_node], bound[by_node]),
         terms=Terms(cost, curvature, pin, np.column_stack([low, high, refs])[quadratic].ravel()),
     )

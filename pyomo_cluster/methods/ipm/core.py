@@ -131,7 +131,8 @@ class InteriorPoint:
                     progress, np.inf if attempt.careful else self.judge.shortfall(progress)
                 )
                 step = self._step(progress, attempt)
-                progress = metric.follow(iterate.advance(step.direction, step.lengths, step.kept))
+                progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
+                progress = metric.follow(progress)
             yield progress, step
 
     def _iterate(self, attempt: Attempt) -> Status | None:
@@ -160,8 +161,7 @@ class InteriorPoint:
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
             cautious=attempt.careful,
-            bold=not attempt.careful,
-            laggards=not attempt.careful and self.scaled.pieces.by_scenario,
+            bold=not attempt.careful and not self.judge.is_closing(progress),
         )
         return predictor_corrector(self.newton, progress, rule)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels import steps
 from ...kernels.block import Block
 from ...kernels.factors import NO_LANES, NO_VALUES
-from ...kernels.lanes import LANES, zeros
+from ...kernels.lanes import zeros
 from ...kernels.steps import Aim, Linearization, Variables
 from ...kkt.system import KKTSystem
 
@@ -33,8 +33,7 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Direction:
-    """A step. `limits` has, primal and dual by piece, the longest lengths that keep t and z
-    positive, as (2, batches, LANES) with the top as batch 0.
+    """A step. `limits` has the longest primal and dual lengths that keep t and z positive.
 
     A longer step has to hold some of them back. Primal and dual, `held` has the complementarity
     that this adds at each length of `steps.LADDER`, and `reach` the length at which it adds too
@@ -65,7 +64,6 @@ class Iterate:
         self.linearization = Linearization(system.vector(), zeros(side_rows), system.diagonal)
         self.rhs = system.vector()
         self.pairs = self._mu = 1.0
-        self.weights = np.vstack([np.eye(1, LANES), *(b.data.weight for b in system.blocks)])
 
     def side_sum(self, values: np.ndarray) -> float:
         """The weighted sum of a vector by side, over all ranks."""
@@ -82,30 +80,32 @@ class Iterate:
     def advance(
         self,
         direction: Direction | None = None,
-        lengths: np.ndarray | None = None,
+        lengths: tuple[float, float] = (0.0, 0.0),
         kept: tuple[float, float] = (0.0, 0.0),
     ) -> Progress:
-        """Take a step, or none, and linearise there. `lengths` is shaped like its limits.
+        """Take a step, or none, and linearise there.
 
         Each t and z keeps at least the shares `kept` of its value.
         """
         system, point = self.system, self.point
         step = direction.step if direction else point
-        primal, dual = np.zeros((2, *self.weights.shape)) if lengths is None else lengths.copy()
         head, first = steps.ADVANCE_SUMS + steps.ADVANCE_MAXIMA, NO_VALUES
 
-        def run(blocks: list[Block], pulled: np.ndarray, out: Linearization) -> np.ndarray:
-            vectors = (first, pulled, point, step, primal, dual, kept, out)
+        def run(
+            blocks: list[Block], lengths: tuple, pulled: np.ndarray, out: Linearization
+        ) -> np.ndarray:
+            vectors = (first, pulled, point, step, *lengths, kept, out)
             jobs = [steps.advance.job(b, b.graph, b.sides, b.terms, *vectors) for b in blocks]
             return system.team.run(jobs, head + len(first))
 
         if system.pieces:
             # The top moves first, for the pieces to see, and is linearised last.
-            run([system.root], NO_VALUES, Linearization(NO_LANES, NO_LANES, NO_LANES))
-            first, primal[0], dual[0] = system.first(point.u), 0.0, 0.0
-        parts = run(system.blocks, NO_VALUES, self.linearization)
+            run([system.root], lengths, NO_VALUES, Linearization(NO_LANES, NO_LANES, NO_LANES))
+            first = system.first(point.u)
+        parts = run(system.blocks, lengths, NO_VALUES, self.linearization)
         sums = system.ranks.sum(parts.sum(axis=0))
-        own = run([system.root], sums[head:], self.linearization)[:, :head]
+        rest = (0.0, 0.0) if system.pieces else lengths
+        own = run([system.root], rest, sums[head:], self.linearization)[:, :head]
         totals, parts = (sums[:head] + own[0])[: steps.ADVANCE_SUMS], parts[:, :head]
         maxima = system.ranks.max(np.vstack([parts, own])[:, steps.ADVANCE_SUMS :].max(axis=0))
         self._mu = totals[1] / self.pairs
@@ -122,13 +122,10 @@ class Iterate:
     def complete(self, step: Variables) -> Direction:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
         system, count = self.system, steps.RECOVER_SUMS
-        limits = np.full((2, *self.weights.shape), steps.HUGE)
-        inputs = (*self._given, step, _LEEWAY * self._mu**0.5, *limits)
-        jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=count + 2)]
+        inputs, width = (*self._given, step, _LEEWAY * self._mu**0.5), count + steps.RECOVER_MAXIMA
+        jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=width)]
         jobs += [steps.recover.job(block, block.sides, *inputs) for block in system.blocks]
-        pieces, top = (
-            system.team.run(jobs, 2 * (count + 2)).reshape(-1, 2, count + 2).swapaxes(0, 1)
-        )
+        pieces, top = system.team.run(jobs, 2 * width).reshape(-1, 2, width).swapaxes(0, 1)
         sums = top[:, :count].sum(axis=0) + system.ranks.sum(pieces[:, :count].sum(axis=0))
-        reach = 1.0 / system.ranks.max(np.maximum(pieces, top)[:, count:].max(axis=0))
-        return Direction(step, limits, sums[:3], sums[3:].reshape(2, -1), reach)
+        longest = 1.0 / system.ranks.max(np.maximum(pieces, top)[:, count:].max(axis=0))
+        return Direction(step, longest[:2], sums[:3], sums[3:].reshape(2, -1), longest[2:])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.steps import AFFINE, GONDZIO, KEPT, LADDER, MEHROTRA
-from .iterate import Direction, Iterate, Progress
+from .iterate import Direction, Progress
 from .newton import Newton
 
 _CENTRING = (1e-6, 0.9)
@@ -19,18 +19,12 @@ _DOUBTFUL_STEP = 0.1
 _HELD_SHARE = 2e-3
 """The share of the complementarity that holding back t, or z, may add to the gap in one step."""
 
-_SHORT_STEP, _LAGGARDS, _LAGGARD_STEP = 0.5, 0.2, 0.5
-_MANY, _BINS = 100, 128
-
 
 @dataclass(frozen=True)
 class StepRule:
     """How a step is chosen.
 
-    `long_enough` is the length from which no centrality corrector is tried. `laggards` lets
-    scenarios fall behind: among thousands, some always cross a kink and block the dual step of
-    all. So when it is short, a share of their weight takes half of its own longest step.
-    That keeps their own dual residuals, and adds to the first stage's only by their small weight.
+    `long_enough` is the length from which no centrality corrector is tried.
 
     A `bold` step may be too long for a few t or z, and holds those back at a share of their value.
     This leaves residuals for the next steps, but no single bound can stop all the others.
@@ -42,20 +36,15 @@ class StepRule:
     equal_lengths: bool
     long_enough: float = 0.0
     least_mu: float = 0.0
-    laggards: bool = False
     bold: bool = False
     cautious: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`primal` and `dual` are the common lengths, and `lengths` each scenario's own.
-
-    Each t and z keeps at least the shares `kept` of its value.
-    """
+    """A direction with its lengths. Each t and z keeps at least the shares `kept` of its value."""
 
     direction: Direction
-    lengths: np.ndarray
     primal: float
     dual: float
     kept: tuple[float, float] = (0.0, 0.0)
@@ -73,7 +62,7 @@ def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> S
 
     def choices(direction: Direction, share: float) -> np.ndarray:
         """The primal and dual lengths that keep t and z positive, and then the bold ones."""
-        limits = share * np.array(_common_limits(newton.iterate, direction, rule.laggards))
+        limits = share * direction.limits
         bold = _bold_lengths(direction, _HELD_SHARE * progress.complementarity * rule.bold)
         return np.minimum([limits, np.fmax(limits, bold * (limits < _TO_BOUNDARY[0]))], 1.0)
 
@@ -84,10 +73,7 @@ def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> S
     def along(direction: Direction, share: float) -> Step:
         primal, dual = lengths(direction, share)
         holds = (primal, dual) > choices(direction, share)[0]
-        common = np.array([primal, dual])[:, None, None]
-        within = holds[:, None, None] | (share * direction.limits >= common)
-        own = np.where(within, common, _LAGGARD_STEP * direction.limits)
-        return Step(direction, own, primal, dual, (KEPT * float(holds[0]), KEPT * float(holds[1])))
+        return Step(direction, primal, dual, (KEPT * float(holds[0]), KEPT * float(holds[1])))
 
     affine = newton.direction(AFFINE, 0.0, check=not progress.mu)
     if not progress.mu:
@@ -120,19 +106,6 @@ def _bold_lengths(direction: Direction, budget: float) -> np.ndarray:
     """
     found = [np.interp(budget, (0.0, *held), (0.0, *LADDER)) for held in direction.held]
     return np.minimum(found, direction.reach) * (budget > 0)
-
-
-def _common_limits(iterate: Iterate, direction: Direction, laggards: bool) -> tuple[float, float]:
-    """The longest primal and dual steps that all scenarios, or all but the laggards, can take."""
-    ranks = iterate.system.ranks
-    primal, dual = map(float, -ranks.max(-direction.limits.min(axis=(1, 2))))
-    if laggards and dual < _SHORT_STEP and iterate.system.pieces >= _MANY:
-        bins = (np.fmin(direction.limits[1, 1:], 2.0) * _BINS).astype(int)
-        behind = np.bincount(bins.ravel(), iterate.weights[1:].ravel(), 2 * _BINS + 1)
-        behind = np.cumsum(ranks.sum(behind))
-        most = np.searchsorted(behind, _LAGGARDS * behind[-1], side="right") / _BINS
-        dual = max(dual, float(min(most, direction.limits[1, 0, 0])))
-    return primal, dual
 
 
 def _clip(value: float, low: float, high: float) -> float:

@@ -90,7 +90,7 @@ class Newton:
         iterate = self.iterate
         step = iterate.prepare(Aim(kind, float(target), *map(float, lengths)), previous)
         with self._run.phase("solve"):
-            self.solver.solve(iterate.rhs, step.u, self.tolerance)
+            self.solver.solve(iterate.rhs, step.u, self._enough)
         if self.solver.refinable and (check or self._doubtful):
             with self._run.phase("refine"):
                 self._refine(iterate.rhs, step.u)
@@ -107,7 +107,7 @@ class Newton:
             return
         if raised and error > _HOPELESS * self._enough and self._may_factor_again:
             self._factor()
-            self.solver.solve(rhs, solution, self.tolerance)
+            self.solver.solve(rhs, solution, self._enough)
             self._refine(rhs, solution)
             return
 
