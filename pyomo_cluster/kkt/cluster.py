@@ -83,9 +83,8 @@ class Cluster(Preconditioned):
         super().start_iteration()
         self.previous_step = self._last_step
 
-    def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
-        super().solve(rhs, out, tolerance)
-        self._last_step = self.system.first(out)
+    def adopt(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        self._last_step = self.system.first(solution)
 
     def build(self, rhs: np.ndarray) -> None:
         system, rows = self.system, []

@@ -45,6 +45,12 @@ class KKTSolver:
         """Write the solution to `out`. An iterative strategy may leave `tolerance` of residual."""
         raise NotImplementedError
 
+    def adopt(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        """Learn that the last solution is a direction, and no correction to one.
+
+        A strategy that is inexact by design moves `rhs` by its error, which refinement then keeps.
+        """
+
     def effort(self) -> float:
         """What a factorisation costs, in solves. It sets the number of centrality correctors."""
         return 1.0

@@ -47,6 +47,9 @@ class Switching(KKTSolver):
             self.krylov_iterations = active.krylov_iterations
             self.krylov_solves = active.krylov_solves
 
+    def adopt(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        self._active.adopt(rhs, solution)
+
     def _switch(self) -> None:
         self.run.say("Switching to schur, which is now less work than the Krylov iterations")
         self._clusters = self._active.clusters()

@@ -26,13 +26,12 @@ _DEFAULT_COMPRESSION = 0.75
 class Compressed(Cluster):
     """Solves with Zbar in place of Z, which is system (15).
 
-    `residual` is the norm of (21) for the last solve, and `predicted` that for the step that
+    `residual` is the norm of (21) for the last direction, and `predicted` that for the step that
     the clusters were made from.
     """
 
     name = "cluster"
     default_features = "previous_step"
-    refinable = False
     matches_stiffness = False
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
@@ -64,18 +63,22 @@ class Compressed(Cluster):
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
         if self._starting:
             # No test guards the starting point, so it is solved for in full.
-            self._starting = False
             return super().solve_first_stage(rhs, tolerance)
         if self._built != self.kept:
             with self.run.phase("preconditioner"):
                 self.build(rhs)
             self._built = self.kept
             self.predicted = float(np.linalg.norm(self._perturbation(self.previous_step)))
-        step = self.precondition(rhs)
-        self.residual = float(np.linalg.norm(self.schur_product(step) - rhs))
-        # With every scenario kept the step is exact, and may be refined like any other.
-        self.refinable = self.kept >= self.system.scenarios
-        return step
+        return self.precondition(rhs)
+
+    def adopt(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+        """Refinement then removes the rounding errors, and solves the perturbed system (29)."""
+        super().adopt(rhs, solution)
+        if not self._starting:
+            error = self._perturbation(self.system.first(solution))
+            self.system.set_first(rhs, self.system.first(rhs) + error)
+            self.residual = float(np.linalg.norm(error))
+        self._starting = False
 
     def _perturbation(self, direction: np.ndarray) -> np.ndarray:
         """(Z - Zbar) direction."""
@@ -95,10 +98,10 @@ def inexact_step(
     """Steps 3 to 7: add clusters until the step lowers the merit (36) and its residual is small."""
     infeasibility = progress.primal_residual + progress.dual_residual
     merit = infeasibility + progress.mu
+    # A predictor overshoots where clusters are too soft, and a full corrector would square that.
+    rule = StepRule(equal_lengths=True, least_mu=least_mu, cautious=True)
     while True:
-        step = predictor_corrector(
-            newton, progress, StepRule(equal_lengths=True, least_mu=least_mu)
-        )
+        step = predictor_corrector(newton, progress, rule)
         length = step.primal
         mu = progress.mu + step.direction.change(length, length) / newton.iterate.pairs
         trial = (1.0 - length) * infeasibility + length * solver.residual + mu

@@ -91,12 +91,17 @@ class Newton:
         step = iterate.prepare(Aim(kind, float(target), *map(float, lengths)), previous)
         with self._run.phase("solve"):
             self.solver.solve(iterate.rhs, step.u, self._enough)
+            self.solver.adopt(iterate.rhs, step.u)
         if self.solver.refinable and (check or self._doubtful):
             with self._run.phase("refine"):
-                self._refine(iterate.rhs, step.u)
+                usable = self._refine(iterate.rhs, step.u)
+            if not usable:
+                self._factor()
+                return self.direction(kind, target, previous, lengths, check)
         return iterate.complete(step)
 
-    def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> None:
+    def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> bool:
+        """False if the system should rather be factored again, with larger shifts."""
         system, metric = self.iterate.system, self.metric
         shifts = Shifts(*(_KEPT_SHIFT * shift for shift in self.shifts))
         sizes = metric.residual(rhs, solution, shifts)
@@ -104,12 +109,9 @@ class Newton:
         raised = error > self.tolerance and self._adapt_shifts(sizes)
         self._doubtful = error > self._enough
         if not self._doubtful:
-            return
+            return True
         if raised and error > _HOPELESS * self._enough and self._may_factor_again:
-            self._factor()
-            self.solver.solve(rhs, solution, self._enough)
-            self._refine(rhs, solution)
-            return
+            return False
 
         def precondition(vector: np.ndarray) -> np.ndarray:
             out = system.vector()
@@ -131,6 +133,7 @@ class Newton:
                 residual, goal, metric.refinements, patience=metric.patience
             ).solution
             self._improved(rhs, solution, change, shifts, error)
+        return True
 
     def _improved(
         self,
