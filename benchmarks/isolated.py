@@ -126,7 +126,7 @@ def warm_up(options):
             if not variant:  # a variant may clash with the other options, and is then not used
                 raise
     if choice_is_open:
-        solve(bare(capacity_problem(400)), **options | {"max_iter": 3})
+        solve(bare(capacity_problem(400), shuffled=True), **options | {"max_iter": 3})
 
 
 def _ours(problem, options):

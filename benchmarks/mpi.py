@@ -1,8 +1,9 @@
 """Solves under MPI, with one thread per rank.
 
-ranks    two ranks against one, on storm with 2,000 scenarios
-model    a cost model fitted to measured phases and messages, projected to 64 and 1,024 ranks
-large    storm with 16,000 scenarios, which has 20 million variables
+ranks      two ranks against one, on storm with 2,000 scenarios
+day-ahead  the same on the day-ahead model
+model      a cost model fitted to measured phases and messages, projected to 64 and 1,024 ranks
+large      storm with 16,000 scenarios, which has 20 million variables
 """
 
 from functools import cache
@@ -11,7 +12,7 @@ from pyomo_cluster import solve
 
 from .cost_model import CostModel, fit_messages, fit_phases
 from .instances import SUITE, load
-from .isolated import warm_up
+from .isolated import median_run, warm_up
 from .mpi_job import launch
 from .peers import TOLERANCE
 from .report import Table, cell, parser, parts
@@ -41,6 +42,17 @@ def ranks(args):
             f'variables, `kkt="{serial.kkt}"`, one thread per rank.'
         )
         table.note("Memory is the fullest rank's peak above the interpreter's own.")
+
+
+def day_ahead(args):
+    header = ["Scenarios", "One rank", "Two ranks", "Speed-up"]
+    with Table("mpi-day-ahead", header, args.write, labels=0) as table:
+        for scenarios in (24, 32):
+            pairs = [[launch(n, "day_ahead", scenarios).slowest for n in (1, 2)] for _ in range(3)]
+            one, two = map(median_run, zip(*pairs, strict=True))
+            ratio = one.seconds / two.seconds if one.agrees_with(two) else None
+            table.row(scenarios, one.time_text, two.time_text, ratio)
+        table.note("Times are in seconds, the medians of three runs, with one thread per rank.")
 
 
 def model(args):
@@ -141,4 +153,4 @@ if __name__ == "__main__":
     flags.add_argument("--latency", type=float, default=2.0, help="the network's, in µs (2)")
     flags.add_argument("--bandwidth", type=float, default=10.0, help="the network's, in GB/s (10)")
     flags.add_argument("--cap", type=float, default=900.0, help="seconds per solve (900)")
-    parts(flags, ranks, model, large)
+    parts(flags, ranks, day_ahead, model, large)

@@ -1,5 +1,6 @@
 """One measured solve on some MPI ranks. `launch` starts this module on each of them."""
 
+import gc
 import json
 import shutil
 import subprocess
@@ -13,7 +14,8 @@ import numpy as np
 from pyomo_cluster import solve
 from pyomo_cluster.support.ranks import Ranks, launcher_comm
 
-from .instances import load, variables
+from .catalogue import problem_named
+from .instances import variables
 from .isolated import Result, memory_mb, reset_peak_memory, summary, warm_up
 from .peers import TOLERANCE
 from .report import ROOT
@@ -95,7 +97,8 @@ def _measure(name, scenarios, options):
     probes = [_probe(world, size) for size in _PROBE_BYTES] if world else []
     interpreter = memory_mb("VmRSS")
     reset_peak_memory()
-    problem = load(name, scenarios, comm=counter if world else None)
+    problem = problem_named(name, scenarios, comm=counter if world else None)
+    gc.collect()  # the Pyomo model that the problem may have come from
     shared = problem.first.n_columns
     size = shared + int(ranks.sum(variables(problem) - shared))  # which also lines the ranks up
     counter.calls = counter.bytes = 0

@@ -25,7 +25,7 @@ def whole_calls(name):
     start = time.perf_counter()
     solver.solve(model)
     middle = time.perf_counter()
-    LinearStandardFormCompiler().write(model, mixed_form=True)
+    LinearStandardFormCompiler().write(model, format="MIXED_STANDARD_FORM")
     optimum = solver.solution.objective if solver.solution.status == "optimal" else float("nan")
     return middle - start, optimum, time.perf_counter() - middle
 

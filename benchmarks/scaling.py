@@ -1,21 +1,26 @@
 """How time and memory change with the thread count and the scenario count.
 
-threads      two threads against one, on storm and 20term
+threads      two threads against one, on storm, 20term and the day-ahead model
 scenarios    ten times the scenarios, on lands and 20term
+horizons     ten times the hours of the expansion model, and nine times the hydro tree's nodes
 """
 
-from .instances import SUITE, load, variables
+from .catalogue import problem_named
+from .instances import SUITE, from_pyomo, load, variables
 from .isolated import OURS, measure, median_run
 from .report import Table, parser, parts
+from .shapes import expansion, hydro_tree
+
+_THREADED = ("storm", None), ("20term", None), ("day_ahead", None), ("day_ahead", 32)
 
 
 def threads(args):
     header = ["Instance", "Scenarios", "One thread", "Two threads", "Speed-up", "By pair"]
     with Table("scaling-threads", header, args.write) as table:
-        for name in args.instances or ("storm", "20term"):
-            problem = load(name, args.scenarios)
+        for name, count in [(name, None) for name in args.instances or ()] or _THREADED:
+            problem = problem_named(name, args.scenarios or count)
             pairs = [
-                [measure(OURS, problem, args.cap, method="ipm", threads=count) for count in (1, 2)]
+                [measure(OURS, problem, args.cap, method="ipm", threads=n) for n in (1, 2)]
                 for _ in range(args.repeats)
             ]
             one, two = map(median_run, zip(*pairs, strict=True))
@@ -28,17 +33,34 @@ def threads(args):
 
 
 def scenarios(args):
-    header = ["Instance", "Scenarios", "Variables", "Seconds", "Iterations"]
+    def sizes(name):
+        counts = [round(f * (args.scenarios or SUITE[name].scenarios)) for f in args.factors]
+        return ((count, load(name, count)) for count in counts)
+
+    names = args.instances or ("lands", "20term")
+    _growth("scaling-scenarios", "Scenarios", {name: sizes(name) for name in names}, args)
+
+
+def horizons(args):
+    series = {
+        "expansion": ((n, from_pyomo(expansion(hours=n))) for n in (876, 8760)),
+        "hydro_tree": ((3**n // 2, from_pyomo(hydro_tree(stages=n))) for n in (8, 10)),
+    }
+    _growth("scaling-horizons", "Hours or nodes", series, args)
+
+
+def _growth(title, unit, series, args):
+    """`series` has, by name, pairs of a size in this `unit` and a problem."""
+    header = ["Instance", unit, "Variables", "Seconds", "Iterations"]
     header += ["ms per iteration", "Growth", "Peak MiB", "Growth", "Added MiB", "Growth"]
-    with Table("scaling-scenarios", header, args.write) as table:
-        for name in args.instances or ("lands", "20term"):
+    with Table(title, header, args.write) as table:
+        for name, sizes in series.items():
             previous = None
-            for factor in args.factors:
-                problem = load(name, round(factor * (args.scenarios or SUITE[name].scenarios)))
+            for size, problem in sizes:
                 run = median_run(
                     [measure(OURS, problem, args.cap, method="ipm") for _ in range(args.repeats)]
                 )
-                cells = [name, problem.n_scenarios, variables(problem), run.time_text]
+                cells = [name, size, variables(problem), run.time_text]
                 if not run.finished:
                     table.row(*cells)
                     break
@@ -66,4 +88,4 @@ if __name__ == "__main__":
     )
     flags.add_argument("--repeats", type=int, default=3, help="keep the median of so many runs (3)")
     flags.add_argument("--cap", type=float, default=300.0, help="seconds per solve (300)")
-    parts(flags, threads, scenarios)
+    parts(flags, threads, scenarios, horizons)

@@ -3,16 +3,17 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from pyomo_cluster import ScenarioTree
 from pyomo_cluster.studies.market import read_case
 
 from .instances import grid_file
 
 
-def hydro_tree(stages=8, branches=3, reservoirs=8, plants=12, seed=0):
+def hydro_tree(stages=8, branches=3, reservoirs=8, plants=12, seed=0, path=None):
     """Hydro-thermal scheduling, with variables per node of the tree.
 
     The reservoirs form two cascades. Water balances tie a node to its parent, and costs carry the
-    node's probability.
+    node's probability. With a `path` of nodes, the model is that one scenario.
     """
     rng = np.random.default_rng(seed)
     stage = np.repeat(np.arange(stages), branches ** np.arange(stages))
@@ -26,6 +27,7 @@ def hydro_tree(stages=8, branches=3, reservoirs=8, plants=12, seed=0):
     inflow = 0.3 * turbine * wetness
     level = 0.55 * (capacity.sum() + yields @ turbine)
     demand = level * (1 + 0.2 * np.sin(stage)) * rng.uniform(0.95, 1.05, len(nodes))
+    nodes, split = (path, 1.0) if path else (nodes, float(branches))
 
     m = pyo.ConcreteModel()
     m.volume = pyo.Var(nodes, dams, bounds=lambda _, n, r: (0, size[r]))
@@ -48,12 +50,33 @@ def hydro_tree(stages=8, branches=3, reservoirs=8, plants=12, seed=0):
 
     m.cost = pyo.Objective(
         expr=sum(
-            float(branches) ** -stage[n]
+            split ** -stage[n]
             * (sum(price[g] * m.thermal[n, g] for g in thermal) + 2000 * m.deficit[n])
             for n in nodes
         )
     )
     return m
+
+
+def hydro_scenarios(stages=8, branches=3, **sizes):
+    """The same tree as an mpi-sppy user would give it, with one model for each leaf."""
+    from mpisppy.scenario_tree import ScenarioNode
+
+    def creator(leaf):
+        path, names = [0], ["ROOT"]
+        for branch in np.unravel_index(leaf, [branches] * (stages - 1)):
+            path.append(branches * path[-1] + 1 + int(branch))
+            names.append(f"{names[-1]}_{branch}")
+        m, nodes = hydro_tree(stages, branches, path=path, **sizes), []
+        for t, n in enumerate(path[:-1]):
+            own = [m.deficit[n]]
+            own += [v for x in (m.volume, m.turbine, m.spill, m.thermal) for v in x[n, :]]
+            chance, parent = (1 / branches, names[t - 1]) if t else (1.0, None)
+            nodes.append(ScenarioNode(names[t], chance, t + 1, 0, own, m, parent_name=parent))
+        m._mpisppy_node_list = nodes
+        return m
+
+    return ScenarioTree.from_creator(range(branches ** (stages - 1)), creator)
 
 
 def expansion(regions=4, years=3, hours=1460, seed=0):

@@ -75,6 +75,7 @@ class Dense:
     def solve(self, solver, rhs, tolerance=1e-11):
         out = self.system.vector()
         solver.solve(self.to_vector(rhs), out, tolerance)
+        solver.adopt(self.to_vector(rhs), out)
         return self.from_vector(out)
 
     def rhs(self, seed=0):

@@ -3,9 +3,14 @@
 The paper's figures are pairs: interior-point iterations, and GMRES iterations for each.
 """
 
-from pyomo_cluster import solve
+from dataclasses import replace
 
-from ..instances import load, variables
+import numpy as np
+
+from pyomo_cluster import solve
+from pyomo_cluster.studies.market import build_market, market_problem
+
+from ..instances import grid_file, load, variables
 from ..isolated import OURS, measure, warm_up
 from ..report import Table
 from .counts import (
@@ -20,6 +25,7 @@ from .counts import (
 
 _TOLERANCE = 1e-6
 _COMPRESSION = 0.75
+_SEEDS = (0, 1, 2)
 
 # name: scenarios, the naive preconditioner, the cluster preconditioner
 _TABLE_1 = {
@@ -136,9 +142,30 @@ def cao_6(args):
     _against_full("cao-6", _TABLE_6, args)
 
 
+def cao_wind(args):
+    """Table 6's market with 32 scenarios at 75%, where ever more farms have their own weather."""
+    by_compression = _TABLE_6["market", 32][2]
+    header = ["Wind series", *(f"Seed {seed}" for seed in _SEEDS), "Mean over the paper's"]
+    grid, theirs = grid_file("case1951_rte"), by_compression[_COMPRESSION][1][0]
+    markets = [build_market(grid, scenarios=32, seed=seed) for seed in _SEEDS]
+    farms = markets[0].wind.shape[1]
+    with Table("cao-wind", header, args.write, labels=0, timed=False) as table:
+        for series in (1, 2, 4, 12, farms):
+            counts = []
+            for market in markets:
+                shared = replace(market, wind=market.wind[:, np.arange(farms) * series // farms])
+                solution = solve(market_problem(shared), **_options(args))
+                solved = solution.status == "optimal"
+                counts.append(
+                    solution.krylov_iterations / solution.iterations if solved else np.nan
+                )
+            table.row(series, *counts, float(np.mean(counts)) / theirs)
+        table.note(f"The cells are Krylov iterations per iteration. The paper has {theirs}.")
+
+
 def _against_full(title, figures, args):
     """Both feature sets at each compression, under a full factorisation of the same problem."""
-    header = ["Problem", "Features", "Compression", *KRYLOV_HEADER, "Seconds"]
+    header = ["Problem", "Features", "Compression", *KRYLOV_HEADER, "Krylov in all", "Seconds"]
     warm_up(_options(args))
     with Table(title, header, args.write, labels=2) as table:
         for (name, scenarios), (steps, seconds, by_compression) in figures.items():
@@ -153,13 +180,15 @@ def _against_full(title, figures, args):
                 presolve=False,
             )
             count = beside(full.iterations if full.finished else None, steps)
-            table.row(label, "`full`", "0%", count, *[None] * 3, beside(full.time_text, seconds))
+            table.row(label, "`full`", "0%", count, *[None] * 4, beside(full.time_text, seconds))
             for compression, pair in by_compression.items():
                 for features, (krylov, seconds) in zip(("barrier", "schur_rhs"), pair, strict=True):
                     solution = solve(problem, **_options(args, "cluster", compression, features))
                     table.row(
                         *(label, features, f"{compression:.1%}"),
                         *krylov_cells(solution, steps, krylov),
+                        beside(solution.krylov_iterations, steps * krylov),
                         beside(solution.timings["total"], seconds),
                     )
+        table.note("The paper's count in all is the product of its two rounded counts.")
         table.note("Each `barrier` run finds the pivot order, and the run below it may reuse that.")

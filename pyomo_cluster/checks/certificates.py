@@ -21,9 +21,10 @@ _NOISE = 1e-11
 _SAFETY, _ROUNDING = 100.0, 2e-15
 """A proof's margin is this many times its sums' worst miss, and more than rounding could give."""
 
-_HORIZON, _FAR_HORIZON = 1e3, 1e11
+_HORIZON, _SURE_HORIZON, _FAR_HORIZON = 1e3, 1e9, 1e11
 """Sums that miss zero rule out only the solutions up to some size. A proof must reach to the first
-size even with what rounding may hide. It is beyond doubt if its plain misses reach the second."""
+size even with what rounding may hide. It is beyond doubt if it reaches the second in that way, and
+the third by its plain misses."""
 
 _HIDDEN, _PLAIN = 2e-16, 2e-14
 """Shares of a sum's terms: what rounding may hide, and from where a miss is more than rounding."""
@@ -88,9 +89,10 @@ def doubt(problem: TwoStageProblem, status: Status, proof: Point, ranks: Ranks) 
     """What a proof of this status leaves open, as the end of its message, or "". Collective."""
     if status is Status.INFEASIBLE:
         duals = [proof.first_duals, proof.linking_duals, *proof.scenario_duals]
-        size, numbers = _infeasible_up_to(problem, duals, ranks).plainly, "values"
+        reach, numbers = _infeasible_up_to(problem, duals, ranks), "values"
     else:
-        size, numbers = _unbounded_up_to(problem, proof.x, proof.y, ranks).plainly, "duals"
+        reach, numbers = _unbounded_up_to(problem, proof.x, proof.y, ranks), "duals"
+    size = reach.surely if reach.surely < _SURE_HORIZON else reach.plainly
     if size >= _FAR_HORIZON:
         return ""
     return f" (rounding leaves open a solution with {numbers} above {size:.0e}; none was found)"

@@ -46,11 +46,13 @@ class Measurement:
         return self.residuals.primal if problem.first.integer.any() else self.residuals.worst
 
 
-def scenario_weights(problem: TwoStageProblem, ranks: Ranks) -> list[np.ndarray]:
-    """Probabilities, with a floor: a scenario that costs nothing still constrains x."""
+def scenario_weights(
+    problem: TwoStageProblem, ranks: Ranks, least: float = _WEIGHT_FLOOR
+) -> list[np.ndarray]:
+    """Probabilities, at `least` this share of the mean: a scenario of none still constrains x."""
     mass = sum(float(group.probability.sum()) for group in problem.groups)
     mass, count = ranks.sum(np.array([mass, problem.n_scenarios]))
-    floor = (_WEIGHT_FLOOR * mass if mass else 1.0) / max(count, 1)
+    floor = (least * mass if mass else 1.0) / max(count, 1)
     return [np.maximum(group.probability, floor) for group in problem.groups]
 
 

@@ -43,7 +43,7 @@ class Complement:
         self._sparse = None
         if not corner.dense:
             ordering, team = ordering_of(corner.filled), team or system.team
-            require_memory(name, *_needs(system, ordering.entries), "kkt='cluster'")
+            require_memory(name, *_needs(system, 1.5 * ordering.entries), "kkt='cluster'")
             self._sparse = SparseFactors(plan_of(corner.filled, ordering.order, team.threads), team)
             self._values = np.zeros(len(corner.filled.low))
             self._values[corner.entries(corner.top.low, corner.top.high)] = system.root_values

@@ -146,10 +146,9 @@ def _less_product(matrix: MatrixStack, left: MatrixStack, right: MatrixStack) ->
     again = np.r_[False, keys[1:] == keys[:-1]]
     firsts, later = order[~again], np.flatnonzero(again)
     sums, more = values.take(firsts, axis=1), values.take(order[later], axis=1)
-    places, added, _ = combined(np.add, more, later - np.arange(len(later)) - 1)
-    terms = (
-        np.abs(sums[:, places]) + combined(np.add, np.abs(more), later - np.arange(len(later)))[1]
-    )
+    into = later - np.arange(len(later)) - 1
+    places, added, _ = combined(np.add, more, into)
+    terms = np.abs(sums[:, places]) + combined(np.add, np.abs(more), into)[1]
     added += sums[:, places]
     sums[:, places] = np.where(np.abs(added) <= ROUNDING * terms, 0.0, added)
     united = replace(matrix, rows=rows.take(firsts), columns=columns.take(firsts), values=sums)

@@ -95,7 +95,7 @@ def _is_clean(cut: Cut) -> bool:
 
 
 def _cheapest(candidates: Iterator[_Candidate], ideal: float) -> _Candidate | None:
-    """The first that is clean or near the ideal, or else the best, with its cost from its orders."""
+    """The first that is clean or near the ideal, or else the cheapest by its pivot orders."""
     priced, waiting = [], []
     for candidate in candidates:
         if _is_clean(candidate.cut):

@@ -7,7 +7,7 @@
 3. Neighbouring cells are bundled into equal stretches or subtrees.
 4. One end of each edge between two bundles goes to the top.
 
-Nothing here depends on the order of the rows and columns.
+The order of the rows and columns only ever decides between equal choices.
 """
 
 from __future__ import annotations
@@ -73,7 +73,7 @@ def _all_cuts(graph: Graph) -> Iterator[np.ndarray]:
         sizes = np.bincount(parts[~aside])
         apart = len(sizes) >= FEWEST_PIECES and sizes.max() <= graph.size / FEWEST_PIECES
         if _fill_the_lanes(parts):
-            if not np.array_equal(parts, loose):
+            if loose is None or not np.array_equal(parts, loose):
                 yield parts
             continue
         inner = np.flatnonzero(~(aside.take(one) | aside.take(other)))

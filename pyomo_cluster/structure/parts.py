@@ -4,8 +4,8 @@ Before any cut the top is the first stage, and each group of scenarios is a part
 
 A piece is left unweighted, and its weight w goes on what it adds to the top, so that tolerances
 and iteration counts do not depend on the number of scenarios. Its duals are then those of the
-extensive form over w; so a scenario's costs carry p/w, which is usually one, and its
-coefficients in the top's rows 1/w.
+extensive form over w; so a scenario's costs carry p/w, and its coefficients
+in the top's rows 1/w.
 """
 
 from __future__ import annotations
@@ -20,6 +20,9 @@ from ..kernels.block import Pattern
 from ..problem import ScenarioGroup, TwoStageProblem
 from ..support.matrices import MatrixStack, shared_if_equal
 from ..support.ranks import Ranks
+
+_LEAST_WEIGHT = 0.1
+"""Of the mean. A lighter scenario's entries in linking rows would be far from their scale."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,7 @@ class Part:
 
 def parts_of(problem: TwoStageProblem, ranks: Ranks) -> list[Part]:
     """The first stage, and then the groups that have scenarios on this rank. Collective."""
-    pairs = zip(problem.groups, scenario_weights(problem, ranks), strict=True)
+    pairs = zip(problem.groups, scenario_weights(problem, ranks, _LEAST_WEIGHT), strict=True)
     top, boost = _first_stage(problem), _boost(problem, ranks)
     return [top, *(_scenarios(problem, g, boost * weight) for g, weight in pairs if g.n_scenarios)]
 
@@ -86,7 +89,7 @@ def _boost(problem: TwoStageProblem, ranks: Ranks) -> float:
     """A factor for all scenarios' weights, where each is much smaller than the first stage.
 
     The first stage's bounds would otherwise make up nearly all of the barrier, and the iterates
-    would run into one scenario's kink after another. At the most, each scenario gets weight one.
+    would run into one scenario's kink after another. The mean weight is at most one.
     """
     columns = sum(group.n_scenarios * group.n_columns for group in problem.groups)
     count, columns = ranks.sum(np.array([problem.n_scenarios, columns], dtype=float))

@@ -5,6 +5,8 @@ import pytest
 
 from benchmarks.instances import from_pyomo
 from examples import network_expansion, unit_commitment
+from pyomo_cluster import solve
+from tests.reference import reference_optimum
 
 
 @pytest.mark.parametrize(
@@ -21,3 +23,13 @@ def test_the_stages_are_found_and_the_optimum_is_that_of_highs(example, sizes, f
     pyo.assert_optimal_termination(pyo.SolverFactory("ipcluster").solve(ours))
     pyo.SolverFactory("highs").solve(theirs)
     assert pyo.value(ours.cost) == pytest.approx(pyo.value(theirs.cost), rel=1e-6)
+
+
+@pytest.mark.parametrize("nodes, compression", [(5, 0.5), (5, 0.9), (6, 0.8), (10, 0.7)])
+def test_untested_inexact_steps_converge_at_the_compressions_of_zavala(nodes, compression):
+    problem = from_pyomo(network_expansion.build_model(nodes))
+    published = {"step_tests": False, "linkage": "single", "presolve": False, "tol": 1e-7}
+    solution = solve(problem, method="inexact", compression=compression, **published)
+    assert solution.status == "optimal"
+    assert {line.clusters for line in solution.history[1:]} == {round(100 * (1 - compression))}
+    assert solution.objective == pytest.approx(reference_optimum(problem)[1], rel=1e-6)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sp
 
-from benchmarks.generated import bare
+from benchmarks.generated import bare, capacity_problem
 from benchmarks.instances import from_pyomo
 from benchmarks.shapes import expansion, hydro_tree
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
@@ -54,10 +54,12 @@ def test_years_are_cut_into_stretches_of_hours(form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_outages_that_differ_in_pattern_are_one_shape(form):
-    pieces = pieces_of(FORMS[form](outages(40)))
-    assert_in_lanes(pieces, shapes=1)
-    assert pieces.shapes[0].count >= 55 and pieces.shapes[0].variables <= 185
+def test_outages_that_differ_in_pattern_are_united(form):
+    """Without the order of declaration as a guide, the poorer matches make a second shape."""
+    pieces, shapes = pieces_of(FORMS[form](outages(40))), 2 if form == "shuffled" else 1
+    assert_in_lanes(pieces, shapes)
+    assert sum(shape.count for shape in pieces.shapes[:shapes]) >= 55
+    assert max(shape.variables for shape in pieces.shapes) <= 185
 
 
 def test_scenarios_that_touch_different_variables_get_borders_of_their_own():
@@ -118,3 +120,44 @@ def test_a_flat_model_gets_its_values_and_duals_back_and_one_account(build):
     structure = solver.solution.structure
     assert_in_lanes(structure.pieces)
     assert str(structure) in log.getvalue() and log.getvalue().count("Scenarios:") == 1
+
+
+def test_a_first_stage_is_found_that_is_barely_denser_than_the_scenarios():
+    problem = capacity_problem(20, sites=100)
+    rows = sp.kron(sp.eye_array(25), np.ones((1, 16)))  # each sums 16 of a scenario's variables
+    group = problem.groups[0]
+    group = replace(
+        group,
+        technology=sp.vstack([group.technology.matrix(), sp.csr_array((25, 100))]),
+        recourse=sp.vstack([group.recourse.matrix(), rows]),
+        row_lower=np.c_[group.row_lower, np.full((20, 25), 1.0)],
+        row_upper=np.c_[group.row_upper, np.full((20, 25), np.inf)],
+        linking=None,
+    )
+    pieces = pieces_of(bare(TwoStageProblem(FirstStage(problem.first.cost), [group]), True))
+    assert (pieces.shapes, pieces.top_variables) == (((20, 400, 225, 100),), 100)
+
+
+def test_shuffled_scenarios_stay_alike_through_presolve():
+    rng, hours = np.random.default_rng(0), 60
+    problem = stores(24, hours)
+    group = problem.groups[0]
+    # Each level gets a copy, which presolve may take out in either of two ways.
+    copies = sp.hstack([sp.csr_array((hours, 3 * hours)), sp.eye_array(hours, 2 * hours)])
+    group = ScenarioGroup(
+        group.probability,
+        sp.vstack([group.technology.matrix(), sp.csr_array((2 * hours, 2))]),
+        sp.block_array(
+            [
+                [group.recourse.matrix(), None],
+                [copies, -sp.eye_array(hours)],
+                [sp.eye_array(hours, 5 * hours, k=hours), sp.eye_array(hours)],
+            ]
+        ),
+        cost=np.r_[group.cost[0], np.zeros(hours)],
+        row_lower=np.c_[group.row_lower, np.zeros((24, hours)), rng.uniform(1, 2, (24, hours))],
+        row_upper=np.c_[group.row_upper, np.zeros((24, hours)), np.full((24, hours), np.inf)],
+    )
+    shuffled = bare(TwoStageProblem(problem.first, [group]), shuffled=True)
+    (shape,) = solve(shuffled, method="ipm").structure.pieces.shapes
+    assert shape.count == 24 and shape.variables <= 5 * hours

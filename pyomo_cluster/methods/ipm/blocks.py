@@ -14,7 +14,8 @@ from .scaling import Scaling
 
 def blocks_of(parts: Sequence[Part], scaling: Scaling) -> list[Block]:
     """The top's block and then the others, placed one after another in every vector."""
-    blocks, offset, side_offset = [], 0, 0
+    blocks: list[Block] = []
+    offset = side_offset = 0
     for part in parts:
         outer = parts[0].scale[0][part.borders]
         count = max(len(part.scale), len(outer))

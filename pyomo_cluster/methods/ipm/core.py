@@ -21,7 +21,7 @@ from ..outcome import Outcome
 from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
 from .log import HEADER, format_line
-from .mehrotra import Step, StepRule, long_enough, predictor_corrector
+from .mehrotra import Step, StepRule, boldness_pays, long_enough, predictor_corrector
 from .metric import Metric, Relative
 from .newton import Newton
 from .scaled import ScaledProblem
@@ -124,13 +124,14 @@ class InteriorPoint:
             self.solver.restart(exact=attempt.careful and self.run.options.step_tests)
         with self.run.phase("start"):
             progress = metric.follow(attempt.start(self.iterate, self.newton))
-        yield progress, None
+        step = None
+        yield progress, step
         while True:
             with self.run.phase("vectors"):
                 self.newton.factor(
                     progress, np.inf if attempt.careful else self.judge.shortfall(progress)
                 )
-                step = self._step(progress, attempt)
+                step = self._step(progress, attempt, step)
                 progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
                 progress = metric.follow(progress)
             yield progress, step
@@ -150,7 +151,7 @@ class InteriorPoint:
                 break
         return None
 
-    def _step(self, progress: Progress, attempt: Attempt) -> Step:
+    def _step(self, progress: Progress, attempt: Attempt, last: Step | None) -> Step:
         least_mu = self.judge.least_mu(progress, self.iterate.pairs)
         if isinstance(self.solver, Compressed):
             return inexact_step(
@@ -161,7 +162,7 @@ class InteriorPoint:
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
             cautious=attempt.careful,
-            bold=not attempt.careful and not self.judge.is_closing(progress),
+            bold=not attempt.careful and boldness_pays(self.judge.errors(progress)[3], last),
         )
         return predictor_corrector(self.newton, progress, rule)
 

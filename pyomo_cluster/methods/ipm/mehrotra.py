@@ -16,6 +16,8 @@ _CORRECTORS = 2
 _WORTHWHILE_GAIN = 0.1
 _DOUBTFUL_STEP = 0.1
 
+_CLOSING, _BLOCKED = 1e-3, 0.12
+
 _HELD_SHARE = 2e-3
 """The share of the complementarity that holding back t, or z, may add to the gap in one step."""
 
@@ -50,6 +52,11 @@ class Step:
     kept: tuple[float, float] = (0.0, 0.0)
     residual: float | None = None
     predicted: float | None = None
+
+
+def boldness_pays(gap: float, last: Step | None) -> bool:
+    """Near the end, a bold step's residuals cost more than they gain, unless steps are blocked."""
+    return gap > _CLOSING or last is None or min(last.primal, last.dual) < _BLOCKED
 
 
 def long_enough(effort: float) -> float:

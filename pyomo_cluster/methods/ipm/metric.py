@@ -93,8 +93,8 @@ class Relative(Metric):
         for block in iterate.blocks:
             # A penalty that a bound's multiplier balances leaves rounding of its own size.
             own = block.sides.node < block.data.columns
-            where = np.s_[:, block.sides.node[own]]
-            np.add.at(block.nodes(terms), where, block.on_sides(iterate.point.z)[:, own])
+            multipliers = block.on_sides(iterate.point.z)[:, own].swapaxes(0, 1)
+            np.add.at(block.nodes(terms).swapaxes(0, 1), block.sides.node[own], multipliers)
         self._size, self._value = self._least + CANCELLATION * terms, 1.0 + CANCELLATION * value
         self._ratio = np.where(self._is_column, 1.0, -1.0) * self._size / self._value
         dual, primal = self._largest(found.node / self._size)

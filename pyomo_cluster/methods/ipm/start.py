@@ -60,7 +60,7 @@ def _least_squares(
     team, near = iterate.system.team, on & (t <= _NEAR)
     count = max(iterate.side_sum(near), 1e-300)
     newton.factor(newton.metric.follow(progress))
-    step = newton.direction(steps.AFFINE, 0.0).step
+    step = newton.direction(steps.AFFINE, 0.0, check=True).step
     team.by_rows(len(u), lambda s: np.add(u[s], step.u[s], out=u[s]))
 
     def move(s: slice) -> None:

@@ -20,7 +20,6 @@ _LOST = 1e-5
 
 _DIVERGED = 1e8
 _MU_MARGIN, _STRIDE = 0.03, 100.0
-_CLOSING = 1e-3
 _CHEAP_NODES = 1000
 _POLISH = 1e-3
 """A problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, since it costs nothing."""
@@ -67,10 +66,6 @@ class Judge:
         # Along an open face the residuals shrink only with mu, so aim as far as the check missed.
         missed = self._missed > 1
         return min(least, progress.mu / min(3 * self._missed, _STRIDE)) if missed else least
-
-    def is_closing(self, progress: Progress) -> bool:
-        """Whether the gap is so small that new residuals would only delay the end."""
-        return self.errors(progress)[3] <= _CLOSING
 
     def shortfall(self, progress: Progress) -> float:
         """By what factor the errors have yet to shrink, as far as is known."""

@@ -209,7 +209,20 @@ def test_the_public_qps_reach_their_optimum():
 
 
 def test_scenarios_that_cross_a_kink_do_not_hold_the_others_back():
-    """With one dual step length for all, this takes over 100 iterations."""
+    """Without bold steps near the end, this takes over 200 iterations."""
     problem = separate_simple_recourse(30_000, n=14, m=7)
-    solution = solve(problem, method="ipm", tol=1e-7, max_iter=80)
+    solution = solve(problem, method="ipm", tol=1e-7, max_iter=150)
     assert solution.status == "optimal"
+
+
+def test_many_tiny_scenarios_under_a_wide_first_stage_take_few_iterations():
+    """A least-deviations fit, which takes 33 iterations if each scenario has its probability."""
+    rng, count, n = np.random.default_rng(0), 5000, 50
+    data = rng.normal(size=(count, 1, n))
+    seen = data @ rng.normal(size=n) + rng.standard_t(2, (count, 1))
+    group = ScenarioGroup(
+        np.full(count, 1 / count), data, [[1.0, -1.0]], cost=1.0, row_lower=seen, row_upper=seen
+    )
+    solution = solve(TwoStageProblem(FirstStage(np.zeros(n), lower=-1.5, upper=1.5), [group]))
+    assert solution.status == "optimal" and solution.iterations <= 24
+    assert solution.objective == pytest.approx(np.abs(seen - data @ solution.x).mean())

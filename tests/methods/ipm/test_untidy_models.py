@@ -8,7 +8,10 @@ import pytest
 
 from benchmarks.generated import bare, capacity_problem
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, read_smps, solve
+from pyomo_cluster.checks.certificates import doubt, unboundedness_proof
 from pyomo_cluster.problem import take_scenarios
+from pyomo_cluster.solution import Point, Status
+from pyomo_cluster.support.ranks import Ranks
 from tests.generators import hard
 from tests.planning import planning
 from tests.reference import DATA, needs_data, reference_optimum
@@ -190,3 +193,11 @@ def test_the_gas_portfolio_is_a_maximisation():
 def test_the_time_limit_ends_the_analysis_of_a_large_model():
     solution = solve(bare(capacity_problem(3000)), time_limit=0)
     assert solution.status == "time_limit" and not solution.history
+
+
+def test_a_ray_that_holds_only_by_rounding_is_doubted():
+    rows = [[1, 1e7, -1e7], [0, -1, 1], [1, -1, 0]]
+    problem = TwoStageProblem(FirstStage([-1, 0, 0], rows, None, [100, 0, 0], lower=0), [])
+    ray = Point(np.array([2e-8, 1.0, 1.0 + 3e-15]), [], np.zeros(3), [], np.zeros(0))
+    assert unboundedness_proof(problem, ray, Ranks())
+    assert "rounding leaves open" in doubt(problem, Status.UNBOUNDED, ray, Ranks())
