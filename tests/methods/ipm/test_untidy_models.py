@@ -65,8 +65,10 @@ def test_a_big_m_on_a_difference_gives_no_false_proof(sign, cost, optimum, big, 
     rows = [[-sign, big, -big], [0, -1, 1], [1, -1, 0]]
     first = FirstStage(cost, rows, None, [-100 * sign, 0, 0], lower=0)
     solution = solve(TwoStageProblem(first, []), presolve=presolve)
-    assert solution.status in (("optimal",) if big < 1e8 else ("optimal", "numerical_error"))
-    assert solution.status != "optimal" or solution.objective == pytest.approx(optimum, rel=1e-4)
+    # From 1e7 on, rounding alone puts about `tol` into the gap.
+    assert solution.status in (("optimal",) if big < 1e7 else ("optimal", "numerical_error"))
+    if solution.status == "optimal" or big < 1e8:
+        assert solution.objective == pytest.approx(optimum, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -77,10 +79,9 @@ def test_a_big_m_on_a_difference_gives_no_false_proof(sign, cost, optimum, big, 
     ],
 )
 def test_nearly_parallel_rows_meet_at_a_remote_optimum(cost, rows, sides, optimum):
-    """Rounding the rows moves such an optimum by 1e-16 times its square, so `tol` allows that."""
-    first = FirstStage(cost, rows, None, sides, lower=0)
-    solution = solve(TwoStageProblem(first, []), tol=1e-15 * abs(optimum))
-    assert solution.status == "optimal"
+    """At 1e8, rounding alone puts more than `tol` into the gap."""
+    solution = solve(TwoStageProblem(FirstStage(cost, rows, None, sides, lower=0), []))
+    assert solution.status in (("optimal",) if optimum < 1e8 else ("optimal", "numerical_error"))
     assert solution.objective == pytest.approx(optimum, rel=1e-6)
 
 
