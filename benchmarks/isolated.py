@@ -16,8 +16,10 @@ from pyomo_cluster.extensive import extensive_form
 from pyomo_cluster.problem import as_minimization
 
 from .generated import bare, capacity_problem
+from .instances import from_pyomo
 from .peers import PEERS, TOLERANCE
 from .report import cell
+from .shapes import hydro_tree
 
 OURS = "ipcluster"
 CAPPED = "capped"
@@ -126,7 +128,8 @@ def warm_up(options):
             if not variant:  # a variant may clash with the other options, and is then not used
                 raise
     if choice_is_open:
-        solve(bare(capacity_problem(400), shuffled=True), **options | {"max_iter": 3})
+        for large in (capacity_problem(400), from_pyomo(hydro_tree(6))):
+            solve(bare(large, shuffled=True), **options | {"max_iter": 3})
 
 
 def _ours(problem, options):

@@ -65,6 +65,19 @@ class Cut:
     def by_scenario(self) -> bool:
         return not self.way_back.loose
 
+    def scaled(self, factors: Sequence[np.ndarray], ranks: Ranks) -> Cut:
+        """With these factors for the nodes of each original part. Collective."""
+        way, tables = self.way_back, [own[None] for own in factors]
+        if way.loose:
+            runs = [np.tile(factors[k], way.sizes[k][0]) for k in way.loose]
+            flat = np.concatenate([*runs, np.ones(len(FILLERS.cost))])
+            top, *cut = (flat.take(origin) for origin in way.origins)
+            top = ranks.max(np.where(way.origins[0] < 0, 0.0, top))
+            kept = [table for k, table in enumerate(tables) if k not in way.loose]
+            tables = [np.where(top > 0, top, 1.0), *kept, *cut]
+        pairs = zip(self.parts, tables, strict=True)
+        return Cut([replace(p, scale=shared_if_equal(p.scale * own)) for p, own in pairs], way)
+
 
 def cut_along(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Cut:
     """What is in none of `shapes` becomes the top, which every rank gets whole. Collective."""
@@ -185,9 +198,9 @@ def _part(
 ) -> Part:
     """From (pieces, size) tables of nodes. A row's scale makes up for a change of its weight."""
     own, rows, per_unit = np.s_[:, :columns], np.s_[:, columns:], 1.0 / weight[:, None]
-    scale = nodes.scale.copy()
+    scale = np.ones(nodes.cost.shape)
     before = np.where(nodes.weight[rows] > 0, nodes.weight[rows] * per_unit, 1.0)
-    scale[rows] *= 2.0 ** np.round(np.log2(before))
+    scale[rows] = 2.0 ** np.round(np.log2(before))
     lower, upper = nodes.lower, nodes.upper
     return Part(
         weight,

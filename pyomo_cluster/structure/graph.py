@@ -23,7 +23,6 @@ class Nodes(NamedTuple):
     curvature: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    scale: np.ndarray
     weight: np.ndarray
 
     def take(self, nodes: np.ndarray) -> Nodes:
@@ -40,7 +39,6 @@ FILLERS = Nodes(
     curvature=np.zeros(2),
     lower=np.array([-np.inf, 0.0]),
     upper=np.array([np.inf, 0.0]),
-    scale=np.ones(2),
     weight=np.zeros(2),
 )
 FREE_ROW, FIXED_COLUMN = -2, -1
@@ -120,7 +118,6 @@ def _nodes(part: Part) -> Nodes:
         table(weight * part.curvature, 0.0),
         table(part.bounds[0], part.row_bounds[0]),
         table(part.bounds[1], part.row_bounds[1]),
-        table(part.scale[:, :n], part.scale[:, n:]),
         table(weight, weight),
     )
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -23,18 +24,21 @@ from .scaling import scaling_of
 class ScaledProblem:
     """`root` is the top, and `blocks` hold this rank's pieces.
 
-    The scale factors are found before the cut, so that a poor cut cannot spoil them.
+    The scale factors are those of the uncut problem, so that a poor cut cannot spoil them.
     """
 
     def __init__(self, problem: TwoStageProblem, run: Run) -> None:
         self.problem, ranks = problem, run.ranks
         self.quadratic = bool(ranks.max(float(problem.is_quadratic)))
         parts = parts_of(problem, ranks)
-        self.scaling = scaling_of(parts, ranks)
-        pairs = zip(parts, self.scaling.nodes, strict=True)
-        parts = [replace(part, scale=scale[None]) for part, scale in pairs]
-        with run.phase("analysis"):
-            cut = Cut(parts) if needs_scenarios(run.options) else best_cut(parts, ranks)
+        with ThreadPoolExecutor(1) as pool:
+            find = partial(np.errstate(all="ignore")(scaling_of), parts, ranks)
+            # Both take collective calls, which two threads could make in either order.
+            scaling = pool.submit(find).result if run.threads > 1 and ranks.size == 1 else find
+            with run.phase("analysis"):
+                cut = Cut(parts) if needs_scenarios(run.options) else best_cut(parts, ranks)
+            self.scaling = scaling()
+        cut = cut.scaled(self.scaling.nodes, ranks)
         self.pieces = account_of(cut, ranks)
         self._way_back, self._scales = cut.way_back, [part.scale for part in cut.parts]
         self.root, *self.blocks = blocks_of(cut.parts, self.scaling)
