@@ -17,7 +17,7 @@ from .cutting import Cut, cut_along
 from .finding import cuts_of
 from .graph import Graph, graph_of, is_mostly_zero
 from .parts import Part
-from .shapes import Shape, shapes_of
+from .shapes import ENOUGH_PIECES, Shape, shapes_of
 
 _FEWEST_NODES = 5_000
 """A smaller problem is solved in the time that the search would take."""
@@ -91,7 +91,7 @@ def _is_clean(cut: Cut) -> bool:
     lanes = sum(-(-part.count // LANES) * LANES * part.size for part in pieces)
     cliques = max(part.pattern.borders for part in pieces) ** 2
     least = max(top.size / _CLEAN_TOP, _CLEAN_LANES * lanes, cliques)
-    return nodes >= least and sum(part.count for part in pieces) >= 2 * LANES
+    return nodes >= least and sum(part.count for part in pieces) >= ENOUGH_PIECES
 
 
 def _cheapest(candidates: Iterator[_Candidate], ideal: float) -> _Candidate | None:
@@ -117,7 +117,7 @@ def _fits_badly(part: Part, top: Part) -> bool:
     wide = part.borders.shape[1] > _SHORT_BORDER
     on_border = [edges.values[:, edges.high >= part.size] for edges in part.edges]
     return (
-        part.count < 2 * LANES
+        part.count < ENOUGH_PIECES
         or (wide and any(len(values) > 1 and is_mostly_zero(values) for values in on_border))
         or int((part.borders >= top.columns).sum()) > _FEW_LINKING_ROWS
     )

@@ -22,7 +22,7 @@ from ..kernels.lanes import LANES
 from ..kernels.sorting import distinct, first_equal
 from ..support.clock import check_time
 from .graph import TOP, Graph
-from .shapes import FEWEST_PIECES
+from .shapes import ENOUGH_PIECES, FEWEST_PIECES
 
 _DENSE_DEGREE, _DEGREE_GAP, _DENSE_SHARE = 12, 2.0, 0.05
 """Nodes count as dense from this degree, above a gap of this ratio, up to this share of all."""
@@ -88,7 +88,7 @@ def _all_cuts(graph: Graph) -> Iterator[np.ndarray]:
 
 def _fill_the_lanes(parts: np.ndarray) -> bool:
     """Whether the parts are so small that nothing is to be gained by cutting them."""
-    return np.bincount(parts + 1)[1:].max(initial=0) <= len(parts) / (2 * LANES - 1)
+    return np.bincount(parts + 1)[1:].max(initial=0) <= len(parts) / (ENOUGH_PIECES - 0.5)
 
 
 def _falling_apart(graph: Graph) -> np.ndarray | None:

@@ -25,6 +25,9 @@ PADDING = -1
 FEWEST_PIECES, FEWEST_NODES = 3, 1500
 """A shape with less than this does not repay its calls, and its pieces go to the top."""
 
+ENOUGH_PIECES = LANES + LANES // 2
+"""So many fill two batches well enough that cutting them further would not repay the search."""
+
 _INTERIOR, _CLIQUE = 2, 16
 _MOST_SHAPES = 24
 _SIZE_RANGE = 0.8, 1.1

@@ -9,8 +9,8 @@ import pytest
 import scipy.sparse as sp
 
 from benchmarks.generated import bare, capacity_problem
-from benchmarks.instances import from_pyomo
-from benchmarks.shapes import expansion, hydro_tree
+from benchmarks.instances import from_pyomo, variables
+from benchmarks.shapes import expansion, hydro_scenarios, hydro_tree
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.kernels.lanes import LANES
 from tests.generators import production
@@ -44,6 +44,12 @@ def test_a_tree_is_cut_into_equal_subtrees(form):
     pieces = pieces_of(FORMS[form](from_pyomo(hydro_tree(stages=6, reservoirs=5, plants=4))))
     assert_in_lanes(pieces, shapes=1)
     assert pieces.shapes[0] == (27, 13 * 20, 13 * 6, 5)
+
+
+def test_a_tree_of_models_that_name_their_variables_by_node_is_cut_likewise():
+    problem = from_pyomo(hydro_scenarios(stages=6, reservoirs=5, plants=4))
+    assert variables(problem) == 364 * 20
+    assert pieces_of(problem).shapes[0] == (27, 13 * 20, 13 * 6, 5)
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -20,7 +20,7 @@ PADDING = -1
 
 # A table is mostly empty if it has this many times its entries, and this many cells besides:
 # that of the variables and rows, and that of the coefficients.
-_EMPTY_SHAPE, _EMPTY_MATRIX = (2, 2_000), (4, 100_000)
+_EMPTY_SHAPE, _EMPTY_MATRIX = (1.75, 2_000), (4, 100_000)
 _ROUNDING = 1e-13
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -147,7 +147,7 @@ class Arranger:
         return np.bincount(owner, np.sqrt(cells + 2.0), len(members)).round(6)
 
 
-def _mostly_empty(cells: int, entries: int, limit: tuple[int, int]) -> bool:
+def _mostly_empty(cells: int, entries: int, limit: tuple[float, int]) -> bool:
     return bool(cells > limit[0] * entries + limit[1])
 
 
