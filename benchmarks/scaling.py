@@ -70,7 +70,7 @@ def _growth(title, unit, series, args):
                     cells += [cost, cost / previous[i] if previous else None]
                 table.row(*cells)
                 previous = costs
-        table.note(f"Each row is the median of {args.repeats} runs.")
+        table.note(f"Each row is the median of {args.repeats} run(s).")
         table.note("Time per iteration is the whole solve's time over its iterations.")
         table.note("Growth is over the row above, and added memory is above the interpreter's.")
 

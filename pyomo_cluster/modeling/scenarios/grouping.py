@@ -20,7 +20,7 @@ PADDING = -1
 
 # A table is mostly empty if it has this many times its entries, and this many cells besides:
 # that of the variables and rows, and that of the coefficients.
-_EMPTY_SHAPE, _EMPTY_MATRIX = (1.75, 2_000), (4, 100_000)
+_EMPTY_SHAPE, _EMPTY_MATRIX = (1.5, 2_000), (4, 100_000)
 _ROUNDING = 1e-13
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
