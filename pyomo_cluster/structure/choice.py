@@ -32,6 +32,7 @@ _NEAR_ENOUGH = 5.0
 """The search ends at a cut that costs at most this many times the ideal."""
 
 _CLEAN_TOP, _CLEAN_LANES = 0.01, 0.6
+"""A clean cut leaves at most this share in the top, and fills at least this share of its lanes."""
 
 _HOPELESS = 100.0
 """A cut whose bound is about this many times the ideal is not worth ordering."""

@@ -4,8 +4,8 @@ Before any cut the top is the first stage, and each group of scenarios is a part
 
 A piece is left unweighted, and its weight w goes on what it adds to the top, so that tolerances
 and iteration counts do not depend on the number of scenarios. Its duals are then those of the
-extensive form over w; so a scenario's costs carry p/w, and its coefficients
-in the top's rows 1/w.
+extensive form over w; so a scenario's costs carry p/w, and its coefficients in the top's
+rows 1/w.
 """
 
 from __future__ import annotations

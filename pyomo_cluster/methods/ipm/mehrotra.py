@@ -17,6 +17,7 @@ _WORTHWHILE_GAIN = 0.1
 _DOUBTFUL_STEP = 0.1
 
 _CLOSING, _BLOCKED = 1e-3, 0.12
+"""The end is near from this relative gap, and a step counts as blocked below this length."""
 
 _HELD_SHARE = 2e-3
 """The share of the complementarity that holding back t, or z, may add to the gap in one step."""
