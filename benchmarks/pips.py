@@ -23,11 +23,13 @@ from pyomo_cluster.support.ranks import Ranks
 from .catalogue import problem_named
 from .instances import SUITE
 from .isolated import CAPPED, OURS, Result, measure
+from .peers import TOLERANCE
 from .report import Table, parser
 from .shapes import SHAPES
 from .suite import Comparison, ratio_text, verdict
 
 _RANKS = 2
+_ITS_LAST_MU = 1e-6
 _LAUNCH = 3.0
 """Seconds beyond the cap for starting the ranks and reading the problem."""
 
@@ -51,12 +53,21 @@ def blocks_by_column(problem, most):
     return np.concatenate([pair[0].ravel() for pair in cut.way_back.restore(pairs)]).astype(int)
 
 
-def run_pips(problem, blocks, environment, cap):
-    """PIPS-IPM++ with its default options, timed from arrays on the first rank to a solution."""
+def cost_scale(form, objective):
+    """PIPS-IPM++ stops at a fixed mean complementarity. Costs times this make that our gap."""
+    sides = form.lower, form.upper, form.row_lower, form.row_upper
+    gap = _ITS_LAST_MU * sum(np.isfinite(side).sum() for side in sides)
+    return max(1.0, gap / (TOLERANCE * (1.0 + abs(objective))))
+
+
+def run_pips(problem, blocks, environment, cap, objective):
+    """PIPS-IPM++, timed from arrays on the first rank to a solution of about this objective."""
     form, programs = extensive_form(problem), Path(environment).resolve() / "bin"
     arrays = {name: getattr(form.matrix, name) for name in ("data", "indices", "indptr")}
     for name in ("cost", "lower", "upper", "row_lower", "row_upper"):
         arrays[name] = getattr(form, name)
+    scale = cost_scale(form, objective)
+    arrays["cost"] = scale * form.cost
     variables = {"OMP_NUM_THREADS": "1", "LD_LIBRARY_PATH": str(programs.parent / "lib")}
     with tempfile.TemporaryDirectory() as folder:
         given, found = Path(folder, "problem.npz"), Path(folder, "result.json")
@@ -74,7 +85,7 @@ def run_pips(problem, blocks, environment, cap):
         if not found.exists():
             return Result("crashed")
         fields = json.loads(found.read_text(encoding="utf-8"))
-    return Result(**fields | {"objective": fields["objective"] + problem.constant})
+    return Result(**fields | {"objective": fields["objective"] / scale + problem.constant})
 
 
 def main():
@@ -93,7 +104,7 @@ def main():
             found = comparisons[name] = Comparison(ours, {}, args.cap)
             for count in args.blocks:
                 cap = found.fastest.seconds if found.fastest else args.cap
-                found.peers[count] = run_pips(problem, count, args.environment, cap)
+                found.peers[count] = run_pips(problem, count, args.environment, cap, ours.objective)
             times = map(found.time_text, (ours, *found.peers.values()))
             table.row(name, *times, ratio_text(found.ratio, found.is_bound))
         table.note(verdict(comparisons))

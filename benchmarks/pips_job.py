@@ -12,6 +12,8 @@ import pipsipmpp
 import scipy.sparse as sp
 from mpi4py import MPI
 
+_OPTIONS = {"SCALER": "geometricmean", "REGULARIZATION": True, "IP_METHOD": "primal-dual"}
+
 
 def _problem(path):
     with np.load(path) as file:
@@ -32,7 +34,7 @@ if __name__ == "__main__":
     problem = _problem(sys.argv[1]) if first else None
     MPI.COMM_WORLD.Barrier()
     start = time.perf_counter()
-    result = pipsipmpp.solve(problem)
+    result = pipsipmpp.solve(problem, options=_OPTIONS)
     seconds = time.perf_counter() - start
     if first:
         solved = result.status.name == "SUCCESSFUL_TERMINATION"

@@ -32,9 +32,10 @@ class Comparison:
 
     @property
     def is_bound(self):
-        """Whether we reached an optimum and no peer did."""
-        unfinished = [not run.finished for run in self.peers.values()]
-        return self.ours.finished and bool(unfinished) and all(unfinished)
+        """Whether we reached an optimum and no peer did, though one was still at work at the cap."""
+        runs = self.peers.values()
+        stopped = any(run.status == CAPPED for run in runs)
+        return self.ours.finished and stopped and not any(run.finished for run in runs)
 
     @property
     def ratio(self):

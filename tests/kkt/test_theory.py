@@ -23,6 +23,7 @@ def clustered():
         solver = dense.solver(Compressed, compression=0.75)
         for _ in range(2):
             dense.solve(solver, dense.rhs())
+            solver.starting = False
         selection = solver.selections[0]
         weights = np.zeros(12)
         np.add.at(weights, selection.representatives[selection.labels], group.probability)

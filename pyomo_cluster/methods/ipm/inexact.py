@@ -27,7 +27,7 @@ class Compressed(Cluster):
     """Solves with Zbar in place of Z, which is system (15).
 
     `residual` is the norm of (21) for the last direction, and `predicted` that for the step that
-    the clusters were made from.
+    the clusters were made from. It is `starting` until the first step.
     """
 
     name = "cluster"
@@ -39,11 +39,11 @@ class Compressed(Cluster):
         self.fewest = self.kept
         self.residual = self.predicted = 0.0
         self._built = 0
-        self._starting = True
+        self.starting = True
 
     def restart(self, exact: bool) -> None:
         """Prepare for a new starting point; after a stall, `exact` keeps every scenario."""
-        self._starting = True
+        self.starting = True
         self.fewest = self.system.scenarios if exact else self.fewest
 
     def first_count(self) -> int:
@@ -61,7 +61,7 @@ class Compressed(Cluster):
         return True
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
-        if self._starting:
+        if self.starting:
             # No test guards the starting point, so it is solved for in full.
             return super().solve_first_stage(rhs, tolerance)
         if self._built != self.kept:
@@ -74,11 +74,10 @@ class Compressed(Cluster):
     def adopt(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         """Refinement then removes the rounding errors, and solves the perturbed system (29)."""
         super().adopt(rhs, solution)
-        if not self._starting:
+        if not self.starting:
             error = self._perturbation(self.system.first(solution))
             self.system.set_first(rhs, self.system.first(rhs) + error)
             self.residual = float(np.linalg.norm(error))
-        self._starting = False
 
     def _perturbation(self, direction: np.ndarray) -> np.ndarray:
         """(Z - Zbar) direction."""
@@ -96,6 +95,7 @@ def inexact_step(
     newton: Newton, solver: Compressed, progress: Progress, least_mu: float, tested: bool
 ) -> Step:
     """Steps 3 to 7: add clusters until the step lowers the merit (36) and its residual is small."""
+    solver.starting = False
     infeasibility = progress.primal_residual + progress.dual_residual
     merit = infeasibility + progress.mu
     # A predictor overshoots where clusters are too soft, and a full corrector would square that.
