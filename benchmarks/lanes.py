@@ -53,7 +53,11 @@ def main() -> None:
     columns = ["Block", "Factor, 1 lane", "8 lanes", "Ratio", "Solve, 1 lane", "8 lanes", "Ratio"]
     with Table("lanes", columns, args.write) as table:
         for name in ("ssn", "20term", "storm", "market"):
-            times = compare(ScaledProblem(load(name, SCENARIOS), Run(Options(), Ranks())).blocks[0])
+            times = compare(
+                ScaledProblem(
+                    load(name, SCENARIOS), Run(Options(), Ranks()), lambda own: own
+                ).blocks[0]
+            )
             table.row(name, *times[:2], times[0] / times[1], *times[2:], times[2] / times[3])
         table.note("Microseconds per scenario, on one thread.")
 

@@ -32,7 +32,7 @@ class Comparison:
 
     @property
     def is_bound(self):
-        """Whether we reached an optimum and no peer did, though one was still at work at the cap."""
+        """Whether only we reached an optimum, though a peer was still at work at the cap."""
         runs = self.peers.values()
         stopped = any(run.status == CAPPED for run in runs)
         return self.ours.finished and stopped and not any(run.finished for run in runs)

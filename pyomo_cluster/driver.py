@@ -10,12 +10,13 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .checks.optimality import measure
+from .checks.integrality import closes_the_gap, discrete_part, is_whole, relative_gap
+from .checks.optimality import measure, objective_size
 from .checks.validation import check_problem, crossed_bounds
 from .errors import InputError, OptionError
 from .methods.outcome import Outcome
 from .options import READING, parse_options
-from .problem import TwoStageProblem, as_minimization
+from .problem import TwoStageProblem, as_minimization, is_discrete, relaxed
 from .run import Run
 from .solution import Point, Solution, Status, Structure, size_in_words
 from .support.ranks import Ranks
@@ -28,7 +29,10 @@ _METHODS = {
     "lshaped": (".methods.decomposition", "lshaped"),
     "level": (".methods.decomposition", "level"),
     "ipopt": (".methods.ipopt", "ipopt"),
+    "benders": (".methods.integer.method", "mixed_integer"),
+    "highs": (".methods.integer.method", "mixed_integer"),
 }
+_FOR_INTEGERS = ("auto", "partition", "benders", "highs")
 
 _MESSAGES = {
     Status.OPTIMAL: "optimal solution found",
@@ -65,36 +69,48 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
                 minimization = _prepared(problem, run)
                 conflict = crossed_bounds(minimization, ranks)
             structure = _announced(problem, run)
-            name = _choose_method(minimization, run)
+            discrete = bool(ranks.max(float(is_discrete(minimization))))
+            name = _choose_method(minimization, run, discrete)
             if conflict:
                 outcome = Outcome(Status.INFEASIBLE, None, conflict)
             else:
-                outcome = _method(name)(minimization, run)
+                outcome = _method("benders" if discrete else name)(minimization, run)
+            if run.options.crossover and outcome.status is Status.OPTIMAL:
+                from .methods.crossover import crossed_over
+
+                outcome = crossed_over(minimization, outcome, run)
         with run.phase("checks"):
-            solution = _verified(minimization, outcome, name, run)
+            solution = _verified(minimization, outcome, outcome.method or name, run, discrete)
     solution = replace(solution, structure=replace(structure, pieces=outcome.pieces))
     solution = _negated(solution) if problem.maximize else solution
     solution.timings.update(run.timings, total=run.seconds)
     run.say(f"Status: {solution.status} ({solution.message})")
     run.say(f"Objective: {solution.objective:.10g} after {solution.iterations} iterations")
+    if discrete:
+        run.say(f"Bound: {solution.bound:.10g}, a gap of {solution.gap:.1e}, by {solution.method}")
     run.say("Seconds: " + ", ".join(f"{k} {v:.3f}" for k, v in solution.timings.items()))
     return solution
 
 
 def _prepared(problem: TwoStageProblem, run: Run) -> TwoStageProblem:
     """The checked problem as a minimisation, relaxed if the options say so."""
-    options, first = run.options, problem.first
+    options = run.options
     for name in (name for name in READING if getattr(options, name) is not None):
         raise OptionError(
             f"option {name} is for Pyomo models; this problem has its stages, scenarios and "
             "probabilities from its arrays or files, so change those"
         )
     if options.relax_integers:
-        problem = replace(problem, first=replace(first, integer=None))
-    elif first.integer.any() and options.method != "partition":
+        problem = relaxed(problem)
+    if options.method not in _FOR_INTEGERS and (culprit := discrete_part(problem, run.ranks)):
         raise InputError(
-            f"{problem.names.column(int(first.integer.argmax()))} is an integer variable; use "
-            "method='partition' to keep first-stage integers, or relax_integers=True"
+            f"{culprit}, which method='{options.method}' cannot keep; use method='auto', or "
+            "relax_integers=True to solve the relaxation"
+        )
+    if options.crossover and run.ranks.max(float(problem.is_quadratic)):
+        raise OptionError(
+            "crossover needs a linear objective, since a quadratic one may have no optimal vertex; "
+            "drop the option"
         )
     minimization = as_minimization(problem)
     check_problem(minimization, run.ranks, problem.maximize)
@@ -120,8 +136,9 @@ def _announced(problem: TwoStageProblem, run: Run) -> Structure:
     return structure
 
 
-def _choose_method(problem: TwoStageProblem, run: Run) -> str:
-    if run.options.method != "auto":
+def _choose_method(problem: TwoStageProblem, run: Run, discrete: bool) -> str:
+    """With integers the choice needs more work, so the outcome names the method that ran."""
+    if run.options.method != "auto" or discrete:
         return run.options.method
     from .methods.decomposition.choice import prefers_partition
 
@@ -133,15 +150,33 @@ def _method(name: str) -> Callable[[TwoStageProblem, Run], Outcome]:
     return getattr(import_module(module, __package__), function)
 
 
-def _verified(problem: TwoStageProblem, outcome: Outcome, method: str, run: Run) -> Solution:
+def _verified(
+    problem: TwoStageProblem, outcome: Outcome, method: str, run: Run, discrete: bool
+) -> Solution:
     """The solution, "optimal" only if the method's point is so on the original data."""
     point, tol = outcome.point or _no_point(problem), run.options.tol
     found = outcome.measurement or measure(problem, point, tol, run.ranks, run.threads)
-    status, message = outcome.status, outcome.message
-    error = found.error(problem)
+    status, message, bound = outcome.status, outcome.message, float(outcome.bound)
+    error = found.residuals.primal if discrete else found.residuals.worst
+    feasible = found.residuals.primal <= tol and (
+        not discrete or is_whole(problem, point, run.ranks)
+    )
+    if feasible:
+        bound = min(bound, found.objective)
+    gap = relative_gap(found.objective, bound) if feasible else np.inf
     if status is Status.OPTIMAL and not error <= tol:
         status = Status.NUMERICAL_ERROR
         message = f"method {method} ended with a relative error of {error:.1e}, above tol={tol:g}"
+    elif status is Status.OPTIMAL and not discrete:
+        gap = found.residuals.gap
+        bound = found.objective - gap * objective_size(found.objective, problem.constant)
+    elif status is Status.OPTIMAL and not (
+        feasible and closes_the_gap(found.objective, bound, problem.constant, run.options)
+    ):
+        status = Status.NUMERICAL_ERROR
+        message = (
+            f"method {method} ended with a gap of {gap:.1e}, or with values that are not whole"
+        )
     return Solution(
         status=status,
         message=message or _MESSAGES[status],
@@ -153,6 +188,9 @@ def _verified(problem: TwoStageProblem, outcome: Outcome, method: str, run: Run)
         history=outcome.history,
         certificate=outcome.certificate,
         clusters=outcome.clusters,
+        bound=bound,
+        gap=float(gap),
+        _feasible=bool(feasible),
     )
 
 
@@ -175,6 +213,7 @@ def _negated(solution: Solution) -> Solution:
     return replace(
         solution,
         objective=-solution.objective,
+        bound=-solution.bound,
         first_duals=-solution.first_duals,
         scenario_duals=[-duals for duals in solution.scenario_duals],
         linking_duals=-solution.linking_duals,

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from .problem import TwoStageProblem
+from .problem import FIRST, OrderedSet, Places, TwoStageProblem
 from .solution import Point
 from .support.matrices import MatrixStack
 
@@ -77,6 +78,33 @@ def extensive_hessian(problem: TwoStageProblem) -> sp.csc_array:
         entries.append(_placed(group.cross_hessian.T, 0, columns, p))
         n += group.n_scenarios * group.n_columns
     return _assembled(entries, n, n)
+
+
+def extensive_integers(problem: TwoStageProblem) -> np.ndarray:
+    """The mask of the extensive form's integer columns."""
+    tables = [
+        np.broadcast_to(False if g.integer is None else g.integer, (g.n_scenarios, g.n_columns))
+        for g in problem.groups
+    ]
+    return joined_values(problem.first.integer, tables)
+
+
+def extensive_sets(problem: TwoStageProblem) -> list[OrderedSet]:
+    """The ordered sets, with the extensive form's columns as their members."""
+    widths = np.array([g.n_columns for g in problem.groups] + [0])
+    sizes = [g.n_scenarios * g.n_columns for g in problem.groups]
+    starts = np.cumsum([problem.first.n_columns, *sizes])
+    starts[FIRST] = 0
+
+    def columns(at: Places) -> np.ndarray:
+        return starts[at.group] + widths[at.group] * at.scenario + at.column
+
+    return [each._replace(members=columns(each.members)) for each in problem._sets]
+
+
+def joined_values(first: np.ndarray, groups: Sequence[np.ndarray]) -> np.ndarray:
+    """Numbers by stage and scenario, in the extensive form's order."""
+    return np.concatenate([first, *(table.ravel() for table in groups)])
 
 
 def split_point(problem: TwoStageProblem, values: np.ndarray, duals: np.ndarray) -> Point:

@@ -38,7 +38,7 @@ def _number(text: str, kind: type, allowed: Callable[[float], bool], *words: Any
 
 
 def _flag(value: Any) -> bool:
-    return ("false", "true", "0", "1", "no", "yes").index(str(value).lower()) % 2 == 1
+    return ("false", "true", "0", "1", "no", "yes", "off", "on").index(str(value).lower()) % 2 == 1
 
 
 def _probabilities(value: Any) -> Any:
@@ -67,8 +67,10 @@ class Options:
 
     method: str = _option(
         "auto",
-        _choice("auto", "ipm", "inexact", "partition", "lshaped", "level", "ipopt"),
-        "The algorithm.",
+        _choice(
+            "auto", "ipm", "inexact", "partition", "lshaped", "level", "benders", "highs", "ipopt"
+        ),
+        "The algorithm. Partition, benders and highs take integers.",
     )
     kkt: str = _option(
         "auto",
@@ -140,6 +142,17 @@ class Options:
         _number("a number in (0, 1)", float, lambda v: 0 < v < 1),
         "The largest relative residual and gap, on the original data, of an optimal solution.",
     )
+    mipgap: float | None = _option(
+        None,
+        _number("a number, 0 or more", float, lambda v: 0 <= v < math.inf, None),
+        "With integers, the relative gap between the objective and its bound at which a solution "
+        "counts as optimal. By default it is 1e-4, and tol for method partition.",
+    )
+    abs_gap: float | None = _option(
+        None,
+        _number("a number, 0 or more", float, lambda v: 0 <= v < math.inf, None),
+        "With integers, an absolute gap that is enough too.",
+    )
     max_iter: int | None = _option(
         None,
         _number("a whole number, 0 or more", int, lambda v: 0 <= v < math.inf, None),
@@ -162,9 +175,14 @@ class Options:
         _number("a whole number in [0, 2**32)", int, lambda v: 0 <= v < 2**32),
         "The seed for sampling and clustering.",
     )
-    relax_integers: bool = _option(False, FLAG, "Treat integer variables as continuous.")
+    relax_integers: bool = _option(
+        False, FLAG, "Treat integer variables as continuous, and drop SOS constraints."
+    )
     presolve: bool = _option(
         True, FLAG, "Whether the interior-point methods simplify the problem before they solve it."
+    )
+    crossover: bool = _option(
+        False, FLAG, "Whether HiGHS moves the optimum of a linear problem to a vertex."
     )
 
 
@@ -172,24 +190,58 @@ READING = ("first_stage", "scenarios", "probabilities")
 """The options that say how to read a Pyomo model or a tree. Making its problem uses them up."""
 
 
+SPELLINGS = {
+    "mipgap": (
+        *("mip_rel_gap", "rel_gap", "gap", "ratioGap", "ratio", "mip_tolerances_mipgap"),
+        *("epgap", "miprelstop", "limits/gap", "optcr"),
+    ),
+    "abs_gap": (
+        *("mip_abs_gap", "MIPGapAbs", "allowableGap", "absmipgap", "mip_tolerances_absmipgap"),
+        *("mipabsstop", "limits/absgap", "optca"),
+    ),
+    "time_limit": ("seconds", "sec", "tmlim", "limits/time"),
+    "seed": ("random_seed",),
+    "crossover": ("run_crossover",),
+}
+"""What other solvers call some of the options."""
+
+
+def _letters(name: Any) -> str:
+    return re.sub("[^a-z]", "", str(name).lower())
+
+
+_MEANINGS = {
+    _letters(spelling): option.name
+    for option in fields(Options)
+    for spelling in (option.name, *SPELLINGS.get(option.name, ()))
+}
+
+
+def own_name(name: Any) -> Any:
+    """Our name for an option, whatever its case and punctuation. An unknown one stays as it is."""
+    return name if re.search(r"\d", str(name)) else _MEANINGS.get(_letters(name), name)
+
+
 def for_the_problem(given: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are left once a model or a tree has been read."""
-    return {name: value for name, value in given.items() if name not in READING}
+    return {name: value for name, value in given.items() if own_name(name) not in READING}
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:
     """Options from names and values, which may be text. Refuses what makes no sense."""
     domains = {option.name: option.metadata["domain"] for option in fields(Options)}
     values = {}
-    for name, value in given.items():
-        if name not in domains:
+    for spelling, value in given.items():
+        if (name := own_name(spelling)) not in domains:
             close = difflib.get_close_matches(str(name), domains, n=1)
             hint = f"Did you mean '{close[0]}'? " if close else ""
             raise OptionError(f"unknown option '{name}'. {hint}The options: {', '.join(domains)}")
         try:
             values[name] = domains[name].parse(value)
         except (TypeError, ValueError):
-            raise OptionError(f"option {name} is {value!r}; give {domains[name].text}") from None
+            raise OptionError(
+                f"option {spelling} is {value!r}; give {domains[name].text}"
+            ) from None
     options = Options(**values)
     _check_combination(options)
     return options
@@ -206,8 +258,8 @@ _STRATEGIES_USING = {
     "krylov_tol": _KRYLOV,
 }
 _METHODS_USING = {
-    **dict.fromkeys(("kkt", *_STRATEGIES_USING), ("auto", "ipm", "inexact")),
-    **dict.fromkeys(("krylov", "krylov_tol"), ("auto", "ipm")),
+    **dict.fromkeys(("kkt", *_STRATEGIES_USING), ("auto", "ipm", "inexact", "benders")),
+    **dict.fromkeys(("krylov", "krylov_tol"), ("auto", "ipm", "benders")),
     "step_tests": ("inexact",),
     "refinement": ("auto", "partition"),
     "cuts": ("lshaped",),

@@ -12,9 +12,9 @@ The constructors check shapes and normalise: a scenario vector becomes (1, n) if
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,6 +28,9 @@ INFINITE_BOUND = 1e19
 
 REMOTE_BOUND = 1e6
 """A bound of this magnitude or more often stands for none, and needs care."""
+
+FIRST = -1
+"""The group, or the scenario, of whatever belongs to the first stage."""
 
 _SIDES = {"lower": 0.0, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
 _GROUP_VECTORS = ("cost", *_SIDES)
@@ -44,7 +47,7 @@ class FirstStage:
         row_lower, row_upper: sides of the rows, (m,) or scalar; by default none.
         lower, upper: bounds on x, (n,) or scalar; by default x >= 0.
         hessian: Q0, shape (n, n), both triangles.
-        integer: mask of the integer variables, which only ``method="partition"`` keeps.
+        integer: mask of the integer variables.
     """
 
     cost: Any
@@ -92,6 +95,7 @@ class ScenarioGroup:
         hessian: Q, shape (n, n), both triangles.
         cross_hessian: R, shape (n, first-stage columns).
         linking: F_s, shape (linking rows, n). Probabilities are not applied to it.
+        integer: mask of the integer variables. It is None if there are none.
     """
 
     probability: Any
@@ -105,6 +109,7 @@ class ScenarioGroup:
     hessian: Any = None
     cross_hessian: Any = None
     linking: Any = None
+    integer: Any = None
 
     def __post_init__(self) -> None:
         probability = np.atleast_1d(as_floats(self.probability, "probability"))
@@ -125,6 +130,9 @@ class ScenarioGroup:
             data = getattr(self, name)
             if data is not None:
                 _set(self, name, MatrixStack.of(data, _shape(data), count, name))
+        if self.integer is not None:
+            mask = _vectors(self.integer, "integer", n, count, "a scenario group's integer") != 0
+            _set(self, "integer", mask if mask.any() else None)
 
     @property
     def n_scenarios(self) -> int:
@@ -140,6 +148,25 @@ class ScenarioGroup:
     def n_rows(self) -> int:
         """The number of rows in one scenario."""
         return self.recourse.shape[0]
+
+
+class Places(NamedTuple):
+    """Variable k is `y[group[k]][scenario[k], column[k]]`, or `x[column[k]]` in group FIRST."""
+
+    group: np.ndarray
+    scenario: np.ndarray
+    column: np.ndarray
+
+
+class OrderedSet(NamedTuple):
+    """A special ordered set: at most `width` of its members are not zero, and they are adjacent.
+
+    `members` are in order, as `Places` in a problem, and as columns in a single matrix.
+    """
+
+    name: str
+    width: int
+    members: Any
 
 
 @dataclass(frozen=True)
@@ -234,6 +261,7 @@ class TwoStageProblem:
     maximize: bool = False
     names: Any = None
     comm: Any = None
+    _sets: Sequence[OrderedSet] = ()
     _provenance: Provenance = Provenance()
     # Only studies and reports ask for this, so a reader leaves the work until then.
     _scenarios: Callable[[TwoStageProblem], Scenarios] | None = field(default=None, repr=False)
@@ -268,13 +296,41 @@ class TwoStageProblem:
         return bool(self.first.hessian.nnz or any(terms))
 
 
+def has_discrete_recourse(problem: TwoStageProblem) -> bool:
+    """Whether one of this rank's scenarios has an integer, or a member of an ordered set."""
+    return any(g.integer is not None and g.n_scenarios for g in problem.groups) or any(
+        (each.members.group != FIRST).any() for each in problem._sets
+    )
+
+
+def is_discrete(problem: TwoStageProblem) -> bool:
+    """Whether there are integers or ordered sets, as far as this rank's scenarios show."""
+    return bool(problem.first.integer.any() or problem._sets or has_discrete_recourse(problem))
+
+
+def distinct_sets(sets: Iterable[OrderedSet]) -> list[OrderedSet]:
+    """The sets of a problem, without those that repeat an earlier one."""
+    found: dict[tuple[int, bytes], OrderedSet] = {}
+    for each in sets:
+        found.setdefault((each.width, np.array(each.members).tobytes()), each)
+    return list(found.values())
+
+
+def relaxed(problem: TwoStageProblem) -> TwoStageProblem:
+    """The problem with its integers made continuous, and without its ordered sets."""
+    if not is_discrete(problem):
+        return problem
+    groups = [g if g.integer is None else replace(g, integer=None) for g in problem.groups]
+    return replace(problem, first=replace(problem.first, integer=None), groups=groups, _sets=())
+
+
 def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
     """The group of some of `group`'s scenarios (a slice or an index array)."""
-    vectors = {name: getattr(group, name) for name in _GROUP_VECTORS}
+    vectors = {name: getattr(group, name) for name in (*_GROUP_VECTORS, "integer")}
     matrices = {name: getattr(group, name) for name in _GROUP_MATRICES}
     return ScenarioGroup(
         probability=group.probability[scenarios],
-        **{name: v if len(v) == 1 else v[scenarios] for name, v in vectors.items()},
+        **{name: v if v is None or len(v) == 1 else v[scenarios] for name, v in vectors.items()},
         **{name: m.take(scenarios) for name, m in matrices.items() if m is not None},
     )
 

@@ -22,11 +22,11 @@ from .modeling.reading.patterns import find_typed, name_in
 from .modeling.trees.share import blaming, objective_of
 from .support.ranks import Ranks
 
-__all__ = ["StochSolver"]
+__all__ = ["StochSolver", "xhat_from_ph", "xhat_walker"]
 
 
 class StochSolver:
-    """The extensive-form part of PySP's ``rapper.StochSolver``, for any Pyomo solver.
+    """PySP's ``rapper.StochSolver``, for any Pyomo solver.
 
     Args:
         fsfile: the model's file or folder, or the name of its module.
@@ -34,8 +34,8 @@ class StochSolver:
             `fsfile`. None for an abstract model, or for a callback with the usual name.
         tree_model: a tree model, a networkx graph, or the path of ``ScenarioStructure.dat``.
             By default, what the model file's ``pysp_scenario_tree_model_callback`` returns.
-        phopts: accepted for old scripts. Options of progressive hedging and of bundling do
-            not change the extensive form.
+        phopts: PySP's flags. ``--objective-sense-stage-based`` and ``--relax-integers`` count.
+            Those of progressive hedging and of bundling do not change the extensive form.
 
     Attributes:
         ef_instance: the last extensive form. Its objective is ``MASTER``, and each scenario's
@@ -49,12 +49,17 @@ class StochSolver:
         tree_model: Any = None,
         phopts: Mapping[str, Any] | None = None,
     ) -> None:
-        if float((phopts or {}).get("--scenario-tree-downsample-fraction") or 1) < 1:
+        flags = dict(phopts or {})
+        if float(flags.get("--scenario-tree-downsample-fraction") or 1) < 1:
             raise InputError("StochSolver does not downsample; give it the smaller tree")
-        if callable(fsfct):
-            deck = read_deck(fsfct, tree_model, None, Ranks())
-        else:
-            deck = read_deck(_model_source(fsfile), tree_model, None, Ranks(), callback=fsfct)
+        sense = flags.get("--objective-sense-stage-based") or flags.get("-o")
+        if sense not in (None, "min", "minimize", "max", "maximize"):
+            raise InputError(f"--objective-sense-stage-based is {sense!r}; give min or max")
+        model, callback = (fsfct, None) if callable(fsfct) else (_model_source(fsfile), fsfct)
+        deck = read_deck(model, tree_model, None, Ranks(), callback, sense and sense[:3])
+        if "--relax-integers" in flags:
+            for scenario in deck.share.scenarios:
+                pyo.TransformationFactory("core.relax_integer_vars").apply_to(scenario.model)
         self._names, self._scenarios = deck.share.all_names, deck.share.scenarios
         self._probabilities = deck.share.all_probabilities.tolist()
         self._root = deck.structure.paths[self._names[0]][0]
@@ -139,6 +144,36 @@ class StochSolver:
             self._failure = f"'{ending}'"
         return (results, gap if isinstance(gap, int | float) else None) if need_gap else results
 
+    def solve_ph(
+        self,
+        subsolver: str = "ipcluster",
+        default_rho: Any = None,
+        phopts: Mapping[str, Any] | None = None,
+        sopts: Mapping[str, Any] | None = None,
+        tee: bool = False,
+    ) -> StochSolver:
+        """Give the solution that progressive hedging approaches, by solving the extensive form.
+
+        `default_rho` and `phopts` have no effect. The other arguments are those of `solve_ef`.
+
+        Returns:
+            This solver, which stands for PySP's ``ph`` object in `xhat_from_ph`.
+
+        Raises:
+            ValueError: if the solve finds no solution.
+        """
+        self.solve_ef(subsolver, sopts, tee)
+        self._check_solved()
+        return self
+
+    def compute_and_report_inner_bound_using_xhat(self) -> tuple[float, dict[Any, dict]]:
+        """The expected objective, and by node of the tree, its variables' values by name."""
+        nodes = {node.name: node for scenario in self._scenarios for node in scenario.nodes}
+        return self.root_E_obj(), {
+            name: {label: variable.value for label, variable in node.variables.items()}
+            for name, node in nodes.items()
+        }
+
     def root_Var_solution(self) -> Iterator[tuple[str, float | None]]:
         """The name and value of each root variable, then the mean of each derived one."""
         self._check_solved()
@@ -210,6 +245,16 @@ class StochSolver:
         return ef.CVAR_ETA + sign * self._mean(list(ef.CVAR_EXCESS.values())) / (1 - alpha)
 
 
+def xhat_from_ph(ph: StochSolver) -> tuple[float, dict[Any, dict]]:
+    """The expected objective and the decisions at each node, from what `solve_ph` returned."""
+    return ph.compute_and_report_inner_bound_using_xhat()
+
+
+def xhat_walker(xhat: Mapping[Any, Mapping[str, Any]]) -> Iterator[tuple[Any, str, Any]]:
+    """The node, the variable's name and its value, for each of the decisions."""
+    return ((node, *pair) for node, values in xhat.items() for pair in values.items())
+
+
 _WITHOUT_SOLUTION = ("infeasible", "unbounded", "infeasibleOrUnbounded", "error")
 
 
@@ -226,4 +271,4 @@ def _model_source(fsfile: Any) -> Any:
         return import_module(name)
 
 
-provide_rapper(StochSolver)
+provide_rapper(StochSolver, xhat_from_ph, xhat_walker)

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from typing import Any, TextIO
 
 from .options import Options
@@ -17,6 +18,8 @@ from .support.ranks import Ranks
 
 class Run:
     """The context of one solve. A method is a function `(problem, run) -> Outcome`."""
+
+    is_inner = False
 
     def __init__(self, options: Options, ranks: Ranks, stream: TextIO | None = None) -> None:
         self.options = options
@@ -32,6 +35,19 @@ class Run:
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._start
+
+    def quiet(self, options: Options) -> Run:
+        """The run for a solve inside this one, with its clock and limits, but no log or timings."""
+        inner = copy(self)
+        inner.is_inner = True
+        inner.options, inner.stream, inner.timings, inner.phases = options, None, {}, []
+        return inner
+
+    def alone(self) -> Run:
+        """This run, for work that one rank does by itself."""
+        serial = copy(self)
+        serial.ranks = Ranks()
+        return serial
 
     def say(self, line: str) -> None:
         """Write a line to the log, on the first rank only."""

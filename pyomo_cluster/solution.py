@@ -170,6 +170,8 @@ class Solution:
             "interrupted" or "numerical_error".
         message: the status in words; for an infeasible problem, what is at fault.
         objective: in the problem's own sense, with its constant.
+        bound, gap: a bound on the optimum, which is infinite if none is known, and its distance
+            from `objective`, relative to that. The gap is infinite without a feasible point.
         x, y: the first stage, and the recourse.
         first_duals, scenario_duals, linking_duals: one per row.
         first_reduced_costs, scenario_reduced_costs: one per variable.
@@ -204,6 +206,9 @@ class Solution:
     certificate: Point | None = None
     clusters: Clusters | None = None
     structure: Structure = Structure()
+    bound: float = -np.inf
+    gap: float = np.inf
+    _feasible: bool = field(default=False, repr=False)
 
     @property
     def krylov_iterations(self) -> int:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem import FirstStage, ScenarioGroup, TwoStageProblem, take_scenarios
+from ..problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete, take_scenarios
 from ..solution import Point, Residuals
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
@@ -43,7 +43,7 @@ class Measurement:
 
     def error(self, problem: TwoStageProblem) -> float:
         """With integer variables the duals prove nothing; the method's own bounds have to."""
-        return self.residuals.primal if problem.first.integer.any() else self.residuals.worst
+        return self.residuals.primal if is_discrete(problem) else self.residuals.worst
 
 
 def scenario_weights(

@@ -14,8 +14,9 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from .. import __version__
 from ..errors import InputError
 from ..support.ranks import Ranks, launcher_comm
-from . import market, runef, solve, studies
+from . import ampl, market, runef, solve, studies
 from .console import ExitCode
+from .inputs import takes_module_flags
 
 __all__ = ["main"]
 
@@ -38,7 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
                 stack.enter_context(redirect_stderr(silence))
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(errors="backslashreplace")
-            args = _parser().parse_args(argv, argparse.Namespace(comm=ranks.comm))
+            words = list(sys.argv[1:] if argv is None else argv)
+            if ampl.FLAG in words:
+                return int(ampl.run(words))
+            args = _arguments(words, ranks)
             with ranks.together():
                 code = args.run(args)
                 sys.stdout.flush()
@@ -60,11 +64,24 @@ def main(argv: Sequence[str] | None = None) -> int:
             return int(ExitCode.INTERNAL_ERROR)
 
 
+def _arguments(words: list[str], ranks: Ranks) -> argparse.Namespace:
+    """Flags that are not ours may be those of a scenario creator's module."""
+    parser = _parser()
+    args, others = parser.parse_known_args(words, argparse.Namespace(comm=ranks.comm))
+    if others and not takes_module_flags(args):
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    args.module_flags = others
+    return args
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="ipcluster", description="Solve scenario-based stochastic programs.", epilog=_EPILOG
+        prog="ipcluster",
+        description="Solve scenario-based stochastic programs. As an AMPL solver, it is called as "
+        "`ipcluster STUB -AMPL [NAME=VALUE ...]`.",
+        epilog=_EPILOG,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (solve, runef, studies, market):
         module.add_parser(commands)

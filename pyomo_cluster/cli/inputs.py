@@ -1,11 +1,11 @@
-"""What a command works on: SMPS files, a PySP deck, or a module with a scenario creator."""
+"""What a command works on: SMPS files, a model file, a PySP deck, or a scenario creator."""
 
 from __future__ import annotations
 
 import argparse
 import ast
-import inspect
 import sys
+import warnings
 from contextlib import redirect_stdout
 from importlib import import_module
 from importlib.machinery import PathFinder
@@ -15,14 +15,14 @@ from typing import Any, TextIO
 
 from ..errors import InputError, MissingExtraError
 from ..support.ranks import Ranks
-from ..support.sizes import check_sample, check_scenarios, listed_scenarios
+from ..support.sizes import check_sample
 
 _FLAGS_OF = {
     "SMPS files": ("time", "stoch", "scenarios"),
     "a PySP deck": ("tree",),
+    "a model file": (),
     "a scenario creator": ("scenarios", "first_scenario", "scenario_names", "creator_arg"),
 }
-_NAME_LISTS = ("all_scenario_names", "scenario_names")
 
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,8 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="INPUT",
         help="SMPS files (one of them, their stem or folder, or CORE TIME STOCH), a PySP folder "
-        "or model file, or a Python file or module with a scenario_creator.",
+        "or model file, or a Python file or module with a scenario_creator, whose own flags may "
+        "follow. The command solve also takes one MPS, LP or NL file.",
     )
     add = parser.add_argument_group("input").add_argument
     add("--time", metavar="FILE", help="The SMPS time file. Default: the one with the same stem.")
@@ -54,8 +55,19 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load(args: argparse.Namespace, options: dict[str, Any], log: TextIO) -> Any:
-    """The `TwoStageProblem` or the `ScenarioTree` that the arguments name."""
+def takes_module_flags(args: argparse.Namespace) -> bool:
+    """Whether the input is Python, which may declare flags of its own."""
+    names = getattr(args, "input", [])
+    return len(names) == 1 and (names[0].endswith(".py") or _is_module_name(names[0]))
+
+
+def load(
+    args: argparse.Namespace, options: dict[str, Any], log: TextIO, plain: bool = False
+) -> Any:
+    """The `TwoStageProblem` or the `ScenarioTree` that the arguments name.
+
+    Where a model without stated scenarios will do, which is `plain`, it may be a `PlainModel`.
+    """
     print(f"Reading {' '.join(args.input)}", file=log)
     path = Path(args.input[0])
     if len(args.input) not in (1, 3):
@@ -64,10 +76,15 @@ def load(args: argparse.Namespace, options: dict[str, Any], log: TextIO) -> Any:
         raise MissingExtraError(args.input[0], "mpi-sppy", "pysp")
     # What a model prints must not get between results on standard output.
     with redirect_stdout(sys.stderr):
-        if len(args.input) == 1 and (path.suffix == ".py" or _is_module_name(args.input[0])):
+        if takes_module_flags(args):
             return _from_python(args, options)
         if len(args.input) == 1 and (model := _pysp_model(path)):
             return _from_deck(model, path, args)
+    if len(args.input) == 1 and not (args.time or args.stoch or args.scenarios):
+        from ..formats.endings import is_plain
+
+        if is_plain(path):
+            return _from_model_file(path, args, plain)
     return _from_smps(args, options)
 
 
@@ -99,10 +116,35 @@ def _check_flags(args: argparse.Namespace, kind: str) -> None:
             raise InputError(f"{flag} has no meaning for {kind}; drop it")
 
 
+def _from_model_file(path: Path, args: argparse.Namespace, plain: bool) -> Any:
+    from ..formats.endings import read_plain
+    from ..formats.smps.companions import role_of, strays
+
+    if not plain:
+        raise InputError(
+            f"{path} states no scenarios or probabilities, which a study of risk or of information "
+            "needs; give SMPS files, a PySP deck or a scenario creator"
+        )
+    _check_flags(args, "a model file")
+    if Ranks(args.comm).size > 1:
+        raise InputError(f"{path} states no scenarios for ranks to share; run it without mpiexec")
+    for stray in strays(path.parent)[:1] if role_of(path) else ():
+        warnings.warn(
+            f"{path} is solved by itself; if {stray.name} belongs to it, give --time and --stoch",
+            stacklevel=2,
+        )
+    return read_plain(path)
+
+
 def _from_smps(args: argparse.Namespace, options: dict[str, Any]) -> Any:
     _check_flags(args, "SMPS files")
     check_sample(max(args.scenarios or [0]), Ranks(args.comm).size)
+    from ..formats.endings import is_plain
     from ..formats.smps import read_smps
+    from ..formats.smps.companions import role_of
+
+    if is_plain(path := Path(args.input[0])) and not role_of(path):
+        _check_flags(args, "a model file")
 
     if len(args.input) == 3 and (args.time or args.stoch):
         raise InputError("the time and stoch files are given twice; drop --time and --stoch")
@@ -138,11 +180,13 @@ def _is_module_name(text: str) -> bool:
     parts = text.split(".")
     if Path(text).exists() or not all(map(str.isidentifier, parts)):
         return False
+    from ..formats.endings import is_plain
     from ..formats.smps.companions import role_of, siblings
 
     if siblings(Path(), text):
         return False
-    return not role_of(Path(text)) and bool(PathFinder.find_spec(parts[0], ["", *sys.path]))
+    is_file = role_of(Path(text)) or is_plain(Path(text))
+    return not is_file and bool(PathFinder.find_spec(parts[0], ["", *sys.path]))
 
 
 def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
@@ -151,6 +195,7 @@ def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
     from ..modeling.pysp.imports import provide_old_modules
     from ..modeling.scenario_tree import ScenarioTree
     from ..modeling.trees.share import blaming
+    from .creators import created_tree
 
     (name,) = args.input
     is_file = name.endswith(".py")
@@ -163,34 +208,11 @@ def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
     if not hasattr(module, "scenario_creator"):
         try:
             _check_flags(args, "a PySP deck")
+            if args.module_flags:
+                raise InputError(f"unrecognized arguments: {' '.join(args.module_flags)}")
             return ScenarioTree.from_pysp(module.__file__, args.tree, comm=args.comm)
         except InputError as error:
             raise InputError(f"{name} has no scenario_creator; as a PySP model: {error}") from None
     _check_flags(args, "a scenario creator")
-    keywords = assignments(args.creator_arg or [], "--creator-arg")
-    with blaming(f"listing the scenarios of {name}"):
-        names = _scenario_names(module, args)
-        takes = inspect.signature(module.scenario_creator).parameters
-    known = {"num_scens": len(names), "seed": options.get("seed")}
-    keywords = {k: v for k, v in known.items() if k in takes and v is not None} | keywords
-    return ScenarioTree.from_creator(names, module.scenario_creator, comm=args.comm, **keywords)
-
-
-def _scenario_names(module: Any, args: argparse.Namespace) -> list[Any]:
-    if args.scenario_names is not None:
-        if args.scenarios or args.first_scenario is not None:
-            raise InputError("give either --scenario-names, or --scenarios and --first-scenario")
-        return [name.strip() for name in args.scenario_names.split(",")]
-    lists = [getattr(module, name) for name in _NAME_LISTS if hasattr(module, name)]
-    if args.scenarios is None and args.first_scenario is None and lists:
-        names = lists[0]() if callable(lists[0]) else lists[0]
-        return listed_scenarios(names, f"{args.input[0]} lists", "name some with --scenario-names")
-    if len(args.scenarios or ()) != 1:
-        raise InputError("say which scenarios to create: --scenarios N, or --scenario-names A,B")
-    count, start = args.scenarios[0], args.first_scenario or 0
-    check_scenarios(count, "--scenarios asks for")
-    if hasattr(module, "scenario_names_creator"):
-        return list(module.scenario_names_creator(count, **{"start": start} if start else {}))
-    if lists:
-        raise InputError(f"{args.input[0]} lists its scenarios; drop --scenarios, or name some")
-    return [f"scen{k}" for k in range(start, start + count)]
+    given = assignments(args.creator_arg or [], "--creator-arg")
+    return created_tree(module, args, given, options.get("seed"))

@@ -5,28 +5,32 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any, TextIO
 
+from ..checks.integrality import has_a_plan
 from ..driver import solve
+from ..formats.plain import PlainModel
 from ..options import for_the_problem, parse_options
-from ..problem import TwoStageProblem
+from ..problem import TwoStageProblem, is_discrete, relaxed
 from ..solution import Solution, Status
 from ..support.ranks import Ranks
 from .results import Result, Scenarios, Table, listing
 
 
 class Job:
-    """A source as a `problem`. A tree takes the plugin's way there and back.
+    """A source as a `problem`. A tree or a model file takes the plugin's way there and back.
 
     `options` are those that the problem is to be solved with.
     """
 
     def __init__(self, source: Any, options: dict[str, Any], log: TextIO) -> None:
         self.source, self.options, self._log = source, options, log
-        self._translation = None
+        self._translation: Any = None
         self.problem: TwoStageProblem = source
         if not isinstance(source, TwoStageProblem):
             from ..modeling.inputs import translate
+            from ..modeling.plain import translate_plain
 
-            self._translation = translate(source, parse_options(options))
+            read = translate_plain if isinstance(source, PlainModel) else translate
+            self._translation = read(source, parse_options(options))
             self.problem, self.options = self._translation.problem, for_the_problem(options)
         self._ranks = Ranks(self.problem.comm)
         if self._translation is not None and self._ranks.rank == 0:
@@ -50,29 +54,57 @@ class Job:
             outcome = mean_cvar(self.problem, **risk, tee=self._log, **self.options)
             solution = outcome.solution
             figures = {name: getattr(outcome, name) for name in ("mean", "cvar", "value_at_risk")}
-        solved, seconds = solution.status is Status.OPTIMAL, solution.timings.get("total", 0.0)
+        problem = relaxed(self.problem) if self.options.get("relax_integers") else self.problem
+        discrete = bool(self._ranks.max(float(is_discrete(problem))))
+        solved = bool(self._ranks.max(float(has_a_plan(solution, problem))))
+        solved &= risk is None or solution.status is Status.OPTIMAL
+        seconds = solution.timings.get("total", 0.0)
         fields: dict[str, Any] = {
             "status": str(solution.status),
             "message": solution.message,
             "objective": solution.objective if solved else None,
+            "bound": solution.bound,
+            "gap": solution.gap,
             "method": solution.method,
             "kkt": solution.kkt,
             "iterations": solution.iterations,
             "seconds": seconds,
             "residuals": asdict(solution.residuals),
         }
+        status = f"Status: {solution.status}"
+        lines = [status if solution.status is Status.OPTIMAL else f"{status} ({solution.message})"]
         effort = f"Iterations: {solution.iterations}, in {seconds:.2f} s"
         if not solved:
-            text = f"Status: {solution.status} ({solution.message})\n{effort}"
-            return solution, Result(text, fields)
-        if self._translation is not None:
-            self._translation.load(solution)
-        fields |= figures | self._first_stage(solution)
-        lines = ["Status: optimal", f"Objective: {solution.objective:.10g}"]
+            return solution, Result("\n".join([*lines, effort]), fields)
+        lines.append(f"Objective: {solution.objective:.10g}")
         lines += [f"{_LABELS[name]}: {value:.10g}" for name, value in figures.items()]
-        lines += [effort, "First stage:", listing(fields["first_stage"])]
-        parts = self._ranks.gather(self._scenarios(solution)) if all_stages else []
+        if discrete:
+            lines.append(f"Bound: {solution.bound:.10g}, a gap of {solution.gap:.1e}")
+            effort += f", by method {solution.method}"
+        parts = []
+        if isinstance(self.source, PlainModel):
+            fields |= self._by_name(solution, discrete)
+            whole = all_stages or not self.problem.groups
+            title, shown = ("Values:", "values") if whole else ("First stage:", "first_stage")
+        else:
+            if self._translation is not None:
+                self._translation.load(solution)
+            fields |= figures | self._first_stage(solution)
+            title, shown = "First stage:", "first_stage"
+            parts = self._ranks.gather(self._scenarios(solution)) if all_stages else []
+        lines += [effort, title, listing(fields[shown])]
         return solution, Result("\n".join(lines), fields, [s for part in parts for s in part])
+
+    def _by_name(self, solution: Solution, discrete: bool) -> dict[str, dict[str, float]]:
+        """A model file's first stage, and all of its values and duals."""
+        translation, names = self._translation, self.source.names
+        values = translation.column_values(solution).tolist()
+        found = {
+            "first_stage": {names.columns[j]: values[j] for j in translation.first_columns},
+            "values": dict(zip(names.columns, values, strict=True)),
+        }
+        duals = [] if discrete else translation.row_duals(solution).tolist()
+        return found | {"duals": dict(zip(names.rows, duals, strict=False))}
 
     def _first_stage(self, solution: Solution) -> dict[str, dict[str, float]]:
         if self._translation is not None:

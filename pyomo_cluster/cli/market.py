@@ -52,7 +52,7 @@ def add_parser(commands: Any) -> None:
     add("--no-comparison", action="store_true", help="Do not clear on the mean forecast as well.")
     add("--output", metavar="FOLDER", help="Write all results there, as CSV files.")
     add("--report", metavar="FILE.html", help="Write a page with pictures and tables.")
-    add_solver_flags(parser, without=["probabilities", "relax_integers"])
+    add_solver_flags(parser, without=["probabilities", "relax_integers", "mipgap", "abs_gap"])
     parser.set_defaults(run=run)
 
 

@@ -50,10 +50,12 @@ class Result:
     scenarios: Sequence[Scenarios] = ()
 
 
-def add_output_flags(parser: argparse.ArgumentParser) -> Any:
-    """Add `--output` and `--format`, and return their group."""
+def add_output_flags(parser: argparse.ArgumentParser, action: Any = "store") -> Any:
+    """Add `--output`, with this action, and `--format`, and return their group."""
     group = parser.add_argument_group("output")
-    group.add_argument("-o", "--output", metavar="FILE", help="Write FILE.json or FILE.csv.")
+    group.add_argument(
+        "-o", "--output", action=action, metavar="FILE", help="Write FILE.json or FILE.csv."
+    )
     group.add_argument(
         "--format",
         choices=tuple(_WRITERS),

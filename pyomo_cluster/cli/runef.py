@@ -7,18 +7,29 @@ import shlex
 import sys
 import tempfile
 from contextlib import nullcontext, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..options import parse_options
+from ..options import own_name, parse_options
 from ..support.files import atomic_write, check_writable
 from ..support.ranks import Ranks
 from .console import ExitCode, exit_code, first_rank, progress
+from .flags import add_solver_flags, solver_options
 from .inputs import assignments
 from .results import Result, Scenarios, add_output_flags, check_output, listing, publish
 
 _MODEL_FORMATS = (".lp", ".mps", ".nl")
+_SENSES = {"min": "min", "minimize": "min", "max": "max", "maximize": "max"}
+
+
+class _OutputOrSense(argparse.Action):
+    """Our -o names a file, and PySP's a sense. No file of results has a sense's name."""
+
+    def __call__(self, _: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        is_sense = flag == "-o" and value in _SENSES
+        setattr(args, "objective_sense_stage_based" if is_sense else self.dest, value)
 
 
 def add_parser(commands: Any) -> None:
@@ -55,15 +66,27 @@ def add_parser(commands: Any) -> None:
     )
     add("--risk-alpha", type=float, metavar="A", help="CVaR's quantile. Default: 0.95.")
     add(
+        "--objective-sense-stage-based",
+        choices=tuple(_SENSES),
+        help="Optimise the sum of the stage costs in this sense. Short form: -o max.",
+    )
+    add("--cc-indicator-var", metavar="NAME", help="A chance constraint's binary indicator.")
+    add(
+        "--cc-alpha",
+        type=float,
+        metavar="A",
+        help="The indicator's mean must be at least 1 - A. Default: 0.",
+    )
+    add(
         "--output-file",
         metavar="FILE",
         help="Write the extensive form as .lp, .mps or .nl. Default without --solve: efout.lp.",
     )
     add("--symbolic-solver-labels", action="store_true", help="Use the model's names in it.")
-    add("--verbose", action="store_true", help="Show ipcluster's log on standard error.")
-    add = add_output_flags(parser).add_argument
+    add = add_output_flags(parser, _OutputOrSense).add_argument
     add("--all-stages", action="store_true", help="Give each scenario's values too.")
-    parser.set_defaults(run=run, quiet=False)
+    add_solver_flags(parser, without=["probabilities"])
+    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -73,12 +96,16 @@ def run(args: argparse.Namespace) -> int:
     tree = trees.pop() if trees else None
     if not args.generate_weighted_cvar and (args.cvar_weight, args.risk_alpha) != (None, None):
         raise InputError("--cvar-weight and --risk-alpha need --generate-weighted-cvar")
+    if args.cc_alpha is not None and args.cc_indicator_var is None:
+        raise InputError("--cc-alpha needs --cc-indicator-var")
     if not args.solve and (args.output or args.all_stages or args.format != "text"):
         raise InputError("there are no results without --solve; add it")
     risk = {
         "generate_weighted_cvar": args.generate_weighted_cvar,
         "cvar_weight": 1.0 if args.cvar_weight is None else args.cvar_weight,
         "risk_alpha": 0.95 if args.risk_alpha is None else args.risk_alpha,
+        "cc_indicator_var_name": args.cc_indicator_var,
+        "cc_alpha": args.cc_alpha or 0.0,
     }
     options = _options(args)
     check_output(args)
@@ -87,7 +114,8 @@ def run(args: argparse.Namespace) -> int:
             _write_model(args, tree, risk)
     if not args.solve:
         return ExitCode.OPTIMAL
-    solve = _solve_tree if args.solver == "ipcluster" else _solve_model
+    as_tree = args.solver == "ipcluster" and args.cc_indicator_var is None
+    solve = _solve_tree if as_tree else _solve_model
     result, code = solve(args, tree, risk, options)
     publish(result, args)
     return code
@@ -99,14 +127,23 @@ def _options(args: argparse.Namespace) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"cannot split --solver-options into words: {error}") from None
     options = assignments(words, "--solver-options")
+    flags = solver_options(args)
     if args.solver == "ipcluster":
+        options = {own_name(name): value for name, value in options.items()} | flags
         parse_options(options)
+        return options
+    for name in flags.keys() - {"relax_integers"}:
+        raise InputError(
+            f"--{name.replace('_', '-')} is for ipcluster; give {args.solver} its own option with "
+            "--solver-options"
+        )
     return options
 
 
 def _solve_tree(
     args: argparse.Namespace, tree: Path | None, risk: dict[str, Any], options: dict[str, Any]
 ) -> tuple[Result, int]:
+    from ..modeling.pysp.deck import read_deck
     from ..modeling.scenario_tree import ScenarioTree
     from .job import Job
 
@@ -117,16 +154,24 @@ def _solve_tree(
     with nullcontext(sys.stdout) if args.output_solver_log else progress(args) as log:
         print(f"Reading {args.model_location}", file=log)
         with redirect_stdout(sys.stderr):
-            source = ScenarioTree.from_pysp(args.model_location, tree, comm=args.comm)
+            read = partial(read_deck, args.model_location, tree, None, sense=_sense(args))
+            source = ScenarioTree._of(lambda ranks: read(ranks).share, args.comm)
         solution, result = Job(source, options, log).solve(weights, args.all_stages)
     return result, exit_code(solution.status)
+
+
+def _sense(args: argparse.Namespace) -> str | None:
+    return _SENSES.get(args.objective_sense_stage_based)
 
 
 def _stoch_solver(args: argparse.Namespace, tree: Path | None) -> Any:
     from ..pysp import StochSolver
 
+    flags = {"--objective-sense-stage-based": _sense(args)}
+    if args.option_relax_integers:
+        flags["--relax-integers"] = None
     with redirect_stdout(sys.stderr):
-        return StochSolver(Path(args.model_location), None, tree)
+        return StochSolver(Path(args.model_location), None, tree, flags)
 
 
 def _solve_model(
@@ -138,7 +183,7 @@ def _solve_model(
     from ..modeling.trees.share import blaming
 
     if Ranks(args.comm).size > 1:
-        raise InputError("other solvers run without mpiexec")
+        raise InputError("other solvers, and a chance constraint, run without mpiexec")
     deck = _stoch_solver(args, tree)
     with blaming(f"the solver {args.solver}"):
         results = deck.solve_ef(args.solver, options, args.output_solver_log, **risk)

@@ -15,7 +15,7 @@ from .results import add_output_flags, check_output, check_report, publish
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "solve",
-        help="solve SMPS files, a PySP deck or a scenario creator",
+        help="solve SMPS files, an MPS, LP or NL file, a PySP deck or a scenario creator",
         description="Solve a stochastic program. Under mpiexec each rank takes its own scenarios.",
     )
     add_input_flags(parser)
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     check_output(args)
     check_report(args)
     with progress(args) as log:
-        source = load(args, options, log)
+        source = load(args, options, log, plain=risk is None)
         from .job import Job  # Late, so that bad input is refused without waiting for it.
 
         job = Job(source, options, log)

@@ -12,11 +12,11 @@ The top has a single lane. Its arrays are flat, and it fills the first rows of a
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
 
+from ..support.memory import digest
 from .lanes import LANES, add, at, gather, inlined, load, scatter, store, total, zeros
 
 
@@ -166,10 +166,7 @@ class Pattern:
 
     def key(self) -> bytes:
         """Equal for equal patterns."""
-        digest = blake2b(np.array([self.size, self.borders, len(self.low)]).tobytes())
-        for array in (self.sign, self.soft, self.low, self.high):
-            digest.update(array.tobytes())
-        return digest.digest()
+        return digest(self.borders, self.sign, self.soft, self.low, self.high)
 
 
 @dataclass(frozen=True, eq=False)

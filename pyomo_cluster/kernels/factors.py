@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import threading
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..support.memory import Memory, solver_memory
 from . import ldl
 from .block import Block, Pattern, from_lanes, lane_indices
 from .corner import Corner
@@ -23,21 +22,20 @@ T = TypeVar("T")
 NO_LANES, NO_VALUES = zeros(0), np.zeros(0)
 _NO_INDICES = np.zeros(0, dtype=np.int32)
 
-_REMEMBERED, _REMEMBERED_ENTRIES = 24, 500_000
-_memory: OrderedDict[tuple, Any] = OrderedDict()
-_memory_lock = threading.Lock()
+_SMALL_ENTRIES = 500_000
+_small_results = Memory()
 
 
 def _remembered(key: tuple, make: Callable[[], T], entries: Callable[[T], float]) -> T:
-    """Keep recent small results, so that a series of solves on one pattern analyses it once."""
-    found = _memory.get(key)
+    """Analyse a pattern once. The process keeps small results, and a solver object all its own."""
+    memory = solver_memory()
+    found = _small_results.recall(key) or (memory.recall(key) if memory else None)
     if found is None:
         found = make()
-        if entries(found) <= _REMEMBERED_ENTRIES:
-            with _memory_lock:
-                _memory[key] = found
-                if len(_memory) > _REMEMBERED:
-                    _memory.popitem(last=False)
+        if entries(found) <= _SMALL_ENTRIES:
+            _small_results.keep(key, found)
+    if memory:
+        memory.keep(key, found)
     return found
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,16 +16,24 @@ from ..solution import Status
 TIGHTEST_TOLERANCE = 1e-10
 """The smallest feasibility tolerance that HiGHS accepts."""
 
-_FALLBACK_TOLERANCE = 1e-7
+_LOOSEST_TOLERANCE, _FALLBACK_TOLERANCE = 1e-9, 1e-7
 _DESCENT = 1e-9
 _DEVEX = 1
+_KEPT_POINTS = 4
+_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+_LEAN: dict[str, Any] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
+_LEAN |= {"mip_allow_restart": False, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
     "kUnbounded": Status.UNBOUNDED,
     "kUnboundedOrInfeasible": Status.UNBOUNDED,
     "kTimeLimit": Status.TIME_LIMIT,
+    "kInterrupt": Status.TIME_LIMIT,
+    "kSolutionLimit": Status.ITERATION_LIMIT,
 }
+
+_Pair = tuple[np.ndarray, np.ndarray]
 
 
 class SimplexFailure(ArithmeticError):
@@ -43,6 +52,11 @@ class LinearProgram:
     upper: np.ndarray
 
 
+def tolerance_for(tol: float) -> float:
+    """The simplex method's tolerance for a point that must pass the test of optimality."""
+    return min(max(tol / 10, TIGHTEST_TOLERANCE), _LOOSEST_TOLERANCE)
+
+
 @cache
 def _quiet_highs() -> Any:
     import highspy
@@ -54,38 +68,122 @@ def _quiet_highs() -> Any:
     return Quiet
 
 
-class Simplex:
-    """A linear program that keeps its basis from one solve to the next."""
+def _loaded(lp: LinearProgram, integer: np.ndarray | None = None) -> Any:
+    """A silent HiGHS with the program, whose first columns may be integers."""
+    highs = _quiet_highs()()
+    _set(highs, output_flag=False, small_matrix_value=1e-12)
+    matrix = sp.csc_array(lp.matrix)
+    m, n = matrix.shape
+    # HiGHS does not check the rows of a model without columns, so each gets one, fixed at 0.
+    kinds = np.zeros(n + 1, dtype=np.int32)
+    if integer is not None:
+        kinds[: len(integer)] = integer
+    cost, lower, upper = (np.append(v, 0.0) for v in (lp.cost, lp.lower, lp.upper))
+    column_wise = minimize = 1
+    status = highs.passModel(
+        *(n + 1, m, matrix.nnz, column_wise, minimize, 0.0),
+        *(cost, lower, upper, lp.row_lower, lp.row_upper),
+        *(np.append(matrix.indptr, matrix.nnz), matrix.indices, matrix.data, kinds),
+    )
+    if status.name == "kError":
+        raise SimplexFailure("HiGHS refused a linear program; rescale the model")
+    return highs
 
-    def __init__(
-        self, lp: LinearProgram, tolerance: float, integer: np.ndarray | None = None
-    ) -> None:
-        self._highs = _quiet_highs()()
-        self._tolerance = tolerance
-        self._set(output_flag=False, small_matrix_value=1e-12)
+
+def _set(highs: Any, **options: Any) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """When HiGHS's branch and cut ends, and how it is watched.
+
+    Attributes:
+        constant: what the objective has beside its costs, which the relative `gap` needs.
+        tolerance: for rows and for whole values.
+        lean: leave out the heuristics and restarts, which a small program does not repay.
+        seconds_left: is asked as the search goes, so that Ctrl-C stops it too.
+    """
+
+    gap: float
+    abs_gap: float
+    seconds_left: Callable[[], float]
+    constant: float = 0.0
+    tolerance: float = 1e-6
+    nodes: int | None = None
+    say: Callable[[str], None] | None = None
+    lean: bool = False
+
+
+class Found(NamedTuple):
+    """How a search ended, its bound with the constant, and its points, the best one last."""
+
+    status: Status
+    bound: float
+    points: list[np.ndarray]
+    nodes: int
+    pivots: int
+
+
+def branch_and_cut(
+    lp: LinearProgram, integer: np.ndarray, rules: Rules, start: np.ndarray | None = None
+) -> Found:
+    """Solve a mixed-integer program. `start` has values for the first columns.
+
+    The status "unbounded" allows for infeasible too.
+    """
+    import highspy
+
+    highs, kinds = _loaded(lp, integer), highspy.cb.HighsCallbackType
+    points: list[np.ndarray] = []
+    highs.changeObjectiveOffset(rules.constant)
+    _set(highs, mip_rel_gap=rules.gap, mip_abs_gap=rules.abs_gap)
+    _set(highs, mip_feasibility_tolerance=rules.tolerance)
+    _set(highs, time_limit=max(rules.seconds_left(), 0.0), log_to_console=False)
+    _set(highs, output_flag=rules.say is not None)
+    if rules.lean:
+        _set(highs, **_LEAN)
+    if rules.nodes is not None:
+        _set(highs, mip_max_nodes=min(rules.nodes, highspy.kHighsIInf))
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+    def watch(kind: int, text: str, found: Any, orders: Any, _: Any) -> None:
+        if kind == int(kinds.kCallbackMipInterrupt):
+            orders.user_interrupt = rules.seconds_left() <= 0
+        elif kind == int(kinds.kCallbackMipImprovingSolution):
+            points[:] = [*points[1 - _KEPT_POINTS :], np.array(found.mip_solution[: len(lp.cost)])]
+        elif rules.say is not None:
+            rules.say(text.removesuffix("\n"))
+
+    highs.setCallback(watch, None)
+    for kind in ("MipInterrupt", "MipImprovingSolution", "Logging"):
+        highs.startCallback(getattr(kinds, f"kCallback{kind}"))
+    highs.run()
+    ending, info = highs.getModelStatus().name, highs.getInfo()
+    if ending not in _STATUSES:
+        raise SimplexFailure(f"HiGHS ended a mixed-integer program with status {ending[1:]}")
+    if info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
+        points.append(np.array(highs.getSolution().col_value[: len(lp.cost)]))
+    status, bound = _STATUSES[ending], info.mip_dual_bound
+    if not integer.any():
+        bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
+    return Found(status, bound, points, max(info.mip_node_count, 0), info.simplex_iteration_count)
+
+
+class Simplex:
+    """A linear program that keeps its basis from one solve to the next.
+
+    With `presolve`, the first solve is faster, but gives no Farkas duals.
+    """
+
+    def __init__(self, lp: LinearProgram, tolerance: float, presolve: bool = False) -> None:
+        self._highs, self._tolerance = _loaded(lp), tolerance
         self._set_tolerance(tolerance)
-        matrix = sp.csc_array(lp.matrix)
-        m, n = matrix.shape
-        kinds = np.zeros(n, dtype=np.int32)
-        if integer is not None and integer.any():
-            kinds[: len(integer)] = integer
-            self._set(mip_rel_gap=0.0, mip_abs_gap=0.0, mip_feasibility_tolerance=1e-9)
-        else:
-            self._set(presolve="off", solver="simplex")
-        self._integer = bool(kinds.any())
-        # HiGHS does not check the rows of a model without columns, so each gets one, fixed at 0.
-        self._n = n
-        cost, lower, upper = (np.append(v, 0.0) for v in (lp.cost, lp.lower, lp.upper))
-        starts, kinds = np.append(matrix.indptr, matrix.nnz), np.append(kinds, 0)
-        column_wise = minimize = 1
-        status = self._highs.passModel(
-            *(n + 1, m, matrix.nnz, column_wise, minimize, 0.0),
-            *(cost, lower, upper, lp.row_lower, lp.row_upper),
-            *(starts, matrix.indices, matrix.data, kinds),
-        )
-        if status.name == "kError":
-            raise SimplexFailure("HiGHS refused a linear program; rescale the model")
-        self._rows, self._columns = np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32)
+        self._set(presolve="on" if presolve else "off", solver="simplex")
+        m, self._n = lp.matrix.shape
+        self._rows, self._columns = (np.arange(size, dtype=np.int32) for size in (m, self._n))
 
     def set_cost(self, cost: np.ndarray) -> None:
         self._highs.changeColsCost(self._n, self._columns, cost)
@@ -121,15 +219,27 @@ class Simplex:
             return _STATUSES[ending]
         return status
 
+    def solve_from(self, columns: _Pair, rows: _Pair, seconds: float) -> Status:
+        """Solve from a complementary optimum, given as values and multipliers, by crossover."""
+        import highspy
+
+        point = highspy.HighsSolution()
+        point.col_value, point.col_dual = (np.append(each, 0.0) for each in columns)
+        point.row_value, point.row_dual = rows
+        point.value_valid = point.dual_valid = True
+        self._set(time_limit=max(seconds, 0.0))
+        if len(rows[0]) and self._highs.crossover(point).name != "kOk":
+            self._highs.clearSolver()
+            self._highs.setSolution(point)
+        return self.solve(seconds)
+
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
         """The variables and the row duals."""
         found = self._highs.getSolution()
         return np.array(found.col_value[: self._n]), np.array(found.row_dual)
 
     def bound(self) -> float:
-        """The proven lower bound after an optimal solve."""
-        if self._integer:
-            return self._highs.getInfo().mip_dual_bound
+        """The objective after an optimal solve."""
         return self._highs.getObjectiveValue()
 
     def farkas_duals(self) -> np.ndarray | None:
@@ -161,8 +271,7 @@ class Simplex:
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def _set(self, **options: Any) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+        _set(self._highs, **options)
 
     def _set_tolerance(self, tolerance: float) -> None:
         self._set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from math import inf
 
 from ..checks.optimality import Measurement
 from ..solution import Clusters, Iteration, Pieces, Point, Status
@@ -10,7 +11,11 @@ from ..solution import Clusters, Iteration, Pieces, Point, Status
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The driver verifies this, and makes the `Solution` from it."""
+    """The driver verifies this, and makes the `Solution` from it.
+
+    `bound` is a proven one, where the duals give none. `method` names the method that finished,
+    if that is not the one that began.
+    """
 
     status: Status
     point: Point | None
@@ -22,3 +27,5 @@ class Outcome:
     clusters: Clusters | None = None
     measurement: Measurement | None = None
     pieces: Pieces | None = None
+    bound: float = -inf
+    method: str | None = None

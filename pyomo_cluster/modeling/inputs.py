@@ -4,21 +4,27 @@ from __future__ import annotations
 
 from typing import Any
 
-from pyomo.common.gc_manager import PauseGC
-
 from ..options import Options
+from ..problem import relaxed
+from ..support.files import without_collection
 from .scenarios.model import translate_model
 from .translation import Translatable, Translation
 
 
-def translate(source: Any, options: Options, studied: bool = False) -> Translation:
+def translate(
+    source: Any, options: Options, studied: bool = False, earlier: Translation | None = None
+) -> Translation:
     """Translate a Pyomo model or a scenario tree, which is left as it was.
 
     This uses up the options `READING`, so leave those out when solving the problem. A model that
     is `studied` must have scenarios, and their probabilities matter, so it is read more closely.
+    Of a model that has an `earlier` translation, only the changes are read. A tree keeps its own.
     """
-    # Reading makes many objects and no garbage, and each collection would walk the whole model.
-    with PauseGC():
+    with without_collection():
         if isinstance(source, Translatable):
-            return source._translate(options)
-        return translate_model(source, options, studied)
+            translation = source._translate(options)
+        else:
+            translation = translate_model(source, options, studied, earlier)
+    if options.relax_integers:
+        translation.problem = relaxed(translation.problem)
+    return translation

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 from ..options import Options
-from ..problem import TwoStageProblem
+from ..problem import Places, TwoStageProblem
 from ..solution import Solution
-
-FIRST = -1
-"""The group, or the scenario, of whatever belongs to the first stage."""
 
 ABSENT = -2
 """The group of a variable that no active constraint or objective uses."""
@@ -21,13 +17,8 @@ ABSENT = -2
 Pairs = tuple[Sequence[Any], Sequence[float]]
 """Pyomo components, and a number for each."""
 
-
-class Places(NamedTuple):
-    """Variable k is `y[group[k]][scenario[k], column[k]]`, or `x[column[k]]` in group FIRST."""
-
-    group: np.ndarray
-    scenario: np.ndarray
-    column: np.ndarray
+Suffixes = Mapping[str, Callable[[], Pairs]]
+"""By the name of a Suffix, what computes its numbers."""
 
 
 class Translation(ABC):
@@ -52,7 +43,7 @@ class Translation(ABC):
 
     @abstractmethod
     def load(self, solution: Solution) -> None:
-        """Write values to the variables, and duals and reduced costs to the import Suffixes."""
+        """Write the values to the variables, and fill the import Suffixes."""
 
     def load_suffixes(self, solution: Solution) -> None:
         """Write the import Suffixes. A source that cannot do that alone writes everything."""
@@ -69,6 +60,14 @@ class Translation(ABC):
     def reduced_costs(self, solution: Solution) -> Pairs:
         """The variables and their reduced costs, likewise."""
         return (), ()
+
+    def slacks(self, solution: Solution) -> Pairs:
+        """The constraints and their slacks, likewise."""
+        return (), ()
+
+    def suffixes(self, solution: Solution) -> Suffixes:
+        functions = {"dual": self.duals, "rc": self.reduced_costs, "slack": self.slacks}
+        return {name: partial(function, solution) for name, function in functions.items()}
 
 
 class Translatable(ABC):

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pyomo.core.base import Suffix
+from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 
 if TYPE_CHECKING:
-    from .translation import Pairs
+    from .translation import Suffixes
+
+SUFFIXES = ("dual", "rc", "slack")
 
 
 def load_values(variables: Iterable[Any], values: Iterable[float]) -> None:
@@ -21,8 +25,11 @@ def load_values(variables: Iterable[Any], values: Iterable[float]) -> None:
 
 
 def import_suffixes(model: Any) -> dict[str, Any]:
-    """The model's own Suffixes that ask for the solver's `dual` or `rc`."""
-    found = {name: model.component(name) for name in ("dual", "rc")}
+    """The model's own Suffixes that ask for one of the solver's."""
+    if isinstance(model, IBlock):
+        own = import_suffix_generator(model, descend_into=False)
+        return {suffix.storage_key: suffix for suffix in own if suffix.storage_key in SUFFIXES}
+    found = {name: model.component(name) for name in SUFFIXES}
     return {
         name: suffix
         for name, suffix in found.items()
@@ -30,17 +37,23 @@ def import_suffixes(model: Any) -> dict[str, Any]:
     }
 
 
-def load_suffixes(
-    models: Sequence[Any], duals: Callable[[], Pairs], reduced_costs: Callable[[], Pairs]
-) -> None:
-    """Refill the models' `dual` and `rc`. With several models, each gets its own components."""
+def slack_of(activity: Any, lower: Any, upper: Any) -> Any:
+    """A row's side less its activity. As with Pyomo's other solvers, a range takes its far side."""
+    import numpy as np
+
+    above, below = upper - activity, lower - activity
+    return np.where(np.isinf(lower) | (np.isfinite(upper) & (above > -below)), above, below)
+
+
+def load_suffixes(models: Sequence[Any], numbers: Suffixes) -> None:
+    """Refill the models' Suffixes. With several models, each gets its own components."""
     suffixes = {id(model): import_suffixes(model) for model in models}
-    for name, compute in (("dual", duals), ("rc", reduced_costs)):
+    for name, compute in numbers.items():
         targets = {key: found[name] for key, found in suffixes.items() if name in found}
         if not targets:
             continue
         for suffix in targets.values():
-            suffix.clear_all_values()
+            suffix.clear()
         pairs = zip(*compute(), strict=True)
         if len(models) == 1:
             targets[id(models[0])].update(pairs)

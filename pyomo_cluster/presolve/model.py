@@ -17,6 +17,7 @@ from .activity import Activity
 from .tables import cropped, ends_of, mask_of, total
 
 _Array = np.ndarray
+_GROUP_FIELDS = [f.name for f in fields(ScenarioGroup) if f.name != "integer"]
 
 TOP = 0
 """The first stage's place among the stages."""
@@ -46,12 +47,12 @@ class Stage:
 
     @classmethod
     def of(cls, group: ScenarioGroup) -> Stage:
-        given = {f.name: _arranged(getattr(group, f.name)) for f in fields(group)}
+        given = {name: _arranged(getattr(group, name)) for name in _GROUP_FIELDS}
         given["probability"] = group.probability[:, None]
         return cls(**given, moved=np.zeros((1, group.n_rows)), unsure=np.zeros((1, group.n_rows)))
 
     def group(self) -> ScenarioGroup:
-        given = {f.name: getattr(self, f.name) for f in fields(ScenarioGroup)}
+        given = {name: getattr(self, name) for name in _GROUP_FIELDS}
         return ScenarioGroup(**given | {"probability": self.probability[:, 0]})
 
     def side(self, sign: int) -> np.ndarray:

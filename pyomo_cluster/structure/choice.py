@@ -11,6 +11,7 @@ import numpy as np
 
 from ..kernels.lanes import LANES
 from ..support.clock import check_time
+from ..support.memory import digest, solver_memory
 from ..support.ranks import Ranks
 from .cost import direct_cost, ideal_cost, least_cost, scenario_cost
 from .cutting import Cut, cut_along
@@ -56,20 +57,34 @@ def best_cut(parts: Sequence[Part], ranks: Ranks) -> Cut:
     if not ranks.max(float(_worth_a_search(parts, loose, ranks))):
         return Cut(parts)
     graph = graph_of(parts, loose, shared=ranks.size > 1)
-    kept = [parts[k] for k in range(1, len(parts)) if k not in loose]
+    best = _remembered_or_found(graph)
+    if ranks.size == 1:
+        return best.cut if best else Cut(parts)
+    return _agreed(graph if best else graph_of(parts, [], True), best, ranks)
+
+
+def _remembered_or_found(graph: Graph) -> _Candidate | None:
+    if not (memory := solver_memory()):
+        return _found(graph)
+    key = "cut", digest(*graph.entries[:2], graph.nodes.is_column, graph.pinned)
+    if (shapes := memory.recall(key)) is not None:
+        return _Candidate(0.0, shapes, cut_along(graph, shapes, Ranks())) if shapes else None
+    best = _found(graph)
+    memory.keep(key, best.shapes if best else [])
+    return best
+
+
+def _found(graph: Graph) -> _Candidate | None:
+    parts = graph.parts
+    kept = [part for k, part in enumerate(parts) if k not in graph.loose]
     ideal = ideal_cost(
         graph.size + sum(part.count * part.size for part in kept),
         len(graph.entries.one) + sum(part.count * len(part.pattern.low) for part in kept),
     )
-
     best = _cheapest(_candidates(graph), ideal)
     # Ordering what has not been cut may take longer than all the rest, so first see if it can win.
     doubtful = best and not _is_clean(best.cut) and best.cost > _SURE_FILL * least_cost(parts)
-    if best and doubtful and best.cost >= scenario_cost(parts):
-        best = None
-    if ranks.size == 1:
-        return best.cut if best else Cut(parts)
-    return _agreed(graph if best else graph_of(parts, [], True), best, ranks)
+    return None if best and doubtful and best.cost >= scenario_cost(parts) else best
 
 
 def _candidates(graph: Graph) -> Iterator[_Candidate]:

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.integrality import discrete_part
 from ..errors import InputError
 from ..problem import FirstStage, Paths, Provenance, ScenarioGroup, TwoStageProblem
+from ..reshaping import assembled, side_by_side, times
 from ..solution import Solution, Status
 from ..support.matrices import MatrixStack
 from .recourse import fixed_first_stage
-from .reshaping import assembled, side_by_side, times
 from .subject import Subject, optimal
 
 _VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper")
@@ -77,9 +78,9 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
     """
     subject = Subject(source, options)
     problem, sign = subject.problem, subject.sign
-    for j in np.flatnonzero(problem.first.integer):
+    if culprit := discrete_part(problem, subject.ranks):
         raise InputError(
-            f"{problem.names.column(j)} is an integer variable, and with perfect information it "
+            f"{culprit}, and with perfect information it "
             "would be one in every scenario; set relax_integers=True to study the relaxation"
         )
     solution = optimal(subject.solve(problem), "the stochastic problem")

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem, take_scenarios
+from ..reshaping import assembled, selection, side_by_side, with_recourse_columns
 from ..solution import Solution, Status
 from .feasibility import (
     FEASIBILITY_TOLERANCE,
@@ -25,7 +26,6 @@ from .feasibility import (
     room_in_x,
     violation,
 )
-from .reshaping import assembled, selection, side_by_side, with_recourse_columns
 from .scenarios import scenario_names
 from .subject import Subject, optimal
 

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem import Paths, ScenarioGroup, TwoStageProblem
+from ..problem import FIRST, Paths, ScenarioGroup, TwoStageProblem
+from ..reshaping import enlarged, selection, trimmed, with_columns, with_rows
 from ..solution import Solution, Status
 from ..support.matrices import MatrixStack
-from .reshaping import enlarged, selection, trimmed, with_columns, with_rows
 from .scenarios import own_values
 from .subject import Subject, checked, optimal
 
@@ -236,8 +236,6 @@ def _places(subject: Subject, variables: Any, names: list[list[str]]) -> list[tu
     marked = [np.zeros((g.n_scenarios, g.n_columns), dtype=bool) for g in problem.groups]
     places = set()
     if subject.translation is not None:
-        from ..modeling.translation import FIRST
-
         found = subject.translation.locate(variables)
         for j in found.column[found.group == FIRST]:
             raise InputError(

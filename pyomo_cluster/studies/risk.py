@@ -9,9 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem import Paths, ScenarioGroup, TwoStageProblem
-from ..solution import Solution, Status
-from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal
-from .reshaping import (
+from ..reshaping import (
     assembled,
     enlarged,
     selection,
@@ -21,6 +19,8 @@ from .reshaping import (
     with_recourse_columns,
     with_rows,
 )
+from ..solution import Solution, Status
+from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal
 from .scenarios import conditional, difference
 from .subject import Subject, checked
 
@@ -76,7 +76,7 @@ def mean_cvar(
     alpha = checked("alpha", alpha, lambda v: 0 < v < 1, "a number in (0, 1), such as 0.95")
     if not weight + mean_weight:
         raise InputError("weight and mean_weight are both 0; make one of them positive")
-    subject = Subject(source, options)
+    subject = Subject(source, options, any_recourse=True)
     with subject.ranks.together():
         problem = _with_risk(subject, mean_weight, weight, alpha)
     solution = trimmed(subject.solve(problem), subject.problem)

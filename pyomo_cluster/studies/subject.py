@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.integrality import discrete_part
 from ..checks.validation import check_problem
 from ..driver import solve
 from ..errors import InputError
 from ..options import for_the_problem, parse_options
-from ..problem import TwoStageProblem, as_minimization
+from ..problem import TwoStageProblem, as_minimization, relaxed
 from ..solution import Solution, Status
 from ..support.ranks import Ranks
 from .scenarios import charged, scenario_costs, scenarios_of
@@ -28,7 +29,7 @@ class Subject:
         sign: 1 if the problem minimises, and -1 if it maximises.
     """
 
-    def __init__(self, source: Any, options: dict[str, Any]) -> None:
+    def __init__(self, source: Any, options: dict[str, Any], any_recourse: bool = False) -> None:
         self._tee = options.pop("tee", False)
         self._options, parsed = options, parse_options(options)
         self.translation, self.tol = None, parsed.tol
@@ -41,8 +42,13 @@ class Subject:
             problem = self.translation.problem
             self._options = for_the_problem(options)
         if parsed.relax_integers:
-            problem = replace(problem, first=replace(problem.first, integer=None))
+            problem = relaxed(problem)
         self.ranks = Ranks(problem.comm)
+        if not any_recourse and (culprit := discrete_part(problem, self.ranks, first_stage=False)):
+            raise InputError(
+                f"{culprit}, and this study needs continuous recourse; set relax_integers=True to "
+                "study the relaxation"
+            )
         self.sign = -1.0 if problem.maximize else 1.0
         with self.ranks.together():
             check_problem(as_minimization(problem), self.ranks, problem.maximize)

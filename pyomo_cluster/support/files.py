@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import csv
+import gc
 import gzip
 import os
 import shutil
@@ -29,12 +30,20 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def read_text(path: PathLike) -> str:
-    """A file's text, with every line ending as "\\n".
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Reading makes many objects and no garbage, and each collection would walk them all."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
-    The file may be gzipped, and in UTF-8, UTF-16 or UTF-32. Other bytes are read as Latin-1.
-    Split the text with ``split("\\n")``: `splitlines` also breaks at a Latin-1 control code.
-    """
+
+def read_bytes(path: PathLike) -> bytes:
+    """A file's content, which may be gzipped."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
@@ -44,6 +53,16 @@ def read_text(path: PathLike) -> str:
             data = gzip.decompress(data)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path} is a damaged or truncated gzip file: {error}") from None
+    return data
+
+
+def read_text(path: PathLike, data: bytes | None = None) -> str:
+    """A file's text, with every line ending as "\\n". `data` is its content, if that has been read.
+
+    The file may be gzipped, and in UTF-8, UTF-16 or UTF-32. Other bytes are read as Latin-1.
+    Split the text with ``split("\\n")``: `splitlines` also breaks at a Latin-1 control code.
+    """
+    data = read_bytes(path) if data is None else data
     text = _decoded(data, path).rstrip("\0\x1a")  # Old systems pad files with these.
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...problem import INFINITE_BOUND, FirstStage, ScenarioGroup
+from ...problem import FirstStage, ScenarioGroup
 from ...support.matrices import MatrixStack
-from .core import NONE, Core, Slot
+from ..mps.core import NONE, Core, Slot, row_sides
 from .stages import Stages
 from .tree import Level, Subtrees
 
@@ -32,15 +32,13 @@ class Assembler:
             if slot.kind == "matrix" and value:
                 self._entries[stages.of(slot)].append(slot)
 
-    def first_stage(self, root: Level, relax_integers: bool) -> FirstStage:
+    def first_stage(self, root: Level) -> FirstStage:
         m, n = len(self._rows[0]), len(self._columns[0])
         places = [np.arange(n)[None]]
-        integers = [] if relax_integers else list(self._core.integers)
         return FirstStage(
             **{name: vector.ravel() for name, vector in self._vectors(0, root).items()},
             matrix=_stack((m, n), [self._coefficients(0, root, 0, places, True)]),
             hessian=_stack((n, n), _mirrored([self._curvature(0, root, places, True)])),
-            integer=np.isin(self._columns[0], integers),
         )
 
     def prices(self, root: Level) -> tuple[np.ndarray, np.ndarray]:
@@ -120,13 +118,13 @@ class Assembler:
             kind: self._data([Slot(kind, NONE, j) for j in columns], level)
             for kind in ("cost", "lower", "upper")
         }
+        integer = np.isin(columns, list(self._core.integers))
+        vectors["integer"] = np.broadcast_to(integer, (1, len(level.parents), len(columns)))
         vectors["cost"] = vectors["cost"] * level.conditional[..., None]
         rhs, width = (self._data([Slot(k, i) for i in rows], level) for k in ("rhs", "range"))
         senses = np.array([self._core.senses[i] for i in rows], dtype=str)
-        size = np.where(np.abs(width) < INFINITE_BOUND, np.abs(width), np.inf)
-        below = np.where((senses == "L") | ((senses == "E") & (width < 0)), size, 0.0)
-        above = np.where((senses == "G") | ((senses == "E") & (width > 0)), size, 0.0)
-        return vectors | {"row_lower": rhs - below, "row_upper": rhs + above}
+        lower, upper = row_sides(senses, rhs, width)
+        return vectors | {"row_lower": lower, "row_upper": upper}
 
     def _coefficients(
         self, t: int, level: Level, first_row: int, places: list[np.ndarray], of_first: bool

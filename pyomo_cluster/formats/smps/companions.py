@@ -16,7 +16,7 @@ _ENDINGS = {
 
 def role_of(path: Path) -> str | None:
     """Which of "core", "time" and "stoch" the ending of a name says, if any."""
-    ending = _unzipped(path).suffix.lower()
+    ending = unzipped(path).suffix.lower()
     return next((role for role, endings in _ENDINGS.items() if ending in endings), None)
 
 
@@ -31,11 +31,11 @@ def find_files(core: PathLike, time: PathLike | None, stoch: PathLike | None) ->
         given["core" if role is None or given[role] is not None else role] = start
     elif role is not None or not siblings(start.parent, start.name):
         raise InputError(f"cannot read {start}: No such file or directory")
-    stem = _unzipped(start).stem if start.exists() else start.name
+    stem = unzipped(start).stem if start.exists() else start.name
     return [Path(path or _companion(start.parent, stem, role)) for role, path in given.items()]
 
 
-def _unzipped(path: Path) -> Path:
+def unzipped(path: Path) -> Path:
     return Path(path.stem if path.suffix.lower() == ".gz" else path.name)
 
 
@@ -45,7 +45,14 @@ def siblings(folder: Path, stem: str | None = None) -> list[Path]:
         files = sorted(path for path in folder.iterdir() if role_of(path))
     except OSError:
         return []
-    return [f for f in files if stem is None or _unzipped(f).stem.lower() == stem.lower()]
+    return [f for f in files if stem is None or unzipped(f).stem.lower() == stem.lower()]
+
+
+def strays(folder: Path) -> list[Path]:
+    """The folder's stoch files that have no core file of their own stem."""
+    files = siblings(folder)
+    stems = {unzipped(path).stem.lower() for path in files if role_of(path) == "core"}
+    return [f for f in files if role_of(f) == "stoch" and unzipped(f).stem.lower() not in stems]
 
 
 def _only_core(folder: Path) -> Path:
@@ -59,7 +66,7 @@ def _only_core(folder: Path) -> Path:
 
 def _companion(folder: Path, stem: str, role: str) -> Path:
     matches = [path for path in siblings(folder, stem) if role_of(path) == role]
-    matches = [path for path in matches if _unzipped(path).stem == stem] or matches
+    matches = [path for path in matches if unzipped(path).stem == stem] or matches
     if len(matches) == 1:
         return matches[0]
     others = matches or [path for path in siblings(folder) if role_of(path) == role]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from .core import NONE, PLAIN_BOUNDS, VALUED_BOUNDS, Core, Slot
-from .lines import is_number
-from .records import Record
+from ..mps.core import NONE, PLAIN_BOUNDS, VALUED_BOUNDS, Core, Slot
+from ..mps.lines import is_number
+from ..mps.records import Record
 from .stages import Stages
 
 # Published stoch files often call these vectors something else than their cores do.

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...support.ranks import Ranks
 from ...support.sizes import MAX_SCENARIOS
-from .core import Core, Slot
-from .records import Record
+from ..mps.core import Core, Slot
+from ..mps.records import Record
 from .stages import Stages
 from .tree import Leaves, Level, Subtrees, pick, uniforms
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...support.ranks import Ranks
-from .core import Core, Slot
-from .records import Record
+from ..mps.core import Core, Slot
+from ..mps.records import Record
 from .stages import Stages
 from .tree import AVERAGED, Leaves, Level, Subtrees, pick, uniforms
 

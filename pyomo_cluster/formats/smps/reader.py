@@ -18,12 +18,12 @@ from ...support.files import PathLike
 from ...support.names import Names
 from ...support.ranks import Ranks
 from ...support.sizes import MAX_SCENARIOS, check_variables, spelled
+from ..mps.core import parse_core
+from ..mps.records import parse_file
 from .assembly import Assembler
 from .companions import find_files
-from .core import Core, parse_core
 from .independent import how_to_sample
 from .leaves import scenarios_of
-from .records import parse_file
 from .stages import Stages, parse_time
 from .stoch import parse_stoch
 
@@ -57,8 +57,7 @@ def read_smps(
             equal weights. With more stages one number samples the second stage and keeps the
             later ones whole, and a sequence gives the draws per node, stage by stage.
         seed: fixes the sample, which does not depend on the number of ranks.
-        relax_integers: make integer variables continuous. Without it those of the first
-            stage are kept, and later ones are refused.
+        relax_integers: make integer variables continuous.
         comm: an mpi4py communicator. Each rank then builds only its own scenarios.
         maximize: maximise the objective, for a core file that does not say so itself.
 
@@ -71,20 +70,24 @@ def read_smps(
         core_path, time_path, stoch_path = find_files(core, time, stoch)
         model = parse_file(core_path, parse_core)
         model.maximize |= bool(maximize)
+        if options.relax_integers:
+            model.integers.clear()
+        elif model.sets:
+            raise model.sets[0].record.error(
+                "SOS constraints are not supported in SMPS files; write them with binary variables"
+            )
         stages = parse_file(time_path, partial(parse_time, core=model))
         tree = parse_file(stoch_path, partial(parse_stoch, core=model, stages=stages))
         sample = _sample_sizes(scenarios, stages)
         subtrees = []
         if stages.count > 1:
             _check_size(stoch_path, tree.nodes(sample), sample, stages, ranks)
-            if not options.relax_integers:
-                _check_integers(model, stages)
             subtrees = tree.subtrees(sample, options.seed, ranks)
         assembler, root = Assembler(model, stages), tree.root()
         columns, rows = assembler.names([root], 0)
         inner = [assembler.names(each.levels, 1) for each in subtrees]
         problem = TwoStageProblem(
-            assembler.first_stage(root, options.relax_integers),
+            assembler.first_stage(root),
             [assembler.group(each) for each in subtrees],
             constant=float(assembler.prices(root)[0][0]),
             maximize=model.maximize,
@@ -156,13 +159,3 @@ def _check_size(
     variables = sum(count * max(size, 1) for count, size in zip(nodes, sizes, strict=True))
     advice = "take a smaller sample" if sample else advice
     check_variables(variables, nodes[-1], str(path), min(ranks.size, nodes[0]), advice)
-
-
-def _check_integers(core: Core, stages: Stages) -> None:
-    for j in sorted(core.integers):
-        if stages.of_column[j] > 0:
-            raise core.integers[j].error(
-                f"{core.columns.name(j)} is an integer variable of period "
-                f"{stages.name(stages.of_column[j])}, and only first-stage integers can be kept; "
-                "solve the relaxation with relax_integers=True or --relax-integers"
-            )

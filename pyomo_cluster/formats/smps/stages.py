@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .core import NONE, Core, Slot
-from .records import NameIndex, Record, Section, Source
+from ..mps.core import NONE, Core, Slot
+from ..mps.records import NameIndex, Record, Section, Source
 
 _SECTIONS = ("PERIODS", "ROWS", "COLUMNS")
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...problem import INFINITE_BOUND
 from ...support.probabilities import RESCALED_WITHIN, rescaled
-from .core import NONE, Core, Slot
+from ..mps.core import NONE, Core, Slot
+from ..mps.lines import is_number
+from ..mps.records import NameIndex, Record, Section, Source
 from .entries import Entries, valued
 from .independent import OPERATIONS, Element, IndependentTree
-from .lines import is_number
 from .listed import ListedTree, Scenario
-from .records import NameIndex, Record, Section, Source
 from .stages import Stages
 from .tree import AVERAGED, Distribution
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...support.ranks import Ranks
-from .core import Slot
+from ..mps.core import Slot
 
 AVERAGED = ("cost", "offset")
 """Kinds of slots that may be revealed after their stage, since the expectation needs their mean."""

@@ -20,7 +20,10 @@ MOST_ROWS = 7
 MOST_COLUMNS = 20
 """Of a scenario, and of the first stage."""
 
-_COMMON_OPTIONS = ("tol", "max_iter", "time_limit", "threads", "seed", "relax_integers", "presolve")
+_COMMON_OPTIONS = (
+    *("tol", "mipgap", "abs_gap", "max_iter", "time_limit", "threads", "seed"),
+    *("relax_integers", "presolve", "crossover"),
+)
 
 
 def prefers_partition(problem: TwoStageProblem, run: Run) -> bool:

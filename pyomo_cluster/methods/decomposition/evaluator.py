@@ -16,11 +16,17 @@ from ...checks.certificates import recession
 from ...problem import TwoStageProblem
 from ...run import Run
 from ...solution import Status
-from ..highs import TIGHTEST_TOLERANCE, LinearProgram, Simplex, SimplexFailure, elastic
+from ..highs import (
+    TIGHTEST_TOLERANCE,
+    LinearProgram,
+    Simplex,
+    SimplexFailure,
+    elastic,
+    tolerance_for,
+)
 from .blocks import Block
 from .recourse import Recourse, RecourseSolver
 
-_LOOSEST_TOLERANCE = 1e-9
 _PRICING_ROUNDS = 1000
 
 
@@ -69,7 +75,7 @@ class Evaluator:
     def __init__(self, problem: TwoStageProblem, blocks: list[Block], run: Run) -> None:
         self.problem, self.blocks = problem, blocks
         self._run, self._ranks = run, run.ranks
-        self._tolerance = min(max(run.options.tol / 10, TIGHTEST_TOLERANCE), _LOOSEST_TOLERANCE)
+        self._tolerance = tolerance_for(run.options.tol)
         self._solvers = [RecourseSolver(block, self._tolerance) for block in blocks]
         self._costly = bool(self._ranks.max(float(any(block.cost.any() for block in blocks))))
 

@@ -11,17 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from ...extensive import extensive_form, split_point
+from ...extensive import split_point
 from ...problem import TwoStageProblem
 from ...run import Run
 from ...solution import Point, Status
-from ..highs import TIGHTEST_TOLERANCE, LinearProgram, Simplex, SimplexFailure, descent_ray
+from ..gathering import linear_program
+from ..highs import TIGHTEST_TOLERANCE, Rules, Simplex, SimplexFailure, branch_and_cut, descent_ray
 from .blocks import Block, representatives
 
 Partition = list[np.ndarray]
 """For each of this rank's blocks, its scenarios' components, numbered from 0."""
 
 _LARGEST_SCALED_COST = 1e7
+_WHOLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,27 +103,32 @@ class PartitionMaster:
     def _solve(
         self, master: TwoStageProblem, parents: list[np.ndarray]
     ) -> tuple[Status, float, Point]:
-        form, first = extensive_form(master), master.first
+        form, first = linear_program(master), master.first
         # HiGHS's dual tolerance is absolute, and must hold per unit of the lightest component.
         lightest = min([1.0] + [group.probability.min() for group in master.groups])
         room = _LARGEST_SCALED_COST / (np.abs(form.cost).max(initial=0.0) or 1.0)
         scale = max(1.0, min(1 / lightest, room))
-        lp = LinearProgram(
-            scale * form.cost, form.matrix, form.row_lower, form.row_upper, form.lower, form.upper
-        )
-        simplex = Simplex(lp, TIGHTEST_TOLERANCE, first.integer)
-        continuous = not first.integer.any()
-        if continuous and self._statuses is not None:
-            simplex.start_from(*_inherited(self._statuses, parents))
-        status = simplex.solve(seconds_left(self._run))
-        self._statuses = None
+        lp = replace(form, cost=scale * form.cost)
         bound, values, duals = -np.inf, np.zeros(len(lp.cost)), np.zeros(len(lp.row_lower))
+        statuses, self._statuses = self._statuses, None
+        if continuous := not first.integer.any():
+            simplex = Simplex(lp, TIGHTEST_TOLERANCE)
+            if statuses is not None:
+                simplex.start_from(*_inherited(statuses, parents))
+            status = simplex.solve(seconds_left(self._run))
+            if status is Status.OPTIMAL:
+                bound, (values, duals) = simplex.bound() / scale, simplex.solution()
+                duals, self._statuses = duals / scale, split_point(master, *simplex.statuses())
+            elif status is Status.INFEASIBLE and (ray := simplex.farkas_duals()) is not None:
+                duals = ray
+        else:
+            rules = Rules(0.0, 0.0, self._run.seconds_left, tolerance=_WHOLE)
+            found = branch_and_cut(lp, first.integer, rules)
+            if (status := found.status) is Status.OPTIMAL:
+                bound, values = found.bound / scale, found.points[-1]
         if status is Status.OPTIMAL:
-            bound, (values, found) = simplex.bound() / scale, simplex.solution()
             x = values[: first.n_columns]
             x[:] = np.where(first.integer, np.rint(x), np.clip(x, first.lower, first.upper))
-            if continuous:
-                duals, self._statuses = found / scale, split_point(master, *simplex.statuses())
         elif status is Status.UNBOUNDED:
             ray = descent_ray(lp)
             if ray is not None:
@@ -130,9 +137,6 @@ class PartitionMaster:
                 raise SimplexFailure("HiGHS could not tell whether the master is bounded")
             else:
                 status = Status.INFEASIBLE
-        elif status is Status.INFEASIBLE and continuous:
-            ray = simplex.farkas_duals()
-            duals = duals if ray is None else ray
         return status, bound, split_point(master, values, duals)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ...checks.certificates import describe_conflict, infeasibility_proof
+from ...checks.integrality import closes_the_gap, wanted_gaps
 from ...checks.optimality import objective_size
-from ...problem import TwoStageProblem
+from ...problem import TwoStageProblem, relaxed
 from ...run import Run
 from ...solution import Iteration, Point, Status
 from ..highs import SimplexFailure
@@ -66,7 +67,10 @@ class Search:
 
     @property
     def converged(self) -> bool:
-        return self.gap <= _GAP_SHARE * self.run.options.tol
+        options, constant = self.run.options, self.problem.constant
+        if self.problem.first.integer.any() and any(wanted_gaps(options)):
+            return closes_the_gap(self.cost + constant, self.bound + constant, constant, options)
+        return self.gap <= _GAP_SHARE * options.tol
 
     def coarsest(self) -> Partition:
         return [np.zeros(len(block.weight), dtype=np.int64) for block in self.blocks]
@@ -187,17 +191,16 @@ def _decompose(
     outcome = Outcome(status, search.point(), message)
     if status is Status.INFEASIBLE:
         outcome = _infeasible(problem, run, search.point())
-    elif status is Status.UNBOUNDED and problem.first.integer.any():
-        outcome = _unbounded_with_integers(problem, run, method, iterate)
     elif status is Status.UNBOUNDED:
-        outcome = _diagnosed(problem, run)
+        outcome = _diagnosed(relaxed(problem), run)
+    else:
+        outcome = replace(outcome, bound=search.bound + problem.constant)
     return replace(outcome, iterations=len(search.history), history=search.history, kkt=None)
 
 
 def _infeasible(problem: TwoStageProblem, run: Run, point: Point) -> Outcome:
     if problem.first.integer.any():
-        message = "no first stage with whole values of its integer variables is feasible"
-        return Outcome(Status.INFEASIBLE, None, message)
+        return Outcome(Status.INFEASIBLE, None)
     proof = infeasibility_proof(problem, point, run.ranks)
     if proof is None:
         return _diagnosed(problem, run)
@@ -212,19 +215,3 @@ def _diagnosed(problem: TwoStageProblem, run: Run) -> Outcome:
     message = "the master has no optimum, but no certificate bears that out; try method='ipm'"
     status = Status.NUMERICAL_ERROR
     return disproof(problem, run) or Outcome(run.limit_reached() or status, None, message)
-
-
-def _unbounded_with_integers(
-    problem: TwoStageProblem, run: Run, method: str, iterate: Callable[[Search], Status]
-) -> Outcome:
-    """With rational data, an unbounded relaxation and one integer point make it unbounded."""
-    relaxed = _diagnosed(replace(problem, first=replace(problem.first, integer=None)), run)
-    if relaxed.status is not Status.UNBOUNDED:
-        return relaxed
-    run.say("The relaxation is unbounded; looking for a feasible point with whole values")
-    first = replace(problem.first, cost=0.0 * problem.first.cost)
-    groups = [replace(group, cost=0.0) for group in problem.groups]
-    found = decompose(replace(problem, first=first, groups=groups), run, method, iterate)
-    if found.status is not Status.OPTIMAL:
-        return found
-    return replace(relaxed, point=found.point, measurement=None)

@@ -27,6 +27,7 @@ from .newton import Newton
 from .scaled import ScaledProblem
 from .start import deep_start, moved_start, near_start
 from .termination import Judge
+from .warm import WarmStart
 
 MAX_ITER = 500
 
@@ -83,8 +84,9 @@ class InteriorPoint:
 
     def __init__(self, reduction: Reduction, run: Run, team: Team) -> None:
         self.run, self._reduction = run, reduction
+        self._warm = WarmStart(reduction.problem, run)
         with run.phase("scaling"):
-            self.scaled = ScaledProblem(reduction.problem, run)
+            self.scaled = ScaledProblem(reduction.problem, run, self._warm.steady)
             system = KKTSystem(self.scaled.root, self.scaled.blocks, team, run.ranks)
         run.say(str(self.scaled.pieces))
         with run.phase("analysis"):
@@ -114,7 +116,7 @@ class InteriorPoint:
             if status:
                 return
 
-    def steps(self, attempt: Attempt) -> Iterator[tuple[Progress, Step | None]]:
+    def steps(self, attempt: Attempt, warm: bool = False) -> Iterator[tuple[Progress, Step | None]]:
         """The iterates from a new start, each with the step that led to it."""
         iterate, units = self.iterate, self.scaled.residual_units
         metric = Relative(iterate, units()) if attempt.careful else Metric(iterate)
@@ -123,7 +125,8 @@ class InteriorPoint:
         if isinstance(self.solver, Compressed):
             self.solver.restart(exact=attempt.careful and self.run.options.step_tests)
         with self.run.phase("start"):
-            progress = metric.follow(attempt.start(self.iterate, self.newton))
+            kept = self._warm.start(iterate) if warm else None
+            progress = metric.follow(kept or attempt.start(iterate, self.newton))
         step = None
         yield progress, step
         while True:
@@ -132,15 +135,20 @@ class InteriorPoint:
                     progress, np.inf if attempt.careful else self.judge.shortfall(progress)
                 )
                 step = self._step(progress, attempt, step)
+                if self._warm.fails(step):
+                    break
                 progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
                 progress = metric.follow(progress)
             yield progress, step
+        self.run.say(f"The problem has changed too much for that; starting {attempt.words}")
+        yield from self.steps(attempt)
 
     def _iterate(self, attempt: Attempt) -> Status | None:
         """The status at which the iteration ended, or None for a stall."""
         limit = MAX_ITER if self.run.options.max_iter is None else self.run.options.max_iter
-        for progress, step in self.steps(attempt):
+        for progress, step in self.steps(attempt, warm=not attempt.careful):
             self._record(progress, step)
+            self._warm.offer(self.iterate, progress, max(self.judge.errors(progress)[1:]))
             if self.judge.converged(progress):
                 return Status.OPTIMAL
             if len(self.history) > limit:

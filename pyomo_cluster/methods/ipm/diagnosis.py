@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from contextlib import closing
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -102,21 +101,16 @@ class _Diagnosis:
 
     def _points(self, auxiliary: TwoStageProblem) -> Generator[Point, None, None]:
         """Ever better points, since one that has stalled near the optimum may be good enough."""
-        quiet, given = self._quiet(), self._run.options
-        quiet.options = Options(
-            tol=_TOLERANCE, time_limit=given.time_limit, presolve=given.presolve
-        )
+        given = self._run.options
+        options = Options(tol=_TOLERANCE, time_limit=given.time_limit, presolve=given.presolve)
+        quiet = self._run.quiet(options)
         with closing(attempts(presolve(auxiliary, quiet), quiet)) as outcomes:
             yield from (outcome.point for outcome in outcomes if outcome.point)
 
-    def _quiet(self) -> Run:
-        quiet = copy(self._run)
-        quiet.stream, quiet.timings, quiet.phases = None, {}, []
-        return quiet
-
     def _nearly_feasible(self, point: Point) -> Outcome | None:
         problem = widened(self._problem, point, self._units, self._unit)
-        *_, last = attempts(replace(self._reduction, problem=problem), self._quiet())
+        quiet = self._run.quiet(self._run.options)
+        *_, last = attempts(replace(self._reduction, problem=problem), quiet)
         return last if last.status is Status.OPTIMAL else None
 
     def _infeasible(self, point: Point) -> Outcome | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -18,16 +19,19 @@ from ...structure.choice import best_cut
 from ...structure.cutting import Cut
 from ...structure.parts import parts_of
 from .blocks import blocks_of
-from .scaling import scaling_of
+from .scaling import Scaling, scaling_of
 
 
 class ScaledProblem:
     """`root` is the top, and `blocks` hold this rank's pieces.
 
     The scale factors are those of the uncut problem, so that a poor cut cannot spoil them.
+    `steady` may exchange them for those of an earlier solve.
     """
 
-    def __init__(self, problem: TwoStageProblem, run: Run) -> None:
+    def __init__(
+        self, problem: TwoStageProblem, run: Run, steady: Callable[[Scaling], Scaling]
+    ) -> None:
         self.problem, ranks = problem, run.ranks
         self.quadratic = bool(ranks.max(float(problem.is_quadratic)))
         parts = parts_of(problem, ranks)
@@ -37,7 +41,7 @@ class ScaledProblem:
             scaling = pool.submit(find).result if run.threads > 1 and ranks.size == 1 else find
             with run.phase("analysis"):
                 cut = Cut(parts) if needs_scenarios(run.options) else best_cut(parts, ranks)
-            self.scaling = scaling()
+            self.scaling = steady(scaling())
         cut = cut.scaled(self.scaling.nodes, ranks)
         self.pieces = account_of(cut, ranks)
         self._way_back, self._scales = cut.way_back, [part.scale for part in cut.parts]

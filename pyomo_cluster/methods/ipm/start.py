@@ -22,7 +22,7 @@ def near_start(power: float, iterate: Iterate, newton: Newton) -> Progress:
     The multipliers are first set to the largest cost to this `power`. At zero a penalty throws
     the variables far out, and at one it does the same to the duals.
     """
-    on, progress = _at_the_origin(iterate), iterate.advance()
+    on, progress = at_the_origin(iterate), iterate.advance()
     if progress.dual_residual > _DEAR:
         iterate.point.z[:] *= progress.dual_residual**power
         progress = iterate.advance()
@@ -33,7 +33,7 @@ def moved_start(iterate: Iterate, newton: Newton) -> Progress:
     """The same around the last iterate, which may have been on its way to a remote bound."""
     u, t, z = iterate.point
     last = np.nan_to_num(u, posinf=0.0, neginf=0.0)
-    on = _at_the_origin(iterate)
+    on = at_the_origin(iterate)
     scale = max(1.0, iterate.advance().dual_residual)
     for block in iterate.blocks:
         block.nodes(u)[:, : block.data.columns] = block.nodes(last)[:, : block.data.columns]
@@ -46,7 +46,7 @@ def moved_start(iterate: Iterate, newton: Newton) -> Progress:
 def deep_start(depth: float, iterate: Iterate, newton: Newton) -> Progress:
     """Slacks and multipliers `depth` times all bounds and costs, as the theory asks for."""
     _, t, z = iterate.point
-    on = _at_the_origin(iterate)
+    on = at_the_origin(iterate)
     progress = iterate.advance()
     t[:] = depth * iterate.system.ranks.max(float(t.max(initial=1.0 + progress.primal_residual)))
     z[:] = on * depth * (1.0 + progress.dual_residual)
@@ -81,7 +81,7 @@ def _least_squares(
     return iterate.advance()
 
 
-def _at_the_origin(iterate: Iterate) -> np.ndarray:
+def at_the_origin(iterate: Iterate) -> np.ndarray:
     """Set u = 0 and t z = 1 with t >= 1, and return which sides are switched on."""
     u, t, z = iterate.point
     u[:], t[: iterate.system.root.side_rows] = 0.0, np.inf

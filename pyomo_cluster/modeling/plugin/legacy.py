@@ -20,28 +20,27 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.base import SymbolMap, maximize, minimize
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.PyomoModel import Model, ModelSolution
+from pyomo.core.kernel.block import IBlock
 from pyomo.opt import Solution as LegacySolution
 from pyomo.opt import SolutionStatus as LegacyStatus
 from pyomo.opt import SolverFactory as LegacyFactory
 from pyomo.opt import SolverResults
 
 from ...errors import InputError, OptionError
-from ..writing import import_suffixes
+from ...options import own_name
+from ..writing import SUFFIXES, import_suffixes
 from .loader import Loader, explained
 from .solver import IPCluster, as_options, logger
 
-_DESCRIPTION = "A structured interior-point solver for stochastic LPs and convex QPs"
+_DESCRIPTION = "A structured interior-point solver for stochastic programs"
 
-# These concern files, executables and starting points, of which this solver has none.
+# These concern files, executables and starting values, of which this solver takes none.
 _IGNORED = (
-    "executable",
-    "file_determinism",
-    "io_options",
-    "keepfiles",
-    "solnfile",
-    "solver_io",
-    "validate",
-    "warmstart",
+    *("executable", "solver_io", "validate", "manage_env", "keepfiles", "tmpdir", "solnfile"),
+    *("warmstart", "warmstart_file", "save_results", "select", "default_variable_value"),
+    *("io_options", "file_determinism", "labeler", "row_order", "column_order"),
+    *("skip_trivial_constraints", "output_fixed_variable_bounds", "linear_presolve"),
+    *("export_nonlinear_variables", "export_defined_variables"),
 )
 
 
@@ -72,7 +71,7 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
             self.options[name] = value
 
     def has_capability(self, name: str) -> bool:
-        return name in ("linear", "quadratic_objective")
+        return name in ("linear", "quadratic_objective", "integer", "sos1", "sos2")
 
     def warm_start_capable(self) -> bool:
         return False
@@ -88,11 +87,14 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
         report_timing: bool = False,
         **settings: Any,
     ) -> SolverResults:
-        """Solve a model or a tree. Only an optimum is loaded; any other end logs a warning."""
+        """Solve a model or a tree, and load an optimum, or with integers the best point found.
+
+        Any other end than an optimum logs a warning.
+        """
         standing = {**self.options, **as_options(options_string)}
-        limit = standing.pop("timelimit", None)
-        if timelimit is not None or limit is not None:
-            standing["time_limit"] = limit if timelimit is None else timelimit
+        if timelimit is not None:
+            standing = {k: v for k, v in standing.items() if own_name(k) != "time_limit"}
+            standing["time_limit"] = timelimit
         settings = {k: v for k, v in settings.items() if k not in _IGNORED and v is not None}
         config, options = self._settings(settings, standing)
         wanted = _suffix_names(suffixes or ())
@@ -105,15 +107,19 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
         if not optimal and config.raise_exception_on_nonoptimal_result:
             raise explained(NoOptimalSolutionError, message)
         legacy = _legacy_results(results)
-        if config.load_solutions and optimal:
+        incumbent = results.solution_status is SolutionStatus.feasible and loader.is_discrete
+        if config.load_solutions and (optimal or incumbent):
+            if incumbent:
+                logger.warning("ipcluster: %s; loading a point that is not optimal", message)
             self._load(results, config)
             if isinstance(model, Model):
-                _note_solution(model, loader.translation.flat.variables)
+                _note_solution(model, loader)
         else:
             if config.load_solutions:
                 logger.warning("ipcluster: %s; no values were loaded", message)
             if loader.get_number_of_solutions():
-                wanted |= set(import_suffixes(model)) if isinstance(model, BlockData) else set()
+                is_model = isinstance(model, BlockData | IBlock)
+                wanted.update(import_suffixes(model) if is_model else ())
                 _attach_solution(legacy, loader, wanted)
         legacy.solver.wallclock_time = results.timing_info.wall_time
         if report_timing:
@@ -147,12 +153,9 @@ def _suffix_names(patterns: Sequence[str]) -> set[str]:
     """The suffixes that are asked for. As with Pyomo's other solvers, each is a pattern."""
     names = set()
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        matches = {name for name in ("dual", "rc") if re.match(pattern, name)}
+        matches = {name for name in SUFFIXES if re.match(pattern, name)}
         if not matches:
-            raise OptionError(
-                f"ipcluster has no suffix '{pattern}', only dual and rc; a constraint's slack is "
-                "its slack() after the solve"
-            )
+            raise OptionError(f"ipcluster has no suffix '{pattern}', only {', '.join(SUFFIXES)}")
         names |= matches
     return names
 
@@ -178,9 +181,9 @@ def _legacy_results(results: Results) -> SolverResults:
     return legacy
 
 
-def _attach_solution(legacy: SolverResults, loader: Loader, suffixes: set[str]) -> None:
-    """Put the point in the results, in the form that `model.solutions.load_from` reads."""
-    translation, solved, entry = loader.translation, loader.solved, LegacySolution()
+def _described(entry: Any, loader: Loader) -> Any:
+    """A solution of the legacy interface, with its status and its absolute gap."""
+    solved = loader.solved
     if loader.status is SolutionStatus.optimal:
         entry.status = LegacyStatus.optimal
     elif loader.status is SolutionStatus.feasible and solved.status != "numerical_error":
@@ -188,6 +191,15 @@ def _attach_solution(legacy: SolverResults, loader: Loader, suffixes: set[str]) 
     else:
         entry.status = LegacyStatus.unknown
     entry.message = solved.message
+    if solved.gap < float("inf"):
+        entry.gap = abs(solved.objective - solved.bound) if loader.is_discrete else 0.0
+    return entry
+
+
+def _attach_solution(legacy: SolverResults, loader: Loader, suffixes: set[str]) -> None:
+    """Put the point in the results, for `solutions.load_from`, or a kernel's `load_solution`."""
+    translation, solved = loader.translation, loader.solved
+    entry = _described(LegacySolution(), loader)
     symbols = SymbolMap()
 
     def entries(prefix: str, key: str, components: Any, numbers: Any) -> dict[str, dict]:
@@ -201,21 +213,25 @@ def _attach_solution(legacy: SolverResults, loader: Loader, suffixes: set[str]) 
         for variable, number in zip(*translation.reduced_costs(solved), strict=True):
             variables[symbols.byObject[id(variable)]]["Rc"] = number
     entry.variable.update(variables)
-    if "dual" in suffixes:
-        entry.constraint.update(entries("c", "Dual", *translation.duals(solved)))
+    rows: dict[str, dict] = {}
+    for name in suffixes & {"dual", "slack"}:
+        for row, found in entries("c", name.title(), *translation.suffixes(solved)[name]()).items():
+            rows.setdefault(row, {}).update(found)
+    entry.constraint.update(rows)
+    entry.symbol_map = symbols
     legacy.solution.insert(entry)
     legacy._smap = symbols
 
 
-def _note_solution(model: Any, variables: list[Any]) -> None:
+def _note_solution(model: Any, loader: Any) -> None:
     """Let `model.solutions.store_to`, and so `pyomo solve`, report what has been loaded."""
     model.solutions.clear(clear_symbol_maps=False)
-    if any(variable._value is None for variable in variables):
+    if any(variable._value is None for variable in loader.translation.flat.variables):
         return  # `store_to` would fail on the unused variable
-    note, suffixes = ModelSolution(), import_suffixes(model)
-    note.status, note.gap = LegacyStatus.optimal, 0.0
-    for constraint, dual in suffixes.get("dual", {}).items():
-        note._entry["constraint"][id(constraint)] = (constraint, {"Dual": dual})
+    note, suffixes = _described(ModelSolution(), loader), import_suffixes(model)
+    for name in suffixes.keys() & {"dual", "slack"}:
+        for row, number in suffixes[name].items():
+            note._entry["constraint"].setdefault(id(row), (row, {}))[1][name.title()] = number
     for variable, cost in suffixes.get("rc", {}).items():
         note._entry["variable"][id(variable)] = (variable, {"Value": variable.value, "Rc": cost})
     model.solutions.solutions.append(note)

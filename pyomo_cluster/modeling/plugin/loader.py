@@ -31,36 +31,29 @@ def explained(kind: type[Exception], message: str) -> Exception:
 class Loader(_Base):
     """Hands out the optimum, or, after a solve that stopped early, the best iterate."""
 
-    def __init__(self, translation: Translation, solved: Solution, tol: float) -> None:
-        self.translation, self.solved, self._tol = translation, solved, tol
+    def __init__(self, translation: Translation, solved: Solution) -> None:
+        self.translation, self.solved = translation, solved
         if solved.status == "optimal":
             self.status = SolutionStatus.optimal
         elif solved.status in ("infeasible", "unbounded") or not math.isfinite(solved.objective):
             self.status = SolutionStatus.noSolution
-        elif solved.residuals.primal <= tol and self._is_integral():
+        elif solved._feasible:
             self.status = SolutionStatus.feasible
         else:
             self.status = SolutionStatus.infeasible
 
-    def _is_integral(self) -> bool:
-        values = self.solved.x[self.translation.problem.first.integer]
-        return bool((abs(values - values.round()) <= math.sqrt(self._tol)).all())
-
     def objective_and_bound(self) -> tuple[float | None, float | None]:
         """The objective of a feasible point, and a bound on the optimum; None without objective."""
-        from ...checks.optimality import objective_size
-
-        solved, problem = self.solved, self.translation.problem
         if not self.translation.has_objective:
             return None, None
-        outward = 1.0 if problem.maximize else -1.0
-        if self.status is SolutionStatus.optimal:
-            size = objective_size(solved.objective, problem.constant)
-            return solved.objective, solved.objective + outward * size * min(
-                self._tol, solved.residuals.gap
-            )
-        feasible = self.status is SolutionStatus.feasible
-        return solved.objective if feasible else None, outward * math.inf
+        feasible = self.status in (SolutionStatus.optimal, SolutionStatus.feasible)
+        return self.solved.objective if feasible else None, self.solved.bound
+
+    @property
+    def is_discrete(self) -> bool:
+        from ...problem import is_discrete
+
+        return is_discrete(self.translation.problem)
 
     def get_number_of_solutions(self) -> int:
         return int(self.status is not SolutionStatus.noSolution)
@@ -97,7 +90,7 @@ class Loader(_Base):
     def _require(self, error: type[Exception]) -> None:
         if self.status is SolutionStatus.noSolution:
             raise explained(error, self.solved.message)
-        if error is not NoSolutionError and self.translation.problem.first.integer.any():
+        if error is not NoSolutionError and self.is_discrete:
             raise explained(error, "a model with integer variables has no multipliers")
 
 

@@ -24,11 +24,13 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ... import __version__
 from ...errors import OptionError
-from ...options import Options, for_the_problem, parse_options
+from ...options import Options, for_the_problem, own_name, parse_options
 from .loader import Loader, explained
 
 if TYPE_CHECKING:
     from ...solution import Solution
+    from ...support.memory import Memory
+    from ..translation import Translation
 
 logger = logging.getLogger("pyomo.ipcluster")
 
@@ -41,14 +43,15 @@ _CONDITIONS = {
     "interrupted": TerminationCondition.interrupted,
     "numerical_error": TerminationCondition.error,
 }
-_OPTIONS = [option.name for option in fields(Options)]
+_OPTIONS = {option.name: option.metadata["description"] for option in fields(Options)}
+_OPTIONS["rel_gap"] = "Pyomo's name for mipgap."
 
 
 def _config() -> SolverConfig:
     config = SolverConfig()
-    for option in fields(Options):
-        if option.name not in config:
-            config.declare(option.name, ConfigValue(description=option.metadata["description"]))
+    for name, description in _OPTIONS.items():
+        if name not in config:
+            config.declare(name, ConfigValue(description=description))
     return config
 
 
@@ -76,7 +79,10 @@ class _Log(io.StringIO):
 
 
 class IPCluster(SolverBase):
-    """Solves a Pyomo model or a `ScenarioTree`. `solution` is the last solve's `Solution`."""
+    """Solves a Pyomo model or a `ScenarioTree`. `solution` is the last solve's `Solution`.
+
+    The solver keeps what it has read and analysed, and uses that if it gets the same model next.
+    """
 
     CONFIG = _config()
     name = "ipcluster"
@@ -84,6 +90,11 @@ class IPCluster(SolverBase):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.solution: Solution | None = None
+        self._earlier: Translation | None = None
+        self._memory: Memory | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_earlier": None, "_memory": None}
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -113,12 +124,14 @@ class IPCluster(SolverBase):
         """One call's configuration and options. The solver's own stay as they are."""
         given = dict(given)
         # Options bypass Pyomo's ConfigDict, which would call a scalar variable given as a value.
-        options = {name: self.config[name] for name in _OPTIONS if self.config[name] is not None}
-        options.update(self.config.solver_options.value())
-        options.update(standing or {})
-        for name in ("solver_options", "options"):
-            options.update(as_options(given.pop(name, None)))
-        options.update({name: given.pop(name) for name in _OPTIONS if name in given})
+        layers = [
+            {name: self.config[name] for name in _OPTIONS if self.config[name] is not None},
+            self.config.solver_options.value(),
+            standing or {},
+            *(as_options(given.pop(name, None)) for name in ("solver_options", "options")),
+            {name: given.pop(name) for name in list(given) if own_name(name) in _OPTIONS},
+        ]
+        options = {own_name(name): value for layer in layers for name, value in layer.items()}
         for name in given:
             if name not in self.config:
                 parse_options({name: None})
@@ -133,26 +146,28 @@ class IPCluster(SolverBase):
     def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Results:
         """Translate and solve, and leave the model's values as they were."""
         from ...driver import solve
+        from ...support.memory import Memory
         from ..inputs import translate
 
         started, start = datetime.now(timezone.utc), time.perf_counter()
         self.solution = None
         options = parse_options(given)
         with _timed(config.timer, "translate"):
-            translation = translate(model, options)
+            translation = self._earlier = translate(model, options, earlier=self._earlier)
         seconds = time.perf_counter() - start
         log, comm = _Log([*config.tee, *streams]), translation.problem.comm
         if comm is None or comm.Get_rank() == 0:
             log.write(f"ipcluster {__version__}\n{translation.summary}\n")
             log.write(f"Read from Pyomo in {seconds:.3f} seconds\n")
-        with _timed(config.timer, "solve"):
+        self._memory = self._memory or Memory()
+        with _timed(config.timer, "solve"), self._memory.in_use():
             solution = solve(translation.problem, tee=log, **for_the_problem(given))
         solution.timings.update(translate=seconds, total=time.perf_counter() - start)
         self.solution = solution
         StaleFlagManager.mark_all_as_stale()
 
         results = Results()
-        results.solution_loader = loader = Loader(translation, solution, options.tol)
+        results.solution_loader = loader = Loader(translation, solution)
         results.termination_condition = _CONDITIONS[solution.status.value]
         results.solution_status = loader.status
         results.incumbent_objective, results.objective_bound = loader.objective_and_bound()

@@ -18,7 +18,7 @@ from types import ModuleType
 from typing import Any
 
 from pyomo.common.fileutils import import_file
-from pyomo.core.base import Block, Expression, Objective, Var
+from pyomo.core.base import Block, Expression, Objective, Var, maximize, minimize
 from pyomo.core.base.block import BlockData
 
 from ...errors import InputError
@@ -47,7 +47,9 @@ class Deck:
     structure: Structure
 
 
-def read_deck(model: Any, tree: Any, data: Any, ranks: Ranks, callback: Any = None) -> Deck:
+def read_deck(
+    model: Any, tree: Any, data: Any, ranks: Ranks, callback: Any = None, sense: str | None = None
+) -> Deck:
     """Build this rank's scenarios. Collective, inside `ranks.together()`.
 
     Args:
@@ -55,6 +57,7 @@ def read_deck(model: Any, tree: Any, data: Any, ranks: Ranks, callback: Any = No
         tree: a folder, a file, a tree model or a graph; None to look where the model is.
         data: the folder of the data files; None for that of the tree, or else of the model.
         callback: the name of the instance callback, if it is not the usual one.
+        sense: "min" or "max", for the sum of the stage costs in place of the model's objective.
     """
     provide_old_modules()
     home = None
@@ -85,7 +88,7 @@ def read_deck(model: Any, tree: Any, data: Any, ranks: Ranks, callback: Any = No
                 instance = make(name, [node.name for node in path])
             instance = checked_model(instance, f"scenario '{name}'")
             with pointing_into(place):
-                return _scenario(instance, name, path, structure.probabilities[name])
+                return _scenario(instance, name, path, structure.probabilities[name], sense)
 
         subtrees = [path[1].name for path in structure.paths.values()]
         return Deck(spread(list(structure.paths), build, ranks, subtrees), structure)
@@ -225,7 +228,9 @@ def matches(instance: Any, pattern: str, node: DeckNode, scenario: Any) -> list[
     return found
 
 
-def _scenario(instance: Any, name: Any, path: list[DeckNode], probability: float) -> Scenario:
+def _scenario(
+    instance: Any, name: Any, path: list[DeckNode], probability: float, sense: str | None
+) -> Scenario:
     """As in PySP, derived variables are not tied, and stage costs stand in for an objective."""
     nodes = []
     for node in path[:-1]:
@@ -235,13 +240,19 @@ def _scenario(instance: Any, name: Any, path: list[DeckNode], probability: float
                 raise InputError(f"node '{node.name}' names '{pattern}', which is not a variable")
         variables = [v for pattern in node.variables for v in find_typed(instance, str(pattern))]
         nodes.append(node_of(node.name, instance, variables))
-    if next(instance.component_data_objects(Objective, active=True), None) is None:
+    objectives = list(instance.component_data_objects(Objective, active=True))
+    if sense or not objectives:
         for node in (node for node in path if node.cost is None):
             raise InputError(
-                f"scenario '{name}' has no objective, and its node '{node.name}' has no cost; "
+                f"node '{node.name}' has no cost; add StageCost to the tree"
+                if objectives
+                else f"scenario '{name}' has no objective, and its node '{node.name}' has no cost; "
                 "add an Objective to the model, or StageCost to the tree"
             )
         costs = [cost for node in path for cost in matches(instance, str(node.cost), node, name)]
-        instance.add_component("PySP_objective", Objective(expr=sum(costs)))
+        for objective in objectives:
+            objective.deactivate()
+        direction = maximize if sense == "max" else minimize
+        instance.add_component("PySP_objective", Objective(expr=sum(costs), sense=direction))
     instance.name = str(name)
     return Scenario(instance, nodes, probability)

@@ -58,12 +58,12 @@ def provide_old_modules() -> None:
             _register(f".scenariotree.{name}", __getattr__=partial(_from_mpisppy, name))
 
 
-def provide_rapper(solver: type) -> None:
-    """Make `solver` the ``StochSolver`` of ``pysp.util.rapper``, beside the other stand-ins."""
+def provide_rapper(*members: Any) -> None:
+    """Put these classes and functions in ``pysp.util.rapper``, beside the other stand-ins."""
     provide_old_modules()
     if sys.modules["pysp"].__doc__ == _STAND_IN:
         _register(".util")
-        _register(".util.rapper", StochSolver=solver)
+        _register(".util.rapper", **{member.__name__: member for member in members})
 
 
 def _from_mpisppy(module: str, name: str) -> Any:

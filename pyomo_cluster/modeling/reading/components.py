@@ -3,14 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix, Var
+from pyomo.core.base import (
+    Block,
+    ConcreteModel,
+    Constraint,
+    Objective,
+    SOSConstraint,
+    Suffix,
+    Var,
+    value,
+)
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.componentuid import ComponentUID
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.var import VarData
+from pyomo.core.expr.relational_expr import RangedExpression
+from pyomo.core.kernel.base import ICategorizedObject
+from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.constraint import IConstraint
+from pyomo.core.kernel.objective import IObjective
+from pyomo.core.kernel.sos import ISOS
+from pyomo.core.kernel.suffix import ISuffix
+from pyomo.core.kernel.variable import IVariable
 
 from ...errors import InputError, OptionError
 
@@ -34,16 +52,19 @@ class Scope(NamedTuple):
 
 
 class Contents:
-    """The variables, active constraints and Suffixes of some models, in declaration order.
+    """The variables, active constraints, SOS and Suffixes of some models, in declaration order.
 
     `labels` are the models' scenario names, for messages. Whatever is active and is neither
-    algebra nor data is refused, since ignoring it would change the problem.
+    algebra nor data is refused, since ignoring it would change the problem. A model of
+    `pyomo.kernel` has no Sets or Params that could show scenarios, so its scope has an empty block.
     """
 
     def __init__(self, models: Sequence[Any], labels: Sequence[str] | None = None) -> None:
-        self.labels = labels
+        self.models, self.labels = models, labels
+        self.is_kernel = any(isinstance(model, IBlock) for model in models)
         self.variables: list[Any] = []
         self.constraints: list[Any] = []
+        self.sets: list[Any] = []
         self.suffixes: list[Any] = []
         self.objectives: list[Any] = []
         self.scopes: list[Scope] = []
@@ -55,19 +76,37 @@ class Contents:
         """What follows a component's name in a message."""
         return "" if self.labels is None else f" in scenario '{self.labels[model]}'"
 
+    def variable_name(self, j: int) -> str:
+        return self.variables[j].name + self._home(j, "columns")
+
+    def constraint_name(self, i: int) -> str:
+        return self.constraints[i].name + self._home(i, "rows")
+
+    def relations(self) -> list[Any]:
+        """Each constraint's expression. Those of a kernel model are new at every call."""
+        if not self.is_kernel:
+            return list(map(attrgetter("expr"), self.constraints))
+        return [RangedExpression((c.lb, c.body, c.ub), (False, False)) for c in self.constraints]
+
+    def _home(self, position: int, kind: str) -> str:
+        runs = enumerate(getattr(scope, kind) for scope in self.scopes)
+        return "".join(self.where(k) for k, run in runs if run.start <= position < run.stop)
+
     def _add(self, model: Any) -> None:
-        where = self.where(len(self.scopes))
-        if not isinstance(model, BlockData):
-            raise InputError(
-                f"ipcluster got a {type(model).__name__}{where}; give it a ConcreteModel, a Block "
-                "of pyomo.environ, or a ScenarioTree"
-            )
-        if not model.parent_component().is_constructed():
-            raise InputError(f"the model{where} is abstract; solve model.create_instance(data)")
+        where, start = self.where(len(self.scopes)), len(self.constraints)
         objectives: list[Any] = []
         references: list[Any] = []
-        start = len(self.constraints)
-        scope = self._walk(model, objectives, references)
+        if isinstance(model, IBlock):
+            scope = self._walk_kernel(model, objectives)
+        elif not isinstance(model, BlockData):
+            raise InputError(
+                f"ipcluster got a {type(model).__name__}{where}; give it a ConcreteModel, a block "
+                "of pyomo.environ or pyomo.kernel, or a ScenarioTree"
+            )
+        elif not model.parent_component().is_constructed():
+            raise InputError(f"the model{where} is abstract; solve model.create_instance(data)")
+        else:
+            scope = self._walk(model, objectives, references)
         if references:
             known = set(map(id, self.constraints[start:]))
             extra = {id(row): row for row in references if id(row) not in known}
@@ -110,12 +149,28 @@ class Contents:
                         children.append(self._walk(child, objectives, references))
             elif ctype is Objective:
                 objectives += _active(component)
+            elif ctype is SOSConstraint:
+                self.sets += _active(component)
             elif ctype is Suffix:
                 self.suffixes.append(component)
             elif not hasattr(component, "_data") or _active(component):
                 raise InputError(_refusal(component, self.where(len(self.scopes))))
         columns, rows = slice(column, len(variables)), slice(row, len(constraints))
         return Scope(block, columns, rows, spans, children)
+
+    def _walk_kernel(self, model: Any, objectives: list[Any]) -> Scope:
+        column, row = len(self.variables), len(self.constraints)
+        lists = {IVariable: self.variables, IConstraint: self.constraints, IObjective: objectives}
+        lists |= {ISOS: self.sets, ISuffix: self.suffixes}
+        for ctype, found in lists.items():
+            found += model.components(ctype, active=True)
+        columns, rows = slice(column, len(self.variables)), slice(row, len(self.constraints))
+        return Scope(ConcreteModel(), columns, rows, [], [])
+
+
+def ordered_members(sos: Any) -> list[Any]:
+    """The variables of an SOS constraint, in the order of their weights."""
+    return [variable for variable, _ in sorted(sos.items(), key=lambda pair: value(pair[1]))]
 
 
 def _active(component: Any) -> list[Any]:
@@ -124,11 +179,6 @@ def _active(component: Any) -> list[Any]:
 
 
 def _refusal(component: Any, where: str) -> str:
-    if component.ctype is SOSConstraint:
-        return (
-            f"{component.name}{where} is an SOS constraint; ipcluster solves LPs and convex QPs, "
-            "so deactivate it or use a MIP solver"
-        )
     return (
         f"{component.name}{where} is an active {component.ctype.__name__}, which ipcluster "
         "cannot solve; transform it into plain constraints, or deactivate it"
@@ -160,7 +210,9 @@ def _items(wanted: Any) -> Iterator[Any]:
             if letter == "," and (depth == 0 or k == len(wanted)):
                 yield wanted[start:k].strip()
                 start = k + 1
-    elif isinstance(wanted, IndexedComponent_slice) or hasattr(wanted, "parent_component"):
+    elif isinstance(wanted, IndexedComponent_slice | ICategorizedObject) or hasattr(
+        wanted, "parent_component"
+    ):
         yield wanted
     elif isinstance(wanted, Iterable):
         for each in wanted:
@@ -170,6 +222,8 @@ def _items(wanted: Any) -> Iterator[Any]:
 
 
 def _matches(model: Any, name: str) -> list[Any]:
+    if isinstance(model, IBlock):
+        return [each for each in model.children() if each.local_name == name]
     try:
         path = ComponentUID(name)
     except (OSError, ValueError, AssertionError, IndexError):
@@ -184,8 +238,12 @@ def _matches(model: Any, name: str) -> list[Any]:
 def _variables(item: Any) -> list[Any]:
     if isinstance(item, IndexedComponent_slice):
         return [variable for each in item for variable in _variables(each)]
-    if isinstance(item, VarData):
+    if isinstance(item, VarData | IVariable):
         return [item]
+    if isinstance(item, IBlock):
+        return list(item.components(IVariable))
+    if getattr(item, "ctype", None) in (IVariable, IBlock):
+        return [variable for each in item.children() for variable in _variables(each)]
     if isinstance(item, BlockData):
         return list(item.component_data_objects(Var))
     if getattr(item, "ctype", None) in (Var, Block):

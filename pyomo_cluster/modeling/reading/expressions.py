@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
-from pyomo.core.base.param import ParamData
+import numpy as np
+from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types
@@ -19,6 +21,12 @@ _OPERATORS = (
     (nodes.PowExpression, _POWER),
     (nodes.Expr_ifExpression, _IF),
 )
+_PLAIN = frozenset((float, int, np.float64, np.int64))
+_BINARY = {
+    nodes.NPV_ProductExpression: operator.mul,
+    nodes.NPV_DivisionExpression: operator.truediv,
+    nodes.NPV_SumExpression: operator.add,
+}
 _KINDS: dict[type, int] = {}
 
 
@@ -27,7 +35,10 @@ class NonlinearError(Exception):
 
 
 class Terms:
-    """Running lists of terms. A variable may repeat, and a fixed one stays in linear terms."""
+    """Running lists of terms. A variable may repeat, and a fixed one stays in linear terms.
+
+    Whatever may change between two readings passes through the five methods after `add`.
+    """
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
@@ -54,7 +65,9 @@ class Terms:
                         factor, variable = term.args
                         variables.append(variable)
                         coefficients.append(
-                            scale * (factor if factor.__class__ in native else number(factor))
+                            scale * factor
+                            if factor.__class__ in native
+                            else self.coefficient(factor, scale)
                         )
                     elif cls is VarData:
                         variables.append(term)
@@ -69,9 +82,9 @@ class Terms:
             elif node.__class__ is monomial:
                 factor, variable = node.args
                 variables.append(variable)
-                coefficients.append(scale * number(factor))
+                coefficients.append(self.coefficient(factor, scale))
             elif kind == _NUMBER:
-                constant += scale * number(node)
+                constant += self.constant(node, scale)
             else:
                 inner = self._inside(kind, node, scale)
                 if isinstance(inner, tuple):
@@ -82,20 +95,41 @@ class Terms:
                 return constant
             node, scale = pending.pop()
 
+    def coefficient(self, node: Any, scale: float) -> float:
+        """That of the term which is being appended."""
+        return scale * number(node)
+
+    def constant(self, node: Any, scale: float) -> float:
+        return scale * number(node)
+
+    def factor(self, node: Any) -> float:
+        """A number that multiplies or divides other terms."""
+        return number(node)
+
+    def note_named(self, node: Any) -> None:
+        """The content of this Expression is being read."""
+
+    def note_fixings(self) -> None:
+        """What follows may depend on which variables are fixed, and at what."""
+
     def _inside(self, kind: int, node: Any, scale: float) -> tuple[Any, float] | float:
         """The operand and scale that `scale * node` comes down to, or else its constant."""
         args = node.args
         if kind == _NAMED:
             if args[0] is None:
                 raise ValueError(f"the Expression {node.name} is empty")
+            self.note_named(node)
             return args[0], scale
         if kind == _NEGATION:
             return args[0], -scale
         if kind == _PRODUCT:
             if _kind(args[0]) == _NUMBER:
-                return args[1], scale * number(args[0])
+                return args[1], scale * self.factor(args[0])
             if _kind(args[1]) == _NUMBER:
-                return args[0], scale * number(args[1])
+                return args[0], scale * self.factor(args[1])
+        if kind == _DIVISION and _kind(args[1]) == _NUMBER:
+            return args[0], scale / self.factor(args[1])
+        self.note_fixings()
         try:
             if kind == _PRODUCT:
                 return self._add_product(args[0], args[1], scale)
@@ -160,13 +194,16 @@ def number(node: Any) -> float:
     cls = node.__class__
     if cls is float or cls is int:
         return node
-    if cls is ParamData and node._value.__class__ is float:
-        return node._value
     # Pyomo's general evaluator costs ten times as much as these common cases.
-    if cls is nodes.NPV_NegationExpression:
+    if cls is ParamData or cls is ScalarParam:
+        if node._value.__class__ in _PLAIN:
+            return float(node._value)
+    elif cls in _PLAIN:
+        return float(node)
+    elif cls in _BINARY and len(args := node.args) == 2:
+        return _BINARY[cls](number(args[0]), number(args[1]))
+    elif cls is nodes.NPV_NegationExpression:
         return -number(node.args[0])
-    if cls is nodes.NPV_ProductExpression and node.args[0].__class__ in (float, int, ParamData):
-        return number(node.args[0]) * number(node.args[1])
     result = node() if callable(node) else node
     if result is None:
         raise ValueError(f"{node} has no value")

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import chain, compress
-from math import inf, isfinite
-from operator import attrgetter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from operator import is_
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from pyomo.core.expr.relational_expr import EqualityExpression
 
 from ...errors import InputError
-from ...problem import INFINITE_BOUND
-from ..translation import FIRST
-from .components import Contents
-from .expressions import NonlinearError, Terms, is_fixed, is_variable, number
-
-_SCOPE = "ipcluster solves LPs and convex QPs"
-_FAULTS = (NonlinearError, ValueError, ArithmeticError, TypeError)
+from ...problem import FIRST, OrderedSet
+from .components import Contents, ordered_members
+from .domains import domains, without_huge
+from .rows import Reader, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +24,7 @@ class FlatModel:
 
     Every declared variable has a column, but only the `used` ones are part of the problem. A
     fixed variable has equal bounds. Rows past the last constraint are the ties of `extract`.
+    `read` has the constraints and then the objectives, as they were read.
     """
 
     contents: Contents
@@ -45,6 +40,8 @@ class FlatModel:
     hessian: sp.csr_array
     constant: float
     maximize: bool
+    sets: Sequence[OrderedSet] = ()
+    read: Rows | None = None
 
     @property
     def variables(self) -> list[Any]:
@@ -53,6 +50,10 @@ class FlatModel:
     @property
     def constraints(self) -> list[Any]:
         return self.contents.constraints
+
+    @property
+    def n_constraints(self) -> int:
+        return len(self.constraints)
 
     @property
     def column_model(self) -> np.ndarray:
@@ -87,12 +88,16 @@ def owners(size: int, runs: Sequence[slice]) -> np.ndarray:
 
 def positions(known: Sequence[Any], wanted: Sequence[Any]) -> np.ndarray:
     """The place of each wanted object among the known ones, by identity; -1 if it has none."""
-    if not len(known):
+    if not len(known) or not len(wanted):
         return np.full(len(wanted), -1)
     have, want = (np.fromiter(map(id, each), np.intp, len(each)) for each in (known, wanted))
     order = np.argsort(have, kind="stable")
     place = order[np.minimum(np.searchsorted(have[order], want), len(have) - 1)]
     return np.where(have[place] == want, place, -1)
+
+
+def same_objects(one: Sequence[Any], other: Sequence[Any]) -> bool:
+    return len(one) == len(other) and all(map(is_, one, other))
 
 
 def extract(
@@ -102,6 +107,7 @@ def extract(
     *,
     labels: Sequence[str] | None = None,
     keep: Sequence[Any] = (),
+    earlier: FlatModel | None = None,
 ) -> FlatModel:
     """The models as one problem, whose objective is the weighted sum of theirs.
 
@@ -109,147 +115,109 @@ def extract(
         ties: pairs of variables that must be equal.
         labels: the models' scenario names, for messages.
         keep: variables that count as used even if nothing uses them.
+        earlier: what the same models gave before. Rows that have not changed are taken from it.
     """
     contents = Contents(models, labels)
-    rows, ends = Terms(), [0]
-    sides: list[float] = []
-    for k, scope in enumerate(contents.scopes):
-        _add_rows(contents.constraints[scope.rows], rows, ends, sides, contents.where(k))
-    for pair in ties:
-        rows.variables += pair
-        rows.coefficients += (1.0, -1.0)
-        ends.append(len(rows.variables))
-        sides += (0.0, 0.0)
-    costs, constant, maximize = _objective(contents, weights)
+    m, maximize = len(contents.constraints), _maximizes(contents)
+    owning = [k for k, objective in enumerate(contents.objectives) if objective is not None]
+    expressions = contents.relations() + [contents.objectives[k].expr for k in owning]
+    old, source = _still_true(expressions, earlier)
+    fresh = np.flatnonzero(source < 0)
 
-    parts = (rows.variables, costs.variables, costs.left, costs.right, keep)
-    mentioned = list(chain(*parts))
-    columns = _columns(contents, mentioned)
-    n = len(contents.variables)
+    def name(k: int) -> str:
+        i = fresh[k]
+        return contents.constraint_name(i) if i < m else _objective_name(contents, owning[i - m])
+
+    new, split = [expressions[i] for i in fresh.tolist()], int(fresh.searchsorted(m))
+    reader = Reader(new[:split], new[split:], name)
+    products, members = reader.products(), [ordered_members(each) for each in contents.sets]
+    if old is not None and earlier is not None:
+        old = _renumbered(old, source, earlier.variables, contents)
+    parts = (reader.variables, products.left, products.right, list(chain(*ties)), keep, *members)
+    mentioned = _columns(contents, list(chain(*parts)))
+    in_rows, left, right, tied, _, *in_sets = np.split(
+        mentioned, np.cumsum([len(part) for part in parts[:-1]])
+    )
+    read = reader.rows(in_rows)
+    if old is not None:
+        source[fresh] = len(old.expressions) + np.arange(len(fresh))
+        read = old.followed_by(read).take(source)
+
+    n, end, k = len(contents.variables), read.ends[m], len(tied) // 2
     used = np.zeros(n, dtype=bool)
-    used[columns] = True
-    in_rows, in_cost, left, right, _ = np.split(columns, np.cumsum([len(p) for p in parts[:-1]]))
-    matrix = sp.csr_array((_floats(rows.coefficients), in_rows, ends), shape=(len(ends) - 1, n))
-    half = sp.csr_array((_floats(costs.product_coefficients), (left, right)), shape=(n, n))
+    used[mentioned] = used[read.columns] = True
+    entries = (
+        np.r_[read.coefficients[:end], np.tile([1.0, -1.0], k)],
+        np.r_[read.columns[:end], tied],
+    )
+    ends = np.r_[read.ends[: m + 1], end + 2 * np.arange(1, k + 1)]
+    matrix = sp.csr_array((*entries, ends), shape=(m + k, n))
+    weight = np.ones(len(owning)) if weights is None else np.asarray(weights, dtype=float)[owning]
+    values = products.coefficients * weight[fresh[products.rows] - m]
+    half = sp.csr_array((values, (left, right)), shape=(n, n))
     hessian = sp.csr_array(half + half.T)
     for each in (matrix, hessian):
         each.sum_duplicates()
         each.eliminate_zeros()
-    row_lower, row_upper = _floats(sides).reshape(-1, 2).T
+    offsets, costs = read.offsets(), read.coefficients[end:] * weight.repeat(np.diff(read.ends[m:]))
+    sides = without_huge(np.pad(read.sides[:m] - offsets[:m, None], ((0, k), (0, 0))))
+    fixed, integer, lower, upper = domains(contents, used)
     flat = FlatModel(
-        contents,
-        used,
-        *_domains(contents, used),
-        matrix,
-        _without_huge(row_lower),
-        _without_huge(row_upper),
-        np.bincount(in_cost, _floats(costs.coefficients), n).astype(float),
-        hessian,
-        constant,
-        maximize,
+        *(contents, used, fixed, integer, lower, upper, matrix),
+        row_lower=sides[:, 0].copy(),
+        row_upper=sides[:, 1].copy(),
+        cost=np.bincount(read.columns[end:], costs, n).astype(float),
+        hessian=hessian,
+        constant=float(weight @ offsets[m:]),
+        maximize=maximize,
+        sets=[
+            OrderedSet(each.name, int(each.level), columns)
+            for each, columns in zip(contents.sets, in_sets, strict=True)
+        ],
+        read=read,
     )
-    _check_numbers(flat)
+    check_numbers(flat)
     return flat
 
 
-def _floats(numbers: list[float]) -> np.ndarray:
-    return np.fromiter(numbers, float, len(numbers))
+def _still_true(
+    expressions: list[Any], earlier: FlatModel | None
+) -> tuple[Rows | None, np.ndarray]:
+    """The earlier rows with today's numbers, and each expression's row there; -1 to read it."""
+    if earlier is None or earlier.read is None:
+        return None, np.full(len(expressions), -1)
+    old = earlier.read.refreshed()
+    if same_objects(old.expressions, expressions):
+        source = np.arange(len(expressions))
+    else:
+        source = positions(old.expressions, expressions)
+        source[np.bincount(source + 1)[source + 1] > 1] = -1  # components may share an expression
+    return old, np.where(np.append(old.unsettled, True)[source], -1, source)
 
 
-def _without_huge(bounds: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(bounds) >= INFINITE_BOUND, np.copysign(inf, bounds), bounds)
+def _renumbered(old: Rows, source: np.ndarray, variables: list[Any], contents: Contents) -> Rows:
+    """The rows with today's columns for those that are still the `source` of one."""
+    if same_objects(variables, contents.variables):
+        return old
+    wanted = np.isin(np.arange(len(old.expressions)), source).repeat(np.diff(old.ends))
+    needed, columns = np.unique(old.columns[wanted]), np.full(len(variables), -1)
+    columns[needed] = _columns(contents, [variables[j] for j in needed.tolist()])
+    return replace(old, columns=columns[old.columns])
 
 
-@contextmanager
-def _blaming(name: Callable[[], str]) -> Iterator[None]:
-    """Turn a failure to read a component into an error that names it."""
-    try:
-        yield
-    except InputError:
-        raise
-    except NonlinearError:
+def _objective_name(contents: Contents, k: int) -> str:
+    return f"the objective {contents.objectives[k].name}{contents.where(k)}"
+
+
+def _maximizes(contents: Contents) -> bool:
+    pairs = enumerate(contents.objectives)
+    senses = {not objective.is_minimizing(): k for k, objective in pairs if objective is not None}
+    if len(senses) > 1:
         raise InputError(
-            f"{name()} is nonlinear; {_SCOPE}, so fix the variables in its nonlinear terms, "
-            "or use a nonlinear solver"
-        ) from None
-    except _FAULTS as error:
-        reason = " ".join(str(error).split()).rstrip(".")
-        raise InputError(f"{name()} cannot be evaluated ({reason}); check its data") from error
-
-
-def _add_rows(
-    constraints: list[Any], terms: Terms, ends: list[int], sides: list[float], where: str
-) -> None:
-    """Append each constraint's terms and its two sides, oriented as Pyomo orients its dual."""
-    add, variables, constraint = terms.add, terms.variables, None
-    with _blaming(lambda: f"{constraint.name}{where}"):  # type: ignore[attr-defined]
-        for constraint in constraints:
-            relation = constraint.expr
-            args = relation.args
-            if len(args) == 3:
-                lower, upper = _range_side(args[0], -inf), _range_side(args[2], inf)
-                offset = add(args[1], 1.0)
-            else:
-                left, right = args
-                equal = relation.__class__ is EqualityExpression
-                if not is_variable(right):
-                    offset, upper = add(left, 1.0), inf if right is None else number(right)
-                    lower = upper if equal else -inf
-                elif not is_variable(left):
-                    offset, lower = add(right, 1.0), -inf if left is None else number(left)
-                    upper = lower if equal else inf
-                else:
-                    offset = add(left, 1.0) + add(right, -1.0)
-                    lower, upper = 0.0 if equal else -inf, 0.0
-            if terms.product_coefficients:
-                _refuse_products(terms, f"{constraint.name}{where}")
-            if offset and not isfinite(offset):
-                raise ValueError(f"it has the constant term {offset}")
-            ends.append(len(variables))
-            sides += (lower - offset, upper - offset)
-
-
-def _range_side(side: Any, absent: float) -> float:
-    if side.__class__ is float:
-        return side
-    if not is_fixed(side):
-        raise ValueError(f"a range cannot have the variable side {side}, so write two constraints")
-    return absent if side is None else number(side)
-
-
-def _refuse_products(terms: Terms, name: str) -> None:
-    """Products of variables in a row are an error, unless they come to zero."""
-    sums: dict[frozenset[int], float] = {}
-    for a, b, value in zip(terms.left, terms.right, terms.product_coefficients, strict=True):
-        key = frozenset((id(a), id(b)))
-        sums[key] = sums.get(key, 0.0) + value
-    if any(sums.values()):
-        raise InputError(
-            f"{name} is a quadratic constraint; {_SCOPE} with linear constraints, so move the "
-            "term into the objective, or use a conic or nonlinear solver"
+            f"{_objective_name(contents, senses[False])} minimises, but "
+            f"{_objective_name(contents, senses[True])} maximises; give them one sense"
         )
-    terms.left, terms.right, terms.product_coefficients = [], [], []
-
-
-def _objective(contents: Contents, weights: Any) -> tuple[Terms, float, bool]:
-    def name(k: int) -> str:
-        return f"the objective {contents.objectives[k].name}{contents.where(k)}"
-
-    terms, constant, senses, k = Terms(), 0.0, {}, 0
-    with _blaming(lambda: name(k)):
-        for k, objective in enumerate(contents.objectives):
-            if objective is None:
-                continue
-            senses[not objective.is_minimizing()] = k
-            if len(senses) > 1:
-                raise InputError(
-                    f"{name(senses[False])} minimises, but {name(senses[True])} maximises; give "
-                    "them one sense"
-                )
-            constant += terms.add(objective.expr, 1.0 if weights is None else float(weights[k]))
-            if not isfinite(constant):
-                raise ValueError(f"it has the constant term {constant}")
-    return terms, constant, True in senses
+    return True in senses
 
 
 def _columns(contents: Contents, mentioned: list[Any]) -> np.ndarray:
@@ -264,58 +232,14 @@ def _columns(contents: Contents, mentioned: list[Any]) -> np.ndarray:
     return columns
 
 
-def _column_label(contents: Contents, j: int) -> str:
-    homes = [k for k, s in enumerate(contents.scopes) if s.columns.start <= j < s.columns.stop]
-    return contents.variables[j].name + "".join(map(contents.where, homes))
-
-
-def _domains(
-    contents: Contents, used: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Whether each variable is fixed, whether it is integer, and its two bounds."""
-    columns, j = np.flatnonzero(used), 0
-    variables = list(compress(contents.variables, used.tolist()))
-    fixed, integer = np.zeros((2, len(used)), dtype=bool)
-    lower, upper = np.zeros((2, len(used)))
-    fixed[columns] = [variable._fixed for variable in variables]
-    free, variables = columns[~fixed[columns]], [v for v in variables if not v._fixed]
-    with _blaming(lambda: f"a bound or the fixed value of {_column_label(contents, j)}"):
-        for j in np.flatnonzero(fixed).tolist():
-            lower[j] = upper[j] = value = number(contents.variables[j])
-            if not abs(value) < INFINITE_BOUND:
-                raise ValueError(f"it is fixed at {value}")
-        for bounds, side, absent in ((lower, "_lb", -inf), (upper, "_ub", inf)):
-            given = [absent if b is None else b for b in map(attrgetter(side), variables)]
-            for k in [k for k, bound in enumerate(given) if not isinstance(bound, (float, int))]:
-                j = free[k]
-                given[k] = number(given[k])
-            bounds[free] = given
-        domains = np.fromiter(map(id, map(attrgetter("_domain"), variables)), np.intp, len(free))
-        _, firsts, kind = np.unique(domains, return_index=True, return_inverse=True)
-        intervals = [_interval(contents, j := each) for each in free[firsts].tolist()]
-    whole, low, high = np.array(intervals, dtype=float).reshape(-1, 3)[kind].T
-    integer[free] = whole
-    lower[free], upper[free] = np.maximum(lower[free], low), np.minimum(upper[free], high)
-    return fixed, integer, _without_huge(lower), _without_huge(upper)
-
-
-def _interval(contents: Contents, j: int) -> tuple[bool, float, float]:
-    domain = contents.variables[j].domain
-    low, high, step = domain.get_interval()
-    if step is None or (step and (abs(step) != 1 or (low or high or 0) % 1)):
-        raise InputError(
-            f"the domain of {_column_label(contents, j)} is {domain}, which is not an interval "
-            "of reals or integers; give it a domain such as Reals, with bounds"
-        )
-    return bool(step), -inf if low is None else low, inf if high is None else high
-
-
-def _check_numbers(flat: FlatModel) -> None:
+def check_numbers(flat: FlatModel) -> None:
     def row(i: Any) -> str:
         return flat.row_name(i) + flat.contents.where(flat.row_model[i])
 
     def column(j: Any) -> str:
-        return _column_label(flat.contents, j)
+        return flat.column_name(j) + (
+            flat.contents.where(home) if (home := flat.column_model[j]) >= 0 else ""
+        )
 
     def refuse(what: str, value: float) -> InputError:
         return InputError(f"{what} is {value}; correct the data that it comes from")

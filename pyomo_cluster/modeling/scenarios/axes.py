@@ -15,10 +15,10 @@ import numpy as np
 import scipy.sparse as sp
 from pyomo.core.base import Var
 
+from ...problem import FIRST
 from ...support.matrices import numbered
 from ..reading.components import Scope
 from ..reading.extraction import FlatModel, owners
-from ..translation import FIRST
 from .indices import Indices, Kind, Position, set_name, supersets, width_of
 from .stages import Reading, Stages, of_columns, row_owners
 

@@ -14,9 +14,9 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetData
 
 from ...errors import OptionError
+from ...problem import FIRST
 from ..reading.components import Scope, resolve
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .axes import Axis, Slot, axis_reading, block_reading, find_axes, slot_of
 from .indices import Indices, factors_of, set_name
 from .stages import Reading, of_columns

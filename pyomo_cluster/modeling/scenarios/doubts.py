@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ...problem import FIRST
 from ...support.probabilities import RESCALED_WITHIN
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .axes import numbering
 from .indices import Indices, Kind, set_name
 from .objective import ONE, Shares

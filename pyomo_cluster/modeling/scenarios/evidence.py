@@ -6,7 +6,7 @@ and a Param that sums to one count too. How many there are, and how large, says 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,8 +14,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...options import Options
+from ...problem import FIRST
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .axes import Axis, axis_reading, find_axes, runs_of, sibling_readings, slot_of, with_rows
 from .declared import declared_readings, mpisppy_reading
 from .indices import Indices
@@ -110,13 +110,23 @@ class _Case:
 
 
 def find_scenarios(
-    flat: FlatModel, indices: Indices, first: np.ndarray | None, options: Options, needed: bool
+    flat: FlatModel,
+    indices: Indices,
+    first: np.ndarray | None,
+    options: Options,
+    needed: bool,
+    offered: Sequence[Reading] = (),
 ) -> Verdict:
-    """`first` masks the declared first stage. If they are `needed`, an unlikely reading does."""
+    """`first` masks the declared first stage. If they are `needed`, an unlikely reading does.
+
+    A source that has no Pyomo indices may have `offered` readings of its own.
+    """
     declared = options.scenarios is not None
     if not declared and (form := mpisppy_reading(flat)):
         return Verdict(find_stages(flat, form, first), f"They are {form.source}.")
-    if declared:
+    if offered:
+        readings = list(offered)
+    elif declared:
         readings = declared_readings(flat, indices, options.scenarios)
     else:
         readings = _readings(flat, indices, needed)
@@ -210,7 +220,7 @@ def _of_matrix(flat: FlatModel, first: np.ndarray | None, options: Options) -> I
 
 
 def _admits(flat: FlatModel, case: _Case, options: Options) -> bool:
-    """Integers in a scenario are refused, so only a name or a declaration may put them there."""
+    """Integers in a scenario leave all to HiGHS, so they need a name or a declaration."""
     later = flat.integer[case.stages.columns != FIRST].any() and not options.relax_integers
     return not later or case.named or case.as_declared or case.hint > Hint.NONE
 

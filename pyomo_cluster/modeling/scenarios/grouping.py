@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...problem import ScenarioGroup
+from ...problem import FIRST, ScenarioGroup
 from ...support.matrices import MatrixStack, numbered, runs, scattered
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .merging import Merged
 from .stages import LINKING
 
@@ -160,8 +159,16 @@ def _entries(matrix: sp.csr_array, table: np.ndarray) -> Entries:
     return np.repeat(s, lengths), np.repeat(i, lengths), matrix.indices[at], matrix.data[at]
 
 
-def lay_out(merged: Merged, count: int, slots: tuple[np.ndarray, np.ndarray]) -> list[Layout]:
-    """The groups of `count` blocks, whose columns and rows have these slots."""
+def lay_out(
+    merged: Merged,
+    count: int,
+    slots: tuple[np.ndarray, np.ndarray],
+    groups: list[np.ndarray] | None = None,
+) -> list[Layout]:
+    """The groups of `count` blocks, whose columns and rows have these slots.
+
+    `groups` has each one's members, if they are known.
+    """
     if count == 0:
         return []
     flat = merged.flat
@@ -174,7 +181,7 @@ def lay_out(merged: Merged, count: int, slots: tuple[np.ndarray, np.ndarray]) ->
         (np.where(in_first, np.cumsum(in_first) - 1, -1), int(in_first.sum())),
         np.flatnonzero(merged.kept & (merged.rows == LINKING)),
     )
-    groups = sorted(arranger.groups(np.arange(count)), key=lambda members: members[0])
+    groups = groups or sorted(arranger.groups(np.arange(count)), key=lambda members: members[0])
     return [arranger.layout(members) for members in groups]
 
 
@@ -195,6 +202,7 @@ def scenario_group(flat: FlatModel, layout: Layout, probability: np.ndarray) -> 
         upper=table(flat.upper, layout.columns, 0.0),
         row_lower=table(flat.row_lower, layout.rows, -np.inf),
         row_upper=table(flat.row_upper, layout.rows, np.inf),
+        integer=table(flat.integer, layout.columns, False),
         **matrices,
     )
 

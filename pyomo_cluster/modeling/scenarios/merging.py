@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
+from ...problem import FIRST
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .stages import Stages, entry_rows
 
 _CONSTANT_ROW_TOLERANCE = 1e-9

@@ -2,39 +2,73 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, OptionError
 from ...options import Options
-from ...problem import FirstStage, Provenance, Scenarios, TwoStageProblem
+from ...problem import (
+    FIRST,
+    FirstStage,
+    OrderedSet,
+    Places,
+    Provenance,
+    Scenarios,
+    TwoStageProblem,
+    distinct_sets,
+    is_discrete,
+)
 from ...solution import Solution
-from ...support.names import Names
 from ..reading.components import resolve
-from ..reading.extraction import FlatModel, extract
-from ..translation import ABSENT, FIRST, Pairs, Places, Translation
-from ..writing import load_suffixes, load_values
+from ..reading.extraction import FlatModel, extract, same_objects
+from ..translation import ABSENT, Pairs, Translation
+from ..writing import load_suffixes, load_values, slack_of
 from .doubts import Strays, hidden_ties
-from .evidence import find_scenarios
-from .grouping import PADDING, lay_out, scenario_group
+from .evidence import Verdict, find_scenarios
+from .grouping import PADDING, Layout, lay_out, scenario_group
 from .indices import Indices, line_up
 from .merging import merge, share_reduced_costs, tie_duals
+from .names import ModelNames
 from .objective import Shares, split_objective
 from .paths import Arrangement, scenarios_of
 from .probabilities import Weights, choose_weights
-from .stages import LINKING, Stages, row_owners
+from .stages import LINKING, Reading, Stages, find_stages, row_owners
+
+_Slots = tuple[np.ndarray, np.ndarray]
 
 
-def translate_model(model: Any, options: Options, studied: bool) -> ModelTranslation:
-    """Extract a model, and find its scenarios and their probabilities."""
-    flat = extract([model])
-    indices = Indices(flat.contents)
-    first = _declared_first_stage(model, flat, options)
-    verdict = find_scenarios(flat, indices, first, options, studied)
+def translate_model(
+    model: Any, options: Options, studied: bool, earlier: Translation | None
+) -> ModelTranslation:
+    """Extract a model, and find its scenarios. An `earlier` translation of it saves work."""
+    if not (isinstance(earlier, ModelTranslation) and earlier.flat.contents.models[0] is model):
+        earlier = None
+    flat = extract([model], earlier=earlier.flat if earlier else None)
+    return translate_flat(flat, options, studied, earlier=earlier)
+
+
+def translate_flat(
+    flat: FlatModel,
+    options: Options,
+    studied: bool = False,
+    *,
+    readings: Sequence[Reading] = (),
+    earlier: ModelTranslation | None = None,
+) -> ModelTranslation:
+    """Find a flat model's scenarios and their probabilities.
+
+    While its pattern stays as it was `earlier`, and no option speaks of them, so do the scenarios.
+    """
+    indices, first = indices_of(flat, earlier), _declared_first_stage(flat, options)
+    undeclared = options.scenarios is None and options.probabilities is None
+    if undeclared and earlier and earlier.found and _reads_alike(flat, indices, first, earlier):
+        verdict = earlier.found[0]
+        verdict = verdict._replace(stages=find_stages(flat, verdict.stages.reading, first))
+    else:
+        verdict = find_scenarios(flat, indices, first, options, studied, readings)
     stages, weights, shares = verdict.stages, Weights(np.zeros(0), ""), None
     if stages.n_blocks:
         shares = split_objective(flat, stages) if studied else None
@@ -47,7 +81,8 @@ def translate_model(model: Any, options: Options, studied: bool) -> ModelTransla
             "probabilities are given, but no index or block of the model reads as scenarios; "
             "name them with the option scenarios="
         )
-    translation = ModelTranslation(flat, indices, stages, weights.values, options)
+    translation = ModelTranslation(flat, indices, stages, weights.values, earlier)
+    translation.found = (verdict, first) if undeclared else None
 
     def scenarios(problem: TwoStageProblem) -> Scenarios:
         found = translation.scenarios(shares or split_objective(flat, stages), problem)
@@ -64,8 +99,38 @@ def translate_model(model: Any, options: Options, studied: bool) -> ModelTransla
     return translation
 
 
-def _declared_first_stage(model: Any, flat: FlatModel, options: Options) -> np.ndarray | None:
-    declared = options.first_stage
+def indices_of(flat: FlatModel, earlier: ModelTranslation | None) -> Indices:
+    """The earlier ones, if the model has the same variables and constraints."""
+    if earlier and all(
+        same_objects(getattr(flat, kind), getattr(earlier.flat, kind))
+        for kind in ("variables", "constraints")
+    ):
+        return earlier.indices
+    return Indices(flat.contents)
+
+
+def _reads_alike(
+    flat: FlatModel, indices: Indices, first: np.ndarray | None, earlier: ModelTranslation
+) -> bool:
+    def evidence(model: FlatModel, declared: np.ndarray | None) -> list[Any]:
+        return [*_pattern(model), model.integer, declared]
+
+    assert earlier.found is not None
+    return indices is earlier.indices and _equal(
+        evidence(flat, first), evidence(earlier.flat, earlier.found[1])
+    )
+
+
+def _pattern(flat: FlatModel) -> list[np.ndarray]:
+    return [flat.used, *(a for m in (flat.matrix, flat.hessian) for a in (m.indptr, m.indices))]
+
+
+def _equal(one: Sequence[Any], other: Sequence[Any]) -> bool:
+    return all(map(np.array_equal, one, other))
+
+
+def _declared_first_stage(flat: FlatModel, options: Options) -> np.ndarray | None:
+    model, declared = flat.contents.models[0], options.first_stage
     if declared is None:
         marks = [s for s in flat.contents.suffixes if s.local_name == "first_stage"]
         declared = [key for suffix in marks for key, mark in suffix.items() if mark] or None
@@ -73,7 +138,7 @@ def _declared_first_stage(model: Any, flat: FlatModel, options: Options) -> np.n
         return None
     columns = flat.columns_of(variables := resolve([model], declared))
     for k in np.flatnonzero(columns < 0):
-        if variables[k].model() is not model.model():
+        if flat.contents.is_kernel or variables[k].model() is not model.model():
             raise InputError(
                 f"the first-stage variable {variables[k].name} belongs to another model; "
                 "give this model's variable, or its name"
@@ -82,7 +147,12 @@ def _declared_first_stage(model: Any, flat: FlatModel, options: Options) -> np.n
 
 
 class ModelTranslation(Translation):
-    """The problem for a flat model, its stages and its scenarios' probabilities."""
+    """The problem for a flat model, its stages and its scenarios' probabilities.
+
+    `found` has the verdict on its scenarios and the declared first stage, if no option named them.
+    """
+
+    found: tuple[Verdict, np.ndarray | None] | None = None
 
     def __init__(
         self,
@@ -90,23 +160,12 @@ class ModelTranslation(Translation):
         indices: Indices,
         stages: Stages,
         probabilities: np.ndarray,
-        options: Options,
+        earlier: ModelTranslation | None = None,
     ) -> None:
-        self.flat, self.stages = flat, stages
+        self.flat, self.indices, self.stages = flat, indices, stages
         self.has_objective = any(each is not None for each in flat.contents.objectives)
-        if not options.relax_integers:
-            _check_integers(flat, stages, options.method)
         self.merged = merged = merge(flat, stages)
-        homes = np.where(
-            stages.reading.rows == FIRST,
-            row_owners(flat.matrix, stages.leaves),
-            stages.reading.rows,
-        )
-        slots = (
-            line_up(indices.variables, stages.leaves, merged.columns),
-            line_up(indices.constraints, homes, merged.rows),
-        )
-        self.layouts = lay_out(merged, stages.n_blocks, slots)
+        self.slots, self.layouts = self._laid_out(earlier)
         self._arrangement = Arrangement(flat, indices, stages, merged, self.layouts, probabilities)
         self.first_columns = np.flatnonzero(merged.flat.used & (merged.columns == FIRST))
         self.first_rows = np.flatnonzero(merged.kept & (merged.rows == FIRST))
@@ -122,7 +181,7 @@ class ModelTranslation(Translation):
             lower=data.lower[x],
             upper=data.upper[x],
             hessian=data.hessian[x][:, x],
-            integer=data.integer[x] & (not options.relax_integers),
+            integer=data.integer[x],
         )
         self.problem = TwoStageProblem(
             first,
@@ -132,9 +191,41 @@ class ModelTranslation(Translation):
             linking_upper=data.row_upper[self.linking_rows],
             constant=flat.constant,
             maximize=flat.maximize,
-            names=_ModelNames(self),
+            names=ModelNames(flat, stages, self.layouts, x, self.first_rows, self.linking_rows),
+            _sets=self._sets(),
         )
         self.summary = _summary(flat, int(flat.used.sum() - data.used.sum()))
+
+    def _laid_out(self, earlier: ModelTranslation | None) -> tuple[_Slots, list[Layout]]:
+        """The slots and the layouts, with as much of the earlier ones as still holds."""
+
+        def shape(own: ModelTranslation) -> list[Any]:
+            merged, reading = own.merged, own.stages.reading
+            places = merged.columns, merged.rows, merged.kept, reading.columns, reading.rows
+            return [*_pattern(merged.flat), *places]
+
+        def values(own: ModelTranslation) -> list[Any]:
+            return [own.merged.flat.matrix.data, own.merged.flat.hessian.data]
+
+        stages, merged, indices = self.stages, self.merged, self.indices
+        if earlier and earlier.indices is indices and _equal(shape(self), shape(earlier)):
+            if _equal(values(self), values(earlier)):
+                return earlier.slots, earlier.layouts
+            groups = [layout.members for layout in earlier.layouts]
+            return earlier.slots, lay_out(merged, stages.n_blocks, earlier.slots, groups)
+        rows = stages.reading.rows
+        homes = np.where(rows == FIRST, row_owners(self.flat.matrix, stages.leaves), rows)
+        slots = (
+            line_up(indices.variables, stages.leaves, merged.columns),
+            line_up(indices.constraints, homes, merged.rows),
+        )
+        return slots, lay_out(merged, stages.n_blocks, slots)
+
+    def _sets(self) -> list[OrderedSet]:
+        """Those of copies of the first stage count once."""
+        places = self._places() if self.flat.sets else np.zeros((3, 0))
+        sets = (s._replace(members=Places(*places[:, s.members])) for s in self.flat.sets)
+        return distinct_sets(sets)
 
     def scenarios(self, shares: Shares, problem: TwoStageProblem, places: Any = None) -> Scenarios:
         """Those of `problem`, in whose x this one's first columns have `places` if they moved."""
@@ -143,10 +234,14 @@ class ModelTranslation(Translation):
         return scenarios_of(self._arrangement, shares, x[self.stages.original], problem)
 
     def size(self) -> tuple[int, int]:
-        return int(self.flat.used.sum()), len(self.flat.constraints)
+        return int(self.flat.used.sum()), self.flat.n_constraints
 
     def locate(self, variables: Iterable[Any]) -> Places:
-        # The extra, last entry is that of unknown variables and of padding.
+        columns = self.flat.columns_of(resolve(self.flat.contents.models, variables))
+        return Places(*self._places()[:, columns])
+
+    def _places(self) -> np.ndarray:
+        """Each flat column's group, scenario and column, and then those of an unknown variable."""
         places = np.zeros((3, len(self.flat.cost) + 1), dtype=int)
         for g, layout in enumerate(self.layouts):
             places[0, layout.columns] = g - ABSENT
@@ -155,31 +250,34 @@ class ModelTranslation(Translation):
         places[2, self.first_columns] = np.arange(len(self.first_columns))
         places[:, PADDING] = 0
         places[0] += ABSENT
-        columns = self.flat.columns_of(resolve(self._models(), variables))
-        return Places(*places[:, np.append(self.stages.original, PADDING)[columns]])
+        return places[:, np.append(self.stages.original, PADDING)]
 
     def load(self, solution: Solution) -> None:
         load_values(*self.values(solution))
         self.load_suffixes(solution)
 
     def load_suffixes(self, solution: Solution) -> None:
-        load_suffixes(
-            self._models(), lambda: self.duals(solution), lambda: self.reduced_costs(solution)
-        )
+        load_suffixes(self.flat.contents.models, self.suffixes(solution))
 
     def values(self, solution: Solution) -> Pairs:
         return self._of_free_variables(self.column_values(solution))
 
     def duals(self, solution: Solution) -> Pairs:
-        if self.problem.first.integer.any():
+        if is_discrete(self.problem):
             return (), ()
         constraints = self.flat.constraints
         return constraints, self.row_duals(solution)[: len(constraints)].tolist()
 
     def reduced_costs(self, solution: Solution) -> Pairs:
-        if self.problem.first.integer.any():
+        if is_discrete(self.problem):
             return (), ()
         return self._of_free_variables(self.column_reduced_costs(solution))
+
+    def slacks(self, solution: Solution) -> Pairs:
+        flat = self.flat
+        activity = flat.matrix @ self.column_values(solution)
+        found = slack_of(activity, flat.row_lower, flat.row_upper)
+        return flat.constraints, found[: len(flat.constraints)].tolist()
 
     def column_values(self, solution: Solution) -> np.ndarray:
         """The value of every flat column; zero where it is not used."""
@@ -204,9 +302,6 @@ class ModelTranslation(Translation):
             duals[self.stages.ties] = tie_duals(flat, self.stages, excess)
         return duals
 
-    def _models(self) -> list[Any]:
-        return [scope.block for scope in self.flat.contents.scopes]
-
     def _by_column(self, first: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
         numbers = np.zeros(len(self.flat.cost) + 1)
         numbers[self.first_columns] = first
@@ -219,77 +314,8 @@ class ModelTranslation(Translation):
         return [variables[j] for j in free.tolist()], numbers[free].tolist()
 
 
-class _ModelNames(Names):
-    """Pyomo's names, made only when a message needs one."""
-
-    def __init__(self, translation: ModelTranslation) -> None:
-        self._flat, self._stages = translation.flat, translation.stages
-        self._layouts, self._columns = translation.layouts, translation.first_columns
-        self._rows, self._linking_rows = translation.first_rows, translation.linking_rows
-
-    def column(self, j: int) -> str:
-        return self._flat.column_name(self._columns[j])
-
-    def row(self, i: int) -> str:
-        return self._flat.row_name(self._rows[i])
-
-    def linking_row(self, i: int) -> str:
-        return self._flat.row_name(self._linking_rows[i])
-
-    def scenario(self, group: int, s: int) -> str:
-        members = self._members(group, s)
-        name = str(self._stages.reading.names[members[0]])
-        return name if len(members) == 1 else f"{name} and {len(members) - 1} more"
-
-    def scenario_column(self, group: int, s: int, j: int) -> str:
-        j = self._layouts[group].columns[s, j]
-        if j == PADDING:
-            return "(no variable)"
-        return self._flat.column_name(j) + self._of(group, s, self._stages.reading.columns[j])
-
-    def scenario_row(self, group: int, s: int, i: int) -> str:
-        i = self._layouts[group].rows[s, i]
-        if i == PADDING:
-            return "(no constraint)"
-        return self._flat.row_name(i) + self._of(group, s, self._stages.reading.rows[i])
-
-    @cached_property
-    def _scenarios(self) -> list[list[int]]:
-        """The scenarios that make up each block."""
-        found: list[list[int]] = [[] for _ in range(self._stages.n_blocks)]
-        for scenario, block in enumerate(self._stages.scenarios.tolist()):
-            found[block].append(scenario)
-        return found
-
-    def _members(self, group: int, s: int) -> list[int]:
-        return self._scenarios[self._layouts[group].members[s]]
-
-    def _of(self, group: int, s: int, scenario: int) -> str:
-        """Which scenario is meant, where separate models in one block share their names."""
-        clear = self._flat.contents.labels is None or len(self._members(group, s)) == 1
-        return "" if clear or scenario == FIRST else f" of '{self._stages.reading.names[scenario]}'"
-
-
-def _check_integers(flat: FlatModel, stages: Stages, method: str) -> None:
-    later = flat.integer & (stages.columns != FIRST)
-    if later.any():
-        j = int(later.argmax())
-        name = stages.reading.names[stages.reading.columns[j]]
-        raise InputError(
-            f"{flat.column_name(j)} in scenario '{name}' is an integer variable; set "
-            "relax_integers=True to solve the relaxation. "
-            "method='partition' keeps integer variables, but only those of the first stage"
-        )
-    if flat.integer.any() and method != "partition":
-        raise InputError(
-            f"{flat.column_name(int(flat.integer.argmax()))} is an integer variable; use "
-            "method='partition' to keep first-stage integers, or relax_integers=True to solve "
-            "the relaxation"
-        )
-
-
 def _summary(flat: FlatModel, copies: int) -> str:
-    lines = [f"Model: {flat.used.sum():,} variables, {len(flat.constraints):,} constraints"]
+    lines = [f"Model: {flat.used.sum():,} variables, {flat.n_constraints:,} constraints"]
     if copies:
         lines.append(f"Merged: {copies:,} copies of variables, and the rows that then repeat")
     return "\n".join(lines)

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
+from ...problem import FIRST
 from ..reading.expressions import Terms, summands, unscaled
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .indices import factors_of, set_name
 from .stages import Stages
 

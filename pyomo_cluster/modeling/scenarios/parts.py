@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...problem import FIRST
 from ...support.matrices import rank_among_equals
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .stages import Reading, entry_rows, find_ties, lowest_connected, of_columns
 
 _LEVELS = 4

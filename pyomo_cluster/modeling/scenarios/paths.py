@@ -9,11 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...errors import InputError
-from ...problem import FirstStage, Paths, Scenarios, TwoStageProblem
+from ...problem import FIRST, FirstStage, Paths, Scenarios, TwoStageProblem
 from ...support.matrices import MatrixStack, scattered, shared_if_equal
 from ...support.names import Names
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .doubts import cost_doubts
 from .grouping import PADDING, Arranger, Layout, per_unit, scenario_group
 from .indices import Indices, line_up, slot_labels

@@ -16,9 +16,9 @@ from pyomo.core.base import Param, value
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from ...errors import InputError, OptionError
+from ...problem import FIRST
 from ...support.probabilities import RESCALED_WITHIN, probabilities_of, rescaled
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 from .declared import named_component
 from .indices import set_name
 from .stages import Reading, Stages

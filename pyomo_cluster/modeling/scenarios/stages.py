@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from ...problem import FIRST
 from ..reading.extraction import FlatModel
-from ..translation import FIRST
 
 LINKING = -3
 """The block of a row that has variables of several blocks."""

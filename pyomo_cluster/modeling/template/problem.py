@@ -15,11 +15,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...options import Options
-from ...problem import FirstStage, Paths, ScenarioGroup, Scenarios, TwoStageProblem
+from ...problem import (
+    FIRST,
+    FirstStage,
+    OrderedSet,
+    Paths,
+    Places,
+    ScenarioGroup,
+    Scenarios,
+    TwoStageProblem,
+)
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
-from ..reading.components import Contents
+from ..reading.components import Contents, ordered_members
 from ..reading.patterns import name_in
 from ..trees.share import objective_of
 from .data import TemplateData
@@ -46,7 +54,7 @@ class _Row(NamedTuple):
 
 
 def template_problem(
-    model: Any, first_stage: Iterable[Any], data: TemplateData, options: Options, ranks: Ranks
+    model: Any, first_stage: Iterable[Any], data: TemplateData, ranks: Ranks
 ) -> tuple[TwoStageProblem, Layout]:
     """The problem with this rank's scenarios. Collective."""
     contents = Contents([model])
@@ -54,6 +62,9 @@ def template_problem(
     objective = objective_of(model, "the template")
     cost = reader.objective(objective)
     rows = [reader.row(row) for row in contents.constraints]
+    members = [
+        [reader.walker.number_of(v) for v in ordered_members(each)] for each in contents.sets
+    ]
     variables = reader.walker.variables
     bounds = [reader.bounds(j) for j in range(len(variables))]
     shared = {id(variable) for variable in first_stage}
@@ -63,12 +74,6 @@ def template_problem(
         if is_random(bounds[j].lower) or is_random(bounds[j].upper):
             rows.append(_with_sides(bounds[j], random=True))
             bounds[j] = _with_sides(bounds[j], random=False)
-    for j in y:
-        if variables[j].is_integer() and not options.relax_integers:
-            raise InputError(
-                f"{name_in(model, variables[j])} is an integer variable of the second stage; "
-                "ipcluster solves LPs and convex QPs, so set relax_integers=True to relax it"
-            )
     if ranks.rank == 0:
         _warn_of_unused(model, data, reader.walker)
 
@@ -89,6 +94,7 @@ def template_problem(
         cost=_stacked([cost.get((j,), 0.0) for j in y]),
         hessian=_second_derivatives(cost, y, y),
         cross_hessian=_second_derivatives(cost, y, x),
+        integer=[variables[j].is_integer() for j in y],
         **_sides(rows, [bounds[j] for j in y]),
     )
     layout = Layout(
@@ -113,6 +119,11 @@ def template_problem(
         maximize=not objective.is_minimizing(),
         names=_names(model, layout, data),
         comm=ranks.comm,
+        _sets=[
+            OrderedSet(name_in(model, each), int(each.level), places)
+            for each, columns in zip(contents.sets, members, strict=True)
+            for places in _copies(columns, x, y, group.n_scenarios)
+        ],
         _scenarios=scenarios,
     )
     return problem, layout
@@ -148,8 +159,10 @@ class _Reader:
         if not (variable.is_continuous() or variable.is_integer()):
             raise InputError(
                 f"{name_in(self._model, variable)} has the domain {variable.domain}, which is "
-                "not an interval; ipcluster solves LPs and convex QPs"
+                "not an interval of reals or integers; give it one that is"
             )
+        if variable.fixed:
+            return self._between(variable, {j: 1.0}, variable.value, variable.value, 0.0)
         return self._between(variable, {j: 1.0}, variable.lower, variable.upper, 0.0)
 
     def _between(self, component: Any, terms: Any, lower: Any, upper: Any, constant: Any) -> _Row:
@@ -193,6 +206,13 @@ def _warn_of_unused(model: Any, data: TemplateData, walker: TermWalker) -> None:
             "bound or objective holds that Param; was its value() taken when the model was built?",
             stacklevel=2,
         )
+
+
+def _copies(members: list[int], x: dict[int, int], y: dict[int, int], count: int) -> list[Places]:
+    """Where these variables are in each scenario; only once if all are in the first stage."""
+    later = np.array([j in y for j in members], dtype=bool)
+    group, column = np.where(later, 0, FIRST), np.array([y.get(j, x.get(j)) for j in members], int)
+    return [Places(group, s * later, column) for s in range(count if later.any() else 1)]
 
 
 def _numbered(variables: Iterable[int]) -> dict[int, int]:

@@ -11,16 +11,16 @@ from pyomo.core.base import Var
 
 from ...errors import OptionError
 from ...options import Options
-from ...problem import Provenance
+from ...problem import FIRST, Places, Provenance, is_discrete
 from ...solution import Solution
 from ...support.ranks import Ranks
 from ..reading.components import resolve
 from ..reading.extraction import positions
 from ..reading.patterns import find_typed, name_in, names_one, patterns_of
-from ..translation import ABSENT, FIRST, Pairs, Places, Translation
+from ..translation import ABSENT, Pairs, Translation
 from ..trees.share import checked_model, variables_named
 from ..trees.source import Source, Table, solved, stated_by
-from ..writing import load_suffixes, load_values
+from ..writing import load_suffixes, load_values, slack_of
 from .data import TemplateData, read_data
 from .problem import template_problem
 
@@ -86,12 +86,11 @@ class Template(Source):
             costs = translation.scenario_reduced_costs(solution, variables, one)[0]
             for variable, value in zip(copies(variables), values.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
-            if not translation.problem.first.integer.any():
-                load_suffixes(
-                    [model],
-                    lambda: (copies(rows), duals.tolist()),
-                    lambda: (copies(variables), costs.tolist()),
-                )
+            numbers = {"slack": lambda: (copies(rows), [_slack(row) for row in copies(rows)])}
+            if not is_discrete(translation.problem):
+                numbers["dual"] = lambda: (copies(rows), duals.tolist())
+                numbers["rc"] = lambda: (copies(variables), costs.tolist())
+            load_suffixes([model], numbers)
         return model
 
 
@@ -99,7 +98,7 @@ class _TemplateTranslation(Translation):
     def __init__(self, source: Template, data: TemplateData, options: Options) -> None:
         self._source, self._probabilities = source, data.probabilities
         problem, self.layout = template_problem(
-            source.template, source.first_stage, data, options, source.ranks
+            source.template, source.first_stage, data, source.ranks
         )
         evidence = f"They are the rows of the template's data.\n{stated_by(options)}"
         self.problem = replace(problem, _provenance=Provenance(evidence, len(source.all_names)))
@@ -125,25 +124,26 @@ class _TemplateTranslation(Translation):
 
     def load(self, solution: Solution) -> None:
         load_values(*self.values(solution))
-        load_suffixes(
-            [self._source.template],
-            lambda: self.duals(solution),
-            lambda: self.reduced_costs(solution),
-        )
+        load_suffixes([self._source.template], self.suffixes(solution))
         self._source.record, self._source.probabilities = (self, solution), self._probabilities
 
     def values(self, solution: Solution) -> Pairs:
         return self.layout.first_variables, solution.x.tolist()
 
     def duals(self, solution: Solution) -> Pairs:
-        if self.problem.first.integer.any():
+        if is_discrete(self.problem):
             return (), ()
         return self.layout.first_rows, solution.first_duals.tolist()
 
     def reduced_costs(self, solution: Solution) -> Pairs:
-        if self.problem.first.integer.any():
+        if is_discrete(self.problem):
             return (), ()
         return self.layout.first_variables, solution.first_reduced_costs.tolist()
+
+    def slacks(self, solution: Solution) -> Pairs:
+        first = self.problem.first
+        found = slack_of(first.matrix.dot(solution.x)[0], first.row_lower, first.row_upper)
+        return self.layout.first_rows, found.tolist()
 
     def scenario_values(self, solution: Solution, variables: list[Any], some: slice) -> np.ndarray:
         """One row for each of `some` scenarios. A variable outside the problem keeps its value."""
@@ -157,7 +157,7 @@ class _TemplateTranslation(Translation):
     def scenario_duals(self, solution: Solution, rows: list[Any], some: slice) -> np.ndarray:
         """Likewise; the scenarios share a first-stage row's dual by probability."""
         table = self._blank(rows, some)
-        if not self.problem.first.integer.any():
+        if not is_discrete(self.problem):
             weights = self._probabilities[some]
             _fill(table, rows, self.layout.first_rows, solution.first_duals[None], weights)
             for duals in solution.scenario_duals:
@@ -182,6 +182,11 @@ class _TemplateTranslation(Translation):
 
     def _blank(self, components: list[Any], some: slice) -> np.ndarray:
         return np.full((len(self._probabilities[some]), len(components)), np.nan)
+
+
+def _slack(row: Any) -> float:
+    lower, upper = -np.inf if row.lb is None else row.lb, np.inf if row.ub is None else row.ub
+    return float(slack_of(row(), lower, upper))
 
 
 def _fill(

@@ -52,6 +52,12 @@ class TermWalker(StreamBasedExpressionVisitor):
             descend, leaf = self.beforeChild(None, expression, 0)
             return self.walk_expression(expression) if descend else leaf
 
+    def number_of(self, variable: Any) -> int:
+        number = self._numbers.setdefault(id(variable), len(self.variables))
+        if number == len(self.variables):
+            self.variables.append(variable)
+        return number
+
     def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Terms | None]:
         if child.__class__ in native_types:
             return False, {(): child if isinstance(child, str) else np.float64(child)}
@@ -61,10 +67,7 @@ class TermWalker(StreamBasedExpressionVisitor):
             self.params_seen.add(id(child))
             return False, {(): self._random[id(child)]}
         if child.is_variable_type() and not child.fixed:
-            number = self._numbers.setdefault(id(child), len(self.variables))
-            if number == len(self.variables):
-                self.variables.append(child)
-            return False, {(number,): np.float64(1)}
+            return False, {(self.number_of(child),): np.float64(1)}
         value = child(exception=False)
         if value is None:
             raise InputError(f"{child.name} has no value; give it one, or its values in data")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...problem import FirstStage, TwoStageProblem
+from ...problem import FIRST, FirstStage, OrderedSet, TwoStageProblem, distinct_sets
 from ...solution import Solution
 from ...support.matrices import MatrixStack
 from ...support.names import Names
@@ -86,6 +86,13 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         replace(g, technology=renumbered(g.technology), cross_hessian=renumbered(g.cross_hessian))
         for g in own.groups
     ]
+    common: list[OrderedSet] = []
+    private: list[OrderedSet] = []
+    for each in own._sets:
+        shared, column = each.members.group == FIRST, each.members.column.copy()
+        column[shared] = columns[column[shared]]
+        each = each._replace(members=each.members._replace(column=column))
+        (common if shared.all() else private).append(each)
     problem = TwoStageProblem(
         united,
         groups,
@@ -93,6 +100,7 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         maximize=maximize,
         names=_JoinedNames(names, list(rows.values()), own.names),
         comm=ranks.comm,
+        _sets=distinct_sets(each for part in ranks.gather(common) for each in part) + private,
     )
     return Joined(problem, columns, np.array([place[row] for row in mine], dtype=int))
 

@@ -14,17 +14,16 @@ from pyomo.core.base import Param, Var, value
 
 from ...errors import InputError, OptionError
 from ...options import Options
-from ...problem import Provenance, Scenarios, TwoStageProblem
+from ...problem import FIRST, Places, Provenance, Scenarios, TwoStageProblem, is_discrete
 from ...solution import Solution
 from ...support.ranks import Ranks
 from ..reading.extraction import FlatModel, extract, positions
 from ..reading.patterns import find, find_typed, name_in, names_one, patterns_of
-from ..scenarios.indices import Indices
 from ..scenarios.merging import first_equal_rows
-from ..scenarios.model import ModelTranslation
+from ..scenarios.model import ModelTranslation, indices_of
 from ..scenarios.objective import own_objectives
 from ..scenarios.stages import Reading, Stages, entry_rows, lowest_connected
-from ..translation import FIRST, Pairs, Places, Translation
+from ..translation import Pairs, Translation
 from ..writing import load_suffixes, load_values
 from .join import join
 from .share import Scenario, Share, current_probabilities, maximizes
@@ -44,7 +43,7 @@ class _Record(NamedTuple):
 
 
 class Models(Source):
-    """Scenarios that each have a model. Every solve reads the models afresh."""
+    """Scenarios that each have a model. Every solve reads what has changed in them."""
 
     def __init__(self, share: Share, ranks: Ranks) -> None:
         self.share, self.ranks = share, ranks
@@ -53,6 +52,7 @@ class Models(Source):
         self.probabilities = share.all_probabilities[share.positions]
         self.models = [scenario.model for scenario in share.scenarios]
         self.record: _Record | None = None
+        self.earlier: ModelTranslation | None = None
 
     def translate(self, options: Options) -> Translation:
         given = options.probabilities
@@ -109,11 +109,20 @@ class _TreeTranslation(Translation):
         ties = _ties(scenarios)
         labels = [str(name) for name in source.names]
         keep = [variable for _, variable in roots]
-        flat = extract(source.models, p, ties, labels=labels, keep=keep)
+        earlier = source.earlier
+        flat = extract(
+            source.models,
+            p,
+            ties,
+            labels=labels,
+            keep=keep,
+            earlier=earlier.flat if earlier else None,
+        )
         maximize = maximizes(source.share, ranks, flat.contents.objectives)
         root_columns = flat.columns_of(keep)
         stages = _stages(flat, source, root_columns, len(ties))
-        self._own = own = ModelTranslation(flat, Indices(flat.contents), stages, p, options)
+        own = ModelTranslation(flat, indices_of(flat, earlier), stages, p, earlier)
+        self._own = source.earlier = own
         label = dict(zip(root_columns.tolist(), (name for name, _ in roots), strict=True))
         self._joined = join(own.problem, [label[j] for j in own.first_columns], maximize, ranks)
         self._share_multipliers(ranks)
@@ -171,7 +180,7 @@ class _TreeTranslation(Translation):
         flat, names = self._own.flat, self.problem.names.columns
         load_values(*self.values(solution))
         duals = self.duals(solution)
-        load_suffixes(self._source.models, lambda: duals, lambda: self.reduced_costs(solution))
+        load_suffixes(self._source.models, {**self.suffixes(solution), "dual": lambda: duals})
         values = self._own.column_values(self._joined.local(solution))
         values[~flat.used] = [flat.variables[j].value for j in np.flatnonzero(~flat.used)]
         self._source.probabilities = self._probabilities
@@ -185,8 +194,11 @@ class _TreeTranslation(Translation):
     def values(self, solution: Solution) -> Pairs:
         return self._own.values(self._joined.local(solution))
 
+    def slacks(self, solution: Solution) -> Pairs:
+        return self._own.slacks(self._joined.local(solution))
+
     def duals(self, solution: Solution) -> Pairs:
-        if self.problem.first.integer.any():
+        if is_discrete(self.problem):
             return (), ()
         own, constraints = self._own, self._own.flat.constraints
         duals = own.row_duals(self._joined.local(solution))
@@ -195,7 +207,7 @@ class _TreeTranslation(Translation):
         return constraints, duals[: len(constraints)].tolist()
 
     def reduced_costs(self, solution: Solution) -> Pairs:
-        if self.problem.first.integer.any():
+        if is_discrete(self.problem):
             return (), ()
         own, flat, original = self._own, self._own.flat, self._own.stages.original
         costs = own.column_reduced_costs(self._joined.local(solution))

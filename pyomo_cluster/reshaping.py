@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
-from ..solution import Solution
-from ..support.matrices import MatrixStack
-from ..support.names import Names
+from .problem import FirstStage, ScenarioGroup, TwoStageProblem
+from .solution import Solution
+from .support.matrices import MatrixStack
+from .support.names import Names
 
 Placed = tuple[MatrixStack, int, int]
 """A matrix, and the row and the column of its first entry within a larger one."""
@@ -68,6 +68,7 @@ def with_recourse_columns(
         cost=side_by_side(group.cost, cost),
         lower=side_by_side(group.lower, np.zeros(k)),
         upper=side_by_side(group.upper, np.full(k, np.inf)),
+        integer=None if group.integer is None else side_by_side(group.integer, np.zeros(k)),
         hessian=replace(group.hessian, shape=(n, n)),
         cross_hessian=replace(group.cross_hessian, shape=(n, group.cross_hessian.shape[1])),
         linking=replace(group.linking, shape=(group.linking.shape[0], n)),

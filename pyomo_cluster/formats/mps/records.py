@@ -1,4 +1,4 @@
-"""The layer that the three SMPS files share: sections, fields, numbers and located errors."""
+"""The layer that MPS and SMPS files share: sections, fields, numbers and located errors."""
 
 from __future__ import annotations
 

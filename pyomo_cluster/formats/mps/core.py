@@ -1,4 +1,4 @@
-"""The core file: one deterministic LP or QP in MPS format."""
+"""One deterministic model in MPS format, which SMPS calls the core."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from ...problem import INFINITE_BOUND
 from .lines import is_number
@@ -22,7 +24,7 @@ class Slot(NamedTuple):
     column: int = NONE
 
 
-_DEFAULTS = {
+DEFAULTS = {
     "matrix": 0.0,
     "cost": 0.0,
     "rhs": 0.0,
@@ -48,6 +50,25 @@ PLAIN_BOUNDS = {
 }
 
 
+class Members(NamedTuple):
+    """An SOS constraint, with the line that opens it and its (weight, column) pairs."""
+
+    record: Record
+    name: str
+    width: int
+    weighted: list[tuple[float, int]]
+
+
+def row_sides(
+    senses: np.ndarray, rhs: np.ndarray, width: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows' lower and upper sides, from their entries in ROWS, RHS and RANGES."""
+    size = np.where(np.abs(width) < INFINITE_BOUND, np.abs(width), np.inf)
+    below = np.where((senses == "L") | ((senses == "E") & (width < 0)), size, 0.0)
+    above = np.where((senses == "G") | ((senses == "E") & (width > 0)), size, 0.0)
+    return rhs - below, rhs + above
+
+
 @dataclass(eq=False)
 class Core:
     """Rows and columns in file order, and every number by its slot.
@@ -66,13 +87,14 @@ class Core:
     values: dict[Slot, float] = field(default_factory=dict)
     hessian: dict[tuple[int, int], float] = field(default_factory=dict)
     integers: dict[int, Record] = field(default_factory=dict)
+    sets: list[Members] = field(default_factory=list)
     maximize: bool = False
     vectors: dict[str, list[str]] = field(default_factory=dict)
 
     def value(self, slot: Slot) -> float:
         if slot.kind == "range" and self.senses[slot.row] == "E":
             return self.values.get(slot, 0.0)
-        return self.values.get(slot, _DEFAULTS[slot.kind])
+        return self.values.get(slot, DEFAULTS[slot.kind])
 
     def slot(self, kind: str, row: int, column: int = NONE) -> Slot | None:
         """Where a row's "matrix", "rhs" or "range" entry goes; None if the row is a free one."""
@@ -98,7 +120,7 @@ class Core:
 def parse_core(source: Source) -> Core:
     core, sections = Core(), source.sections()
     for section in sections:
-        if section.keyword not in _READERS and (section.records or section.keyword != "SOS"):
+        if section.keyword not in _READERS:
             raise section.refusal(name for name in _READERS if name != "OBJSENS")
     keywords = {section.keyword for section in sections}
     source.check_end("" if keywords & {"RHS", "BOUNDS"} else "it has no RHS section")
@@ -246,6 +268,23 @@ def _read_bounds(core: Core, section: Section) -> None:
             record.warn("negative", f"{name} has a negative upper bound, so its lower one is -inf")
 
 
+def _read_sets(core: Core, section: Section) -> None:
+    """`S2 SOS name` opens a set, and `column weight` or `column:weight` adds to it."""
+    for record in section.records:
+        fields = record.fields
+        is_member = fields[0] in core.columns and is_number(fields[-1])
+        if fields[0].upper() in ("S1", "S2") and not is_member:
+            names = [word for word in fields[1:] if not is_number(word)] or fields[-1:]
+            core.sets.append(Members(record, names[-1], int(fields[0][1]), []))
+            continue
+        if not core.sets:
+            raise record.error("expected S1 or S2, and the name of a set")
+        if not is_number(fields[-1]):
+            fields[-1:] = fields[-1].rsplit(":", 1)
+        record.expect("a column and its weight", 2, 3)
+        core.sets[-1].weighted.append((record.number(-1), core.columns.find(record, -2)))
+
+
 def _read_hessian(core: Core, section: Section) -> None:
     """QMATRIX lists both triangles. QUADOBJ and QSECTION list one, or in some dialects both."""
     name = section.header.fields[1] if len(section.header.fields) > 1 else None
@@ -311,6 +350,7 @@ _READERS = {
     "RHS": _read_sides,
     "RANGES": _read_sides,
     "BOUNDS": _read_bounds,
+    "SOS": _read_sets,
     "QUADOBJ": _read_hessian,
     "QMATRIX": _read_hessian,
     "QSECTION": _read_hessian,

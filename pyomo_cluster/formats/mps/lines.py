@@ -1,4 +1,4 @@
-"""One line of an SMPS file: whether it is a comment, and what its fields are."""
+"""One line of an MPS or SMPS file: whether it is a comment, and what its fields are."""
 
 from __future__ import annotations
 

@@ -1,0 +1,75 @@
+"""What "optimal" means with integers: whole values, ordered sets that hold, and a closed gap."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..extensive import extensive_integers, extensive_sets, joined_values
+from ..options import Options
+from ..problem import FIRST, TwoStageProblem, is_discrete
+from ..solution import Point, Solution, Status
+from ..support.ranks import Ranks
+from .optimality import objective_size
+
+USUAL_GAP = 1e-4
+
+_LEAST_GAP = 10.0
+"""In multiples of `tol`. The objective and its bound are both known only to about `tol`."""
+
+
+def wanted_gaps(options: Options) -> tuple[float, float]:
+    """The relative and the absolute gap. Either is enough."""
+    usual = 0.0 if options.method == "partition" else USUAL_GAP
+    return usual if options.mipgap is None else options.mipgap, options.abs_gap or 0.0
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """As MIP solvers measure it, for a problem that minimises. At an objective of 0, absolute."""
+    if not np.isfinite(objective):
+        return np.inf
+    return max(objective - bound, 0.0) / (abs(objective) or 1.0)
+
+
+def allowed_gap(objective: float, constant: float, options: Options) -> float:
+    """How far the bound may lie from an objective that counts as optimal."""
+    relative, absolute = wanted_gaps(options)
+    least = _LEAST_GAP * options.tol * objective_size(objective, constant)
+    return max(relative * abs(objective), absolute, least)
+
+
+def closes_the_gap(objective: float, bound: float, constant: float, options: Options) -> bool:
+    return bool(np.isfinite(objective)) and (
+        objective - bound <= allowed_gap(objective, constant, options)
+    )
+
+
+def discrete_part(problem: TwoStageProblem, ranks: Ranks, first_stage: bool = True) -> str:
+    """A clause that names an integer variable or an ordered set, or "" if none. Collective."""
+    names, found = problem.names, []
+    for j in np.flatnonzero(problem.first.integer & first_stage)[:1]:
+        found.append(f"{names.column(j)} is an integer variable")
+    for g, group in enumerate(problem.groups):
+        if group.integer is not None and group.n_scenarios and not found:
+            s, j = np.argwhere(group.integer)[0]
+            where = f"{names.scenario_column(g, s, j)} in scenario '{names.scenario(g, s)}'"
+            found.append(f"{where} is an integer variable")
+    sets = (each for each in problem._sets if first_stage or (each.members.group != FIRST).any())
+    mine = next(iter(found), "") or next((f"{s.name} is an SOS constraint" for s in sets), "")
+    return next(filter(None, ranks.gather(mine)), "")
+
+
+def has_a_plan(solution: Solution, problem: TwoStageProblem) -> bool:
+    """Whether its point is one to hand back: an optimum, or with integers the best one found."""
+    incumbent = solution.status is not Status.UNBOUNDED and solution._feasible
+    return solution.status is Status.OPTIMAL or (incumbent and is_discrete(problem))
+
+
+def is_whole(problem: TwoStageProblem, point: Point, ranks: Ranks) -> bool:
+    """Whether the integers are whole and the ordered sets hold, both exactly. Collective."""
+    values = joined_values(point.x, point.y)
+    chosen = values[extensive_integers(problem)]
+    broken = bool((chosen != np.rint(chosen)).any())
+    for each in extensive_sets(problem):
+        used = np.flatnonzero(values[each.members])
+        broken |= len(used) > 0 and used[-1] - used[0] >= each.width
+    return not ranks.max(float(broken))

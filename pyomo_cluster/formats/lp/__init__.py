@@ -1,0 +1,1 @@
+"""LP files, as CPLEX defines them."""

@@ -1,0 +1,1 @@
+"""MPS files, whose layout the three SMPS files share."""

@@ -1,0 +1,66 @@
+"""A problem in one process's hands, for the work that HiGHS does on the extensive form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..extensive import extensive_form
+from ..problem import FIRST, ScenarioGroup, TwoStageProblem
+from ..solution import Point
+from ..support.ranks import Ranks
+from .highs import LinearProgram
+from .outcome import Outcome
+
+
+def linear_program(problem: TwoStageProblem) -> LinearProgram:
+    """The extensive form, without its constant and its quadratic terms."""
+    form = extensive_form(problem)
+    return LinearProgram(
+        form.cost, form.matrix, form.row_lower, form.row_upper, form.lower, form.upper
+    )
+
+
+def unlinked(problem: TwoStageProblem) -> TwoStageProblem:
+    """The problem without its linking rows."""
+    groups = [replace(group, linking=None) for group in problem.groups]
+    return replace(
+        problem, groups=groups, linking_matrix=None, linking_lower=None, linking_upper=None
+    )
+
+
+def gathered(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
+    """The problem with all ranks' groups, in rank order. Collective."""
+    if ranks.size == 1:
+        return problem
+    groups: list[ScenarioGroup] = []
+    sets = []
+    for own_groups, own_sets in ranks.gather((problem.groups, problem._sets)):
+        for each in own_sets:
+            group = each.members.group
+            group = np.where(group == FIRST, FIRST, group + len(groups))
+            sets.append(each._replace(members=each.members._replace(group=group)))
+        groups += own_groups
+    return replace(problem, groups=groups, _sets=sets, comm=None)
+
+
+def on_first_rank(
+    problem: TwoStageProblem, ranks: Ranks, solve: Callable[[TwoStageProblem], Outcome]
+) -> Outcome:
+    """The first rank's outcome for the gathered problem, with each rank's part of its point."""
+    whole = gathered(problem, ranks)
+    outcome = ranks.gather(solve(whole) if ranks.rank == 0 else None)[0]
+    assert outcome is not None
+    start = sum(ranks.gather(len(problem.groups))[: ranks.rank])
+    own, point = slice(start, start + len(problem.groups)), outcome.point
+    point = point and replace(point, y=point.y[own], scenario_duals=point.scenario_duals[own])
+    return replace(outcome, point=point)
+
+
+def gathered_point(point: Point, ranks: Ranks) -> Point:
+    """The point of the gathered problem. Collective."""
+    parts = ranks.gather((point.y, point.scenario_duals))
+    y, duals = ([table for part in parts for table in part[k]] for k in (0, 1))
+    return replace(point, y=y, scenario_duals=duals)

@@ -1,0 +1,1 @@
+"""Problems with integers or ordered sets: Benders decomposition, or else HiGHS."""

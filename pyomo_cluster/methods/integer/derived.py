@@ -1,0 +1,196 @@
+"""Integers that are written in the scenarios, but that the first stage decides.
+
+PySP calls them derived variables. An integer can take one value in all of a group's scenarios if
+its part of the recourse has the same data in each. A binary must do so if the rows that they all
+share allow only one value for a given x. Such variables move to the first stage at no loss.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ...problem import FIRST, FirstStage, ScenarioGroup, TwoStageProblem
+from ...reshaping import assembled, with_columns
+from ...run import Run
+from ...solution import Point, Status
+from ...support.matrices import MatrixStack
+from ..highs import LinearProgram, Rules, SimplexFailure, branch_and_cut
+
+_NODES = 200
+"""The effort for a proof that the first stage determines the binaries."""
+
+_ROUNDING = 1e-13
+
+
+class _Move(NamedTuple):
+    """What a group hands to the first stage: new columns, and rows on x and on those columns."""
+
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    rows: np.ndarray
+    technology: MatrixStack
+    recourse: MatrixStack
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+
+
+def hoisted(
+    problem: TwoStageProblem, run: Run
+) -> tuple[TwoStageProblem, Callable[[Point], Point]] | None:
+    """The problem with all integers in the first stage, and the way back; or None. Collective."""
+    first, ranks = problem.first, run.ranks
+    mine = {
+        g: np.flatnonzero(group.integer.any(axis=0))
+        for g, group in enumerate(problem.groups)
+        if group.integer is not None and group.n_scenarios
+    }
+    count, scenarios = ranks.sum(np.array([len(mine), problem.n_scenarios], dtype=float))
+    possible = 2 * count <= scenarios and all(
+        (each.members.group == FIRST).all() for each in problem._sets
+    )
+    possible = possible and all(_are_derived(first, problem.groups[g], mine[g], run) for g in mine)
+    if ranks.max(float(not possible)):
+        return None
+
+    moves = ranks.gather({g: _move(problem.groups[g], columns) for g, columns in mine.items()})
+    starts = {}
+    for rank, own in enumerate(moves):
+        for g, move in own.items():
+            starts[rank, g], first = first.n_columns, _with_move(first, move)
+    groups, n = [], first.n_columns
+    for g, group in enumerate(problem.groups):
+        cross = replace(group.cross_hessian, shape=(group.n_columns, n))
+        technology = replace(group.technology, shape=(group.n_rows, n))
+        group = replace(group, technology=technology, cross_hessian=cross, integer=None)
+        if g in mine:
+            group = _without(group, mine[g], starts[ranks.rank, g], moves[ranks.rank][g].rows)
+        groups.append(group)
+    linking = replace(problem.linking_matrix, shape=(problem.n_linking, n))
+
+    def back(point: Point) -> Point:
+        y = [table.copy() for table in point.y]
+        for g, columns in mine.items():
+            y[g][:, columns] = point.x[starts[ranks.rank, g] :][: len(columns)]
+        x, duals = point.x[: problem.first.n_columns], point.first_duals[: problem.first.n_rows]
+        return replace(point, x=x, y=y, first_duals=duals)
+
+    return replace(problem, first=first, groups=groups, linking_matrix=linking, names=None), back
+
+
+def _varies(table: np.ndarray) -> np.ndarray:
+    return (table != table[0]).any(axis=0)
+
+
+def _shared_rows(group: ScenarioGroup) -> np.ndarray:
+    random = _varies(group.row_lower) | _varies(group.row_upper)
+    for matrix in (group.technology, group.recourse):
+        random[matrix.rows[_varies(matrix.values)]] = True
+    return ~random
+
+
+def _are_derived(first: FirstStage, group: ScenarioGroup, columns: np.ndarray, run: Run) -> bool:
+    recourse, (m, n) = group.recourse, group.recourse.shape
+    tied = np.zeros(n, dtype=bool)
+    tied[np.r_[group.hessian.rows, group.cross_hessian.rows, group.linking.columns]] = True
+    if len(group.integer) > 1 or tied[columns].any():
+        return False
+    shared, cost = _shared_rows(group), group.cost
+    cost = cost[group.probability > 0] if len(cost) > 1 else cost
+    random = tied | _varies(group.lower) | _varies(group.upper)
+    random |= (np.abs(cost - cost[:1]) > _ROUNDING * np.abs(cost[:1])).any(axis=0)
+    edges = (np.ones(recourse.nnz), (recourse.columns, n + recourse.rows))
+    part = connected_components(sp.csr_array(edges, shape=(n + m, n + m)), directed=False)[1]
+    left = columns[np.isin(part[columns], part[np.r_[random, ~shared]])]
+    return not len(left) or _are_determined(first, group, left, np.flatnonzero(shared), run)
+
+
+def _are_determined(
+    first: FirstStage, group: ScenarioGroup, columns: np.ndarray, rows: np.ndarray, run: Run
+) -> bool:
+    """Whether no x lets two copies of y meet these rows, and differ in one of these binaries."""
+    lower, upper, k = group.lower.min(axis=0), group.upper.max(axis=0), len(columns)
+    technology, recourse = group.technology.matrix()[rows], group.recourse.matrix()[rows]
+    binary = (lower[columns] > -1) & (upper[columns] < 2)
+    if not (binary & np.isin(columns, recourse.indices)).all():
+        return False
+    # d <= y and d <= 1 - y' let d be positive only where the copies differ.
+    picks, unit = sp.eye_array(group.n_columns, format="csr")[columns], sp.eye_array(k)
+    blocks = [
+        [first.matrix.matrix(), None, None, None],
+        [technology, recourse, None, None],
+        [technology, None, recourse, None],
+        [None, -picks, None, unit],
+        [None, None, picks, unit],
+        [None, None, None, sp.csr_array(np.ones((1, k)))],
+    ]
+    below, above = group.row_lower[0, rows], group.row_upper[0, rows]
+    lp = LinearProgram(
+        np.zeros(first.n_columns + 2 * group.n_columns + k),
+        sp.block_array(blocks),
+        np.r_[first.row_lower, below, below, np.full(2 * k, -np.inf), 1.0],
+        np.r_[first.row_upper, above, above, np.zeros(k), np.ones(k), np.inf],
+        np.r_[first.lower, lower, lower, np.zeros(k)],
+        np.r_[first.upper, upper, upper, np.ones(k)],
+    )
+    integer = np.r_[first.integer, group.integer[0], group.integer[0]]
+    try:
+        found = branch_and_cut(lp, integer, Rules(0.0, 0.0, run.seconds_left, nodes=_NODES))
+    except SimplexFailure:
+        return False
+    return found.status is Status.INFEASIBLE
+
+
+def _move(group: ScenarioGroup, columns: np.ndarray) -> _Move:
+    """The shared rows go along if they are left with no variable of the scenario."""
+    recourse, rows = group.recourse, _shared_rows(group)
+    rows[recourse.rows[~np.isin(recourse.columns, columns)]] = False
+    rows = np.flatnonzero(rows)
+    matrices = group.technology.matrix()[rows], recourse.matrix()[rows][:, columns]
+    return _Move(
+        (group.probability[:, None] * group.cost[:, columns]).sum(axis=0),
+        group.lower[:, columns].max(axis=0),
+        group.upper[:, columns].min(axis=0),
+        rows,
+        MatrixStack.of(matrices[0], matrices[0].shape, 1, "technology"),
+        MatrixStack.of(matrices[1], matrices[1].shape, 1, "recourse"),
+        group.row_lower[0, rows],
+        group.row_upper[0, rows],
+    )
+
+
+def _with_move(first: FirstStage, move: _Move) -> FirstStage:
+    (m, n), wider = first.matrix.shape, with_columns(first, move.cost, move.lower, move.upper)
+    parts = (first.matrix, 0, 0), (move.technology, m, 0), (move.recourse, m, n)
+    return replace(
+        wider,
+        matrix=assembled((m + len(move.rows), wider.n_columns), *parts),
+        row_lower=np.r_[first.row_lower, move.row_lower],
+        row_upper=np.r_[first.row_upper, move.row_upper],
+        integer=np.r_[first.integer, np.ones(len(move.cost))],
+    )
+
+
+def _without(
+    group: ScenarioGroup, columns: np.ndarray, start: int, rows: np.ndarray
+) -> ScenarioGroup:
+    """The group with x[start:] in place of these columns, which are zero, and these rows free."""
+    recourse, shape = group.recourse, group.technology.shape
+    gone, freed = np.isin(np.arange(group.n_columns), columns), np.isin(np.arange(shape[0]), rows)
+    moving, places = gone[recourse.columns], start + columns.searchsorted(recourse.columns)
+    moved = MatrixStack(shape, recourse.rows[moving], places[moving], recourse.values[:, moving])
+    staying = recourse.rows, recourse.columns, recourse.values * ~moving
+    return replace(
+        group,
+        technology=assembled(shape, (group.technology, 0, 0), (moved, 0, 0)),
+        recourse=MatrixStack.from_entries(recourse.shape, *staying),
+        row_lower=np.where(freed, -np.inf, group.row_lower),
+        row_upper=np.where(freed, np.inf, group.row_upper),
+        **{name: np.where(gone, 0.0, getattr(group, name)) for name in ("cost", "lower", "upper")},
+    )

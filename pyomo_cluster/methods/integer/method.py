@@ -1,0 +1,155 @@
+"""The choice of a method for integers and ordered sets, and the verdict if there is no optimum."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...checks.integrality import discrete_part
+from ...checks.optimality import measure
+from ...errors import InputError
+from ...extensive import extensive_form, extensive_integers, extensive_sets, split_point
+from ...problem import FIRST, FirstStage, Places, TwoStageProblem, has_discrete_recourse, relaxed
+from ...run import Run
+from ...solution import Status
+from ..decomposition.choice import prefers_partition
+from ..decomposition.partitions import partition
+from ..gathering import on_first_rank
+from ..outcome import Outcome
+from .derived import hoisted
+from .general import extensive
+from .program import UnboundedMember
+
+_VERDICT = ("status", "point", "message", "certificate")
+
+
+def mixed_integer(problem: TwoStageProblem, run: Run) -> Outcome:
+    """Methods "benders" and "highs", and with integers "auto" and "partition". Collective."""
+    with run.ranks.together():
+        outcome = _solved(problem, run)
+        if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            found = _explained(problem, outcome, run)
+            verdict = {name: getattr(found, name) for name in _VERDICT}
+            return replace(outcome, **verdict, measurement=None, bound=-np.inf)
+    return outcome
+
+
+def _solved(problem: TwoStageProblem, run: Run) -> Outcome:
+    method, ranks = run.options.method, run.ranks
+    quadratic = bool(ranks.max(float(problem.is_quadratic)))
+    if method == "highs":
+        if quadratic:
+            raise InputError("method='highs' takes no quadratic objective; use method='auto'")
+        return _by_highs(problem, run, "As the option method says")
+    if not ranks.max(float(has_discrete_recourse(problem))):
+        return _by_stages(problem, run, quadratic)
+    if moved := hoisted(problem, run):
+        run.say("The first stage decides the scenarios' integers, so they join it")
+        outcome = _by_stages(moved[0], run, quadratic)
+        point = outcome.point and moved[1](outcome.point)
+        return replace(outcome, point=point, measurement=None, certificate=None)
+    culprit = discrete_part(problem, ranks, first_stage=False)
+    if method == "partition" or (method == "benders" and not quadratic):
+        raise InputError(
+            f"{culprit}, and method='{method}' needs continuous recourse; use method='auto', or "
+            "relax_integers=True"
+        )
+    if quadratic:
+        return _as_one_stage(problem, run)
+    return _by_highs(problem, run, f"Since {culprit}")
+
+
+def _by_stages(problem: TwoStageProblem, run: Run, quadratic: bool) -> Outcome:
+    """Solve a problem whose recourse is continuous."""
+    method = run.options.method
+    if method == "partition" and problem._sets:
+        raise InputError(
+            f"method='partition' takes no SOS constraint, such as {problem._sets[0].name}; use "
+            "method='auto'"
+        )
+    automatic = method == "auto" and not quadratic
+    if method == "partition" or (
+        automatic and not problem._sets and prefers_partition(problem, run)
+    ):
+        return replace(partition(problem, run), method="partition")
+    if automatic and run.ranks.sum(float(problem.n_scenarios)) < 2:
+        return _by_highs(problem, run, "With no scenarios to take apart")
+    from .benders import benders
+
+    try:
+        with run.ranks.together():
+            outcome = benders(problem, run, patient=not automatic)
+    except UnboundedMember:
+        if not automatic:
+            raise
+        return _by_highs(problem, run, "Since the first stage does not bound its SOS constraints")
+    if not automatic or outcome.status is not Status.NUMERICAL_ERROR:
+        return outcome
+    reason = f"Since {outcome.message or 'the relaxation could not be solved'}"
+    return _better(problem, run, outcome, _by_highs(problem, run, reason, outcome))
+
+
+def _by_highs(
+    problem: TwoStageProblem, run: Run, reason: str, earlier: Outcome | None = None
+) -> Outcome:
+    run.say(f"{reason}, HiGHS solves the extensive form")
+    return extensive(problem, run, earlier.point.x if earlier and earlier.point else None)
+
+
+def _better(problem: TwoStageProblem, run: Run, earlier: Outcome, last: Outcome) -> Outcome:
+    """The last outcome, with the earlier one's point and bound where it ended short of them."""
+    if last.status is Status.OPTIMAL or earlier.point is None:
+        return last
+    points = [point for point in (last.point, earlier.point) if point]
+    best = min(points, key=lambda p: measure(problem, p, run.options.tol, run.ranks).objective)
+    status = Status.NUMERICAL_ERROR if last.status is Status.INFEASIBLE else last.status
+    return replace(last, status=status, point=best, bound=max(last.bound, earlier.bound))
+
+
+def _as_one_stage(problem: TwoStageProblem, run: Run) -> Outcome:
+    """HiGHS takes no quadratic terms with integers. They get cuts, and the rest is the master."""
+    from .benders import benders
+
+    def solved(whole: TwoStageProblem) -> Outcome:
+        form, sets = vars(extensive_form(whole)).copy(), []
+        for each in extensive_sets(whole):
+            at = Places(np.full(len(each.members), FIRST), 0 * each.members, each.members)
+            sets.append(each._replace(members=at))
+        constant = form.pop("constant")
+        first = FirstStage(**form, integer=extensive_integers(whole))
+        outcome = benders(TwoStageProblem(first, constant=constant, _sets=sets), run.alone(), True)
+        point = outcome.point and split_point(whole, outcome.point.x, outcome.point.first_duals)
+        return replace(outcome, point=point)
+
+    run.say("The recourse has integers, so the master holds the whole extensive form")
+    return on_first_rank(problem, run.ranks, solved)
+
+
+def _explained(problem: TwoStageProblem, outcome: Outcome, run: Run) -> Outcome:
+    """The verdict on a problem without an optimum, with the relaxation's proof if that has one.
+
+    With rational data, an unbounded relaxation and one point with whole values make it unbounded.
+    """
+    from ..ipm.diagnosis import disproof
+
+    inner = run.quiet(replace(run.options, method="ipm", max_iter=None))
+    proof = outcome if outcome.certificate else disproof(relaxed(problem), inner)
+    if proof and proof.status is Status.INFEASIBLE:
+        return proof
+    if outcome.status is Status.UNBOUNDED:
+        run.say("The relaxation may be unbounded; looking for a feasible point with whole values")
+        first = replace(problem.first, cost=0.0 * problem.first.cost, hessian=None)
+        groups = [replace(g, cost=0.0, hessian=None, cross_hessian=None) for g in problem.groups]
+        outcome = _solved(replace(problem, first=first, groups=groups), run)
+    if outcome.status is Status.INFEASIBLE:
+        what = "whole values of its integer variables" + " and its SOS constraints" * bool(
+            problem._sets
+        )
+        return Outcome(Status.INFEASIBLE, None, f"the problem has no feasible point with {what}")
+    if outcome.status is not Status.OPTIMAL:
+        return replace(outcome, point=None)
+    if proof and proof.status is Status.UNBOUNDED:
+        return replace(proof, point=outcome.point)
+    message = "the problem seems unbounded, but no ray bears that out"
+    return Outcome(run.limit_reached() or Status.NUMERICAL_ERROR, outcome.point, message)

@@ -1,0 +1,88 @@
+"""A mixed-integer program for HiGHS, which has no ordered sets: binaries stand in for them.
+
+A set gets one *switch* for each run of `width` adjacent members, and at most one of its switches is
+on. A member is zero unless a switch of its own is on. This needs a bound on each member.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...errors import InputError
+from ...problem import OrderedSet
+from ..highs import LinearProgram
+from .bounds import implied_bounds
+
+_PROPAGATION_ROUNDS = 10
+
+
+class UnboundedMember(InputError):
+    """A member of an ordered set for which no bound was found."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed:
+    """`lp` has the original's `size` columns and then the switches.
+
+    `covers` has a row for each of the columns `members`, with ones at its switches.
+    """
+
+    lp: LinearProgram
+    integer: np.ndarray
+    size: int
+    members: np.ndarray
+    covers: sp.csr_array
+
+    def choices(self, values: np.ndarray) -> np.ndarray:
+        """The whole values that a point has, which may go on beyond this program's columns."""
+        return np.rint(values[: len(self.integer)][self.integer]) + 0.0
+
+    def bounds_at(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The original's bounds, with its integers and its sets settled as `choices` says."""
+        lower, upper = self.lp.lower.copy(), self.lp.upper.copy()
+        lower[self.integer] = upper[self.integer] = choices
+        off = self.members[self.covers @ lower[self.size :] == 0]
+        lower[off] = upper[off] = 0.0
+        return lower[: self.size], upper[: self.size]
+
+
+def mixed(lp: LinearProgram, integer: np.ndarray, sets: Sequence[OrderedSet]) -> Mixed:
+    """The program with switches for these sets, whose members are its columns."""
+    n, sets = len(lp.cost), [each for each in sets if len(each.members) > each.width]
+    if not sets:
+        return Mixed(lp, integer, n, np.zeros(0, dtype=int), sp.csr_array((0, 0)))
+    members = np.concatenate([each.members for each in sets])
+    lower, upper = (bound[members] for bound in implied_bounds(lp, _PROPAGATION_ROUNDS))
+    for k in np.flatnonzero(np.isinf(lower) | np.isinf(upper))[:1]:
+        ends = np.cumsum([len(each.members) for each in sets])
+        each = sets[owner := int(ends.searchsorted(k, side="right"))]
+        raise UnboundedMember(
+            f"member {k - ends[owner] + len(each.members) + 1} of the SOS constraint {each.name} "
+            f"has no {'lower' if np.isinf(lower[k]) else 'upper'} bound; give it one"
+        )
+    bands = [_band(len(each.members), each.width) for each in sets]
+    covers = sp.csr_array(sp.block_diag(bands))
+    counts = sp.block_diag([np.ones((1, band.shape[1])) for band in bands])
+    k, switches = covers.shape
+    picks = sp.csr_array((np.ones(k), members, np.arange(k + 1)), shape=(k, n))
+    blocks = [[lp.matrix, None], [None, counts]]
+    blocks += [[picks, -sp.diags_array(bound) @ covers] for bound in (lower, upper)]
+    zeros, free = np.zeros(k), np.full(k, np.inf)
+    wider = LinearProgram(
+        np.r_[lp.cost, np.zeros(switches)],
+        sp.block_array(blocks, format="csc"),
+        np.r_[lp.row_lower, np.ones(len(sets)), zeros, -free],
+        np.r_[lp.row_upper, np.ones(len(sets)), free, zeros],
+        np.r_[lp.lower, np.zeros(switches)],
+        np.r_[lp.upper, np.ones(switches)],
+    )
+    return Mixed(wider, np.r_[integer, np.ones(switches, dtype=bool)], n, members, covers)
+
+
+def _band(size: int, width: int) -> sp.coo_array:
+    switch, step = np.indices((size - width + 1, width)).reshape(2, -1)
+    return sp.coo_array((np.ones(len(step)), (switch + step, switch)))

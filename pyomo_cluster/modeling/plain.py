@@ -1,0 +1,63 @@
+"""A model that is one matrix, from a file or from linopy, as a problem with its scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pyomo.core.base import ConcreteModel
+
+from ..errors import OptionError
+from ..formats.plain import PlainModel
+from ..options import READING, Options
+from ..problem import relaxed
+from ..support.names import Names
+from .reading.components import Contents
+from .reading.domains import without_huge
+from .reading.extraction import FlatModel, check_numbers
+from .scenarios.model import ModelTranslation, translate_flat
+from .scenarios.stages import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class _Named(FlatModel):
+    """A flat model that has names in place of Pyomo's components."""
+
+    names: Names = Names()
+
+    @property
+    def n_constraints(self) -> int:
+        return len(self.row_lower)
+
+    def column_name(self, j: int) -> str:
+        return self.names.column(j)
+
+    def row_name(self, i: int) -> str:
+        return self.names.row(i)
+
+
+def translate_plain(
+    model: PlainModel, options: Options, readings: Sequence[Reading] = ()
+) -> ModelTranslation:
+    """The scenarios are the likeliest of `readings`, or else the parts of the matrix.
+
+    The translation has no components, so read it by `column_values` and `row_duals`.
+    """
+    for name in ("first_stage",) if readings else READING:
+        if getattr(options, name) is not None:
+            raise OptionError(f"option {name} is for Pyomo models; drop it")
+    numbers = dict(vars(model))
+    for name in ("lower", "upper", "row_lower", "row_upper"):
+        numbers[name] = without_huge(numbers[name])
+    for name in ("matrix", "hessian"):
+        numbers[name] = matrix = numbers[name].copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    used, fixed = np.ones(len(model.cost), dtype=bool), model.lower == model.upper
+    flat = _Named(Contents([ConcreteModel()]), used, fixed, **numbers)
+    check_numbers(flat)
+    translation = translate_flat(flat, options, readings=readings)
+    if options.relax_integers:
+        translation.problem = relaxed(translation.problem)
+    return translation
