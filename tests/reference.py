@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from pyomo_cluster.extensive import extensive_form
+from pyomo_cluster.extensive import extensive_form, extensive_integers
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("IPCLUSTER_DATA", ROOT.parent / "shared" / "data"))
@@ -24,13 +24,11 @@ def reference_optimum(problem):
     if form.hessian.nnz:
         status, value = _clarabel(form, sign)
     else:
-        integer = np.zeros(len(form.cost))
-        integer[: problem.first.n_columns] = problem.first.integer
         result = milp(
             sign * form.cost,
             constraints=LinearConstraint(form.matrix, form.row_lower, form.row_upper),
             bounds=Bounds(form.lower, form.upper),
-            integrality=integer,
+            integrality=extensive_integers(problem),
             options={"mip_rel_gap": 0.0},
         )
         status = {0: "optimal", 2: "infeasible", 3: "unbounded"}.get(result.status, "unknown")

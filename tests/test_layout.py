@@ -14,7 +14,9 @@ import pytest
 from tests.reference import ROOT
 
 PACKAGE = ROOT / "pyomo_cluster"
-PUBLIC = [f"pyomo_cluster{name}" for name in ("", ".studies", ".studies.market", ".pysp")]
+PUBLIC = [
+    f"pyomo_cluster{name}" for name in ("", ".studies", ".studies.market", ".pysp", ".linopy")
+]
 
 
 def manual(page):

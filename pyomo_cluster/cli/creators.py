@@ -63,6 +63,7 @@ def _parsed(module: Any, args: argparse.Namespace) -> Any:
         getattr(module, "inparser_adder", lambda _: None)(config)
         if "num_scens" not in config:
             config.num_scens_optional()
+        config.add_branching_factors()
         parser = config.create_parser(name)
     # mpi-sppy may require --num-scens, for which our own flags stand in.
     words = ["--num-scens", "0", *args.module_flags]

@@ -9,7 +9,9 @@ import inspect
 import json
 from importlib import import_module
 
-MODULES = [f"pyomo_cluster{name}" for name in ("", ".studies", ".studies.market", ".pysp")]
+MODULES = [
+    f"pyomo_cluster{name}" for name in ("", ".studies", ".studies.market", ".pysp", ".linopy")
+]
 TYPES = [
     *(f"pyomo_cluster.solution.{name}" for name in ("Solution", "Iteration", "Clusters")),
     "pyomo_cluster.studies.market.data.Suppliers",

@@ -170,7 +170,8 @@ class Contents:
 
 def ordered_members(sos: Any) -> list[Any]:
     """The variables of an SOS constraint, in the order of their weights."""
-    return [variable for variable, _ in sorted(sos.items(), key=lambda pair: value(pair[1]))]
+    pairs = sos.items() if isinstance(sos, ISOS) else sos.get_items()
+    return [variable for variable, _ in sorted(pairs, key=lambda pair: value(pair[1]))]
 
 
 def _active(component: Any) -> list[Any]:

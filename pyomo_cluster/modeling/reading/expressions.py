@@ -21,7 +21,7 @@ _OPERATORS = (
     (nodes.PowExpression, _POWER),
     (nodes.Expr_ifExpression, _IF),
 )
-_PLAIN = frozenset((float, int, np.float64, np.int64))
+_PLAIN: frozenset[Any] = frozenset((float, int, np.float64, np.int64))
 _BINARY = {
     nodes.NPV_ProductExpression: operator.mul,
     nodes.NPV_DivisionExpression: operator.truediv,
@@ -191,13 +191,14 @@ def unscaled(node: Any) -> tuple[Any, float] | None:
 
 def number(node: Any) -> float:
     """The value of a number, a Param or an expression of them."""
-    cls = node.__class__
+    cls: Any = node.__class__
     if cls is float or cls is int:
         return node
     # Pyomo's general evaluator costs ten times as much as these common cases.
     if cls is ParamData or cls is ScalarParam:
-        if node._value.__class__ in _PLAIN:
-            return float(node._value)
+        held: Any = node._value
+        if type(held) in _PLAIN:
+            return float(held)
     elif cls in _PLAIN:
         return float(node)
     elif cls in _BINARY and len(args := node.args) == 2:

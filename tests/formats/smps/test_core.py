@@ -6,7 +6,6 @@ import pytest
 import scipy.sparse as sp
 
 from pyomo_cluster import read_smps
-from pyomo_cluster.errors import InputError
 from tests.formats.smps.decks import EXAMPLE, assert_same, write_deck
 
 COLUMNS = ["UP", "LO", "FX", "FR", "MI", "PL", "BV", "LI", "UI", "INT", "BOUNDED", "HUGE"]
@@ -70,11 +69,12 @@ def test_objname_picks_the_objective(bakery):
     assert_same(problem, read_smps(EXAMPLE))
 
 
-def test_integers_are_kept_in_the_first_stage_only(bakery):
+def test_integers_are_kept_in_every_stage(bakery):
     core = bakery(cor=("BOUNDS", "BOUNDS\n UI BND OVEN 24"))
     assert read_smps(core).first.integer.tolist() == [False, True]
     assert not read_smps(core, relax_integers=True).first.integer.any()
     core = bakery(cor=(" UP ", " UI "))
-    with pytest.raises(InputError, match="CAKE is an integer variable of period MORNING.*relax"):
-        read_smps(core)
+    problem = read_smps(core)
+    marked = zip(problem.names.scenario_columns[0], problem.groups[0].integer[0], strict=True)
+    assert [name for name, whole in marked if whole] == ["CAKE"]
     assert_same(read_smps(core, relax_integers=True), read_smps(EXAMPLE))

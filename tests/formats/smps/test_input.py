@@ -91,7 +91,7 @@ FAULTS = [
     ("cor", (" UP ", " SC "), 25, "semi-continuous"),
     ("cor", (" UP ", " XX "), 25, "unknown bound type 'XX'"),
     ("cor", ("CAKE      30", "PIE       30"), 25, "unknown column 'PIE'"),
-    ("cor", ("BOUNDS", "SOS"), 24, "section SOS is not supported"),
+    ("cor", ("BOUNDS", "SOS\n S1 pick\nBOUNDS"), 25, "SOS constraints are not supported"),
     ("cor", ("BOUNDS", "INDICATORS"), 24, "section INDICATORS is not supported"),
     ("cor", ("BOUNDS", "QCMATRIX CASH"), 24, "section QCMATRIX is not supported"),
     ("cor", ("BOUNDS", "QSECTION CASH\nBOUNDS"), 24, "QSECTION for the constraint CASH"),

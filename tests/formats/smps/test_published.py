@@ -51,7 +51,6 @@ def test_rounded_probabilities(files, total, optimum):
     ("name", "message"),
     [
         ("textbook/dakota-cc", "line 2: section CHANCE is not supported"),
-        ("dcap233", "y_1_1_1 is an integer variable"),
         ("ssn", r"1\.02e\+70 scenarios.*scenarios=1000"),
         ("20term", "1,099,511,627,776 scenarios.*scenarios=1000"),
         ("storm", r"6\.02e\+81 scenarios.*scenarios=1000"),

@@ -98,7 +98,7 @@ def test_a_scalar_variable_is_an_option_s_value_by_every_route(factory, route):
         ({"options": {"first_stage": "land"}}, "land is not a variable"),
         ({"options": {"first_stage": 3}}, "3 is not a variable"),
         ({"options": {"first_stage": farmer.build().acres}}, "another model"),
-        ({"suffixes": ["slack"]}, "no suffix 'slack'"),
+        ({"suffixes": ["iis"]}, "no suffix 'iis'"),
     ],
 )
 def test_bad_settings_are_named(solver, settings, message):

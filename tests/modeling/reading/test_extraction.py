@@ -125,9 +125,7 @@ FAULTS = [
     (cost(lambda m: m.x[0] * m.x[1]), r"not convex in x\[0\]"),
     (cost(lambda m: math.nan * m.x[2]), r"coefficient of x\[2\] is nan"),
     (lambda m: m.x[0].setub(math.nan * m.p[1]), r"bound of x\[0\] is nan"),
-    (lambda m: setattr(m.x[0], "domain", pyo.Binary), r"x\[0\].*partition.*relax_integers"),
     (add("second", lambda m: pyo.Objective(expr=m.x[1])), "cost and second are both active"),
-    (add("pick", lambda m: pyo.SOSConstraint(var=m.x, sos=1)), "pick is an SOS"),
     (add("either", lambda m: gdp.Disjunct()), "either is an active Disjunct"),
 ]
 
@@ -147,7 +145,7 @@ def test_a_refusal_names_the_component_and_changes_nothing(spoil, message):
     assert state() == before and model.rc[model.x[0]] == 5.0
 
 
-@pytest.mark.parametrize("model", [pyo.AbstractModel(), kernel.block(), "model.lp"])
+@pytest.mark.parametrize("model", [pyo.AbstractModel(), kernel.variable(), "model.lp"])
 def test_what_is_not_a_concrete_model_is_refused(model):
     with pytest.raises(InputError, match="create_instance|ConcreteModel"):
         pyo.SolverFactory("ipcluster").solve(model)

@@ -55,7 +55,7 @@ def test_a_random_reading_is_still_exact(seed):
     reading = Reading("chance", columns, rows, range(count))
     stages = find_stages(flat, reading, rng.random(len(columns)) < 0.1)
     probabilities = rng.dirichlet(np.ones(count))
-    translation = ModelTranslation(flat, Indices(flat.contents), stages, probabilities, Options())
+    translation = ModelTranslation(flat, Indices(flat.contents), stages, probabilities)
     solution = pyomo_cluster.solve(translation.problem)
     assert solution.status == "optimal"
     translation.load(solution)

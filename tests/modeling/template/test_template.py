@@ -205,12 +205,11 @@ def test_bad_data(data, message):
         (lambda m: m.sold >= pyo.log(m.demand), "a bound of bad in scenario '1' is nan"),
         (lambda m: m.sold <= m.unset, "unset has no value"),
         (lambda m: pyo.inequality(m.order, m.sold, 5), "'bad'.* two constraints"),
-        (lambda m: m.sold <= m.count, "count is an integer variable"),
     ],
 )
 def test_bad_models(row, message):
     m = newsvendor()
-    m.unset, m.count = pyo.Param(mutable=True), pyo.Var(domain=pyo.Integers)
+    m.unset = pyo.Param(mutable=True)
     m.bad = pyo.Constraint(expr=row(m))
     with pytest.raises(InputError, match=message):
         solve(ScenarioTree.from_template(m, "order", {"demand": [2, 0]}))

@@ -206,7 +206,6 @@ def _borrowed(models):
         (lambda ms: ms.clear(), "x", "no scenarios"),
         (None, None, "'dry' has no _mpisppy_node_list"),
         (lambda ms: ms["wet"].use.set_value(ms["wet"].buy ** 3 <= 1), "x", "use in scenario 'wet'"),
-        (lambda ms: ms["wet"].buy.__setattr__("domain", pyo.Integers), "x", "scenario 'wet'"),
         (_borrowed, "x", "buy is used outside its own model, and belongs to scenario 'dry'"),
     ],
 )

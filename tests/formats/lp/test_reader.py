@@ -1,0 +1,100 @@
+import highspy
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from pyomo_cluster.errors import InputError
+from pyomo_cluster.formats.lp.reader import read_lp
+
+inf = np.inf
+
+BY_HAND = """\\ A comment
+MAXIMISE profit: 3x + 2 y[1,a] - - z
+   + 1.5e1 + [ -2 x^2 + x * z ] / 2
+such that
+ first: x + y[1,a] + 1 =< 4   second: 2 * x - z > -inf
+ -2 <= x - gen <= 6
+ 3 >= x
+  + x
+ first: = 0
+Bounds
+ gen free
+ -inf <= z <= 1e30
+ 5 >= y[1,a] >= -1
+ x = 2
+Generals
+ gen
+BIN
+ z
+SOS
+ pick: S2:: x:3 z:1
+  gen:2
+ S1:: x:1 z:2
+End
+"""
+
+
+def read(text, tmp_path):
+    (path := tmp_path / "plan.lp").write_text(text, encoding="utf-8")
+    return read_lp(path)
+
+
+def test_a_file_as_people_type_it(tmp_path):
+    m = read(BY_HAND, tmp_path)
+    assert m.names.columns == ["x", "y[1,a]", "z", "gen"]
+    assert m.names.rows == ["first", "second", "R3", "R4", "first#2"]
+    assert (m.maximize, m.constant, m.cost.tolist()) == (True, 15, [3, 2, 1, 0])
+    assert m.hessian.toarray()[[0, 2]].tolist() == [[-2, 0, 0.5, 0], [0.5, 0, 0, 0]]
+    rows = [[1, 1, 0, 0], [2, 0, -1, 0], [1, 0, 0, -1], [2, 0, 0, 0], [0, 0, 0, 0]]
+    assert m.matrix.toarray().tolist() == rows
+    assert m.row_lower.tolist() == [-inf, -inf, -2, -inf, 0]
+    assert m.row_upper.tolist() == [3, inf, 6, 3, 0]
+    assert (m.lower.tolist(), m.upper.tolist()) == ([2, -1, 0, -inf], [2, 5, 1, inf])
+    assert m.integer.tolist() == [False, False, True, True]
+    assert [(s.width, s.members.tolist()) for s in m.sets] == [(2, [2, 3, 0]), (1, [0, 2])]
+
+
+def test_what_highs_writes(tmp_path):
+    rng, highs = np.random.default_rng(0), highspy.Highs()
+    highs.silent()
+    matrix = sp.csc_array(rng.integers(-3, 4, (4, 5)), dtype=float)
+    cost, lower, upper = rng.normal(size=5), [0, -inf, -2, 1, -inf], [inf, inf, 3, 1, -1]
+    sides = [1, -inf, 2, -4], [inf, 5, 2, inf]
+    highs.passModel(
+        *(5, 4, matrix.nnz, 1, -1, 2.5, cost, lower, upper, *sides),
+        *(matrix.indptr, matrix.indices, matrix.data, [0, 0, 1, 0, 0]),
+    )
+    highs.writeModel(str(tmp_path / "plan.lp"))
+    m = read_lp(tmp_path / "plan.lp")
+    assert (m.matrix != matrix).nnz == 0 and m.cost == pytest.approx(cost)
+    assert (m.lower.tolist(), m.upper.tolist(), m.constant) == (lower, upper, 2.5)
+    assert (m.row_lower.tolist(), m.row_upper.tolist()) == sides and m.integer[2] and m.maximize
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "cause"),
+    [
+        ("MAXIMISE", "Maxim", 2, "expected Minimize or Maximize"),
+        ("3x + 2", "3x 2", 2, r"expected \+ or -"),
+        ("1.5e1", "1.5.1", 3, "not a number"),
+        ("x^2", "x^3", 3, r"expected \^ 2"),
+        ("=< 4 ", "=< 4 z", 5, "right side is one number"),
+        ("2 * x - z", "[ x ^ 2 ]", 5, "quadratic constraints"),
+        ("gen <= 6", "gen >= 6", 6, "same way"),
+        ("first: = 0", "z = 1 -> x <= 1", 9, "indicator"),
+        ("first: = 0", "last: x + z", 9, "found the end of the section"),
+        (" x = 2", " x", 14, "a bound on x"),
+        ("BIN", "Semi-continuous", 17, "not supported"),
+        ("S2::", "S3::", 20, "S1:: or S2::"),
+        ("End\n", "", 22, "without End"),
+        ("End\n", "End\nx <= 3", 24, "follows End"),
+    ],
+)
+def test_a_fault_gets_its_line_and_its_cause(old, new, line, cause, tmp_path):
+    with pytest.raises(InputError, match=f"plan.lp, line {line}: .*{cause}"):
+        read(BY_HAND.replace(old, new), tmp_path)
+
+
+def test_a_misspelt_bound_is_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match="line 14: X is in no row"):
+        read(BY_HAND.replace(" x = 2", " X = 2"), tmp_path)

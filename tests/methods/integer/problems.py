@@ -1,0 +1,76 @@
+"""Small seeded problems with integers, and their optimum by trying every whole value."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
+from pyomo_cluster.extensive import extensive_form, extensive_integers
+from tests.reference import reference_optimum
+
+
+def switched(seed, scenarios=6):
+    """Binaries that switch flows off, at either value, by rows of any sense and with big Ms.
+
+    Costs and matrices are random, and half of the problems have no lost sales to fall back on.
+    """
+    rng = np.random.default_rng(seed)
+    sites, customers = 4, 3
+    n, on = sites * customers, rng.random(sites) < 0.7
+    size = rng.choice([8.0, 15.0, 1e5], sites) * rng.uniform(0.8, 1.2, (scenarios, sites))
+    floor, flip = rng.choice([0.0, 0.0, -1.0], n), rng.choice([1.0, -1.0], n + customers)
+    recourse = np.zeros((scenarios, sites + customers, n + customers))
+    recourse[:, :sites, :n] = np.kron(np.eye(sites), np.ones(customers))
+    recourse[:, sites:, :n] = np.tile(np.eye(customers), sites) * rng.uniform(
+        0.8, 1, (scenarios, 1, n)
+    )
+    recourse[:, sites:, n:] = np.eye(customers) * (seed % 2)
+    technology = np.zeros((scenarios, sites + customers, sites))
+    technology[:, range(sites), range(sites)] = np.where(on, -size, size)
+    demand = rng.uniform(2, 9, (scenarios, customers))
+    upper = np.hstack([size * ~on + floor.reshape(sites, -1).sum(axis=1), demand])
+    lower = np.hstack([np.full_like(size, -np.inf), demand])
+    sign = rng.choice([1.0, -1.0], sites + customers)
+    sides = np.sort([sign * lower, sign * upper], axis=0)
+    bounds = np.sort([flip * np.r_[floor, np.zeros(customers)], flip * np.inf], axis=0)
+    cost = flip * np.hstack([rng.uniform(1, 6, (scenarios, n)), np.full(demand.shape, 12.0)])
+    matrices = sign[:, None] * technology, sign[:, None] * recourse * flip
+    group = ScenarioGroup(rng.dirichlet(np.ones(scenarios)), *matrices, cost, *sides, *bounds)
+    first = FirstStage(np.where(on, 1, -1) * rng.uniform(5, 30, sites), upper=1, integer=True)
+    return TwoStageProblem(first, [group])
+
+
+def curved(seed, cross=False, later=False):
+    """Quadratic costs in both stages, and perhaps across them, or with integer recourse."""
+    rng = np.random.default_rng(seed)
+    count, root = 2 if later else 4, rng.normal(size=(5, 5))
+    both = root @ root.T if cross else np.diag(rng.uniform(0.5, 2, 5))
+    bounds = {"lower": [-1, 0, -np.inf], "upper": [1, 2, np.inf]}
+    first = FirstStage(rng.normal(0, 3, 3), **bounds, hessian=both[:3, :3], integer=[1, 1, 0])
+    group = ScenarioGroup(
+        *(np.full(count, 1 / count), rng.normal(size=(count, 1, 3)), [[1.0, 1.0]]),
+        cost=rng.normal(size=(count, 2)),
+        row_lower=rng.normal(2, 2, (count, 1)),
+        upper=[np.inf, 1],
+        hessian=both[3:, 3:],
+        cross_hessian=both[3:, :3],
+        integer=[0, later],
+    )
+    return TwoStageProblem(first, [group])
+
+
+def by_enumeration(problem):
+    form, integer = vars(extensive_form(problem)).copy(), extensive_integers(problem)
+    constant, best = form.pop("constant"), np.inf
+    first = FirstStage(**form)
+    ranges = (
+        range(int(a), int(b) + 1)
+        for a, b in zip(first.lower[integer], first.upper[integer], strict=True)
+    )
+    for values in itertools.product(*ranges):
+        lower, upper = first.lower.copy(), first.upper.copy()
+        lower[integer] = upper[integer] = values
+        status, value = reference_optimum(TwoStageProblem(replace(first, lower=lower, upper=upper)))
+        best = min(best, value + constant) if status == "optimal" else best
+    return best

@@ -1,0 +1,116 @@
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
+from pyomo_cluster.errors import InputError
+from pyomo_cluster.methods.integer import benders
+from pyomo_cluster.methods.integer.strengthening import strengthened
+from pyomo_cluster.problem import relaxed
+from tests.methods.decomposition.problems import anything
+from tests.methods.integer.problems import by_enumeration, curved, switched
+from tests.reference import reference_optimum
+
+
+def assert_optimum(solution, expected, sign=1):
+    assert solution.status == "optimal", solution.message
+    assert solution.objective == pytest.approx(expected, rel=1e-6, abs=1e-6)
+    assert sign * (solution.bound - expected) <= 1e-6 * (1 + abs(expected))
+    assert solution.residuals.primal <= 1e-8
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_awkward_problems_agree_with_highs(seed):
+    problem = anything(seed, integers=True)
+    status, expected = reference_optimum(problem)
+    solution = solve(problem, method="benders", mipgap=0)
+    if status == "optimal":
+        assert_optimum(solution, expected)
+    else:
+        assert solution.status in (
+            ("infeasible", "unbounded") if status == "unknown" else (status,)
+        )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_costs_and_matrices_need_no_option(seed):
+    problem = switched(seed)
+    solution = solve(problem, mipgap=0)
+    assert solution.method == "benders" and set(solution.x) <= {0.0, 1.0}
+    assert_optimum(solution, by_enumeration(problem))
+
+
+def test_the_added_rows_raise_the_relaxation_and_keep_the_optimum():
+    rises = []
+    for problem in map(switched, range(12)):
+        strong = strengthened(problem)
+        assert by_enumeration(strong) == pytest.approx(by_enumeration(problem), rel=1e-7)
+        rises.append(reference_optimum(relaxed(strong))[1] - reference_optimum(relaxed(problem))[1])
+    assert min(rises) > -1e-7 and np.median(rises) > 0.1
+
+
+@pytest.mark.parametrize("form", [{}, {"cross": True}, {"later": True}])
+@pytest.mark.parametrize("seed", range(2))
+def test_quadratic_costs(seed, form):
+    problem = curved(seed, **form)
+    assert_optimum(solve(problem, mipgap=1e-7), by_enumeration(problem))
+
+
+def test_a_maximisation_has_its_bound_above():
+    problem = switched(1)
+    (group,) = problem.groups
+    first, groups = (
+        replace(problem.first, cost=-problem.first.cost),
+        [replace(group, cost=-group.cost)],
+    )
+    solution = solve(TwoStageProblem(first, groups, maximize=True, constant=5.0), mipgap=0)
+    assert_optimum(solution, 5 - by_enumeration(problem), sign=-1)
+
+
+def test_a_limit_keeps_the_incumbent_and_a_wide_gap_ends_early():
+    problem = next(p for p in map(switched, range(1, 40, 2)) if solve(p, mipgap=0).iterations > 2)
+    optimum, stopped = by_enumeration(problem), solve(problem, mipgap=0, max_iter=1)
+    assert stopped.status == "iteration_limit" and stopped.residuals.primal <= 1e-8
+    assert stopped.bound <= optimum <= stopped.objective + 1e-7
+    assert stopped.gap == pytest.approx(
+        (stopped.objective - stopped.bound) / abs(stopped.objective)
+    )
+    for options in (
+        {"MIPGap": 2 * stopped.gap},
+        {"abs_gap": 2 * (stopped.objective - stopped.bound)},
+    ):
+        loose = solve(problem, **options)
+        assert (loose.status, loose.iterations) == ("optimal", 1)
+    assert solve(problem, time_limit=0).status == "time_limit"
+
+
+def test_slow_cuts_hand_over_to_highs_and_say_so(monkeypatch):
+    monkeypatch.setattr(benders._Search, "_is_slow", lambda self: bool(self.history))
+    problem = next(
+        p for p in map(switched, range(1, 40, 2)) if solve(p, mipgap=0).method == "highs"
+    )
+    solution = solve(problem, mipgap=0, tee=(log := io.StringIO()))
+    assert "too slowly, HiGHS solves the extensive form" in log.getvalue()
+    assert_optimum(solution, by_enumeration(problem))
+    assert solve(problem, mipgap=0, method="benders").method == "benders"
+
+
+@pytest.mark.parametrize("method", ["auto", "highs", "partition"])
+def test_verdicts(method):
+    def problem(low, high, cost=0.0):
+        group = ScenarioGroup([0.5, 0.5], [[2.0, 0.0]], [[0.0]], [1.0], low, high)
+        first = FirstStage([0.0, cost], integer=[1, 0])
+        return TwoStageProblem(first, [group], names={"scenario_rows": [["even"]]})
+
+    assert "whole values" in solve(problem(1, 1, -1.0), method=method).message
+    assert "even" in solve(problem(-3, -1), method=method).message
+    unbounded = solve(problem(1, 3, -1.0), method=method)
+    assert unbounded.status == "unbounded" and unbounded.x[0] == 1 and unbounded.bound == -np.inf
+
+
+@pytest.mark.parametrize("method", ["ipm", "inexact", "lshaped", "level", "ipopt"])
+def test_the_other_methods_refuse_integers(method):
+    with pytest.raises(InputError, match=r"x\[0\] is an integer variable.*relax_integers"):
+        solve(switched(0), method=method)
