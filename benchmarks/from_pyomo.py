@@ -3,14 +3,13 @@
 python -m benchmarks.from_pyomo [--only farmer linearity] [--write]
 """
 
-import multiprocessing
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
 
 import pyomo.environ as pyo
 
+from benchmarks.isolated import in_new_process
 from benchmarks.report import Table, parser, parts, versions
 from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.options import Options
@@ -40,15 +39,10 @@ def timed_solves(name, scenarios, calls):
     return found, pyo.value(model.EF_Obj)
 
 
-def in_new_process(*arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(timed_solves, *arguments).result()
-
-
 def farmer(args):
-    in_new_process("ipcluster", 100, 1)  # so that the kernels are in the cache
-    ours, our_optimum = in_new_process("ipcluster", args.scenarios, 2)
-    theirs, optimum = in_new_process("highs", args.scenarios, 2)
+    in_new_process(timed_solves, "ipcluster", 100, 1)  # so that the kernels are in the cache
+    ours, our_optimum = in_new_process(timed_solves, "ipcluster", args.scenarios, 2)
+    theirs, optimum = in_new_process(timed_solves, "highs", args.scenarios, 2)
     if abs(our_optimum - optimum) > 1e-6 * abs(optimum):
         raise SystemExit(f"the optima differ: {our_optimum} and {optimum}")
     header = ["Call", "highs", "ipcluster", "Reading", "Solving", "Loading", "Speed-up"]

@@ -7,6 +7,7 @@ import re
 import resource
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -65,6 +66,11 @@ class Result:
     def agrees_with(self, other):
         """Whether both runs reached an optimum, and the same one."""
         return self.finished and other.finished and same_objective(self.objective, other.objective)
+
+
+def in_new_process(function, *arguments, **keywords):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments, **keywords).result()
 
 
 def same_objective(one, other, tolerance=AGREEMENT):

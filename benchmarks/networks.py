@@ -5,7 +5,7 @@ import pandas as pd
 import pypsa
 
 
-def stochastic_network(buses=6, hours=336, scenarios=12, seed=0):
+def stochastic_network(buses=6, hours=336, scenarios=16, seed=0):
     """Wind, solar, gas, batteries and a ring of links to build, before the weather is known."""
     rng, n = np.random.default_rng(seed), pypsa.Network()
     n.set_snapshots(pd.date_range("2030-01-01", periods=hours, freq="h"))

@@ -117,13 +117,16 @@ class Rules:
 
 
 class Found(NamedTuple):
-    """How a search ended, its bound with the constant, and its points, the best one last."""
+    """How a search ended, its bound with the constant, and its points, the best one last.
+
+    `work` is its simplex pivots times the entries of the matrix.
+    """
 
     status: Status
     bound: float
     points: list[np.ndarray]
     nodes: int
-    pivots: int
+    work: float
 
 
 def branch_and_cut(
@@ -169,7 +172,8 @@ def branch_and_cut(
     status, bound = _STATUSES[ending], info.mip_dual_bound
     if not integer.any():
         bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
-    return Found(status, bound, points, max(info.mip_node_count, 0), info.simplex_iteration_count)
+    work = float(info.simplex_iteration_count) * highs.getNumNz()
+    return Found(status, bound, points, max(info.mip_node_count, 0), work)
 
 
 class Simplex:

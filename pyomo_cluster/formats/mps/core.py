@@ -196,11 +196,11 @@ def _read_rows(core: Core, section: Section) -> None:
 def _read_columns(core: Core, section: Section) -> None:
     integer = False
     for record in section.records:
-        marker = [word.strip("'\"").upper() for word in record.fields[-2:]]
-        if marker[0] == "MARKER" and not is_number(marker[-1]):
-            if marker[-1] not in ("INTORG", "INTEND"):
-                raise record.error(f"marker {marker[-1]} is not supported; only INTORG and INTEND")
-            integer = marker[-1] == "INTORG"
+        last = record.fields[-1]
+        if record.fields[-2:][0].strip("'\"").upper() == "MARKER" and not is_number(last):
+            if (marker := last.strip("'\"").upper()) not in ("INTORG", "INTEND"):
+                raise record.error(f"marker {marker} is not supported; only INTORG and INTEND")
+            integer = marker == "INTORG"
             continue
         record.expect("a column, then one or two pairs of a row and a value", 3, 5)
         name = record.fields[0]

@@ -30,16 +30,17 @@ from .strengthening import strengthened
 
 MAX_ROUNDS = 10_000
 
-_ROOM = 0.15
+_ROOM = 0.25
 """How far each integer may move from its proposed value in the first solve."""
 
 _MASTER_GAP, _FIRST_GAP = 0.1, 1e-3
 """A master is solved to this share of the open gap; until there is one, of the objective."""
 
-_LEAST_WORK, _ROUND_WORK = 30_000, 300
-"""In the masters' simplex pivots: what the search may always spend, and what a round adds.
+_LEAST_WORK, _ROUND_WORK, _ROOT_SHARE = 2e8, 2e6, 0.1
+"""What the search may always spend, what a round adds, and the share of a root that it may spend.
 
-It may also spend a pivot for each row and column of the extensive form, as HiGHS would on its root.
+Work is simplex pivots times the entries of their matrix. HiGHS would need about one pivot for each
+row and column at the root of the extensive form.
 """
 
 _FEWEST_ROUNDS = 4
@@ -76,8 +77,12 @@ class _Search:
         self._near: set[bytes] = set()
         self._exact: set[bytes] = set()
         self._kept: set[tuple[int, int, int]] = set()
-        nodes = sum(g.n_scenarios * (g.n_rows + g.n_columns) for g in problem.groups)
-        self._work_left = max(run.ranks.sum(float(nodes)), _LEAST_WORK)
+        sizes = [
+            (g.n_rows + g.n_columns, g.recourse.nnz + g.technology.nnz) for g in problem.groups
+        ]
+        counts = np.array([g.n_scenarios for g in problem.groups], dtype=float)
+        nodes, entries = run.ranks.sum(counts @ np.reshape(sizes, (-1, 2)))
+        self._work_left = max(_ROOT_SHARE * nodes * entries, _LEAST_WORK)
         self.root: Outcome | None = None
         self.best: Point | None = None
         self.bound, self.objective = -np.inf, np.inf
@@ -146,7 +151,7 @@ class _Search:
                 found = found._replace(points=list({c.tobytes(): c for c in choices}.values()))
             found = ranks.gather(found)[0]
         assert found is not None
-        self._work_left -= found.pivots + _ROUND_WORK
+        self._work_left -= found.work + _ROUND_WORK
         return found
 
     def _try(self, choices: np.ndarray) -> None:
