@@ -31,6 +31,8 @@ def options_table() -> str:
         domain, meaning = option.metadata["domain"], option.metadata["description"]
         values = ", ".join(f"`{choice}`" for choice in domain.choices) or domain.text
         default = "" if option.default is None else f"`{option.default}`"
+        if others := options.SPELLINGS.get(option.name):
+            meaning += f" Also spelt {', '.join(f'`{name}`' for name in others)}."
         rows.append(f"| `{option.name}` | {default} | {values} | {meaning} |")
     return "\n".join(rows)
 

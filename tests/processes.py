@@ -27,7 +27,8 @@ def python(*words, **settings):
 
 
 def on_ranks(ranks, *words, **settings):
-    """Run Python on each rank, with these arguments."""
+    """Run Python on each rank, with these arguments. Waiting ranks sleep, as cores may be few."""
+    settings = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"} | settings
     return run("mpiexec", "-n", ranks, sys.executable, *words, **settings)
 
 

@@ -1,4 +1,4 @@
-"""The continuous tests that the installed Pyomo runs on HiGHS, run on our solver instead."""
+"""The tests that the installed Pyomo runs on HiGHS, run on our solver instead."""
 
 import inspect
 
@@ -9,7 +9,7 @@ from pyomo.contrib.solver.tests.solvers import test_solvers as suite
 
 import pyomo_cluster  # noqa: F401
 
-NEED_INTEGERS = ("test_domain_with_integers", "test_with_gdp", "test_node_limit")
+FOR_NAMED_SOLVERS = ("test_node_limit",)
 CLASSES = [cls for name, cls in vars(suite).items() if name.startswith("Test")]
 
 
@@ -24,7 +24,7 @@ def run_on_highs():
         for name, copy in vars(cls).items():
             if name.endswith("_highs"):
                 function = _undecorated(copy)
-                if function.__name__ not in NEED_INTEGERS:
+                if function.__name__ not in FOR_NAMED_SOLVERS:
                     yield pytest.param(cls, function, id=f"{cls.__name__}.{function.__name__}")
 
 
