@@ -125,7 +125,7 @@ def _readings(model: Any, matrices: Any, declared: Any) -> Iterator[Reading]:
         for dim in variable.dims:
             index = variable.labels.get_index(dim)
             members[dim] = members.get(dim, index).append(index).unique()
-    if declared is not None and declared not in members:
+    if declared is not None and declared not in list(members):
         raise OptionError(
             f"scenarios is {declared!r}, but the model's variables have the dimensions "
             f"{', '.join(map(str, members)) or '(none)'}"

@@ -92,6 +92,11 @@ class StochSolver:
             raise InputError(f"cvar_weight is {cvar_weight}; give a number, 0 or more")
         if generate_weighted_cvar and (risk_alpha is None or not 0 < risk_alpha < 1):
             raise InputError(f"risk_alpha is {risk_alpha}; give a number between 0 and 1")
+        if not 0 <= cc_alpha <= 1:
+            raise InputError(f"cc_alpha is {cc_alpha}; give a number between 0 and 1")
+        first = self._scenarios[0].model
+        if cc_indicator_var_name is not None and not find_typed(first, cc_indicator_var_name):
+            raise InputError(f"the model has no indicator variable '{cc_indicator_var_name}'")
         chances = {} if cc_indicator_var_name is None else self._means(cc_indicator_var_name)
         ef = self._tied_instances()
         ef.EF_EXPECTED_COST = pyo.Expression(expr=self._mean([o.expr for o in self._objectives]))

@@ -71,6 +71,7 @@ def _arguments(words: list[str], ranks: Ranks) -> argparse.Namespace:
     if others and not takes_module_flags(args):
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     args.module_flags = others
+    args.own_flags = {word.partition("=")[0] for word in words if word not in others}
     return args
 
 

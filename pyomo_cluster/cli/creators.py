@@ -6,6 +6,8 @@ import argparse
 import inspect
 import io
 import math
+import warnings
+from collections.abc import Mapping
 from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
@@ -22,37 +24,60 @@ def created_tree(
     module: Any, args: argparse.Namespace, given: dict[str, Any], seed: int | None
 ) -> ScenarioTree:
     """`given` has the keywords of --creator-arg, which go before all others."""
-    name, config = args.input[0], _configuration(module, args)
+    name = args.input[0]
+    if args.module_flags and not hasattr(module, "inparser_adder"):
+        flags = " ".join(args.module_flags)
+        raise InputError(f"unrecognized arguments: {flags}; {name} has no inparser_adder")
+    config = _parsed(module, args, seed) if args.module_flags else None
     with blaming(f"listing the scenarios of {name}"):
         names = _scenario_names(module, args, config)
         takes = inspect.signature(module.scenario_creator).parameters
+    keywords = {}
+    if config is not None:
+        keywords = _keywords(module, config, len(names), name)
+    elif hasattr(module, "kw_creator"):
+        keywords = _default_keywords(module, args, seed, len(names), takes, given)
     known = {"num_scens": len(names), "seed": seed}
-    keywords = {k: v for k, v in known.items() if k in takes and v is not None}
-    # Without flags of its own, a module is asked for keywords only if its creator needs some.
-    needs = [p for p in list(takes.values())[1:] if p.default is p.empty and p.name not in keywords]
-    needs = [p for p in needs if not (given if p.kind is p.VAR_KEYWORD else p.name in given)]
-    if hasattr(module, "kw_creator") and (args.module_flags or needs):
-        config = _parsed(module, args) if config is None else config
-        if config.get("num_scens") is None:
-            config.quick_assign("num_scens", int, len(names))
-        with blaming(f"kw_creator of {name}"):
-            keywords |= module.kw_creator(config)
+    keywords |= {k: v for k, v in known.items() if k in takes and v is not None}
     return ScenarioTree.from_creator(
         names, module.scenario_creator, comm=args.comm, **keywords | given
     )
 
 
-def _configuration(module: Any, args: argparse.Namespace) -> Any:
-    """mpi-sppy's `Config` from the module's own flags; None if there are none."""
-    if not args.module_flags:
-        return None
-    if not hasattr(module, "inparser_adder"):
-        flags = " ".join(args.module_flags)
-        raise InputError(f"unrecognized arguments: {flags}; {args.input[0]} has no inparser_adder")
-    return _parsed(module, args)
+def _keywords(module: Any, config: Any, count: int, name: str) -> dict[str, Any]:
+    config["num_scens"] = count
+    with blaming(f"kw_creator of {name}"):
+        return dict(module.kw_creator(config)) if hasattr(module, "kw_creator") else {}
 
 
-def _parsed(module: Any, args: argparse.Namespace) -> Any:
+def _default_keywords(
+    module: Any,
+    args: argparse.Namespace,
+    seed: int | None,
+    count: int,
+    takes: Mapping[str, inspect.Parameter],
+    given: dict[str, Any],
+) -> dict[str, Any]:
+    """Without flags of its own a module need not give any, and its creator's defaults go first."""
+    try:
+        found = _keywords(module, _parsed(module, args, seed), count, args.input[0])
+    except InputError:
+        return {}
+    for name in list(found.keys() & takes.keys() - given.keys() - {"num_scens", "seed"}):
+        default = takes[name].default
+        if default is None or default is inspect.Parameter.empty:
+            continue
+        if (other := found.pop(name)) is not None and repr(other) != repr(default):
+            warnings.warn(
+                f"{name} is {default!r}, as in scenario_creator, and not {other!r}, as in "
+                "kw_creator; for the latter give --num-scens in place of --scenarios",
+                stacklevel=2,
+            )
+    return found
+
+
+def _parsed(module: Any, args: argparse.Namespace, seed: int | None) -> Any:
+    """mpi-sppy's `Config`, from the module's own flags. `--seed` counts for both programs."""
     try:
         with redirect_stdout(io.StringIO()), loading_mpi("mpi-sppy's Config"):
             from mpisppy.utils.config import Config
@@ -65,8 +90,15 @@ def _parsed(module: Any, args: argparse.Namespace) -> Any:
             config.num_scens_optional()
         config.add_branching_factors()
         parser = config.create_parser(name)
+    theirs = {f"--{key.replace('_', '-')}" for key in config}
+    for flag in sorted(theirs & args.own_flags - {"--seed"}):
+        clash = f"{flag} is a flag of {name}, but ipcluster takes it for one of its own"
+        if args.module_flags:
+            raise InputError(f"{clash}; give the creator its keyword with --creator-arg")
+        warnings.warn(clash, stacklevel=2)
     # mpi-sppy may require --num-scens, for which our own flags stand in.
     words = ["--num-scens", "0", *args.module_flags]
+    words += ["--seed", str(seed)] if seed is not None and "--seed" in theirs else []
     try:
         with redirect_stderr(complaint := io.StringIO()):
             config.import_argparse(parser.parse_args(words))
@@ -85,15 +117,16 @@ def _scenario_names(module: Any, args: argparse.Namespace, config: Any) -> list[
         if args.scenarios or args.first_scenario is not None:
             raise InputError("give either --scenario-names, or --scenarios and --first-scenario")
         return [name.strip() for name in args.scenario_names.split(",")]
-    counts = args.scenarios or _counts_of(config)
+    asked = {tuple(args.scenarios or ()), *((count,) for count in _counts_of(config))} - {()}
+    if len(asked) > 1:
+        raise InputError("the flags ask for different numbers of scenarios; give one of them")
+    counts = asked.pop() if asked else ()
     lists = [getattr(module, name) for name in _NAME_LISTS if hasattr(module, name)]
     if not counts and args.first_scenario is None and lists:
         names = lists[0]() if callable(lists[0]) else lists[0]
         return listed_scenarios(names, f"{args.input[0]} lists", "name some with --scenario-names")
     if len(counts) != 1 or counts[0] < 1:
         raise InputError("say which scenarios to create: --scenarios N, or --scenario-names A,B")
-    if args.scenarios and _counts_of(config) not in ([], counts):
-        raise InputError("--scenarios and the module's own flags ask for different numbers")
     count, start = counts[0], args.first_scenario or 0
     check_scenarios(count, "--scenarios asks for" if args.scenarios else "the flags ask for")
     if hasattr(module, "scenario_names_creator"):
@@ -106,6 +139,5 @@ def _scenario_names(module: Any, args: argparse.Namespace, config: Any) -> list[
 def _counts_of(config: Any) -> list[int]:
     if config is None:
         return []
-    if factors := config.get("branching_factors"):
-        return [math.prod(factors)]
-    return [] if config["num_scens"] is None else [config["num_scens"]]
+    factors = config["branching_factors"]
+    return [count for count in (config["num_scens"], factors and math.prod(factors)) if count]

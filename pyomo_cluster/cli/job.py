@@ -57,7 +57,6 @@ class Job:
         problem = relaxed(self.problem) if self.options.get("relax_integers") else self.problem
         discrete = bool(self._ranks.max(float(is_discrete(problem))))
         solved = bool(self._ranks.max(float(has_a_plan(solution, problem))))
-        solved &= risk is None or solution.status is Status.OPTIMAL
         seconds = solution.timings.get("total", 0.0)
         fields: dict[str, Any] = {
             "status": str(solution.status),

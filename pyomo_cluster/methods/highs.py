@@ -20,7 +20,10 @@ _LOOSEST_TOLERANCE, _FALLBACK_TOLERANCE = 1e-9, 1e-7
 _DESCENT = 1e-9
 _DEVEX = 1
 _KEPT_POINTS = 4
-_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+_HEURISTICS = ("rins", "rens", "root_reduced_cost")
+_SMALLEST_ENTRY = 1e-12
+"""For the simplex method only: branch and cut returns false bounds with so low a value."""
+
 _LEAN: dict[str, Any] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
 _LEAN |= {"mip_allow_restart": False, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
 _STATUSES = {
@@ -71,7 +74,9 @@ def _quiet_highs() -> Any:
 def _loaded(lp: LinearProgram, integer: np.ndarray | None = None) -> Any:
     """A silent HiGHS with the program, whose first columns may be integers."""
     highs = _quiet_highs()()
-    _set(highs, output_flag=False, small_matrix_value=1e-12)
+    _set(highs, output_flag=False)
+    if integer is None:
+        _set(highs, small_matrix_value=_SMALLEST_ENTRY)
     matrix = sp.csc_array(lp.matrix)
     m, n = matrix.shape
     # HiGHS does not check the rows of a model without columns, so each gets one, fixed at 0.
@@ -102,7 +107,7 @@ class Rules:
     Attributes:
         constant: what the objective has beside its costs, which the relative `gap` needs.
         tolerance: for rows and for whole values.
-        lean: leave out the heuristics and restarts, which a small program does not repay.
+        lean: leave out the dear heuristics and restarts, which a small program does not repay.
         seconds_left: is asked as the search goes, so that Ctrl-C stops it too.
     """
 

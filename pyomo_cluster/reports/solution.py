@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem import TwoStageProblem
+from ..problem import TwoStageProblem, is_discrete
 from ..solution import Clusters, Solution, Status
 from ..studies.scenarios import scenario_costs, scenarios_of
 from ..support.files import PathLike
@@ -33,7 +33,7 @@ def write_report(
         for g, group in enumerate(problem.groups)
     ]
     with ranks.together():
-        scenarios = scenarios_of(problem)
+        scenarios, discrete = scenarios_of(problem), bool(ranks.max(float(is_discrete(problem))))
         p = np.concatenate([[], *(group.probability for group in scenarios.apart.groups)])
         outcomes = np.column_stack([p, scenario_costs(scenarios, solution.x, solution.y)])
         parts = ranks.gather((names, outcomes, solution.clusters, scenarios.doubts))
@@ -50,18 +50,22 @@ def write_report(
                 f"{problem.first.n_columns:,} variables and {problem.first.n_rows:,} rows. "
                 f"Scenarios: {len(table):,}."
             )
-            write_page(path, title, lead, [Section("Result", table=facts(solution)), *sections])
+            write_page(
+                path, title, lead, [Section("Result", table=facts(solution, discrete)), *sections]
+            )
 
 
-def facts(solution: Solution) -> Table:
-    """How the solve went."""
+def facts(solution: Solution, discrete: bool = False) -> Table:
+    """How the solve went. With integers the duals prove nothing, and the bound does."""
+    error = solution.residuals.primal if discrete else solution.residuals.worst
     rows = {
         "status": str(solution.status),
         "objective": f"{solution.objective:,.10g}" if np.isfinite(solution.objective) else "",
+        "bound": f"{solution.bound:,.10g}, a gap of {solution.gap:.1e}" if discrete else "",
         "method": solution.method + (f", kkt {solution.kkt}" if solution.kkt else ""),
         "iterations": f"{solution.iterations:,}",
         "Krylov steps": f"{solution.krylov_iterations:,}" if solution.krylov_solves else "",
-        "largest relative error": f"{solution.residuals.worst:.1e}".replace("inf", ""),
+        "largest relative error": f"{error:.1e}".replace("inf", ""),
         "seconds": ", ".join(f"{k} {v:.2f}" for k, v in solution.timings.items()),
     }
     return Table(["item", "value"], [row for row in rows.items() if row[1]])

@@ -16,6 +16,7 @@ from .feasibility import beyond_bounds, beyond_rows, inexact
 from .recourse import barred, fixed_first_stage
 from .subject import Subject, checked, optimal
 
+_NEARLY_WHOLE = 1e-5
 _LISTED = 10
 
 
@@ -127,6 +128,12 @@ def _first_stage(problem: TwoStageProblem, given: Any) -> np.ndarray:
 def _check_first_stage(subject: Subject, x: np.ndarray) -> None:
     """Refuse an x that no scenario allows. One that only some forbid is infeasible in those."""
     first, names = subject.problem.first, subject.problem.names
+    for j in np.flatnonzero(first.integer & (np.abs(x - np.rint(x)) > _NEARLY_WHOLE))[:1]:
+        raise InputError(f"x gives the integer variable {names.column(j)} the value {x[j]:.12g}")
+    for each in subject.problem._sets:
+        used = np.flatnonzero(np.abs(x[each.members.column]) > _NEARLY_WHOLE)
+        if len(used) and used[-1] - used[0] >= each.width:
+            raise InputError(f"x is not a feasible first stage: it breaks {each.name}")
     loose = inexact(first, x)
 
     def missed(stage: FirstStage) -> np.ndarray:

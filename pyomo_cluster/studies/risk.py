@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.integrality import has_a_plan
 from ..errors import InputError
 from ..problem import Paths, ScenarioGroup, TwoStageProblem
 from ..reshaping import (
@@ -19,7 +20,7 @@ from ..reshaping import (
     with_recourse_columns,
     with_rows,
 )
-from ..solution import Solution, Status
+from ..solution import Solution
 from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal
 from .scenarios import conditional, difference
 from .subject import Subject, checked
@@ -60,7 +61,7 @@ def mean_cvar(
     """Optimise `mean_weight * mean + weight * CVaR` of the objective over the scenarios.
 
     CVaR is the mean of the worst outcomes: the highest when minimising, and the lowest when
-    maximising. An optimal solution is loaded onto a model or a tree.
+    maximising. An optimum, or with integers the best point found, is loaded onto a model or a tree.
 
     Args:
         source: a `TwoStageProblem`, a Pyomo model or a `ScenarioTree`.
@@ -80,7 +81,7 @@ def mean_cvar(
     with subject.ranks.together():
         problem = _with_risk(subject, mean_weight, weight, alpha)
     solution = trimmed(subject.solve(problem), subject.problem)
-    if solution.status is not Status.OPTIMAL:
+    if not subject.ranks.max(float(has_a_plan(solution, subject.problem))):
         return RiskSolution(solution, np.nan, np.nan, np.nan)
     if subject.translation is not None:
         subject.translation.load(solution)

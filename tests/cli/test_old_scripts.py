@@ -66,6 +66,40 @@ def test_a_bad_flag_is_named(flags, message, ipcluster):
     assert done.code == 2 and message in done.err
 
 
+MODULE = """
+import pyomo.environ as pyo
+from mpisppy.utils.sputils import attach_root_node
+
+def inparser_adder(cfg):
+    cfg.num_scens_required()
+    for name, default in (("seed", 0), ("floor", 7), ("tol", 0), ("relax", 0)):
+        cfg.add_to_config(name, description=name, domain=int, default=default)
+
+def kw_creator(cfg):
+    return {"floor": cfg.floor, "more": 1000 * cfg.seed}
+
+def scenario_creator(name, more=None, floor=1):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(floor + more, None))
+    m.cost = pyo.Objective(expr=m.x)
+    attach_root_node(m, m.x, [m.x])
+    return m
+"""
+
+
+def test_flags_and_defaults_that_both_sides_have(ipcluster):
+    Path("shared_flags.py").write_text(MODULE, encoding="utf-8")
+
+    def solve(*flags):
+        return ipcluster("solve", "shared_flags.py", "--format", "json", *flags)
+
+    assert solve("--num-scens", 2, "--seed", 3).json["objective"] == pytest.approx(3007)
+    plain = solve("--scenarios", 2)
+    assert plain.json["objective"] == pytest.approx(1) and "floor is 1" in plain.err
+    for flags in (["--tol", 1e-3], ["--relax"]):
+        assert f"{flags[0]} is a flag of shared_flags.py" in solve("--num-scens", 2, *flags).err
+
+
 MODEL = """
 import pyomo.environ as pyo
 

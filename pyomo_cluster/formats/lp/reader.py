@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from math import inf
 from pathlib import Path
 
@@ -15,10 +16,12 @@ from ..plain import PlainModel, hessian_of, ordered_set, sparse
 from .tokens import END, Section, sections_of
 
 _SIGNS = {"+": 1.0, "-": -1.0}
-_RELATIONS = {"<": 1, "<=": 1, "=<": 1, ">": -1, ">=": -1, "=>": -1, "=": 0}
+_RELATIONS = {"<": 1, "<=": 1, "=<": 1, ">": -1, ">=": -1, "=>": -1, "=": 0, "==": 0}
 _DIGITS = frozenset("0123456789.")
 _NO_NAME = _DIGITS | frozenset("+-*^<>=:[]/") | {END}
 _INFINITY = ("inf", "infinity")
+_SLIP = re.compile(r"^,|;$|/[\d.]+$|^(?:nan|inf)$", re.IGNORECASE)
+"""A legal name that is more likely to be arithmetic, or another format's punctuation."""
 
 
 def read_lp(path: Path) -> PlainModel:
@@ -39,13 +42,9 @@ def read_lp(path: Path) -> PlainModel:
             raise section.error(-1, "a second objective starts here; keep one")
         elif section.tokens[0]:
             raise section.error(-1, f"the section {section.heading} is not supported")
-    for first in reader.strays[:1]:
-        more = f" (and {len(reader.strays) - 1} more like it)" * (len(reader.strays) > 1)
-        section, k = first
-        warnings.warn(
-            f"{section.place(k)}: {section.tokens[k]} is in no row and not in the objective{more}",
-            stacklevel=2,
-        )
+    for cause, ((section, k), *others) in reader.doubts.items():
+        more = f" (and {len(others)} more like it)" if others else ""
+        warnings.warn(f"{section.place(k)}: {section.tokens[k]} {cause}{more}", stacklevel=2)
     return reader.model(maximize=objective.kind == "maximize")
 
 
@@ -64,7 +63,7 @@ class _Reader:
         self._bounds: tuple[dict[int, float], dict[int, float]] = {}, {}
         self._kinds: dict[str, list[int]] = {"general": [], "binary": []}
         self._sets: list[OrderedSet] = []
-        self.strays: list[tuple[Section, int]] = []
+        self.doubts: dict[str, list[tuple[Section, int]]] = defaultdict(list)
 
     def read_objective(self, section: Section) -> None:
         k, self._constant = self._sum(section, 2 * (section.tokens[1] == ":"), quadratic=True)
@@ -177,8 +176,9 @@ class _Reader:
                 token = tokens[k]
             if token[:1] in _DIGITS:
                 value *= _finite(section, k)
-                k += 1 + (tokens[k + 1] == "*")
-                if (token := tokens[k])[:1] in _NO_NAME or tokens[k + 1] == ":":
+                k += 1 + (times := tokens[k + 1] == "*")
+                token = tokens[k]
+                if not times and (token[:1] in _NO_NAME or tokens[k + 1] == ":"):
                     constant += value
                     continue
             if token == "[":
@@ -231,6 +231,8 @@ class _Reader:
         name = section.tokens[k]
         if name[:1] in _NO_NAME or (section.tokens[k + 1] == ":" and section.kind != "sos"):
             raise section.expected(k, "a variable")
+        if name.count("(") != name.count(")") or _SLIP.search(name):
+            self.doubts["is read as one variable's name"].append((section, k))
         self._index[name] = len(self._index)
 
     def _column(self, section: Section, k: int) -> int:
@@ -241,7 +243,7 @@ class _Reader:
     def _known(self, section: Section, k: int) -> int:
         """The column of a variable that should have come before, or else is a misspelling."""
         if section.tokens[k] not in self._index:
-            self.strays.append((section, k))
+            self.doubts["is in no row and not in the objective"].append((section, k))
         return self._column(section, k)
 
 

@@ -32,7 +32,7 @@ _HEADING = re.compile(
 _COMMENT = re.compile(r"\\[^\n]*")
 _NAME = r"[^\s\d.+\-*^<>=:\[\]/](?:[^\s+\-*^<>=:\[\]]+|\[[^\s\[\]]*\])*"
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?![\d.])"
-_TOKEN = re.compile(rf"{_NAME}|{_NUMBER}|<?->|[<>]=?|=[<>]?|[\d.]+|\S", re.ASCII)
+_TOKEN = re.compile(rf"{_NAME}|{_NUMBER}|<?->|[<>]=?|=[<>=]?|[\d.]+|\S", re.ASCII)
 
 END = ""
 """The token that follows a section's last. There are enough of them to look ahead."""
@@ -85,7 +85,10 @@ def sections_of(path: Path) -> list[Section]:
     if first is None or first.lastgroup not in ("minimize", "maximize"):
         found = text[start.start() :].partition("\n")[0].strip()[:60]
         raise error(start.start(), f"expected Minimize or Maximize, but found '{found}'")
-    headings = [each for each in headings if not _is_a_variable(each, text, len(first[1]))]
+    candidates, headings = headings[1:], [first]
+    for each in candidates:
+        if not _is_a_variable(each, text, len(first[1]), headings[-1]):
+            headings.append(each)
     end = next((each for each in headings if each.lastgroup == "end"), None)
     if end is None:
         cause = "the file ends here without End, and may be cut short. If it is whole, add End"
@@ -96,9 +99,16 @@ def sections_of(path: Path) -> list[Section]:
     return [Section(path, text, heading, following.start()) for heading, following in pairs]
 
 
-def _is_a_variable(heading: re.Match[str], text: str, margin: int) -> bool:
-    """A word that is indented, and that stands in a sum too, is a variable such as `gen`."""
+def _is_a_variable(heading: re.Match[str], text: str, margin: int, above: re.Match[str]) -> bool:
+    """Whether the word is a variable such as `gen`: it stands in a sum, and where one could.
+
+    That is indented, or in a list of integers whose names are not indented.
+    """
+    listed = re.compile(r"\s*\n(?=\S)").match(text, above.end())
+    in_a_list = (
+        listed and above.lastgroup in ("general", "binary") and text[heading.end() :].strip()
+    )
     word = re.escape(heading[heading.lastgroup or 0])
-    return len(heading[1]) > margin and bool(
+    return bool(len(heading[1]) > margin or in_a_list) and bool(
         re.search(rf"[-+\d:][ \t]*{word}(?![^\s+\-*^<>=])|(?<!\S){word}[ \t]*[-+<>=]", text)
     )

@@ -24,7 +24,6 @@ from ..highs import Found, Rules, SimplexFailure
 from ..ipm.method import interior_point
 from ..outcome import Outcome
 from .cuts import Terms, farkas_cut
-from .general import TOLERANCES
 from .master import Master
 from .strengthening import strengthened
 
@@ -70,7 +69,7 @@ class _Search:
 
     def __init__(self, problem: TwoStageProblem, run: Run) -> None:
         self._problem, self._run, self._terms = relaxed(problem), run, Terms(problem, run.ranks)
-        self._master = Master(problem, self._terms.count)
+        self._master = Master(problem)
         with run.phase("scenarios"):
             self._strong = relaxed(strengthened(problem))
         self._integer = problem.first.integer
@@ -95,40 +94,39 @@ class _Search:
             return root.status
         size = objective_size(root.measurement.objective, constant)
         self.bound = root.measurement.objective - size * root.measurement.residuals.gap
-        self._master.set_size(size)
         self._learn(self._strong, root)
         rounds = MAX_ROUNDS if run.options.max_iter is None else run.options.max_iter
-        tolerances = list(TOLERANCES)
         run.say(f"{'round':>5} {'lower bound':>17} {'upper bound':>17} {'gap':>8} {'seconds':>8}")
-        while not self._closes(self.bound):
-            if len(self.history) >= rounds:
+        stuck, lean, confirmed = 0, True, self.bound
+        while not self._closes(confirmed):
+            if self._closes(self.bound):
+                # HiGHS's lean search errs now and then, so its full one has to agree.
+                self.bound, lean = confirmed, False
+            elif len(self.history) >= rounds:
                 return Status.ITERATION_LIMIT
             if status := run.limit_reached():
                 return status
-            if not tolerances:
+            size = max(size, objective_size(self.bound, constant))
+            if stuck > patient:
                 raise SimplexFailure("rounding errors keep the cuts from closing the gap")
-            if not patient and self._is_slow():
+            if self._master.has_a_huge_m():
+                raise SimplexFailure("a big M above 1e7 makes Benders decomposition unsafe")
+            if not patient and lean and self._is_slow():
                 raise SimplexFailure("the cuts close the gap too slowly")
-            least = (
-                allowed_gap(self.objective if self.best else self.bound, constant, run.options) / 2
-            )
-            gap = _MASTER_GAP * (self.objective - self.bound) if self.best else _FIRST_GAP * size
-            rules = Rules(
-                0.0, max(gap, least), run.seconds_left, constant, tolerances[0], lean=True
-            )
-            found = self._proposals(rules)
+            found = self._proposals(size, lean, exactly=stuck > 0)
             if found.status is Status.INFEASIBLE:
-                if self.best:
-                    raise SimplexFailure("rounding errors have cut off a feasible first stage")
+                if self.best or not patient:
+                    raise SimplexFailure("the cuts leave no first stage, which needs a check")
                 return found.status
             fresh = [each for each in found.points if each.tobytes() not in self._exact]
-            stuck = found.status is Status.OPTIMAL and not fresh and found.bound <= self.bound
+            stuck += bool(
+                found.status is Status.OPTIMAL and not fresh and found.bound <= self.bound
+            )
             self.bound = max(self.bound, found.bound)
+            confirmed = confirmed if lean else self.bound
             if fresh and not self._closes(self.bound):
                 self._try(fresh[0])
             self._record()
-            if stuck:
-                tolerances.pop(0)
         return Status.OPTIMAL
 
     def _closes(self, bound: float) -> bool:
@@ -141,12 +139,16 @@ class _Search:
         then = self.history[len(self.history) // 2 - 1]
         return not 2 * (self.objective - self.bound) < then.objective - (then.bound or 0.0)
 
-    def _proposals(self, rules: Rules) -> Found:
+    def _proposals(self, size: float, lean: bool, exactly: bool) -> Found:
         """The master's answer, whose points are whole values only, the best first."""
-        ranks, master, found = self._run.ranks, self._master, None
+        run, master, constant, found = self._run, self._master, self._problem.constant, None
+        ranks, start = run.ranks, self.best.x if self.best else None
+        least = allowed_gap(self.objective if self.best else self.bound, constant, run.options) / 2
+        gap = _MASTER_GAP * (self.objective - self.bound) if self.best else _FIRST_GAP * size
+        rules = Rules(0.0, max(gap * lean, least), run.seconds_left, constant, lean=lean)
         with self._run.phase("master"):
             if ranks.rank == 0:
-                found = master.solve(rules, self.best.x if self.best else None, self.bound)
+                found = master.solve(rules, size, start, self.bound, exactly)
                 choices = map(master.program.choices, found.points[::-1])
                 found = found._replace(points=list({c.tobytes(): c for c in choices}.values()))
             found = ranks.gather(found)[0]
@@ -197,7 +199,7 @@ class _Search:
         """Give the master the cuts of a solve."""
         if found.status is Status.OPTIMAL and found.point and found.measurement:
             reduced_costs = found.measurement.scenario_reduced_costs
-            self._master.add(self._terms.cuts(problem, found.point, reduced_costs))
+            self._master.add(self._terms.cuts(problem, found.point, reduced_costs), found.point.x)
         elif found.status is Status.INFEASIBLE and found.certificate:
             self._master.forbid(*farkas_cut(problem, found.certificate, self._run.ranks))
             self._keep_a_scenario(found.certificate)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -15,10 +16,11 @@ from ...solution import Iteration, Status
 from ..gathering import linear_program, on_first_rank
 from ..highs import LinearProgram, Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
 from ..outcome import Outcome
+from .leaks import without_leaks
 from .program import mixed
 
-TOLERANCES = (1e-6, 1e-9)
-"""HiGHS's usual one for rows and whole values, and one for when a big M slips through that."""
+_SMALL_COST, _LARGEST_COST = 1e-3, 1e9
+_LOOSE = 1e-7
 
 _LAST_LP_SECONDS = 10.0
 """What the LP that settles an incumbent's continuous values may take after a limit."""
@@ -35,45 +37,73 @@ def extensive(problem: TwoStageProblem, run: Run, start: np.ndarray | None = Non
 def _solved(problem: TwoStageProblem, run: Run, start: np.ndarray | None) -> Outcome:
     """HiGHS's values are only nearly whole, so they are rounded and the rest is solved again."""
     lp, constant = linear_program(problem), problem.constant
+    lp = replace(lp, cost=(scale := _scale_for(lp.cost)) * lp.cost)
     program = mixed(lp, extensive_integers(problem), extensive_sets(problem))
-    rules = Rules(*wanted_gaps(run.options), run.seconds_left, constant, nodes=run.options.max_iter)
-    rules = replace(rules, say=run.say if run.stream else None)
-    point, objective, nodes = None, np.inf, 0
-    for tolerance in TOLERANCES:
+    gap, abs_gap = wanted_gaps(run.options)
+    rules = Rules(
+        gap, scale * abs_gap, run.seconds_left, scale * constant, nodes=run.options.max_iter
+    )
+    searches = [
+        partial(
+            branch_and_cut, rules=replace(rules, say=run.say if run.stream else None), start=start
+        ),
+        partial(
+            without_leaks,
+            rules=replace(rules, gap=gap / 2, abs_gap=rules.abs_gap / 2),
+            tighten=True,
+        ),
+    ]
+    if scale != 1:
+        run.say(f"HiGHS's log shows the objective times {scale:g}")
+    point, objective, nodes, had_a_point = None, np.inf, 0, False
+    for search in searches:
         try:
-            found = branch_and_cut(
-                program.lp, program.integer, replace(rules, tolerance=tolerance), start
-            )
+            found = search(program.lp, program.integer)
         except SimplexFailure as failure:
             return Outcome(Status.NUMERICAL_ERROR, point, str(failure))
-        nodes += found.nodes
+        nodes, bound = nodes + found.nodes, found.bound / scale
         if found.points and found.status is not Status.UNBOUNDED:
             lower, upper = program.bounds_at(program.choices(found.points[-1]))
-            settled = _settled(replace(lp, lower=lower, upper=upper), run)
-            if settled is not None and lp.cost @ settled[0] + constant < objective:
-                point, objective = split_point(problem, *settled), lp.cost @ settled[0] + constant
-        done = closes_the_gap(objective, found.bound, constant, run.options)
+            settled, had_a_point = _settled(replace(lp, lower=lower, upper=upper), run), True
+            if settled and (value := lp.cost @ settled[0] / scale + constant) < objective:
+                point, objective = split_point(problem, settled[0], settled[1] / scale), value
+        done = bound < np.inf and closes_the_gap(objective, bound, constant, run.options)
         if done or found.status is not Status.OPTIMAL:
             break
-        run.say("With whole values that point misses the gap; solving again with tighter limits")
-        rules = replace(rules, gap=rules.gap / 2, abs_gap=rules.abs_gap / 2)
+        run.say("With whole values that point misses the gap; solving again with more care")
     status, message = Status.OPTIMAL if done else found.status, ""
-    if not done and (status is Status.OPTIMAL or (point and status is Status.INFEASIBLE)):
+    if not done and (status is Status.OPTIMAL or (had_a_point and status is Status.INFEASIBLE)):
         status = Status.NUMERICAL_ERROR
-        message = "HiGHS's optimum does not hold once its integers are whole; use smaller big Ms"
-    bound = -np.inf if status in (Status.INFEASIBLE, Status.UNBOUNDED) else found.bound
+        message = (
+            "HiGHS's optimum does not hold once its integers are whole; use smaller Ms and bounds"
+        )
+    bound = -np.inf if status in (Status.INFEASIBLE, Status.UNBOUNDED) else bound
     history = [Iteration(nodes, float(objective), bound=bound, seconds=run.seconds)]
     return Outcome(status, point, message, nodes, history, bound=bound)
 
 
+def _scale_for(cost: np.ndarray) -> float:
+    """A power of two that lifts tiny costs or lowers huge ones, for absolute tolerances."""
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes):
+        return 1.0
+    lift = 1 / usual if (usual := np.median(sizes)) < _SMALL_COST else 1.0
+    return 2.0 ** np.floor(np.log2(min(lift, _LARGEST_COST / sizes.max())))
+
+
 def _settled(lp: LinearProgram, run: Run) -> tuple[np.ndarray, np.ndarray] | None:
-    """The values and the duals of the program's optimum, if it has one."""
-    try:
-        simplex = Simplex(lp, tolerance_for(run.options.tol), presolve=True)
-        status = simplex.solve(max(run.seconds_left(), 0.0) + _LAST_LP_SECONDS)
-    except SimplexFailure:
-        return None
-    if status is not Status.OPTIMAL:
-        return None
-    values, duals = simplex.solution()
-    return np.clip(values, lp.lower, lp.upper), duals
+    """The values and the duals of the program's optimum, if it has one.
+
+    Large quantities cannot meet a tight absolute tolerance. The driver judges the point.
+    """
+    tight = tolerance_for(run.options.tol)
+    for tolerance, presolve in ((tight, True), (tight, False), (_LOOSE, False)):
+        with suppress(SimplexFailure):
+            simplex = Simplex(lp, tolerance, presolve)
+            status = simplex.solve(max(run.seconds_left(), 0.0) + _LAST_LP_SECONDS)
+            if status is Status.OPTIMAL:
+                values, duals = simplex.solution()
+                return np.clip(values, lp.lower, lp.upper), duals
+            if status is Status.TIME_LIMIT:
+                break
+    return None

@@ -7,7 +7,7 @@ on. A member is zero unless a switch of its own is on. This needs a bound on eac
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +18,8 @@ from ..highs import LinearProgram
 from .bounds import implied_bounds
 
 _PROPAGATION_ROUNDS = 10
+_NEARLY_WHOLE = 1e-9
+"""How far an integer may pass its bound, as 3 does that of 0.3 / 0.1."""
 
 
 class UnboundedMember(InputError):
@@ -52,6 +54,9 @@ class Mixed:
 
 def mixed(lp: LinearProgram, integer: np.ndarray, sets: Sequence[OrderedSet]) -> Mixed:
     """The program with switches for these sets, whose members are its columns."""
+    lower = np.where(integer, np.ceil(lp.lower - _NEARLY_WHOLE), lp.lower)
+    upper = np.where(integer, np.floor(lp.upper + _NEARLY_WHOLE), lp.upper)
+    lp = replace(lp, lower=lower, upper=upper)
     n, sets = len(lp.cost), [each for each in sets if len(each.members) > each.width]
     if not sets:
         return Mixed(lp, integer, n, np.zeros(0, dtype=int), sp.csr_array((0, 0)))

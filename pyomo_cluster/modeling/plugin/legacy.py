@@ -40,7 +40,7 @@ _IGNORED = (
     *("warmstart", "warmstart_file", "save_results", "select", "default_variable_value"),
     *("io_options", "file_determinism", "labeler", "row_order", "column_order"),
     *("skip_trivial_constraints", "output_fixed_variable_bounds", "linear_presolve"),
-    *("export_nonlinear_variables", "export_defined_variables"),
+    *("export_nonlinear_variables", "export_defined_variables", "use_signal_handling"),
 )
 
 
@@ -108,19 +108,18 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
             raise explained(NoOptimalSolutionError, message)
         legacy = _legacy_results(results)
         incumbent = results.solution_status is SolutionStatus.feasible and loader.is_discrete
-        if config.load_solutions and (optimal or incumbent):
+        if loads := config.load_solutions and (optimal or incumbent):
             if incumbent:
                 logger.warning("ipcluster: %s; loading a point that is not optimal", message)
             self._load(results, config)
             if isinstance(model, Model):
                 _note_solution(model, loader)
-        else:
-            if config.load_solutions:
-                logger.warning("ipcluster: %s; no values were loaded", message)
-            if loader.get_number_of_solutions():
-                is_model = isinstance(model, BlockData | IBlock)
-                wanted.update(import_suffixes(model) if is_model else ())
-                _attach_solution(legacy, loader, wanted)
+        elif config.load_solutions:
+            logger.warning("ipcluster: %s; no values were loaded", message)
+        # A kernel model's solution stays in the results, as with Pyomo's other solvers.
+        if loader.get_number_of_solutions() and (not loads or isinstance(model, IBlock)):
+            wanted.update(import_suffixes(model) if isinstance(model, BlockData | IBlock) else ())
+            _attach_solution(legacy, loader, wanted)
         legacy.solver.wallclock_time = results.timing_info.wall_time
         if report_timing:
             print(config.timer)

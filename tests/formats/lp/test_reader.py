@@ -80,6 +80,7 @@ def test_what_highs_writes(tmp_path):
         ("x^2", "x^3", 3, r"expected \^ 2"),
         ("=< 4 ", "=< 4 z", 5, "right side is one number"),
         ("2 * x - z", "[ x ^ 2 ]", 5, "quadratic constraints"),
+        ("2 * x - z", "2 * - z", 5, "expected a variable"),
         ("gen <= 6", "gen >= 6", 6, "same way"),
         ("first: = 0", "z = 1 -> x <= 1", 9, "indicator"),
         ("first: = 0", "last: x + z", 9, "found the end of the section"),
@@ -98,3 +99,15 @@ def test_a_fault_gets_its_line_and_its_cause(old, new, line, cause, tmp_path):
 def test_a_misspelt_bound_is_pointed_out(tmp_path):
     with pytest.warns(UserWarning, match="line 14: X is in no row"):
         read(BY_HAND.replace(" x = 2", " X = 2"), tmp_path)
+
+
+@pytest.mark.parametrize("row", ["2 (x + z) <= 4", "x/2 <= 4", "1,5x <= 4", "x + z; == 4"])
+def test_arithmetic_that_makes_a_name_is_pointed_out(row, tmp_path):
+    with pytest.warns(UserWarning, match="line 9: .* is read as one variable's name"):
+        read(BY_HAND.replace("first: = 0", row), tmp_path)
+
+
+@pytest.mark.parametrize("name", ["gen", "bin", "end", "max"])
+def test_an_integer_that_is_named_like_a_heading_and_not_indented(name, tmp_path):
+    text = f"Maximize\nOBJ: {name} + z\nSubject To\nc: {name} + z <= 9\nBinaries\n{name}\nz\nEnd\n"
+    assert read(text, tmp_path).upper.tolist() == [1, 1]

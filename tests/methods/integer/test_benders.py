@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
+from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, studies
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.methods.integer import benders
 from pyomo_cluster.methods.integer.strengthening import strengthened
 from pyomo_cluster.problem import relaxed
 from tests.methods.decomposition.problems import anything
-from tests.methods.integer.problems import by_enumeration, curved, switched
+from tests.methods.integer.problems import by_enumeration, curved, harsh, switched
 from tests.reference import reference_optimum
 
 
@@ -114,3 +114,43 @@ def test_verdicts(method):
 def test_the_other_methods_refuse_integers(method):
     with pytest.raises(InputError, match=r"x\[0\] is an integer variable.*relax_integers"):
         solve(switched(0), method=method)
+
+
+@pytest.mark.parametrize("method", ["auto", "benders"])
+@pytest.mark.parametrize("seed", [4, 31, 43, 139, 166, 167])
+def test_a_master_that_misleads_highs_gives_no_false_verdict(seed, method):
+    problem = harsh(seed)
+    solution, expected = solve(problem, method=method), by_enumeration(problem)
+    assert solution.bound <= expected + 1e-6 * abs(expected)
+    if method == "auto" or solution.status != "numerical_error":
+        assert solution.status == "optimal"
+        assert solution.objective == pytest.approx(expected, rel=2e-4)
+
+
+def test_binaries_that_leak_through_a_huge_m_are_branched_on():
+    rows = np.r_[np.hstack([-1e9 * np.eye(3), np.eye(3)]), [[0, 0, 0, 1, 1, 1]]]
+    sides = [-np.inf] * 3 + [0.5], [0, 0, 0, np.inf]
+    kinds = {"upper": [1] * 3 + [np.inf] * 3, "integer": [1] * 3 + [0] * 3}
+    problem = TwoStageProblem(FirstStage([10, 11, 12, 5, 4, 3], rows, *sides, **kinds))
+    assert_optimum(solve(problem), 12.5)
+
+
+def test_tiny_costs_and_bounds_that_are_nearly_whole():
+    problem = switched(32)
+    first, (group,) = replace(problem.first, cost=1e-8 * problem.first.cost), problem.groups
+    tiny = TwoStageProblem(first, [replace(group, cost=1e-8 * group.cost)])
+    assert 1e8 * solve(tiny, method="highs").objective == pytest.approx(by_enumeration(problem))
+    edges = FirstStage([-1, -1], upper=[2.9999999, 0.3 / 0.1], integer=True)
+    assert solve(TwoStageProblem(edges)).x.tolist() == [2, 3]
+
+
+def test_a_square_that_nearly_cancels_its_constant():
+    centres = np.array([1000.4, 20.7])
+    first = FirstStage(-2 * centres, hessian=2 * np.eye(2), integer=True)
+    solution = solve(TwoStageProblem(first, constant=centres @ centres))
+    assert solution.status == "optimal" and solution.x.tolist() == [1000, 21]
+
+
+def test_a_plan_that_is_not_whole_is_not_evaluated():
+    with pytest.raises(InputError, match=r"integer variable x\[0\] the value 0.5"):
+        studies.evaluate(switched(1), [0.5] * 4)

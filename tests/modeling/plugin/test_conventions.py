@@ -112,8 +112,8 @@ def test_a_kernel_model_gets_values_and_duals(load):
     m.cost = pmo.objective(3 * m.x)
     m.dual = pmo.suffix(direction=pmo.suffix.IMPORT)
     results = pyo.SolverFactory("ipcluster").solve(m, load_solutions=load)
-    if not load:
-        m.load_solution(results.solution[0])
+    assert (m.x.value is not None) == load
+    m.load_solution(results.solution[0])
     assert (m.x.value, m.dual[m.least]) == pytest.approx((1, 3))
 
 
