@@ -143,6 +143,7 @@ def find_scenarios(
         text = (
             "No index or block of the model reads as scenarios. The option scenarios= names them."
         )
+        text = text if flat.contents.variables else "The matrix shows none."
         return Verdict(nothing, text)
 
     best, *rivals = sorted(cases, key=lambda c: (not c.likely, -c.weight, c.guessed, c.across))
@@ -162,7 +163,8 @@ def find_scenarios(
     count = len(reading.names)
     assumed = f"the model's scenarios are taken to be {reading.source} ({count:,} of them), but"
     if reason:
-        evidence += f"\nThat is in doubt, since {reason}; {_SETTLE}."
+        advice = f"; {_SETTLE}" if flat.contents.variables else ""  # A file has no Sets to name.
+        evidence += f"\nThat is in doubt, since {reason}{advice}."
         return Verdict(stages, evidence, (f"{assumed} {reason}; {_SETTLE}", *doubts))
     weak = "" if declared else _reason_without_weights(best, rivals)
     return Verdict(stages, evidence, tuple(doubts), (f"{assumed} {weak}; {_SETTLE}",) * bool(weak))
