@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
-from ..checks.optimality import Measurement
+from ..checks.optimality import Measurement, measure
+from ..problem import TwoStageProblem
+from ..run import Run
 from ..solution import Clusters, Iteration, Pieces, Point, Status
 
 
@@ -29,3 +31,11 @@ class Outcome:
     pieces: Pieces | None = None
     bound: float = -inf
     method: str | None = None
+
+
+def measured(problem: TwoStageProblem, run: Run, outcome: Outcome) -> Outcome:
+    """The outcome with the measurement of its point, if it is an optimum. Collective."""
+    if outcome.status is not Status.OPTIMAL or outcome.point is None:
+        return outcome
+    found = measure(problem, outcome.point, run.options.tol, run.ranks, run.threads)
+    return replace(outcome, measurement=found)

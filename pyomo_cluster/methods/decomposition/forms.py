@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ...checks.optimality import measure
 from ...problem import TwoStageProblem
 from ...run import Run
 from ...solution import Point, Status
 from ...support.matrices import MatrixStack
-from ..outcome import Outcome
+from ..outcome import Outcome, measured
 from .blocks import obstacle
 
 _Back = Callable[[Point], Point]
@@ -27,7 +26,7 @@ def in_a_form_that_works(
     problem: TwoStageProblem, run: Run, solve: Callable[[TwoStageProblem], Outcome]
 ) -> Outcome:
     """The outcome as written, or else the first optimum of another form. Collective."""
-    outcome = _measured(problem, run, solve(problem))
+    outcome = measured(problem, run, solve(problem))
     if _is_optimum(problem, run, outcome):
         return outcome
     if outcome.status not in (Status.OPTIMAL, Status.NUMERICAL_ERROR):
@@ -38,17 +37,10 @@ def in_a_form_that_works(
         run.say(f"Solving again, {words}")
         other = solve(form)
         if other.status is Status.OPTIMAL and other.point:
-            other = _measured(problem, run, replace(other, point=back(other.point)))
+            other = measured(problem, run, replace(other, point=back(other.point)))
             if _is_optimum(problem, run, other):
                 return other
     return outcome
-
-
-def _measured(problem: TwoStageProblem, run: Run, outcome: Outcome) -> Outcome:
-    if outcome.status is not Status.OPTIMAL or outcome.point is None:
-        return outcome
-    found = measure(problem, outcome.point, run.options.tol, run.ranks, run.threads)
-    return replace(outcome, measurement=found)
 
 
 def _is_optimum(problem: TwoStageProblem, run: Run, outcome: Outcome) -> bool:

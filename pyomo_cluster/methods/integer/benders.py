@@ -16,13 +16,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks.integrality import allowed_gap, closes_the_gap, relative_gap
-from ...checks.optimality import measure, objective_size
+from ...checks.optimality import objective_size
 from ...problem import TwoStageProblem, relaxed, take_scenarios
 from ...run import Run
 from ...solution import Iteration, Point, Status
 from ..highs import Found, Rules, SimplexFailure
 from ..ipm.method import interior_point
-from ..outcome import Outcome
+from ..outcome import Outcome, measured
 from .cuts import Terms, farkas_cut
 from .master import Master
 from .strengthening import strengthened
@@ -183,17 +183,12 @@ class _Search:
 
     def _solved(self, problem: TwoStageProblem, lower: np.ndarray, upper: np.ndarray) -> Outcome:
         """The outcome within these bounds on x. An optimum is measured."""
-        problem, run = (
-            replace(problem, first=replace(problem.first, lower=lower, upper=upper)),
-            self._run,
-        )
+        problem = replace(problem, first=replace(problem.first, lower=lower, upper=upper))
+        run = self._run
         with run.phase("scenarios"):
             options = replace(run.options, method="ipm", max_iter=None)
             outcome = interior_point(problem, run.quiet(options))
-            if outcome.status is not Status.OPTIMAL or outcome.measurement or not outcome.point:
-                return outcome
-            found = measure(problem, outcome.point, options.tol, run.ranks, run.threads)
-        return replace(outcome, measurement=found)
+            return outcome if outcome.measurement else measured(problem, run, outcome)
 
     def _learn(self, problem: TwoStageProblem, found: Outcome) -> None:
         """Give the master the cuts of a solve."""
