@@ -16,14 +16,23 @@ from ...problem import TwoStageProblem
 from ...run import Run
 from ...solution import Point, Status
 from ..gathering import linear_program
-from ..highs import TIGHTEST_TOLERANCE, Rules, Simplex, SimplexFailure, branch_and_cut, descent_ray
+from ..highs import (
+    TIGHTEST_TOLERANCE,
+    Found,
+    LinearProgram,
+    Rules,
+    Simplex,
+    SimplexFailure,
+    branch_and_cut,
+    descent_ray,
+)
+from ..leaks import without_leaks
 from .blocks import Block, representatives
 
 Partition = list[np.ndarray]
 """For each of this rank's blocks, its scenarios' components, numbered from 0."""
 
 _LARGEST_SCALED_COST = 1e7
-_WHOLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +131,7 @@ class PartitionMaster:
             elif status is Status.INFEASIBLE and (ray := simplex.farkas_duals()) is not None:
                 duals = ray
         else:
-            rules = Rules(0.0, 0.0, self._run.seconds_left, tolerance=_WHOLE)
-            found = branch_and_cut(lp, first.integer, rules)
+            found = _searched(lp, first.integer, Rules(0.0, 0.0, self._run.seconds_left))
             if (status := found.status) is Status.OPTIMAL:
                 bound, values = found.bound / scale, found.points[-1]
         if status is Status.OPTIMAL:
@@ -138,6 +146,16 @@ class PartitionMaster:
             else:
                 status = Status.INFEASIBLE
         return status, bound, split_point(master, values, duals)
+
+
+def _searched(lp: LinearProgram, integer: np.ndarray, rules: Rules) -> Found:
+    """With big Ms a search by HiGHS may cut the optimum off, so the lower of two bounds counts."""
+    searches = [without_leaks(lp, integer, rules, tighten) for tighten in (True, False)]
+    found = min(searches, key=lambda each: each.bound)
+    if found.status is Status.INFEASIBLE:
+        plain = branch_and_cut(lp, integer, rules)
+        return plain if plain.status is Status.UNBOUNDED else found
+    return found
 
 
 def _inherited(statuses: Point, parents: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

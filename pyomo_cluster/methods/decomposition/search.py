@@ -177,17 +177,18 @@ def decompose(
 def _decompose(
     problem: TwoStageProblem, run: Run, method: str, iterate: Callable[[Search], Status]
 ) -> Outcome:
+    other = "benders" if problem.first.integer.any() else "ipm"
     try:
         with run.ranks.together():
             search, message = Search(problem, run, method), ""
     except SimplexFailure as failure:
-        return Outcome(Status.NUMERICAL_ERROR, None, f"{failure}, or try method='ipm'")
+        return Outcome(Status.NUMERICAL_ERROR, None, f"{failure}, or try method='{other}'")
     try:
         # The dense products here are too small to share: BLAS threads would only wait.
         with run.ranks.together(), _thread_pools().limit(limits=1, user_api="blas"):
             status = iterate(search)
     except SimplexFailure as failure:
-        status, message = Status.NUMERICAL_ERROR, f"{failure}; try method='ipm'"
+        status, message = Status.NUMERICAL_ERROR, f"{failure}; try method='{other}'"
     outcome = Outcome(status, search.point(), message)
     if status is Status.INFEASIBLE:
         outcome = _infeasible(problem, run, search.point())

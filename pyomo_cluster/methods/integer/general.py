@@ -15,8 +15,8 @@ from ...run import Run
 from ...solution import Iteration, Status
 from ..gathering import linear_program, on_first_rank
 from ..highs import LinearProgram, Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
+from ..leaks import without_leaks
 from ..outcome import Outcome
-from .leaks import without_leaks
 from .program import mixed
 
 _SMALL_COST, _LARGEST_COST = 1e-3, 1e9

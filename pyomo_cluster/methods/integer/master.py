@@ -16,8 +16,8 @@ from ...problem import ScenarioGroup, TwoStageProblem
 from ...solution import Status
 from ..gathering import linear_program, unlinked
 from ..highs import Found, LinearProgram, Rules, branch_and_cut
+from ..leaks import without_leaks
 from .cuts import Cuts
-from .leaks import without_leaks
 from .program import mixed
 
 _OBJECTIVE_IN_UNITS = 1e3

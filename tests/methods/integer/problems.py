@@ -77,26 +77,27 @@ def by_enumeration(problem):
     return best
 
 
-def harsh(seed):
-    """A big M of 1e6 to 1e9 in the first stage, penalties, remote bounds and odd units."""
+def harsh(seed, fixed_recourse=False):
+    """A big M of up to 1e9 in the first stage, penalties, remote bounds and odd units."""
     rng = np.random.default_rng([seed, 9])
     count, m, k = int(rng.choice([2, 5, 18])), 3, 4
     unit, money = 10.0 ** rng.choice([0, 0, 3, 5]), 10.0 ** rng.choice([-3, 0, 3, 6])
     lower = np.r_[rng.choice([0, -1.5, 0.3], 2), 0, rng.choice([0, -np.inf, -1e10])]
     upper = np.r_[rng.choice([1, 2.7, 3], 2), 1, rng.choice([np.inf, 1e10, 5 * unit])]
-    big = 10.0 ** rng.integers(6, 10)
+    big = 10.0 ** rng.integers(3 if fixed_recourse else 6, 10)
     cost, rows = (
         money * np.r_[rng.normal(0, 3, 3) * unit, rng.normal()],
         [[0, 0, -big, 1], [0, 0, -big, -1]],
     )
     first = FirstStage(cost, rows, None, 0, lower, upper, integer=[1, 1, 1, 0])
     technology = rng.normal(size=(count, m, 4)) * (rng.random((m, 4)) < 0.7) * [unit, unit, unit, 1]
-    own, slacks = rng.normal(size=(count, m, k)), np.hstack([np.eye(m), -np.eye(m)])
-    recourse = np.dstack([own, np.tile(slacks * (rng.random(2 * m) < 0.8), (count, 1, 1))])
+    copies = 1 if fixed_recourse else count
+    own, slacks = rng.normal(size=(copies, m, k)), np.hstack([np.eye(m), -np.eye(m)])
+    recourse = np.dstack([own, np.tile(slacks * (rng.random(2 * m) < 0.8), (copies, 1, 1))])
     sides, p = rng.normal(0, 2, (count, m)) * unit, rng.dirichlet(np.ones(count))
     if seed % 4 == 0:
         p[0] = rng.choice([0, 1e-9])
-    prices = rng.normal(size=(count, k)), np.full((count, 2 * m), 10.0 ** rng.choice([1, 3, 6]))
+    prices = rng.normal(size=(copies, k)), np.full((copies, 2 * m), 10.0 ** rng.choice([1, 3, 6]))
     most = np.r_[np.full(k, 4 * unit), np.full(2 * m, rng.choice([np.inf, 1e10]))]
     group = ScenarioGroup(p, technology, recourse, money * np.hstack(prices), sides, sides, 0, most)
     return TwoStageProblem(first, [group])

@@ -127,6 +127,11 @@ def test_a_master_that_misleads_highs_gives_no_false_verdict(seed, method):
         assert solution.objective == pytest.approx(expected, rel=2e-4)
 
 
+def test_a_partition_master_with_a_big_m_is_not_called_infeasible():
+    problem = harsh(32, fixed_recourse=True)
+    assert_optimum(solve(problem, method="partition"), by_enumeration(problem))
+
+
 def test_binaries_that_leak_through_a_huge_m_are_branched_on():
     rows = np.r_[np.hstack([-1e9 * np.eye(3), np.eye(3)]), [[0, 0, 0, 1, 1, 1]]]
     sides = [-np.inf] * 3 + [0.5], [0, 0, 0, np.inf]
