@@ -12,8 +12,8 @@ import numpy as np
 
 from .checks.integrality import closes_the_gap, discrete_part, is_whole, relative_gap
 from .checks.optimality import measure, objective_size
-from .checks.validation import check_problem, crossed_bounds
-from .errors import InputError, OptionError
+from .checks.validation import check_problem, crossed_bounds, nonconvexity
+from .errors import InputError, NonconvexError, OptionError
 from .methods.outcome import Outcome
 from .options import READING, parse_options
 from .problem import TwoStageProblem, as_minimization, is_discrete, relaxed
@@ -28,9 +28,13 @@ _METHODS = {
     "partition": (".methods.decomposition", "partition"),
     "lshaped": (".methods.decomposition", "lshaped"),
     "level": (".methods.decomposition", "level"),
-    "ipopt": (".methods.ipopt", "ipopt"),
+    "ipopt": (".methods.ipopt.method", "ipopt"),
     "benders": (".methods.integer.method", "mixed_integer"),
     "highs": (".methods.integer.method", "mixed_integer"),
+}
+_LOCAL_METHODS = {
+    "ipm": (".methods.nonlinear.method", "nonlinear"),
+    "ipopt": (".methods.ipopt.method", "local_ipopt"),
 }
 _FOR_INTEGERS = ("auto", "partition", "benders", "highs")
 
@@ -67,20 +71,22 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
         with run.catching_interrupts():
             with run.phase("checks"):
                 minimization = _prepared(problem, run)
+                local = _is_local(minimization, run, problem.maximize)
                 conflict = crossed_bounds(minimization, ranks)
             structure = _announced(problem, run)
             discrete = bool(ranks.max(float(is_discrete(minimization))))
-            name = _choose_method(minimization, run, discrete)
+            name = _choose_method(minimization, run, discrete, local)
             if conflict:
                 outcome = Outcome(Status.INFEASIBLE, None, conflict)
             else:
-                outcome = _method("benders" if discrete else name)(minimization, run)
+                outcome = _method("benders" if discrete else name, local)(minimization, run)
             if run.options.crossover and outcome.status is Status.OPTIMAL:
                 from .methods.crossover import crossed_over
 
                 outcome = crossed_over(minimization, outcome, run)
         with run.phase("checks"):
             solution = _verified(minimization, outcome, outcome.method or name, run, discrete)
+    solution = _as_local(solution) if local and not conflict else solution
     solution = replace(solution, structure=replace(structure, pieces=outcome.pieces))
     solution = _negated(solution) if problem.maximize else solution
     solution.timings.update(run.timings, total=run.seconds)
@@ -113,8 +119,28 @@ def _prepared(problem: TwoStageProblem, run: Run) -> TwoStageProblem:
             "drop the option"
         )
     minimization = as_minimization(problem)
-    check_problem(minimization, run.ranks, problem.maximize)
+    check_problem(minimization, run.ranks)
     return minimization
+
+
+def _is_local(problem: TwoStageProblem, run: Run, was_maximization: bool) -> bool:
+    """Whether the problem needs a nonlinear method. Refuses what such a method cannot do."""
+    options, reason = run.options, nonconvexity(problem, run.ranks, was_maximization)
+    if not reason:
+        return False
+    if culprit := discrete_part(problem, run.ranks):
+        raise NonconvexError(
+            f"{reason}, and {culprit}; ipcluster takes integers only with linear rows and a convex "
+            "quadratic objective, so fix them, set relax_integers=True, or use a global solver"
+        )
+    if options.method not in ("auto", *_LOCAL_METHODS):
+        raise NonconvexError(
+            f"{reason}, which method='{options.method}' cannot take; use method='auto'"
+        )
+    if options.crossover:
+        raise OptionError(f"{reason}, so there is no vertex for crossover; drop the option")
+    run.say(f"Seeking a local optimum, since {reason}")
+    return True
 
 
 def _announced(problem: TwoStageProblem, run: Run) -> Structure:
@@ -136,17 +162,17 @@ def _announced(problem: TwoStageProblem, run: Run) -> Structure:
     return structure
 
 
-def _choose_method(problem: TwoStageProblem, run: Run, discrete: bool) -> str:
+def _choose_method(problem: TwoStageProblem, run: Run, discrete: bool, local: bool) -> str:
     """With integers the choice needs more work, so the outcome names the method that ran."""
     if run.options.method != "auto" or discrete:
         return run.options.method
     from .methods.decomposition.choice import prefers_partition
 
-    return "partition" if prefers_partition(problem, run) else "ipm"
+    return "partition" if not local and prefers_partition(problem, run) else "ipm"
 
 
-def _method(name: str) -> Callable[[TwoStageProblem, Run], Outcome]:
-    module, function = _METHODS[name]
+def _method(name: str, local: bool) -> Callable[[TwoStageProblem, Run], Outcome]:
+    module, function = (_LOCAL_METHODS if local else _METHODS)[name]
     return getattr(import_module(module, __package__), function)
 
 
@@ -192,6 +218,13 @@ def _verified(
         gap=float(gap),
         _feasible=bool(feasible),
     )
+
+
+def _as_local(solution: Solution) -> Solution:
+    """A local optimum bounds nothing."""
+    message = solution.message
+    message = f"locally {message}" if message == _MESSAGES[Status.OPTIMAL] else message
+    return replace(solution, message=message, bound=-np.inf, gap=np.inf, is_local=True)
 
 
 def _no_point(problem: TwoStageProblem) -> Point:

@@ -10,7 +10,7 @@ class OptionError(InputError):
 
 
 class NonconvexError(InputError):
-    """A quadratic objective that is not convex (not concave, when maximising)."""
+    """A nonlinear or nonconvex problem, where the method or its integers need a convex one."""
 
 
 class MissingExtraError(InputError, ImportError):

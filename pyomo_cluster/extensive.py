@@ -1,14 +1,15 @@
-"""The extensive form: a problem written out as one sparse LP or QP."""
+"""The extensive form: a problem written out as one sparse LP or QP, and its nonlinear terms."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from .problem import FIRST, OrderedSet, Places, TwoStageProblem
+from .formulas.terms import OBJECTIVE, NonlinearTerms, linking
+from .problem import FIRST, OrderedSet, Places, TwoStageProblem, stages_of
 from .solution import Point
 from .support.matrices import MatrixStack
 
@@ -31,6 +32,7 @@ class ExtensiveForm:
     constant: float
 
 
+_SIDES = ("row_lower", "row_upper", "lower", "upper")
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -48,20 +50,12 @@ def extensive_form(problem: TwoStageProblem) -> ExtensiveForm:
         n += group.n_scenarios * group.n_columns
         m += group.n_scenarios * group.n_rows
 
-    def joined(name: str, *head: np.ndarray) -> np.ndarray:
-        parts = [(getattr(group, name), group.n_scenarios) for group in groups]
-        tail = [np.broadcast_to(v, (count, v.shape[1])).ravel() for v, count in parts]
-        return np.concatenate([getattr(first, name), *head, *tail])
-
     costs = [(group.probability[:, None] * group.cost).ravel() for group in groups]
     return ExtensiveForm(
         cost=np.concatenate([first.cost, *costs]),
         hessian=extensive_hessian(problem),
         matrix=_assembled(entries, m, n),
-        row_lower=joined("row_lower", problem.linking_lower),
-        row_upper=joined("row_upper", problem.linking_upper),
-        lower=joined("lower"),
-        upper=joined("upper"),
+        **{name: extensive_vector(problem, name) for name in _SIDES},
         constant=problem.constant,
     )
 
@@ -100,6 +94,79 @@ def extensive_sets(problem: TwoStageProblem) -> list[OrderedSet]:
         return starts[at.group] + widths[at.group] * at.scenario + at.column
 
     return [each._replace(members=columns(each.members)) for each in problem._sets]
+
+
+def extensive_terms(problem: TwoStageProblem, with_first: bool = True) -> list[NonlinearTerms]:
+    """The nonlinear terms on the extensive form's rows and columns, with weighted costs.
+
+    Where ranks add up their terms, only one takes them `with_first` stage's.
+    """
+    first = problem.first
+
+    def rows(own: np.ndarray, start: np.ndarray | int) -> np.ndarray:
+        return np.select(
+            [own >= 0, own < OBJECTIVE], [start + own, first.n_rows + linking(own)], own
+        )
+
+    found = [replace(each, row=rows(each.row, 0)) for each in first._terms if with_first]
+    n, m = first.n_columns, first.n_rows + problem.n_linking
+    for group in problem.groups:
+        for each in group._terms:
+            s, own = each.scenario, each.columns
+            columns = np.where(own < 0, ~own, own + (n + s * group.n_columns)[:, None])
+            each = each.costs_times(group.probability[s])
+            row = rows(each.row, m + s * group.n_rows)
+            found.append(replace(each, scenario=0 * s, row=row, columns=columns))
+        n += group.n_scenarios * group.n_columns
+        m += group.n_scenarios * group.n_rows
+    return found
+
+
+def extensive_vector(problem: TwoStageProblem, name: str) -> np.ndarray:
+    """The stages' `lower`, `upper`, `row_lower` or `row_upper`, written out."""
+    first = getattr(problem.first, name)
+    if name.startswith("row"):
+        first = np.r_[first, getattr(problem, name.replace("row", "linking"))]
+    tables = [(getattr(group, name), group.n_scenarios) for group in problem.groups]
+    return joined_values(first, [np.broadcast_to(v, (count, v.shape[1])) for v, count in tables])
+
+
+def extensive_start(problem: TwoStageProblem) -> np.ndarray:
+    """The starting values. A variable that has none, as one that a study adds, starts at zero."""
+    tables = []
+    for stage in stages_of(problem):
+        tables.append(table := np.zeros((getattr(stage, "n_scenarios", 1), stage.n_columns)))
+        if stage._start is not None:
+            table[:, : stage._start.shape[-1]] = stage._start
+    return np.concatenate(tables, axis=None)
+
+
+def extensive_duals(point: Point) -> np.ndarray:
+    return joined_values(np.r_[point.first_duals, point.linking_duals], point.scenario_duals)
+
+
+def extensive_column_name(problem: TwoStageProblem, j: int) -> str:
+    if j < problem.first.n_columns:
+        return problem.names.column(j)
+    widths = [group.n_columns for group in problem.groups]
+    return _in_scenario(problem, j - problem.first.n_columns, widths, problem.names.scenario_column)
+
+
+def extensive_row_name(problem: TwoStageProblem, i: int) -> str:
+    names, m = problem.names, problem.first.n_rows
+    if i < m + problem.n_linking:
+        return names.row(i) if i < m else names.linking_row(i - m)
+    widths = [group.n_rows for group in problem.groups]
+    return _in_scenario(problem, i - m - problem.n_linking, widths, names.scenario_row)
+
+
+def _in_scenario(
+    problem: TwoStageProblem, k: int, widths: list[int], name: Callable[[int, int, int], str]
+) -> str:
+    ends = np.cumsum([0, *(g.n_scenarios * w for g, w in zip(problem.groups, widths, strict=True))])
+    g = int(ends.searchsorted(k, side="right")) - 1
+    s, own = divmod(int(k - ends[g]), widths[g])
+    return f"{name(g, s, own)} in scenario '{problem.names.scenario(g, s)}'"
 
 
 def joined_values(first: np.ndarray, groups: Sequence[np.ndarray]) -> np.ndarray:

@@ -157,7 +157,7 @@ class Options:
         None,
         _number("a whole number, 0 or more", int, lambda v: 0 <= v < math.inf, None),
         "The iteration limit. By default each method sets its own: 500 for the interior-point "
-        "methods.",
+        "methods, and 3000 on a nonlinear problem.",
     )
     time_limit: float | None = _option(
         None,
@@ -184,6 +184,17 @@ class Options:
     crossover: bool = _option(
         False, FLAG, "Whether HiGHS moves the optimum of a linear problem to a vertex."
     )
+    mu_init: float | None = _option(
+        None,
+        _number("a positive number", float, lambda v: 0 < v < math.inf, None),
+        "The first barrier parameter on a nonlinear problem. By default it is 0.1, and rises while "
+        "bounds block the first steps. A small one keeps the iterates near good initial values.",
+    )
+    print_level: int | None = _option(
+        None,
+        _number("a whole number, 0 or more", int, lambda v: 0 <= v < math.inf, None),
+        "As in Ipopt, 0 silences the iterations' log. Any other level leaves it as it is.",
+    )
 
 
 READING = ("first_stage", "scenarios", "probabilities")
@@ -199,7 +210,7 @@ SPELLINGS = {
         *("mip_abs_gap", "MIPGapAbs", "allowableGap", "absmipgap", "mip_tolerances_absmipgap"),
         *("mipabsstop", "limits/absgap", "optca"),
     ),
-    "time_limit": ("seconds", "sec", "tmlim", "limits/time"),
+    "time_limit": ("seconds", "sec", "tmlim", "limits/time", "max_cpu_time", "max_wall_time"),
     "seed": ("random_seed",),
     "crossover": ("run_crossover",),
 }

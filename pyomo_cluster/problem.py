@@ -6,6 +6,9 @@
           F x + sum_s F_s y_s  in [l_F, u_F]    linking rows
           bounds on x and y_s
 
+The readers of models may add nonlinear terms to the objective and to any row. Each stage keeps its
+`NonlinearTerms` in `_terms`, and in `_start` the values from which a nonlinear method starts.
+
 The constructors check shapes and normalise: a scenario vector becomes (1, n) if shared and
 (S, n) if not, and every matrix becomes a `MatrixStack`.
 """
@@ -14,12 +17,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from .errors import InputError
+from .formulas.terms import NonlinearTerms, costs_times, united
 from .support.matrices import MatrixStack, as_floats, shared_if_equal
 from .support.names import Names
 
@@ -58,6 +62,8 @@ class FirstStage:
     upper: Any = None
     hessian: Any = None
     integer: Any = None
+    _terms: Any = field(default=(), repr=False, kw_only=True)
+    _start: Any = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         n = as_floats(self.cost, "the first stage's cost").size
@@ -110,6 +116,8 @@ class ScenarioGroup:
     cross_hessian: Any = None
     linking: Any = None
     integer: Any = None
+    _terms: Any = field(default=(), repr=False, kw_only=True)
+    _start: Any = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         probability = np.atleast_1d(as_floats(self.probability, "probability"))
@@ -148,6 +156,9 @@ class ScenarioGroup:
     def n_rows(self) -> int:
         """The number of rows in one scenario."""
         return self.recourse.shape[0]
+
+
+Stage = TypeVar("Stage", FirstStage, ScenarioGroup)
 
 
 class Places(NamedTuple):
@@ -223,7 +234,8 @@ class Scenarios:
 
     Attributes:
         apart: a problem with a row for each scenario, from the second stage to its leaf, group
-            by group. Of its first stage only the rows count: they are those common to all.
+            by group. Of its first stage only the rows and the nonlinear terms count: they are
+            those common to all.
         paths: for each group, the rest.
         doubts: what had to be assumed, for a study to warn of.
     """
@@ -296,6 +308,15 @@ class TwoStageProblem:
         return bool(self.first.hessian.nnz or any(terms))
 
 
+def stages_of(problem: TwoStageProblem) -> list[Any]:
+    return [problem.first, *problem.groups]
+
+
+def is_nonlinear(problem: TwoStageProblem) -> bool:
+    """Whether there are nonlinear terms, as far as this rank's scenarios show."""
+    return bool(problem.first._terms or any(group._terms for group in problem.groups))
+
+
 def has_discrete_recourse(problem: TwoStageProblem) -> bool:
     """Whether one of this rank's scenarios has an integer, or a member of an ordered set."""
     return any(g.integer is not None and g.n_scenarios for g in problem.groups) or any(
@@ -326,24 +347,37 @@ def relaxed(problem: TwoStageProblem) -> TwoStageProblem:
 
 def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
     """The group of some of `group`'s scenarios (a slice or an index array)."""
-    vectors = {name: getattr(group, name) for name in (*_GROUP_VECTORS, "integer")}
+    vectors = {name: getattr(group, name) for name in (*_GROUP_VECTORS, "integer", "_start")}
     matrices = {name: getattr(group, name) for name in _GROUP_MATRICES}
     return ScenarioGroup(
+        _terms=_terms_of(group, scenarios) if group._terms else (),
         probability=group.probability[scenarios],
         **{name: v if v is None or len(v) == 1 else v[scenarios] for name, v in vectors.items()},
         **{name: m.take(scenarios) for name, m in matrices.items() if m is not None},
     )
 
 
+def _terms_of(group: ScenarioGroup, scenarios: Any) -> Sequence[NonlinearTerms]:
+    number = np.full(group.n_scenarios, -1)
+    number[scenarios] = np.arange(len(number[scenarios]))
+    kept = (each.take(number[each.scenario] >= 0) for each in group._terms)
+    return united(replace(each, scenario=number[each.scenario]) for each in kept)
+
+
+def with_costs_times(stage: Stage, factor: float) -> Stage:
+    """The stage with its whole objective multiplied by a number."""
+    names = ("hessian", "cross_hessian")[: 1 + isinstance(stage, ScenarioGroup)]
+    stacks = {name: getattr(stage, name) for name in names}
+    products = {name: replace(m, values=factor * m.values) for name, m in stacks.items()}
+    terms = costs_times(stage._terms, factor)
+    return replace(stage, cost=factor * stage.cost, _terms=terms, **products)
+
+
 def as_minimization(problem: TwoStageProblem) -> TwoStageProblem:
     """The problem itself, or that of minimising its negated objective if it maximises."""
     if not problem.maximize:
         return problem
-    first = replace(problem.first, cost=-problem.first.cost, hessian=-problem.first.hessian)
-    groups = [
-        replace(g, cost=-g.cost, hessian=-g.hessian, cross_hessian=-g.cross_hessian)
-        for g in problem.groups
-    ]
+    first, *groups = (with_costs_times(stage, -1.0) for stage in stages_of(problem))
     return replace(problem, first=first, groups=groups, constant=-problem.constant, maximize=False)
 
 

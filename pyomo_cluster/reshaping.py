@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .problem import FirstStage, ScenarioGroup, TwoStageProblem
+from .formulas.terms import product_costs, united
+from .problem import FirstStage, ScenarioGroup, Stage, TwoStageProblem
 from .solution import Solution
 from .support.matrices import MatrixStack
 from .support.names import Names
@@ -88,6 +89,22 @@ def with_rows(
         row_upper=side_by_side(group.row_upper, upper),
         cross_hessian=replace(group.cross_hessian, shape=(group.n_columns, n_first)),
     )
+
+
+def without_hessians(stage: Stage) -> Stage:
+    """The stage with its quadratic costs as nonlinear terms."""
+    stacks = {"hessian": stage.hessian}
+    if isinstance(stage, ScenarioGroup):
+        stacks["cross_hessian"] = stage.cross_hessian
+    terms, count = list(stage._terms), getattr(stage, "n_scenarios", 1)
+    for name, stack in stacks.items():
+        i, j, values = stack.rows, stack.columns, np.broadcast_to(stack.values, (count, stack.nnz))
+        if name == "hessian":
+            k = i <= j
+            terms.append(product_costs(i[k], j[k], values[:, k] / (1 + (i == j))[k]))
+        else:
+            terms.append(product_costs(i, ~j, values))
+    return replace(stage, _terms=united(terms), **dict.fromkeys(stacks))
 
 
 def enlarged(

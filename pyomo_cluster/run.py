@@ -24,7 +24,7 @@ class Run:
     def __init__(self, options: Options, ranks: Ranks, stream: TextIO | None = None) -> None:
         self.options = options
         self.ranks = ranks
-        self.stream = stream if ranks.rank == 0 else None
+        self.stream = stream if ranks.rank == 0 and options.print_level != 0 else None
         share = ranks.cores()
         self.threads = options.threads or share
         self.timings: dict[str, float] = {}

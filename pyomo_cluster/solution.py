@@ -184,6 +184,8 @@ class Solution:
         clusters: `labels`, `alone` and `influence` by scenario, if scenarios were clustered.
         timings: seconds by phase, and in `total`.
         structure: the scenarios with the evidence for them, and the pieces.
+        is_local: whether the problem is nonlinear or nonconvex. Then "optimal" means locally
+            optimal, and "infeasible" and "unbounded" have no proof.
     """
 
     status: Status
@@ -208,6 +210,7 @@ class Solution:
     structure: Structure = Structure()
     bound: float = -np.inf
     gap: float = np.inf
+    is_local: bool = False
     _feasible: bool = field(default=False, repr=False)
 
     @property

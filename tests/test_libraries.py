@@ -7,7 +7,6 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_info
 
 from pyomo_cluster import FirstStage, TwoStageProblem, read_smps, solve
-from pyomo_cluster.errors import NonconvexError
 from pyomo_cluster.kernels.block import Pattern
 from pyomo_cluster.kernels.ordering import best_ordering
 from pyomo_cluster.kernels.team import BLAS
@@ -41,8 +40,7 @@ def test_a_factorisation_tells_a_saddle_from_a_bowl():
         return TwoStageProblem(FirstStage([-3.0, -3.0], hessian=hessian))
 
     assert solve(problem(1.0)).objective == pytest.approx(-3)
-    with pytest.raises(NonconvexError):
-        solve(problem(3.0))
+    assert solve(problem(3.0)).is_local and not solve(problem(1.0)).is_local
 
 
 def test_a_cube_is_ordered_by_nested_dissection(monkeypatch):

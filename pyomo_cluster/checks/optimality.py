@@ -6,12 +6,15 @@ weight. The gap adds up the absolute complementarity products, so that errors ca
 
 A variable that is fixed at a whole number counts as part of the side. So a big M that is switched
 off does not make its row's tolerance big.
+
+A nonlinear problem is measured by the same conditions, with the slopes at the point as its
+coefficients. They are then those of a local optimum.
 """
 
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +22,7 @@ from ..problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete, t
 from ..solution import Point, Residuals
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
+from .nonlinear import Added, added_by_terms
 
 CANCELLATION = 1e-2
 """The share of a sum's terms that counts towards its size, to allow for rounding."""
@@ -117,10 +121,11 @@ def measure(
     """How far `point` is from optimal for a problem that minimises. Collective."""
     first, x = problem.first, point.x
     errors = _Errors(tol)
-    sums = np.zeros((2, first.n_columns + problem.n_linking + 1))
     reduced_costs = [np.empty(y.shape) for y in point.y]
     violations = [np.empty(len(y)) for y in point.y]
     weights = scenario_weights(problem, ranks)
+    (top, *added), sums = added_by_terms(problem, point, ranks)
+    groups = [replace(group, _terms=()) if group._terms else group for group in problem.groups]
     chunks = []
     for g, group in enumerate(problem.groups):
         step = max(16, _CHUNK_ENTRIES // max(1, group.n_columns + group.n_rows))
@@ -129,7 +134,11 @@ def measure(
     @np.errstate(invalid="ignore", over="ignore")
     def take_in(chunk: tuple[int, slice]) -> tuple[_Errors, np.ndarray]:
         (g, s), own = chunk, (_Errors(tol), np.zeros_like(sums))
-        part = take_scenarios(problem.groups[g], s), weights[g][s, None]
+        part = (
+            take_scenarios(groups[g], s),
+            weights[g][s, None],
+            (more := added[g]) and more.take(s),
+        )
         found = _measure_scenarios(
             first, *part, point.y[g][s], point.scenario_duals[g][s], point, *own
         )
@@ -151,7 +160,12 @@ def measure(
     terms = abs(first.hessian).dot(np.abs(x))[0] + pull[1]
     link_sides = (problem.linking_lower, problem.linking_upper)
     for matrix, offset, (lower, upper), duals in (
-        (first.matrix, np.zeros(2), (first.row_lower, first.row_upper), point.first_duals),
+        (
+            first.matrix,
+            top[:2] if top else np.zeros(2),
+            (first.row_lower, first.row_upper),
+            point.first_duals,
+        ),
         (problem.linking_matrix, linked, link_sides, point.linking_duals),
     ):
         reduced -= matrix.T.dot(duals)[0]
@@ -193,6 +207,7 @@ def _measure_scenarios(
     first: FirstStage,
     group: ScenarioGroup,
     weight: np.ndarray,
+    added: Added | None,
     y: np.ndarray,
     duals: np.ndarray,
     point: Point,
@@ -210,6 +225,8 @@ def _measure_scenarios(
     technology, recourse, cross = group.technology, group.recourse, group.cross_hessian
     activity = technology.dot(x) + recourse.dot(y)
     terms = abs(technology).dot(size_x) + abs(recourse).dot(size_y)
+    if added:
+        activity, terms = activity + added.activity, terms + added.activity_size
     violation = errors.add(
         activity,
         terms,
@@ -228,6 +245,8 @@ def _measure_scenarios(
     if group.linking.nnz:
         reduced -= group.linking.T.dot(point.linking_duals)
         terms = terms + abs(group.linking).T.dot(np.abs(point.linking_duals))
+    if added:
+        reduced, terms = reduced + added.gradient, terms + added.gradient_size
     cost = np.multiply(p, group.cost, order="F")
     size = np.abs(cost) + weight + CANCELLATION * terms
     errors.add(y, size_y, group.lower, group.upper, reduced, size, cost)

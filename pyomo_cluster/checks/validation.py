@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import InputError, NonconvexError
-from ..extensive import extensive_hessian
-from ..problem import ScenarioGroup, TwoStageProblem, take_scenarios
+from ..errors import InputError
+from ..extensive import extensive_hessian, extensive_row_name, extensive_terms
+from ..problem import ScenarioGroup, TwoStageProblem, is_nonlinear, take_scenarios
 from ..support.ranks import Ranks
 
 CONVEXITY_TOLERANCE = 1e-9
@@ -21,8 +21,8 @@ CONVEXITY_TOLERANCE = 1e-9
 _Namer = Callable[[int, int], str]
 
 
-def check_problem(problem: TwoStageProblem, ranks: Ranks, was_maximization: bool) -> None:
-    """Refuse NaN, infinite coefficients, bad probabilities and nonconvexity. Collective."""
+def check_problem(problem: TwoStageProblem, ranks: Ranks) -> None:
+    """Refuse NaN, infinite coefficients and bad probabilities. Collective."""
     if not np.isfinite(problem.constant):
         raise InputError(f"the objective's constant is {problem.constant}; it must be finite")
     for g, group in enumerate(problem.groups):
@@ -39,13 +39,17 @@ def check_problem(problem: TwoStageProblem, ranks: Ranks, was_maximization: bool
             raise InputError(f"a bound of {name(s, k)} is NaN; use an infinity for no bound")
     if len(set(ranks.gather(_first_stage_checksum(problem)))) > 1:
         raise InputError("the ranks hold different first stages; all must pass the same one")
-    culprit = _nonconvex_variable(problem, ranks)
-    if culprit:
-        shape = "concave" if was_maximization else "convex"
-        raise NonconvexError(
-            f"the objective is not {shape} in {culprit}; ipcluster solves LPs and convex QPs, "
-            "so use a global or nonlinear solver for this model"
-        )
+
+
+def nonconvexity(problem: TwoStageProblem, ranks: Ranks, was_maximization: bool) -> str:
+    """Why only a local optimum can be found, in the user's names, or "". Collective."""
+    reason = ""
+    if is_nonlinear(problem):
+        row = max(int(each.row.max()) for each in extensive_terms(problem))
+        reason = f"{'the objective' if row < 0 else extensive_row_name(problem, row)} is nonlinear"
+    if not any(ranks.gather(reason)) and (culprit := _nonconvex_variable(problem, ranks)):
+        reason = f"the objective is not {'concave' if was_maximization else 'convex'} in {culprit}"
+    return next(filter(None, ranks.gather(reason)), "")
 
 
 def crossed_bounds(problem: TwoStageProblem, ranks: Ranks) -> str:

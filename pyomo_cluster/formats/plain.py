@@ -9,13 +9,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..formulas.terms import NonlinearTerms
 from ..problem import OrderedSet
 from ..support.names import Names
 
 
 @dataclass(frozen=True, eq=False)
 class PlainModel:
-    """cost'v + v'hessian v/2 + constant, with matrix v in [row_lower, row_upper], v in bounds."""
+    """cost'v + v'hessian v/2 + constant, with matrix v in [row_lower, row_upper], v in bounds.
+
+    Nonlinear `terms` add to the rows and the objective. `start` has initial values, or NaN.
+    """
 
     integer: np.ndarray
     lower: np.ndarray
@@ -29,6 +33,8 @@ class PlainModel:
     maximize: bool
     names: Names
     sets: Sequence[OrderedSet] = ()
+    terms: Sequence[NonlinearTerms] = ()
+    start: np.ndarray | None = None
 
 
 def sparse(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> sp.csr_array:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.matrices import places_of
 from ..support.memory import digest
 from .lanes import LANES, add, at, gather, inlined, load, scatter, store, total, zeros
 
@@ -28,13 +29,20 @@ class Pool:
         self._shared: list[np.ndarray] = []
         self._varying: list[np.ndarray] = []
 
-    def add(self, values: np.ndarray, factor: np.ndarray | float = 1.0) -> np.ndarray:
-        """References for `lanes.datum` to the columns of `values * factor`, (1 or S, k)."""
+    def add(
+        self, values: np.ndarray, factor: np.ndarray | float = 1.0, own: bool = False
+    ) -> np.ndarray:
+        """References for `lanes.datum` to the columns of `values * factor`, (1 or S, k).
+
+        Numbers that are to be changed later need places of their `own`.
+        """
         factor = np.atleast_2d(factor)
         if len(factor) > 1:
             values, factor = values * factor, np.ones((1, 1))
         factor = np.broadcast_to(factor[0], values.shape[1])
         same = ((values == values[0]) | (np.isnan(values) & np.isnan(values[0]))).all(axis=0)
+        if own:
+            same[:], values = False, np.broadcast_to(values, (self._pieces, len(same)))
         refs = np.empty(len(same), dtype=np.int32)
         refs[same] = sum(map(len, self._shared)) + np.arange(same.sum())
         refs[~same] = ~(sum(v.shape[1] for v in self._varying) + np.arange((~same).sum()))
@@ -48,9 +56,9 @@ class Pool:
         shared, renumbered = np.unique(np.concatenate(self._shared), return_inverse=True)
         for each in refs:
             each[each >= 0] = renumbered[each[each >= 0]]
-        if self._single:
-            return shared, len(shared), 0
         varying = np.hstack([np.empty((self._pieces, 0)), *self._varying])
+        if self._single:
+            return np.r_[shared, varying[0]], len(shared), varying.shape[1]
         lanes = to_lanes(varying)
         pool = zeros(len(shared) + len(lanes))
         pool[: len(shared)], pool[len(shared) :] = shared[:, None], lanes
@@ -173,7 +181,9 @@ class Pattern:
 class Block:
     """Like pieces' scaled data. `refs` name the values of `pattern`'s entries.
 
-    `borders` has the top's node for each border node: one row if all pieces share it.
+    `borders` has the top's node for each border node: one row if all pieces share it. In an
+    `indefinite` block, which a nonlinear problem has, the entries change between factorisations,
+    and each has a place of its own in the pool.
     """
 
     pieces: int
@@ -184,6 +194,7 @@ class Block:
     graph: Graph
     sides: Sides
     terms: Terms
+    indefinite: bool = False
 
     @property
     def batches(self) -> int:
@@ -243,6 +254,31 @@ class Block:
         batch, lane = np.divmod(pieces[:, None], LANES)
         values[:, own] = self.pool[data.shared + batch * data.varying + ~refs[own], lane]
         return values
+
+    def by_lane(self, refs: np.ndarray) -> np.ndarray:
+        """The numbers that `refs` name, as (batches, len(refs), lanes)."""
+        own = self.data.shared + self.data.varying * np.arange(self.batches)[:, None] + ~refs
+        return self.pool[np.where(refs < 0, own, refs)]
+
+    def entry_places(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Where in the flattened pool of an `indefinite` block the entries between some nodes are.
+
+        The nodes are places in a flattened iterate. `high` is in this block, and `low` may be in
+        the top.
+        """
+        data, pattern, first = self.data, self.pattern, self.data.offset * LANES
+        row, lane = np.divmod(high - first, self.lanes)
+        batch, slot = np.divmod(row, max(self.size, 1))
+        other, outer = (low - first) // self.lanes - batch * self.size, np.flatnonzero(low < first)
+        piece = (batch[outer] * LANES + lane[outer]) % len(self.borders)
+        keys = self.borders + first * np.arange(len(self.borders))[:, None]
+        other[outer] = self.size + places_of(keys.ravel(), low[outer] + first * piece) % max(
+            data.borders, 1
+        )
+        width = self.size + data.borders
+        wanted = np.minimum(slot, other) * width + np.maximum(slot, other)
+        entry = places_of(pattern.low.astype(np.int64) * width + pattern.high, wanted)
+        return (data.shared + batch * data.varying + ~self.refs[entry]) * self.lanes + lane
 
     def subset(self, pieces: np.ndarray, weights: np.ndarray, offset: int = 0) -> Block:
         """A block to factor, made of some of the pieces, which may repeat."""

@@ -73,7 +73,7 @@ class _Kept(NamedTuple):
         lists = (data, analysis.panels, self.entries, analysis.sweeps.position, places)
         work = ldl.factor_scratch(analysis.panels, data.borders, shared=not len(places))
         cost = analysis.flops + 4 * data.size + len(places) / self.block.batches
-        arguments = (*lists, diagonal, *shifts, self.lower, self.inverse)
+        arguments = (*lists, diagonal, *shifts, self.block.indefinite, self.lower, self.inverse)
         return Job(ldl.factor, self.block.batches, cost, work, arguments, at)
 
     def solving(self, *vectors: np.ndarray) -> Job:
@@ -129,6 +129,16 @@ class BlockFactors:
         """
         jobs = [kept.solving(rhs, top, out, NO_LANES) for kept in self._kept]
         return self._team.run(jobs, sums).sum(axis=0)
+
+    def surplus(self) -> list[np.ndarray]:
+        """For each block, (batches, LANES): how many more negative pivots a piece has than rows."""
+        found = []
+        for block, *_, inverse in self._kept:
+            negative = (inverse < 0).reshape(block.batches, block.size, LANES)
+            found.append(
+                np.einsum("bil->bl", negative, dtype=int) - block.size + block.data.columns
+            )
+        return found
 
     def pulls(self, block: int, top: np.ndarray) -> np.ndarray:
         """-B'K^-1 B top for each piece of this block, (pieces, border)."""

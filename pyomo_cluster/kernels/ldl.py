@@ -85,6 +85,7 @@ def factor(
     diagonal: _Array,
     primal_shift: float,
     dual_shift: float,
+    indefinite: bool,
     lower: _Array,
     inverse: _Array,
 ) -> None:
@@ -151,8 +152,8 @@ def factor(
                                 noise = magnitude(dot) + load(work, terms + pivot0 + c)
                                 sign = load(panels.sign, pivot0 + c)
                                 least = primal_shift if sign > 0.0 else dual_shift
-                                value = floored(value, noise, least)
-                                store(inverse, batch * size + pivot0 + c, sign / value)
+                                value = floored(value, noise, least, sign, indefinite)
+                                store(inverse, batch * size + pivot0 + c, 1.0 / value)
                             else:
                                 store(work, scaled + i * width + c, value)
                                 value *= load(inverse, batch * size + pivot0 + c)

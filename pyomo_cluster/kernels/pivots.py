@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from .lanes import inlined, larger, magnitude
+from .lanes import inlined, larger, magnitude, where
 
 _NOISE = 1e-15
 
@@ -17,6 +17,13 @@ class Shifts(NamedTuple):
 
 
 @inlined
-def floored(pivot: Any, terms: Any, shift: float) -> Any:
-    """A pivot's magnitude: at least its shift, and the rounding error of the `terms` in it."""
-    return larger(magnitude(pivot), larger(_NOISE * terms, shift))
+def floored(pivot: Any, terms: Any, shift: float, sign: float, indefinite: bool) -> Any:
+    """A pivot whose magnitude is at least its shift, and the rounding error of the `terms` in it.
+
+    It gets the `sign` that a convex problem gives it. In an `indefinite` matrix a pivot above that
+    floor keeps its own, and the signs then show the inertia.
+    """
+    least = larger(_NOISE * terms, shift)
+    if indefinite:
+        return where(magnitude(pivot) > least, pivot, sign * least)
+    return sign * larger(magnitude(pivot), least)

@@ -100,6 +100,7 @@ def advance(
     terms: Terms,
     top: _Array,
     pulled: _Array,
+    nonlinear: _Array,
     point: Variables,
     step: Variables,
     primal_step: float,
@@ -112,7 +113,8 @@ def advance(
     Each t and z keeps at least the shares `kept` of its value. If `out` is empty, that is all.
 
     `top` is u on the top after the move; `pulled` is what the pieces add to
-    K u, for the top, and empty otherwise. `sums` gets the objective, sum t z and
+    K u, for the top, and empty otherwise. `nonlinear` is what nonlinear terms add to it, by node,
+    or empty. `sums` gets the objective, sum t z and
     sum |multiplier * residual|; the largest primal residual, dual residual, variable and
     multiplier; and then B'u by node of the top.
     """
@@ -166,6 +168,8 @@ def advance(
                 continue
             if len(pulled):
                 v += load(pulled, i)
+            if len(nonlinear):
+                v += load(nonlinear, nodes + i)
             u, pin = load(work, i), datum(pool, terms.pin, i, base)
             if i < columns:
                 cost = datum(pool, terms.cost, i, base)

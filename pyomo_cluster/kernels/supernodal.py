@@ -60,7 +60,8 @@ class _Scratch(NamedTuple):
 class SparseFactors:
     """The factors of matrices with the pattern that `plan` was made for."""
 
-    def __init__(self, plan: Plan, team: Team) -> None:
+    def __init__(self, plan: Plan, team: Team, indefinite: bool = False) -> None:
+        self._indefinite = indefinite
         self._plan, self._team, size = plan, team, len(plan.nodes.order)
         self._numbers = _Numbers(np.zeros(plan.nodes.place[-1] + OVERRUN), *np.zeros((2, size)))
         work = max(product_scratch(WIDEST), plan.tallest + OVERRUN)
@@ -74,7 +75,9 @@ class SparseFactors:
     def factor(self, values: np.ndarray, diagonal: np.ndarray, shifts: Shifts) -> None:
         """`values` are those of the pattern's entries."""
         plan, scratch = self._plan, self._scratch
-        run = partial(_factor, plan.nodes, self._numbers, values, diagonal, *shifts)
+        run = partial(
+            _factor, plan.nodes, self._numbers, values, diagonal, *shifts, self._indefinite
+        )
         shares = zip(scratch, pairwise(plan.shares), strict=True)
         self._team.together(*(partial(run, own, *ends, 1, 0, ends[1]) for own, ends in shares))
         for first, last in pairwise(plan.waves):
@@ -83,6 +86,10 @@ class SparseFactors:
                 *(partial(run, own, first + k, last, len(scratch), 0, first) for k, own in turns)
             )
             run(scratch[0], first, last, 1, first, last)
+
+    def surplus(self) -> int:
+        """How many more negative pivots there are than rows."""
+        return int((self._numbers.pivots < 0).sum() - (self._plan.nodes.sign < 0).sum())
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         plan, scratch, out = self._plan, self._scratch, np.empty(len(rhs))
@@ -111,6 +118,7 @@ def _factor(
     diagonal: _Array,
     primal_shift: float,
     dual_shift: float,
+    indefinite: bool,
     scratch: _Scratch,
     first: int,
     last: int,
@@ -164,7 +172,7 @@ def _factor(
                     subtract(lower, column + i, times * load(lower, before + i))
             sign = load(s.sign, pivot0 + c)
             least = primal_shift if sign > 0.0 else dual_shift
-            pivot = sign * floored(load(lower, column + c), size, least)
+            pivot = floored(load(lower, column + c), size, least, sign, indefinite)
             store(n.pivots, pivot0 + c, pivot)
             store(lower, column + c, 0.0)
             reciprocal = 1.0 / pivot

@@ -100,7 +100,7 @@ class AssembledMatrix:
         require_memory(name, _BYTES_PER_ENTRY * entries, 1.5 * entries, instead)
         team = self._system.team
         plan = plan_of(self._pattern, self.ordering.order, team.threads)
-        self._factors = SparseFactors(plan, team)
+        self._factors = SparseFactors(plan, team, self._system.root.indefinite)
         return self
 
     def release(self) -> None:
@@ -116,6 +116,10 @@ class AssembledMatrix:
         )
         values = np.concatenate([system.root_values, *(v for _, v in pairs)], axis=None)
         self._factors.factor(values, diagonal, shifts)
+
+    def surplus(self) -> int:
+        assert self._factors is not None
+        return self._factors.surplus()
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         assert self._factors is not None

@@ -44,9 +44,9 @@ class Complement:
         if not corner.dense:
             ordering, team = ordering_of(corner.filled), team or system.team
             require_memory(name, *_needs(system, 1.5 * ordering.entries), "kkt='cluster'")
-            self._sparse = SparseFactors(plan_of(corner.filled, ordering.order, team.threads), team)
-            self._values = np.zeros(len(corner.filled.low))
-            self._values[corner.entries(corner.top.low, corner.top.high)] = system.root_values
+            plan = plan_of(corner.filled, ordering.order, team.threads)
+            self._sparse = SparseFactors(plan, team, system.root.indefinite)
+            self._own = corner.entries(corner.top.low, corner.top.high)
         self._dense: tuple[np.ndarray, ...] = ()
 
     def factor(self, corner: np.ndarray, shifts: Shifts) -> None:
@@ -54,7 +54,9 @@ class Complement:
         system, border, size = self._system, self._system.border, self._system.root.size
         if self._sparse is not None:
             diagonal = system.first(system.diagonal) + corner[:size]
-            self._sparse.factor(self._values + corner[size:], diagonal, shifts)
+            values = corner[size:].copy()
+            values[self._own] += system.root_values
+            self._sparse.factor(values, diagonal, shifts)
         elif size:
             matrix = system.root_matrix.toarray()
             matrix[np.ix_(border, border)] += corner.reshape(len(border), len(border))
@@ -70,6 +72,17 @@ class Complement:
                 lost = np.flatnonzero((factors.diagonal() == 0) & (pivots > 0))
                 factors[lost, lost] = np.finfo(float).eps
             self._dense = factors, pivots, scale
+
+    def surplus(self) -> int:
+        """How many more negative eigenvalues it has than the top has rows."""
+        if self._sparse is not None:
+            return self._sparse.surplus()
+        if not self._dense:
+            return 0
+        factors, pivots, _ = self._dense
+        # A pivot of two by two has one eigenvalue of each sign.
+        negative = (factors.diagonal()[pivots > 0] < 0).sum() + (pivots < 0).sum() // 2
+        return int(negative - (self._system.root.pattern.sign < 0).sum())
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         if self._sparse is not None:

@@ -11,7 +11,7 @@ from ..run import Run
 from ..structure.cost import Costs
 from .assembly import AssembledMatrix, Shape, scenario_rows
 from .costs import vector_cost
-from .protocol import KKTSolver
+from .protocol import Inertia, KKTSolver
 from .system import KKTSystem
 
 
@@ -43,6 +43,9 @@ class Full(KKTSolver):
         for (block, root), part in zip(blocks, parts, strict=False):
             nodes = block.nodes(out)
             nodes[:] = to_lanes(part.reshape(len(root), -1) / root).reshape(nodes.shape)
+
+    def inertia(self) -> Inertia:
+        return Inertia(rest=self._matrix.surplus())
 
     def effort(self) -> float:
         costs = _costs(self.system, self._matrix)

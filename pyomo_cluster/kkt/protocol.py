@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,17 @@ from ..solution import Clusters
 from .system import KKTSystem
 
 _MOST_ENTRIES = 2**31 - 1
+
+
+class Inertia(NamedTuple):
+    """How many more negative eigenvalues than rows the factored matrix has, as far as is known.
+
+    `pieces` has a (batches, LANES) array for each block, if those are factored by themselves.
+    `rest` is the surplus of what is left, which a Krylov method does not show.
+    """
+
+    pieces: Sequence[np.ndarray] = ()
+    rest: int | None = None
 
 
 class KKTSolver:
@@ -50,6 +63,10 @@ class KKTSolver:
 
         A strategy that is inexact by design moves `rhs` by its error, which refinement then keeps.
         """
+
+    def inertia(self) -> Inertia:
+        """That of the last factorisation, for the nonlinear method."""
+        return Inertia()
 
     def effort(self) -> float:
         """What a factorisation costs, in solves. It sets the number of centrality correctors."""

@@ -16,7 +16,7 @@ from ..kernels.factors import NO_LANES, NO_VALUES, BlockFactors, ordering_of
 from ..kernels.lanes import LANES
 from ..kernels.pivots import Shifts
 from ..run import Run
-from .protocol import KKTSolver, require_memory
+from .protocol import Inertia, KKTSolver, require_memory
 from .system import KKTSystem
 
 
@@ -40,6 +40,9 @@ class Reduced(KKTSolver):
         self.shifts = shifts
         self._root_diagonal = self.system.root_diagonal(shifts)
         return self.factors.factor(self.system.diagonal, shifts)
+
+    def inertia(self) -> Inertia:
+        return Inertia(self.factors.surplus())
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
         """Solve Z v_0 = rhs."""

@@ -8,6 +8,7 @@ from ..kernels.pivots import Shifts
 from ..run import Run
 from .complement import Complement
 from .costs import schur_costs
+from .protocol import Inertia
 from .reduced import Reduced
 from .system import KKTSystem
 
@@ -28,6 +29,9 @@ class Schur(Reduced):
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
         with self.run.phase("first stage"):
             return self._complement.solve(rhs)
+
+    def inertia(self) -> Inertia:
+        return Inertia(self.factors.surplus(), self._complement.surplus())
 
     def effort(self) -> float:
         return self._costs.factor / self._costs.solve

@@ -11,7 +11,7 @@ import numpy as np
 from ..kernels.pivots import Shifts
 from ..solution import Clusters
 from .preconditioned import OverBudget, Preconditioned
-from .protocol import KKTSolver
+from .protocol import Inertia, KKTSolver
 from .schur import Schur
 
 
@@ -57,6 +57,9 @@ class Switching(KKTSolver):
         with self.run.phase("analysis"):
             self._active = Schur(self.system, self.run)
         self.name += ", then schur"
+
+    def inertia(self) -> Inertia:
+        return self._active.inertia()
 
     def effort(self) -> float:
         return self._active.effort()

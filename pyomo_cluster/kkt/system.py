@@ -79,6 +79,11 @@ class KKTSystem:
         half = sp.csr_array((self.root_values, (pattern.low, pattern.high)), shape=(size, size))
         return sp.csr_array(half + half.T)
 
+    def entries_changed(self) -> None:
+        """Forget what was derived from the top's numbers."""
+        for name in ("root_values", "root_matrix"):
+            vars(self).pop(name, None)
+
     def root_diagonal(self, shifts: Shifts) -> np.ndarray:
         """K_0's diagonal, regularised."""
         shift = np.where(self.root.pattern.sign > 0, shifts.primal, -shifts.dual)

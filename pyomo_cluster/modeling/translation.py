@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from ..options import Options
 from ..problem import Places, TwoStageProblem
 from ..solution import Solution
+from .writing import Pairs, Suffixes, with_bound_multipliers
 
 ABSENT = -2
 """The group of a variable that no active constraint or objective uses."""
-
-Pairs = tuple[Sequence[Any], Sequence[float]]
-"""Pyomo components, and a number for each."""
-
-Suffixes = Mapping[str, Callable[[], Pairs]]
-"""By the name of a Suffix, what computes its numbers."""
 
 
 class Translation(ABC):
@@ -67,7 +62,8 @@ class Translation(ABC):
 
     def suffixes(self, solution: Solution) -> Suffixes:
         functions = {"dual": self.duals, "rc": self.reduced_costs, "slack": self.slacks}
-        return {name: partial(function, solution) for name, function in functions.items()}
+        numbers = {name: partial(function, solution) for name, function in functions.items()}
+        return with_bound_multipliers(numbers, self.problem.maximize)
 
 
 class Translatable(ABC):

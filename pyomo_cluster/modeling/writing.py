@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 from pyomo.core.base import Suffix
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.suffix import import_suffix_generator
 from pyomo.core.staleflag import StaleFlagManager
 
-if TYPE_CHECKING:
-    from .translation import Suffixes
+Pairs = tuple[Sequence[Any], Sequence[float]]
+"""Pyomo components, and a number for each."""
 
-SUFFIXES = ("dual", "rc", "slack")
+Suffixes = Mapping[str, Callable[[], Pairs]]
+"""By the name of a Suffix, what computes its numbers."""
+
+SUFFIXES = ("dual", "rc", "slack", "ipopt_zL_out", "ipopt_zU_out")
 
 
 def load_values(variables: Iterable[Any], values: Iterable[float]) -> None:
@@ -35,6 +39,17 @@ def import_suffixes(model: Any) -> dict[str, Any]:
         for name, suffix in found.items()
         if isinstance(suffix, Suffix) and suffix.active and suffix.import_enabled()
     }
+
+
+def with_bound_multipliers(numbers: Suffixes, maximize: bool) -> Suffixes:
+    """With Ipopt's two Suffixes, which hold the reduced costs of the lower and the upper bounds."""
+
+    def of_side(sign: float) -> Pairs:
+        variables, costs = numbers["rc"]()
+        return variables, [cost if (sign * cost > 0) != maximize else 0.0 for cost in costs]
+
+    sides = {"ipopt_zL_out": partial(of_side, 1.0), "ipopt_zU_out": partial(of_side, -1.0)}
+    return {**numbers, **(sides if "rc" in numbers else {})}
 
 
 def slack_of(activity: Any, lower: Any, upper: Any) -> Any:

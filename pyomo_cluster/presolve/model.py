@@ -17,7 +17,7 @@ from .activity import Activity
 from .tables import cropped, ends_of, mask_of, total
 
 _Array = np.ndarray
-_GROUP_FIELDS = [f.name for f in fields(ScenarioGroup) if f.name != "integer"]
+_GROUP_FIELDS = [f.name for f in fields(ScenarioGroup) if f.name != "integer" and not f.kw_only]
 
 TOP = 0
 """The first stage's place among the stages."""

@@ -80,9 +80,14 @@ class Part:
 
 def parts_of(problem: TwoStageProblem, ranks: Ranks) -> list[Part]:
     """The first stage, and then the groups that have scenarios on this rank. Collective."""
-    pairs = zip(problem.groups, scenario_weights(problem, ranks, _LEAST_WEIGHT), strict=True)
-    top, boost = _first_stage(problem), _boost(problem, ranks)
-    return [top, *(_scenarios(problem, g, boost * weight) for g, weight in pairs if g.n_scenarios)]
+    pairs = zip(problem.groups, piece_weights(problem, ranks), strict=True)
+    return [_first_stage(problem), *(_scenarios(problem, g, w) for g, w in pairs if g.n_scenarios)]
+
+
+def piece_weights(problem: TwoStageProblem, ranks: Ranks) -> list[np.ndarray]:
+    """The weight of each group's scenarios as pieces. Collective."""
+    boost = _boost(problem, ranks)
+    return [boost * weight for weight in scenario_weights(problem, ranks, _LEAST_WEIGHT)]
 
 
 def _boost(problem: TwoStageProblem, ranks: Ranks) -> float:

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..problem import FirstStage, TwoStageProblem
 from ..solution import Solution
 from ..support.matrices import as_floats
+from . import local
 from .feasibility import beyond_bounds, beyond_rows, inexact
 from .recourse import barred, fixed_first_stage
 from .subject import Subject, checked, optimal
@@ -78,7 +79,7 @@ def evaluate(source: Any, x: Any, confidence: float = 0.95, **options: Any) -> E
         x = x.first_stage_values()
     subject = Subject(source, options)
     x = _first_stage(subject.problem, x)
-    _check_first_stage(subject, x)
+    (local.check_first_stage if subject.nonconvexity else _check_first_stage)(subject, x)
     solution, costs, infeasible = fixed_first_stage(subject, x)
     optimal(solution, "the recourse for this first stage")
     p = subject.probabilities()

@@ -12,11 +12,14 @@ import numpy as np
 
 from ..checks.integrality import discrete_part
 from ..errors import InputError
+from ..formulas.terms import united
 from ..problem import FirstStage, Paths, Provenance, ScenarioGroup, TwoStageProblem
 from ..reshaping import assembled, side_by_side, times
 from ..solution import Solution, Status
 from ..support.matrices import MatrixStack
+from .local import informed_terms, mean_terms, summed_terms
 from .recourse import fixed_first_stage
+from .scenarios import own_values
 from .subject import Subject, optimal
 
 _VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper")
@@ -85,13 +88,13 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
         )
     solution = optimal(subject.solve(problem), "the stochastic problem")
 
-    informed, wait_and_see = subject.solve(_wait_and_see(subject)), -sign * np.inf
+    informed, wait_and_see = subject.solve(_wait_and_see(subject, solution)), -sign * np.inf
     if informed.status is not Status.UNBOUNDED:
         wait_and_see = optimal(informed, "the wait-and-see problem").objective
 
     mean_value = result = np.nan
     infeasible: list[str] = []
-    mean = _mean_value(subject)
+    mean = _mean_value(subject, solution)
     plan = mean and subject.solve(mean)
     if plan and plan.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         mean_value = optimal(plan, "the mean-value problem").objective
@@ -106,11 +109,11 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
     return InformationValue(evpi, vss, best, wait_and_see, mean_value, result, infeasible, solution)
 
 
-def _wait_and_see(subject: Subject) -> TwoStageProblem:
+def _wait_and_see(subject: Subject, start: Solution) -> TwoStageProblem:
     """Each scenario with a first stage of its own. Linking rows hold for the expected x."""
     problem, groups = subject.scenarios.apart, []
     first, (m0, n0) = problem.first, problem.first.matrix.shape
-    for g, paths in zip(problem.groups, subject.scenarios.paths, strict=True):
+    for g, paths, y in zip(problem.groups, subject.scenarios.paths, start.y, strict=True):
         own = {v: getattr(paths if hasattr(paths, v) else first, v) for v in _VECTORS}
         m, n = m0 + g.n_rows, n0 + g.n_columns
         rows = (first.matrix, 0, 0), (g.technology, m0, 0), (g.recourse, m0, n0)
@@ -123,6 +126,10 @@ def _wait_and_see(subject: Subject) -> TwoStageProblem:
                 assembled((m, n), *rows),
                 hessian=assembled((n, n), (paths.hessian, 0, 0), (g.hessian, n0, n0), *cross),
                 linking=assembled((problem.n_linking, n), (expected, 0, 0), (g.linking, 0, n0)),
+                _terms=united(informed_terms(first, g)),
+                _start=side_by_side(start.x, own_values(paths, y))
+                if subject.nonconvexity
+                else None,
                 **{v: side_by_side(own[v], getattr(g, v)) for v in _VECTORS},
             )
         )
@@ -138,19 +145,20 @@ def _wait_and_see(subject: Subject) -> TwoStageProblem:
     )
 
 
-def _mean_value(subject: Subject) -> TwoStageProblem | None:
+def _mean_value(subject: Subject, start: Solution) -> TwoStageProblem | None:
     """One scenario with the mean data, held by the first rank; None if shapes differ."""
     problem, whole, ranks = subject.scenarios.apart, subject.problem, subject.ranks
-    pairs = zip(problem.groups, subject.scenarios.paths, strict=True)
-    mine = [_weighted_sums(group, paths) for group, paths in pairs if group.probability.any()]
+    held = zip(problem.groups, subject.scenarios.paths, start.y, strict=True)
+    mine = [_weighted_sums(group, paths, y) for group, paths, y in held if group.probability.any()]
     parts = [part for each in ranks.gather(mine) for part in each]
-    if any(part["shape"] != parts[0]["shape"] for part in parts):
+    if any(part["shape"] != parts[0]["shape"] or part["terms"] is None for part in parts):
         return None
 
     def total(name: str) -> Any:
         return sum(part[name] for part in parts)
 
-    data: dict[str, Any] = {name: total(name) for name in _VECTORS}
+    data: dict[str, Any] = {name: total(name) for name in (*_VECTORS, "_start")}
+    data["_terms"] = mean_terms([part["terms"] for part in parts])
     for name in ("lower", "upper"):  # over the scenarios that have the variable
         data[name] = data[name] / np.where(total("present") > 0, total("present"), 1.0)
     for name in _MATRICES:
@@ -159,7 +167,7 @@ def _mean_value(subject: Subject) -> TwoStageProblem | None:
     costs = {"cost": whole.first.cost, "hessian": whole.first.hessian}
     return replace(
         problem,
-        first=replace(problem.first, **costs, **bounds),
+        first=replace(problem.first, **costs, **bounds, _start=start.x),
         groups=[ScenarioGroup(probability=[1.0], **data)] if ranks.rank == 0 else [],
         constant=whole.constant,
         names=None,
@@ -167,7 +175,7 @@ def _mean_value(subject: Subject) -> TwoStageProblem | None:
     )
 
 
-def _weighted_sums(group: ScenarioGroup, paths: Paths) -> dict[str, Any]:
+def _weighted_sums(group: ScenarioGroup, paths: Paths, y: np.ndarray) -> dict[str, Any]:
     likely = np.flatnonzero(group.probability)
 
     def total(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -177,9 +185,11 @@ def _weighted_sums(group: ScenarioGroup, paths: Paths) -> dict[str, Any]:
 
     sums: dict[str, Any] = {v: total(getattr(group, v), group.probability) for v in _VECTORS}
     others: dict[str, Any] = {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
+    others["_start"] = own_values(paths, y)
     for name, values in (others | {"present": paths.present}).items():
         sums[name] = total(np.atleast_2d(values), group.probability)
-    sums["shape"] = group.recourse.shape, paths.labels
+    sums["terms"] = summed_terms(group)
+    sums["shape"] = group.recourse.shape, paths.labels, set(sums["terms"] or ())
     for name in _MATRICES:
         stack: MatrixStack = getattr(group, name)
         # Linking coefficients already carry whatever weight they are meant to have.

@@ -26,6 +26,7 @@ from .feasibility import (
     room_in_x,
     violation,
 )
+from .local import local_recourse
 from .scenarios import scenario_names
 from .subject import Subject, optimal
 
@@ -43,6 +44,8 @@ def fixed_first_stage(subject: Subject, x: np.ndarray) -> tuple[Solution, np.nda
 
     The batch leaves out the infeasible scenarios, unless linking rows tie them to the others.
     """
+    if subject.nonconvexity:
+        return local_recourse(subject, x)
     first, scenarios, ranks = subject.problem.first, subject.scenarios, subject.ranks
     x = np.where(
         beyond_bounds(x, first.lower, first.upper), x, np.clip(x, first.lower, first.upper)

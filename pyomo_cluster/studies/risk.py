@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from ..checks.integrality import has_a_plan
 from ..errors import InputError
-from ..problem import Paths, ScenarioGroup, TwoStageProblem
+from ..formulas.terms import OBJECTIVE, NonlinearTerms, costs_times, product_costs, united
+from ..problem import Paths, ScenarioGroup, TwoStageProblem, with_costs_times
 from ..reshaping import (
     assembled,
     enlarged,
@@ -19,6 +21,7 @@ from ..reshaping import (
     with_columns,
     with_recourse_columns,
     with_rows,
+    without_hessians,
 )
 from ..solution import Solution
 from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal
@@ -102,14 +105,16 @@ def _with_risk(
     """
     problem, sign, scenarios, groups = subject.problem, subject.sign, subject.scenarios, []
     for g, (group, paths) in enumerate(zip(problem.groups, scenarios.paths, strict=True)):
-        _check_linear(problem, g, paths)
-        group = replace(group, cost=mean_weight * group.cost)
+        group = with_costs_times(group, mean_weight)
         if weight:
             leaves, price = scenarios.apart.groups[g], sign * weight / (1 - alpha)
             group = _with_tail(problem, group, leaves, paths, sign, price)
         groups.append(group)
     both, first = mean_weight + weight, problem.first
     first = replace(first, cost=both * first.cost, hessian=times(both, first.hessian))
+    common = (each.take(each.row == OBJECTIVE) for each in scenarios.apart.first._terms)
+    terms = *costs_times(first._terms, mean_weight), *costs_times(united(common), weight)
+    first = replace(first, _terms=united(terms))
     if weight:
         first = with_columns(first, [sign * weight], [-np.inf], [np.inf])
     rows = [["CVaR"] * group.n_rows for group in groups]
@@ -138,6 +143,15 @@ def _with_tail(
     on_x = scattered((k, n0), count, row, place, random, extra[:, random])
     costs = sign * leaves.cost * (paths.columns >= 0)
     on_y = scattered((k, n + k), count, row, place, np.maximum(paths.columns, 0), costs)
+    tail = [
+        replace(
+            each,
+            row=m + place.ravel()[each.scenario % len(place)],
+            scenario=paths.rows[each.scenario],
+        )
+        for each in _curved_costs(problem, leaves, paths, sign)
+    ]
+    group = replace(group, _terms=united([*group._terms, *tail]))
     return with_rows(
         with_recourse_columns(group, MatrixStack.of(None, (m, k), 1, ""), prices),
         assembled((k, n0 + 1), (on_x, 0, 0), (-selection(np.zeros(k), 1), 0, n0)),
@@ -147,20 +161,18 @@ def _with_tail(
     )
 
 
-def _check_linear(problem: TwoStageProblem, g: int, paths: Paths) -> None:
-    group, names, mean = problem.groups[g], problem.names, problem.first.hessian
+def _curved_costs(
+    problem: TwoStageProblem, leaves: ScenarioGroup, paths: Paths, sign: float
+) -> Iterator[NonlinearTerms]:
+    """The quadratic and nonlinear part of each scenario's rest, on the columns of its group."""
+    mean = problem.first.hessian
     extra = assembled(mean.shape, (paths.hessian, 0, 0), (-mean, 0, 0))
     size = np.sqrt(np.abs(mean.matrix().diagonal()))
     size = size[extra.rows] * size[extra.columns]
-    random = extra.rows[difference(size + extra.values, size).any(axis=0)]
-    later = np.r_[group.hessian.rows, group.cross_hessian.rows]
-    faults = [
-        f"{names.column(j)} has a quadratic cost that differs by scenario" for j in random[:1]
-    ]
-    if group.n_scenarios:
-        faults += [f"{names.scenario_column(g, 0, int(j))} has a quadratic cost" for j in later[:1]]
-        for fault in faults:
-            raise InputError(
-                f"{fault}, whose CVaR would need quadratic constraints; mean_cvar takes linear "
-                "scenario costs"
-            )
+    values = np.broadcast_to(difference(size + extra.values, size), (leaves.n_scenarios, extra.nnz))
+    on_x = product_costs(~extra.rows, ~extra.columns, values / 2)
+    for each in united([on_x, *without_hessians(leaves)._terms]):
+        each = each.take(each.row == OBJECTIVE).costs_times(sign)
+        columns, own = each.columns.copy(), np.nonzero(each.columns >= 0)
+        columns[own] = paths.columns[each.scenario[own[0]] % len(paths.columns), columns[own]]
+        yield replace(each, columns=columns)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..formulas.terms import OBJECTIVE, NonlinearTerms
 from ..problem import Paths, ScenarioGroup, Scenarios, TwoStageProblem
 from ..support.matrices import scattered
 from ..support.ranks import Ranks
@@ -29,12 +31,32 @@ def own_values(paths: Paths, y: np.ndarray) -> np.ndarray:
 
 def scenario_costs(scenarios: Scenarios, x: np.ndarray, y: list[np.ndarray]) -> np.ndarray:
     """The objective that each of this rank's scenarios would give if it were certain."""
-    costs = [np.zeros(0)]
+    costs, common = (
+        [np.zeros(0)],
+        _nonlinear_costs(scenarios.apart.first._terms, x, np.zeros((1, 0)), True),
+    )
     for g, paths, values in zip(scenarios.apart.groups, scenarios.paths, y, strict=True):
         v = own_values(paths, values)
         first = paths.constant + (paths.cost + paths.hessian.dot(x) / 2) @ x
+        first = first + common + _nonlinear_costs(g._terms, x, v)
         costs.append(first + ((g.cost + g.cross_hessian.dot(x) + g.hessian.dot(v) / 2) * v).sum(1))
     return np.concatenate(costs)
+
+
+def _nonlinear_costs(
+    terms: Sequence[NonlinearTerms], x: np.ndarray, y: np.ndarray, in_first: bool = False
+) -> np.ndarray | float:
+    """For each row of y, the sum of the objective's terms."""
+    if not terms:
+        return 0.0
+    from ..formulas.evaluation import linearized
+
+    placed = []
+    for each in (each.take(each.row == OBJECTIVE) for each in terms):
+        own = each.columns + len(x) + y.shape[1] * each.scenario[:, None]
+        columns = each.columns if in_first else np.where(each.columns < 0, ~each.columns, own)
+        placed.append(replace(each, row=each.scenario, columns=columns))
+    return linearized(placed, np.r_[x, y.ravel()]).activity(len(y))[:OBJECTIVE]
 
 
 def scenario_names(scenarios: Scenarios, masks: Any = None) -> list[str]:

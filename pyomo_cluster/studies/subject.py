@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..checks.integrality import discrete_part
-from ..checks.validation import check_problem
+from ..checks.validation import check_problem, nonconvexity
 from ..driver import solve
 from ..errors import InputError
 from ..options import for_the_problem, parse_options
-from ..problem import TwoStageProblem, as_minimization, relaxed
+from ..problem import TwoStageProblem, as_minimization, relaxed, with_costs_times
 from ..solution import Solution, Status
 from ..support.ranks import Ranks
 from .scenarios import charged, scenario_costs, scenarios_of
@@ -27,6 +27,7 @@ class Subject:
         scenarios: the user's, each with its whole cost.
         translation: None if the source is a problem.
         sign: 1 if the problem minimises, and -1 if it maximises.
+        nonconvexity: why its optima are only local ones, or "".
     """
 
     def __init__(self, source: Any, options: dict[str, Any], any_recourse: bool = False) -> None:
@@ -51,7 +52,8 @@ class Subject:
             )
         self.sign = -1.0 if problem.maximize else 1.0
         with self.ranks.together():
-            check_problem(as_minimization(problem), self.ranks, problem.maximize)
+            check_problem(minimization := as_minimization(problem), self.ranks)
+            self.nonconvexity = nonconvexity(minimization, self.ranks, problem.maximize)
         mass = self.ranks.sum(float(sum(group.probability.sum() for group in problem.groups)))
         if not mass:
             raise InputError(
@@ -103,13 +105,6 @@ def checked(name: str, value: Any, allowed: Callable[[float], bool], domain: str
 def _rescaled(problem: TwoStageProblem, mass: float) -> TwoStageProblem:
     """The same extensive form, with probabilities divided by their sum."""
     groups = [
-        replace(
-            g,
-            probability=g.probability / mass,
-            cost=mass * g.cost,
-            hessian=replace(g.hessian, values=mass * g.hessian.values),
-            cross_hessian=replace(g.cross_hessian, values=mass * g.cross_hessian.values),
-        )
-        for g in problem.groups
+        replace(with_costs_times(g, mass), probability=g.probability / mass) for g in problem.groups
     ]
     return replace(problem, groups=groups)

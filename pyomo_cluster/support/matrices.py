@@ -157,6 +157,17 @@ def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return found, place[keys]
 
 
+def places_of(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Where each wanted number is among the keys, which are not negative and hold them all."""
+    span = int(keys.max(initial=0)) + 1
+    if span > 32 * wanted.size:
+        order = np.argsort(keys)
+        return order[np.searchsorted(keys, wanted, sorter=order)]
+    table = np.empty(span, dtype=np.int32)
+    table[keys] = np.arange(len(keys))
+    return table[wanted]
+
+
 def scattered(
     shape: tuple[int, int], count: int, owner: Any, i: Any, j: Any, values: Any
 ) -> MatrixStack:

@@ -12,7 +12,7 @@ import pytest
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.errors import MissingExtraError, OptionError
-from pyomo_cluster.methods.ipopt import ipopt
+from pyomo_cluster.methods.ipopt.method import ipopt
 from pyomo_cluster.studies.market import build_market, generate_grid, market_problem
 from tests.reference import reference_optimum
 

@@ -2,7 +2,8 @@
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr import identify_variables
+from pyomo.core.expr.calculus.diff_with_pyomo import reverse_ad
 
 
 def with_suffixes(model):
@@ -12,17 +13,13 @@ def with_suffixes(model):
 
 
 def _gradient(expression):
-    repn, gradient = generate_standard_repn(expression), ComponentMap()
-    terms = list(zip(repn.linear_vars, repn.linear_coefs, strict=True))
-    for (u, v), c in zip(repn.quadratic_vars, repn.quadratic_coefs, strict=True):
-        terms += [(u, c * v.value), (v, c * u.value)]
-    for variable, slope in terms:
-        gradient[variable] = gradient.get(variable, 0.0) + slope
-    return gradient
+    free = list(identify_variables(expression, include_fixed=False))
+    slopes = reverse_ad(expression) if free else None
+    return ComponentMap((variable, slopes[variable]) for variable in free)
 
 
 def assert_kkt(model, tol=1e-6):
-    """Feasibility, stationarity, signs and complementarity, which prove a convex optimum."""
+    """Feasibility, stationarity, signs and complementarity, which an optimum has."""
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     sense = 1 if objective.is_minimizing() else -1
     size = 1 + abs(pyo.value(objective))

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -63,5 +61,3 @@ def test_refusals():
         studies.mean_cvar(problem, alpha=95)
     with pytest.raises(InputError, match="weight is -1"):
         studies.mean_cvar(problem, -1)
-    with pytest.raises(InputError, match=r"y\[0\] has a quadratic cost"):
-        studies.mean_cvar(replace(problem, groups=[replace(problem.groups[0], hessian=np.eye(6))]))

@@ -1,4 +1,4 @@
-"""An .nl file's segments. Its first objective counts, and its starting values do not."""
+"""An .nl file's segments. Its first objective counts."""
 
 from __future__ import annotations
 
@@ -11,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...formulas.collecting import Collector, NotDifferentiable
+from ...formulas.terms import OBJECTIVE, united
+from ...support import operations as op
 from ...support.files import read_text
 from ...support.names import Names
 from ..plain import PlainModel, hessian_of, ordered_set, sparse
-from .expressions import NotQuadratic, Polynomial, polynomial
+from .expressions import Node, expression, split, variable
 from .source import Text, opened
 
 _REAL_SUFFIX, _SUFFIX_TARGET = 4, 3
@@ -61,7 +64,8 @@ class _Reader:
         self._values: list[float] = []
         self._constants, self._maximize = np.zeros(self._m + 1), False
         self._products: list[tuple[int, int, float]] = []
-        self._defined: dict[int, Polynomial] = {}
+        self._nodes: dict[int, Node] = {}
+        self._collected, self._start = Collector(), np.full(self._n, np.nan)
         self._ranges: dict[str, np.ndarray] = {}
         self._suffixes: dict[str, dict[int, float]] = defaultdict(dict)
         self._seen: dict[str, set[int]] = defaultdict(set)
@@ -72,7 +76,10 @@ class _Reader:
         i = self._once(key, self._m if key == "C" else self._objectives)
         sense = self._source.integer() if key == "O" else 0
         name = self._names.row(i) if key == "C" else "the objective"
-        found = self._polynomial(name)
+        try:
+            found, terms = split(self._expression(name), 1 if key == "C" else 2)
+        except ArithmeticError:
+            raise self._source.error("the expression that ends here has no value") from None
         if key == "O":
             if i:
                 return
@@ -82,19 +89,20 @@ class _Reader:
                 self._constants[i] = value
             elif len(variables) == 1:
                 self._add(i, [variables[0]], [value])
-            elif key == "O":
+            else:
                 self._products.append((variables[0], variables[1], value))
-            elif value:
-                raise self._source.error(
-                    f"{name} is a quadratic constraint, which is not supported"
-                )
+        for scale, term in terms:
+            self._collected.add(i if key == "C" else OBJECTIVE, scale, term)
 
     def definition(self, _: str) -> None:
         j, count, _use = (self._source.integer() for _ in range(3))
-        columns, values = self._pairs(count, self._n)
-        found = self._defined[j] = self._polynomial(f"the defined variable {j}")
-        for column, value in zip(columns, values, strict=True):
-            found[column,] = found.get((column,), 0.0) + value
+        if j < self._n:
+            raise self._source.error(f"the variable {j} is no defined one")
+        linear = [
+            (op.MULTIPLY, [(op.CONSTANT, value), variable(column, self._nodes)])
+            for column, value in zip(*self._pairs(count, self._n), strict=True)
+        ]
+        self._nodes[j] = op.ADD, [self._expression(f"the defined variable {j}"), *linear]
 
     def linear_part(self, key: str) -> None:
         i = self._once(key, self._m if key == "J" else self._objectives)
@@ -126,7 +134,9 @@ class _Reader:
             self._suffixes[name].update(zip(places, values, strict=True))
 
     def guesses(self, key: str) -> None:
-        self._pairs(self._source.integer(), self._n if key == "x" else self._m)
+        places, values = self._pairs(self._source.integer(), self._n if key == "x" else self._m)
+        if key == "x":
+            self._start[places] = values
 
     def column_counts(self, _: str) -> None:
         for _line in range(self._source.integer()):
@@ -167,6 +177,8 @@ class _Reader:
             maximize=self._maximize,
             names=self._names,
             sets=[ordered_set(f"sosno {k:g}", 1 + (k < 0), each) for k, each in sets.items() if k],
+            terms=united(self._collected.terms(self._collected.variables())),
+            start=self._start,
         )
 
     def _integers(self) -> np.ndarray:
@@ -207,14 +219,11 @@ class _Reader:
         self._columns += columns
         self._values += values
 
-    def _polynomial(self, name: str) -> Polynomial:
+    def _expression(self, name: str) -> Node:
         try:
-            return polynomial(self._source, self._n, self._defined)
-        except NotQuadratic:
-            raise self._source.error(
-                f"{name} is nonlinear; ipcluster takes linear constraints and a linear or convex "
-                "quadratic objective"
-            ) from None
+            return expression(self._source, self._n, self._nodes)
+        except NotDifferentiable as error:
+            raise self._source.error(error.explained(name)) from None
 
 
 def _names(path: Path, count: int, others: int, usual: str) -> list[str]:
@@ -234,6 +243,6 @@ _SEGMENTS = {
     "k": _Reader.column_counts,
 }
 _REFUSED = {
-    "F": "imported functions are not supported",
+    "F": "imported functions are not supported, since they cannot be differentiated",
     "L": "logical constraints are not supported",
 }

@@ -12,7 +12,7 @@ from ...structure.parts import Part
 from .scaling import Scaling
 
 
-def blocks_of(parts: Sequence[Part], scaling: Scaling) -> list[Block]:
+def blocks_of(parts: Sequence[Part], scaling: Scaling, indefinite: bool) -> list[Block]:
     """The top's block and then the others, placed one after another in every vector."""
     blocks: list[Block] = []
     offset = side_offset = 0
@@ -20,22 +20,31 @@ def blocks_of(parts: Sequence[Part], scaling: Scaling) -> list[Block]:
         outer = parts[0].scale[0][part.borders]
         count = max(len(part.scale), len(outer))
         scale = np.hstack([np.broadcast_to(s, (count, s.shape[1])) for s in (part.scale, outer)])
-        blocks.append(block := _block(part, scale, scaling, offset, side_offset, not blocks))
+        block = _block(part, scale, scaling, (offset, side_offset), not blocks, indefinite)
+        blocks.append(block)
         offset += block.rows
         side_offset += block.side_rows
     return blocks
 
 
 def _block(
-    part: Part, scale: np.ndarray, scaling: Scaling, offset: int, side_offset: int, is_top: bool
+    part: Part,
+    scale: np.ndarray,
+    scaling: Scaling,
+    offsets: tuple[int, int],
+    is_top: bool,
+    indefinite: bool,
 ) -> Block:
     """`scale` is (1 or S, nodes), with the border's nodes."""
+    offset, side_offset = offsets
     size, n, pattern = part.size, part.columns, part.pattern
     low, high, curving = pattern.low, pattern.high, scaling.primal / scaling.dual
     pool = Pool(part.count, single=is_top)
     refs = np.concatenate(
         [
-            pool.add(e.values, scale[:, e.low] * scale[:, e.high] * curving**e.quadratic)
+            pool.add(
+                e.values, scale[:, e.low] * scale[:, e.high] * curving**e.quadratic, indefinite
+            )
             for e in part.edges
         ]
     )
@@ -72,4 +81,5 @@ def _block(
         graph=Graph(start, np.r_[low, high][by_end], np.r_[refs, refs][by_end]),
         sides=Sides(side_offset, node[by_node].astype(np.int32), sign[by_node], bound[by_node]),
         terms=Terms(cost, curvature, pin, np.column_stack([low, high, refs])[quadratic].ravel()),
+        indefinite=indefinite,
     )

@@ -10,26 +10,23 @@ from functools import partial
 import numpy as np
 
 from ...kernels.pivots import Shifts
-from ...kernels.team import BLAS, Team
-from ...kkt.choice import make_solver
+from ...kernels.team import Team
 from ...kkt.system import KKTSystem
 from ...presolve.reduction import Reduction
 from ...run import Run
-from ...solution import Clusters, Iteration, Status
+from ...solution import Iteration, Status
 from ...support.clock import Stopped, limited_by
 from ..outcome import Outcome
+from .frame import Frame, working
 from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
-from .log import HEADER, format_line
+from .log import HEADER
 from .mehrotra import Step, StepRule, boldness_pays, long_enough, predictor_corrector
 from .metric import Metric, Relative
 from .newton import Newton
 from .scaled import ScaledProblem
 from .start import deep_start, moved_start, near_start
-from .termination import Judge
 from .warm import WarmStart
-
-MAX_ITER = 500
 
 _SHIFTS = Shifts(1e-10, 1e-10)
 
@@ -57,7 +54,7 @@ ATTEMPTS = (
 @contextmanager
 def prepared(reduction: Reduction, run: Run) -> Iterator[InteriorPoint]:
     """The method, set up for the reduced problem, with its threads."""
-    with Team(run.threads) as team, BLAS.single(), np.errstate(all="ignore"):
+    with working(run) as team:
         yield InteriorPoint(reduction, run, team)
 
 
@@ -79,29 +76,15 @@ def attempts(
             yield from method.outcomes()
 
 
-class InteriorPoint:
-    """One problem's scaled data, strategy and iterate."""
+class InteriorPoint(Frame):
+    """The method for linear and convex quadratic problems."""
 
     def __init__(self, reduction: Reduction, run: Run, team: Team) -> None:
-        self.run, self._reduction = run, reduction
         self._warm = WarmStart(reduction.problem, run)
         with run.phase("scaling"):
-            self.scaled = ScaledProblem(reduction.problem, run, self._warm.steady)
-            system = KKTSystem(self.scaled.root, self.scaled.blocks, team, run.ranks)
-        run.say(str(self.scaled.pieces))
-        with run.phase("analysis"):
-            inexact, by_scenario = run.options.method == "inexact", self.scaled.pieces.by_scenario
-            self.solver, why = (
-                (Compressed(system, run), "inexact steps")
-                if inexact
-                else make_solver(system, run, by_scenario)
-            )
-        run.say(f"Strategy: {self.solver.name} ({why})")
-        self.iterate = Iterate(system)
-        self.newton = Newton(self.iterate, self.solver, run)
-        self.judge = Judge(reduction, self.scaled, self.iterate.point.u, run, team)
-        self.history: list[Iteration] = []
-        self._counted = (0, 0)
+            scaled = ScaledProblem(reduction.problem, run, self._warm.steady)
+            system = KKTSystem(scaled.root, scaled.blocks, team, run.ranks)
+        super().__init__(reduction, run, scaled, Iterate(system), system)
 
     def outcomes(self) -> Iterator[Outcome]:
         """The outcome of one attempt after another, until one does not stall."""
@@ -112,7 +95,7 @@ class InteriorPoint:
             status = self._iterate(attempt)
             if self.judge.optimum or (status is None and self.judge.settle()):
                 status = Status.OPTIMAL
-            yield self._outcome(status or Status.NUMERICAL_ERROR)
+            yield self.outcome(status or Status.NUMERICAL_ERROR)
             if status:
                 return
 
@@ -145,15 +128,12 @@ class InteriorPoint:
 
     def _iterate(self, attempt: Attempt) -> Status | None:
         """The status at which the iteration ended, or None for a stall."""
-        limit = MAX_ITER if self.run.options.max_iter is None else self.run.options.max_iter
         for progress, step in self.steps(attempt, warm=not attempt.careful):
-            self._record(progress, step)
+            self.record(progress, step)
             self._warm.offer(self.iterate, progress, max(self.judge.errors(progress)[1:]))
             if self.judge.converged(progress):
                 return Status.OPTIMAL
-            if len(self.history) > limit:
-                return Status.ITERATION_LIMIT
-            if status := self.run.limit_reached():
+            if status := self.limit_reached():
                 return status
             if self.judge.stalled(progress, wary=not attempt.careful):
                 break
@@ -173,36 +153,3 @@ class InteriorPoint:
             bold=not attempt.careful and boldness_pays(self.judge.errors(progress)[3], last),
         )
         return predictor_corrector(self.newton, progress, rule)
-
-    def _record(self, progress: Progress, step: Step | None) -> None:
-        solver, (iterations, solves) = self.solver, self._counted
-        self._counted = solver.krylov_iterations, solver.krylov_solves
-        line = Iteration(
-            len(self.history),
-            *self.judge.errors(progress),
-            mu=progress.mu,
-            primal_step=step.primal if step else None,
-            dual_step=step.dual if step else None,
-            clusters=solver.kept_scenarios(),
-            krylov_iterations=solver.krylov_iterations - iterations,
-            krylov_solves=solver.krylov_solves - solves,
-            step_residual=step.residual if step else None,
-            predicted_residual=step.predicted if step else None,
-            seconds=self.run.seconds,
-        )
-        self.history.append(line)
-        self.run.say(format_line(line))
-
-    def _outcome(self, status: Status) -> Outcome:
-        point, measurement = self.judge.optimum or (self.judge.best(), None)
-        clusters = self.solver.clusters() if self.scaled.pieces.by_scenario else None
-        return Outcome(
-            status,
-            point,
-            iterations=len(self.history) - 1,
-            history=self.history,
-            kkt=self.solver.name,
-            clusters=clusters and Clusters(*map(self._reduction.by_group, vars(clusters).values())),
-            measurement=measurement,
-            pieces=self.scaled.pieces,
-        )

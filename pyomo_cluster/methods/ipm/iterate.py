@@ -64,6 +64,8 @@ class Iterate:
         self.linearization = Linearization(system.vector(), zeros(side_rows), system.diagonal)
         self.rhs = system.vector()
         self.pairs = self._mu = 1.0
+        self.nonlinear = NO_LANES
+        """What nonlinear terms add to each row's activity and to each column's gradient."""
 
     def side_sum(self, values: np.ndarray) -> float:
         """The weighted sum of a vector by side, over all ranks."""
@@ -94,7 +96,7 @@ class Iterate:
         def run(
             blocks: list[Block], lengths: tuple, pulled: np.ndarray, out: Linearization
         ) -> np.ndarray:
-            vectors = (first, pulled, point, step, *lengths, kept, out)
+            vectors = (first, pulled, self.nonlinear, point, step, *lengths, kept, out)
             jobs = [steps.advance.job(b, b.graph, b.sides, b.terms, *vectors) for b in blocks]
             return system.team.run(jobs, head + len(first))
 

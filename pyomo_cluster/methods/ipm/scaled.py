@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 
@@ -26,17 +25,26 @@ class ScaledProblem:
     """`root` is the top, and `blocks` hold this rank's pieces.
 
     The scale factors are those of the uncut problem, so that a poor cut cannot spoil them.
-    `steady` may exchange them for those of an earlier solve.
+    `steady` may exchange them for those of an earlier solve. A nonlinear problem comes as its
+    outline, with `given` factors.
     """
 
     def __init__(
-        self, problem: TwoStageProblem, run: Run, steady: Callable[[Scaling], Scaling]
+        self,
+        problem: TwoStageProblem,
+        run: Run,
+        steady: Callable[[Scaling], Scaling] = lambda found: found,
+        given: Scaling | None = None,
     ) -> None:
         self.problem, ranks = problem, run.ranks
         self.quadratic = bool(ranks.max(float(problem.is_quadratic)))
         parts = parts_of(problem, ranks)
         with ThreadPoolExecutor(1) as pool:
-            find = partial(np.errstate(all="ignore")(scaling_of), parts, ranks)
+            of_parts = np.errstate(all="ignore")(scaling_of)
+
+            def find() -> Scaling:
+                return given or of_parts(parts, ranks)
+
             # Both take collective calls, which two threads could make in either order.
             scaling = pool.submit(find).result if run.threads > 1 and ranks.size == 1 else find
             with run.phase("analysis"):
@@ -45,7 +53,7 @@ class ScaledProblem:
         cut = cut.scaled(self.scaling.nodes, ranks)
         self.pieces = account_of(cut, ranks)
         self._way_back, self._scales = cut.way_back, [part.scale for part in cut.parts]
-        self.root, *self.blocks = blocks_of(cut.parts, self.scaling)
+        self.root, *self.blocks = blocks_of(cut.parts, self.scaling, given is not None)
 
     @property
     def objective_unit(self) -> float:
@@ -53,12 +61,30 @@ class ScaledProblem:
 
     def residual_units(self) -> np.ndarray:
         """By row of an iterate, what a residual of one in the problem's units is once scaled."""
+        found = self.node_scales()
+        for block in [self.root, *self.blocks]:
+            unit = np.where(block.pattern.sign > 0, self.scaling.dual, self.scaling.primal)
+            block.nodes(found)[:] /= unit[:, None]
+        return found
+
+    def node_scales(self) -> np.ndarray:
+        """By row of an iterate, each node's scale factor."""
         blocks = [self.root, *self.blocks]
         found = np.ones((sum(block.rows for block in blocks), LANES))
         for block, scale in zip(blocks, self._scales, strict=True):
-            unit = np.where(block.pattern.sign > 0, self.scaling.dual, self.scaling.primal)
-            block.nodes(found)[:] = _by_lane(scale / unit)
+            block.nodes(found)[:] = _by_lane(scale)
         return found
+
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where the extensive form's columns, and its rows, are in a flattened iterate."""
+        blocks = [self.root, *self.blocks]
+        numbers = np.arange(LANES * sum(block.rows for block in blocks))
+        tables = [
+            np.hsplit(from_lanes(b.nodes(numbers), b.pieces), [b.data.columns]) for b in blocks
+        ]
+        found = self._way_back.restore([(columns, rows) for columns, rows in tables])
+        columns, rows = (np.concatenate(kind, axis=None) for kind in zip(*found, strict=True))
+        return columns.astype(np.int64), rows.astype(np.int64)
 
     def point(self, u: np.ndarray) -> Point:
         """The iterate in the problem's units and scenarios."""

@@ -86,10 +86,7 @@ def at_the_origin(iterate: Iterate) -> np.ndarray:
     u, t, z = iterate.point
     u[:], t[: iterate.system.root.side_rows] = 0.0, np.inf
     for block in iterate.blocks:
-        data, refs, slack = block.data, block.sides.bound, block.on_sides(t)
-        slack[:] = np.maximum(-block.pool[np.maximum(refs, 0)], 1.0)
-        varying = block.pool[data.shared :].reshape(block.batches, data.varying, block.lanes)
-        slack[:, refs < 0] = np.maximum(-varying[:, ~refs[refs < 0]], 1.0)
+        block.on_sides(t)[:] = np.maximum(-block.by_lane(block.sides.bound), 1.0)
     on = np.isfinite(t)
     t[~on] = 1.0
     np.divide(on, t, out=z)

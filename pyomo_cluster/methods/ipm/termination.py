@@ -37,10 +37,15 @@ class Judge:
         self._reduction = reduction
         self._scaled, self._u, self._run, self._team = scaled, u, run, team
         self._tol = run.options.tol
-        self._best, self._best_error = np.empty_like(u), np.inf
-        self.optimum: tuple[Point, Measurement] | None = None
+        self._best = np.empty_like(u)
+        self.forget()
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
         self._polish = nodes + scaled.root.size <= _CHEAP_NODES
+
+    def forget(self) -> None:
+        """Forget the best iterate, and any optimum."""
+        self._best_error = np.inf
+        self.optimum: tuple[Point, Measurement] | None = None
 
     def restart(self, metric: Metric) -> None:
         """Forget the progress so far, but not the best iterate."""
@@ -109,6 +114,9 @@ class Judge:
         if not np.isfinite(self._best_error):
             return None
         return self._reduction.restore(self._scaled.point(self._best))
+
+    def current(self) -> Point:
+        return self._reduction.restore(self._scaled.point(self._u))
 
     def _verify(self, u: np.ndarray) -> None:
         reduction, settings = self._reduction, (self._tol, self._run.ranks, self._run.threads)

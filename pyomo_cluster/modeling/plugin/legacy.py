@@ -34,7 +34,7 @@ from .solver import IPCluster, as_options, logger
 
 _DESCRIPTION = "A structured interior-point solver for stochastic programs"
 
-# These concern files, executables and starting values, of which this solver takes none.
+# These concern files and executables. Starting values count only on a nonlinear model, and always.
 _IGNORED = (
     *("executable", "solver_io", "validate", "manage_env", "keepfiles", "tmpdir", "solnfile"),
     *("warmstart", "warmstart_file", "save_results", "select", "default_variable_value"),
@@ -71,7 +71,14 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
             self.options[name] = value
 
     def has_capability(self, name: str) -> bool:
-        return name in ("linear", "quadratic_objective", "integer", "sos1", "sos2")
+        return name in (
+            "linear",
+            "quadratic_objective",
+            "quadratic_constraint",
+            "integer",
+            "sos1",
+            "sos2",
+        )
 
     def warm_start_capable(self) -> bool:
         return False
@@ -208,9 +215,9 @@ def _attach_solution(legacy: SolverResults, loader: Loader, suffixes: set[str]) 
         return {name: {key: number} for name, number in zip(names, numbers, strict=True)}
 
     variables = entries("x", "Value", *translation.values(solved))
-    if "rc" in suffixes:
-        for variable, number in zip(*translation.reduced_costs(solved), strict=True):
-            variables[symbols.byObject[id(variable)]]["Rc"] = number
+    for name in suffixes - {"dual", "slack"}:
+        for variable, number in zip(*translation.suffixes(solved)[name](), strict=True):
+            variables[symbols.byObject[id(variable)]][name[0].upper() + name[1:]] = number
     entry.variable.update(variables)
     rows: dict[str, dict] = {}
     for name in suffixes & {"dual", "slack"}:

@@ -47,7 +47,8 @@ class Loader(_Base):
         if not self.translation.has_objective:
             return None, None
         feasible = self.status in (SolutionStatus.optimal, SolutionStatus.feasible)
-        return self.solved.objective if feasible else None, self.solved.bound
+        bound = None if self.solved.is_local else self.solved.bound
+        return self.solved.objective if feasible else None, bound
 
     @property
     def is_discrete(self) -> bool:

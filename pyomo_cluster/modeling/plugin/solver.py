@@ -169,6 +169,8 @@ class IPCluster(SolverBase):
         results = Results()
         results.solution_loader = loader = Loader(translation, solution)
         results.termination_condition = _CONDITIONS[solution.status.value]
+        if solution.is_local and solution.status == "infeasible":
+            results.termination_condition = TerminationCondition.locallyInfeasible
         results.solution_status = loader.status
         results.incumbent_objective, results.objective_bound = loader.objective_and_bound()
         results.solver_name, results.solver_version = self.name, self.version()

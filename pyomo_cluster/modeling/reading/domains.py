@@ -53,6 +53,13 @@ def domains(
     return fixed, integer, without_huge(lower), without_huge(upper)
 
 
+def initial_values(contents: Contents, used: np.ndarray) -> np.ndarray:
+    """NaN for a variable that has none, or none that is finite."""
+    values = np.full(len(used), np.nan)
+    values[used] = [variable.value for variable in compress(contents.variables, used.tolist())]
+    return np.where(np.abs(values) < INFINITE_BOUND, values, np.nan)
+
+
 def without_huge(bounds: np.ndarray) -> np.ndarray:
     return np.where(np.abs(bounds) >= INFINITE_BOUND, np.copysign(inf, bounds), bounds)
 

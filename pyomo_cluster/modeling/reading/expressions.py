@@ -1,16 +1,21 @@
-"""Pyomo expressions to numeric linear and quadratic terms, in one pass that builds nothing."""
+"""Pyomo expressions to numeric linear, quadratic and nonlinear terms, in one pass."""
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
 from pyomo.core.expr.numvalue import native_numeric_types
+
+from ...formulas.collecting import NotDifferentiable, Term, term_of
+from ...support import operations as op
 
 _NUMBER, _VARIABLE, _SUM, _PRODUCT, _NEGATION, _DIVISION, _POWER, _NAMED, _IF, _OTHER = range(10)
 _OPERATORS = (
@@ -27,6 +32,10 @@ _BINARY = {
     nodes.NPV_DivisionExpression: operator.truediv,
     nodes.NPV_SumExpression: operator.add,
 }
+_OPERATIONS = {
+    **{_SUM: op.ADD, _NAMED: op.ADD, _PRODUCT: op.MULTIPLY, _NEGATION: op.NEGATE},
+    **{_DIVISION: op.DIVIDE, _POWER: op.POWER},
+}
 _KINDS: dict[type, int] = {}
 
 
@@ -37,8 +46,11 @@ class NonlinearError(Exception):
 class Terms:
     """Running lists of terms. A variable may repeat, and a fixed one stays in linear terms.
 
-    Whatever may change between two readings passes through the five methods after `add`.
+    Whatever may change between two readings passes through the five methods after `add`. What is
+    no polynomial of degree two goes to `nonlinear`, and so does any product unless it `expands`.
     """
+
+    expands = True
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
@@ -46,6 +58,7 @@ class Terms:
         self.left: list[Any] = []
         self.right: list[Any] = []
         self.product_coefficients: list[float] = []
+        self.nonlinear: list[tuple[float, Term]] = []
 
     def add(self, node: Any, scale: float) -> float:
         """Append the terms of `scale * node`, and return its constant."""
@@ -130,24 +143,39 @@ class Terms:
         if kind == _DIVISION and _kind(args[1]) == _NUMBER:
             return args[0], scale / self.factor(args[1])
         self.note_fixings()
-        try:
-            if kind == _PRODUCT:
-                return self._add_product(args[0], args[1], scale)
-            if kind == _DIVISION:
-                return args[0], scale / fixed_value(args[1])
-            if kind == _IF:
-                return args[1] if fixed_value(args[0]) else args[2], scale
-            if kind == _POWER:
-                exponent = fixed_value(args[1])
-                if exponent == 2:
-                    return self._add_product(args[0], args[0], scale)
-                if exponent in (0, 1):
-                    return args[0] if exponent else 1.0, scale
-            return scale * fixed_value(node)
-        except NonlinearError:
-            if scale:
-                raise
-            return 0.0
+        if self.expands:
+            with suppress(NonlinearError):
+                return self._expanded(kind, node, scale)
+        elif kind in (_PRODUCT, _DIVISION):
+            if not holds_free(args[1]):
+                return args[0], scale * number(args[1]) ** (1 if kind == _PRODUCT else -1)
+            if kind == _PRODUCT and not holds_free(args[0]):
+                return args[1], scale * number(args[0])
+        return self.add_nonlinear(node, scale) if scale else 0.0
+
+    def add_nonlinear(self, node: Any, scale: float) -> float:
+        """Append `scale * node` as one term, and return its constant."""
+        term = term_of(node, describe)
+        if not term.variables:
+            return scale * term.constants[0]
+        self.nonlinear.append((scale, term))
+        return 0.0
+
+    def _expanded(self, kind: int, node: Any, scale: float) -> tuple[Any, float] | float:
+        args = node.args
+        if kind == _PRODUCT:
+            return self._add_product(args[0], args[1], scale)
+        if kind == _DIVISION:
+            return args[0], scale / fixed_value(args[1])
+        if kind == _IF:
+            return args[1] if fixed_value(args[0]) else args[2], scale
+        if kind == _POWER:
+            exponent = fixed_value(args[1])
+            if exponent == 2:
+                return self._add_product(args[0], args[0], scale)
+            if exponent in (0, 1):
+                return args[0] if exponent else 1.0, scale
+        return scale * fixed_value(node)
 
     def _add_product(self, one: Any, other: Any, scale: float) -> tuple[Any, float] | float:
         factors = []
@@ -167,6 +195,47 @@ class Terms:
             self.right += [partner for partner, _ in right]
             self.product_coefficients += [scale * coefficient * each for _, each in right]
         return scale * a * b
+
+
+class _Polynomial(Terms):
+    def add_nonlinear(self, node: Any, scale: float) -> float:
+        raise NonlinearError
+
+
+def describe(node: Any) -> tuple[int, Any]:
+    """A node for `term_of`. Params and fixed variables are constants."""
+    kind = _KINDS.get(node.__class__)
+    kind = _kind(node) if kind is None else kind
+    if kind == _VARIABLE and not node.fixed:
+        return op.VARIABLE, node
+    if kind <= _VARIABLE:
+        return op.CONSTANT, float(number(node))
+    args = node.args
+    if kind == _NAMED and args[0] is None:
+        raise ValueError(f"the Expression {node.name} is empty")
+    if kind in _OPERATIONS:
+        return _OPERATIONS[kind], args or (0.0,)
+    if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in op.FUNCTIONS:
+        return op.FUNCTIONS[node.getname()], args
+    if kind == _IF and not holds_free(args[0]):
+        return op.ADD, (args[1] if number(args[0]) else args[2],)
+    if not holds_free(node):
+        return op.CONSTANT, float(number(node))
+    external = isinstance(node, ExternalFunctionExpression)
+    raise NotDifferentiable(f"{'the external function ' * external}{node.getname()}")
+
+
+def holds_free(node: Any) -> bool:
+    """Whether a free variable appears. One usually shows at once, so this is quick."""
+    pending, seen = [node], set()
+    while pending:
+        kind = _kind(node := pending.pop())
+        if kind == _VARIABLE and not node.fixed:
+            return True
+        if kind > _VARIABLE and id(node) not in seen:
+            seen.add(id(node))
+            pending += node.args
+    return False
 
 
 def summands(node: Any) -> Sequence[Any]:
@@ -232,7 +301,7 @@ def fixed_value(node: Any) -> float:
 
 def _affine(node: Any) -> tuple[float, list[tuple[Any, float]]]:
     """The constant, with the fixed variables in it, and the free variables' terms."""
-    terms = Terms()
+    terms = _Polynomial()
     constant, free = terms.add(node, 1.0), []
     if any(terms.product_coefficients):
         raise NonlinearError

@@ -1,9 +1,10 @@
-"""Pyomo models to one flat LP or QP in arrays, in time linear in their size."""
+"""Pyomo models to one flat problem in arrays, in time linear in their size."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from operator import is_
 from typing import Any
@@ -12,10 +13,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...errors import InputError
+from ...formulas.terms import OBJECTIVE, NonlinearTerms, united
 from ...problem import FIRST, OrderedSet
 from .components import Contents, ordered_members
-from .domains import domains, without_huge
+from .domains import domains, initial_values, without_huge
 from .rows import Reader, Rows
+
+_MARK = 1 / np.pi
+"""No coefficient of a model cancels a multiple of this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +29,9 @@ class FlatModel:
 
     Every declared variable has a column, but only the `used` ones are part of the problem. A
     fixed variable has equal bounds. Rows past the last constraint are the ties of `extract`.
-    `read` has the constraints and then the objectives, as they were read.
+    `read` has the constraints and then the objectives, as they were read. `terms` are
+    nonlinear, and add to the rows and the objective. `start` has the variables' values, NaN for
+    none, if the model has any curvature.
     """
 
     contents: Contents
@@ -42,6 +49,51 @@ class FlatModel:
     maximize: bool
     sets: Sequence[OrderedSet] = ()
     read: Rows | None = None
+    terms: Sequence[NonlinearTerms] = ()
+    start: np.ndarray | None = None
+
+    @cached_property
+    def outline(self) -> FlatModel:
+        """The model with a made-up coefficient wherever a term has a variable.
+
+        It serves for finding scenarios. Its costs are in proportion to their terms' coefficients.
+        """
+        if not self.terms:
+            return self
+        (m, n), runs, pairs = self.matrix.shape, [], []
+        for each in self.terms:
+            marks = _MARK * np.abs(each.coefficient)[:, None]
+            runs.append(np.broadcast_arrays(marks, each.row[:, None] % (m + 1), each.columns))
+            costs = each.columns[each.row == OBJECTIVE]
+            pairs.append(np.broadcast_arrays(_MARK, costs[:, :1], costs[:, 1:]))
+
+        def summed(parts: list[Any], height: int) -> sp.csr_array:
+            values, i, j = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
+            return sp.csr_array((values, (i, j)), shape=(height, n))
+
+        marks, half = summed(runs, m + 1), summed(pairs, n)
+        found = replace(
+            self,
+            matrix=self.matrix + marks[:m],
+            cost=self.cost + marks[m:].toarray()[0],
+            hessian=sp.csr_array(self.hessian + half + half.T),
+        )
+        vars(found)["outline"] = found
+        return found
+
+    def activity(self, values: np.ndarray) -> np.ndarray:
+        """Of each row."""
+        found = self.matrix @ values
+        return found + self._at(values).activity(len(found))[:OBJECTIVE] if self.terms else found
+
+    def reduced_costs(self, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        found = self.cost + self.hessian @ values - self.matrix.T @ duals
+        return found + self._at(values).gradient(duals, len(found)) if self.terms else found
+
+    def _at(self, values: np.ndarray) -> Any:
+        from ...formulas.evaluation import linearized
+
+        return linearized(self.terms, values)
 
     @property
     def variables(self) -> list[Any]:
@@ -133,9 +185,11 @@ def extract(
     products, members = reader.products(), [ordered_members(each) for each in contents.sets]
     if old is not None and earlier is not None:
         old = _renumbered(old, source, earlier.variables, contents)
-    parts = (reader.variables, products.left, products.right, list(chain(*ties)), keep, *members)
+    parts: tuple[Sequence[Any], ...]
+    parts = (reader.variables, reader.collected.variables(), products.left, products.right)
+    parts += (list(chain(*ties)), keep, *members)
     mentioned = _columns(contents, list(chain(*parts)))
-    in_rows, left, right, tied, _, *in_sets = np.split(
+    in_rows, in_terms, left, right, tied, _, *in_sets = np.split(
         mentioned, np.cumsum([len(part) for part in parts[:-1]])
     )
     read = reader.rows(in_rows)
@@ -162,6 +216,11 @@ def extract(
     offsets, costs = read.offsets(), read.coefficients[end:] * weight.repeat(np.diff(read.ends[m:]))
     sides = without_huge(np.pad(read.sides[:m] - offsets[:m, None], ((0, k), (0, 0))))
     fixed, integer, lower, upper = domains(contents, used)
+    terms = []
+    for each in reader.collected.terms(in_terms):
+        row = fresh[each.row]
+        each = replace(each, row=np.where(row < m, row, OBJECTIVE))
+        terms.append(each.costs_times(np.append(weight, 1.0)[np.maximum(row - m, -1)]))
     flat = FlatModel(
         *(contents, used, fixed, integer, lower, upper, matrix),
         row_lower=sides[:, 0].copy(),
@@ -175,6 +234,8 @@ def extract(
             for each, columns in zip(contents.sets, in_sets, strict=True)
         ],
         read=read,
+        terms=united(terms),
+        start=initial_values(contents, used) if terms or hessian.nnz else None,
     )
     check_numbers(flat)
     return flat
@@ -253,6 +314,12 @@ def check_numbers(flat: FlatModel) -> None:
     for k in np.flatnonzero(~np.isfinite(flat.hessian.data)):
         what = f"the objective's quadratic coefficient of {column(flat.hessian.indices[k])}"
         raise refuse(what, flat.hessian.data[k])
+    for each in flat.terms:
+        numbers = np.column_stack([each.coefficient, each.constants])
+        for k, c in np.argwhere(~np.isfinite(numbers))[:1]:
+            home = "the objective" if each.row[k] == OBJECTIVE else row(each.row[k])
+            what = f"a constant beside {flat.column_name(each.columns[k, 0])} in {home}"
+            raise refuse(what, numbers[k, c])
     for i in np.flatnonzero(np.isnan(flat.row_lower) | np.isnan(flat.row_upper)):
         raise refuse(f"a side of {row(i)}", np.nan)
     for j in np.flatnonzero(np.isnan(flat.lower) | np.isnan(flat.upper)):

@@ -20,11 +20,11 @@ from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.core.expr.relational_expr import EqualityExpression
 
 from ...errors import InputError
+from ...formulas.collecting import Collector, NotDifferentiable
 from ...support.matrices import runs
-from .expressions import NonlinearError, Terms, is_fixed, is_variable, number
+from .expressions import Terms, is_fixed, is_variable, number
 
-_SCOPE = "ipcluster takes linear constraints and a linear or convex quadratic objective"
-_FAULTS = (NonlinearError, ValueError, ArithmeticError, TypeError)
+_FAULTS = (ValueError, ArithmeticError, TypeError)
 
 # What a watched node is to its row. The first two are also the columns of `Rows.sides`.
 _LOWER, _UPPER, _BOTH, _COEFFICIENT, _CONSTANT, _SCALE, _NAMED = range(7)
@@ -142,18 +142,18 @@ def blaming(name: Callable[[], str]) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except NonlinearError:
-        raise InputError(
-            f"{name()} is nonlinear; {_SCOPE}, so fix the variables in its nonlinear terms, "
-            "or use a nonlinear solver"
-        ) from None
+    except NotDifferentiable as error:
+        raise InputError(error.explained(name())) from None
     except _FAULTS as error:
         reason = " ".join(str(error).split()).rstrip(".")
         raise InputError(f"{name()} cannot be evaluated ({reason}); check its data") from error
 
 
 class Reader(Terms):
-    """Reads relations, and then objectives. `name` gives the name of a row, by its number here."""
+    """Reads relations, and then objectives. `name` gives the name of a row, by its number here.
+
+    The products of an objective are expanded, and nonlinear terms are `collected` by row.
+    """
 
     def __init__(self, relations: list[Any], objectives: list[Any], name: Callable[[int], str]):
         super().__init__()
@@ -163,10 +163,13 @@ class Reader(Terms):
         self._nodes: list[Any] = []
         self._watch: list[tuple] = []
         self._product_rows: list[int] = []
+        self.collected = Collector()
         with blaming(lambda: name(len(self._ends) - 1)):
-            self._read_relations(relations, name)
+            self._read_relations(relations)
+            self.expands = True
             for objective in objectives:
                 self._numbers += (-inf, inf, _finite(self.add(objective, 1.0)))
+                self._collect()
                 self._product_rows += [len(self._ends) - 1] * (
                     len(self.left) - len(self._product_rows)
                 )
@@ -188,7 +191,7 @@ class Reader(Terms):
         rows = np.array(self._product_rows, dtype=int)
         return Products(self.left, self.right, _floats(self.product_coefficients), rows)
 
-    def _read_relations(self, relations: Sequence[Any], name: Callable[[int], str]) -> None:
+    def _read_relations(self, relations: Sequence[Any]) -> None:
         """The sides are oriented as Pyomo orients a constraint's dual."""
         add, side, variables = self.add, self._side, self.variables
         ends, numbers = self._ends, self._numbers
@@ -209,8 +212,15 @@ class Reader(Terms):
                 else:
                     offset = add(left, 1.0) + add(right, -1.0)
                     lower, upper = 0.0 if equal else -inf, 0.0
-            if self.product_coefficients:
-                self._refuse_products(name(len(ends) - 1))
+            if self.product_coefficients and not self._products_cancel():
+                # Expanding a square loses digits, so from this row on products stay as written.
+                self._forget_the_row()
+                self.expands = False
+                self._read_relations([relation])
+                continue
+            if self.nonlinear:
+                self.expands = False
+                self._collect()
             numbers += (lower, upper, offset and _finite(offset))
             ends.append(len(variables))
 
@@ -228,18 +238,24 @@ class Reader(Terms):
         self.note_fixings()
         return number(node)
 
-    def _refuse_products(self, name: str) -> None:
-        """Products of variables in a row are an error, unless they come to zero."""
+    def _products_cancel(self) -> bool:
         sums: dict[frozenset[int], float] = {}
         for a, b, value in zip(self.left, self.right, self.product_coefficients, strict=True):
             key = frozenset((id(a), id(b)))
             sums[key] = sums.get(key, 0.0) + value
-        if any(sums.values()):
-            raise InputError(
-                f"{name} is a quadratic constraint; {_SCOPE}, so move the term into the objective, "
-                "or use a conic or nonlinear solver"
-            )
         self.left, self.right, self.product_coefficients = [], [], []
+        return not any(sums.values())
+
+    def _forget_the_row(self) -> None:
+        del self.variables[self._ends[-1] :], self.coefficients[self._ends[-1] :]
+        self.nonlinear.clear()
+        while self._watch and self._watch[-1][0] == len(self._ends) - 1:
+            del self._watch[-1], self._nodes[-1]
+
+    def _collect(self) -> None:
+        for scale, term in self.nonlinear:
+            self.collected.add(len(self._ends) - 1, scale, term)
+        self.nonlinear.clear()
 
     def _watched(self, node: Any, role: int, scale: float) -> float:
         value = number(node)

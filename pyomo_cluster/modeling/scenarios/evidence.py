@@ -28,6 +28,7 @@ from .stages import (
     distinct,
     entry_rows,
     find_stages,
+    joined_by_terms,
     of_columns,
     row_owners,
 )
@@ -236,6 +237,7 @@ def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None, options:
     reach = distinct(row[crossing], leaves[column[crossing]], len(home))[home == LINKING]
     left, right = leaves[entry_rows(flat.hessian)], leaves[flat.hessian.indices]
     products = np.count_nonzero((left < right) & (left != FIRST))
+    products += len(np.unique(joined_by_terms(flat, leaves), axis=1).T)
     links = products + np.count_nonzero((reach <= max(2, count / 2)) & (reach < count))
 
     using = (home[row] >= 0) & (leaves[column] == FIRST)

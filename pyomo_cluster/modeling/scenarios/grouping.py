@@ -203,6 +203,9 @@ def scenario_group(flat: FlatModel, layout: Layout, probability: np.ndarray) -> 
         row_lower=table(flat.row_lower, layout.rows, -np.inf),
         row_upper=table(flat.row_upper, layout.rows, np.inf),
         integer=table(flat.integer, layout.columns, False),
+        _start=None
+        if flat.start is None
+        else table(np.nan_to_num(flat.start), layout.columns, 0.0),
         **matrices,
     )
 

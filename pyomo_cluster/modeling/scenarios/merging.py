@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
+from ...formulas.terms import row_fingerprints
 from ...problem import FIRST
 from ..reading.extraction import FlatModel
 from .stages import Stages, entry_rows
@@ -32,7 +33,8 @@ class Merged:
 def merge(flat: FlatModel, stages: Stages) -> Merged:
     """An equivalent model without the copies, their ties, and the rows that then repeat."""
     merged = _without_copies(flat, stages.original) if len(stages.ties) else flat
-    idle = np.diff(merged.matrix.indptr) == 0
+    pattern = merged.outline.matrix
+    idle = np.diff(pattern.indptr) == 0
     idle &= (flat.row_lower <= _CONSTANT_ROW_TOLERANCE) & (
         flat.row_upper >= -_CONSTANT_ROW_TOLERANCE
     )
@@ -43,7 +45,7 @@ def merge(flat: FlatModel, stages: Stages) -> Merged:
     )
     n, m = len(flat.cost), len(idle)
     common = (stages.columns == FIRST) | (np.bincount(stages.original, minlength=n) > 1)
-    private = np.bincount(entry_rows(merged.matrix), ~common[merged.matrix.indices], m) > 0
+    private = np.bincount(entry_rows(pattern), ~common[pattern.indices], m) > 0
     rows = np.flatnonzero(~private & ~idle)
     twin = first_equal_rows(merged, rows)
 
@@ -72,6 +74,10 @@ def _without_copies(flat: FlatModel, original: np.ndarray) -> FlatModel:
     lower, upper = flat.lower.copy(), flat.upper.copy()
     np.maximum.at(lower, original, flat.lower)
     np.minimum.at(upper, original, flat.upper)
+    start = flat.start
+    if start is not None:  # the first copy that has a value gives it
+        start, given = start.copy(), np.flatnonzero(~np.isnan(start))[::-1]
+        start[original[given]] = start[given]
     return replace(
         flat,
         used=flat.used & (original == np.arange(n)),
@@ -81,11 +87,13 @@ def _without_copies(flat: FlatModel, original: np.ndarray) -> FlatModel:
         matrix=matrix,
         cost=np.bincount(original, flat.cost, n),
         hessian=hessian,
+        terms=[replace(each, columns=original[each.columns]) for each in flat.terms],
+        start=start,
     )
 
 
 def first_equal_rows(flat: FlatModel, rows: np.ndarray) -> np.ndarray:
-    """For each of `rows`, the first of them with the same coefficients and sides."""
+    """For each of `rows`, the first of them with the same coefficients, terms and sides."""
     if not len(rows):
         return rows
     matrix = flat.matrix[rows]
@@ -94,6 +102,7 @@ def first_equal_rows(flat: FlatModel, rows: np.ndarray) -> np.ndarray:
             flat.row_lower[rows],
             flat.row_upper[rows],
             matrix @ np.random.default_rng(0).random(matrix.shape[1]),
+            *np.divmod(row_fingerprints(flat.terms, len(flat.row_lower))[rows], 2**32),
         ]
     )
     order = np.lexsort(keys)

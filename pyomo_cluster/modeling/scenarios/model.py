@@ -34,6 +34,7 @@ from .merging import merge, share_reduced_costs, tie_duals
 from .names import ModelNames
 from .objective import Shares, split_objective
 from .paths import Arrangement, scenarios_of
+from .placing import with_terms
 from .probabilities import Weights, choose_weights
 from .stages import LINKING, Reading, Stages, find_stages, row_owners
 
@@ -68,13 +69,13 @@ def translate_flat(
         verdict = earlier.found[0]
         verdict = verdict._replace(stages=find_stages(flat, verdict.stages.reading, first))
     else:
-        verdict = find_scenarios(flat, indices, first, options, studied, readings)
+        verdict = find_scenarios(flat.outline, indices, first, options, studied, readings)
     stages, weights, shares = verdict.stages, Weights(np.zeros(0), ""), None
     if stages.n_blocks:
         shares = split_objective(flat, stages) if studied else None
         slots = line_up(indices.variables, stages.leaves, stages.leaves)
         weights = choose_weights(
-            flat, stages, slots, options.probabilities, shares.factors if shares else None
+            flat.outline, stages, slots, options.probabilities, shares.factors if shares else None
         )
     elif options.probabilities is not None:
         raise OptionError(
@@ -88,10 +89,10 @@ def translate_flat(
         found = translation.scenarios(shares or split_objective(flat, stages), problem)
         doubts = [*verdict.doubts, *(() if weights.seen else verdict.unless_weighted)]
         if not doubts and len(stages.reading.names) > 1 and not stages.reading.own_models:
-            strays = Strays(flat, indices, stages)
+            strays = Strays(flat.outline, indices, stages)
             if not isinstance(options.scenarios, Mapping):
                 doubts += strays.variables(first)
-            doubts += [*strays.rows(), *hidden_ties(flat, stages, slots)]
+            doubts += [*strays.rows(), *hidden_ties(flat.outline, stages, slots)]
         return replace(found, doubts=(*doubts, *weights.doubts, *found.doubts))
 
     provenance = Provenance(f"{verdict.evidence}\n{weights.evidence}".strip(), len(weights.values))
@@ -122,11 +123,15 @@ def _reads_alike(
 
 
 def _pattern(flat: FlatModel) -> list[np.ndarray]:
-    return [flat.used, *(a for m in (flat.matrix, flat.hessian) for a in (m.indptr, m.indices))]
+    matrices = flat.matrix, flat.hessian, flat.outline.matrix, flat.outline.hessian
+    return [
+        flat.used,
+        *(a for m in matrices[: 4 if flat.terms else 2] for a in (m.indptr, m.indices)),
+    ]
 
 
 def _equal(one: Sequence[Any], other: Sequence[Any]) -> bool:
-    return all(map(np.array_equal, one, other))
+    return len(one) == len(other) and all(map(np.array_equal, one, other))
 
 
 def _declared_first_stage(flat: FlatModel, options: Options) -> np.ndarray | None:
@@ -182,8 +187,9 @@ class ModelTranslation(Translation):
             upper=data.upper[x],
             hessian=data.hessian[x][:, x],
             integer=data.integer[x],
+            _start=None if data.start is None else np.nan_to_num(data.start[x]),
         )
-        self.problem = TwoStageProblem(
+        problem = TwoStageProblem(
             first,
             [scenario_group(data, layout, weights[layout.members]) for layout in self.layouts],
             linking_matrix=data.matrix[self.linking_rows][:, x],
@@ -194,6 +200,10 @@ class ModelTranslation(Translation):
             names=ModelNames(flat, stages, self.layouts, x, self.first_rows, self.linking_rows),
             _sets=self._sets(),
         )
+        places = np.full(len(flat.cost), -1)
+        places[x] = np.arange(len(x))
+        in_first = places, self.first_rows, self.linking_rows
+        self.problem = with_terms(problem, data, data.terms, self.layouts, in_first)
         self.summary = _summary(flat, int(flat.used.sum() - data.used.sum()))
 
     def _laid_out(self, earlier: ModelTranslation | None) -> tuple[_Slots, list[Layout]]:
@@ -214,7 +224,7 @@ class ModelTranslation(Translation):
             groups = [layout.members for layout in earlier.layouts]
             return earlier.slots, lay_out(merged, stages.n_blocks, earlier.slots, groups)
         rows = stages.reading.rows
-        homes = np.where(rows == FIRST, row_owners(self.flat.matrix, stages.leaves), rows)
+        homes = np.where(rows == FIRST, row_owners(self.flat.outline.matrix, stages.leaves), rows)
         slots = (
             line_up(indices.variables, stages.leaves, merged.columns),
             line_up(indices.constraints, homes, merged.rows),
@@ -275,7 +285,7 @@ class ModelTranslation(Translation):
 
     def slacks(self, solution: Solution) -> Pairs:
         flat = self.flat
-        activity = flat.matrix @ self.column_values(solution)
+        activity = flat.activity(self.column_values(solution))
         found = slack_of(activity, flat.row_lower, flat.row_upper)
         return flat.constraints, found[: len(flat.constraints)].tolist()
 
@@ -297,8 +307,8 @@ class ModelTranslation(Translation):
             duals[layout.rows] = values
         duals = duals[:PADDING]
         if len(self.stages.ties):
-            gradient = flat.cost + flat.hessian @ self.column_values(solution)
-            excess = gradient - flat.matrix.T @ duals - self.column_reduced_costs(solution)
+            excess = flat.reduced_costs(self.column_values(solution), duals)
+            excess -= self.column_reduced_costs(solution)
             duals[self.stages.ties] = tie_duals(flat, self.stages, excess)
         return duals
 

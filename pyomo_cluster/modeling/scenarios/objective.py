@@ -10,13 +10,15 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
+from ...formulas.collecting import Collector, Term
+from ...formulas.terms import OBJECTIVE, NonlinearTerms
 from ...problem import FIRST
 from ..reading.expressions import Terms, summands, unscaled
 from ..reading.extraction import FlatModel
@@ -26,7 +28,23 @@ from .stages import Stages
 ONE = -1
 """In a term, the column that stands for the number one."""
 
-_Term = tuple[int, int, float]
+_MIX = 0.618
+
+
+class _Term(NamedTuple):
+    """value * v[left] * v[right], or a `nonlinear` term with its factor.
+
+    Such a term has columns for its variables. Its `value` only shows whether it is like another.
+    """
+
+    left: int
+    right: int
+    value: float
+    nonlinear: tuple[float, Term] | None = None
+
+    @property
+    def columns(self) -> Sequence[int]:
+        return self.nonlinear[1].variables if self.nonlinear else self[:2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +56,7 @@ class Shares:
         factors: for each scenario, the numbers that its first own term is multiplied by.
         loose: for each constant or first-stage term that may or may not be by scenario, its left
             column, the values that it recurs with, and whether those were dealt out in order.
+        nonlinear: by their places, the terms that are no such product, with their factors.
     """
 
     owner: np.ndarray
@@ -47,6 +66,7 @@ class Shares:
     weighted: bool = True
     factors: Sequence[Any] = ()
     loose: Sequence[tuple[int, np.ndarray, bool]] = ()
+    nonlinear: Mapping[int, tuple[float, Term]] = field(default_factory=dict)
 
 
 def _terms(node: Any, scale: float, column: dict[int, int]) -> list[_Term]:
@@ -54,22 +74,40 @@ def _terms(node: Any, scale: float, column: dict[int, int]) -> list[_Term]:
     constant = terms.add(node, scale)
     linear = zip(terms.variables, terms.coefficients, strict=True)
     products = zip(terms.left, terms.right, terms.product_coefficients, strict=True)
-    found = [(column[id(v)], ONE, a) for v, a in linear]
-    found += [(column[id(u)], column[id(v)], a) for u, v, a in products]
-    return [*found, (ONE, ONE, constant)] if constant else found
+    found = [_Term(column[id(v)], ONE, a) for v, a in linear]
+    found += [_Term(column[id(u)], column[id(v)], a) for u, v, a in products]
+    for factor, term in terms.nonlinear:
+        own = [column[id(v)] for v in term.variables]
+        mark = factor * (2 + math.sin(sum(c * _MIX**k for k, c in enumerate(term.constants))))
+        found.append(_Term(own[0], own[-1], mark, (factor, term._replace(variables=own))))
+    return [*found, _Term(ONE, ONE, constant)] if constant else found
 
 
 def _collected(terms: list[_Term]) -> list[_Term]:
     """With like terms added up, so that (x - d)**2 has one term in x."""
     sums: dict[tuple[int, int], float] = defaultdict(float)
-    for left, right, value in terms:
-        sums[left, right] += value
-    return [(*columns, value) for columns, value in sums.items()]
+    for term in (term for term in terms if not term.nonlinear):
+        sums[term.left, term.right] += term.value
+    others = [term for term in terms if term.nonlinear]
+    return [*(_Term(*columns, value) for columns, value in sums.items()), *others]
 
 
 def _shares(owners: list[int], terms: list[_Term]) -> Shares:
-    left, right, values = np.array(terms, dtype=float).reshape(-1, 3).T
-    return Shares(np.array(owners, dtype=int), left.astype(int), right.astype(int), values)
+    left, right, values = np.array([term[:3] for term in terms], dtype=float).reshape(-1, 3).T
+    ends = np.array(owners, dtype=int), left.astype(int), right.astype(int)
+    others = {k: term.nonlinear for k, term in enumerate(terms) if term.nonlinear}
+    return Shares(*ends, values, nonlinear=others)
+
+
+def nonlinear_costs(shares: Shares, p: np.ndarray) -> Iterator[NonlinearTerms]:
+    """The nonlinear terms, weighted. Each has its owner, counted from one, as its scenario."""
+    collector = Collector()
+    for k, (factor, term) in shares.nonlinear.items():
+        collector.add(int(shares.owner[k]), factor, term)
+    for each in collector.terms(collector.variables()):
+        weight = 1.0 if shares.weighted else np.where(p > 0, p, 1.0)[each.row]
+        each = replace(each, scenario=each.row + 1, row=np.full(len(each), OBJECTIVE))
+        yield each.costs_times(weight)
 
 
 def own_objectives(flat: FlatModel) -> Shares:
@@ -89,17 +127,18 @@ def split_objective(flat: FlatModel, stages: Stages) -> Shares:
     shares = _shares([p.owner for p in part_of], [term for p in parts for term in p.terms])
     owner, original = shares.owner, np.append(stages.original, ONE)
     sure = np.array([part.sure for part in part_of], dtype=bool)
-    recurring: dict[tuple[int, int, bool], list[int]] = defaultdict(list)
+    recurring: dict[tuple[int, int, Any, bool], list[int]] = defaultdict(list)
     for k in np.flatnonzero(~sure).tolist():
         columns = original[shares.left[k]], original[shares.right[k]]
-        recurring[(*columns, part_of[k].averaged)].append(k)
+        formula = shares.nonlinear[k][1].formula if k in shares.nonlinear else None
+        recurring[(*columns, formula, part_of[k].averaged)].append(k)
 
     anchors = np.flatnonzero(sure)
     neighbours, loose = np.r_[FIRST, owner[anchors], FIRST], list(splitter.mixed)
     # A scenario without costs on its own variables has nothing to mark its brackets by.
     unmarked = None in splitter.factors and not stages.reading.own_models
     owned = set(original[shares.left[anchors[shares.right[anchors] == ONE]]].tolist())
-    for (j, _, averaged), places in recurring.items():
+    for (j, _, _, averaged), places in recurring.items():
         at = np.array(places)
         claimed = at[owner[at] != FIRST]
         if len(set(owner[claimed])) == 1 and not stages.reading.own_models:
@@ -191,12 +230,12 @@ class _Splitter:
         return len(homes(node)) > 1 and not homes(inside)
 
     def _alone(self, term: _Term, averaged: bool) -> _Part:
-        owner = max(self._leaves[term[0]], self._leaves[term[1]])
+        owner = max(self._leaves[j] for j in term.columns)
         sure = owner != FIRST
         return _Part(owner if sure else self._copies[term[0]], sure, averaged, [term])
 
     def _owners(self, node: Any, terms: list[_Term]) -> tuple[set[int], bool]:
-        columns = [j for term in terms for j in term[:2]]
+        columns = [j for term in terms for j in term.columns]
         owners = {self._leaves[j] for j in columns} - {FIRST}
         if not owners and getattr(node, "is_named_expression_type", bool)():
             owners = {self._home(node)} - {FIRST}

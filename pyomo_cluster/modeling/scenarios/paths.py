@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...errors import InputError
+from ...formulas.terms import OBJECTIVE, united
 from ...problem import FIRST, FirstStage, Paths, Scenarios, TwoStageProblem
 from ...support.matrices import MatrixStack, scattered, shared_if_equal
 from ...support.names import Names
@@ -17,8 +18,9 @@ from .doubts import cost_doubts
 from .grouping import PADDING, Arranger, Layout, per_unit, scenario_group
 from .indices import Indices, line_up, slot_labels
 from .merging import Merged, first_equal_rows
-from .objective import Shares
-from .stages import LINKING, Stages, row_owners
+from .objective import Shares, nonlinear_costs
+from .placing import with_terms
+from .stages import LINKING, Stages, joined_by_terms, row_owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ def scenarios_of(
     flat, stages, p, n0 = model.flat, model.stages, model.probabilities, problem.first.n_columns
     names, leaves, n = stages.reading.names, stages.leaves, len(flat.cost)
     _refuse_products(flat, stages, shares)
-    home = row_owners(flat.matrix, leaves)
+    home = row_owners(flat.outline.matrix, leaves)
     home = np.where(home == FIRST, stages.reading.rows, home)
     live = np.ones(len(home), dtype=bool)
     live[stages.ties] = False
@@ -60,9 +62,11 @@ def scenarios_of(
     arranger = Arranger(bare, len(names), owned, (home, slots[1]), (x, n0), linking)
 
     groups, paths, members_of, ragged = [], [], [], False
+    layouts = []
     for whole in model.layouts:
         members = np.flatnonzero(np.isin(stages.scenarios, whole.members))
         layout, number = arranger.layout(members), np.full(len(names) + 1, -1)
+        layouts.append(layout)
         number[members] = np.arange(len(members))
         costs = _Costs(shares, number, p[members], x, arranger.place, n0, layout.columns.shape[1])
         groups.append(replace(scenario_group(bare, layout, p[members]), **costs.of_recourse()))
@@ -101,7 +105,14 @@ def scenarios_of(
         ),
         comm=problem.comm,
     )
-    return Scenarios(apart, paths, tuple(cost_doubts(flat, stages, p, shares, ragged, home)))
+    terms = [
+        *(each.take(each.row != OBJECTIVE) for each in flat.terms),
+        *nonlinear_costs(shares, p),
+    ]
+    apart = with_terms(apart, flat, united(terms), layouts, (x, common, linking))
+    return Scenarios(
+        apart, paths, tuple(cost_doubts(flat.outline, stages, p, shares, ragged, home))
+    )
 
 
 class _Costs:
@@ -118,6 +129,8 @@ class _Costs:
         n: int,
     ) -> None:
         self._shares, self._owner = shares, number[shares.owner]
+        self._values = shares.value.copy()
+        self._values[list(shares.nonlinear)] = 0.0
         self._p = p if shares.weighted else np.ones(len(p))
         self._stage = np.append(np.where(x >= 0, 1, 2), 0)  # of ONE, of x and of y
         self._place, self._widths = np.append(place, 0), (1, n_first, n)
@@ -134,7 +147,7 @@ class _Costs:
         shares, count = self._shares, len(self._p)
         i, j = np.r_[shares.left, shares.right], np.r_[shares.right, shares.left]
         inside = (self._stage[i] == row_stage) & (self._stage[j] == column_stage)
-        owner, values = np.tile(self._owner, 2), np.tile(shares.value, 2)
+        owner, values = np.tile(self._owner, 2), np.tile(self._values, 2)
         i, j = self._place[i], self._place[j]
         shape = self._widths[row_stage], self._widths[column_stage]
         k = inside & (owner >= 0)
@@ -174,6 +187,13 @@ def _own_bounds(
 
 def _refuse_products(flat: FlatModel, stages: Stages, shares: Shares) -> None:
     leaves = np.append(stages.leaves, FIRST)
+    for pair in joined_by_terms(flat, stages.leaves).T[:1]:
+        one, other = (stages.reading.names[s] for s in pair)
+        raise InputError(
+            f"a nonlinear term has variables of the scenarios '{one}' and '{other}', so they "
+            "cannot be studied apart; give the term's parts variables of their own, or name other "
+            "scenarios with scenarios="
+        )
     left, right = leaves[shares.left], leaves[shares.right]
     for k in np.flatnonzero((left != right) & (np.minimum(left, right) >= 0) & (shares.value != 0)):
         one, other = flat.column_name(shares.left[k]), flat.column_name(shares.right[k])

@@ -41,8 +41,8 @@ class Reading:
 class Stages:
     """A first stage, and blocks that only it and the linking rows connect.
 
-    A block is one scenario, or several that share variables, as a subtree's do, or a product in
-    the objective.
+    A block is one scenario, or several that share variables, as a subtree's do, a product in
+    the objective, or a nonlinear term.
 
     Attributes:
         columns: each column's block, or FIRST.
@@ -103,7 +103,7 @@ def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = No
     Copies that are tied across all scenarios are first-stage variables. Copies tied across some
     make those scenarios a subtree.
     """
-    n, labels = len(flat.cost), reading.columns
+    flat, n, labels = flat.outline, len(flat.cost), reading.columns
     declared = np.zeros(n, dtype=bool) if first is None else first
     ties, one, other = find_ties(flat)
     across = (labels[one] != labels[other]) | (labels[one] == FIRST)
@@ -132,11 +132,28 @@ def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = No
     own, shared = np.where(everywhere, FIRST, labels), np.flatnonzero(partial)
     left, right = own[entry_rows(flat.hessian)], own[flat.hessian.indices]
     curved = (left != right) & (left != FIRST) & (right != FIRST)
-    joins = np.r_[own[shared], left[curved]], np.r_[own[original[shared]], right[curved]]
+    joins = np.hstack(
+        [
+            [own[shared], own[original[shared]]],
+            [left[curved], right[curved]],
+            joined_by_terms(flat, own),
+        ]
+    )
     scenarios = np.unique(lowest_connected(len(reading.names), *joins), return_inverse=True)[1]
     columns = np.append(scenarios, FIRST)[own]  # FIRST, as an index, picks what is appended
     rows = row_owners(flat.matrix, columns)
     return Stages(reading, columns, rows, scenarios, merged, ties[~apart[one]])
+
+
+def joined_by_terms(flat: FlatModel, owners: np.ndarray) -> np.ndarray:
+    """(2, k): pairs of different owners whose columns meet in a nonlinear term, FIRST aside."""
+    pairs = [np.zeros((2, 0), dtype=int)]
+    for each in flat.terms:
+        labels = owners[each.columns]
+        last = labels.max(axis=1)
+        k, j = np.nonzero((labels != FIRST) & (labels != last[:, None]))
+        pairs.append(np.array([labels[k, j], last[k]]))
+    return np.hstack(pairs)
 
 
 def row_owners(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:

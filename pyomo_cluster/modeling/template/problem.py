@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...formulas.collecting import NotDifferentiable
+from ...formulas.terms import OBJECTIVE, united
 from ...problem import (
     FIRST,
     FirstStage,
@@ -31,6 +33,7 @@ from ..reading.components import Contents, ordered_members
 from ..reading.patterns import name_in
 from ..trees.share import objective_of
 from .data import TemplateData
+from .nonlinear import Scaled, in_scenarios, is_common, split
 from .terms import Terms, TermWalker, is_random
 
 
@@ -45,12 +48,13 @@ class Layout:
 
 
 class _Row(NamedTuple):
-    """lower <= sum of terms[j] times variable j <= upper."""
+    """lower <= sum of terms[j] times variable j + the nonlinear terms <= upper."""
 
     component: Any
     terms: dict[int, Any]
     lower: Any
     upper: Any
+    nonlinear: Sequence[Scaled] = ()
 
 
 def template_problem(
@@ -60,7 +64,7 @@ def template_problem(
     contents = Contents([model])
     reader = _Reader(model, data)
     objective = objective_of(model, "the template")
-    cost = reader.objective(objective)
+    cost, curved = reader.objective(objective)
     rows = [reader.row(row) for row in contents.constraints]
     members = [
         [reader.walker.number_of(v) for v in ordered_members(each)] for each in contents.sets
@@ -80,7 +84,12 @@ def template_problem(
     first_rows = [row for row in rows if _belongs_to_first_stage(row, x)]
     rows = [row for row in rows if not _belongs_to_first_stage(row, x)]
     mean = _expectations({k: c for k, c in cost.items() if all(j in x for j in k)}, data, ranks)
+    common, own = ([t for t in curved if is_common([t], x) == side] for side in (True, False))
+    columns, count = y | {j: ~k for j, k in x.items()}, len(data.probabilities)
+    start = np.nan_to_num(np.array([variable.value for variable in variables], dtype=float))
     first = FirstStage(
+        _terms=_nonlinear(first_rows, common, x, 1),
+        _start=start[list(x)],
         cost=[mean.get((j,), 0.0) for j in x],
         matrix=_coefficients(first_rows, x),
         hessian=_second_derivatives(mean, x, x),
@@ -88,6 +97,8 @@ def template_problem(
         **_sides(first_rows, [bounds[j] for j in x]),
     )
     group = ScenarioGroup(
+        _terms=_nonlinear(rows, own, columns, count),
+        _start=start[None, list(y)],
         probability=data.probabilities,
         technology=_coefficients(rows, x),
         recourse=_coefficients(rows, y),
@@ -105,12 +116,12 @@ def template_problem(
     )
 
     def scenarios(problem: TwoStageProblem) -> Scenarios:
-        own: dict[str, Any] = {
+        costs: dict[str, Any] = {
             "constant": _stacked([cost.get((), 0.0)])[:, 0],
             "cost": _stacked([cost.get((j,), 0.0) for j in x]),
             "hessian": _second_derivatives(cost, x, x),
         }
-        return Scenarios(problem, [replace(Paths.of(problem, g), **own) for g in problem.groups])
+        return Scenarios(problem, [replace(Paths.of(problem, g), **costs) for g in problem.groups])
 
     problem = TwoStageProblem(
         first,
@@ -136,23 +147,25 @@ class _Reader:
         self._model, self._data = model, data
         self.walker = TermWalker(dict(zip(map(id, data.params), data.values, strict=True)))
 
-    def objective(self, objective: Any) -> Terms:
-        terms = self._terms(objective.expr, objective, degree=2)
+    def objective(self, objective: Any) -> tuple[Terms, list[Scaled]]:
+        terms, nonlinear = self._terms(objective.expr, objective, degree=2)
         for coefficient in terms.values():
             self._check(coefficient, objective, "a coefficient")
-        return terms
+        return terms, nonlinear
 
     def row(self, constraint: Any) -> _Row:
         try:
             lower, body, upper = constraint.to_bounded_expression()
         except ValueError as error:
             raise InputError(f"{error} Write it as two constraints.") from None
-        terms = self._terms(body, constraint, degree=1)
+        terms, nonlinear = self._terms(body, constraint, degree=1)
         constant = terms.pop((), 0.0)
         for coefficient in terms.values():
             self._check(coefficient, constraint, "a coefficient")
         linear = {key[0]: coefficient for key, coefficient in terms.items()}
-        return self._between(constraint, linear, lower, upper, constant)
+        return self._between(constraint, linear, lower, upper, constant)._replace(
+            nonlinear=nonlinear
+        )
 
     def bounds(self, j: int) -> _Row:
         variable = self.walker.variables[j]
@@ -170,21 +183,21 @@ class _Reader:
         for side, absent in ((lower, -np.inf), (upper, np.inf)):
             if side is not None:
                 with np.errstate(invalid="ignore"):
-                    side = self._terms(side, component, degree=0).get((), 0.0) - constant
+                    side = self._terms(side, component, degree=0)[0].get((), 0.0) - constant
                 self._check(side, component, "a bound", infinite=True)
             sides.append(absent if side is None else side)
-        return _Row(component, terms, *sides)
+        return _Row(component, terms, sides[0], sides[1])
 
-    def _terms(self, expression: Any, component: Any, degree: int) -> Terms:
-        terms = self.walker.terms(expression)
-        if terms is not None:
-            terms = {key: c for key, c in terms.items() if is_random(c) or c != 0}
-        if terms is None or any(len(key) > degree for key in terms):
-            raise InputError(
-                f"{name_in(self._model, component)} is nonlinear in the variables; ipcluster "
-                "solves LPs and convex QPs, with linear constraints"
-            )
-        return terms
+    def _terms(self, expression: Any, component: Any, degree: int) -> tuple[Terms, list[Scaled]]:
+        try:
+            with np.errstate(all="ignore"):
+                terms, nonlinear = split(self.walker, expression, degree)
+        except NotDifferentiable as error:
+            raise InputError(error.explained(name_in(self._model, component))) from None
+        for scale, term in nonlinear:
+            for number in (scale, *term.constants):
+                self._check(number, component, "a constant")
+        return terms, nonlinear
 
     def _check(self, values: Any, component: Any, what: str, infinite: bool = False) -> None:
         for s in np.flatnonzero(np.isnan(values) if infinite else ~np.isfinite(values))[:1]:
@@ -229,7 +242,13 @@ def _with_sides(row: _Row, random: bool) -> _Row:
 
 def _belongs_to_first_stage(row: _Row, x: dict[int, int]) -> bool:
     numbers = (row.lower, row.upper, *row.terms.values())
-    return all(j in x for j in row.terms) and not any(map(is_random, numbers))
+    linear = all(j in x for j in row.terms) and not any(map(is_random, numbers))
+    return linear and is_common(row.nonlinear, x)
+
+
+def _nonlinear(rows: list[_Row], costs: list[Scaled], columns: dict[int, int], count: int) -> Any:
+    listed = [(OBJECTIVE, costs), *((i, row.nonlinear) for i, row in enumerate(rows))]
+    return united(in_scenarios(listed, columns, count))
 
 
 def _expectations(terms: Terms, data: TemplateData, ranks: Ranks) -> Terms:

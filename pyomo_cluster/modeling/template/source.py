@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import Var
 
+from ...checks.nonlinear import first_stage_activity
 from ...errors import OptionError
 from ...options import Options
 from ...problem import FIRST, Places, Provenance, is_discrete
@@ -20,7 +21,7 @@ from ..reading.patterns import find_typed, name_in, names_one, patterns_of
 from ..translation import ABSENT, Pairs, Translation
 from ..trees.share import checked_model, variables_named
 from ..trees.source import Source, Table, solved, stated_by
-from ..writing import load_suffixes, load_values, slack_of
+from ..writing import load_suffixes, load_values, slack_of, with_bound_multipliers
 from .data import TemplateData, read_data
 from .problem import template_problem
 
@@ -90,7 +91,7 @@ class Template(Source):
             if not is_discrete(translation.problem):
                 numbers["dual"] = lambda: (copies(rows), duals.tolist())
                 numbers["rc"] = lambda: (copies(variables), costs.tolist())
-            load_suffixes([model], numbers)
+            load_suffixes([model], with_bound_multipliers(numbers, translation.problem.maximize))
         return model
 
 
@@ -142,7 +143,7 @@ class _TemplateTranslation(Translation):
 
     def slacks(self, solution: Solution) -> Pairs:
         first = self.problem.first
-        found = slack_of(first.matrix.dot(solution.x)[0], first.row_lower, first.row_upper)
+        found = slack_of(first_stage_activity(first, solution.x), first.row_lower, first.row_upper)
         return self.layout.first_rows, found.tolist()
 
     def scenario_values(self, solution: Solution, variables: list[Any], some: slice) -> np.ndarray:

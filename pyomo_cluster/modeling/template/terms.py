@@ -81,7 +81,7 @@ class TermWalker(StreamBasedExpressionVisitor):
         if any(terms is None for terms in data):
             return None
         if isinstance(node, pe.SumExpression):
-            return reduce(_added, data) if data else {}
+            return reduce(added, data) if data else {}
         if isinstance(node, pe.NegationExpression):
             return {key: -value for key, value in data[0].items()}
         if isinstance(node, pe.ProductExpression):
@@ -103,7 +103,7 @@ def _constant(terms: Terms | None) -> Any:
     return None if terms is None or any(terms) else terms.get((), np.float64(0))
 
 
-def _added(total: Terms, terms: Terms) -> Terms:
+def added(total: Terms, terms: Terms) -> Terms:
     for key, value in terms.items():
         total[key] = total[key] + value if key in total else value
     return total
@@ -118,7 +118,7 @@ def _product(left: Terms, right: Terms) -> Terms | None:
                 continue
             if len(first) + len(second) > 2:
                 return None
-            _added(result, {tuple(sorted(first + second)): value})
+            added(result, {tuple(sorted(first + second)): value})
     return result
 
 

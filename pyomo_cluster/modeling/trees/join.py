@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ...formulas.terms import OBJECTIVE, NonlinearTerms, row_fingerprints, united
 from ...problem import FIRST, FirstStage, OrderedSet, TwoStageProblem, distinct_sets
 from ...solution import Solution
 from ...support.matrices import MatrixStack
@@ -54,12 +55,17 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         shape = (stack.shape[0], n)
         return MatrixStack.from_entries(shape, stack.rows, columns[stack.columns], stack.values)
 
+    def in_x(terms: NonlinearTerms) -> NonlinearTerms:
+        found = terms.columns.copy()
+        found[found < 0] = ~columns[~found[found < 0]]
+        return replace(terms, columns=found)
+
     matrix = renumbered(first.matrix).matrix()
+    terms = [replace(each, columns=columns[each.columns]) for each in first._terms]
+    marks = first.row_lower, first.row_upper, row_fingerprints(terms, first.n_rows).tolist()
     mine = [
-        (tuple(matrix.indices[a:b].tolist()), tuple(matrix.data[a:b].tolist()), lower, upper)
-        for a, b, lower, upper in zip(
-            matrix.indptr[:-1], matrix.indptr[1:], first.row_lower, first.row_upper, strict=True
-        )
+        (tuple(matrix.indices[a:b].tolist()), tuple(matrix.data[a:b].tolist()), *rest)
+        for a, b, *rest in zip(matrix.indptr[:-1], matrix.indptr[1:], *marks, strict=True)
     ]
     rows: dict[Any, str] = {}
     for part in ranks.gather([(row, own.names.row(i)) for i, row in enumerate(mine)]):
@@ -67,7 +73,9 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
             rows.setdefault(row, name)
     place = {row: i for i, row in enumerate(rows)}
     curvatures = ranks.gather(renumbered(renumbered(first.hessian).T).matrix())
-    united = FirstStage(
+    own_rows = np.array([place[row] for row in mine], dtype=int)
+    start = None if first._start is None or not len(columns) else widened(first._start)
+    common_stage = FirstStage(
         cost=ranks.sum(widened(first.cost)),
         matrix=MatrixStack.from_entries(
             (len(rows), n),
@@ -81,9 +89,16 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         upper=-ranks.max(-widened(first.upper, np.inf)),
         hessian=sum(curvatures, sp.csr_array((n, n))),
         integer=ranks.max(widened(first.integer)),
+        _terms=_united_terms(terms, own_rows, len(rows), ranks),
+        _start=next((each for each in ranks.gather(start) if each is not None), None),
     )
     groups = [
-        replace(g, technology=renumbered(g.technology), cross_hessian=renumbered(g.cross_hessian))
+        replace(
+            g,
+            technology=renumbered(g.technology),
+            cross_hessian=renumbered(g.cross_hessian),
+            _terms=[in_x(each) for each in g._terms],
+        )
         for g in own.groups
     ]
     common: list[OrderedSet] = []
@@ -94,7 +109,7 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         each = each._replace(members=each.members._replace(column=column))
         (common if shared.all() else private).append(each)
     problem = TwoStageProblem(
-        united,
+        common_stage,
         groups,
         constant=ranks.sum(own.constant),
         maximize=maximize,
@@ -102,7 +117,21 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         comm=ranks.comm,
         _sets=distinct_sets(each for part in ranks.gather(common) for each in part) + private,
     )
-    return Joined(problem, columns, np.array([place[row] for row in mine], dtype=int))
+    return Joined(problem, columns, own_rows)
+
+
+def _united_terms(
+    terms: list[NonlinearTerms], places: np.ndarray, size: int, ranks: Ranks
+) -> Sequence[NonlinearTerms]:
+    """All ranks' costs, and each row's terms from the first rank that has it. Collective."""
+    holder = np.full(size, -float(ranks.size))
+    holder[places] = -ranks.rank
+    gives = np.zeros(len(places) + 1, dtype=bool)
+    gives[np.unique(places, return_index=True)[1]] = True
+    gives[:OBJECTIVE] &= ranks.max(holder)[places] == -ranks.rank
+    gives[OBJECTIVE], places = True, np.append(places, OBJECTIVE)
+    own = [replace(each, row=places[each.row]).take(gives[each.row]) for each in terms]
+    return united(each for part in ranks.gather(own) for each in part)
 
 
 class _JoinedNames(Names):

@@ -120,7 +120,7 @@ class _TreeTranslation(Translation):
         )
         maximize = maximizes(source.share, ranks, flat.contents.objectives)
         root_columns = flat.columns_of(keep)
-        stages = _stages(flat, source, root_columns, len(ties))
+        stages = _stages(flat.outline, source, root_columns, len(ties))
         own = ModelTranslation(flat, indices_of(flat, earlier), stages, p, earlier)
         self._own = source.earlier = own
         label = dict(zip(root_columns.tolist(), (name for name, _ in roots), strict=True))

@@ -62,8 +62,8 @@ def test_text_and_binary_files(data, tmp_path):
     ("old", "new", "line", "cause"),
     [
         ("g3", "q3", 1, "starts with g or b"),
-        ("o16", "o44", 17, "the objective is nonlinear"),
-        ("n3.0", "o2\nv0\nv1", 17, "balance is a quadratic constraint"),
+        ("o16", "o13", 17, "the objective applies floor"),
+        ("n3.0", "f0 1\nv0", 15, "balance applies an imported function"),
         ("v3", "v9", 21, "no variable 9"),
         ("l2", "n0", 24, "has no value"),
         ("01.0 9.0", "5 1 2", 28, "complementarity"),

@@ -192,16 +192,14 @@ def test_bad_numbers_are_refused_by_name(change, message):
     }
     with pytest.raises(ValueError, match=message):
         first = FirstStage([1.0], hessian=[[1.0]])
-        solve(TwoStageProblem(first, [replace(group, **change)], names=names))
+        solve(TwoStageProblem(first, [replace(group, **change)], names=names), method="inexact")
 
 
 @needs_data
 def test_the_public_qps_reach_their_optimum():
     for name, optimum in instances.expected_optima().items():
         if name == "VALUES":
-            with pytest.raises(ValueError, match="not convex"):
-                solve(instances.maros_meszaros(name))
-            continue
+            assert solve(instances.maros_meszaros(name)).is_local
         solution = solve(instances.maros_meszaros(name), tol=1e-7)
         assert solution.status == "optimal", name
         # The listed optima are those of two other solvers, which agree to 1e-6.

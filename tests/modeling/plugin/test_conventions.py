@@ -149,5 +149,5 @@ def test_every_kind_of_kernel_component_and_their_changes():
         )
     assert solver.solution.structure.scenarios == 9
     m.cone = pmo.conic.quadratic(paid, [m.cases[1].short[0]])
-    with pytest.raises(InputError, match="cone is a quadratic constraint"):
+    with pytest.raises(InputError, match="cone .*is nonlinear, and order is an integer"):
         solver.solve(m)

@@ -106,10 +106,16 @@ def gaps(model):
     model.x[0].domain = model.sizes
 
 
+def external(model):
+    model.f = pyo.ExternalFunction(math.erf)
+    model.cost.set_value(model.f(model.x[0]))
+
+
 FAULTS = [
-    (row(lambda m: pyo.sin(m.x[0]) <= 1), r"ramp\[3\] is nonlinear.*nonlinear solver"),
-    (row(lambda m: m.x[0] / m.x[1] <= 1), r"ramp\[3\] is nonlinear"),
-    (row(lambda m: m.x[0] * m.x[1] <= 1), r"ramp\[3\] is a quadratic constraint"),
+    (row(lambda m: pyo.sin(pyo.floor(m.x[0])) <= 1), r"ramp\[3\] applies floor.*differentiated"),
+    (row(lambda m: pyo.Expr_if(m.x[0] >= 1, m.x[1], 0) <= 1), r"ramp\[3\] applies Expr_if"),
+    (row(lambda m: pyo.sin(math.nan * m.x[1]) <= 1), r"beside x\[1\] in ramp\[3\] is nan"),
+    (row(lambda m: pyo.log(-1 - m.x[0] ** 2) <= 1), r"ramp\[3\] has no finite value.*x\[0\] ="),
     (row(lambda m: (m.x[0], m.x[1], 3)), r"ramp\[3\].*two constraints"),
     (row(lambda m: math.nan * m.x[1] + m.x[0] <= 1), r"x\[1\] in ramp\[3\] is nan"),
     (row(lambda m: math.inf * m.x[1] + m.x[0] <= 1), r"x\[1\] in ramp\[3\] is inf"),
@@ -120,9 +126,7 @@ FAULTS = [
     (without_value, r"ramp\[3\] cannot be evaluated.*\bq\b"),
     (fixed_at_nothing, r"x\[0\] has no value"),
     (gaps, r"domain of x\[0\]"),
-    (cost(lambda m: m.x[0] ** 3), "objective cost is nonlinear"),
-    (cost(lambda m: m.x[0] * m.x[1] * m.x[2]), "objective cost is nonlinear"),
-    (cost(lambda m: m.x[0] * m.x[1]), r"not convex in x\[0\]"),
+    (external, "objective cost applies the external function"),
     (cost(lambda m: math.nan * m.x[2]), r"coefficient of x\[2\] is nan"),
     (lambda m: m.x[0].setub(math.nan * m.p[1]), r"bound of x\[0\] is nan"),
     (add("second", lambda m: pyo.Objective(expr=m.x[1])), "cost and second are both active"),

@@ -196,10 +196,9 @@ def test_bad_data(data, message):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        (lambda m: m.sold * m.order <= 1, "bad is nonlinear"),
-        (lambda m: m.sold**m.demand <= 1, "bad is nonlinear"),
-        (lambda m: pyo.exp(m.sold) <= 1, "bad is nonlinear"),
-        (lambda m: m.demand / m.sold <= 1, "bad is nonlinear"),
+        (lambda m: pyo.ceil(m.sold) <= 1, "bad applies ceil"),
+        (lambda m: pyo.exp(m.sold * pyo.log(m.demand)) <= 1, "a constant of bad in scenario '1'"),
+        (lambda m: m.demand / m.sold <= 1, "bad in scenario '1' has no finite value"),
         (lambda m: m.sold / m.demand <= 1, "a coefficient of bad in scenario '1' is nan"),
         (lambda m: m.sold <= 1 / m.demand, "a bound of bad in scenario '1' is nan"),
         (lambda m: m.sold >= pyo.log(m.demand), "a bound of bad in scenario '1' is nan"),

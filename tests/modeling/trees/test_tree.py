@@ -205,7 +205,11 @@ def _borrowed(models):
         (lambda ms: ms.update(wet=pyo.AbstractModel()), "x", "'wet' is an abstract model"),
         (lambda ms: ms.clear(), "x", "no scenarios"),
         (None, None, "'dry' has no _mpisppy_node_list"),
-        (lambda ms: ms["wet"].use.set_value(ms["wet"].buy ** 3 <= 1), "x", "use in scenario 'wet'"),
+        (
+            lambda ms: ms["wet"].use.set_value(pyo.ceil(ms["wet"].buy) <= 1),
+            "x",
+            "use in scenario 'wet'",
+        ),
         (_borrowed, "x", "buy is used outside its own model, and belongs to scenario 'dry'"),
     ],
 )

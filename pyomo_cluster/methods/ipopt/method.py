@@ -6,21 +6,24 @@ so it is set out of reach, and Ipopt is stopped at the first iterate that passes
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..checks.optimality import Measurement, measure
-from ..errors import MissingExtraError, OptionError
-from ..extensive import ExtensiveForm, extensive_form, split_point
-from ..problem import TwoStageProblem
-from ..run import Run
-from ..solution import Iteration, Point, Status
-from .outcome import Outcome
+from ...checks.optimality import Measurement, measure
+from ...errors import MissingExtraError, OptionError
+from ...extensive import ExtensiveForm, extensive_form, extensive_start, split_point
+from ...formulas.terms import NonlinearTerms
+from ...problem import TwoStageProblem
+from ...run import Run
+from ...solution import Iteration, Point, Status
+from ..outcome import Outcome
+from .callbacks import Callbacks, NonlinearCallbacks
 
-DEFAULT_ITERATIONS = 500
+DEFAULT_ITERATIONS, _LOCAL_ITERATIONS = 500, 3000
 
 _TIGHTENING = 1e-6
 """Ipopt's tolerance, as a share of ours."""
@@ -29,11 +32,45 @@ _RELAXATION = 1e-4
 """How far Ipopt may move a bound to make an interior, as a share of our tolerance."""
 
 _MAXIMUM_ITERATIONS_EXCEEDED = -1
+_VERDICTS = {2: Status.INFEASIBLE, 4: Status.UNBOUNDED}
 _SHOWS_ITERATES = (3, 14)
 
 
 def ipopt(problem: TwoStageProblem, run: Run) -> Outcome:
-    """Solve the extensive form with Ipopt."""
+    """Solve a convex problem."""
+    progress, info = _solved(problem, run, None)
+    ended = _outcome(progress, info)
+    stopped = ended.status is Status.ITERATION_LIMIT and run.options.max_iter is None
+    if not stopped and ended.status is not Status.NUMERICAL_ERROR:
+        return ended
+    from ..ipm.diagnosis import disproof
+
+    run.say(f"Ipopt: {info['status_msg'].decode()}")
+    run.say("Ipopt gives no proof, so ipcluster's own method looks for one")
+    proven = disproof(problem, run)
+    return replace(proven, history=ended.history, iterations=ended.iterations) if proven else ended
+
+
+def local_ipopt(problem: TwoStageProblem, run: Run) -> Outcome:
+    """Solve a nonlinear or nonconvex problem, from its starting values."""
+    from ..nonlinear.original import UNBOUNDED, Original
+
+    original = Original(problem, run.alone().ranks)
+    original.scaling(original.start())  # names what is not defined there
+    progress, info = _solved(problem, run, original.terms)
+    ended, values = _outcome(progress, info), info["x"][: len(original.form.cost)]
+    if ended.status is not Status.NUMERICAL_ERROR or info["status"] not in _VERDICTS:
+        return ended
+    status = _VERDICTS[info["status"]]
+    message = UNBOUNDED if status is Status.UNBOUNDED else original.local_infeasibility(values)
+    point = split_point(problem, values, -info["mult_g"])
+    return replace(ended, status=status, message=message, point=point, measurement=None)
+
+
+def _solved(
+    problem: TwoStageProblem, run: Run, terms: Sequence[NonlinearTerms] | None
+) -> tuple[_Progress, dict[str, Any]]:
+    """`terms` is None for a convex problem."""
     if run.ranks.size > 1:
         raise OptionError(
             "method='ipopt' solves the extensive form in one process; run it without MPI, "
@@ -43,24 +80,29 @@ def ipopt(problem: TwoStageProblem, run: Run) -> Outcome:
     with run.phase("extensive form"):
         form = _with_freedom(extensive_form(problem))
         progress = _Progress(problem, run)
-        callbacks = _Callbacks(form, progress)
+        start = np.zeros(len(form.cost))
+        callbacks = Callbacks(form, progress.intermediate)
+        if terms is not None:
+            callbacks = NonlinearCallbacks(form, progress.intermediate, terms)
+            given = extensive_start(problem)
+            start[: len(given)] = given
         sides = (form.lower, form.upper, form.row_lower, form.row_upper)
         nlp = cyipopt.Problem(len(form.cost), len(form.row_lower), callbacks, *sides)
-    for name, value in _settings(run).items():
+    for name, value in _settings(run, terms is None).items():
         nlp.add_option(name, value)
     if cyipopt.IPOPT_VERSION >= _SHOWS_ITERATES:
-        callbacks.current_iterate = nlp.get_current_iterate
+        progress.current_iterate = nlp.get_current_iterate
     version = ".".join(map(str, cyipopt.IPOPT_VERSION))
     run.say(f"Method: Ipopt {version} on the extensive form")
     run.say(f"{'iter':>4} {'objective':>17} {'primal':>8} {'dual':>8} {'mu':>8} {'seconds':>8}")
     try:
         with run.phase("ipopt"):
-            _, info = nlp.solve(np.clip(0.0, form.lower, form.upper))
+            _, info = nlp.solve(np.clip(start, form.lower, form.upper))
     finally:
-        callbacks.current_iterate = None
+        progress.current_iterate = None
         nlp.close()
     progress.consider(info)
-    return _outcome(progress, info)
+    return progress, info
 
 
 def _cyipopt() -> Any:
@@ -76,21 +118,26 @@ def _cyipopt() -> Any:
     return cyipopt
 
 
-def _settings(run: Run) -> dict[str, Any]:
+def _settings(run: Run, convex: bool) -> dict[str, Any]:
     tol, limit = run.options.tol, run.options.max_iter
-    return {
+    common = {
         "print_level": 0,
         "sb": "yes",
-        "max_iter": DEFAULT_ITERATIONS if limit is None else min(limit, 2**31 - 1),
+        "max_iter": (DEFAULT_ITERATIONS if convex else _LOCAL_ITERATIONS)
+        if limit is None
+        else min(limit, 2**31 - 1),
         "tol": _TIGHTENING * tol,
         "acceptable_tol": tol,
-        "mu_strategy": "adaptive",
         "mu_min": _TIGHTENING**2 * tol,
         "bound_relax_factor": _RELAXATION * tol,
-        "hessian_constant": "yes",
-        "jac_c_constant": "yes",
-        "jac_d_constant": "yes",
     }
+    if not convex:
+        return common | {
+            "mu_init": run.options.mu_init or 0.1,
+            "check_derivatives_for_naninf": "yes",
+        }
+    constant = dict.fromkeys(("hessian_constant", "jac_c_constant", "jac_d_constant"), "yes")
+    return common | constant | {"mu_strategy": "adaptive"}
 
 
 def _with_freedom(form: ExtensiveForm) -> ExtensiveForm:
@@ -122,6 +169,7 @@ class _Progress:
         self.point: Point | None = None
         self.measurement: Measurement | None = None
         self.limit: Status | None = None
+        self.current_iterate: Any = None
 
     @property
     def converged(self) -> bool:
@@ -161,51 +209,18 @@ class _Progress:
         self.limit = self.run.limit_reached()
         return not self.converged and self.limit is None
 
-
-class _Callbacks:
-    """The functions that cyipopt calls, under the names that it looks for."""
-
-    def __init__(self, form: ExtensiveForm, progress: _Progress) -> None:
-        self.form, self.progress = form, progress
-        self.current_iterate: Any = None
-        self.rows = sp.coo_array(form.matrix)
-        if len(form.row_lower) and not self.rows.nnz:  # Ipopt wants at least one entry
-            self.rows = sp.coo_array(([0.0], ([0], [0])), shape=form.matrix.shape)
-        self.triangle = sp.tril(form.hessian, format="coo")
-
-    def objective(self, v: np.ndarray) -> float:
-        return float((self.form.cost + self.form.hessian @ v / 2) @ v)
-
-    def gradient(self, v: np.ndarray) -> np.ndarray:
-        return self.form.cost + self.form.hessian @ v
-
-    def constraints(self, v: np.ndarray) -> np.ndarray:
-        return self.form.matrix @ v
-
-    def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.rows.row, self.rows.col
-
-    def jacobian(self, v: np.ndarray) -> np.ndarray:
-        return self.rows.data
-
-    def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.triangle.row, self.triangle.col
-
-    def hessian(self, v: np.ndarray, multipliers: np.ndarray, factor: float) -> np.ndarray:
-        return factor * self.triangle.data
-
     def intermediate(self, _mode: int, number: int, objective: float, *rest: float) -> bool:
         primal, dual, mu, _, _, dual_step, primal_step, _ = rest
         line = Iteration(
             number,
-            objective + self.form.constant,
+            objective + self.problem.constant,
             primal_residual=primal,
             dual_residual=dual,
             mu=mu,
             primal_step=primal_step,
             dual_step=dual_step,
         )
-        return self.progress.record(line, self.current_iterate and self.current_iterate())
+        return self.record(line, self.current_iterate and self.current_iterate())
 
 
 def _outcome(progress: _Progress, info: dict[str, Any]) -> Outcome:
@@ -219,17 +234,8 @@ def _outcome(progress: _Progress, info: dict[str, Any]) -> Outcome:
         return ended
     if progress.limit:
         return replace(ended, status=progress.limit)
-    verdict = info["status_msg"].decode()
     if info["status"] == _MAXIMUM_ITERATIONS_EXCEEDED:
-        ended = replace(ended, status=Status.ITERATION_LIMIT)
-        if run.options.max_iter is not None:
-            return ended
-    else:
-        message = f"Ipopt stopped short of tol={run.options.tol:g}. It says: {verdict}"
-        ended = replace(ended, status=Status.NUMERICAL_ERROR, message=message)
-
-    from .ipm.diagnosis import disproof
-
-    run.say(f"Ipopt: {verdict}\nIpopt gives no proof, so ipcluster's own method looks for one")
-    proven = disproof(progress.problem, run)
-    return replace(proven, **counts) if proven else ended
+        return replace(ended, status=Status.ITERATION_LIMIT)
+    verdict = info["status_msg"].decode()
+    message = f"Ipopt stopped short of tol={run.options.tol:g}. It says: {verdict}"
+    return replace(ended, status=Status.NUMERICAL_ERROR, message=message)

@@ -1,0 +1,23 @@
+"""The nonlinear models: the two examples, on public grids and at full size."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from examples import ac_dispatch, reactor
+from pyomo_cluster.studies.market.statements import CaseFile
+
+
+def read_grid(path: Path) -> ac_dispatch.Grid:
+    fields = CaseFile(path).fields
+    tables = (fields[name].rows for name in ("bus", "gen", "branch", "gencost"))
+    return ac_dispatch.Grid(fields["baseMVA"].rows[0][0], *tables)
+
+
+def dispatch(path: Path, scenarios: int) -> Any:
+    grid = read_grid(path)
+    return ac_dispatch.build_model(grid, ac_dispatch.load_factors(grid, scenarios))
+
+
+batch_reactor = reactor.build_model

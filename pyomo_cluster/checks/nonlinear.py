@@ -1,0 +1,78 @@
+"""What a problem's nonlinear terms add to the optimality conditions at a point."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..extensive import (
+    extensive_duals,
+    extensive_terms,
+    extensive_vector,
+    joined_values,
+    split_point,
+)
+from ..problem import FirstStage, TwoStageProblem, is_nonlinear
+from ..solution import Point
+from ..support.ranks import Ranks
+
+
+class Added(NamedTuple):
+    """To one stage's rows and to its reduced costs: the sums, and those of the magnitudes."""
+
+    activity: np.ndarray
+    activity_size: np.ndarray
+    gradient: np.ndarray
+    gradient_size: np.ndarray
+
+    def take(self, scenarios: slice) -> Added:
+        return Added(*(table[scenarios] for table in self))
+
+
+def first_stage_activity(first: FirstStage, x: np.ndarray) -> np.ndarray:
+    """That of the first stage's own rows."""
+    activity = first.matrix.dot(x)[0]
+    if not first._terms:
+        return activity
+    from ..formulas.evaluation import linearized
+
+    own = (each.take(each.row >= 0) for each in first._terms)
+    return activity + linearized(own, x).activity(first.n_rows)[:-1]
+
+
+def added_by_terms(
+    problem: TwoStageProblem, point: Point, ranks: Ranks
+) -> tuple[list[Added | None], np.ndarray]:
+    """For the first stage and each group, None if there are no terms. Not collective.
+
+    Then come this rank's shares of the first stage's gradient, of the linking rows and of the
+    objective: values in row 0, and magnitudes in row 1.
+    """
+    n, m = problem.first.n_columns, problem.first.n_rows
+    if not is_nonlinear(problem):
+        return [None] * (1 + len(problem.groups)), np.zeros((2, n + problem.n_linking + 1))
+    from ..formulas.evaluation import linearized
+
+    values, duals = joined_values(point.x, point.y), extensive_duals(point)
+    fixed = extensive_vector(problem, "lower") == extensive_vector(problem, "upper")
+
+    def sums_of(terms: list) -> tuple[np.ndarray, np.ndarray]:
+        found = linearized(terms, values)
+        # A fixed variable may sit where a function has a value but no slope.
+        found.slopes[fixed[found.slope_columns] & ~np.isfinite(found.slopes)] = 0.0
+        moves = np.abs(found.slopes * values[found.slope_columns])
+        sizes = found._replace(values=np.abs(found.values)).activity(len(duals))
+        sizes += found._replace(rows=found.slope_rows, values=moves).activity(len(duals))
+        forces = found.forces(duals)
+        gradient = [np.bincount(found.slope_columns, f, len(values)) for f in (forces, abs(forces))]
+        return np.array([found.activity(len(duals)), sizes]), np.array(gradient, dtype=float)
+
+    terms, count = extensive_terms(problem), len(problem.first._terms)
+    first, (rows, columns) = sums_of(terms[:count]), sums_of(terms[count:])
+    if ranks.rank == 0:
+        rows, columns = rows + first[0], columns + first[1]
+    added: list[Added | None] = [Added(*first[0][:, :m], *first[1][:, :n])]
+    exact, sizes = (split_point(problem, *pair) for pair in zip(columns, rows, strict=True))
+    added += map(Added, exact.scenario_duals, sizes.scenario_duals, exact.y, sizes.y)
+    return added, np.hstack([columns[:, :n], rows[:, m : m + problem.n_linking], rows[:, -1:]])

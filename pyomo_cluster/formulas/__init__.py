@@ -1,0 +1,1 @@
+"""Nonlinear terms: grouped by formula, differentiated once, and evaluated in bulk."""

@@ -1,0 +1,142 @@
+"""Terms on one vector of columns, evaluated with their derivatives by a single kernel call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import tape
+from .derivatives import Tape, tape_of
+from .terms import NonlinearTerms, united, with_distinct_columns
+
+_Array = np.ndarray
+
+
+class Outputs(NamedTuple):
+    """For each kind of output, what gives the places to which the outputs are added.
+
+    Each gets arrays of one shape: the terms' rows, and the columns of the derivative. A `force` is
+    a slope times the row's multiplier, and a `curvature` is one triangle's entry times it.
+    """
+
+    value: Callable[[_Array], _Array]
+    slope: Callable[[_Array, _Array], _Array] | None = None
+    force: Callable[[_Array], _Array] | None = None
+    curvature: Callable[[_Array, _Array], _Array] | None = None
+
+
+def prepared(terms: Iterable[NonlinearTerms]) -> tuple[NonlinearTerms, ...]:
+    """The terms in the form that the rest of this file takes."""
+    return united(part for each in terms for part in with_distinct_columns(each))
+
+
+def _tape(terms: NonlinearTerms, order: int) -> Tape:
+    return tape_of(terms.formula, terms.columns.shape[1], terms.constants.shape[1], order)
+
+
+def slope_columns(terms: NonlinearTerms) -> _Array:
+    """(slopes, K): the columns in which the terms have first derivatives."""
+    return terms.columns.T[_tape(terms, 1).sloped]
+
+
+def curvature_columns(terms: NonlinearTerms) -> tuple[_Array, _Array]:
+    """Twice (entries, K): the pairs of columns in which they have second derivatives."""
+    one, other = _tape(terms, 2).pairs.T
+    return terms.columns.T[one], terms.columns.T[other]
+
+
+def _joined(arrays: Iterable[_Array], kind: type) -> _Array:
+    return np.concatenate([np.zeros(0, kind), *arrays], axis=None, dtype=kind)
+
+
+class Evaluator:
+    """Evaluates `prepared` terms, up to the order that `outputs` has places for.
+
+    A term's columns and its row index the vector that holds the values and the multipliers.
+    """
+
+    def __init__(self, terms: Sequence[NonlinearTerms], outputs: Outputs) -> None:
+        order = 0 if outputs.slope is None else 1 if outputs.curvature is None else 2
+        tapes = [_tape(each, order) for each in terms]
+        sloped = [slope_columns(each) for each in terms if order]
+        rows = [np.broadcast_to(t.row, s.shape) for t, s in zip(terms, sloped, strict=False)]
+        kinds = [_placed(outputs.value, [each.row for each in terms])]
+        if outputs.slope:
+            kinds.append(_placed(outputs.slope, rows, sloped))
+        if outputs.force and outputs.curvature:
+            ends = [curvature_columns(each) for each in terms]
+            kinds.append(_placed(outputs.force, sloped))
+            kinds.append(_placed(outputs.curvature, *([e[k] for e in ends] for k in (0, 1))))
+        places = [_joined(own, np.int32) for own in zip(*kinds, strict=True)]
+        inputs = [_joined((each.columns.T, each.row), np.int32) for each in terms]
+        constants = [_joined((each.constants.T, each.coefficient), float) for each in terms]
+
+        def starts(arrays: Sequence[_Array]) -> _Array:
+            return np.cumsum([0, *map(len, arrays)])
+
+        ends_of_tapes = starts([each.instructions for each in tapes])
+        table = [ends_of_tapes[:-1], ends_of_tapes[1:], np.array([*map(len, terms)], dtype=int)]
+        table += [starts(each)[:-1] for each in (inputs, constants, places)]
+        self._program = tape.Program(
+            np.ascontiguousarray(np.column_stack(table), dtype=np.int64),
+            _joined((each.instructions for each in tapes), np.int32),
+            _joined((each.literals for each in tapes), float),
+            _joined(inputs, np.int32),
+            _joined(constants, float),
+            _joined(places, np.int32),
+        )
+        self._work = np.ones(tape.RUN * int(np.diff(ends_of_tapes).max(initial=0)))
+
+    def add(self, vector: _Array, out: _Array, objective_weight: float = 1.0) -> None:
+        """Add the outputs to `out`. The weight is the objective's multiplier."""
+        tape.run(self._program, vector.reshape(-1), float(objective_weight), self._work, out)
+
+
+def _placed(place: Callable[..., _Array], *arguments: Sequence[_Array]) -> list[_Array]:
+    """`place` of each formula's arguments, by one call for all formulas."""
+    found = place(*(_joined(each, np.int64) for each in arguments))
+    return np.split(found, np.cumsum([each.size for each in arguments[0]], dtype=int))[:-1]
+
+
+class Linearized(NamedTuple):
+    """Each term's row and value, and each slope's row, column and value. Places may repeat."""
+
+    rows: np.ndarray
+    values: np.ndarray
+    slope_rows: np.ndarray
+    slope_columns: np.ndarray
+    slopes: np.ndarray
+
+    def activity(self, size: int) -> _Array:
+        """What the terms add to each of `size` rows, and last to the objective."""
+        return np.bincount(self.rows % (size + 1), self.values, size + 1).astype(float)
+
+    def gradient(self, duals: _Array, size: int) -> _Array:
+        """What they add to the reduced costs of `size` columns."""
+        return np.bincount(self.slope_columns, self.forces(duals), size).astype(float)
+
+    def forces(self, duals: _Array) -> _Array:
+        """Each slope's part in that. A row without a dual has none, even if it has no slope."""
+        weights = np.append(-duals, 1.0)[self.slope_rows]
+        return np.where(weights == 0, 0.0, self.slopes) * weights
+
+
+def linearized(terms: Iterable[NonlinearTerms], values: _Array) -> Linearized:
+    """The terms at these values of the columns."""
+    seen: list[_Array] = []
+
+    def value(rows: _Array) -> _Array:
+        seen.append(rows)
+        return np.arange(len(rows))
+
+    def slope(rows: _Array, columns: _Array) -> _Array:
+        seen.extend((rows, columns))
+        return len(seen[0]) + np.arange(len(rows))
+
+    evaluator = Evaluator(prepared(terms), Outputs(value, slope))
+    rows, slope_rows, columns = seen
+    out = np.zeros(len(rows) + len(columns))
+    evaluator.add(np.ascontiguousarray(values, dtype=float), out)
+    return Linearized(rows, out[: len(rows)], slope_rows, columns, out[len(rows) :])

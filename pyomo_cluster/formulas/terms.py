@@ -1,0 +1,138 @@
+"""Formulas, and the terms that are their occurrences.
+
+A model's rows repeat a few formulas with other constants and variables (Shin, Pacaud and Anitescu,
+2024). A `Formula` is a flat tuple of steps (operation, a, b), and then the operand that is its
+result. An operand is `3 k + kind`: the result of step k, variable k, or constant k. A function of
+one argument has b = 0, and in a WHOLE_POWER b is the exponent itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..support import operations as op
+from ..support.memory import digest
+
+Formula = tuple[int, ...]
+
+OF_STEP, OF_VARIABLE, OF_CONSTANT = range(3)
+
+OBJECTIVE = -1
+"""The row of a term of the objective."""
+
+_PRODUCT: Formula = (op.MULTIPLY, OF_VARIABLE, 3 + OF_VARIABLE, OF_STEP)
+_ARRAYS = ("scenario", "row", "coefficient", "columns", "constants")
+
+
+def linking(row: Any) -> Any:
+    """The row of a term in this linking row, and the other way round."""
+    return -2 - row
+
+
+@dataclass(frozen=True, eq=False)
+class NonlinearTerms:
+    """K occurrences of a formula. Term k adds `coefficient[k] * formula` to `row[k]`.
+
+    In a stage of a problem, a row is the stage's own, OBJECTIVE, or `linking(i)`. A scenario's term
+    has `~j` for column j of the first stage, and its cost is not weighted by probability.
+
+    Attributes:
+        scenario, row, coefficient: (K,). The scenario is zero outside a group.
+        columns, constants: (K, variables) and (K, constants), as the formula numbers them.
+    """
+
+    formula: Formula
+    scenario: np.ndarray
+    row: np.ndarray
+    coefficient: np.ndarray
+    columns: np.ndarray
+    constants: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def take(self, chosen: np.ndarray) -> NonlinearTerms:
+        """The terms that a mask or an index array picks."""
+        if chosen.dtype == bool and chosen.all():
+            return self
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _ARRAYS})
+
+    def costs_times(self, factor: Any) -> NonlinearTerms:
+        """With the objective's terms multiplied by a number, or by one for each term."""
+        factor = np.where(self.row == OBJECTIVE, factor, 1.0)
+        return replace(self, coefficient=self.coefficient * factor)
+
+    def repeated(self, scenarios: np.ndarray) -> NonlinearTerms:
+        """All the terms in each of these scenarios."""
+        copies = self.take(np.tile(np.arange(len(self)), len(scenarios)))
+        return replace(copies, scenario=np.repeat(scenarios, len(self)))
+
+    def fingerprints(self) -> np.ndarray:
+        """A hash of each term, apart from its row and scenario. It is the same in any process."""
+        found = np.frombuffer(digest(np.array(self.formula))[:8], np.uint64).repeat(len(self))
+        numbers = np.column_stack([self.coefficient, self.constants, self.columns]) + 0.0
+        for bits in numbers.T.copy().view(np.uint64):
+            for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+                found = (found ^ bits) * np.uint64(multiplier)
+                found ^= found >> np.uint64(29)
+        return found
+
+
+def united(terms: Iterable[NonlinearTerms]) -> tuple[NonlinearTerms, ...]:
+    """The same terms with each formula once, and without those whose coefficient is zero."""
+    by_formula: dict[tuple, list[NonlinearTerms]] = {}
+    for each in terms:
+        if len(each := each.take(each.coefficient != 0)):
+            key = each.formula, each.columns.shape[1], each.constants.shape[1]
+            by_formula.setdefault(key, []).append(each)
+    return tuple(
+        NonlinearTerms(key[0], *(np.concatenate([getattr(t, a) for t in runs]) for a in _ARRAYS))
+        if len(runs) > 1
+        else runs[0]
+        for key, runs in by_formula.items()
+    )
+
+
+def row_fingerprints(terms: Iterable[NonlinearTerms], size: int) -> np.ndarray:
+    """A hash of the terms in each of `size` rows; zero for a row that has none."""
+    found = np.zeros(size + 1, dtype=np.uint64)
+    for each in terms:
+        np.add.at(found, np.maximum(each.row, OBJECTIVE), each.fingerprints())
+    return found[:OBJECTIVE]
+
+
+def costs_times(terms: Sequence[NonlinearTerms], factor: float) -> tuple[NonlinearTerms, ...]:
+    return united(each.costs_times(factor) for each in terms)
+
+
+def product_costs(one: np.ndarray, other: np.ndarray, values: np.ndarray) -> NonlinearTerms:
+    """The objective's terms `values[s, k] * v[one[k]] * v[other[k]]`, for each scenario s."""
+    count, size = len(values), values.size
+    scenario, columns = np.repeat(np.arange(count), len(one)), np.column_stack([one, other])
+    rest = values.ravel(), np.tile(columns, (count, 1)), np.zeros((size, 0))
+    return NonlinearTerms(_PRODUCT, scenario, np.full(size, OBJECTIVE), *rest)
+
+
+def with_distinct_columns(terms: NonlinearTerms) -> Iterator[NonlinearTerms]:
+    """The terms, where a formula reads a column that it has twice through one variable only."""
+    ordered = np.sort(terms.columns, axis=1)
+    repeats = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
+    yield terms.take(~repeats)
+    rest = terms.take(repeats)
+    if not len(rest):
+        return
+    firsts = (rest.columns[:, :, None] == rest.columns[:, None, :]).argmax(axis=1)
+    patterns, kind = np.unique(firsts, axis=0, return_inverse=True)
+    steps = np.array(terms.formula)
+    is_operand = np.arange(len(steps)) % 3 > 0
+    is_operand[2::3] = steps[:-1:3] != op.WHOLE_POWER
+    is_operand[-1] = True
+    reads = is_operand & (steps % 3 == OF_VARIABLE)
+    for k, first in enumerate(patterns):
+        own = steps.copy()
+        own[reads] = 3 * first[steps[reads] // 3] + OF_VARIABLE
+        yield replace(rest.take(kind.ravel() == k), formula=tuple(own.tolist()))

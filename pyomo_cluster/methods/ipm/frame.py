@@ -1,0 +1,100 @@
+"""What the linear and the nonlinear iteration share: threads, the strategy, the judge, the log."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ...kernels.team import BLAS, Team
+from ...kkt.choice import make_solver
+from ...kkt.system import KKTSystem
+from ...presolve.reduction import Reduction
+from ...run import Run
+from ...solution import Clusters, Iteration, Status
+from ..outcome import Outcome
+from .inexact import Compressed
+from .iterate import Iterate, Progress
+from .log import format_line
+from .mehrotra import Step
+from .newton import Newton
+from .scaled import ScaledProblem
+from .termination import Judge
+
+MAX_ITER = 500
+
+
+@contextmanager
+def working(run: Run) -> Iterator[Team]:
+    """The threads of one solve."""
+    with Team(run.threads) as team, BLAS.single(), np.errstate(all="ignore"):
+        yield team
+
+
+class Frame:
+    """One problem's scaled data, strategy and iterate.
+
+    The strategy factors `system`. That is the iterate's own, unless the problem is nonlinear.
+    """
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        run: Run,
+        scaled: ScaledProblem,
+        iterate: Iterate,
+        system: KKTSystem,
+    ) -> None:
+        self.run, self._reduction, self.scaled, self.iterate = run, reduction, scaled, iterate
+        run.say(str(self.scaled.pieces))
+        with run.phase("analysis"):
+            inexact, by_scenario = run.options.method == "inexact", self.scaled.pieces.by_scenario
+            self.solver, why = (
+                (Compressed(system, run), "inexact steps")
+                if inexact
+                else make_solver(system, run, by_scenario)
+            )
+        run.say(f"Strategy: {self.solver.name} ({why})")
+        self.newton = Newton(self.iterate, self.solver, run)
+        self.judge = Judge(reduction, self.scaled, self.iterate.point.u, run, system.team)
+        self.history: list[Iteration] = []
+        self._counted = (0, 0)
+
+    def limit_reached(self, default: int = MAX_ITER) -> Status | None:
+        """Collective."""
+        limit = default if self.run.options.max_iter is None else self.run.options.max_iter
+        return Status.ITERATION_LIMIT if len(self.history) > limit else self.run.limit_reached()
+
+    def record(self, progress: Progress, step: Step | None, remark: str = "") -> None:
+        solver, (iterations, solves) = self.solver, self._counted
+        self._counted = solver.krylov_iterations, solver.krylov_solves
+        line = Iteration(
+            len(self.history),
+            *self.judge.errors(progress),
+            mu=progress.mu,
+            primal_step=step.primal if step else None,
+            dual_step=step.dual if step else None,
+            clusters=solver.kept_scenarios(),
+            krylov_iterations=solver.krylov_iterations - iterations,
+            krylov_solves=solver.krylov_solves - solves,
+            step_residual=step.residual if step else None,
+            predicted_residual=step.predicted if step else None,
+            seconds=self.run.seconds,
+        )
+        self.history.append(line)
+        self.run.say(format_line(line) + remark)
+
+    def outcome(self, status: Status) -> Outcome:
+        point, measurement = self.judge.optimum or (self.judge.best(), None)
+        clusters = self.solver.clusters() if self.scaled.pieces.by_scenario else None
+        return Outcome(
+            status,
+            point,
+            iterations=len(self.history) - 1,
+            history=self.history,
+            kkt=self.solver.name,
+            clusters=clusters and Clusters(*map(self._reduction.by_group, vars(clusters).values())),
+            measurement=measurement,
+            pieces=self.scaled.pieces,
+        )

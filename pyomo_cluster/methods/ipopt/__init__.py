@@ -1,0 +1,1 @@
+"""Ipopt on the extensive form."""

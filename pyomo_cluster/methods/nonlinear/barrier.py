@@ -1,0 +1,221 @@
+"""The barrier problem at an iterate and at trial points: what the line search compares.
+
+    min f(x) - mu sum log t    s.t.  equalities,  sign * activity - bound - t = 0 on each side
+
+A bound's t is the distance to it, so the variables stay inside their bounds. All sums carry the
+pieces' weights.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.steps import Variables
+from ...kkt.system import KKTSystem
+from ..ipm.iterate import Iterate, Progress
+from ..ipm.start import at_the_origin
+from .functions import Functions
+
+_DAMPING = 1e-5
+"""Times mu, the pull towards its bound that keeps a variable with one bound from running away."""
+
+_FROM_CENTRAL = 1e10
+"""How many times mu / t a multiplier may be, and how many times less."""
+
+_LEAST_SLACK = 1e-20
+_FADING = 1e3
+
+
+class Merit(NamedTuple):
+    """A point's violation, and the parts of its barrier function."""
+
+    violation: float
+    objective: float
+    barrier: float
+    distance: float
+
+
+class Barrier:
+    """`iterate` and `trial` lie on the linear part of the problem, and `functions` adds the rest.
+
+    With an anchor, the objective also has the distance from that, with a weight that fades with mu.
+    """
+
+    def __init__(self, iterate: Iterate, functions: Functions) -> None:
+        self.iterate, self.functions, system = iterate, functions, iterate.system
+        self.trial = Iterate(KKTSystem(system.root, system.blocks, system.team, system.ranks))
+        self._ranks, self.mu = system.ranks, 1.0
+        self._on = at_the_origin(iterate).astype(float)
+        self.trial.pairs, self.trial.nonlinear = iterate.pairs, functions.activity
+        iterate.nonlinear = system.vector()
+        self.is_column, self._lean = system.vector(), system.vector()
+        self._of_rows, self._sides = np.zeros((2, *self._on.shape))
+        weight = functions.weight.copy()
+        for block in iterate.blocks:
+            share = 1.0 / self._ranks.size if block is system.root else 1.0
+            n, sides, on = block.data.columns, block.sides, block.on_sides(self._on)
+            block.nodes(self.is_column)[:, :n] = 1.0
+            block.nodes(weight)[:] *= share
+            own = block.data.weight.reshape(block.batches, 1, block.lanes)
+            block.on_sides(self._sides)[:] = share * own * on
+            block.on_sides(self._of_rows)[:, sides.node >= n] = 1.0
+            for sign in (1.0, -1.0):
+                k = np.flatnonzero((sides.sign == sign) & (sides.node < n))
+                block.nodes(self._lean)[:, sides.node[k]] += sign * _DAMPING * on[:, k]
+        self._columns, self._rows = weight * self.is_column, weight * (1.0 - self.is_column)
+        self._row_sides, self._weighted_lean = (
+            self._sides * self._of_rows,
+            self._columns * self._lean,
+        )
+        self._anchor: tuple[np.ndarray, np.ndarray] | None = None
+        self._terms = 0.0
+        self._multipliers = max(self._ranks.sum(float(self._rows.sum())) + iterate.pairs, 1.0)
+
+    def vector_of(self, values: np.ndarray) -> np.ndarray:
+        """The extensive form's values as an iterate. Collective."""
+        system, columns = self.iterate.system, self.functions.columns
+        found, holders = system.vector(), system.vector()
+        found.reshape(-1)[columns], holders.reshape(-1)[columns] = values, 1.0
+        if self._ranks.size > 1:
+            top = [np.where(system.first(holders) > 0, system.first(found), -np.inf)]
+            system.set_first(found, np.nan_to_num(self._ranks.max(top[0]), neginf=0.0))
+        for block in system.blocks:
+            if used := block.pieces % block.lanes:
+                block.nodes(found)[-1, :, used:] = block.nodes(found)[-1, :, used - 1 : used]
+        return found
+
+    def values(self) -> np.ndarray:
+        """The iterate as the extensive form's values."""
+        return self.iterate.point.u.reshape(-1)[self.functions.columns]
+
+    def anchor_at(self, values: np.ndarray, weights: np.ndarray) -> None:
+        self._anchor = self.vector_of(values), self.vector_of(weights)
+
+    def place(self, values: np.ndarray, least: float, share: float = 0.0) -> Merit:
+        """Put the trial point there, with multipliers of one on the sides, and none on equalities.
+
+        A row's slack is at least `least`, and at least this `share` of its violation.
+        """
+        u, t, z = self.trial.point
+        u[:], t[:], z[:] = self.vector_of(values), _LEAST_SLACK, self._on
+        terms = self.functions.values(u)
+        self.trial.advance()
+        room = self.trial.linearization.side
+        floor = np.where(self._of_rows > 0, np.maximum(least, -share * room), _LEAST_SLACK)
+        t[:] = np.where(self._on > 0, np.maximum(room, floor), 1.0)
+        return self._measured(terms)
+
+    def put_trial(self, point: list[np.ndarray]) -> None:
+        for array, saved in zip(self.trial.point, point, strict=True):
+            np.copyto(array, saved)
+
+    def centre_trial(self, most: float) -> None:
+        """Give the trial point the multipliers mu / t, but none above `most`."""
+        _, t, z = self.trial.point
+        np.minimum(self.mu * self._on / t, most, out=z)
+
+    def attempt(self, step: Variables, primal: float, dual: float) -> Merit:
+        """Put the trial point along a step. Its merit is NaN outside a function's domain."""
+        lengths = primal, primal, dual
+        for new, old, change, length in zip(
+            self.trial.point, self.iterate.point, step, lengths, strict=True
+        ):
+            np.multiply(change, length, out=new)
+            new += old
+        return self._measured(self.functions.values(self.trial.point.u))
+
+    def _measured(self, terms: float) -> Merit:
+        """A row's slack first takes up all the room that there is, which can only help."""
+        objective = self.trial.advance().objective + terms
+        (u, t, _), found = self.trial.point, self.trial.linearization
+        room = np.maximum(found.side, 0.0)
+        room *= self._of_rows
+        t += room
+        np.subtract(found.side, room, out=found.side)
+        violation = np.vdot(self._rows, np.abs(found.node))
+        violation += np.vdot(self._row_sides, np.abs(found.side, out=room))
+        barrier = np.vdot(self._weighted_lean, u) - np.vdot(self._sides, np.log(t, out=room))
+        distance = 0.0
+        if self._anchor:
+            distance = np.vdot(self._columns * self._anchor[1], (u - self._anchor[0]) ** 2) / 2
+        sums = self._ranks.sum(np.array([violation, barrier, distance])).tolist()
+        return Merit(sums[0], objective, *sums[1:])
+
+    def accept(self) -> Progress:
+        """Make the trial point the iterate, and take the derivatives there."""
+        for new, old in zip(self.iterate.point, self.trial.point, strict=True):
+            np.copyto(new, old)
+        _, t, z = self.iterate.point
+        central = self.mu * self._on / t
+        np.clip(z, central / _FROM_CENTRAL, central * _FROM_CENTRAL, out=z)
+        return self.differentiate()
+
+    def differentiate(self) -> Progress:
+        self._terms = self.functions.derivatives(self.iterate.point.u)
+        return self.linearize()
+
+    def linearize(self) -> Progress:
+        """The residuals at the iterate, for today's mu."""
+        np.add(self.functions.added, self._pull(), out=self.iterate.nonlinear)
+        progress = self.iterate.advance()
+        return replace(progress, objective=progress.objective + self._terms)
+
+    def _pull(self) -> np.ndarray:
+        """The gradient of what this class adds to the objective."""
+        pull = self.mu * self._lean
+        if self._anchor:
+            pull += self.stiffness() * (self.iterate.point.u - self._anchor[0])
+        return pull
+
+    def stiffness(self) -> np.ndarray | float:
+        """The second derivatives of the anchor's term."""
+        return self._fading() * self._anchor[1] if self._anchor else 0.0
+
+    def _fading(self) -> float:
+        return min(self.mu**0.5, _FADING * self.mu)
+
+    def level(self, merit: Merit) -> float:
+        """The barrier function."""
+        return merit.objective + self.mu * merit.barrier + self._fading() * merit.distance
+
+    def slope(self, step: Variables) -> float:
+        """That of the barrier function along a step."""
+        gradient = self._pull()
+        gradient += self.functions.gradient
+        gradient *= self._columns
+        along = np.vdot(self._sides, step.t / self.iterate.point.t)
+        return self._ranks.sum(float(np.vdot(gradient, step.u) - self.mu * along))
+
+    def off_centre(self) -> float:
+        """The largest distance of a product t z from mu."""
+        _, t, z = self.iterate.point
+        errors = t * z
+        errors -= self.mu * self._on
+        return self._ranks.max(float(max(errors.max(initial=0.0), -errors.min(initial=0.0))))
+
+    def mean_multiplier(self) -> float:
+        u, _, z = self.iterate.point
+        total = np.vdot(self._rows, np.abs(u)) + np.vdot(self._sides, z)
+        return self._ranks.sum(float(total)) / self._multipliers
+
+    def relative_size(self, step: Variables) -> float:
+        """The largest move of a variable, relative to its value."""
+        moves = np.abs(self.iterate.point.u)
+        moves += 1.0
+        np.divide(step.u, moves, out=moves)
+        moves *= self.is_column
+        return self._ranks.max(float(np.abs(moves, out=moves).max(initial=0.0)))
+
+    def curves_up(self, step: Variables, product: np.ndarray, least: float) -> bool:
+        """The test of Chiang and Zavala (2016). `product` is the KKT matrix times the step's dx."""
+        (u, t, z), residual = self.iterate.point, self.iterate.linearization.node
+        sums = [
+            np.vdot(self._columns * step.u, product - least * step.u),
+            np.vdot(self._row_sides * z / t, step.t**2),
+            np.vdot(self._rows * (u + step.u), residual),
+        ]
+        columns, rows, gain = self._ranks.sum(np.array(sums))
+        return bool(columns + rows + max(-gain, 0.0) >= 0)

@@ -1,0 +1,193 @@
+"""The iteration on one nonlinear problem: Algorithm A of Wächter and Biegler (2006)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...checks.optimality import CANCELLATION
+from ...kernels.pivots import Shifts
+from ...kernels.steps import AFFINE, HUGE
+from ...kernels.team import Team
+from ...kkt.system import KKTSystem
+from ...presolve.reduction import unreduced
+from ...problem import TwoStageProblem
+from ...run import Run
+from ..ipm.frame import Frame
+from ..ipm.iterate import Direction, Iterate, Progress
+from ..ipm.mehrotra import Step
+from ..ipm.scaled import ScaledProblem
+from ..ipm.scaling import Scaling
+from .barrier import Barrier, Merit
+from .functions import Functions
+from .inertia import Convexified
+from .original import Original
+from .outline import in_terms, outline_of
+from .search import LineSearch
+
+_SHIFTS, _NO_SHIFTS = Shifts(1e-9, 1e-9), Shifts(0.0, 0.0)
+_ROOM = 1e-3
+"""The share of `tol` by which inequalities are loosened."""
+
+_SOLVED, _MU_FACTOR, _MU_POWER, _LEAST_MU = 10.0, 0.2, 1.5, 1e-20
+"""A barrier problem is solved at an error of `_SOLVED` times mu. The next mu is then the least of
+a share of it and a power."""
+
+_BLOCKED, _BLOCKED_STEPS, _MOST_MU = 0.1, 2, 10.0
+_LARGEST_MULTIPLIER, _ESTIMATE_TOLERANCE = 1e3, 1e-4
+_LEAST_CURVATURE = 1e-11
+_TINY_STEP, _HUGE_STEP = 1e-14, 1e5
+"""Relative to the variables: a step that rounding swallows, and one of a singular Hessian."""
+
+_ERROR_GAIN, _RESCUES = 0.9999, 10
+
+
+class NonlinearInteriorPoint(Frame):
+    """`progress` describes the iterate. `scaling` replaces that of the starting point."""
+
+    progress: Progress
+    search: LineSearch
+
+    def __init__(
+        self, problem: TwoStageProblem, run: Run, team: Team, scaling: Scaling | None = None
+    ) -> None:
+        with run.phase("derivatives"):
+            reduction = unreduced(problem)
+            self.original = Original(in_terms(reduction.problem), run.ranks)
+            scaling = scaling or self.original.scaling(self.original.start())
+            outline = outline_of(self.original.problem, _ROOM * run.options.tol, run.ranks)
+        with run.phase("scaling"):
+            scaled = ScaledProblem(outline, run, given=scaling)
+            linear = KKTSystem(scaled.root, scaled.blocks, team, run.ranks)
+        with run.phase("derivatives"):
+            functions = Functions(self.original.terms, scaled, linear)
+        super().__init__(reduction, run, scaled, Iterate(linear), functions.system)
+        self.barrier = Barrier(self.iterate, functions)
+        self.metric = Convexified(self.barrier)
+        self._size, self._tiny, self._rescues, self._blocked = 0.0, 0, 0, 0
+        self._may_raise_mu = True
+
+    def start(self, merit: Merit, estimate: bool) -> None:
+        """Begin at the trial point, which has this merit, and perhaps `estimate` multipliers."""
+        self._may_raise_mu = self.run.options.mu_init is None
+        self.metric.forget()
+        self.judge.restart(self.metric)
+        self.search = LineSearch(self.barrier, self.newton, merit)
+        self.resume(merit)
+        if estimate:
+            with self.run.phase("start"):
+                self._estimate_multipliers()
+
+    def resume(self, merit: Merit) -> None:
+        """Go on from the trial point, which no step has led to."""
+        self.newton.restart(_SHIFTS, self.metric)
+        self.barrier.trial.advance()
+        self.search.moved_to(merit)
+        self.progress = self.barrier.accept()
+        self._tiny = self._rescues = 0
+
+    def _estimate_multipliers(self) -> None:
+        """The equalities get those that leave the least dual residual, unless they are huge."""
+        barrier, system, found = self.barrier, self.metric.system, self.iterate.linearization
+        u, columns, step = self.iterate.point.u, barrier.is_column > 0, system.vector()
+        barrier.functions.derivatives(u * columns, objective_weight=0.0)
+        kept = (found.diagonal == 0) & ~columns | (np.abs(found.diagonal) >= HUGE / 2)
+        system.diagonal[:] = np.where(kept, found.diagonal, np.where(columns, 1.0, -1.0))
+        self.solver.factor(_SHIFTS)
+        tolerance = _ESTIMATE_TOLERANCE * self.progress.dual_residual
+        self.solver.solve(-found.node * columns, step, tolerance)
+        step *= kept & ~columns
+        if not self.run.ranks.max(float(not np.abs(step).max(initial=0) <= _LARGEST_MULTIPLIER)):
+            u += step
+        self.progress = barrier.differentiate()
+
+    def error(self) -> float:
+        """That of the barrier problem at the iterate."""
+        size = 1.0 + CANCELLATION * self.barrier.mean_multiplier()
+        others = max(self.progress.dual_residual, self.barrier.off_centre()) / size
+        return max(self.metric.errors(self.progress)[0], others)
+
+    def lower_mu(self, least: float) -> bool:
+        """Lower mu while its barrier problem is solved. False if it is solved at the `least` mu."""
+        barrier, before, least = self.barrier, self.barrier.mu, max(least, _LEAST_MU)
+        forced = self._tiny > 1
+        while solved := forced or self.error() <= _SOLVED * barrier.mu:
+            if barrier.mu * (1 - _MU_FACTOR) <= least:
+                break
+            forced, self._tiny = False, 0
+            barrier.mu = max(least, min(_MU_FACTOR * barrier.mu, barrier.mu**_MU_POWER))
+        if barrier.mu < before:
+            self._may_raise_mu = False
+            self.search.clear()
+            self.progress = barrier.linearize()
+        return not solved or barrier.mu < before
+
+    def step(self) -> Step | None:
+        """Move to the next iterate. None if no step is acceptable."""
+        with self.run.phase("vectors"):
+            direction = self.direction()
+        if direction is None:
+            return None
+        with self.run.phase("line search"):
+            self._tiny = (self._tiny + 1) * (self._size < _TINY_STEP)
+            step = None if self._tiny else self.search.search(direction)
+        if step is None:
+            return self._rescue(self.search.longest(direction))
+        self._raise_mu_if_blocked(step)
+        with self.run.phase("derivatives"):
+            self.progress, self._rescues = self.barrier.accept(), 0
+        return step
+
+    def _raise_mu_if_blocked(self, step: Step) -> None:
+        """Far from feasible, a weak barrier lets the iterates run into one bound after another."""
+        barrier, search = self.barrier, self.search
+        blocked = step.direction.limits[0] < _BLOCKED and search.is_far()
+        self._blocked = (self._blocked + 1) * blocked
+        if self._blocked >= _BLOCKED_STEPS and barrier.mu < _MOST_MU and self._may_raise_mu:
+            barrier.mu, self._blocked = 10 * barrier.mu, 0
+            search.clear()
+
+    def direction(self) -> Direction | None:
+        """The Newton step with the least shifts that make it one of descent."""
+        metric, newton = self.metric, self.newton
+        metric.reset()
+        # An error in a step becomes violation, however large the dual residual may be.
+        scale = replace(self.progress, dual_residual=self.barrier.mu)
+        while not metric.exhausted():
+            newton.factor(scale)
+            if not metric.accepts(inertia := self.solver.inertia()):
+                continue
+            found = newton.direction(AFFINE, self.barrier.mu, check=True)
+            self._size = self.barrier.relative_size(found.step)
+            singular = self._size > _HUGE_STEP and not metric.is_shifted()
+            usable = np.isfinite(found.sums).all() and not singular
+            if usable and (inertia.rest is not None or self._curves(found)):
+                return found
+            metric.shift_all()
+            if self.run.limit_reached():
+                break
+        return None
+
+    def _curves(self, direction: Direction) -> bool:
+        """Where the complement is not factored, the step itself must show positive curvature."""
+        product = self.metric.system.multiply(direction.step.u * self.barrier.is_column, _NO_SHIFTS)
+        return self.barrier.curves_up(direction.step, product, _LEAST_CURVATURE)
+
+    def _rescue(self, step: Step) -> Step | None:
+        """Take the longest step after all, if it is tiny or lowers the barrier problem's error.
+
+        Near a solution, rounding can hide such progress from the line search.
+        """
+        barrier, before = self.barrier, self.error()
+        self._rescues += not self._tiny
+        merit, saved = self.search.take(step), [each.copy() for each in self.iterate.point]
+        if self._rescues > _RESCUES or not np.isfinite(sum(merit)):
+            return None
+        self.progress = barrier.accept()
+        if self._tiny or self.error() <= _ERROR_GAIN * before:
+            self.search.merit = merit
+            return step
+        barrier.put_trial(saved)
+        self.progress = barrier.accept()
+        return None

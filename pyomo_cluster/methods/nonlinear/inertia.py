@@ -1,0 +1,101 @@
+"""Shifts of the Hessian that give the KKT matrix the inertia of a minimum.
+
+The inertia of the whole is that of the pieces plus that of the Schur complement. A piece that is
+wrong gets a shift of its own, so that one nonconvex scenario does not shorten the steps of all. The
+sizes follow Algorithm IC of Wächter and Biegler (2006).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...kernels.pivots import Shifts
+from ...kkt.protocol import Inertia
+from ..ipm.iterate import Progress
+from ..ipm.metric import Metric
+from .barrier import Barrier
+
+_FIRST, _LEAST, _MOST = 1e-4, 1e-20, 1e20
+_FIRST_RISE, _RISE, _FALL = 100.0, 8.0, 3.0
+_SHARE_OF_MU = 1e-4
+
+
+class _Ladder:
+    """Shifts that start at zero in each iteration, and rise from below where they last were."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.now, self._last = np.zeros(shape), np.zeros(shape)
+
+    def reset(self) -> None:
+        self._last = np.where(self.now > 0, self.now, self._last)
+        self.now = np.zeros_like(self.now)
+
+    def rise(self, wrong: np.ndarray | bool, floor: float = 0.0) -> None:
+        known, now = self._last > 0, np.maximum(self.now, floor)
+        first = np.where(known, np.maximum(self._last / _FALL, _LEAST), _FIRST)
+        higher = np.where(now > 0, now * np.where(known, _RISE, _FIRST_RISE), first)
+        self.now = np.where(wrong, higher, self.now)
+
+
+class Convexified(Metric):
+    """The Newton system of a barrier problem, with its Hessian and the shifts on the diagonal."""
+
+    refinements, patience = 10, 3
+
+    def __init__(self, barrier: Barrier) -> None:
+        super().__init__(barrier.iterate)
+        self._barrier, self.system = barrier, barrier.functions.system
+        self.forget()
+
+    def forget(self) -> None:
+        self._common = _Ladder(())
+        self._own = [_Ladder(block.data.weight.shape) for block in self.system.blocks]
+
+    def harmless(self, progress: Progress) -> float:
+        return _SHARE_OF_MU * min(self._barrier.mu, 1.0)
+
+    def regularise(self, shifts: Shifts) -> Shifts:
+        barrier, system, common = self._barrier, self.system, self._common.now
+        np.add(
+            self.iterate.linearization.diagonal, barrier.functions.curvature, out=system.diagonal
+        )
+        system.diagonal += barrier.stiffness()
+        system.root.nodes(system.diagonal)[:, : system.root.data.columns] += common
+        for block, own in zip(system.blocks, self._own, strict=True):
+            if (shift := np.maximum(own.now, common)).any():
+                block.nodes(system.diagonal)[:, : block.data.columns] += shift[:, None]
+        return shifts
+
+    def reset(self) -> None:
+        """Begin an iteration, without shifts."""
+        for ladder in (self._common, *self._own):
+            ladder.reset()
+
+    def largest(self) -> float:
+        """The largest shift. Collective."""
+        ladders = self._common, *self._own
+        return self.system.ranks.max(max(float(ladder.now.max()) for ladder in ladders))
+
+    def is_shifted(self) -> bool:
+        """Whether all variables have a shift."""
+        return bool(self._common.now)
+
+    def exhausted(self) -> bool:
+        return self.largest() > _MOST
+
+    def shift_all(self) -> None:
+        self._common.rise(True)
+
+    def accepts(self, inertia: Inertia) -> bool:
+        """Whether the inertia is right, as far as it is known. If not, shifts rise. Collective."""
+        pairs = zip(inertia.pieces, self.system.blocks, strict=False)
+        real = [surplus * (block.data.weight > 0) for surplus, block in pairs]
+        sums = [sum(each.sum() for each in real), sum(map(np.count_nonzero, real))]
+        surplus, wrong = self.system.ranks.sum(np.array(sums, dtype=float))
+        if not (wrong if inertia.rest is None else surplus + inertia.rest):
+            return True
+        if not wrong:
+            self.shift_all()
+        for ladder, own in zip(self._own, inertia.pieces, strict=False):
+            ladder.rise(own != 0, float(self._common.now))
+        return False

@@ -1,0 +1,154 @@
+"""A nonlinear problem in the user's units: its starting point, its scale, and its rows by name."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...extensive import (
+    extensive_column_name,
+    extensive_form,
+    extensive_row_name,
+    extensive_start,
+    extensive_terms,
+    split_point,
+)
+from ...formulas.evaluation import linearized
+from ...formulas.terms import OBJECTIVE, NonlinearTerms
+from ...problem import TwoStageProblem
+from ...structure.parts import piece_weights
+from ...support.ranks import Ranks
+from ..ipm.scaling import Scaling
+
+UNBOUNDED = "the problem seems unbounded, since its variables grow without limit"
+
+_PUSH = 1e-2
+"""How far inside its bounds a variable starts, relative to them."""
+
+_STEEPEST, _FLATTEST, _LEAST_FACTOR = 100.0, 1e-2, 1e-8
+_NAMED_ROWS = 5
+
+
+class Original:
+    """This rank's extensive form. The methods that say so are collective."""
+
+    def __init__(self, problem: TwoStageProblem, ranks: Ranks) -> None:
+        self.problem, self._ranks = problem, ranks
+        self.form = extensive_form(problem)
+        self.terms = extensive_terms(problem, with_first=ranks.rank == 0)
+        self._shared = problem.first.n_rows + problem.n_linking
+
+    def start(self) -> np.ndarray:
+        """The model's values, moved inside their bounds. Collective."""
+        values, n = extensive_start(self.problem), self.problem.first.n_columns
+        values[:n] = self._ranks.gather(values[:n])[0]
+        return self.inside(values, _PUSH)
+
+    def inside(self, values: np.ndarray, push: float) -> np.ndarray:
+        lower, upper = self.form.lower, self.form.upper
+        low, high = (
+            np.where(
+                np.isfinite(side), push * np.minimum(np.maximum(abs(side), 1), upper - lower), 0
+            )
+            for side in (lower, upper)
+        )
+        return np.clip(values, lower + low, upper - high)
+
+    def nudged(self, values: np.ndarray, seed: int) -> np.ndarray:
+        """A random point nearby, off any symmetry that held the iterates."""
+        moves = np.random.default_rng(seed).uniform(-_PUSH, _PUSH, len(values))
+        return self.inside(values + moves * np.maximum(np.abs(values), 1.0), _PUSH**2)
+
+    def scaling(self, values: np.ndarray) -> Scaling:
+        """Factors that keep the slopes at this point moderate, as in Wächter and Biegler (2006).
+
+        A point at which there are no slopes is an error. Collective.
+        """
+        problem, form, ranks, n = self.problem, self.form, self._ranks, self.problem.first.n_columns
+        found = linearized(self.terms, values)
+        found.slopes[(form.lower == form.upper)[found.slope_columns]] = 0.0
+        self._check_defined(found.rows[~np.isfinite(found.values)], values, "value")
+        self._check_defined(found.slope_rows[~np.isfinite(found.slopes)], values, "derivative")
+
+        steepest, curved = np.zeros((2, len(form.row_lower) + 1))
+        np.maximum.at(steepest, found.slope_rows, np.abs(found.slopes))
+        np.maximum.at(steepest, form.matrix.indices, np.abs(form.matrix.data))
+        curved[found.rows] = 1.0
+        for each in (steepest, curved):
+            each[: self._shared] = ranks.max(each[: self._shared])
+        # Only a linear row's slopes are sure to stay small.
+        steepest = np.where((curved > 0) | (steepest == 0), np.maximum(steepest, 1.0), steepest)
+        gradient = found.gradient(np.zeros(len(form.row_lower)), len(values))
+        gradient[:n] = ranks.sum(gradient[:n])
+        sizes = split_point(problem, np.abs(gradient + form.cost), steepest[:OBJECTIVE])
+
+        def factors(columns: int, rows: np.ndarray) -> np.ndarray:
+            ratio = np.maximum(np.clip(rows, _FLATTEST, _STEEPEST) / rows, _LEAST_FACTOR)
+            return np.r_[np.ones(columns), 2.0 ** np.round(np.log2(ratio))]
+
+        nodes, slope = [factors(n, steepest[: self._shared])], sizes.x.max(initial=_STEEPEST)
+        groups = zip(sizes.y, sizes.scenario_duals, piece_weights(problem, ranks), strict=True)
+        for costs, rows, weight in (group for group in groups if len(group[0])):
+            nodes.append(factors(costs.shape[1], rows.max(axis=0)))
+            slope = max(slope, (costs / weight[:, None]).max(initial=0.0))
+        ratio = min(ranks.max(float(slope)) / _STEEPEST, 1 / _LEAST_FACTOR)
+        return Scaling(nodes, 1.0, 2.0 ** round(np.log2(ratio)))
+
+    def _check_defined(self, rows: np.ndarray, values: np.ndarray, what: str) -> None:
+        for row in rows[:1]:
+            name = "the objective" if row == OBJECTIVE else extensive_row_name(self.problem, row)
+            culprits = (
+                columns
+                for each in self.terms
+                if len(own := each.take(each.row == row))
+                for columns in own.columns[~_is_smooth(own, values)]
+            )
+            listed = ", ".join(
+                f"{extensive_column_name(self.problem, j)} = {values[j]:g}"
+                for j in next(culprits)[:_NAMED_ROWS]
+            )
+            raise InputError(
+                f"{name} has no finite {what} at the starting point ({listed}); give its variables "
+                "initial values, or bounds, that keep it defined"
+            )
+
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        """How far each row lies above its sides, or if negative below them. Collective."""
+        form, n, shared = self.form, self.problem.first.n_columns, self._shared
+        activity = linearized(self.terms, values).activity(len(form.row_lower))[:OBJECTIVE]
+        activity += form.matrix @ values
+        if self._ranks.rank:
+            activity[:shared] -= form.matrix[:shared, :n] @ values[:n]
+        activity[:shared] = self._ranks.sum(activity[:shared])
+        return activity - np.clip(activity, form.row_lower, form.row_upper)
+
+    def worst_rows(self, values: np.ndarray) -> str:
+        """The rows that this point misses most, in words. Collective."""
+        missed = np.abs(self.excess(values))
+        missed[missed < _PUSH**2 * self._ranks.max(float(missed.max(initial=0.0)))] = 0.0
+        missed[: self._shared * bool(self._ranks.rank)] = 0.0
+        worst = np.argsort(-missed, kind="stable")[:_NAMED_ROWS]
+        own = [(-missed[i], extensive_row_name(self.problem, i)) for i in worst if missed[i]]
+        named = sorted(row for part in self._ranks.gather(own) for row in part)[:_NAMED_ROWS]
+        more = int(self._ranks.sum(float(np.count_nonzero(missed)))) - len(named)
+        text = ", ".join(f"{name} by {-size:.3g}" for size, name in named)
+        return text + f", and {more:,} more" * bool(more)
+
+    def local_infeasibility(self, values: np.ndarray) -> str:
+        """The message for a point of least violation. Collective."""
+        return (
+            "the problem is locally infeasible: the least violation that was found misses "
+            f"{self.worst_rows(values)}. That is no proof, and other initial values may lead to a "
+            "feasible point"
+        )
+
+
+def _is_smooth(terms: NonlinearTerms, values: np.ndarray) -> np.ndarray:
+    """Which of the terms have a value and slopes."""
+    found = linearized([replace(terms, row=np.arange(len(terms)))], values)
+    faults = np.r_[
+        found.rows[~np.isfinite(found.values)], found.slope_rows[~np.isfinite(found.slopes)]
+    ]
+    return ~np.isin(np.arange(len(terms)), faults)

@@ -1,0 +1,122 @@
+"""A nonlinear problem's outline: a linear problem with the pattern of all its derivatives.
+
+The outline takes the way of any linear problem to pieces and blocks. Where only a derivative will
+be, it has a number that is too small to matter, but that nothing on the way drops as a zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...formulas.evaluation import curvature_columns, prepared, slope_columns
+from ...formulas.terms import OBJECTIVE, NonlinearTerms, linking
+from ...problem import ScenarioGroup, TwoStageProblem, stages_of
+from ...reshaping import assembled, without_hessians
+from ...support.matrices import MatrixStack, scattered
+from ...support.ranks import Ranks
+
+_MARK = 1e-150
+
+_Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Scenarios, rows and columns."""
+
+
+def in_terms(problem: TwoStageProblem) -> TwoStageProblem:
+    """The same problem, with all curvature in `prepared` terms, and none in a row that is free."""
+    stages = []
+    for stage in map(without_hessians, stages_of(problem)):
+        free = np.atleast_2d(np.isinf(stage.row_lower) & np.isinf(stage.row_upper))
+        free = np.pad(free, ((0, 0), (0, 1)))
+        kept = (
+            each.take(~free[each.scenario % len(free), np.maximum(each.row, OBJECTIVE)])
+            for each in stage._terms
+        )
+        stages.append(replace(stage, _terms=prepared(kept)))
+    return replace(problem, first=stages[0], groups=stages[1:])
+
+
+def outline_of(problem: TwoStageProblem, room: float, ranks: Ranks) -> TwoStageProblem:
+    """That of a problem `in_terms`, with inequalities that are looser by `room`. Collective."""
+    first, n = problem.first, problem.first.n_columns
+    _, rows, columns = _slopes(first._terms)
+    across, pairs, groups = [(rows, columns)], [_curvatures(first._terms)[1:]], []
+    for group in problem.groups:
+        slopes, bends = _slopes(group._terms), _curvatures(group._terms)
+        groups.append(_loosened(_marked_group(group, slopes, bends), room))
+        (_, row, column), (_, i, j) = slopes, bends
+        across.append((row[k := (row < OBJECTIVE) & (column < 0)], ~column[k]))
+        pairs.append((~i[k := (i < 0) & (j < 0)], ~j[k]))
+
+    def everyone(entries: list[Any]) -> np.ndarray:
+        one, other = map(np.concatenate, zip(*entries, strict=True))
+        return np.hstack(ranks.gather(np.divmod(np.unique(one * max(n, 1) + other), max(n, 1))))
+
+    (rows, columns), (i, j) = everyone(across), everyone(pairs)
+    own, tied = rows >= 0, rows < OBJECTIVE
+    matrix = _marked(first.matrix, 1, 0, rows[own], columns[own])
+    first = replace(first, matrix=matrix, hessian=_marked(first.hessian, 1, 0, i, j), _terms=())
+    lower, upper = _wider(problem.linking_lower, problem.linking_upper, room)
+    return replace(
+        problem,
+        first=_loosened(first, room),
+        groups=groups,
+        linking_matrix=_marked(problem.linking_matrix, 1, 0, linking(rows[tied]), columns[tied]),
+        linking_lower=lower,
+        linking_upper=upper,
+    )
+
+
+def _marked_group(group: ScenarioGroup, slopes: _Entries, bends: _Entries) -> ScenarioGroup:
+    (s, row, column), (t, one, other) = slopes, bends
+    i, j = np.maximum(one, other), np.minimum(one, other)
+    entries = {
+        "recourse": ((row >= 0) & (column >= 0), s, row, column),
+        "technology": ((row >= 0) & (column < 0), s, row, ~column),
+        "linking": ((row < OBJECTIVE) & (column >= 0), s, linking(row), column),
+        "hessian": (j >= 0, t, i, j),
+        "cross_hessian": ((i >= 0) & (j < 0), t, i, ~j),
+    }
+    marked = {
+        name: _marked(getattr(group, name), group.n_scenarios, *(each[k] for each in arrays))
+        for name, (k, *arrays) in entries.items()
+    }
+    return replace(group, _terms=(), **marked)
+
+
+def _marked(stack: MatrixStack, count: int, owner: Any, i: Any, j: Any) -> MatrixStack:
+    marks = scattered(stack.shape, count, owner, i, j, _MARK)
+    return assembled(stack.shape, (stack, 0, 0), (marks, 0, 0)) if marks.nnz else stack
+
+
+def _slopes(terms: Sequence[NonlinearTerms]) -> _Entries:
+    return _joined([(each.scenario, each.row, slope_columns(each)) for each in terms])
+
+
+def _curvatures(terms: Sequence[NonlinearTerms]) -> _Entries:
+    """Those off the diagonal."""
+    s, i, j = _joined([(each.scenario, *curvature_columns(each)) for each in terms])
+    return s[k := i != j], i[k], j[k]
+
+
+def _joined(runs: list[_Entries]) -> _Entries:
+    whole: list[Any] = [np.broadcast_arrays(*run) for run in runs] or [np.zeros((3, 0), dtype=int)]
+    s, i, j = (np.concatenate(each, axis=None) for each in zip(*whole, strict=True))
+    return s, i, j
+
+
+def _loosened(stage: Any, room: float) -> Any:
+    lower, upper = _wider(stage.lower, stage.upper, room)
+    row_lower, row_upper = _wider(stage.row_lower, stage.row_upper, room)
+    return replace(stage, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+
+
+def _wider(lower: np.ndarray, upper: np.ndarray, room: float) -> tuple[np.ndarray, np.ndarray]:
+    """This gives an interior to a problem that has none."""
+    own = room * (lower < upper)
+    return lower - own * np.minimum(1 + abs(lower), 1e3), upper + own * np.minimum(
+        1 + abs(upper), 1e3
+    )

@@ -1,0 +1,134 @@
+"""The restoration phase: where no step is acceptable, the same method lowers the violation alone.
+
+    min  rho sum (p + n) + fading/2 |D (x - anchor)|^2    s.t.  rows(x) - p + n within their sides
+
+Each p and n belongs to its row's stage, so this problem has the scenarios of the original.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...extensive import joined_values, split_point
+from ...formulas.terms import costs_times
+from ...problem import TwoStageProblem, stages_of
+from ...reshaping import assembled, selection, with_columns, with_recourse_columns
+from ...solution import Status
+from ...structure.parts import piece_weights
+from ...support.matrices import MatrixStack
+from ...support.ranks import Ranks
+from ..ipm.scaling import Scaling
+from .core import NonlinearInteriorPoint
+
+_PENALTY = 1e3
+_GAIN, _DEEP_GAIN = 0.9, 1e-3
+"""The share of the violation that may be left: after a failed step, and after a crawl."""
+
+_LEAST_MU = 1e-10
+_SLACK_SHARE = 1e-2
+"""Of the violation, what the least slacks of the rows may add to it."""
+
+_LARGEST_MULTIPLIER = 1e3
+
+
+class Restoration:
+    """Is set up when it is first needed, and then serves for the rest of the solve."""
+
+    def __init__(self, outer: NonlinearInteriorPoint, max_iter: int) -> None:
+        self._outer, self._max_iter, run = outer, max_iter, outer.run
+        self._problem, factors = outer.original.problem, outer.scaled.scaling.nodes
+        problem, scaling = _elastic(self._problem, factors, run.ranks)
+        inner_run = run.quiet(run.options)
+        self._inner = NonlinearInteriorPoint(problem, inner_run, outer.iterate.system.team, scaling)
+        own = [
+            np.tile(f[g.n_columns :], g.n_scenarios)
+            for f, g in zip(factors[1:], self._problem.groups, strict=True)
+        ]
+        self._row_factors = np.concatenate([factors[0][self._problem.first.n_columns :], *own])
+        size, rows = len(outer.original.form.cost), np.zeros(len(self._row_factors))
+        self._own = self._widened(np.ones(size), rows, rows) > 0
+
+    def restore(self, values: np.ndarray) -> Status | None:
+        """Move the outer iterate from these values to a point that its filter admits.
+
+        A status says that there is none. The iterate is then where this phase ended.
+        """
+        outer, inner = self._outer, self._inner
+        violation, mu = outer.search.merit.violation, outer.barrier.mu
+        goal = violation * (_DEEP_GAIN if outer.search.crawls() else _GAIN)
+        outer.search.bar_the_iterate()
+        self._start(values, mu)
+        least = max(min(mu, _SLACK_SHARE * goal / max(outer.iterate.pairs, 1.0)), _LEAST_MU**2)
+        while True:
+            unsolved = inner.lower_mu(_LEAST_MU)
+            step = inner.step() if unsolved else None
+            merit = outer.barrier.place(inner.barrier.values()[self._own], least)
+            outer.barrier.centre_trial(_LARGEST_MULTIPLIER)
+            outer.resume(merit)
+            if merit.violation <= (goal if step else _GAIN * violation) and outer.search.admits(
+                merit
+            ):
+                return None
+            if step is None:
+                settled = not unsolved or inner.barrier.mu <= _LEAST_MU**0.5
+                return Status.INFEASIBLE if settled else Status.NUMERICAL_ERROR
+            outer.record(outer.progress, step, "  restoring")
+            if status := outer.limit_reached(self._max_iter):
+                return status
+
+    def _start(self, values: np.ndarray, mu: float) -> None:
+        """p and n solve their own barrier problems: (33) in Wächter and Biegler (2006)."""
+        barrier, ranks = self._inner.barrier, self._outer.run.ranks
+        excess = self._outer.original.excess(values) * self._row_factors
+        barrier.mu = max(mu, ranks.max(float(np.abs(excess).max(initial=0.0))))
+        small = barrier.mu / _PENALTY
+        both = (small + small**2 / (np.hypot(small, excess) + np.abs(excess))) / 2
+        start = self._widened(values, both + np.maximum(excess, 0), both + np.maximum(-excess, 0))
+        barrier.anchor_at(start, self._own / np.maximum(np.abs(start), 1.0) ** 2)
+        merit = barrier.place(start, small)
+        barrier.centre_trial(_PENALTY)
+        self._inner.start(merit, estimate=False)
+
+    def _widened(self, values: np.ndarray, p: np.ndarray, n: np.ndarray) -> np.ndarray:
+        above, below = (split_point(self._problem, values, each) for each in (p, n))
+        shared = self._problem.first.n_rows + self._problem.n_linking
+        tables = zip(above.y, above.scenario_duals, below.scenario_duals, strict=True)
+        return joined_values(np.r_[above.x, p[:shared], n[:shared]], [*map(np.hstack, tables)])
+
+
+def _elastic(
+    problem: TwoStageProblem, factors: list[np.ndarray], ranks: Ranks
+) -> tuple[TwoStageProblem, Scaling]:
+    """p and n are in the units of the scaled rows, and cost by the weights of their pieces."""
+
+    def idle(stage: Any) -> Any:
+        return replace(stage, cost=0 * stage.cost, _terms=costs_times(stage._terms, 0.0))
+
+    def entries(factor: np.ndarray) -> MatrixStack:
+        unit = replace(selection(np.arange(m := len(factor)), m), values=1 / factor[None])
+        return assembled((m, 2 * m), (-unit, 0, 0), (unit, 0, m))
+
+    n, m, k = problem.first.n_columns, problem.first.n_rows, problem.n_linking
+    count = 2 * (m + k)
+    first = with_columns(idle(problem.first), *np.outer([_PENALTY, 0, np.inf], np.ones(count)))
+    parts = (problem.first.matrix, 0, 0), (problem.linking_matrix, m, 0)
+    rows = assembled((m + k, n + count), *parts, (entries(factors[0][n:]), 0, n)).matrix()
+    groups = []
+    for group, own, weight in zip(
+        problem.groups, factors[1:], piece_weights(problem, ranks), strict=True
+    ):
+        cost = np.full(2 * group.n_rows, _PENALTY)
+        group = with_recourse_columns(idle(group), entries(own[group.n_columns :]), cost)
+        wide = {
+            name: replace(stack := getattr(group, name), shape=(stack.shape[0], n + count))
+            for name in ("technology", "cross_hessian")
+        }
+        groups.append(replace(group, probability=weight, **wide))
+    first = replace(first, matrix=rows[:m])
+    elastic = replace(problem, first=first, groups=groups, linking_matrix=rows[m:], names=None)
+    stages = zip(stages_of(problem), stages_of(elastic), factors, strict=True)
+    nodes = [np.r_[np.ones(new.n_columns), own[old.n_columns :]] for old, new, own in stages]
+    return elastic, Scaling(nodes, 1.0, 1.0)

@@ -1,0 +1,106 @@
+"""The studies' steps that differ on a nonlinear problem, where every optimum is a local one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..checks.nonlinear import first_stage_activity
+from ..errors import InputError
+from ..formulas.terms import OBJECTIVE, NonlinearTerms, united
+from ..problem import FirstStage, ScenarioGroup, take_scenarios
+from ..solution import Solution, Status
+from .scenarios import scenario_names
+from .subject import Subject
+
+_FEASIBLE = 1e-6
+"""A relative violation that the rounding of a given first stage may explain."""
+
+
+def check_first_stage(subject: Subject, x: np.ndarray) -> None:
+    first, names = subject.problem.first, subject.problem.names
+    for name, value, lower, upper in (
+        (names.column, x, first.lower, first.upper),
+        (names.row, first_stage_activity(first, x), first.row_lower, first.row_upper),
+    ):
+        near = np.abs(value - np.clip(value, lower, upper)) <= _FEASIBLE * (1 + np.abs(value))
+        for k in np.flatnonzero(~near):
+            raise InputError(
+                f"x is not a feasible first stage: {name(k)} is {value[k]:.12g}, "
+                f"outside [{lower[k]:.12g}, {upper[k]:.12g}]"
+            )
+
+
+def local_recourse(subject: Subject, x: np.ndarray) -> tuple[Solution, np.ndarray, list[str]]:
+    """As `recourse.fixed_first_stage`. A scenario that is locally infeasible counts as infeasible.
+
+    The least violation of all scenarios together shows which those are.
+    """
+    problem, ranks, scenarios = subject.problem, subject.ranks, subject.scenarios
+    x = np.clip(x, problem.first.lower, problem.first.upper)
+    first = replace(problem.first, lower=x, upper=x, row_lower=None, row_upper=None)
+    kept = [np.arange(group.n_scenarios) for group in problem.groups]
+    batch = replace(problem, first=first)
+    while True:
+        solution = subject.solve(batch)
+        sound = [~(missed > _FEASIBLE) for missed in solution.scenario_residuals]
+        lost = ranks.max(float(not all(map(np.all, sound))))
+        if solution.status is not Status.INFEASIBLE or problem.n_linking or not lost:
+            break
+        kept = [own[mask] for own, mask in zip(kept, sound, strict=True)]
+        groups = [take_scenarios(*pair) for pair in zip(problem.groups, kept, strict=True)]
+        batch = replace(batch, groups=groups, names=None)
+    y = [np.full((group.n_scenarios, group.n_columns), np.nan) for group in problem.groups]
+    for table, own, values in zip(y, kept, solution.y, strict=True):
+        table[own] = values
+    masks = [~np.isin(paths.rows, own) for paths, own in zip(scenarios.paths, kept, strict=True)]
+    costs = subject.scenario_costs(x, y)
+    costs[np.concatenate([np.zeros(0, dtype=bool), *masks])] = subject.sign * np.inf
+    names = [name for each in ranks.gather(scenario_names(scenarios, masks)) for name in each]
+    return solution, ranks.concatenate(costs), names
+
+
+def informed_terms(first: FirstStage, group: ScenarioGroup) -> Iterator[NonlinearTerms]:
+    """Those of scenarios that each start with a copy of the first stage's columns and rows."""
+    for each in first._terms:
+        each = each.repeated(np.arange(group.n_scenarios))
+        expected = np.where(each.row < OBJECTIVE, group.probability[each.scenario], 1.0)
+        yield replace(each, coefficient=each.coefficient * expected)
+    for each in group._terms:
+        columns = np.where(each.columns < 0, ~each.columns, each.columns + first.n_columns)
+        yield replace(each, row=each.row + first.n_rows * (each.row >= 0), columns=columns)
+
+
+def summed_terms(group: ScenarioGroup) -> dict[Any, np.ndarray] | None:
+    """By formula, rows and columns: the sum over the scenarios of probability times the numbers.
+
+    None if the scenarios do not all have the same terms.
+    """
+    found, count = {}, group.n_scenarios
+    for each in group._terms:
+        each = each.take(np.argsort(each.scenario, kind="stable"))
+        if np.ptp(np.bincount(each.scenario, minlength=count)):
+            return None
+        places = np.column_stack([each.row, each.columns]).reshape(count, len(each) // count, -1)
+        if (places != places[0]).any():
+            return None
+        # A linking row's coefficients already carry whatever weight they are meant to have.
+        weight = group.probability[each.scenario]
+        factor = each.coefficient * np.where(each.row < OBJECTIVE, weight > 0, weight)
+        numbers = np.column_stack([factor, weight[:, None] * each.constants])
+        key = each.formula, tuple(map(tuple, places[0].tolist()))
+        found[key] = numbers.reshape(count, len(each) // count, -1).sum(axis=0)
+    return found
+
+
+def mean_terms(sums: Sequence[dict[Any, np.ndarray]]) -> Sequence[NonlinearTerms]:
+    """The terms of the mean scenario, from `summed_terms` that have the same keys."""
+    found = []
+    for key in sums[0]:
+        numbers, places = np.sum([each[key] for each in sums], axis=0), np.array(key[1])
+        ends = 0 * places[:, 0], places[:, 0], numbers[:, 0], places[:, 1:], numbers[:, 1:]
+        found.append(NonlinearTerms(key[0], *ends))
+    return united(found)
