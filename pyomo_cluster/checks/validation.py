@@ -45,8 +45,10 @@ def nonconvexity(problem: TwoStageProblem, ranks: Ranks, was_maximization: bool)
     """Why only a local optimum can be found, in the user's names, or "". Collective."""
     reason = ""
     if is_nonlinear(problem):
-        row = max(int(each.row.max()) for each in extensive_terms(problem))
-        reason = f"{'the objective' if row < 0 else extensive_row_name(problem, row)} is nonlinear"
+        rows = np.concatenate([each.row for each in extensive_terms(problem)])
+        rows = rows[rows >= 0]
+        name = extensive_row_name(problem, int(rows.min())) if len(rows) else "the objective"
+        reason = f"{name} is nonlinear"
     if not any(ranks.gather(reason)) and (culprit := _nonconvex_variable(problem, ranks)):
         reason = f"the objective is not {'concave' if was_maximization else 'convex'} in {culprit}"
     return next(filter(None, ranks.gather(reason)), "")

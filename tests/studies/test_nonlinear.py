@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, studies
+from pyomo_cluster import FirstStage, ScenarioGroup, ScenarioTree, TwoStageProblem, studies
 from pyomo_cluster.errors import InputError
 from tests.methods.nonlinear import models
 from tests.methods.nonlinear.models import solved
@@ -43,8 +43,17 @@ def test_the_value_of_information(form):
     found = studies.value_of_information(form())
     assert found.wait_and_see == pytest.approx(np.dot(P, [cost_of(d)[0] for d in DEMANDS]))
     assert found.evpi > 0.01 and found.vss > 1e-3
-    # The mean is that of the model's numbers, such as log(demand), and not of the demand.
-    assert found.mean_value == pytest.approx(cost_of(float(np.dot(P, DEMANDS)))[0], rel=0.03)
+
+
+def test_the_mean_value_problem_has_the_mean_constants():
+    m = pyo.ConcreteModel()
+    m.rate, m.x, m.y = pyo.Param(mutable=True, initialize=1), pyo.Var(), pyo.Var()
+    m.row = pyo.Constraint(expr=m.y >= pyo.exp(m.rate * m.x))
+    m.cost = pyo.Objective(expr=m.y - 3 * m.x)
+    found = studies.value_of_information(ScenarioTree.from_template(m, "x", {"rate": [1, 3]}))
+    x = np.log(1.5) / 2
+    assert found.mean_value == pytest.approx(1.5 - 3 * x)
+    assert found.mean_value_result == pytest.approx((np.exp(x) + np.exp(3 * x)) / 2 - 3 * x)
 
 
 @pytest.mark.parametrize("form", FORMS)

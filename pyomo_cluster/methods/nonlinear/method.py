@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...checks.optimality import measure
-from ...problem import TwoStageProblem
+from ...problem import INFINITE_BOUND, TwoStageProblem
 from ...run import Run
 from ...solution import Status
 from ...support.clock import Stopped, limited_by
@@ -23,7 +23,9 @@ from .restoration import Restoration
 MAX_ITER, MU_INIT = 3000, 0.1
 
 _FIRST_SLACK = 1e-2
-_DIVERGED = 1e15
+_DIVERGED, _DIVERGING_STEPS = 1e12, 15
+"""Iterates that stay this many times further out than the start, for so long, have run away."""
+
 _NEARLY_FEASIBLE = 1e-6
 _NEAR, _PATIENCE = 1e-5, 30
 """From this error on, so many iterations without halving it are a stall."""
@@ -105,7 +107,8 @@ class _Solve:
     def _iterate(self) -> Status:
         method, judge = self._method, self._method.judge
         step: Step | None = None
-        record, idle = _NEAR, 0
+        record, idle, beyond = _NEAR, 0, 0
+        far = _DIVERGED * (1.0 + method.progress.largest_variable)
         while True:
             progress = method.progress
             method.record(progress, step)
@@ -114,7 +117,8 @@ class _Solve:
             if status := method.limit_reached(MAX_ITER):
                 return status
             _, primal, *others = judge.errors(progress)
-            if progress.largest_variable > _DIVERGED:
+            beyond = (beyond + 1) * (progress.largest_variable > far)
+            if beyond > _DIVERGING_STEPS or progress.largest_variable > INFINITE_BOUND:
                 return Status.UNBOUNDED if primal <= _NEARLY_FEASIBLE else Status.NUMERICAL_ERROR
             error = max(primal, *others)
             record, idle = (error, 0) if error < record / 2 else (record, idle + (error < _NEAR))

@@ -19,6 +19,7 @@ from pyomo.core.base import (
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.componentuid import ComponentUID
+from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.relational_expr import RangedExpression
@@ -247,6 +248,6 @@ def _variables(item: Any) -> list[Any]:
         return [variable for each in item.children() for variable in _variables(each)]
     if isinstance(item, BlockData):
         return list(item.component_data_objects(Var))
-    if getattr(item, "ctype", None) in (Var, Block):
+    if getattr(item, "ctype", None) in (Var, Block, IndexedComponent):
         return [variable for each in item.values() for variable in _variables(each)]
     raise OptionError(f"{getattr(item, 'name', item)} is not a variable; give variables or names")

@@ -67,7 +67,7 @@ def linked(count=5):
 
 
 def chain(steps):
-    """No scenarios, and long enough to be cut into pieces."""
+    """Convex, without scenarios, and long enough to be cut into pieces."""
     m = pyo.ConcreteModel()
     m.level, m.flow = (
         pyo.Var(range(steps + 1), bounds=(0.1, 4)),
@@ -75,7 +75,7 @@ def chain(steps):
     )
     m.balance = pyo.Constraint(
         range(steps),
-        rule=lambda m, t: m.level[t + 1] == m.level[t] + 0.6 - m.flow[t] * pyo.sqrt(m.level[t]),
+        rule=lambda m, t: m.level[t + 1] + m.flow[t] <= 1.5 * m.level[t] ** 0.7,
     )
     sales = sum((2 + np.sin(t / 4)) * pyo.log(1 + m.flow[t]) for t in range(steps))
     m.profit = pyo.Objective(expr=sales, sense=pyo.maximize)

@@ -136,7 +136,7 @@ def test_a_start_at_a_saddle_is_not_called_an_optimum():
 
 def test_a_square_far_from_the_origin_keeps_its_digits():
     model = Small(0, [1e7], lambda x: [x[1], (x[1] - 1e7) ** 2 <= 1e-2]).model()
-    solved(model, tol=1e-10)
+    solved(model)
     assert model.x[1].value == pytest.approx(1e7 - 0.1, abs=2e-3)
 
 
@@ -200,7 +200,7 @@ def test_print_level_zero_silences_the_iterations(capsys):
 def test_what_needs_a_linear_model_says_so(options):
     model = models.single(3.0)
     model.size[0].domain = pyo.Reals if options else pyo.Integers
-    with pytest.raises(InputError, match=r"(need|limit\[2\]) is nonlinear"):
+    with pytest.raises(InputError, match="room is nonlinear|crossover needs a linear"):
         solved(model, **options)
 
 

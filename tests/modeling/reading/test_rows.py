@@ -139,7 +139,7 @@ def test_a_fault_is_named_on_a_second_solve_and_then_forgotten():
             solver.solve(m)
         m.p[param] = before
     m.held.unfix()
-    with pytest.raises(InputError, match=r"rows\[3\] is nonlinear"):
+    with pytest.raises(InputError, match=r"rows\[3\].* is nonlinear"):
         solver.solve(m, options={"method": "highs"})
     m.held.fix()
     solver.solve(m)
