@@ -82,8 +82,11 @@ def test_cvar_of_quadratic_costs():
 
 def test_restricted_recourse_trades_cost_for_steadiness():
     points = studies.restricted_recourse(models.flat(), "scenario[*].made", max_rounds=2).points
-    assert points[0].objective == pytest.approx(solved(models.flat()).objective)
-    assert points[0].objective < points[2].objective and points[0].dispersion > points[2].dispersion
+    assert points[0].solution.objective == pytest.approx(solved(models.flat()).objective)
+    assert (
+        points[0].solution.objective < points[2].solution.objective
+        and points[0].dispersion > points[2].dispersion
+    )
 
 
 def test_a_term_across_scenarios_is_refused():

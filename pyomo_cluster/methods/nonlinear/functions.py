@@ -91,6 +91,10 @@ class Functions:
             )
             for each in terms
         ]
+        # In the order of their nodes, the occurrences in neighbouring lanes follow each other.
+        terms = [
+            t.take(np.argsort(np.maximum(t.row, t.columns[:, -1]), kind="stable")) for t in terms
+        ]
 
         pools = [np.pad(b.pool.ravel(), (0, -b.pool.size % LANES)) for b in blocks]
         self._starts = np.cumsum([3 * rows * LANES, *map(len, pools)])
