@@ -1,11 +1,13 @@
-"""The nonlinear models: the two examples, on public grids and at full size."""
+"""The example of AC dispatch, on MATPOWER cases."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import Any
 
-from examples import ac_dispatch, reactor
+import numpy as np
+
+from examples import ac_dispatch
 from pyomo_cluster.studies.market.statements import CaseFile
 
 
@@ -20,4 +22,7 @@ def dispatch(path: Path, scenarios: int) -> Any:
     return ac_dispatch.build_model(grid, ac_dispatch.load_factors(grid, scenarios))
 
 
-batch_reactor = reactor.build_model
+def power_flow(path: Path) -> Any:
+    """One scenario, with the case's own loads."""
+    grid = read_grid(path)
+    return ac_dispatch.build_model(grid, np.ones((1, len(grid.bus))))

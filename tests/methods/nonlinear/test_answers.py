@@ -8,7 +8,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 
-from benchmarks.nonlinear_models import read_grid
+from benchmarks.nonlinear_models import power_flow
 from benchmarks.small_problems import INFEASIBLE, PROBLEMS, Small
 from examples import ac_dispatch, reactor
 from pyomo_cluster import FirstStage, TwoStageProblem, solve
@@ -223,8 +223,7 @@ def test_the_examples_reach_ipopts_objective():
     ],
 )
 def test_optimal_power_flow_from_a_flat_start(path, published, digits):
-    grid = read_grid(DATA / path)
-    solution = solved(ac_dispatch.build_model(grid, np.ones((1, len(grid.bus)))))
+    solution = solved(power_flow(DATA / path))
     assert (solution.status, solution.objective) == (
         "optimal",
         pytest.approx(published, abs=digits),
