@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import tape
+from ..kernels.team import Team
+from ..support.matrices import numbered
 from .derivatives import Tape, tape_of
 from .terms import NonlinearTerms, united, with_distinct_columns
+
+_TERMS_PER_THREAD = 3000
 
 _Array = np.ndarray
 
@@ -54,44 +59,73 @@ def _joined(arrays: Iterable[_Array], kind: type) -> _Array:
 class Evaluator:
     """Evaluates `prepared` terms, up to the order that `outputs` has places for.
 
-    A term's columns and its row index the vector that holds the values and the multipliers.
+    A term's columns and its row index the vector that holds the values and the multipliers. Each
+    thread of a `team` takes a run of every formula's terms. Where an earlier thread writes too, it
+    adds to an array of its own. `outputs` is then called once for each.
     """
 
-    def __init__(self, terms: Sequence[NonlinearTerms], outputs: Outputs) -> None:
-        order = 0 if outputs.slope is None else 1 if outputs.curvature is None else 2
-        tapes = [_tape(each, order) for each in terms]
-        sloped = [slope_columns(each) for each in terms if order]
-        rows = [np.broadcast_to(t.row, s.shape) for t, s in zip(terms, sloped, strict=False)]
-        kinds = [_placed(outputs.value, [each.row for each in terms])]
-        if outputs.slope:
-            kinds.append(_placed(outputs.slope, rows, sloped))
-        if outputs.force and outputs.curvature:
-            ends = [curvature_columns(each) for each in terms]
-            kinds.append(_placed(outputs.force, sloped))
-            kinds.append(_placed(outputs.curvature, *([e[k] for e in ends] for k in (0, 1))))
-        places = [_joined(own, np.int32) for own in zip(*kinds, strict=True)]
-        inputs = [_joined((each.columns.T, each.row), np.int32) for each in terms]
-        constants = [_joined((each.constants.T, each.coefficient), float) for each in terms]
-
-        def starts(arrays: Sequence[_Array]) -> _Array:
-            return np.cumsum([0, *map(len, arrays)])
-
-        ends_of_tapes = starts([each.instructions for each in tapes])
-        table = [ends_of_tapes[:-1], ends_of_tapes[1:], np.array([*map(len, terms)], dtype=int)]
-        table += [starts(each)[:-1] for each in (inputs, constants, places)]
-        self._program = tape.Program(
-            np.ascontiguousarray(np.column_stack(table), dtype=np.int64),
-            _joined((each.instructions for each in tapes), np.int32),
-            _joined((each.literals for each in tapes), float),
-            _joined(inputs, np.int32),
-            _joined(constants, float),
-            _joined(places, np.int32),
-        )
-        self._work = np.ones(tape.RUN * int(np.diff(ends_of_tapes).max(initial=0)))
+    def __init__(
+        self, terms: Sequence[NonlinearTerms], outputs: Outputs, team: Team | None = None
+    ) -> None:
+        self._team = team or Team(1)
+        count = max(1, min(self._team.threads, sum(map(len, terms)) // _TERMS_PER_THREAD))
+        runs = [np.array_split(np.arange(len(each)), count) for each in terms]
+        programs = [
+            _program([each.take(own[k]) for each, own in zip(terms, runs, strict=True)], outputs)
+            for k in range(count)
+        ]
+        taken = np.zeros(max(int(p.places.max(initial=0)) for p in programs) + 1, dtype=bool)
+        self._shares = []
+        for program in programs:
+            clash = np.flatnonzero(taken[program.places])
+            taken[program.places] = True
+            spilt, number = numbered(program.places[clash])
+            program.places[clash] = ~number
+            longest = int((program.table[:, 1] - program.table[:, 0]).max(initial=0))
+            self._shares.append((program, np.ones(tape.RUN * longest), spilt))
 
     def add(self, vector: _Array, out: _Array, objective_weight: float = 1.0) -> None:
         """Add the outputs to `out`. The weight is the objective's multiplier."""
-        tape.run(self._program, vector.reshape(-1), float(objective_weight), self._work, out)
+        inputs = vector.reshape(-1), float(objective_weight)
+        spills = [np.zeros(len(spilt)) for *_, spilt in self._shares]
+        shares = list(zip(self._shares, spills, strict=True))
+        self._team.together(
+            *(partial(tape.run, own[0], *inputs, own[1], out, spill) for own, spill in shares)
+        )
+        for (*_, spilt), spill in shares:
+            out[spilt] += spill
+
+
+def _program(terms: Sequence[NonlinearTerms], outputs: Outputs) -> tape.Program:
+    order = 0 if outputs.slope is None else 1 if outputs.curvature is None else 2
+    tapes = [_tape(each, order) for each in terms]
+    sloped = [slope_columns(each) for each in terms if order]
+    rows = [np.broadcast_to(t.row, s.shape) for t, s in zip(terms, sloped, strict=False)]
+    kinds = [_placed(outputs.value, [each.row for each in terms])]
+    if outputs.slope:
+        kinds.append(_placed(outputs.slope, rows, sloped))
+    if outputs.force and outputs.curvature:
+        ends = [curvature_columns(each) for each in terms]
+        kinds.append(_placed(outputs.force, sloped))
+        kinds.append(_placed(outputs.curvature, *([e[k] for e in ends] for k in (0, 1))))
+    places = [_joined(own, np.int32) for own in zip(*kinds, strict=True)]
+    inputs = [_joined((each.columns.T, each.row), np.int32) for each in terms]
+    constants = [_joined((each.constants.T, each.coefficient), float) for each in terms]
+
+    def starts(arrays: Sequence[_Array]) -> _Array:
+        return np.cumsum([0, *map(len, arrays)])
+
+    ends_of_tapes = starts([each.instructions for each in tapes])
+    table = [ends_of_tapes[:-1], ends_of_tapes[1:], np.array([*map(len, terms)], dtype=int)]
+    table += [starts(each)[:-1] for each in (inputs, constants, places)]
+    return tape.Program(
+        np.ascontiguousarray(np.column_stack(table), dtype=np.int64),
+        _joined((each.instructions for each in tapes), np.int32),
+        _joined((each.literals for each in tapes), float),
+        _joined(inputs, np.int32),
+        _joined(constants, float),
+        _joined(places, np.int32),
+    )
 
 
 def _placed(place: Callable[..., _Array], *arguments: Sequence[_Array]) -> list[_Array]:

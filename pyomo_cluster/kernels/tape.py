@@ -75,11 +75,13 @@ def _function(code: int, x: float) -> float:
 
 
 @kernel
-def run(program: Program, x: _Array, missing: float, work: _Array, out: _Array) -> None:
-    """Add every output to its place in `out`. An input with a negative index is `missing`.
+def run(
+    program: Program, x: _Array, missing: float, work: _Array, out: _Array, spill: _Array
+) -> None:
+    """Add every output to its place p in `out`, or if that is negative to `spill[~p]`.
 
-    `work` needs RUN numbers for each instruction of the longest tape. A function outside its
-    domain gives NaN or an infinity.
+    An input with a negative index is `missing`. `work` needs RUN numbers for each instruction of
+    the longest tape. A function outside its domain gives NaN or an infinity.
     """
     table, instructions = program.table, program.instructions
     for f in range(len(table)):
@@ -96,7 +98,11 @@ def run(program: Program, x: _Array, missing: float, work: _Array, out: _Array) 
                 elif code == op.OUTPUT:
                     source = table[f, 5] + other * count + start
                     for i in range(width):
-                        add(out, at(program.places, source + i), load(work, a + i))
+                        place = at(program.places, source + i)
+                        if place >= 0:
+                            add(out, place, load(work, a + i))
+                        else:
+                            add(spill, ~place, load(work, a + i))
                 elif code == op.ADD:
                     for i in range(0, width, LANES):
                         store_run(work, here + i, load_run(work, a + i) + load_run(work, b + i))

@@ -91,7 +91,7 @@ class Functions:
             )
             for each in terms
         ]
-        # In the order of their nodes, the occurrences in neighbouring lanes follow each other.
+        # In the order of their nodes, each thread's terms lie in its own batches.
         terms = [
             t.take(np.argsort(np.maximum(t.row, t.columns[:, -1]), kind="stable")) for t in terms
         ]
@@ -112,8 +112,8 @@ class Functions:
         def own(nodes: np.ndarray) -> np.ndarray:
             return nodes % self._plain.array.size
 
-        self._values = Evaluator(terms, Outputs(own))
-        self._derivatives = Evaluator(terms, self._outputs(rows * LANES))
+        self._values = Evaluator(terms, Outputs(own), linear.team)
+        self._derivatives = Evaluator(terms, self._outputs(rows * LANES), linear.team)
 
     def values(self, u: np.ndarray) -> float:
         """Returns the objective's terms. Collective."""
