@@ -94,6 +94,8 @@ def _step(code: int, a: Any, b: Any, steps: list[int], constants: list[Any]) -> 
             return value if np.ndim(value) else float(value)
         if a.__class__ is float and not a and code in (op.MULTIPLY, op.DIVIDE):
             return 0.0
+        if a.__class__ is float and a == 1 and code == op.POWER:
+            return 1.0
         constants.append(a)
         a = 3 * len(constants) - 3 + OF_CONSTANT
     elif b.__class__ is not int:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support import operations as op
+from ..support.clock import check_time
 from .terms import OF_CONSTANT, OF_STEP, Formula
 
 _ZERO = -1
@@ -65,6 +66,9 @@ class _Writer:
         if a == self.minus_one:
             code, inner, _ = self.instructions[b]
             return self.one if a == b else inner if code == op.NEGATE else self.emit(op.NEGATE, b)
+        for one, other in ((a, b), (b, a)):
+            if self.instructions[other][0] == op.CONSTANT:
+                return self.emit(op.SCALE, one, other)
         return self.emit(op.MULTIPLY, a, b)
 
     def scaled(self, factor: float, a: int) -> int:
@@ -191,6 +195,7 @@ def tape_of(formula: Formula, variables: int, constants: int, order: int) -> Tap
     coefficient, root = w.emit(op.CONSTANT, constants), register(formula[-1])
     sweep = _Sweep(w, (root, coefficient), second=order > 1)
     for node in sorted(nodes, reverse=True) if order else ():
+        check_time()
         code, a, b = nodes[node]
         binary = code < op.WHOLE_POWER and b in varying
         da, db, daa, dab, dbb = _partials(w, code, a, b, node, binary)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support import operations as op
-from .lanes import LANES, add, at, inlined, kernel, load, load_run, store, store_run
+from .lanes import LANES, add, at, inlined, kernel, load, load_run, store, store_run, where
 
 RUN = 4 * LANES
 """The occurrences in one register."""
@@ -103,6 +103,11 @@ def run(
                             add(out, place, load(work, a + i))
                         else:
                             add(spill, ~place, load(work, a + i))
+                elif code == op.SCALE:
+                    for i in range(0, width, LANES):
+                        factor = load_run(work, b + i)
+                        scaled = where(factor == 0.0, 0.0, factor * load_run(work, a + i))
+                        store_run(work, here + i, scaled)
                 elif code == op.ADD:
                     for i in range(0, width, LANES):
                         store_run(work, here + i, load_run(work, a + i) + load_run(work, b + i))

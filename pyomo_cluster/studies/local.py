@@ -13,19 +13,28 @@ from ..errors import InputError
 from ..formulas.terms import OBJECTIVE, NonlinearTerms, united
 from ..problem import FirstStage, ScenarioGroup, take_scenarios
 from ..solution import Solution, Status
-from .scenarios import scenario_names
+from .feasibility import beyond_bounds
+from .scenarios import conditional, curved_costs, scenario_names
 from .subject import Subject
 
 _FEASIBLE = 1e-6
 """A relative violation that the rounding of a given first stage may explain."""
 
 
+def _barred(subject: Subject, x: np.ndarray) -> list[np.ndarray]:
+    """For each group, the scenarios whose own bounds x breaks."""
+    masks = (beyond_bounds(x, p.lower, p.upper).any(axis=1) for p in subject.scenarios.paths)
+    pairs = zip(masks, subject.scenarios.paths, strict=True)
+    return [np.broadcast_to(mask, len(paths.rows)) for mask, paths in pairs]
+
+
 def check_first_stage(subject: Subject, x: np.ndarray) -> None:
+    """Refuse an x that no scenario allows."""
     first, names = subject.problem.first, subject.problem.names
-    for name, value, lower, upper in (
-        (names.column, x, first.lower, first.upper),
-        (names.row, first_stage_activity(first, x), first.row_lower, first.row_upper),
-    ):
+    ranges = [(names.row, first_stage_activity(first, x), first.row_lower, first.row_upper)]
+    if not subject.ranks.max(float(not all(map(np.all, _barred(subject, x))))):
+        ranges.insert(0, (names.column, x, first.lower, first.upper))
+    for name, value, lower, upper in ranges:
         near = np.abs(value - np.clip(value, lower, upper)) <= _FEASIBLE * (1 + np.abs(value))
         for k in np.flatnonzero(~near):
             raise InputError(
@@ -40,27 +49,51 @@ def local_recourse(subject: Subject, x: np.ndarray) -> tuple[Solution, np.ndarra
     The least violation of all scenarios together shows which those are.
     """
     problem, ranks, scenarios = subject.problem, subject.ranks, subject.scenarios
-    x = np.clip(x, problem.first.lower, problem.first.upper)
+    bounds = problem.first.lower, problem.first.upper
+    x = np.where(beyond_bounds(x, *bounds), x, np.clip(x, *bounds))
     first = replace(problem.first, lower=x, upper=x, row_lower=None, row_upper=None)
-    kept = [np.arange(group.n_scenarios) for group in problem.groups]
-    batch = replace(problem, first=first)
+    whole, kept = problem.groups if problem.n_linking else list(_evenly(subject)), []
+    for group, paths, mask in zip(whole, scenarios.paths, _barred(subject, x), strict=True):
+        kept.append(np.setdiff1d(np.arange(group.n_scenarios), paths.rows[mask]))
     while True:
+        groups = [take_scenarios(*pair) for pair in zip(whole, kept, strict=True)]
+        names = problem.names if sum(map(len, kept)) == problem.n_scenarios else None
+        batch = replace(problem, first=first, groups=groups, names=names)
         solution = subject.solve(batch)
         sound = [~(missed > _FEASIBLE) for missed in solution.scenario_residuals]
         lost = ranks.max(float(not all(map(np.all, sound))))
         if solution.status is not Status.INFEASIBLE or problem.n_linking or not lost:
             break
         kept = [own[mask] for own, mask in zip(kept, sound, strict=True)]
-        groups = [take_scenarios(*pair) for pair in zip(problem.groups, kept, strict=True)]
-        batch = replace(batch, groups=groups, names=None)
     y = [np.full((group.n_scenarios, group.n_columns), np.nan) for group in problem.groups]
     for table, own, values in zip(y, kept, solution.y, strict=True):
         table[own] = values
     masks = [~np.isin(paths.rows, own) for paths, own in zip(scenarios.paths, kept, strict=True)]
     costs = subject.scenario_costs(x, y)
     costs[np.concatenate([np.zeros(0, dtype=bool), *masks])] = subject.sign * np.inf
-    names = [name for each in ranks.gather(scenario_names(scenarios, masks)) for name in each]
-    return solution, ranks.concatenate(costs), names
+    broken = [name for each in ranks.gather(scenario_names(scenarios, masks)) for name in each]
+    if broken and problem.n_linking:
+        message = f"scenario '{broken[0]}' has no recourse, and linking rows tie it to the others"
+        solution = replace(solution, status=Status.INFEASIBLE, message=message)
+    return solution, ranks.concatenate(costs), broken
+
+
+def _evenly(subject: Subject) -> Iterator[ScenarioGroup]:
+    """The groups with equal weights, so that all scenarios are solved equally well. Collective."""
+    problem, scenarios = subject.problem, subject.scenarios
+    weight = 1 / subject.ranks.sum(float(problem.n_scenarios))
+    for group, leaves, paths in zip(
+        problem.groups, scenarios.apart.groups, scenarios.paths, strict=True
+    ):
+        shares = conditional(leaves, paths)
+        terms = [each.take(each.row != OBJECTIVE) for each in group._terms]
+        for each in curved_costs(leaves, paths):
+            each = each.costs_times(shares[each.scenario])
+            terms.append(replace(each, scenario=paths.rows[each.scenario]))
+        even = np.full(group.n_scenarios, weight)
+        yield replace(
+            group, probability=even, hessian=None, cross_hessian=None, _terms=united(terms)
+        )
 
 
 def informed_terms(first: FirstStage, group: ScenarioGroup) -> Iterator[NonlinearTerms]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,11 +21,10 @@ from ..reshaping import (
     with_columns,
     with_recourse_columns,
     with_rows,
-    without_hessians,
 )
 from ..solution import Solution
 from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal
-from .scenarios import conditional, difference
+from .scenarios import conditional, curved_costs, difference
 from .subject import Subject, checked
 
 
@@ -149,7 +148,7 @@ def _with_tail(
             row=m + place.ravel()[each.scenario % len(place)],
             scenario=paths.rows[each.scenario],
         )
-        for each in _curved_costs(problem, leaves, paths, sign)
+        for each in _curved_rest(problem, leaves, paths, sign)
     ]
     group = replace(group, _terms=united([*group._terms, *tail]))
     return with_rows(
@@ -161,9 +160,9 @@ def _with_tail(
     )
 
 
-def _curved_costs(
+def _curved_rest(
     problem: TwoStageProblem, leaves: ScenarioGroup, paths: Paths, sign: float
-) -> Iterator[NonlinearTerms]:
+) -> Sequence[NonlinearTerms]:
     """The quadratic and nonlinear part of each scenario's rest, on the columns of its group."""
     mean = problem.first.hessian
     extra = assembled(mean.shape, (paths.hessian, 0, 0), (-mean, 0, 0))
@@ -171,8 +170,4 @@ def _curved_costs(
     size = size[extra.rows] * size[extra.columns]
     values = np.broadcast_to(difference(size + extra.values, size), (leaves.n_scenarios, extra.nnz))
     on_x = product_costs(~extra.rows, ~extra.columns, values / 2)
-    for each in united([on_x, *without_hessians(leaves)._terms]):
-        each = each.take(each.row == OBJECTIVE).costs_times(sign)
-        columns, own = each.columns.copy(), np.nonzero(each.columns >= 0)
-        columns[own] = paths.columns[each.scenario[own[0]] % len(paths.columns), columns[own]]
-        yield replace(each, columns=columns)
+    return costs_times([on_x, *curved_costs(leaves, paths)], sign)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..formulas.terms import OBJECTIVE, NonlinearTerms
 from ..problem import Paths, ScenarioGroup, Scenarios, TwoStageProblem
+from ..reshaping import without_hessians
 from ..support.matrices import scattered
 from ..support.ranks import Ranks
 
@@ -70,6 +71,15 @@ def conditional(leaves: ScenarioGroup, paths: Paths) -> np.ndarray:
     """Each scenario's probability, given its row. Those of a row without any share evenly."""
     weight = leaves.probability + (np.bincount(paths.rows, leaves.probability) == 0)[paths.rows]
     return weight / np.bincount(paths.rows, weight)[paths.rows]
+
+
+def curved_costs(leaves: ScenarioGroup, paths: Paths) -> Iterator[NonlinearTerms]:
+    """Each scenario's quadratic and nonlinear costs, on the columns of its row of the group."""
+    for each in without_hessians(leaves)._terms:
+        each = each.take(each.row == OBJECTIVE)
+        columns, own = each.columns.copy(), np.nonzero(each.columns >= 0)
+        columns[own] = paths.columns[each.scenario[own[0]] % len(paths.columns), columns[own]]
+        yield replace(each, columns=columns)
 
 
 def difference(one: np.ndarray, other: Any) -> np.ndarray:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 VARIABLE, CONSTANT, LITERAL, OUTPUT = range(4)
-ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, WHOLE_POWER, NEGATE = range(4, 11)
-EXP, LOG, LOG10, SQRT, ABS, SIGN = range(11, 17)
-SIN, COS, TAN, ASIN, ACOS, ATAN = range(17, 23)
-SINH, COSH, TANH, ASINH, ACOSH, ATANH = range(23, 29)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, SCALE, WHOLE_POWER, NEGATE = range(4, 12)
+"""SCALE multiplies by a constant, b, and gives zero where that is zero, whatever a is."""
+
+EXP, LOG, LOG10, SQRT, ABS, SIGN = range(12, 18)
+SIN, COS, TAN, ASIN, ACOS, ATAN = range(18, 24)
+SINH, COSH, TANH, ASINH, ACOSH, ATANH = range(24, 30)
 
 FUNCTIONS = {
     **{"exp": EXP, "log": LOG, "log10": LOG10, "sqrt": SQRT, "abs": ABS},

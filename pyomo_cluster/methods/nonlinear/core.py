@@ -102,6 +102,10 @@ class NonlinearInteriorPoint(Frame):
             u += step
         self.progress = barrier.differentiate()
 
+    def last_move(self, step: Step | None) -> float:
+        """How far that step has moved the variables, relative to their values."""
+        return self._size * step.primal if step else np.inf
+
     def error(self) -> float:
         """That of the barrier problem at the iterate."""
         size = 1.0 + CANCELLATION * self.barrier.mean_multiplier()
@@ -154,13 +158,15 @@ class NonlinearInteriorPoint(Frame):
         metric.reset()
         # An error in a step becomes violation, however large the dual residual may be.
         scale = replace(self.progress, dual_residual=self.barrier.mu)
+        doubted = False
         while not metric.exhausted():
             newton.factor(scale)
             if not metric.accepts(inertia := self.solver.inertia()):
                 continue
             found = newton.direction(AFFINE, self.barrier.mu, check=True)
             self._size = self.barrier.relative_size(found.step)
-            singular = self._size > _HUGE_STEP and not metric.is_shifted()
+            singular = self._size > _HUGE_STEP and not doubted
+            doubted |= singular
             usable = np.isfinite(found.sums).all() and not singular
             if usable and (inertia.rest is not None or self._curves(found)):
                 return found

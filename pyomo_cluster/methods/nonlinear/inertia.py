@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...kernels.factors import NO_LANES
 from ...kernels.pivots import Shifts
 from ...kkt.protocol import Inertia
+from ...kkt.system import KKTSystem, Sizes
 from ..ipm.iterate import Progress
 from ..ipm.metric import Metric
 from .barrier import Barrier
@@ -18,6 +20,7 @@ from .barrier import Barrier
 _FIRST, _LEAST, _MOST = 1e-4, 1e-20, 1e20
 _FIRST_RISE, _RISE, _FALL = 100.0, 8.0, 3.0
 _SHARE_OF_MU = 1e-4
+_LEAST_PIVOT = 1e-50
 
 
 class _Ladder:
@@ -38,13 +41,19 @@ class _Ladder:
 
 
 class Convexified(Metric):
-    """The Newton system of a barrier problem, with its Hessian and the shifts on the diagonal."""
+    """The Newton system of a barrier problem, with its Hessian and the shifts on the diagonal.
+
+    A variable's regularisation falls with the square of its size, as its curvature tends to.
+    """
 
     refinements, patience = 10, 3
 
     def __init__(self, barrier: Barrier) -> None:
         super().__init__(barrier.iterate)
         self._barrier, self.system = barrier, barrier.functions.system
+        system = self.system
+        self._exact = KKTSystem(system.root, system.blocks, system.team, system.ranks)
+        self._shares = system.vector()
         self.forget()
 
     def forget(self) -> None:
@@ -55,7 +64,7 @@ class Convexified(Metric):
         return _SHARE_OF_MU * min(self._barrier.mu, 1.0)
 
     def regularise(self, shifts: Shifts) -> Shifts:
-        barrier, system, common = self._barrier, self.system, self._common.now
+        barrier, system, common = self._barrier, self._exact, self._common.now
         np.add(
             self.iterate.linearization.diagonal, barrier.functions.curvature, out=system.diagonal
         )
@@ -64,7 +73,17 @@ class Convexified(Metric):
         for block, own in zip(system.blocks, self._own, strict=True):
             if (shift := np.maximum(own.now, common)).any():
                 block.nodes(system.diagonal)[:, : block.data.columns] += shift[:, None]
-        return shifts
+        shares = np.abs(self.iterate.point.u, out=self._shares)
+        np.divide(barrier.is_column, np.maximum(shares, 1.0, out=shares) ** 2, out=shares)
+        np.add(system.diagonal, shifts.primal * shares, out=self.system.diagonal)
+        return Shifts(_LEAST_PIVOT, shifts.dual)
+
+    def residual(
+        self, rhs: np.ndarray, vector: np.ndarray, shifts: Shifts, out: np.ndarray = NO_LANES
+    ) -> Sizes:
+        sizes = self._exact.residual(rhs, vector, Shifts(0.0, shifts.dual), out)
+        moved = np.abs(vector * self._shares).max(initial=0.0)
+        return sizes._replace(primal=self.system.ranks.max(float(moved)))
 
     def reset(self) -> None:
         """Begin an iteration, without shifts."""
@@ -75,10 +94,6 @@ class Convexified(Metric):
         """The largest shift. Collective."""
         ladders = self._common, *self._own
         return self.system.ranks.max(max(float(ladder.now.max()) for ladder in ladders))
-
-    def is_shifted(self) -> bool:
-        """Whether all variables have a shift."""
-        return bool(self._common.now)
 
     def exhausted(self) -> bool:
         return self.largest() > _MOST

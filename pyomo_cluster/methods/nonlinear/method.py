@@ -27,13 +27,13 @@ _DIVERGED, _DIVERGING_STEPS = 1e12, 15
 """Iterates that stay this many times further out than the start, for so long, have run away."""
 
 _NEARLY_FEASIBLE = 1e-6
-_NEAR, _PATIENCE = 1e-5, 30
-"""From this error on, so many iterations without halving it are a stall."""
+_NEAR, _STILL, _PATIENCE = 1e-5, 1e-9, 30
+"""Below this error, or with moves this small, so many iterations without halving it are a stall."""
 
 _SADDLE = 1e-5
 """A shift of the Hessian above this shows that a stationary point is no minimum."""
 
-_ESCAPES = 2
+_UNMOVED, _ESCAPES = 1e-6, 2
 
 
 def nonlinear(problem: TwoStageProblem, run: Run) -> Outcome:
@@ -60,23 +60,18 @@ class _Solve:
         """Symmetry can hold the iterates at a saddle point of the objective, or of the violation.
         They are then nudged off it, and the better ending counts."""
         method, seed = self._method, self._run.options.seed
-        values = method.original.start()
-        found, is_stuck = self._from(values)
+        found, doubt = self._from(method.original.start())
         for escape in range(_ESCAPES):
-            if not is_stuck:
+            if not doubt:
                 break
             self._run.say("This may be a saddle point; starting again nearby")
             method.judge.forget()
-            values = method.original.nudged(method.barrier.values(), seed + escape)
-            other, is_stuck = self._from(values)
-            if _is_better(other, found):
-                found = other
-            else:
-                is_stuck = found.status is Status.OPTIMAL and other.status is not Status.OPTIMAL
-                if other.status is Status.UNBOUNDED:
-                    found, is_stuck = other, False
+            other, left = self._from(method.original.nudged(method.barrier.values(), seed + escape))
+            if not _is_better(other, found, self._run.options.tol):
+                doubt = other.status is not Status.OPTIMAL
                 break
-        if is_stuck and found.status is Status.OPTIMAL:
+            found, doubt = other, left
+        if doubt and found.status is Status.OPTIMAL:
             found = replace(found, message="a stationary point was found, which may be a saddle")
         return replace(found, iterations=len(method.history) - 1)
 
@@ -88,26 +83,30 @@ class _Solve:
         if not np.isfinite(sum(merit)):
             return Outcome(Status.NUMERICAL_ERROR, None, history=method.history), False
         method.start(merit, estimate=True)
-        first, status = len(method.history), self._iterate()
+        status = self._iterate()
+        moved = np.abs(barrier.values() - values) > _UNMOVED * (1.0 + np.abs(values))
+        unmoved = not self._run.ranks.max(float(moved.any()))
         if method.judge.optimum or (status is Status.NUMERICAL_ERROR and method.judge.settle()):
-            unseen = len(method.history) == first + 1 or method.metric.largest() > _SADDLE
-            return method.outcome(Status.OPTIMAL), unseen and self._curves_down()
+            return method.outcome(Status.OPTIMAL), unmoved or self._curves_down()
         outcome = method.outcome(status)
         if status is Status.INFEASIBLE:
             message = method.original.local_infeasibility(barrier.values())
             return replace(outcome, point=method.judge.current(), message=message), True
         if status is Status.UNBOUNDED:
             return replace(outcome, point=method.judge.current(), message=UNBOUNDED), False
-        return outcome, False
+        return outcome, unmoved and status is Status.NUMERICAL_ERROR
 
     def _curves_down(self) -> bool:
-        self._method.direction()
-        return self._method.metric.largest() > _SADDLE
+        """Whether the last step needed a shift of the Hessian, and one from here does too."""
+        method = self._method
+        if method.metric.largest() > _SADDLE:
+            method.direction()
+        return method.metric.largest() > _SADDLE
 
     def _iterate(self) -> Status:
         method, judge = self._method, self._method.judge
         step: Step | None = None
-        record, idle, beyond = _NEAR, 0, 0
+        record, idle, beyond = np.inf, 0, 0
         far = _DIVERGED * (1.0 + method.progress.largest_variable)
         while True:
             progress = method.progress
@@ -117,11 +116,14 @@ class _Solve:
             if status := method.limit_reached(MAX_ITER):
                 return status
             _, primal, *others = judge.errors(progress)
-            beyond = (beyond + 1) * (progress.largest_variable > far)
-            if beyond > _DIVERGING_STEPS or progress.largest_variable > INFINITE_BOUND:
+            reach = progress.largest_variable
+            reach = method.original.reach(method.barrier.values()) if reach > far else reach
+            beyond = (beyond + 1) * (reach > far)
+            if beyond > _DIVERGING_STEPS or reach > max(far, INFINITE_BOUND):
                 return Status.UNBOUNDED if primal <= _NEARLY_FEASIBLE else Status.NUMERICAL_ERROR
             error = max(primal, *others)
-            record, idle = (error, 0) if error < record / 2 else (record, idle + (error < _NEAR))
+            resting = error < _NEAR or method.last_move(step) < _STILL
+            record, idle = (error, 0) if error < record / 2 else (record, idle + resting)
             if idle > _PATIENCE:
                 return Status.NUMERICAL_ERROR
             method.lower_mu(judge.least_mu(progress, method.iterate.pairs))
@@ -142,7 +144,8 @@ class _Solve:
         return status
 
 
-def _is_better(one: Outcome, other: Outcome) -> bool:
-    if one.measurement is None:
-        return False
-    return other.measurement is None or one.measurement.objective < other.measurement.objective
+def _is_better(one: Outcome, other: Outcome, tol: float) -> bool:
+    if one.measurement is None or other.measurement is None:
+        return one.measurement is not None or one.status is Status.UNBOUNDED
+    before = other.measurement.objective
+    return one.measurement.objective < before - tol * (1.0 + abs(before))

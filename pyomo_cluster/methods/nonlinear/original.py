@@ -61,6 +61,11 @@ class Original:
         moves = np.random.default_rng(seed).uniform(-_PUSH, _PUSH, len(values))
         return self.inside(values + moves * np.maximum(np.abs(values), 1.0), _PUSH**2)
 
+    def reach(self, values: np.ndarray) -> float:
+        """The largest magnitude of a variable that no bound holds back. Collective."""
+        free = np.isinf(np.where(values > 0, self.form.upper, self.form.lower))
+        return self._ranks.max(float(np.abs(values[free]).max(initial=0.0)))
+
     def scaling(self, values: np.ndarray) -> Scaling:
         """Factors that keep the slopes at this point moderate, as in Wächter and Biegler (2006).
 

@@ -13,6 +13,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numeric_expr import ExternalFunctionExpression
 from pyomo.core.expr.numvalue import native_numeric_types
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from ...formulas.collecting import NotDifferentiable, Term, term_of
 from ...support import operations as op
@@ -50,7 +51,7 @@ class Terms:
     no polynomial of degree two goes to `nonlinear`, and so does any product unless it `expands`.
     """
 
-    expands = True
+    expands, is_factor = True, False
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
@@ -143,15 +144,10 @@ class Terms:
         if kind == _DIVISION and _kind(args[1]) == _NUMBER:
             return args[0], scale / self.factor(args[1])
         self.note_fixings()
-        if self.expands:
-            with suppress(NonlinearError):
-                return self._expanded(kind, node, scale)
-        elif kind in (_PRODUCT, _DIVISION):
-            if not holds_free(args[1]):
-                return args[0], scale * number(args[1]) ** (1 if kind == _PRODUCT else -1)
-            if kind == _PRODUCT and not holds_free(args[0]):
-                return args[1], scale * number(args[0])
-        return self.add_nonlinear(node, scale) if scale else 0.0
+        try:
+            return self._reduced(kind, node, scale)
+        except NonlinearError:
+            return self.add_nonlinear(node, scale) if scale else 0.0
 
     def add_nonlinear(self, node: Any, scale: float) -> float:
         """Append `scale * node` as one term, and return its constant."""
@@ -161,30 +157,48 @@ class Terms:
         self.nonlinear.append((scale, term))
         return 0.0
 
-    def _expanded(self, kind: int, node: Any, scale: float) -> tuple[Any, float] | float:
+    def _reduced(self, kind: int, node: Any, scale: float) -> tuple[Any, float] | float:
         args = node.args
         if kind == _PRODUCT:
             return self._add_product(args[0], args[1], scale)
         if kind == _DIVISION:
-            return args[0], scale / fixed_value(args[1])
+            return args[0], scale / self._fixed(args[1])
         if kind == _IF:
-            return args[1] if fixed_value(args[0]) else args[2], scale
+            return args[1] if self._fixed(args[0]) else args[2], scale
         if kind == _POWER:
-            exponent = fixed_value(args[1])
+            exponent = self._fixed(args[1])
             if exponent == 2:
                 return self._add_product(args[0], args[0], scale)
             if exponent in (0, 1):
                 return args[0] if exponent else 1.0, scale
-        return scale * fixed_value(node)
+        return scale * self._fixed(node)
+
+    def _fixed(self, node: Any) -> float:
+        """The value of a node in which no free variable counts.
+
+        Once a model is known to be nonlinear, zeros that switch variables off are not looked for.
+        """
+        if not holds_free(node):
+            return number(node)
+        if self.expands or self.is_factor:
+            with suppress(NotDifferentiable):
+                if not (term := term_of(node, describe)).variables:
+                    return term.constants[0]
+        raise NonlinearError
 
     def _add_product(self, one: Any, other: Any, scale: float) -> tuple[Any, float] | float:
+        if not self.expands:
+            try:
+                return one, scale * self._fixed(other)
+            except NonlinearError:
+                return other, scale * self._fixed(one)
         factors = []
         for factor, rest in ((one, other), (other, one)):
             try:
                 factors.append(_affine(factor))
             except NonlinearError:
-                return factor, scale * fixed_value(rest)
-            if not factors[-1][1] and is_fixed(factor):
+                return factor, scale * self._fixed(rest)
+            if not factors[-1][1]:
                 return rest, scale * factors[-1][0]
         (a, left), (b, right) = factors
         for offset, terms in ((b, left), (a, right)):
@@ -197,7 +211,11 @@ class Terms:
         return scale * a * b
 
 
-class _Polynomial(Terms):
+class _Factor(Terms):
+    """Reads one side of a product, which has to be affine."""
+
+    expands, is_factor = False, True
+
     def add_nonlinear(self, node: Any, scale: float) -> float:
         raise NonlinearError
 
@@ -288,23 +306,10 @@ def is_variable(node: Any) -> bool:
     return (_kind(node) if kind is None else kind) != _NUMBER
 
 
-def is_fixed(node: Any) -> bool:
-    return _kind(node) == _NUMBER or node.is_fixed()
-
-
-def fixed_value(node: Any) -> float:
-    """The value of an expression that holds no free variable."""
-    if not is_fixed(node):
-        raise NonlinearError
-    return number(node)
-
-
 def _affine(node: Any) -> tuple[float, list[tuple[Any, float]]]:
     """The constant, with the fixed variables in it, and the free variables' terms."""
-    terms = _Polynomial()
+    terms = _Factor()
     constant, free = terms.add(node, 1.0), []
-    if any(terms.product_coefficients):
-        raise NonlinearError
     for variable, coefficient in zip(terms.variables, terms.coefficients, strict=True):
         if variable.fixed:
             constant += coefficient * number(variable)
@@ -321,6 +326,8 @@ def _kind(node: Any) -> int:
         kind = _NUMBER
     elif node.is_named_expression_type():
         kind = _NAMED
+    elif isinstance(node, RelationalExpression):  # its class does not tell if it has variables
+        kind = _OTHER
     elif not node.is_potentially_variable():
         kind = _NUMBER
     elif node.is_variable_type():

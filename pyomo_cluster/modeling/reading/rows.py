@@ -22,7 +22,7 @@ from pyomo.core.expr.relational_expr import EqualityExpression
 from ...errors import InputError
 from ...formulas.collecting import Collector, NotDifferentiable
 from ...support.matrices import runs
-from .expressions import Terms, is_fixed, is_variable, number
+from .expressions import Terms, holds_free, is_variable, number
 
 _FAULTS = (ValueError, ArithmeticError, TypeError)
 
@@ -231,7 +231,7 @@ class Reader(Terms):
             return -inf if role == _LOWER else inf
         if not is_variable(node):
             return self._watched(node, role, 1.0)
-        if not is_fixed(node):
+        if holds_free(node):
             raise ValueError(
                 f"a range cannot have the variable side {node}, so write two constraints"
             )

@@ -78,7 +78,10 @@ def _terms(node: Any, scale: float, column: dict[int, int]) -> list[_Term]:
     found += [_Term(column[id(u)], column[id(v)], a) for u, v, a in products]
     for factor, term in terms.nonlinear:
         own = [column[id(v)] for v in term.variables]
-        mark = factor * (2 + math.sin(sum(c * _MIX**k for k, c in enumerate(term.constants))))
+        mark = factor * (
+            2
+            + math.sin(sum(c * _MIX**k for k, c in enumerate((*term.constants, len(term.formula)))))
+        )
         found.append(_Term(own[0], own[-1], mark, (factor, term._replace(variables=own))))
     return [*found, _Term(ONE, ONE, constant)] if constant else found
 
@@ -127,18 +130,17 @@ def split_objective(flat: FlatModel, stages: Stages) -> Shares:
     shares = _shares([p.owner for p in part_of], [term for p in parts for term in p.terms])
     owner, original = shares.owner, np.append(stages.original, ONE)
     sure = np.array([part.sure for part in part_of], dtype=bool)
-    recurring: dict[tuple[int, int, Any, bool], list[int]] = defaultdict(list)
+    recurring: dict[tuple[int, int, bool, bool], list[int]] = defaultdict(list)
     for k in np.flatnonzero(~sure).tolist():
         columns = original[shares.left[k]], original[shares.right[k]]
-        formula = shares.nonlinear[k][1].formula if k in shares.nonlinear else None
-        recurring[(*columns, formula, part_of[k].averaged)].append(k)
+        recurring[(*columns, k in shares.nonlinear, part_of[k].averaged)].append(k)
 
     anchors = np.flatnonzero(sure)
     neighbours, loose = np.r_[FIRST, owner[anchors], FIRST], list(splitter.mixed)
     # A scenario without costs on its own variables has nothing to mark its brackets by.
     unmarked = None in splitter.factors and not stages.reading.own_models
     owned = set(original[shares.left[anchors[shares.right[anchors] == ONE]]].tolist())
-    for (j, _, _, averaged), places in recurring.items():
+    for (j, _, nonlinear, averaged), places in recurring.items():
         at = np.array(places)
         claimed = at[owner[at] != FIRST]
         if len(set(owner[claimed])) == 1 and not stages.reading.own_models:
@@ -158,7 +160,13 @@ def split_objective(flat: FlatModel, stages: Stages) -> Shares:
         elif len(at) == count and np.ptp(values):
             owner[at] = np.arange(count)
             loose.append((j, values, True))
-        elif len(at) % count == 0 or len(at) == count + 1 or len(set(place)) > 2:
+        elif (
+            len(at) % count == 0
+            or len(at) == count + 1
+            or len(set(place)) > 2
+            or nonlinear
+            and len(at) > 1
+        ):
             loose.append((j, values, False))
         elif averaged or amid.any() or (unmarked and j in owned):
             loose.append((j, np.append(values, 0.0), False))  # Python drops the terms that are 0

@@ -30,7 +30,7 @@ def split(walker: TermWalker, expression: Any, degree: int) -> tuple[Terms, list
             return op.CONSTANT, value(node)
         if isinstance(node, pe.Expr_ifExpression) and not holds_free(node.args[0]):
             if is_random(condition := value(node.args[0])):
-                raise NotDifferentiable("a random Expr_if inside a nonlinear term")
+                raise NotDifferentiable("an Expr_if with a random test and a nonlinear branch")
             return op.ADD, (node.args[1] if condition else node.args[2],)
         return describe(node)
 

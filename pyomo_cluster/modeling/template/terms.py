@@ -42,6 +42,7 @@ class TermWalker(StreamBasedExpressionVisitor):
         self._numbers: dict[int, int] = {}
         self.variables: list[Any] = []
         self.params_seen: set[int] = set()
+        self._nonlinear: dict[int, Any] = {}  # so that a shared part is walked once
 
     def terms(self, expression: Any) -> Terms | None:
         """The expansion, or None if it is not a polynomial of degree two at most.
@@ -62,7 +63,7 @@ class TermWalker(StreamBasedExpressionVisitor):
         if child.__class__ in native_types:
             return False, {(): child if isinstance(child, str) else np.float64(child)}
         if child.is_expression_type():
-            return True, None
+            return id(child) not in self._nonlinear, None
         if id(child) in self._random:
             self.params_seen.add(id(child))
             return False, {(): self._random[id(child)]}
@@ -74,6 +75,11 @@ class TermWalker(StreamBasedExpressionVisitor):
         return False, {(): np.float64(value)}
 
     def exitNode(self, node: Any, data: list[Any]) -> Terms | None:
+        if (terms := self._applied(node, data)) is None:
+            self._nonlinear[id(node)] = node
+        return terms
+
+    def _applied(self, node: Any, data: list[Any]) -> Terms | None:
         if node.is_named_expression_type():
             return data[0]
         if isinstance(node, pe.Expr_ifExpression):
