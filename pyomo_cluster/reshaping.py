@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .formulas.terms import product_costs, united
-from .problem import FirstStage, ScenarioGroup, Stage, TwoStageProblem
+from .problem import FIRST, FirstStage, ScenarioGroup, Stage, TwoStageProblem
 from .solution import Solution
 from .support.matrices import MatrixStack
 from .support.names import Names
@@ -119,7 +119,13 @@ def enlarged(
     `added` says what each new first-stage variable is for, and `rows` each group's new rows.
     """
     linking = replace(problem.linking_matrix, shape=(problem.n_linking, first.n_columns))
-    names = _EnlargedNames(problem, added, rows)
+
+    def name(is_row: bool, group: int, k: int) -> str:
+        if is_row:
+            return rows[group][k]
+        return f"the variable for {added[k]}" if group == FIRST else f"excess in {added[0]}"
+
+    names = EnlargedNames(problem, name)
     return replace(problem, first=first, groups=groups, linking_matrix=linking, names=names)
 
 
@@ -142,19 +148,19 @@ def trimmed(solution: Solution, problem: TwoStageProblem) -> Solution:
     )
 
 
-class _EnlargedNames(Names):
-    def __init__(
-        self, problem: TwoStageProblem, added: Sequence[str], rows: Sequence[Sequence[str]]
-    ) -> None:
-        self._rows = rows
+class EnlargedNames(Names):
+    """Those of `problem`. `added(is_row, group, k)` names a stage's kth new row or column."""
+
+    def __init__(self, problem: TwoStageProblem, added: Callable[[bool, int, int], str]) -> None:
         self._problem, self._names, self._added = problem, problem.names, added
 
     def column(self, j: int) -> str:
         k = j - self._problem.first.n_columns
-        return self._names.column(j) if k < 0 else f"the variable for {self._added[k]}"
+        return self._names.column(j) if k < 0 else self._added(False, FIRST, k)
 
     def row(self, i: int) -> str:
-        return self._names.row(i)
+        k = i - self._problem.first.n_rows
+        return self._names.row(i) if k < 0 else self._added(True, FIRST, k)
 
     def linking_row(self, i: int) -> str:
         return self._names.linking_row(i)
@@ -164,8 +170,8 @@ class _EnlargedNames(Names):
 
     def scenario_column(self, group: int, s: int, j: int) -> str:
         k = j - self._problem.groups[group].n_columns
-        return self._names.scenario_column(group, s, j) if k < 0 else f"excess in {self._added[0]}"
+        return self._names.scenario_column(group, s, j) if k < 0 else self._added(False, group, k)
 
     def scenario_row(self, group: int, s: int, i: int) -> str:
         k = i - self._problem.groups[group].n_rows
-        return self._names.scenario_row(group, s, i) if k < 0 else self._rows[group][k]
+        return self._names.scenario_row(group, s, i) if k < 0 else self._added(True, group, k)

@@ -1,4 +1,7 @@
-"""The operations of nonlinear formulas, by the numbers that readers and the kernel share."""
+"""The operations of nonlinear formulas, by the numbers that readers and the kernel share.
+
+Numba's cache does not see edits to this file: clear it by hand.
+"""
 
 from __future__ import annotations
 

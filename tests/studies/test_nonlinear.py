@@ -92,3 +92,36 @@ def test_restricted_recourse_trades_cost_for_steadiness():
 def test_a_term_across_scenarios_is_refused():
     with pytest.raises(InputError, match="scenarios '0' and '1', so they cannot be studied"):
         studies.value_of_information(models.linked())
+
+
+def small_tree(limits, probabilities=None):
+    def scenario(limit):
+        m = pyo.ConcreteModel()
+        m.x, m.y = pyo.Var(bounds=(0, limit)), pyo.Var(bounds=(0, None))
+        m.need = pyo.Constraint(expr=m.x + m.y >= 2 + limit)
+        m.cost = pyo.Objective(expr=m.x + m.y**3)
+        return m
+
+    return ScenarioTree.from_models(dict(enumerate(map(scenario, limits))), "x", probabilities)
+
+
+def test_a_plan_that_only_some_scenarios_bounds_forbid():
+    assert studies.evaluate(small_tree([1, 3]), [2]).costs == pytest.approx([np.inf, 29])
+    assert studies.value_of_information(small_tree([1, 3])).vss == np.inf
+
+
+def test_a_scenario_without_probability_gets_its_best_recourse():
+    assert studies.evaluate(small_tree([1, 3], [1, 0]), [1]).costs == pytest.approx([9, 65])
+
+
+def test_first_stage_terms_whose_data_change_their_formula_are_still_by_scenario():
+    m = pyo.ConcreteModel()
+    m.S = pyo.RangeSet(3)
+    m.x, m.y = pyo.Var(), pyo.Var(m.S)
+    m.need = pyo.Constraint(m.S, rule=lambda m, s: m.x + m.y[s] >= s)
+    m.cost = pyo.Objective(
+        expr=sum(pyo.exp(s * m.x) / 3 for s in m.S) + sum(m.y[s] / 3 for s in m.S)
+    )
+    with pytest.warns(UserWarning, match="in the scenarios' order"):
+        costs = studies.evaluate(m, [1.0]).costs
+    assert costs == pytest.approx([np.exp(s) + s - 1 for s in m.S])

@@ -22,13 +22,12 @@ from ..ipm.scaling import Scaling
 from .barrier import Barrier, Merit
 from .functions import Functions
 from .inertia import Convexified
+from .lifting import added_places, lifted
 from .original import Original
 from .outline import in_terms, outline_of
 from .search import LineSearch
 
 _SHIFTS, _NO_SHIFTS = Shifts(1e-9, 1e-9), Shifts(0.0, 0.0)
-_ROOM = 1e-3
-"""The share of `tol` by which inequalities are loosened."""
 
 _SOLVED, _MU_FACTOR, _MU_POWER, _LEAST_MU = 10.0, 0.2, 1.5, 1e-20
 """A barrier problem is solved at an error of `_SOLVED` times mu. The next mu is then the least of
@@ -54,9 +53,10 @@ class NonlinearInteriorPoint(Frame):
     ) -> None:
         with run.phase("derivatives"):
             reduction = unreduced(problem)
-            self.original = Original(in_terms(reduction.problem), run.ranks)
+            reduction = lifted(replace(reduction, problem=in_terms(reduction.problem)))
+            self.original = Original(reduction.problem, run.ranks, added_places(reduction))
             scaling = scaling or self.original.scaling(self.original.start())
-            outline = outline_of(self.original.problem, _ROOM * run.options.tol, run.ranks)
+            outline = outline_of(reduction.problem, run.ranks)
         with run.phase("scaling"):
             scaled = ScaledProblem(outline, run, given=scaling)
             linear = KKTSystem(scaled.root, scaled.blocks, team, run.ranks)

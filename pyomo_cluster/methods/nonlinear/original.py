@@ -28,14 +28,22 @@ _PUSH = 1e-2
 """How far inside its bounds a variable starts, relative to them."""
 
 _STEEPEST, _FLATTEST, _LEAST_FACTOR = 100.0, 1e-2, 1e-8
-_NAMED_ROWS = 5
+_NAMED_ROWS, _NESTED_SUMS = 5, 3
 
 
 class Original:
-    """This rank's extensive form. The methods that say so are collective."""
+    """This rank's extensive form. The methods that say so are collective.
 
-    def __init__(self, problem: TwoStageProblem, ranks: Ranks) -> None:
-        self.problem, self._ranks = problem, ranks
+    `sums` masks the columns that stand for long sums, and the rows that define them.
+    """
+
+    def __init__(
+        self,
+        problem: TwoStageProblem,
+        ranks: Ranks,
+        sums: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        self.problem, self._ranks, self._sums = problem, ranks, sums
         self.form = extensive_form(problem)
         self.terms = extensive_terms(problem, with_first=ranks.rank == 0)
         self._shared = problem.first.n_rows + problem.n_linking
@@ -47,6 +55,7 @@ class Original:
         return self.inside(values, _PUSH)
 
     def inside(self, values: np.ndarray, push: float) -> np.ndarray:
+        """Within the bounds, and with the long sums' values. Collective."""
         lower, upper = self.form.lower, self.form.upper
         low, high = (
             np.where(
@@ -54,7 +63,12 @@ class Original:
             )
             for side in (lower, upper)
         )
-        return np.clip(values, lower + low, upper - high)
+        values = np.clip(values, lower + low, upper - high)
+        if self._sums and self._ranks.max(float(self._sums[0].any())):
+            for _ in range(_NESTED_SUMS):
+                excess = self.excess(values)[self._sums[1]]
+                values[self._sums[0]] += np.where(np.isfinite(excess), excess, 0.0)
+        return values
 
     def nudged(self, values: np.ndarray, seed: int) -> np.ndarray:
         """A random point nearby, off any symmetry that held the iterates."""

@@ -39,14 +39,14 @@ def in_terms(problem: TwoStageProblem) -> TwoStageProblem:
     return replace(problem, first=stages[0], groups=stages[1:])
 
 
-def outline_of(problem: TwoStageProblem, room: float, ranks: Ranks) -> TwoStageProblem:
-    """That of a problem `in_terms`, with inequalities that are looser by `room`. Collective."""
+def outline_of(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
+    """That of a problem `in_terms`. Collective."""
     first, n = problem.first, problem.first.n_columns
     _, rows, columns = _slopes(first._terms)
     across, pairs, groups = [(rows, columns)], [_curvatures(first._terms)[1:]], []
     for group in problem.groups:
         slopes, bends = _slopes(group._terms), _curvatures(group._terms)
-        groups.append(_loosened(_marked_group(group, slopes, bends), room))
+        groups.append(_marked_group(group, slopes, bends))
         (_, row, column), (_, i, j) = slopes, bends
         across.append((row[k := (row < OBJECTIVE) & (column < 0)], ~column[k]))
         pairs.append((~i[k := (i < 0) & (j < 0)], ~j[k]))
@@ -59,14 +59,11 @@ def outline_of(problem: TwoStageProblem, room: float, ranks: Ranks) -> TwoStageP
     own, tied = rows >= 0, rows < OBJECTIVE
     matrix = _marked(first.matrix, 1, 0, rows[own], columns[own])
     first = replace(first, matrix=matrix, hessian=_marked(first.hessian, 1, 0, i, j), _terms=())
-    lower, upper = _wider(problem.linking_lower, problem.linking_upper, room)
     return replace(
         problem,
-        first=_loosened(first, room),
+        first=first,
         groups=groups,
         linking_matrix=_marked(problem.linking_matrix, 1, 0, linking(rows[tied]), columns[tied]),
-        linking_lower=lower,
-        linking_upper=upper,
     )
 
 
@@ -106,17 +103,3 @@ def _joined(runs: list[_Entries]) -> _Entries:
     whole: list[Any] = [np.broadcast_arrays(*run) for run in runs] or [np.zeros((3, 0), dtype=int)]
     s, i, j = (np.concatenate(each, axis=None) for each in zip(*whole, strict=True))
     return s, i, j
-
-
-def _loosened(stage: Any, room: float) -> Any:
-    lower, upper = _wider(stage.lower, stage.upper, room)
-    row_lower, row_upper = _wider(stage.row_lower, stage.row_upper, room)
-    return replace(stage, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
-
-
-def _wider(lower: np.ndarray, upper: np.ndarray, room: float) -> tuple[np.ndarray, np.ndarray]:
-    """This gives an interior to a problem that has none."""
-    own = room * (lower < upper)
-    return lower - own * np.minimum(1 + abs(lower), 1e3), upper + own * np.minimum(
-        1 + abs(upper), 1e3
-    )

@@ -239,6 +239,8 @@ def describe(node: Any) -> tuple[int, Any]:
         return op.ADD, (args[1] if number(args[0]) else args[2],)
     if not holds_free(node):
         return op.CONSTANT, float(number(node))
+    if isinstance(node, RelationalExpression):
+        raise NotDifferentiable("a comparison")
     external = isinstance(node, ExternalFunctionExpression)
     raise NotDifferentiable(f"{'the external function ' * external}{node.getname()}")
 

@@ -1,6 +1,7 @@
 """Local optima against published values, Ipopt, and the KKT conditions by Pyomo's derivatives."""
 
 import logging
+import math
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +12,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from benchmarks.nonlinear_models import power_flow
 from benchmarks.small_problems import INFEASIBLE, PROBLEMS, Small
 from examples import ac_dispatch, reactor
-from pyomo_cluster import FirstStage, TwoStageProblem, solve
+from pyomo_cluster import FirstStage, ScenarioTree, TwoStageProblem, solve
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.formats.nl.reader import read_nl
 from pyomo_cluster.modeling.plain import translate_plain
@@ -138,6 +139,82 @@ def test_a_square_far_from_the_origin_keeps_its_digits():
     model = Small(0, [1e7], lambda x: [x[1], (x[1] - 1e7) ** 2 <= 1e-2]).model()
     solved(model)
     assert model.x[1].value == pytest.approx(1e7 - 0.1, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("problem", "expected"),
+    [
+        (Small(0, [1], lambda x: [-8 / (1 + x[1])], 0), -8),
+        (Small(0, [1], lambda x: [-pyo.log(x[1])], 0, 1e15), -np.log(1e15)),
+        (Small(0, [0], lambda x: [-1e-6 * x[1] ** 2], -1e4, 1e4), -100),
+        (Small(0, [0] * 3, lambda x: [-x[1] * x[2] * x[3]], -1, 1), -1),
+        (Small(0, [1e8], lambda x: [(x[1] / 1e9 - 2) ** 4 + x[1] / 2e9]), 0.8125),
+        (Small(0, [1, 1], lambda x: [1e3 * (x[1] + 2 * x[2]), x[1] * x[2] >= 1e-6], 0), 8**0.5),
+    ],
+)
+def test_flat_tails_symmetric_starts_and_odd_scales(problem, expected):
+    solution = solved(problem.model())
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
+
+
+def test_long_sums_inside_functions_keep_the_matrix_sparse():
+    m, sizes = with_suffixes(pyo.ConcreteModel()), (60, 70, 5)
+    m.x, m.scenario = pyo.Var(range(2000), initialize=0.1), pyo.Block(range(3))
+    for b, size in zip(m.scenario.values(), sizes, strict=True):
+        b.y = pyo.Var(range(size), initialize=0.5)
+        b.ball = pyo.Constraint(
+            expr=pyo.sqrt(1 + sum((y - m.x[0]) ** 2 for y in b.y.values())) <= 3
+        )
+    spread = pyo.log(sum(pyo.exp(x + np.sin(k)) for k, x in m.x.items()) + 2)
+    own = sum(y for b in m.scenario.values() for y in b.y.values()) / 300
+    m.cost = pyo.Objective(expr=spread + own + sum(x**2 for x in m.x.values()) / 100)
+    assert solved(m).status == "optimal"
+    assert_kkt(m)
+
+
+def test_zeros_switch_variables_off_even_if_they_have_no_values():
+    m, data = pyo.ConcreteModel(), 2 * np.exp(-0.5 * np.arange(4))
+    m.a, m.k, m.off = pyo.Var(), pyo.Var(), pyo.Param(mutable=True, initialize=0)
+    m.misfit = pyo.Objective(
+        expr=sum((m.a * pyo.exp(-m.k * t) - y) ** 2 for t, y in enumerate(data))
+    )
+    solved(m)
+    assert (m.a.value, m.k.value) == pytest.approx((2, 0.5))
+    m.k.value = None
+    m.misfit.set_value((m.a * pyo.exp(m.off * m.k) - 3) ** 2 + m.a / (1 + m.off * pyo.log(m.k)))
+    assert not solved(m).is_local and m.a.value == pytest.approx(2.5)
+
+
+def test_a_test_on_a_variable_is_refused_after_one_on_a_param():
+    m = models.single(3.0)
+    m.fine = pyo.Constraint(expr=pyo.Expr_if(m.demand >= 1, m.short, 0) <= 9)
+    m.kinked = pyo.Constraint(expr=pyo.Expr_if(m.short >= 1, m.short, 0) <= 9)
+    with pytest.raises(InputError, match="kinked applies Expr_if"):
+        solved(m)
+
+
+@pytest.mark.parametrize("as_template", [False, True])
+def test_a_long_product_and_a_recurrence_of_named_expressions(as_template):
+    m = pyo.ConcreteModel()
+    m.r, m.first = pyo.Var(bounds=(0, 1), initialize=0.2), pyo.Param(mutable=True, initialize=0.1)
+    m.state, goal = pyo.Expression(range(31)), 0.1
+    m.state[0] = m.first
+    for t in range(30):
+        m.state[t + 1] = m.state[t] + m.r * m.state[t] * (1 - m.state[t])
+        goal += 0.1 * goal * (1 - goal)
+    m.parts = pyo.Var(range(300), bounds=(0.5, 1), initialize=1)
+    m.sound = pyo.Constraint(expr=math.prod(m.parts.values()) >= 0.9)
+    m.cost = pyo.Objective(expr=(m.state[30] - goal) ** 2)
+    solved(ScenarioTree.from_template(m, "r", {"first": [0.1]}) if as_template else m)
+    assert m.r.value == pytest.approx(0.1, rel=1e-4)
+
+
+def test_a_template_with_a_zero_under_a_root():
+    m = pyo.ConcreteModel()
+    m.d, m.x, m.y = pyo.Param(mutable=True, initialize=1), pyo.Var(), pyo.Var(bounds=(0, None))
+    m.cost = pyo.Objective(expr=m.x**2 + m.y - pyo.sqrt(m.d * m.y))
+    tree = ScenarioTree.from_template(m, "x", {"d": [0, 2]})
+    assert solved(tree).objective == pytest.approx(-0.25)
 
 
 def test_a_second_solve_sees_new_params_and_fixings():

@@ -1,0 +1,82 @@
+"""Long sums taken out of a formula.
+
+A function of a sum of n variables has n^2 second derivatives. One of a new variable that equals the
+sum has a single one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..support import operations as op
+from .collecting import term_of
+from .terms import OF_CONSTANT, OF_STEP, NonlinearTerms
+
+LONG = 40
+"""A sum is long from this many summands."""
+
+Definition = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""Gives a new column and a new row in each of these scenarios."""
+
+
+def without_long_sums(terms: NonlinearTerms, define: Definition) -> Iterator[NonlinearTerms]:
+    """The terms with a new column for each long sum, and the sums' parts in the new rows."""
+    if terms.columns.shape[1] < LONG:
+        yield terms
+        return
+    variables = [(op.VARIABLE, column) for column in terms.columns.T]
+    steps: list[tuple[int, Any]] = []
+    lengths: dict[int, int] = {}
+    named: dict[int, tuple[int, Any]] = {}
+    sums: list[tuple[Any, np.ndarray]] = []
+
+    def node(operand: int) -> tuple[int, Any]:
+        k, kind = divmod(operand, 3)
+        if kind == OF_CONSTANT:
+            return op.CONSTANT, terms.constants[:, k]
+        return steps[k] if kind == OF_STEP else variables[k]
+
+    def argument(operand: int) -> tuple[int, Any]:
+        found = node(operand)
+        if lengths.get(id(found), 1) >= LONG and id(found) not in named:
+            columns, rows = define(terms.scenario)
+            named[id(found)] = op.VARIABLE, columns
+            sums.append((found, rows))
+        return named.get(id(found), found)
+
+    formula = terms.formula
+    for code, a, b in zip(formula[:-1:3], formula[1::3], formula[2::3], strict=True):
+        if code in (op.ADD, op.SUBTRACT):
+            steps.append((code, [node(a), node(b)]))
+            lengths[id(steps[-1])] = sum(lengths.get(id(each), 1) for each in steps[-1][1])
+        elif code == op.WHOLE_POWER:
+            steps.append((op.POWER, [argument(a), (op.CONSTANT, float(b))]))
+        else:
+            steps.append((code, [argument(each) for each in (a, b)[: 1 + (code < op.NEGATE)]]))
+    yield _occurrences(terms, node(formula[-1]))
+    for total, rows in sums:
+        pending, constant = [(total, 1.0)], np.zeros(len(terms))
+        while pending:
+            part, sign = pending.pop()
+            if part[0] in (op.ADD, op.SUBTRACT) and (part is total or id(part) not in named):
+                pending += [(part[1][0], sign), (part[1][1], sign if part[0] == op.ADD else -sign)]
+            elif part[0] == op.CONSTANT:
+                constant += sign * part[1]
+            else:
+                own = replace(terms, row=rows, coefficient=np.full(len(terms), sign))
+                yield _occurrences(own, named.get(id(part), part))
+        # A term needs a variable, so the constant goes with the sum's own column.
+        rest = op.SUBTRACT, [(op.CONSTANT, constant), named[id(total)]]
+        yield _occurrences(replace(terms, row=rows, coefficient=np.ones(len(terms))), rest)
+
+
+def _occurrences(like: NonlinearTerms, root: tuple[int, Any]) -> NonlinearTerms:
+    term = term_of(root, lambda each: each)
+    constants = np.array(term.constants).reshape(-1, len(like)).T
+    return replace(
+        like, formula=term.formula, columns=np.array(term.variables).T, constants=constants
+    )
