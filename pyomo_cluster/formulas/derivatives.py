@@ -137,8 +137,14 @@ def _partials(w: _Writer, code: int, a: int, b: int, f: int, varies: bool) -> tu
     )
     if not varies:
         return slope, _ZERO, bend, _ZERO, _ZERO
-    by_b = w.times(f, log := w.emit(op.LOG, a))
-    return slope, by_b, bend, w.times(lower, w.plus(w.one, w.times(b, log))), w.times(by_b, log)
+    by_b = w.emit(op.SCALE, log := w.emit(op.LOG, a), f)  # a base of zero is no fault
+    return (
+        slope,
+        by_b,
+        bend,
+        w.times(lower, w.plus(w.one, w.times(b, log))),
+        w.emit(op.SCALE, log, by_b),
+    )
 
 
 class _Sweep:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 VARIABLE, CONSTANT, LITERAL, OUTPUT = range(4)
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, SCALE, WHOLE_POWER, NEGATE = range(4, 12)
-"""SCALE multiplies by a constant, b, and gives zero where that is zero, whatever a is."""
+"""SCALE multiplies a by b, and gives zero where b is zero, whatever a is."""
 
 EXP, LOG, LOG10, SQRT, ABS, SIGN = range(12, 18)
 SIN, COS, TAN, ASIN, ACOS, ATAN = range(18, 24)

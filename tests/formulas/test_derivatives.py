@@ -103,6 +103,7 @@ def test_random_expressions(seed):
         (pyo.asinh, lambda e: pyo.log(e + pyo.sqrt(e**2 + 1))),
         (lambda e: pyo.acosh(e + 2), lambda e: pyo.log(e + 2 + pyo.sqrt((e + 2) ** 2 - 1))),
         (pyo.atanh, lambda e: pyo.log((1 + e) / (1 - e)) / 2),
+        (lambda e: pyo.sin(0.0**e + e), pyo.sin),
         (lambda e: abs(e - 1) * e, lambda e: (1 - e) * e),
         (lambda e: e**e + e / e + (e - e) * e, lambda e: pyo.exp(e * pyo.log(e)) + 1),
     ],
