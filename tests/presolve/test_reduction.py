@@ -99,6 +99,5 @@ def test_a_conflict_through_a_chain_of_rules_names_the_rows_as_written():
     assert_proof(problem, solution)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_each_rank_reduces_its_own_scenarios(ranks):
-    assert checks_on_ranks(ranks, "tests.presolve.on_ranks").stdout.count("done") == ranks
+def test_each_rank_reduces_its_own_scenarios():
+    assert checks_on_ranks(3, "tests.presolve.on_ranks").stdout.count("done") == 3

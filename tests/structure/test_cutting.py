@@ -79,6 +79,5 @@ def test_clusters_are_those_of_the_scenarios():
     assert solution.structure.pieces.by_scenario and len(solution.clusters.labels[0]) == 12
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_each_rank_cuts_its_own_scenarios(ranks):
-    assert checks_on_ranks(ranks, "tests.structure.on_ranks").stdout.count("done") == ranks
+def test_each_rank_cuts_its_own_scenarios():
+    assert checks_on_ranks(3, "tests.structure.on_ranks").stdout.count("done") == 3

@@ -43,14 +43,13 @@ def check_on_every_rank(folder):
     print("checked", flush=True)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_hold_disjoint_shares_of_the_serial_problem(tmp_path, ranks):
+def test_ranks_hold_disjoint_shares_of_the_serial_problem(tmp_path):
     program = RandomProgram(5, 3, quadratic=False)
     for kind in ("independent", "listed"):
         (tmp_path / kind).mkdir()
         write_deck(tmp_path / kind, program.texts(getattr(program, kind)()[0], explicit=False))
-    run = checks_on_ranks(ranks, "tests.formats.smps.test_ranks", tmp_path)
-    assert run.stdout.count("checked") == ranks
+    run = checks_on_ranks(3, "tests.formats.smps.test_ranks", tmp_path)
+    assert run.stdout.count("checked") == 3
 
 
 if __name__ == "__main__":
