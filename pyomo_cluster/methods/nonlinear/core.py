@@ -1,4 +1,4 @@
-"""The iteration on one nonlinear problem: Algorithm A of Wächter and Biegler (2006)."""
+"""The iteration on one nonlinear problem, after Wächter and Biegler (2006)."""
 
 from __future__ import annotations
 

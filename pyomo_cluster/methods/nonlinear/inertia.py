@@ -2,7 +2,7 @@
 
 The inertia of the whole is that of the pieces plus that of the Schur complement. A piece that is
 wrong gets a shift of its own, so that one nonconvex scenario does not shorten the steps of all. The
-sizes follow Algorithm IC of Wächter and Biegler (2006).
+sizes follow Wächter and Biegler (2006).
 """
 
 from __future__ import annotations

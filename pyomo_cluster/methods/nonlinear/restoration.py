@@ -80,7 +80,7 @@ class Restoration:
                 return status
 
     def _start(self, values: np.ndarray, mu: float) -> None:
-        """p and n solve their own barrier problems: (33) in Wächter and Biegler (2006)."""
+        """p and n solve their own barrier problems, as in Wächter and Biegler (2006)."""
         barrier, ranks = self._inner.barrier, self._outer.run.ranks
         excess = self._outer.original.excess(values) * self._row_factors
         barrier.mu = max(mu, ranks.max(float(np.abs(excess).max(initial=0.0))))

@@ -152,8 +152,8 @@ def failures():
         def create(s):
             model = plant(sense=pyo.maximize if s == 5 and fault == "sense" else pyo.minimize)
             attach_root_node(model, 0, [model.y if s == 5 and fault == "stage" else model.x])
-            if s == 5 and fault == "nonlinear":
-                model.use.set_value(model.buy**3 <= 1)
+            if s == 5 and fault == "kinked":
+                model.use.set_value(pyo.ceil(model.buy) <= 1)
             return 1 / 0 if s == 5 and fault == "raises" else model
 
         return ScenarioTree.from_creator(range(6), create, comm=comm)
@@ -162,7 +162,7 @@ def failures():
         "raises": "scenario '5' failed with ZeroDivisionError",
         "sense": "scenario '5' maximises",
         "stage": "but not in scenario '5'",
-        "nonlinear": "use in scenario '5' is nonlinear",
+        "kinked": "use in scenario '5' applies ceil",
     }.items():
         with pytest.raises(InputError, match=message):
             solve(last_one(fault))
