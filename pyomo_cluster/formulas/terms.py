@@ -127,12 +127,35 @@ def with_distinct_columns(terms: NonlinearTerms) -> Iterator[NonlinearTerms]:
         return
     firsts = (rest.columns[:, :, None] == rest.columns[:, None, :]).argmax(axis=1)
     patterns, kind = np.unique(firsts, axis=0, return_inverse=True)
-    steps = np.array(terms.formula)
-    is_operand = np.arange(len(steps)) % 3 > 0
-    is_operand[2::3] = steps[:-1:3] != op.WHOLE_POWER
-    is_operand[-1] = True
-    reads = is_operand & (steps % 3 == OF_VARIABLE)
+    steps, reads = _operands(terms.formula, OF_VARIABLE)
     for k, first in enumerate(patterns):
         own = steps.copy()
         own[reads] = 3 * first[steps[reads] // 3] + OF_VARIABLE
         yield replace(rest.take(kind.ravel() == k), formula=tuple(own.tolist()))
+
+
+def in_units(terms: NonlinearTerms, units: np.ndarray) -> NonlinearTerms:
+    """The same terms of variables that count in these units, one for each column."""
+    own = units[terms.columns]
+    if (own == 1).all():
+        return terms
+    steps, results = _operands(terms.formula, OF_STEP)
+    reads, arity, known = (
+        _operands(terms.formula, OF_VARIABLE)[1],
+        own.shape[1],
+        terms.constants.shape[1],
+    )
+    steps[results] += 3 * arity
+    steps[reads] += OF_STEP - OF_VARIABLE
+    head = [(op.MULTIPLY, 3 * k + OF_VARIABLE, 3 * (known + k) + OF_CONSTANT) for k in range(arity)]
+    formula = (*(number for step in head for number in step), *steps.tolist())
+    return replace(terms, formula=formula, constants=np.hstack([terms.constants, own]))
+
+
+def _operands(formula: Formula, kind: int) -> tuple[np.ndarray, np.ndarray]:
+    """The formula as an array, and the mask of its operands of this kind."""
+    steps = np.array(formula)
+    is_operand = np.arange(len(steps)) % 3 > 0
+    is_operand[2::3] = steps[:-1:3] < op.WHOLE_POWER
+    is_operand[-1] = True
+    return steps, is_operand & (steps % 3 == kind)

@@ -56,7 +56,7 @@ def local_ipopt(problem: TwoStageProblem, run: Run) -> Outcome:
     from ..nonlinear.original import UNBOUNDED, Original
 
     original = Original(problem, run.alone().ranks)
-    original.scaling(original.start())  # names what is not defined there
+    original.checked(original.start())
     progress, info = _solved(problem, run, original.terms)
     ended, values = _outcome(progress, info), info["x"][: len(original.form.cost)]
     if ended.status is not Status.NUMERICAL_ERROR or info["status"] not in _VERDICTS:

@@ -75,7 +75,7 @@ class Barrier:
         self._multipliers = max(self._ranks.sum(float(self._rows.sum())) + iterate.pairs, 1.0)
 
     def vector_of(self, values: np.ndarray) -> np.ndarray:
-        """The extensive form's values as an iterate. Collective."""
+        """The extensive form's values, once scaled, as an iterate. Collective."""
         system, columns = self.iterate.system, self.functions.columns
         found, holders = system.vector(), system.vector()
         found.reshape(-1)[columns], holders.reshape(-1)[columns] = values, 1.0
@@ -89,10 +89,15 @@ class Barrier:
 
     def values(self) -> np.ndarray:
         """The iterate as the extensive form's values."""
-        return self.iterate.point.u.reshape(-1)[self.functions.columns]
+        return self.iterate.point.u.reshape(-1)[self.functions.columns] * self.functions.units
 
-    def anchor_at(self, values: np.ndarray, weights: np.ndarray) -> None:
-        self._anchor = self.vector_of(values), self.vector_of(weights)
+    def anchor_at(self, values: np.ndarray, held: np.ndarray) -> None:
+        """The distance is that of the `held` variables, each relative to its value."""
+        scaled = values / self.functions.units
+        self._anchor = (
+            self.vector_of(scaled),
+            self.vector_of(held / np.maximum(abs(scaled), 1) ** 2),
+        )
 
     def place(self, values: np.ndarray, least: float, share: float = 0.0) -> Merit:
         """Put the trial point there, with multipliers of one on the sides, and none on equalities.
@@ -100,7 +105,7 @@ class Barrier:
         A row's slack is at least `least`, and at least this `share` of its violation.
         """
         u, t, z = self.trial.point
-        u[:], t[:], z[:] = self.vector_of(values), _LEAST_SLACK, self._on
+        u[:], t[:], z[:] = self.vector_of(values / self.functions.units), _LEAST_SLACK, self._on
         terms = self.functions.values(u)
         self.trial.advance()
         room = self.trial.linearization.side

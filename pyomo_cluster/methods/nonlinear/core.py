@@ -25,6 +25,7 @@ from .inertia import Convexified
 from .lifting import added_places, lifted
 from .original import Original
 from .outline import in_terms, outline_of
+from .scaling import scaling_at
 from .search import LineSearch
 
 _SHIFTS, _NO_SHIFTS = Shifts(1e-9, 1e-9), Shifts(0.0, 0.0)
@@ -55,7 +56,7 @@ class NonlinearInteriorPoint(Frame):
             reduction = unreduced(problem)
             reduction = lifted(replace(reduction, problem=in_terms(reduction.problem)))
             self.original = Original(reduction.problem, run.ranks, added_places(reduction))
-            scaling = scaling or self.original.scaling(self.original.start())
+            scaling = scaling or scaling_at(self.original, self.original.start(), run.ranks)
             outline = outline_of(reduction.problem, run.ranks)
         with run.phase("scaling"):
             scaled = ScaledProblem(outline, run, given=scaling)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...formulas.evaluation import Evaluator, Outputs
-from ...formulas.terms import OBJECTIVE, NonlinearTerms
+from ...formulas.terms import OBJECTIVE, NonlinearTerms, in_units
 from ...kernels.block import Block
 from ...kernels.lanes import LANES, zeros
 from ...kkt.system import KKTSystem
@@ -67,6 +67,7 @@ class Functions:
         gradient, curvature: the whole objective's gradient, and the Hessian's diagonal.
         system: the KKT matrix, with the Jacobian and the rest of the Hessian.
         weight: each node's.
+        columns, units: each variable's place in an iterate, and what one counts for there.
     """
 
     def __init__(
@@ -80,7 +81,11 @@ class Functions:
             block.nodes(cost)[:, : block.data.columns] = block.by_lane(block.terms.cost)
             block.nodes(self._pinned)[:] = ~np.isnan(block.by_lane(block.terms.pin))
         self.columns, self.rows = scaled.places()
-        factors = (self.weight * scaled.node_scales()).reshape(-1)[self.rows]
+        scales = scaled.node_scales()
+        self.units, factors = (
+            scales.reshape(-1)[self.columns],
+            (self.weight * scales).reshape(-1)[self.rows],
+        )
         factors, places = np.append(factors, 1 / scaled.objective_unit), np.r_[self.rows, OBJECTIVE]
         terms = [
             replace(
@@ -89,7 +94,7 @@ class Functions:
                 columns=self.columns[each.columns],
                 coefficient=each.coefficient * factors[each.row],
             )
-            for each in terms
+            for each in (in_units(own, self.units) for own in terms)
         ]
         # In the order of their nodes, each thread's terms lie in its own batches.
         terms = [

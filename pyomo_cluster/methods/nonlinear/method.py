@@ -107,7 +107,7 @@ class _Solve:
         method, judge = self._method, self._method.judge
         step: Step | None = None
         record, idle, beyond = np.inf, 0, 0
-        far = _DIVERGED * (1.0 + method.progress.largest_variable)
+        far = _DIVERGED * (1.0 + method.original.reach(method.barrier.values()))
         while True:
             progress = method.progress
             method.record(progress, step)
@@ -116,8 +116,7 @@ class _Solve:
             if status := method.limit_reached(MAX_ITER):
                 return status
             _, primal, *others = judge.errors(progress)
-            reach = progress.largest_variable
-            reach = method.original.reach(method.barrier.values()) if reach > far else reach
+            reach = method.original.reach(method.barrier.values())
             beyond = (beyond + 1) * (reach > far)
             if beyond > _DIVERGING_STEPS or reach > max(far, INFINITE_BOUND):
                 return Status.UNBOUNDED if primal <= _NEARLY_FEASIBLE else Status.NUMERICAL_ERROR

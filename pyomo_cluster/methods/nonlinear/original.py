@@ -1,4 +1,4 @@
-"""A nonlinear problem in the user's units: its starting point, its scale, and its rows by name."""
+"""A nonlinear problem in the user's units: its starting points, and its rows by name."""
 
 from __future__ import annotations
 
@@ -13,21 +13,17 @@ from ...extensive import (
     extensive_row_name,
     extensive_start,
     extensive_terms,
-    split_point,
 )
-from ...formulas.evaluation import linearized
+from ...formulas.evaluation import Linearized, linearized
 from ...formulas.terms import OBJECTIVE, NonlinearTerms
 from ...problem import TwoStageProblem
-from ...structure.parts import piece_weights
 from ...support.ranks import Ranks
-from ..ipm.scaling import Scaling
 
 UNBOUNDED = "the problem seems unbounded, since its variables grow without limit"
 
 _PUSH = 1e-2
 """How far inside its bounds a variable starts, relative to them."""
 
-_STEEPEST, _FLATTEST, _LEAST_FACTOR = 100.0, 1e-2, 1e-8
 _NAMED_ROWS, _NESTED_SUMS = 5, 3
 
 
@@ -80,40 +76,13 @@ class Original:
         free = np.isinf(np.where(values > 0, self.form.upper, self.form.lower))
         return self._ranks.max(float(np.abs(values[free]).max(initial=0.0)))
 
-    def scaling(self, values: np.ndarray) -> Scaling:
-        """Factors that keep the slopes at this point moderate, as in Wächter and Biegler (2006).
-
-        A point at which there are no slopes is an error. Collective.
-        """
-        problem, form, ranks, n = self.problem, self.form, self._ranks, self.problem.first.n_columns
+    def checked(self, values: np.ndarray) -> Linearized:
+        """The terms at the start. One that has no value or no slope there is an error."""
         found = linearized(self.terms, values)
-        found.slopes[(form.lower == form.upper)[found.slope_columns]] = 0.0
+        found.slopes[(self.form.lower == self.form.upper)[found.slope_columns]] = 0.0
         self._check_defined(found.rows[~np.isfinite(found.values)], values, "value")
         self._check_defined(found.slope_rows[~np.isfinite(found.slopes)], values, "derivative")
-
-        steepest, curved = np.zeros((2, len(form.row_lower) + 1))
-        np.maximum.at(steepest, found.slope_rows, np.abs(found.slopes))
-        np.maximum.at(steepest, form.matrix.indices, np.abs(form.matrix.data))
-        curved[found.rows] = 1.0
-        for each in (steepest, curved):
-            each[: self._shared] = ranks.max(each[: self._shared])
-        # Only a linear row's slopes are sure to stay small.
-        steepest = np.where((curved > 0) | (steepest == 0), np.maximum(steepest, 1.0), steepest)
-        gradient = found.gradient(np.zeros(len(form.row_lower)), len(values))
-        gradient[:n] = ranks.sum(gradient[:n])
-        sizes = split_point(problem, np.abs(gradient + form.cost), steepest[:OBJECTIVE])
-
-        def factors(columns: int, rows: np.ndarray) -> np.ndarray:
-            ratio = np.maximum(np.clip(rows, _FLATTEST, _STEEPEST) / rows, _LEAST_FACTOR)
-            return np.r_[np.ones(columns), 2.0 ** np.round(np.log2(ratio))]
-
-        nodes, slope = [factors(n, steepest[: self._shared])], sizes.x.max(initial=_STEEPEST)
-        groups = zip(sizes.y, sizes.scenario_duals, piece_weights(problem, ranks), strict=True)
-        for costs, rows, weight in (group for group in groups if len(group[0])):
-            nodes.append(factors(costs.shape[1], rows.max(axis=0)))
-            slope = max(slope, (costs / weight[:, None]).max(initial=0.0))
-        ratio = min(ranks.max(float(slope)) / _STEEPEST, 1 / _LEAST_FACTOR)
-        return Scaling(nodes, 1.0, 2.0 ** round(np.log2(ratio)))
+        return found
 
     def _check_defined(self, rows: np.ndarray, values: np.ndarray, what: str) -> None:
         for row in rows[:1]:

@@ -87,7 +87,7 @@ class Restoration:
         small = barrier.mu / _PENALTY
         both = (small + small**2 / (np.hypot(small, excess) + np.abs(excess))) / 2
         start = self._widened(values, both + np.maximum(excess, 0), both + np.maximum(-excess, 0))
-        barrier.anchor_at(start, self._own / np.maximum(np.abs(start), 1.0) ** 2)
+        barrier.anchor_at(start, self._own)
         merit = barrier.place(start, small)
         barrier.centre_trial(_PENALTY)
         self._inner.start(merit, estimate=False)
@@ -130,5 +130,8 @@ def _elastic(
     first = replace(first, matrix=rows[:m])
     elastic = replace(problem, first=first, groups=groups, linking_matrix=rows[m:], names=None)
     stages = zip(stages_of(problem), stages_of(elastic), factors, strict=True)
-    nodes = [np.r_[np.ones(new.n_columns), own[old.n_columns :]] for old, new, own in stages]
+    nodes = [
+        np.insert(own, old.n_columns, np.ones(new.n_columns - old.n_columns))
+        for old, new, own in stages
+    ]
     return elastic, Scaling(nodes, 1.0, 1.0)

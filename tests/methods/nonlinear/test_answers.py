@@ -157,6 +157,25 @@ def test_flat_tails_symmetric_starts_and_odd_scales(problem, expected):
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(expected, rel=1e-6))
 
 
+def test_a_pipeline_has_one_optimum_in_bars_and_in_pascals():
+    def pipeline(bar):
+        m = pyo.ConcreteModel()
+        m.width, m.scenario = pyo.Var(bounds=(0.1, 10), initialize=1), pyo.Block(range(9))
+        for s, b in m.scenario.items():
+            b.p = pyo.Var(range(7), bounds=(30 * bar, 80 * bar), initialize=50 * bar)
+            b.ratio, b.pipe = pyo.Var(bounds=(1, 2)), pyo.ConstraintList()
+            b.pipe.add(b.p[0] == 50 * bar * b.ratio)
+            for i in range(6):
+                loss = 0.1 * (bar * (0.6 + s / 10) * (100 - 10 * i)) ** 2
+                b.pipe.add((b.p[i] ** 2 - b.p[i + 1] ** 2) * m.width**5 == loss)
+        power = sum(b.ratio**0.23 - 1 for b in m.scenario.values())
+        m.cost = pyo.Objective(expr=4e6 * power + 9e6 * m.width)
+        return m
+
+    found, expected = solved(pipeline(1e5)), solved(pipeline(1.0), method="ipopt")
+    assert (found.status, found.objective) == ("optimal", pytest.approx(expected.objective))
+
+
 def test_long_sums_inside_functions_keep_the_matrix_sparse():
     m, sizes = with_suffixes(pyo.ConcreteModel()), (60, 70, 5)
     m.x, m.scenario = pyo.Var(range(2000), initialize=0.1), pyo.Block(range(3))
