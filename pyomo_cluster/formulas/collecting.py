@@ -119,9 +119,6 @@ class Collector:
     def __init__(self) -> None:
         self._lists: dict[tuple[Formula, int, int], tuple[list[Any], ...]] = {}
 
-    def __bool__(self) -> bool:
-        return bool(self._lists)
-
     def add(self, row: int, coefficient: float, term: Term) -> None:
         key = term.formula, len(term.variables), len(term.constants)
         lists = self._lists.get(key) or self._lists.setdefault(key, ([], [], [], []))
