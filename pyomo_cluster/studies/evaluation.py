@@ -15,7 +15,7 @@ from ..support.matrices import as_floats
 from . import local
 from .feasibility import beyond_bounds, beyond_rows, inexact
 from .recourse import barred, fixed_first_stage
-from .subject import Subject, checked, optimal
+from .subject import Subject, checked, optimal, refuse_outside
 
 _NEARLY_WHOLE = 1e-5
 _LISTED = 10
@@ -143,12 +143,6 @@ def _check_first_stage(subject: Subject, x: np.ndarray) -> None:
     allowed = subject.ranks.max(float(any(not mask.all() for mask in barred(subject, x))))
     if allowed and not missed(subject.scenarios.apart.first).any():
         return
-    for name, value, outside, lower, upper in (
-        (names.column, x, beyond_bounds(x, first.lower, first.upper), first.lower, first.upper),
-        (names.row, first.matrix.dot(x)[0], missed(first), first.row_lower, first.row_upper),
-    ):
-        for k in np.flatnonzero(outside):
-            raise InputError(
-                f"x is not a feasible first stage: {name(k)} is {value[k]:.12g}, "
-                f"outside [{lower[k]:.12g}, {upper[k]:.12g}]"
-            )
+    bounds, sides = (first.lower, first.upper), (first.row_lower, first.row_upper)
+    refuse_outside(names.column, x, beyond_bounds(x, *bounds), *bounds)
+    refuse_outside(names.row, first.matrix.dot(x)[0], missed(first), *sides)

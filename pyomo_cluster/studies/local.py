@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..checks.nonlinear import first_stage_activity
-from ..errors import InputError
 from ..formulas.terms import OBJECTIVE, NonlinearTerms, united
 from ..problem import FirstStage, ScenarioGroup, take_scenarios
 from ..solution import Solution, Status
 from .feasibility import beyond_bounds
-from .scenarios import conditional, curved_costs, scenario_names
-from .subject import Subject
+from .scenarios import conditional, curved_costs
+from .subject import Subject, refuse_outside
 
 _FEASIBLE = 1e-6
 """A relative violation that the rounding of a given first stage may explain."""
@@ -36,11 +35,7 @@ def check_first_stage(subject: Subject, x: np.ndarray) -> None:
         ranges.insert(0, (names.column, x, first.lower, first.upper))
     for name, value, lower, upper in ranges:
         near = np.abs(value - np.clip(value, lower, upper)) <= _FEASIBLE * (1 + np.abs(value))
-        for k in np.flatnonzero(~near):
-            raise InputError(
-                f"x is not a feasible first stage: {name(k)} is {value[k]:.12g}, "
-                f"outside [{lower[k]:.12g}, {upper[k]:.12g}]"
-            )
+        refuse_outside(name, value, ~near, lower, upper)
 
 
 def local_recourse(subject: Subject, x: np.ndarray) -> tuple[Solution, np.ndarray, list[str]]:
@@ -69,13 +64,7 @@ def local_recourse(subject: Subject, x: np.ndarray) -> tuple[Solution, np.ndarra
     for table, own, values in zip(y, kept, solution.y, strict=True):
         table[own] = values
     masks = [~np.isin(paths.rows, own) for paths, own in zip(scenarios.paths, kept, strict=True)]
-    costs = subject.scenario_costs(x, y)
-    costs[np.concatenate([np.zeros(0, dtype=bool), *masks])] = subject.sign * np.inf
-    broken = [name for each in ranks.gather(scenario_names(scenarios, masks)) for name in each]
-    if broken and problem.n_linking:
-        message = f"scenario '{broken[0]}' has no recourse, and linking rows tie it to the others"
-        solution = replace(solution, status=Status.INFEASIBLE, message=message)
-    return solution, ranks.concatenate(costs), broken
+    return subject.with_broken(solution, x, y, masks)
 
 
 def _evenly(subject: Subject) -> Iterator[ScenarioGroup]:

@@ -27,7 +27,6 @@ from .feasibility import (
     violation,
 )
 from .local import local_recourse
-from .scenarios import scenario_names
 from .subject import Subject, optimal
 
 _ROUNDS = 4
@@ -46,7 +45,7 @@ def fixed_first_stage(subject: Subject, x: np.ndarray) -> tuple[Solution, np.nda
     """
     if subject.nonconvexity:
         return local_recourse(subject, x)
-    first, scenarios, ranks = subject.problem.first, subject.scenarios, subject.ranks
+    first, scenarios = subject.problem.first, subject.scenarios
     x = np.where(
         beyond_bounds(x, first.lower, first.upper), x, np.clip(x, first.lower, first.upper)
     )
@@ -56,13 +55,7 @@ def fixed_first_stage(subject: Subject, x: np.ndarray) -> tuple[Solution, np.nda
         part.broken[paths.rows[mask]] = True
     solution = _best(subject, parts, x, loose)
     masks = [part.broken[paths.rows] for part, paths in zip(parts, scenarios.paths, strict=True)]
-    names = [name for each in ranks.gather(scenario_names(scenarios, masks)) for name in each]
-    if names and subject.problem.n_linking:
-        message = f"scenario '{names[0]}' has no recourse, and linking rows tie it to the others"
-        solution = replace(solution, status=Status.INFEASIBLE, message=message)
-    costs = subject.scenario_costs(x, [part.y for part in parts])
-    costs[np.concatenate([np.zeros(0, dtype=bool), *masks])] = subject.sign * np.inf
-    return solution, ranks.concatenate(costs), names
+    return subject.with_broken(solution, x, [part.y for part in parts], masks)
 
 
 def barred(subject: Subject, x: np.ndarray) -> list[np.ndarray]:

@@ -32,10 +32,8 @@ def own_values(paths: Paths, y: np.ndarray) -> np.ndarray:
 
 def scenario_costs(scenarios: Scenarios, x: np.ndarray, y: list[np.ndarray]) -> np.ndarray:
     """The objective that each of this rank's scenarios would give if it were certain."""
-    costs, common = (
-        [np.zeros(0)],
-        _nonlinear_costs(scenarios.apart.first._terms, x, np.zeros((1, 0)), True),
-    )
+    costs, terms = [np.zeros(0)], scenarios.apart.first._terms
+    common = _nonlinear_costs(terms, x, np.zeros((1, 0)), in_first=True)
     for g, paths, values in zip(scenarios.apart.groups, scenarios.paths, y, strict=True):
         v = own_values(paths, values)
         first = paths.constant + (paths.cost + paths.hessian.dot(x) / 2) @ x

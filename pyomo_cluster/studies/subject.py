@@ -17,7 +17,7 @@ from ..options import for_the_problem, parse_options
 from ..problem import TwoStageProblem, as_minimization, relaxed, with_costs_times
 from ..solution import Solution, Status
 from ..support.ranks import Ranks
-from .scenarios import charged, scenario_costs, scenarios_of
+from .scenarios import charged, scenario_costs, scenario_names, scenarios_of
 
 
 class Subject:
@@ -75,6 +75,22 @@ class Subject:
         """The whole objective in each of this rank's scenarios."""
         return scenario_costs(self.scenarios, x, y)
 
+    def with_broken(
+        self, solution: Solution, x: np.ndarray, y: list[np.ndarray], masks: list[np.ndarray]
+    ) -> tuple[Solution, np.ndarray, list[str]]:
+        """The solution for a fixed x, all ranks' costs, and the names of the masked scenarios.
+
+        Those have no recourse, and so an infinitely bad cost. Collective.
+        """
+        parts = self.ranks.gather(scenario_names(self.scenarios, masks))
+        names = [name for each in parts for name in each]
+        if names and self.problem.n_linking:
+            tied = f"scenario '{names[0]}' has no recourse, and linking rows tie it to the others"
+            solution = replace(solution, status=Status.INFEASIBLE, message=tied)
+        costs = self.scenario_costs(x, y)
+        costs[np.concatenate([np.zeros(0, dtype=bool), *masks])] = self.sign * np.inf
+        return solution, self.ranks.concatenate(costs), names
+
     def probabilities(self) -> np.ndarray:
         """Those of all ranks' scenarios. Collective."""
         mine = np.concatenate([[], *(group.probability for group in self.scenarios.apart.groups)])
@@ -90,6 +106,17 @@ def optimal(solution: Solution, what: str) -> Solution:
     error: Any = kind(f"{what} ended with status {solution.status}: {solution.message}")
     error.solution = solution
     raise error
+
+
+def refuse_outside(
+    name: Callable[[int], str], value: Any, outside: np.ndarray, lower: Any, upper: Any
+) -> None:
+    """Refuse a first stage for the first of its variables, or rows, that the mask picks."""
+    for k in np.flatnonzero(outside)[:1].tolist():
+        raise InputError(
+            f"x is not a feasible first stage: {name(k)} is {value[k]:.12g}, "
+            f"outside [{lower[k]:.12g}, {upper[k]:.12g}]"
+        )
 
 
 def checked(name: str, value: Any, allowed: Callable[[float], bool], domain: str) -> float:

@@ -17,7 +17,7 @@ from ...checks.optimality import Measurement, measure
 from ...errors import MissingExtraError, OptionError
 from ...extensive import ExtensiveForm, extensive_form, extensive_start, split_point
 from ...formulas.terms import NonlinearTerms
-from ...problem import TwoStageProblem
+from ...problem import TwoStageProblem, stages_of
 from ...run import Run
 from ...solution import Iteration, Point, Status
 from ..outcome import Outcome
@@ -81,8 +81,9 @@ def _solved(
         form = _with_freedom(extensive_form(problem))
         progress = _Progress(problem, run)
         start = np.zeros(len(form.cost))
-        callbacks = Callbacks(form, progress.intermediate)
-        if terms is not None:
+        if terms is None:
+            callbacks = Callbacks(form, progress.intermediate)
+        else:
             callbacks = NonlinearCallbacks(form, progress.intermediate, terms)
             given = extensive_start(problem)
             start[: len(given)] = given
@@ -180,10 +181,9 @@ class _Progress:
         """Measure one of Ipopt's iterates, and keep it if it is the best."""
         # Ipopt's Lagrangian is f + mult_g'g, so its multipliers are the duals' negatives.
         point = split_point(self.problem, iterate["x"], -iterate["mult_g"])
-        stages: list[Any] = [self.problem.first, *self.problem.groups]
         x, *y = (
             np.clip(values, stage.lower, stage.upper)
-            for values, stage in zip([point.x, *point.y], stages, strict=True)
+            for values, stage in zip([point.x, *point.y], stages_of(self.problem), strict=True)
         )
         point = replace(point, x=x, y=y)
         with self.run.phase("checks"):
