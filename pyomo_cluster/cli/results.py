@@ -78,7 +78,7 @@ def check_report(args: argparse.Namespace) -> None:
     """Refuse, before the work, a report that could not be drawn or written after it."""
     if args.report is None:
         return
-    from ..reports.plots import require_matplotlib
+    from ..reports.drawing import require_matplotlib
 
     require_matplotlib()
     if _ending(args.report) not in ("html", "htm"):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -54,8 +55,10 @@ class Corner:
         if self.dense:
             low, high = _pairs(np.searchsorted(self.border, borders), 0)
             return low * len(self.border) + high
-        low, high = _pairs(borders, 0)
-        return np.where(low == high, low, self.top.size + self.entries(low, high))
+        places = np.empty((len(borders), borders.shape[1] * (borders.shape[1] + 1) // 2), int)
+        for chosen, low, high in _distinct_pairs(borders, 0):
+            places[:, chosen] = np.where(low == high, low, self.top.size + self.entries(low, high))
+        return places
 
     def entries(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Which entries of `filled` these are."""
@@ -70,11 +73,20 @@ class Corner:
 
     @cached_property
     def _keys(self) -> np.ndarray:
-        pairs = [(self.top.low, self.top.high), *(_pairs(b, 1) for b in self.borders)]
+        pairs = [(self.top.low, self.top.high)]
+        pairs += [(low, high) for b in self.borders for _, low, high in _distinct_pairs(b, 1)]
         keys = np.sort(np.concatenate([self._key(*pair) for pair in pairs], axis=None))
         return keys[np.diff(keys, prepend=-1) != 0]
 
 
-def _pairs(borders: np.ndarray, skip: int) -> tuple[np.ndarray, np.ndarray]:
-    one, other = (borders[:, ends] for ends in np.triu_indices(borders.shape[1], skip))
+def _pairs(borders: np.ndarray, skip: int, chosen: Any = ...) -> tuple[np.ndarray, np.ndarray]:
+    one, other = (borders[:, ends[chosen]] for ends in np.triu_indices(borders.shape[1], skip))
     return np.minimum(one, other), np.maximum(one, other)
+
+
+def _distinct_pairs(borders: np.ndarray, skip: int) -> Iterator[tuple[np.ndarray, ...]]:
+    """A mask of some pairs, and their ends: in one row for those that all borders share."""
+    same = (borders == borders[:1]).all(axis=0)
+    shared = np.logical_and(*(same[ends] for ends in np.triu_indices(len(same), skip)))
+    yield shared, *_pairs(borders[:1], skip, shared)
+    yield ~shared, *_pairs(borders, skip, ~shared)

@@ -18,7 +18,8 @@ from .cutting import Cut, cut_along
 from .finding import cuts_of
 from .graph import Graph, graph_of, is_mostly_zero
 from .parts import Part
-from .shapes import ENOUGH_PIECES, Shape, shapes_of
+from .shapes import ENOUGH_PIECES, FEWEST_PIECES, Shape, shapes_of
+from .stretches import WIDE_BORDER, stretch_shapes, stretches_of
 
 _FEWEST_NODES = 5_000
 """A smaller problem is solved in the time that the search would take."""
@@ -41,6 +42,10 @@ _HOPELESS = 100.0
 _SURE_FILL = 1.5
 """What pieces are taken to cost at the least, in multiples of their bound."""
 
+_KRYLOV_DOUBT = 8.0
+"""A preconditioner's estimate holds early on. Where a scenario has many stretches, each adds stiff
+directions of its own, and late iterations cost this many times more."""
+
 
 class _Candidate(NamedTuple):
     cost: float
@@ -53,6 +58,8 @@ _COST = attrgetter("cost")
 
 def best_cut(parts: Sequence[Part], ranks: Ranks) -> Cut:
     """The scenarios themselves, or better pieces. Each rank cuts its own scenarios. Collective."""
+    if stretched := _stretched(parts, ranks):
+        return stretched
     loose = [k for k in range(1, len(parts)) if _fits_badly(parts[k], parts[0])]
     if not ranks.max(float(_worth_a_search(parts, loose, ranks))):
         return Cut(parts)
@@ -61,6 +68,26 @@ def best_cut(parts: Sequence[Part], ranks: Ranks) -> Cut:
     if ranks.size == 1:
         return best.cut if best else Cut(parts)
     return _agreed(graph if best else graph_of(parts, [], True), best, ranks)
+
+
+def _stretched(parts: Sequence[Part], ranks: Ranks) -> Cut | None:
+    """The scenarios with wide borders in stretches, if all of them can be cut so. Collective."""
+    wide = [k for k in range(1, len(parts)) if parts[k].pattern.borders >= WIDE_BORDER]
+    nodes = sum(parts[k].count * parts[k].size for k in wide)
+    copies = int(ranks.sum(float(sum(parts[k].count for k in wide))))
+    if copies < FEWEST_PIECES:
+        return None
+    labels: dict[int, np.ndarray] = {}
+    for k in wide if nodes <= _MOST_NODES and len(wide) <= _MOST_TRIES else ():
+        if (found := stretches_of(parts[k], copies)) is not None:
+            labels[k] = found
+    if ranks.max(float(len(labels) < len(wide))):
+        return None
+    graph = graph_of(parts, wide, shared=ranks.size > 1)
+    cut = cut_along(graph, list(stretch_shapes(graph, labels)), ranks)
+    allowed = _KRYLOV_DOUBT * ranks.sum(scenario_cost(parts))
+    affordable = ranks.sum(least_cost(cut.parts, formed=True)) < allowed
+    return cut if affordable and ranks.sum(direct_cost(cut.parts)) < allowed else None
 
 
 def _remembered_or_found(graph: Graph) -> _Candidate | None:

@@ -21,7 +21,7 @@ _HOMES = {
     "plot_convergence": "..reports.plots",
     "plot_costs": "..reports.plots",
     "plot_frontier": "..reports.plots",
-    "plot_prices": "..reports.plots",
+    "plot_prices": "..reports.market.plots",
     "write_report": "..reports.solution",
 }
 

@@ -9,8 +9,8 @@ import pytest
 
 from examples import market as example
 from pyomo_cluster.cli import main
-from pyomo_cluster.reports.market.tables import TABLE_NAMES
 from pyomo_cluster.studies.market import build_market, generate_grid
+from pyomo_cluster.studies.market.tables import TABLE_NAMES
 from tests.processes import on_ranks
 from tests.studies.market.cases import BIDS, QUIRKS, WIND, highs, saved
 
@@ -38,7 +38,10 @@ def test_a_whole_study(capsys):
     assert main([*STUDY, "--output", "out", "--report", "study.html"]) == 0
     cost, duals = highs(market())
     assert f"{cost:,.2f}" in capsys.readouterr().out
-    assert {path.stem for path in Path("out").iterdir()} == set(TABLE_NAMES)
+    written = {path.stem for path in Path("out").iterdir()}
+    assert written == {
+        name for name in TABLE_NAMES if "level" not in name and "reserve" not in name
+    }
     stochastic, mean_forecast = map(float, table("out/summary.csv")["expected cost"])
     assert stochastic == pytest.approx(cost, rel=1e-6) and mean_forecast > stochastic
     buses, prices = table("out/buses.csv"), table("out/scenario_prices.csv")

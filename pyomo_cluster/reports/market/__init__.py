@@ -1,1 +1,1 @@
-"""The tables and the page of a cleared market."""
+"""The sentences, the pictures and the page of a cleared market."""

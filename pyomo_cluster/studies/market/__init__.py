@@ -1,28 +1,40 @@
-"""The two-settlement stochastic electricity market of Cao, Laird and Zavala (2016), (45)."""
+"""A two-settlement electricity market under uncertainty, for one hour or for a day ahead."""
 
 from typing import Any
 
 from ...support.exports import exported
 from .arrays import market_problem
 from .build import build_market
-from .clearing import NotClearedError, clear_market, clear_on_mean_forecast
+from .clearing import (
+    NotClearedError,
+    clear_market,
+    clear_on_mean_forecast,
+    clear_real_time,
+    clear_with_foresight,
+)
 from .data import Market
-from .grid import Grid, generate_grid
-from .matpower import read_case
+from .grid import Grid
+from .inputs.generated import generate_grid
+from .inputs.matpower import read_case
 from .model import market_model, settle_model
-from .settlement import Clearing
+from .settlement import Clearing, Foresight
+from .tables import market_tables
 
 __all__ = [
     "Clearing",
+    "Foresight",
     "Grid",
     "Market",
     "NotClearedError",
     "build_market",
     "clear_market",
     "clear_on_mean_forecast",
+    "clear_real_time",
+    "clear_with_foresight",
     "generate_grid",
     "market_model",
     "market_problem",
+    "market_tables",
     "read_case",
     "settle_model",
     "write_market_report",

@@ -1,31 +1,25 @@
-"""The market as arrays: (45) in Cao, Laird and Zavala (2016).
-
-    min  price'x + E[up_price'up - down_price'down]
-    s.t. G x + N f = demand                  balance, whose duals are the forward prices
-         G (X - x) + N (F - f) = 0           balance in a scenario: probability times its prices
-         X - x = up - down
-         K f = k,  K F = k                   the voltage law, on a DC network only
-         0 <= x <= capacity,  0 <= X <= available,  |f|, |F| <= limit,  up, down >= 0
-
-G places suppliers at their buses, and N takes flows to net inflows. The first stage's columns
-are (x, f), and a scenario's (X, F, up, down). Rows come in the order balance, voltage law, and
-then deviation.
-"""
+"""The stages of a market as the solver's arrays. Blocks keep the order in which they were added."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from ...formulas.collecting import term_of
+from ...formulas.terms import NonlinearTerms, united
 from ...problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
+from ...reshaping import side_by_side
+from ...support import operations as op
+from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
-from ...support.sizes import check_variables
+from .algebra import Linear, spread
 from .data import Market
-from .grid import inflow_matrix, placement
-from .loops import voltage_law
+from .grid import placement
+from .parts import both_stages, check_size
+from .stage import Rows, Stage, Variables
 
 
 def market_problem(market: Market, comm: Any = None) -> TwoStageProblem:
@@ -35,88 +29,154 @@ def market_problem(market: Market, comm: Any = None) -> TwoStageProblem:
         market: the `Market`.
         comm: an mpi4py communicator; each rank then builds its share of the scenarios.
     """
+    mine = own_scenarios(market, comm)
+    return problem_of(*both_stages(market, mine), mine, comm)
+
+
+def own_scenarios(market: Market, comm: Any) -> slice:
     check_size(market, Ranks(comm).size)
-    grid, suppliers = market.grid, market.suppliers
-    n, n_buses, n_branches = len(suppliers.names), len(grid.buses), len(grid.branches)
-    supply = placement(suppliers.bus, n_buses)
-    balance = sp.hstack([supply, inflow_matrix(grid.branch_from, grid.branch_to, n_buses)])
-    law, law_side = loop_rows(market)
-    network = sp.vstack([balance, sp.hstack([sp.csr_array((len(law_side), n)), law])])
-    side = np.r_[grid.demand, law_side]
-    first = FirstStage(
-        cost=np.r_[suppliers.price, np.zeros(n_branches)],
-        matrix=network,
-        row_lower=side,
-        row_upper=side,
-        lower=np.r_[np.zeros(n), -grid.limit],
-        upper=np.r_[suppliers.capacity, grid.limit],
-    )
-
     share = Ranks(comm).share(len(market.scenarios))
-    mine = slice(share.start, share.stop)
-    output, identity = sp.eye_array(n, n + n_branches), sp.eye_array(n)
-    side = np.r_[np.zeros(n_buses), law_side, np.zeros(n)]
-    rest = np.r_[grid.limit, np.full(2 * n, np.inf)]
-    group = ScenarioGroup(
-        probability=market.probability[mine],
-        technology=-sp.vstack([balance, sp.csr_array((len(law_side), n + n_branches)), output]),
-        recourse=sp.bmat([[network, None, None], [output, -identity, identity]]),
-        cost=np.r_[np.zeros(n + n_branches), suppliers.up_price, -suppliers.down_price],
-        row_lower=side,
-        row_upper=side,
-        lower=np.r_[first.lower, np.zeros(2 * n)],
-        upper=np.hstack([market.available(mine), np.tile(rest, (len(share), 1))]),
-    )
-    names = _names(market, len(law_side), market.scenarios[mine])
-    evidence = Provenance("They are the market's wind outcomes, with the market's probabilities.")
-    return TwoStageProblem(first, [group], names=names, comm=comm, _provenance=evidence)
+    return slice(share.start, share.stop)
 
 
-def check_size(market: Market, ranks: int) -> None:
-    count, each = len(market.scenarios), 3 * len(market.suppliers.names) + len(market.grid.branches)
-    check_variables(count * each, count, f"the market on {market.grid.name}", ranks)
-
-
-def loop_rows(market: Market) -> tuple[sp.csr_array, np.ndarray]:
-    """K and k of the market's network model. A transport model has no such rows."""
-    if market.network == "dc":
-        return voltage_law(market.grid)
-    return sp.csr_array((0, len(market.grid.branches))), np.zeros(0)
-
-
-def mean_forecast_problem(market: Market, problem: TwoStageProblem) -> TwoStageProblem:
-    """The forward market alone, with each wind farm offering its mean."""
-    upper = np.r_[market.probability @ market.available(), market.grid.limit]
-    names = {"columns": problem.names.columns, "rows": problem.names.rows}
-    evidence = Provenance("The forward market clears on the mean forecast.")
-    return TwoStageProblem(replace(problem.first, upper=upper), names=names, _provenance=evidence)
-
-
-def real_time_problem(problem: TwoStageProblem, forward: np.ndarray) -> TwoStageProblem:
-    """The scenarios alone, after the forward market has settled on `forward`."""
-    (group,) = problem.groups
-    side = group.row_lower - group.technology.dot(forward)
-    group = replace(group, technology=None, cross_hessian=None, row_lower=side, row_upper=side)
-    return replace(
-        problem,
-        first=FirstStage(cost=np.zeros(0)),
-        groups=[group],
-        linking_matrix=None,
-        constant=float(problem.first.cost @ forward),
+def problem_of(
+    first: Stage | None, later: Stage | None = None, scenarios: slice = slice(0), comm: Any = None
+) -> TwoStageProblem:
+    """The problem of a forward stage, of a stage of some of the market's scenarios, or of both."""
+    stage, constant, groups = FirstStage(cost=np.zeros(0)), 0.0, []
+    names: dict[str, Any] = {}
+    evidence = "The forward market clears alone."
+    if first is not None:
+        numbers, matrix, fixed = _numbers(first)
+        stage, constant = FirstStage(matrix=matrix[1], **numbers), float(fixed[0])
+        names |= {"columns": _names(first, first.variable_blocks)}
+        names |= {"rows": _names(first, first.row_blocks)}
+    if later is not None:
+        market, (numbers, matrix, fixed) = later.market, _numbers(later)
+        probability = market.probability[scenarios]
+        groups = [ScenarioGroup(probability, *matrix, **numbers)]
+        constant += float(Ranks(comm).sum(float((probability * fixed).sum())))
+        names |= {"scenarios": [market.scenarios[scenarios]]}
+        names |= {"scenario_columns": [_names(later, later.variable_blocks)]}
+        names |= {"scenario_rows": [_names(later, later.row_blocks)]}
+        evidence = "They are the market's outcomes, with the market's probabilities."
+    return TwoStageProblem(
+        stage, groups, constant=constant, names=names, comm=comm, _provenance=Provenance(evidence)
     )
 
 
-def _names(market: Market, n_loops: int, scenarios: list[str]) -> dict[str, Any]:
-    def each(label: str, items: Any) -> list[str]:
-        return [f"{label}[{item}]" for item in items]
+def matrix_of(bodies: Iterable[tuple[int, Linear]], shape: tuple[int, int]) -> MatrixStack:
+    """The coefficients of some expressions, each from the row that comes with it."""
+    found = [(start + i, j, values) for start, body in bodies for i, j, values in body.entries()]
+    rows, columns, values = zip(*found, strict=True) if found else ([[]], [[]], [[]])
+    entries = np.concatenate(rows), np.concatenate(columns), side_by_side(*values)
+    return MatrixStack.from_entries(shape, *entries)
 
-    suppliers = market.suppliers.names
-    columns = each("dispatch", suppliers) + each("flow", market.grid.branches)
-    rows = each("balance", market.grid.buses.tolist()) + each("loop", range(1, n_loops + 1))
-    return {
-        "columns": columns,
-        "rows": rows,
-        "scenarios": [scenarios],
-        "scenario_columns": [columns + each("up", suppliers) + each("down", suppliers)],
-        "scenario_rows": [rows + each("deviation", suppliers)],
+
+def objective_of(stage: Stage) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The constant, and the coefficients of the stage's own variables and of their squares.
+
+    The first has an entry for each scenario, and the others a row, unless the scenarios share one.
+    Real time may also have costs on the forward market's columns, which come first.
+    """
+    width, constant = stage.first_column + stage.n_columns, np.zeros(1)
+    linear, square = np.zeros((1, width)), np.zeros((1, width))
+    for cost in stage.costs:
+        constant = constant + cost.amount.constant.sum(axis=(1, 2))
+        for _, columns, values in cost.amount.entries():
+            linear = linear + values @ placement(columns, width).T
+        if cost.squared is not None:
+            square[0, cost.squared.columns] += cost.square
+    return constant, linear, square
+
+
+def _numbers(stage: Stage) -> tuple[dict[str, Any], tuple[MatrixStack, MatrixStack], np.ndarray]:
+    """A stage's fields, its matrices on the forward columns and on its own, and its constants."""
+    start, n, m = stage.first_column, stage.n_columns, stage.n_rows
+    whole = matrix_of(((rows.first, rows.body) for rows in stage.row_blocks), (m, start + n))
+    earlier, own = (
+        MatrixStack.from_entries(
+            (m, width), whole.rows[part], whole.columns[part] - shift, whole.values[:, part]
+        )
+        for part, shift, width in (
+            (whole.columns < start, 0, start),
+            (whole.columns >= start, start, n),
+        )
+    )
+    constant, linear, square = objective_of(stage)
+    blocks, diagonal = stage.variable_blocks, np.arange(n)
+    terms = united(t for rows in stage.row_blocks for t in _terms(stage, rows))
+    numbers = {
+        "cost": linear[:, start:],
+        "hessian": MatrixStack.from_entries((n, n), diagonal, diagonal, 2 * square[:, start:]),
+        "lower": flattened(block.lower for block in blocks),
+        "upper": flattened(block.upper for block in blocks),
+        "row_lower": flattened(rows.lower for rows in stage.row_blocks),
+        "row_upper": flattened(rows.upper for rows in stage.row_blocks),
+        "integer": np.concatenate([np.full(block.columns.size, block.integer) for block in blocks]),
+        "_terms": terms,
+        "_start": flattened(block.start for block in blocks) if terms else None,
     }
+    return numbers, (earlier, own), constant
+
+
+def flattened(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    """Blocks of (1 or scenarios, periods, items), side by side in a row for each scenario."""
+    return side_by_side(*(each.reshape(len(each), np.prod(each.shape[1:])) for each in arrays))
+
+
+def _names(stage: Stage, blocks: Sequence[Variables | Rows]) -> list[str]:
+    periods = stage.market.periods
+    heads = [""] if periods is None else [f"{period}," for period in periods]
+    return [
+        f"{block.name}[{head}{','.join(map(str, label)) if isinstance(label, tuple) else label}]"
+        for block in blocks
+        for head in heads
+        for label in block.items.labels
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class _Node:
+    """Stands in for a variable or a number, and records what a `Curved` function does with it."""
+
+    code: int
+    content: Any
+
+    def __add__(self, other: _Node) -> _Node:
+        return _Node(op.ADD, (self, other))
+
+    def __sub__(self, other: _Node) -> _Node:
+        return _Node(op.SUBTRACT, (self, other))
+
+    def __mul__(self, other: _Node) -> _Node:
+        return _Node(op.MULTIPLY, (self, other))
+
+    def sin(self) -> _Node:
+        return _Node(op.FUNCTIONS["sin"], (self,))
+
+    def cos(self) -> _Node:
+        return _Node(op.FUNCTIONS["cos"], (self,))
+
+
+def _terms(stage: Stage, rows: Rows) -> Iterator[NonlinearTerms]:
+    shape, count = rows.body.shape, stage.count
+    size = int(np.prod(shape))
+    if rows.curved is None or not size * count:
+        return
+
+    def each(numbers: Any) -> np.ndarray:
+        return np.broadcast_to(numbers, (count, *shape)).ravel()
+
+    function, variables, numbers = rows.curved
+    arguments = [_Node(op.VARIABLE, each(v.columns - stage.first_column)) for v in variables]
+    arguments += [_Node(op.CONSTANT, each(spread(n, shape))) for n in numbers]
+    term = term_of(function(_Node, *arguments), lambda node: (node.code, node.content))
+    yield NonlinearTerms(
+        term.formula,
+        np.repeat(np.arange(count), size),
+        np.tile(rows.first + np.arange(size), count),
+        np.ones(count * size),
+        np.column_stack(term.variables),
+        np.column_stack(term.constants),
+    )

@@ -20,6 +20,13 @@ _Neighbours = list[list[tuple[int, int, float]]]
 
 def voltage_law(grid: Grid) -> tuple[sp.csr_array, np.ndarray]:
     """K and k such that flows f are those of a DC power flow exactly if K f = k."""
+    signs, side = loop_signs(grid)
+    reactance = np.where(np.isinf(grid.reactance), 0.0, grid.reactance)
+    return (signs @ sp.diags_array(reactance)).tocsr(), side
+
+
+def loop_signs(grid: Grid) -> tuple[sp.csr_array, np.ndarray]:
+    """What the angle across each branch counts in each row of K f = k, and k."""
     loops = _short_loops(grid)
     rows = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
     branch = np.array([b for loop in loops for b, _ in loop], dtype=int)
@@ -28,7 +35,7 @@ def voltage_law(grid: Grid) -> tuple[sp.csr_array, np.ndarray]:
     np.maximum.at(largest, rows, np.abs(grid.reactance[branch]))
     sign = sign / np.where(largest > 0, largest, 1.0)[rows]
     signed = sp.csr_array((sign, (rows, branch)), shape=(len(loops), len(grid.limit)))
-    return (signed @ sp.diags_array(grid.reactance)).tocsr(), -(signed @ grid.shift)
+    return signed, -(signed @ grid.shift)
 
 
 def _short_loops(grid: Grid) -> list[list[tuple[int, float]]]:
@@ -40,6 +47,8 @@ def _short_loops(grid: Grid) -> list[list[tuple[int, float]]]:
     starts, ends = grid.branch_from.tolist(), grid.branch_to.tolist()
     everything: _Neighbours = [[] for _ in grid.buses]
     for branch, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        if np.isinf(grid.reactance[branch]):
+            continue
         everything[start].append((end, branch, 1.0))
         if start != end:
             everything[end].append((start, branch, -1.0))

@@ -1,17 +1,20 @@
-"""The market as a Pyomo model, to extend. It has the rows and columns of `arrays.py`."""
+"""The market as a Pyomo model, to extend. It has the blocks of the stages, under their names."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...errors import InputError
-from .arrays import check_size, loop_rows
-from .data import Market
-from .grid import inflow_matrix, placement
-from .settlement import Clearing, priced
+from .algebra import spread
+from .arrays import flattened, matrix_of, objective_of
+from .data import Market, rows_of
+from .parts import both_stages, check_size
+from .settlement import Clearing, settled
+from .stage import Items, Rows, Stage, Variables, read
 
 
 def market_model(market: Market) -> Any:
@@ -20,63 +23,25 @@ def market_model(market: Market) -> Any:
     The forward market is ``dispatch[supplier]``, ``flow[branch]``, ``balance[bus]`` and
     ``loop[k]``. Each ``scenario[name]`` has the same components for real time, and ``up``,
     ``down`` and ``deviation`` by supplier. The objective is ``cost``, and ``dual`` imports
-    the duals. ``demand[bus]`` is a mutable parameter.
+    the duals. ``demand[bus]`` is a mutable parameter. In a market with periods, every index
+    starts with the period. Other parts of the market add components of their own.
     """
     import pyomo.environ as pyo
 
     check_size(market, 1)
-    grid, suppliers = market.grid, market.suppliers
-    names, buses = suppliers.names, grid.buses.tolist()
-    located = _terms(placement(suppliers.bus, len(buses)), buses, names)
-    inflow = inflow_matrix(grid.branch_from, grid.branch_to, len(buses))
-    arriving = _terms(inflow, buses, grid.branches)
-    law, law_side = loop_rows(market)
-    loops = _terms(law, range(1, len(law_side) + 1), grid.branches)
-    limit = dict(zip(grid.branches, grid.limit.tolist(), strict=True))
-
-    model = pyo.ConcreteModel(name=grid.name)
-    model.buses = pyo.Set(initialize=[bus for bus in buses if located[bus] or arriving[bus]])
-    model.branches = pyo.Set(initialize=grid.branches)
-    model.suppliers = pyo.Set(initialize=names)
-    model.loops = pyo.Set(initialize=[k for k, terms in loops.items() if terms])
+    first, later = both_stages(market)
+    model = pyo.ConcreteModel(name=market.grid.name)
+    if market.periods is not None:
+        model.periods = pyo.Set(initialize=market.periods)
     model.scenarios = pyo.Set(initialize=market.scenarios)
-    demand = dict(zip(buses, grid.demand.tolist(), strict=True))
-    model.demand = pyo.Param(model.buses, initialize=lambda _, bus: demand[bus], mutable=True)
-
-    def add_network(block: Any, available: np.ndarray) -> None:
-        most = dict(zip(names, available.tolist(), strict=True))
-        block.dispatch = pyo.Var(model.suppliers, bounds=lambda _, i: (0, most[i]))
-        block.flow = pyo.Var(model.branches, bounds=lambda _, k: (-limit[k], limit[k]))
-        block.loop = pyo.Constraint(
-            model.loops, rule=lambda b, k: _sum(loops[k], b.flow) == float(law_side[k - 1])
-        )
-
-    def supply(block: Any, bus: int) -> Any:
-        return _sum(located[bus], block.dispatch) + _sum(arriving[bus], block.flow)
-
-    def priced_at(prices: np.ndarray, quantity: Any) -> Any:
-        return _sum(list(zip(names, prices.tolist(), strict=True)), quantity)
-
-    add_network(model, suppliers.capacity)
-    model.balance = pyo.Constraint(model.buses, rule=lambda m, n: supply(m, n) == m.demand[n])
+    writer = _Writer(model, first)
+    forward, cost = writer.write(model, 0, [])
     model.scenario = pyo.Block(model.scenarios)
-    for name, available in zip(market.scenarios, market.available(), strict=True):
-        block = model.scenario[name]
-        add_network(block, available)
-        block.up = pyo.Var(model.suppliers, bounds=(0, None))
-        block.down = pyo.Var(model.suppliers, bounds=(0, None))
-        block.balance = pyo.Constraint(
-            model.buses, rule=lambda b, n: supply(b, n) - supply(model, n) == 0
-        )
-        block.deviation = pyo.Constraint(
-            model.suppliers,
-            rule=lambda b, i: b.dispatch[i] - model.dispatch[i] - b.up[i] + b.down[i] == 0,
-        )
-    corrections = (
-        p * (priced_at(suppliers.up_price, b.up) - priced_at(suppliers.down_price, b.down))
-        for p, b in zip(market.probability.tolist(), model.scenario.values(), strict=True)
-    )
-    model.cost = pyo.Objective(expr=priced_at(suppliers.price, model.dispatch) + sum(corrections))
+    writer, blocks = _Writer(model, later), enumerate(model.scenario.values())
+    costs = [
+        float(market.probability[s]) * writer.write(block, s, forward)[1] for s, block in blocks
+    ]
+    model.cost = pyo.Objective(expr=cost + pyo.quicksum(costs))
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     return model
 
@@ -88,24 +53,132 @@ def settle_model(market: Market, model: Any) -> Clearing:
             "the model has no duals for its balance rows; solve it first, with a solver that "
             "returns duals, and with any integer variables fixed"
         )
-    blocks = [model, *(model.scenario[name] for name in market.scenarios)]
-    buses, branches = market.grid.buses.tolist(), market.grid.branches
-    dispatch = np.array([[b.dispatch[i].value for i in market.suppliers.names] for b in blocks])
-    # A branch from a bus to itself is in no row, so a solver gives it no value.
-    flow = np.array([[b.flow[k].value or 0.0 for k in branches] for b in blocks])
-    duals = [[model.dual[b.balance[n]] if n in model.buses else 0.0 for n in buses] for b in blocks]
-    return priced(market, dispatch, flow, np.array(duals))
+    first, later = both_stages(market)
+
+    def solved(stage: Stage, block: Any) -> tuple[list[float], list[float]]:
+        # A variable that is in no row, such as a branch from a bus to itself, has no value.
+        values = [
+            0.0 if v is None else v.value or 0.0
+            for v in _members(block, stage, stage.variable_blocks)
+        ]
+        rows = _members(block, stage, stage.row_blocks)
+        return values, [0.0 if row is None else model.dual.get(row, 0.0) for row in rows]
+
+    x, duals = solved(first, model)
+    y, later_duals = zip(*(solved(later, model.scenario[s]) for s in market.scenarios), strict=True)
+    values, weighted = np.array([x + own for own in y]), np.array(later_duals)
+    forward = read(first, np.array([x]), np.array([duals]))
+    return settled(market, forward, read(later, values, weighted / market.probability[:, None]))
 
 
-def _terms(matrix: sp.csr_array, rows: Any, columns: list[str]) -> dict[Any, list[Any]]:
-    """For each row's name, its nonzero (column name, coefficient) pairs."""
-    terms: dict[Any, list[Any]] = {row: [] for row in rows}
-    entries = sp.coo_array(matrix)
-    for i, j, value in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
-        if value:
-            terms[rows[i]].append((columns[j], value))
-    return terms
+def _keys(stage: Stage, items: Items) -> list[Any]:
+    if stage.market.periods is None:
+        return list(items.labels)
+    labels = [label if isinstance(label, tuple) else (label,) for label in items.labels]
+    return [(period, *label) for period in stage.market.periods for label in labels]
 
 
-def _sum(terms: list[Any], variable: Any) -> Any:
-    return sum(value * variable[name] for name, value in terms)
+def _members(block: Any, stage: Stage, parts: list[Variables] | list[Rows]) -> Iterator[Any]:
+    for part in parts:
+        component = block.component(part.name)
+        yield from map(dict(component.items()).get, _keys(stage, part.items))
+
+
+class _Writer:
+    """Writes a stage onto a block, once for each of its scenarios."""
+
+    def __init__(self, model: Any, stage: Stage) -> None:
+        self._model, self._stage = model, stage
+        shape = stage.n_rows, stage.first_column + stage.n_columns
+        self._matrix = matrix_of(((rows.first, rows.body) for rows in stage.row_blocks), shape)
+        self._starts = np.searchsorted(self._matrix.rows, np.arange(stage.n_rows + 1))
+        self._objective = objective_of(stage)
+
+    def write(self, block: Any, s: int, forward: list[Any]) -> tuple[list[Any], Any]:
+        """All the variables by column, and the cost."""
+        import pyomo.environ as pyo
+
+        variables = [*forward, *self._variables(block, s)]
+        columns, values = self._matrix.columns.tolist(), _row(self._matrix.values, s)
+        for rows in self._stage.row_blocks:
+            keys = _keys(self._stage, rows.items)
+            spans = pairwise(self._starts[rows.first : rows.first + len(keys) + 1].tolist())
+            terms = (
+                [values[k] * variables[columns[k]] for k in range(*span) if values[k]]
+                for span in spans
+            )
+            bodies = [
+                own + more
+                for own, more in zip(terms, self._curved(rows, s, variables), strict=True)
+            ]
+            self._add_rows(block, rows, s, dict(zip(keys, bodies, strict=True)))
+        constant, linear, square = (_row(each, s) for each in self._objective)
+        cost = [c * v for c, v in zip(linear, variables, strict=True) if c]
+        cost += [c * v**2 for c, v in zip(square, variables, strict=True) if c]
+        return variables, pyo.quicksum(cost) + constant
+
+    def _variables(self, block: Any, s: int) -> Iterator[Any]:
+        import pyomo.environ as pyo
+
+        for each in self._stage.variable_blocks:
+            component = pyo.Var(
+                *self._sets(each.items), within=pyo.Binary if each.integer else pyo.Reals
+            )
+            block.add_component(each.name, component)
+            numbers = (
+                _row(flattened([array]), s) for array in (each.lower, each.upper, each.start)
+            )
+            for key, low, high, start in zip(_keys(self._stage, each.items), *numbers, strict=True):
+                variable = component[key]
+                variable.bounds = low, high
+                if start:
+                    variable.set_value(start, skip_validation=True)
+                yield variable
+
+    def _curved(self, rows: Rows, s: int, variables: list[Any]) -> list[list[Any]]:
+        import pyomo.environ as pyo
+
+        if rows.curved is None:
+            return [[]] * int(np.prod(rows.body.shape))
+        function, arguments, numbers = rows.curved
+        lists = [[variables[j] for j in each.columns.ravel()] for each in arguments]
+        lists += [_row(flattened([spread(each, rows.body.shape)]), s) for each in numbers]
+        return [[function(pyo, *own)] for own in zip(*lists, strict=True)]
+
+    def _add_rows(self, block: Any, rows: Rows, s: int, bodies: dict[Any, list[Any]]) -> None:
+        import pyomo.environ as pyo
+
+        lower, upper = (_row(flattened([side]), s) for side in (rows.lower, rows.upper))
+        sides = dict(zip(bodies, zip(lower, upper, strict=True), strict=True))
+        used = (
+            np.diff(self._starts)[rows.first :][: len(bodies)].reshape(rows.body.shape).any(axis=0)
+        )
+        sets = self._sets(
+            rows.items.some(rows.items.title, np.flatnonzero(used | bool(rows.curved)))
+        )
+        if rows.name == "balance" and block is self._model:
+            block.demand = pyo.Param(
+                *sets, initialize=lambda _, *key: sides[key if key[1:] else key[0]][0], mutable=True
+            )
+            sides = {key: (side, side) for key, side in block.demand.items()}
+        component = pyo.Constraint(*sets)
+        block.add_component(rows.name, component)
+        for key, terms in bodies.items():
+            if terms:
+                low, high = sides[key]
+                body = pyo.quicksum(terms)
+                component[key] = body == low if low is high or low == high else (low, body, high)
+
+    def _sets(self, items: Items) -> list[Any]:
+        """The sets that index a block. The first block with a title makes the model's set."""
+        import pyomo.environ as pyo
+
+        model = self._model
+        if model.component(items.title) is None:
+            model.add_component(items.title, pyo.Set(initialize=list(items.labels)))
+        periods = [] if self._stage.market.periods is None else [model.periods]
+        return [*periods, model.component(items.title)]
+
+
+def _row(array: np.ndarray, s: int) -> Any:
+    return rows_of(array, slice(s, s + 1))[0].tolist()

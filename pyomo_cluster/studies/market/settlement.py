@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from ...solution import Solution
-from .data import SHEDDING, WIND, Market
+from .data import Market
+from .equipment import DEMAND, SHEDDING, WIND
 from .grid import islands
+from .parts.network import flow_range
+from .prices import energy_prices, loss_factors
+from .stage import Reading
 
 AT_LIMIT = 1e-4
 """A branch is congested if its flow is within this share of its limit."""
@@ -16,10 +21,12 @@ AT_LIMIT = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Clearing:
-    """The outcome of a market, in MW, money per MWh, and money per hour.
+    """The outcome of a market, in MW, money per MWh, and money.
 
     Arrays follow the order of the market's scenarios (rows), and of its suppliers, buses or
-    branches. A price is NaN on an island without demand, where nothing determines it.
+    branches (last axis). In a market with periods, quantities and prices have an axis of periods
+    before the last, and sums of money are those of all periods. A price is NaN on an island
+    without demand, where nothing determines it.
 
     Attributes:
         market: the `Market`.
@@ -36,102 +43,258 @@ class Clearing:
     scenario_flow: np.ndarray
     scenario_price: np.ndarray
     solutions: tuple[Solution, ...] = ()
+    _forward: Reading | None = field(default=None, repr=False, kw_only=True)
+    _real_time: Reading | None = field(default=None, repr=False, kw_only=True)
 
     def expected(self, values: np.ndarray) -> np.ndarray:
         """The mean over the scenarios of anything with one row per scenario."""
-        return self.market.probability @ values
+        return self.market.probability @ np.moveaxis(values, 0, max(np.ndim(values) - 2, 0))
 
     @property
     def settlement(self) -> np.ndarray:
-        """What each supplier is paid in each scenario.
+        """What each supplier is paid in each scenario, for energy and for reserves.
 
         Its forward dispatch earns the forward price, and its deviation the scenario's price.
         """
         bus = self.market.suppliers.bus
-        forward, spot = np.nan_to_num(self.price[bus]), np.nan_to_num(self.scenario_price[:, bus])
-        return forward * self.dispatch + spot * (self.scenario_dispatch - self.dispatch)
+        return self._paid(bus, self.dispatch, self.scenario_dispatch) + self.reserve_payment
+
+    @property
+    def reserve_payment(self) -> np.ndarray:
+        """What each supplier is paid for reserves."""
+        earnings = self._forward.earnings if self._forward else {}
+        return sum(
+            (money[0, :-1] for money in earnings.values()), 0.0 * self.market.suppliers.price
+        )
 
     @property
     def cost(self) -> np.ndarray:
-        """Each supplier's cost in each scenario, by its own bids."""
+        """Each supplier's cost in each scenario, by its own bids. A buyer's is negative."""
         suppliers, change = self.market.suppliers, self.scenario_dispatch - self.dispatch
         rate = np.where(change > 0, suppliers.up_price, suppliers.down_price)
-        return suppliers.price * self.dispatch + rate * change
+        return self._total(suppliers.price * self.dispatch + rate * change) + self._others[:, :-1]
+
+    @property
+    def scenario_cost(self) -> np.ndarray:
+        """The cost of each scenario: that of all suppliers, and of any shortage of reserves."""
+        return self.cost.sum(axis=1) + self._others[:, -1]
 
     @property
     def expected_cost(self) -> float:
-        """The expected cost of all suppliers, which is the objective of the stochastic market."""
-        return float(self.expected(self.cost).sum())
+        """The mean of `scenario_cost`, which is the objective of the stochastic market."""
+        return float(self.expected(self.scenario_cost))
 
     @property
     def expected_profit(self) -> np.ndarray:
-        """Each supplier's expected settlement less its expected cost."""
+        """Each supplier's expected settlement less its expected cost, before `make_whole`."""
         return self.expected(self.settlement - self.cost)
 
     @property
+    def make_whole(self) -> np.ndarray:
+        """What each supplier must be paid on top, so that it makes no loss in expectation."""
+        return (-self.expected_profit).clip(min=0)
+
+    @property
     def demand_payment(self) -> float:
-        """What demand pays, at forward prices. A negative demand is paid."""
-        return float(np.nan_to_num(self.price) @ self.market.grid.demand)
+        """What the fixed demand pays in expectation, for energy and for reserves.
+
+        Its forecast pays the forward price, and its deviation the scenario's price. A negative
+        demand is paid.
+        """
+        return float(self.expected(self.bus_payment.sum(axis=1)) + self.reserve_payment.sum())
 
     @property
     def surplus(self) -> np.ndarray:
         """What the operator keeps in each scenario."""
-        return self.demand_payment - self.settlement.sum(axis=1)
+        paid = self.bus_payment.sum(axis=1) + self.reserve_payment.sum()
+        return paid - self.settlement.sum(axis=1)
 
     @property
     def expected_surplus(self) -> float:
-        """What the operator keeps on average, which is the sum of the congestion rents."""
+        """What the operator keeps on average: the branches' rents, less what AC shunts draw."""
         return float(self.expected(self.surplus))
 
     @property
     def congestion_rent(self) -> np.ndarray:
-        """Each branch's expected earnings from the price difference between its ends."""
-        start, end = self.market.grid.branch_from, self.market.grid.branch_to
-        forward = (self.price[end] - self.price[start]) * self.flow
-        spread = self.scenario_price[:, end] - self.scenario_price[:, start]
-        return np.nan_to_num(forward + self.expected(spread * (self.scenario_flow - self.flow)))
+        """Each branch's expected earnings, from buying at its start and selling at its end."""
+        grid, arrivals = self.market.grid, self._arrivals
+        bought = self._paid(grid.branch_from, self.flow, self.scenario_flow)
+        return self.expected(self._paid(grid.branch_to, *arrivals) - bought)
 
     @property
     def congested(self) -> np.ndarray:
         """Whether each branch is at its limit in the forward market."""
-        return np.abs(self.flow) >= (1 - AT_LIMIT) * self.market.grid.limit
+        return self._at_limit(self.flow, self._forward).reshape(self.flow.shape)
 
     @property
     def scenario_congested(self) -> np.ndarray:
         """Whether each branch is at its limit in each scenario."""
-        return np.abs(self.scenario_flow) >= (1 - AT_LIMIT) * self.market.grid.limit
+        return self._at_limit(self.scenario_flow, self._real_time)
+
+    @property
+    def losses(self) -> np.ndarray:
+        """The MW lost on each branch, with a row per scenario."""
+        return self.scenario_flow - self._arrivals[1]
 
     @property
     def curtailment(self) -> np.ndarray:
         """The MW of wind left unused, by scenario and wind farm."""
-        used = self.scenario_dispatch[:, self.market.suppliers.kind == WIND]
-        return (self.market.wind - used).clip(min=0)
+        farms = self.market.suppliers.kind == WIND
+        return (self.market.available() - self.scenario_dispatch)[..., farms].clip(min=0)
 
     @property
     def shed(self) -> np.ndarray:
         """The MW of demand not served, by scenario and bus."""
         shedding = self.market.suppliers.kind == SHEDDING
         shed = np.zeros(self.scenario_price.shape)
-        shed[:, self.market.suppliers.bus[shedding]] = self.scenario_dispatch[:, shedding]
+        shed[..., self.market.suppliers.bus[shedding]] = self.scenario_dispatch[..., shedding]
         return shed.clip(min=0)
 
+    @property
+    def energy_price(self) -> np.ndarray:
+        """The part of the forward price that all buses of an island share: its mean by demand."""
+        mean = energy_prices(self.market.grid, np.nan_to_num(self.price), self.demand)
+        return np.where(np.isnan(self.price), np.nan, mean)
 
-def priced(
-    market: Market,
-    dispatch: np.ndarray,
-    flow: np.ndarray,
-    duals: np.ndarray,
-    solutions: tuple[Solution, ...] = (),
-) -> Clearing:
-    """The clearing from arrays whose row 0 is the forward market, and the rest the scenarios.
+    @cached_property
+    def loss_price(self) -> np.ndarray:
+        """The part of the forward price that pays for marginal losses, under AC power flow."""
+        market, forward, real_time = self.market, self._forward, self._real_time
+        if market.network != "ac" or forward is None or real_time is None:
+            return 0.0 * self.price
+        # The forward price is the expected real-time price and the forward network's own premium.
+        spot = energy_prices(market.grid, np.nan_to_num(self.scenario_price), market.demand)
+        mean, own = (market._public(loss_factors(market, r.values)) for r in (real_time, forward))
+        return self.expected(spot * mean) + (self.energy_price - self.expected(spot)) * own[0]
 
-    A scenario's balance is written in deviations from the forward market, so demand appears in
-    the forward balance alone, whose dual is the whole derivative of the expected cost by
-    demand. A scenario's dual carries its probability.
+    @property
+    def congestion_price(self) -> np.ndarray:
+        """The rest of the forward price."""
+        return self.price - self.energy_price - self.loss_price
+
+    @property
+    def commitment(self) -> np.ndarray:
+        """How far each supplier is on, from 0 to 1. One that is not committed is always on."""
+        return self._value(self._forward, "status", np.ones(self.dispatch.shape)[None])[0]
+
+    @property
+    def storage_level(self) -> np.ndarray:
+        """The MWh in each store at the end of a period, in the forward schedule."""
+        return self._value(self._forward, "level", self.dispatch[None, ..., :0])[0]
+
+    @property
+    def scenario_storage_level(self) -> np.ndarray:
+        """The MWh in each store at the end of a period, with a row per scenario."""
+        return self._value(self._real_time, "level", self.scenario_dispatch[..., :0])
+
+    @property
+    def reserve(self) -> np.ndarray:
+        """The MW held, by product and supplier."""
+        products = self.market._plant.reserves
+        eligible = products.eligible if products else np.zeros((0, self.dispatch.shape[-1]), bool)
+        held = np.zeros((*self.dispatch.shape[:-1], *eligible.shape))
+        held[..., eligible] = self._value(self._forward, "reserve", self.dispatch[None, ..., :0])[0]
+        return held
+
+    @property
+    def reserve_price(self) -> np.ndarray:
+        """The price of each reserve product, in money per MW and hour."""
+        if not (self._forward and self.market.reserves):
+            return self.dispatch[..., :0]
+        return self.market._public(self._forward.duals["requirement"])[0]
+
+    @property
+    def demand(self) -> np.ndarray:
+        """The MW of fixed demand at each bus that the forward market meets: the mean forecast."""
+        return self._value(self._forward, "demand", self.market.demand[:1])[0]
+
+    @property
+    def bus_payment(self) -> np.ndarray:
+        """What the fixed demand at each bus pays for energy, with a row per scenario."""
+        return self._paid(slice(None), self.demand, self.market.demand)
+
+    @property
+    def _arrivals(self) -> tuple[np.ndarray, np.ndarray]:
+        forward = self._value(self._forward, "arrival", self.flow[None])[0]
+        return forward, self._value(self._real_time, "arrival", self.scenario_flow)
+
+    @property
+    def _others(self) -> np.ndarray:
+        """The costs beyond the flat bids, by scenario and supplier, and last those of nobody."""
+        costs = {n: c for r in (self._forward, self._real_time) if r for n, c in r.costs.items()}
+        start = np.zeros((len(self.market.scenarios), len(self.market.suppliers.names) + 1))
+        return sum((money for name, money in costs.items() if name != "bids"), start)
+
+    def _value(self, reading: Reading | None, name: str, default: np.ndarray) -> np.ndarray:
+        known = reading is not None and name in reading.values
+        return self.market._public(reading.values[name]) if reading and known else default
+
+    def _total(self, rate: np.ndarray) -> np.ndarray:
+        """From money per hour, by scenario, any period and item, to money by scenario and item."""
+        return self.market.hours * (rate if self.market.periods is None else rate.sum(axis=1))
+
+    def _paid(self, bus: np.ndarray | slice, forward: np.ndarray, real: np.ndarray) -> np.ndarray:
+        price, spot = (np.nan_to_num(each[..., bus]) for each in (self.price, self.scenario_price))
+        return self._total(price * forward + spot * (real - forward))
+
+    def _at_limit(self, flow: np.ndarray, reading: Reading | None) -> np.ndarray:
+        low, high = flow_range(self.market)
+        with np.errstate(invalid="ignore"):
+            full = (flow >= high - AT_LIMIT * np.abs(high)) | (flow <= low + AT_LIMIT * np.abs(low))
+        if reading is None or self.market.network != "ac":
+            return full
+        values, limit = reading.values, (1 - AT_LIMIT) * self.market.grid.limit
+        full, lines = full.reshape(values["flow"].shape), slice(values["flow_back"].shape[2])
+        for end in ("", "_back"):
+            apparent = np.hypot(values[f"flow{end}"][..., lines], values[f"reactive_flow{end}"])
+            full[..., lines] |= apparent >= limit[lines]
+        return self.market._public(full)
+
+
+@dataclass(frozen=True, eq=False)
+class Foresight:
+    """Each scenario, cleared as if it were certain. Arrays are as in a `Clearing`.
+
+    Attributes:
+        market: the `Market`.
+        scenario_cost, scenario_dispatch, scenario_price: one row per scenario.
+        solutions: the `Solution` of each solve behind it.
     """
-    island = islands(market.grid)
-    has_price = np.isin(island, island[market.grid.demand > 0])
-    price = np.where(has_price, duals / np.r_[1.0, market.probability][:, None], np.nan)
-    return Clearing(
-        market, dispatch[0], flow[0], price[0], dispatch[1:], flow[1:], price[1:], solutions
+
+    market: Market
+    scenario_cost: np.ndarray
+    scenario_dispatch: np.ndarray
+    scenario_price: np.ndarray
+    solutions: tuple[Solution, ...]
+
+    @property
+    def expected_cost(self) -> float:
+        """The mean of `scenario_cost`."""
+        return float(self.market.probability @ self.scenario_cost)
+
+
+def settled(
+    market: Market, forward: Reading, real_time: Reading, solutions: tuple[Solution, ...] = ()
+) -> Clearing:
+    """The clearing of two solved stages."""
+    first, later = (
+        [
+            market._public(each)
+            for each in (r.values["dispatch"], r.values["flow"], _prices(market, r))
+        ]
+        for r in (forward, real_time)
     )
+    arrays = [each[0] for each in first] + later
+    return Clearing(market, *arrays, solutions, _forward=forward, _real_time=real_time)  # type: ignore[call-arg, misc, arg-type]
+
+
+def foreseen(market: Market, reading: Reading, solutions: tuple[Solution, ...]) -> Foresight:
+    cost = np.sum(list(reading.costs.values()), axis=(0, 2))
+    dispatch, price = map(market._public, (reading.values["dispatch"], _prices(market, reading)))
+    return Foresight(market, cost, dispatch, price, solutions)
+
+
+def _prices(market: Market, reading: Reading) -> np.ndarray:
+    island, buyers = islands(market.grid), market.suppliers.bus[market.suppliers.kind == DEMAND]
+    wanted = np.r_[island[(market._demand > 0).any(axis=(0, 1))], island[buyers]]
+    return np.where(np.isin(island, wanted), reading.duals["balance"], np.nan)

@@ -17,6 +17,7 @@ def read(tmp_path):
             saved(tmp_path, "case.m", QUIRKS),
             wind=saved(tmp_path, "wind.csv", wind),
             bids=bids and saved(tmp_path, "bids.csv", bids),
+            offers="flat",
         )
 
     return read

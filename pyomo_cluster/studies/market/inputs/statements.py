@@ -9,11 +9,11 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import filterfalse
 
-from ...errors import InputError
-from ...support.files import PathLike, read_text
+from ....errors import InputError
+from ....support.files import PathLike, read_text
 
 _NAME = r"[A-Za-z]\w*"
 _STRING = r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
@@ -37,7 +37,10 @@ _SHOWN = 60
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """What a field is given on `line`: text, or rows of numbers with the line of each."""
+    """What a field is given on `line`: text, or rows of numbers with the line of each.
+
+    `labels` has the first text in each row of a cell array.
+    """
 
     path: str
     name: str
@@ -45,6 +48,7 @@ class Value:
     rows: list[list[float]]
     lines: list[int]
     text: str = ""
+    labels: list[str] = field(default_factory=list)
 
     def error(self, row: int | None, fault: str) -> InputError:
         """A fault of one row, or with None of the whole value."""
@@ -75,12 +79,12 @@ class CaseFile:
             elif match := _CLOSING.match(code, at):
                 closed = True
             elif not closed and (match := _ASSIGNMENT.match(code, at)):
-                variable, field = match[1], match[2][1:]
-                struct = struct or (variable if field else "")
-                value = self._value(match, field or variable)
-                if variable == struct and field:
-                    self.fields[field] = value
-                elif variable == struct or field or _NUMBER.fullmatch(variable):
+                variable, name = match[1], match[2][1:]
+                struct = struct or (variable if name else "")
+                value = self._value(match, name or variable)
+                if variable == struct and name:
+                    self.fields[name] = value
+                elif variable == struct or name or _NUMBER.fullmatch(variable):
                     raise self._refusal(at)
             elif self.fields or not (match := _IDLE.match(code, at)):
                 raise self._refusal(at)
@@ -100,6 +104,11 @@ class CaseFile:
         for row in _ROW.finditer(self._code, start, end):
             words = row[0].replace(",", " ").split()
             if opening == "{":
+                if found := re.search(_STRING, row[0]):
+                    label = self._text[
+                        row.start() + found.start() + 1 : row.start() + found.end() - 1
+                    ]
+                    value.labels.append(label.replace("''", "'").strip())
                 words = [word for word in words if not re.fullmatch(_STRING, word)]
             if words:
                 value.lines.append(self._line(_skipped(self._code, row.start())))

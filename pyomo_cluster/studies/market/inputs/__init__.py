@@ -1,0 +1,1 @@
+"""Readers of cases and tables, and generators of what a study does not give."""

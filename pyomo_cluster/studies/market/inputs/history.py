@@ -1,0 +1,102 @@
+"""Forecast errors from a history of forecasts and outcomes.
+
+A scenario takes the errors of one other day, for all places, periods and quantities at once. So it
+keeps the history's correlations in time and in space.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from .series import Catalogue, Window, entries_of
+from .sheets import Sheet
+from .stamps import DAY, HOUR
+from .times import DATED, NUMBERED, Times
+
+
+class Errors(NamedTuple):
+    """Outcome less forecast, (days, periods, items), and the most that each item ever had."""
+
+    items: list[str]
+    values: np.ndarray
+    largest: np.ndarray
+
+
+class _Record(NamedTuple):
+    """Means over periods of the market's length, (periods, items); NaN where one is incomplete."""
+
+    source: str
+    items: list[str]
+    first: int
+    values: np.ndarray
+
+    def at(self, periods: np.ndarray) -> np.ndarray:
+        padded = np.vstack([self.values, np.full(len(self.items), np.nan)])
+        return padded[(periods - self.first).clip(-1, len(self.values))]
+
+
+def past_errors(
+    history: Mapping[str, tuple[Catalogue, Sheet, Sheet]], times: Times, step: int, seed: int
+) -> tuple[list[str], dict[str, Errors]]:
+    """The dates that can serve, in a random order, and each quantity's errors from them on."""
+    records = {
+        what: [_record(sheet, catalogue, step) for sheet in sheets]
+        for what, (catalogue, *sheets) in history.items()
+    }
+    own = step * np.arange(len(times.local)) if times.kind == NUMBERED else times.local
+    today = own[0] // DAY * DAY
+    starts = [r.first * step // DAY for pair in records.values() for r in pair]
+    ends = [(r.first + len(r.values)) * step // DAY for pair in records.values() for r in pair]
+    days = DAY * np.arange(max(starts), min(ends) + 1)
+    if times.kind == DATED:
+        days = days[np.abs(days - today) >= min(len(own) * step, own[-1] - own[0] + step)]
+        days = days[days != today]
+    periods, errors = (days[:, None] + own - today) // step, {}
+    for what, (forecast, outcome) in records.items():
+        for one, other in ((forecast, outcome), (outcome, forecast)):
+            for key in set(one.items) - set(other.items):
+                name = history[what][0].words(key)
+                raise InputError(f"{one.source} has {name}, but {other.source} has not; add it")
+        order = [outcome.items.index(key) for key in forecast.items]
+        largest = np.fmax.reduce(np.vstack([forecast.values, outcome.values[:, order]]))
+        errors[what] = Errors(
+            forecast.items, outcome.at(periods)[..., order] - forecast.at(periods), largest
+        )
+    whole = np.all([np.isfinite(each.values).all(axis=(1, 2)) for each in errors.values()], axis=0)
+    dates, usable = days.astype("datetime64[s]").astype("datetime64[D]"), np.flatnonzero(whole)
+    if not len(usable):
+        raise InputError("the history has no other day with all its forecasts and outcomes")
+    if len(broken := usable[0] + np.flatnonzero(~whole[usable[0] : usable[-1]])):
+        warnings.warn(
+            f"{len(broken):,} day(s) of the history lack a period or repeat one, as when the "
+            f"clocks change, and are not used; the first is {dates[broken[0]]}",
+            stacklevel=5,
+        )
+    drawn = np.random.default_rng(seed).permutation(usable)
+    return list(map(str, dates[drawn])), {
+        w: e._replace(values=e.values[drawn]) for w, e in errors.items()
+    }
+
+
+def _record(sheet: Sheet, catalogue: Catalogue, step: int) -> _Record:
+    sheet, times, items, item, values = entries_of(sheet, catalogue, Window())
+    if times is None or times.kind != DATED or "scenario" in sheet.columns:
+        raise sheet.error(sheet.header, "a history needs dates and times, and has no scenarios")
+    if step % times.step or DAY % step:
+        raise InputError(
+            f"{sheet.path} has periods of {times.step / HOUR:g} hours, which do not make up the "
+            f"market's periods of {step / HOUR:g}"
+        )
+    first = int(times.local.min() // step)
+    size = (int(times.local.max() // step) - first + 1) * len(items)
+    if size > 1000 * values.size:
+        raise InputError(f"{sheet.path} has years between its rows; check its first and last dates")
+    cells = ((times.local // step - first)[:, None] * len(items) + item).ravel()
+    total, count = np.bincount(cells, values.ravel(), size), np.bincount(cells, minlength=size)
+    means = np.where(count == step // times.step, total / count.clip(min=1), np.nan)
+    return _Record(sheet.path, items, first, means.reshape(-1, len(items)))

@@ -1,0 +1,225 @@
+"""The time of each row of a table, and the periods that the rows make up."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from datetime import date, datetime, timedelta, timezone
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from .sheets import Sheet
+from .stamps import DAY, HOUR, Stamp, StampError, read_stamps, start_of
+
+NUMBERED, CLOCK, DATED = "numbered", "clock", "dated"
+
+TIME_WORDS = {
+    "time": "time,timestamp,time stamp,datetime,date time,date/time,snapshot,start,t,time utc,mtu",
+    "date": "date",
+    "year": "year",
+    "month": "month",
+    "day": "day",
+    "hour": "hour,hours,hr,hour of day,hour beginning",
+    "ending": "hour ending,he,hourending",
+    "period": "period,interval,step,timestep,time step",
+    "minute": "minute",
+}
+"""The meanings of the columns that give a time, each with its headers."""
+
+_COUNT = re.compile(r"(?:h|he|hour|t|period)? ?(\d{1,6})(?:\.0+)?", re.IGNORECASE)
+_PERIODS_OF_A_DAY = (48, 96, 144, 288)
+_CLOCK_CHANGE = (
+    "If the clocks changed then, give each time its offset from UTC, as in 02:00+01:00, or "
+    "number the periods in a column 'period' and drop the dates"
+)
+
+
+class Times(NamedTuple):
+    """Some points in time, in seconds on the local clock, and how far that is ahead of UTC.
+
+    Numbered periods count as hours. `offset` is None unless the table gives it.
+    """
+
+    kind: str
+    local: np.ndarray
+    offset: np.ndarray | None = None
+
+    @classmethod
+    def counted(cls, count: int) -> Times:
+        return cls(NUMBERED, HOUR * np.arange(1, count + 1))
+
+    @property
+    def instant(self) -> np.ndarray:
+        return self.local if self.offset is None else self.local - self.offset
+
+    @property
+    def step(self) -> int:
+        """The commonest number of seconds from one point to the next; an hour if there is one."""
+        steps, counts = np.unique(np.diff(np.unique(self.instant)), return_counts=True)
+        return int(steps[counts.argmax()]) if len(steps) and self.kind != NUMBERED else HOUR
+
+    def take(self, chosen: Any) -> Times:
+        return Times(
+            self.kind, self.local[chosen], None if self.offset is None else self.offset[chosen]
+        )
+
+    def label(self, k: int, later: int = 0) -> Any:
+        """Point k, or so many seconds later, as a number, a time of day or a `datetime`."""
+        seconds = int(self.local[k]) + later
+        if self.kind == NUMBERED:
+            return seconds // HOUR
+        if self.kind == CLOCK:
+            return f"{seconds // HOUR:02}:{seconds % HOUR // 60:02}"
+        zone = None if self.offset is None else timezone(timedelta(seconds=int(self.offset[k])))
+        return datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=seconds)
+
+    def words(self, k: int, later: int = 0) -> str:
+        label = self.label(k, later)
+        if isinstance(label, datetime):
+            return label.isoformat(" ", "seconds" if label.second else "minutes")
+        return f"hour {label}" if self.kind == NUMBERED else label
+
+
+def read_day(day: Any) -> int:
+    """The start of a day that the user gave as a `date` or as text."""
+    if isinstance(day, date):
+        return start_of(day)
+    try:
+        (stamp,) = read_stamps([str(day)]).values()
+    except StampError as error:
+        raise InputError(f"the day '{day}' {error.args[1]}") from None
+    if stamp.day is None or stamp.clock:
+        raise InputError(f"the day is '{day}'; give a date, as in 2030-01-31")
+    return stamp.day
+
+
+def times_of(sheet: Sheet) -> Times | None:
+    """The time of each row, or None if the table has no column for it."""
+    given = [name for name in TIME_WORDS if name in sheet.columns]
+    if not given:
+        return None
+    day = _dates(sheet)
+    rest: list[str] = [name for name in ("time", "hour", "ending", "period") if name in given]
+    if "date" in given and not rest:
+        day, rest = None, ["date"]
+    if "time" in rest and len(rest) == 2 and day is None:
+        stamps = _stamps(sheet, "time")
+        if len({stamp.clock for stamp in stamps}) > 1:
+            return _stamped(sheet, "time", None)
+        day, rest = _days(sheet, "time"), rest[1:]
+    if len(rest) != 1:
+        titles = ", ".join(f"'{sheet.title(name)}'" for name in given)
+        raise sheet.error(sheet.header, f"the columns {titles} do not give one time for a row")
+    texts = sheet.texts(rest[0])
+    counts = {text: _COUNT.fullmatch(text) for text in set(texts)}
+    if not counts[texts[0]] or rest == ["date"]:
+        return _stamped(sheet, rest[0], day)
+    numbers = {text: int(match[1]) for text, match in counts.items() if match}
+    for row, text in zip(sheet.rows, texts if len(numbers) < len(counts) else [], strict=False):
+        if text not in numbers:
+            raise sheet.error(row, f"'{text}' under '{sheet.title(rest[0])}' is not a whole number")
+    return _numbered(sheet, rest[0], np.array([numbers[text] for text in texts]), day)
+
+
+def periods_of(sheet: Sheet, times: Times) -> tuple[Times, np.ndarray]:
+    """The periods in order, and the period of each row. None may be missing between them."""
+    _, first, period = np.unique(times.instant, return_index=True, return_inverse=True)
+    periods = times.take(first)
+    steps, step = np.diff(periods.instant), periods.step
+    for k in np.flatnonzero(steps != step)[:1]:
+        row, here, before = sheet.rows[first[k + 1]], periods.words(k + 1), periods.words(k)
+        if steps[k] % step:
+            fault = f"{here} is {steps[k] / 60:g} minutes after {before}, but most periods have "
+            raise sheet.error(row, f"{fault}{step / 60:g}; give periods of one length")
+        fault = f"{periods.words(k, step)} is missing between {before} and {here}; add it"
+        raise sheet.error(row, fault + clock_change(periods, k, step))
+    if len(first) == 23 and step == HOUR and periods.offset is None:
+        warnings.warn(
+            f"{sheet.path} has 23 hours, from {periods.words(0)} to {periods.words(22)}; unless "
+            "the clocks change on that day, its first or its last hour is missing",
+            stacklevel=6,
+        )
+    return periods, period
+
+
+def clock_change(times: Times, k: int, later: int = 0) -> str:
+    """Advice, if a missing or a repeated time is at the hours when clocks are changed."""
+    at_night = (times.local[k] + later) % DAY <= 4 * HOUR
+    return f". {_CLOCK_CHANGE}" if times.offset is None and at_night else ""
+
+
+def _stamps(sheet: Sheet, column: str) -> list[Stamp]:
+    texts = sheet.texts(column)
+    try:
+        found = read_stamps(texts)
+    except StampError as error:
+        text, fault = error.args
+        row = sheet.rows[texts.index(text)]
+        raise sheet.error(row, f"'{text}' under '{sheet.title(column)}' {fault}") from None
+    return [found[text] for text in texts]
+
+
+def _days(sheet: Sheet, column: str) -> np.ndarray:
+    stamps = _stamps(sheet, column)
+    for row, stamp in zip(sheet.rows, stamps, strict=True):
+        if stamp.day is None:
+            raise sheet.error(row, f"'{sheet.text(row, column)}' has no date")
+    return np.array([stamp.day for stamp in stamps])
+
+
+def _dates(sheet: Sheet) -> np.ndarray | None:
+    """The start of each row's day, from the columns that hold a date alone."""
+    parts = [name for name in ("year", "month", "day") if name in sheet.columns]
+    if len(parts) < 3:
+        if "date" not in sheet.columns and parts not in ([], ["day"]):
+            raise sheet.error(sheet.header, "a date needs all of the columns year, month and day")
+        column = "date" if "date" in sheet.columns else "day"
+        return _days(sheet, column) if column in sheet.columns else None
+    numbers = np.column_stack([sheet.numbers(name) for name in parts])
+    first, which = np.unique(numbers @ [1e6, 1e3, 1], return_index=True, return_inverse=True)[1:]
+    starts = []
+    for k in first:
+        try:
+            starts.append(start_of(date.fromisoformat("{:04g}-{:02g}-{:02g}".format(*numbers[k]))))
+        except ValueError:
+            fault = "year {:g}, month {:g}, day {:g} is not a date".format(*numbers[k])
+            raise sheet.error(sheet.rows[k], fault) from None
+    return np.array(starts)[which]
+
+
+def _stamped(sheet: Sheet, column: str, day: np.ndarray | None) -> Times:
+    stamps = _stamps(sheet, column)
+    shapes = [(stamp.day is None, stamp.offset is None) for stamp in stamps]
+    for row in (row for row, shape in zip(sheet.rows, shapes, strict=True) if shape != shapes[0]):
+        fault = f"'{sheet.text(row, column)}' and '{sheet.text(sheet.rows[0], column)}' must both"
+        raise sheet.error(row, f"{fault} have a date or not, and an offset from UTC or not")
+    clock = np.array([stamp.clock or 0 for stamp in stamps])
+    if column == "ending" or (clock.max() == DAY and clock.min() > 0):
+        # The times are those at which the periods end.
+        clock = clock - Times(CLOCK, clock).step
+    day = day if shapes[0][0] else np.array([stamp.day for stamp in stamps])
+    offset = None if shapes[0][1] else np.array([stamp.offset for stamp in stamps])
+    if offset is None and sheet.title(column).casefold().strip(")]").endswith("utc"):
+        offset = 0 * clock
+    return Times(CLOCK, clock % DAY, offset) if day is None else Times(DATED, day + clock, offset)
+
+
+def _numbered(sheet: Sheet, column: str, number: np.ndarray, day: np.ndarray | None) -> Times:
+    minutes = 60 * sheet.numbers("minute").astype(int) if "minute" in sheet.columns else None
+    if day is None and minutes is None:
+        if number.min() > 20_000:
+            fault = "looks like a spreadsheet's serial number; format the column as dates"
+            raise sheet.error(sheet.rows[0], f"'{sheet.text(sheet.rows[0], column)}' {fault}")
+        return Times(NUMBERED, HOUR * number)
+    from_one = number.min() == 1 or column == "ending" or (number.min() and number.max() == 24)
+    number, step = number - bool(from_one), HOUR
+    if column == "period" and number.max() + 1 in _PERIODS_OF_A_DAY:
+        step = DAY // (number.max() + 1)
+    clock = step * number + (0 if minutes is None else minutes)
+    if day is None:
+        return Times(CLOCK, clock)
+    if clock.max() >= DAY and day.min() == day.max():
+        return Times(NUMBERED, HOUR * (number + bool(from_one)))
+    return Times(DATED, day + clock)

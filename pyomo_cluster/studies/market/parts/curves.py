@@ -1,0 +1,55 @@
+"""A unit's range of output, and what its cost curve adds to the cost at its flat price.
+
+On a piecewise linear curve, the output is a mix of the corners, with weights that add up to the
+unit's status. That also keeps the output within its range. Under a relaxed commitment it is the
+convex hull of being on and being off, and so as tight as one period can be.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..stage import Items, Stage
+
+
+def add_cost_curves(stage: Stage) -> None:
+    market, units = stage.market, stage.market._plant.units
+    every = np.arange(len(units.names))
+    bent = np.array([k for k in every if len(units.points[k]) and stage.delivers], dtype=int)
+    _add_range(stage, np.setdiff1d(market._committed, bent))
+    if len(bent):
+        _add_corners(stage, bent)
+    if stage.delivers and len(smooth := np.setdiff1d(every, bent)):
+        output, slope = stage["dispatch"][smooth], units.linear - market.suppliers.price[every]
+        rate = units.constant[smooth] * stage["running"][smooth] + slope[smooth] * output
+        stage.pay("fuel", smooth, rate, output, units.quadratic[smooth])
+
+
+def _add_range(stage: Stage, chosen: np.ndarray) -> None:
+    if len(chosen):
+        market, items = stage.market, stage.suppliers.some(_title(stage), chosen)
+        output, running = stage["dispatch"][chosen], stage["running"][chosen]
+        stage.rows("least", items, output - market._minimum[chosen] * running, lower=0.0)
+        stage.rows("most", items, output - market.suppliers.capacity[chosen] * running, upper=0.0)
+
+
+def _title(stage: Stage) -> str:
+    return "committed_smooth" if stage.delivers else "committed"
+
+
+def _add_corners(stage: Stage, chosen: np.ndarray) -> None:
+    market, units = stage.market, stage.market._plant.units
+    labels, outputs, costs = [], [], []
+    for k in chosen:
+        ends = market._minimum[k], market.suppliers.capacity[k]
+        at = np.unique(np.r_[ends, units.points[k][1:-1, 0].clip(*ends)])
+        labels += [(units.names[k], corner + 1) for corner in range(len(at))]
+        outputs.append(at)
+        costs.append(units.cost(k, at) - market.suppliers.price[k] * at)
+    owner = np.repeat(np.arange(len(chosen)), [len(at) for at in outputs])
+    weight = stage.variables("weight", Items("corners", labels))
+    items, size = stage.suppliers.some("piecewise", chosen), len(chosen)
+    stage.equations("weights", items, weight.summed(owner, size) - stage["running"][chosen])
+    mix = (np.concatenate(outputs) * weight).summed(owner, size)
+    stage.equations("mix", items, mix - stage["dispatch"][chosen])
+    stage.pay("fuel", chosen[owner], np.concatenate(costs) * weight)

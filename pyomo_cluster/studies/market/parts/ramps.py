@@ -1,0 +1,63 @@
+"""Ramp limits, on the forward schedule and in each scenario (Morales-España et al., 2013).
+
+    -ramp_down <= above[t] - above[t - 1] <= ramp_up,   where above = output - minimum status
+
+In the period in which a unit starts, and in the last before it stops, its output is at most its
+ramp or its minimum, whichever is more. That limit is a `ceiling` which the commitment sets, so it
+ties no two periods of a scenario together. An outage is as sudden as it likes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..stage import Stage
+
+
+def add_ramps(stage: Stage) -> None:
+    _add_steps(stage)
+    _add_ceilings(stage)
+
+
+def _add_steps(stage: Stage) -> None:
+    market, units = stage.market, stage.market._plant.units
+    span, linked = units.capacity - units.minimum, _has_a_past(stage)
+    up, down = (np.minimum(ramp * market.hours, span) for ramp in (units.ramp_up, units.ramp_down))
+    if not len(chosen := np.flatnonzero((np.minimum(up, down) < span) & linked.any(axis=0))):
+        return
+    least, out = units.minimum[chosen], ~stage.known.working[..., chosen]
+    above = stage["dispatch"][chosen] - least * stage["running"][chosen]
+    rise = above - above.earlier(1, np.fmax(units.initial_output[chosen] - least, 0.0))
+    sudden = out | np.concatenate([out[:, :1], out[:, :-1]], axis=1)
+    up, down = (np.where(sudden, span[chosen], step[chosen]) for step in (up, down))
+    stage.rows("ramp", stage.suppliers.some("ramped", chosen), linked[:, chosen] * rise, -down, up)
+
+
+def _add_ceilings(stage: Stage) -> None:
+    market, units, committed = stage.market, stage.market._plant.units, stage.market._committed
+    first, last = (
+        (units.capacity - np.maximum(units.minimum, ramp * market.hours)).clip(min=0)
+        for ramp in (units.ramp_up, units.ramp_down)
+    )
+    if not len(chosen := committed[(first + last)[committed] > 0]):
+        return
+    items = stage.suppliers.some("slow_starters", chosen)
+    full, starting, stopping = (stage[name][chosen] for name in ("status", "starting", "stopping"))
+    full, first, last = units.capacity[chosen] * full, first[chosen], last[chosen]
+    if stage.forward is None:
+        room = full - stage.variables("ceiling", items)
+        before = np.fmin(units.capacity - units.initial_output, units.capacity)[chosen]
+        stage.rows("starting_output", items, room - first * starting, lower=0.0)
+        stage.rows("stopping_output", items, room.earlier(1, before) - last * stopping, lower=0.0)
+    elif not full.terms:
+        # A forward market that is cleared had no reason to set the ceiling at its highest.
+        change = (starting - stopping).constant
+        coming = np.pad(change[:, 1:], ((0, 0), (0, 1), (0, 0)))
+        stage.named["ceiling"] = full - np.maximum(first * change, -last * coming).clip(min=0)
+    stage.rows("under_ceiling", items, stage["dispatch"][chosen] - stage["ceiling"], upper=0.0)
+
+
+def _has_a_past(stage: Stage) -> np.ndarray:
+    """By period and unit, whether the output of the period before is part of the market."""
+    period = np.arange(stage.market._length)[:, None]
+    return (period > 0) | ~np.isnan(stage.market._plant.units.initial_output)
