@@ -17,9 +17,9 @@ from .cost import direct_cost, ideal_cost, least_cost, scenario_cost
 from .cutting import Cut, cut_along
 from .finding import cuts_of
 from .graph import Graph, graph_of, is_mostly_zero
-from .parts import Part
+from .parts import WIDE_BORDER, Part
 from .shapes import ENOUGH_PIECES, FEWEST_PIECES, Shape, shapes_of
-from .stretches import WIDE_BORDER, stretch_shapes, stretches_of
+from .stretches import stretch_shapes, stretches_of
 
 _FEWEST_NODES = 5_000
 """A smaller problem is solved in the time that the search would take."""
@@ -41,6 +41,9 @@ _HOPELESS = 100.0
 
 _SURE_FILL = 1.5
 """What pieces are taken to cost at the least, in multiples of their bound."""
+
+_STRETCH_FILL = 2.5
+"""The same for stretches, whose complement fills in along the first stage."""
 
 _KRYLOV_DOUBT = 8.0
 """A preconditioner's estimate holds early on. Where a scenario has many stretches, each adds stiff
@@ -86,7 +89,7 @@ def _stretched(parts: Sequence[Part], ranks: Ranks) -> Cut | None:
     graph = graph_of(parts, wide, shared=ranks.size > 1)
     cut = cut_along(graph, list(stretch_shapes(graph, labels)), ranks)
     allowed = _KRYLOV_DOUBT * ranks.sum(scenario_cost(parts))
-    affordable = ranks.sum(least_cost(cut.parts, formed=True)) < allowed
+    affordable = _STRETCH_FILL * ranks.sum(least_cost(cut.parts, formed=True)) < allowed
     return cut if affordable and ranks.sum(direct_cost(cut.parts)) < allowed else None
 
 

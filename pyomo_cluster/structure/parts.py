@@ -24,6 +24,11 @@ from ..support.ranks import Ranks
 _LEAST_WEIGHT = 0.1
 """Of the mean. A lighter scenario's entries in linking rows would be far from their scale."""
 
+_WIDE_BOOST = 4.0
+
+WIDE_BORDER = 1000
+"""From this width, a border's complement costs more than the pieces do."""
+
 
 @dataclass(frozen=True, eq=False)
 class Edges:
@@ -94,12 +99,16 @@ def _boost(problem: TwoStageProblem, ranks: Ranks) -> float:
     """A factor for all scenarios' weights, where each is much smaller than the first stage.
 
     The first stage's bounds would otherwise make up nearly all of the barrier, and the iterates
-    would run into one scenario's kink after another. The mean weight is at most one.
+    would run into one scenario's kink after another. A wide border has many such kinks, whatever
+    the scenarios' size. The mean weight is at most one.
     """
     columns = sum(group.n_scenarios * group.n_columns for group in problem.groups)
     count, columns = ranks.sum(np.array([problem.n_scenarios, columns], dtype=float))
     ratio = problem.first.n_columns * count / max(columns, 1.0)
-    return 2.0 ** np.floor(np.log2(max(min(ratio**2, count), 1.0)))
+    widths = (np.count_nonzero(np.bincount(g.technology.columns)) for g in problem.groups)
+    is_wide = ranks.max(float(max(widths, default=0))) >= WIDE_BORDER
+    least = min(count**0.5, _WIDE_BOOST) if is_wide else 1.0
+    return 2.0 ** np.floor(np.log2(max(min(ratio**2, count), least, 1.0)))
 
 
 def _first_stage(problem: TwoStageProblem) -> Part:

@@ -20,11 +20,8 @@ from .graph import TOP, Graph
 from .parts import Part
 from .shapes import Shape
 
-WIDE_BORDER = 1000
-"""From this width, a border's complement costs more than the pieces do."""
-
-_SHORT_BORDER, _LONGEST_BORDER = 150, 600
-"""A stretch is not cut below the first, and a cut that leaves more than the second is no use."""
+_CLIQUE = 30
+"""The most entries that a stretch may have in its complement, for each of its own."""
 
 _LOCAL_DEGREE = 8
 """A node of the border with more neighbours in a scenario says little about where they lie."""
@@ -37,26 +34,28 @@ _IMBALANCE = 400
 def stretches_of(part: Part, copies: int) -> np.ndarray | None:
     """For each of a scenario's nodes its stretch, or TOP. None if the border would stay wide.
 
-    `copies` is the number of scenarios, each of which adds its separators to the top.
+    `copies` is the number of scenarios, each of which adds its separators to the top. They may
+    outnumber neither the border that they divide, nor in all the whole border.
     """
     pattern, size = part.pattern, part.size
     ones, total = np.ones(len(pattern.low), dtype=np.int32), size + pattern.borders
     half = sp.csr_array((ones, (pattern.low, pattern.high)), (total, total))
     graph, labels = sp.csr_array(half + half.T), np.full(size, TOP)
-    waiting, count = [np.arange(size)], 0
+    waiting, count, room = [np.arange(size)], 0, pattern.borders
     while waiting:
         check_time()
         nodes = waiting.pop()
         width = len(_border(graph, nodes, size))
-        halves = _halves(graph, pattern, nodes) if width > _SHORT_BORDER else []
-        separators = len(nodes) - sum(map(len, halves))
-        narrower = all(len(_border(graph, each, size)) <= _NARROWING * width for each in halves)
-        if halves and narrower and 2 * copies * separators <= width:
-            waiting += halves
-        elif width > _LONGEST_BORDER:
-            return None
-        else:
+        if width**2 <= _CLIQUE * np.diff(graph.indptr)[nodes].sum() / 2:
             labels[nodes], count = count, count + 1
+            continue
+        halves = _halves(graph, pattern, nodes)
+        added = copies * (len(nodes) - sum(map(len, halves)))
+        narrower = all(len(_border(graph, each, size)) <= _NARROWING * width for each in halves)
+        room -= added
+        if not (halves and narrower) or added > width or room < 0:
+            return None
+        waiting += halves
     return labels
 
 

@@ -111,7 +111,7 @@ def plot_network(clearing: Clearing, period: int = 0) -> Any:
             labels.append(
                 (place[k], f"{grid.buses[k]} {names[k] * names[k].isascii()}".strip(), "#1d2733")
             )
-    _label_apart(axes, labels)
+    _label_apart(axes, labels, place if len(price) <= _NAMED_BUSES else place[:0])
     return figure
 
 
@@ -240,10 +240,11 @@ def _price_axis(axes: Any, shown: np.ndarray, forward: np.ndarray) -> None:
     plain_numbers(axes.yaxis)
 
 
-def _label_apart(axes: Any, labels: list[tuple[np.ndarray, str, str]]) -> None:
-    """Write each label beside its point, unless earlier ones have taken all the room there."""
+def _label_apart(axes: Any, labels: list[tuple[np.ndarray, str, str]], dots: np.ndarray) -> None:
+    """Write each label beside its point, unless the dots and earlier labels take all the room there."""
     axes.figure.draw_without_rendering()
-    taken, scale = np.zeros((0, 4)), 72 / axes.figure.dpi
+    scale = 72 / axes.figure.dpi
+    taken = np.tile(axes.transData.transform(dots) * scale, 2) + [-3, -3, 3, 3]
     for point, text, colour in labels:
         (x, y), width = axes.transData.transform(point) * scale, 4.3 * len(text)
         for dx, dy in ((5, -3), (-5 - width, -3), (-width / 2, 5), (-width / 2, -12)):

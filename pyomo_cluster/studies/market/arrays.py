@@ -43,23 +43,25 @@ def problem_of(
     first: Stage | None, later: Stage | None = None, scenarios: slice = slice(0), comm: Any = None
 ) -> TwoStageProblem:
     """The problem of a forward stage, of a stage of some of the market's scenarios, or of both."""
-    stage, constant, groups = FirstStage(cost=np.zeros(0)), 0.0, []
+    numbers: dict[str, Any] = {"cost": np.zeros(0)}
     names: dict[str, Any] = {}
-    evidence = "The forward market clears alone."
+    constant, groups, evidence = 0.0, [], "The forward market clears alone."
     if first is not None:
-        numbers, matrix, fixed = _numbers(first)
-        stage, constant = FirstStage(matrix=matrix[1], **numbers), float(fixed[0])
+        numbers, matrix, given = _numbers(first)
+        numbers["matrix"], constant = matrix[1], float(given[0, -1])
         names |= {"columns": _names(first, first.variable_blocks)}
         names |= {"rows": _names(first, first.row_blocks)}
     if later is not None:
-        market, (numbers, matrix, fixed) = later.market, _numbers(later)
+        market, (own, matrix, given) = later.market, _numbers(later)
         probability = market.probability[scenarios]
-        groups = [ScenarioGroup(probability, *matrix, **numbers)]
-        constant += float(Ranks(comm).sum(float((probability * fixed).sum())))
+        groups = [ScenarioGroup(probability, *matrix, **own)]
+        expected = Ranks(comm).sum((probability[:, None] * given).sum(axis=0))
+        numbers["cost"], constant = numbers["cost"] + expected[:-1], constant + float(expected[-1])
         names |= {"scenarios": [market.scenarios[scenarios]]}
         names |= {"scenario_columns": [_names(later, later.variable_blocks)]}
         names |= {"scenario_rows": [_names(later, later.row_blocks)]}
         evidence = "They are the market's outcomes, with the market's probabilities."
+    stage = FirstStage(**numbers)
     return TwoStageProblem(
         stage, groups, constant=constant, names=names, comm=comm, _provenance=Provenance(evidence)
     )
@@ -91,7 +93,8 @@ def objective_of(stage: Stage) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _numbers(stage: Stage) -> tuple[dict[str, Any], tuple[MatrixStack, MatrixStack], np.ndarray]:
-    """A stage's fields, its matrices on the forward columns and on its own, and its constants."""
+    """A stage's fields, its matrices on the forward columns and on its own, and the costs that it
+    cannot change: in each scenario, those of the forward columns and then the constant."""
     start, n, m = stage.first_column, stage.n_columns, stage.n_rows
     whole = matrix_of(((rows.first, rows.body) for rows in stage.row_blocks), (m, start + n))
     earlier, own = (
@@ -117,7 +120,7 @@ def _numbers(stage: Stage) -> tuple[dict[str, Any], tuple[MatrixStack, MatrixSta
         "_terms": terms,
         "_start": flattened(block.start for block in blocks) if terms else None,
     }
-    return numbers, (earlier, own), constant
+    return numbers, (earlier, own), side_by_side(linear[:, :start], constant[:, None])
 
 
 def flattened(arrays: Iterable[np.ndarray]) -> np.ndarray:

@@ -60,7 +60,7 @@ def build_market(
 
     Args:
         case: a MATPOWER case file, the folder of RTS-GMLC, or a `Grid`. By default it is
-            `generate_grid()`, with a generated day if there are `periods`.
+            `generate_grid()`, or with `periods` a generated day on a smaller grid.
         scenarios: how many scenarios to draw; by default 64.
         seed: the seed of the drawn scenarios.
         network: "transport", "dc" for DC power flow, or "ac" for AC power flow.

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...driver import solve
 from ...errors import InputError
+from ...options import parse_options
 from ...problem import TwoStageProblem
 from ...solution import Solution, Status
 from ...support.ranks import Ranks
@@ -23,6 +24,10 @@ from .settlement import Clearing, Foresight, foreseen, settled
 from .stage import Reading, Stage, joined, read
 
 _FOR_INTEGERS = ("mipgap", "abs_gap", "relax_integers")
+_AT_A_BOUND = 1e-7
+_REAL_TIME_TOL = 1e-6
+"""A schedule misses the corners of its cost curves and ramps by the rounding of its own solve. A
+tighter tolerance would have real time resolve those misses, at great length and to no purpose."""
 
 
 class NotClearedError(RuntimeError):
@@ -169,7 +174,14 @@ def _after(
     problem = problem_of(None, stage, mine, comm)
     sunk = sum(money.sum() for name, money in forward.costs.items() if name != "fuel")
     problem = replace(problem, constant=problem.constant + float(sunk))
-    solution = _solved(problem, what, _for_prices(options) if _is_exact(market) else options)
+    options = _for_prices(options) if _is_exact(market) else options
+    if market._plant.offers == "case" or market.periods:
+        options = options | {
+            "tol": max(
+                parse_options({"tol": options.get("tol", _REAL_TIME_TOL)}).tol, _REAL_TIME_TOL
+            )
+        }
+    solution = _solved(problem, what, options)
     return settled(market, forward, _scenarios(stage, solution, mine, comm), (*earlier, solution))
 
 
@@ -192,10 +204,12 @@ def _commitment(stage: Stage, solution: Solution) -> np.ndarray:
 
 
 def _forward(stage: Stage, solution: Solution) -> Reading:
-    """Values are put within their bounds, since real time may take them as data."""
+    """Values at a bound are put exactly there, since real time may take them as data."""
     lower = flattened(block.lower for block in stage.variable_blocks)
     upper = flattened(block.upper for block in stage.variable_blocks)
-    return read(stage, solution.x.clip(lower, upper), solution.first_duals[None])
+    values = np.where(solution.x < lower + _AT_A_BOUND, lower, solution.x)
+    values = np.where(values > upper - _AT_A_BOUND, upper, values)
+    return read(stage, values, solution.first_duals[None])
 
 
 def _scenarios(stage: Stage, solution: Solution, mine: slice, comm: Any) -> Reading:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...solution import Solution
 from .data import Market
-from .equipment import DEMAND, SHEDDING, WIND
+from .equipment import DEMAND, SHEDDING, THERMAL, WIND
 from .grid import islands
 from .parts.network import flow_range
 from .prices import energy_prices, loss_factors
@@ -91,8 +91,8 @@ class Clearing:
 
     @property
     def make_whole(self) -> np.ndarray:
-        """What each supplier must be paid on top, so that it makes no loss in expectation."""
-        return (-self.expected_profit).clip(min=0)
+        """What each thermal unit is paid on top, so that it makes no loss in expectation."""
+        return (-self.expected_profit).clip(min=0) * (self.market.suppliers.kind == THERMAL)
 
     @property
     def demand_payment(self) -> float:

@@ -14,6 +14,7 @@ from pyomo_cluster.studies.market import (
     clear_on_mean_forecast,
     clear_real_time,
     clear_with_foresight,
+    generate_grid,
     market_model,
     market_tables,
     settle_model,
@@ -49,6 +50,17 @@ def test_the_cost_is_that_of_the_second_model(cleared, commitment):
 def test_other_days(tmp_path, seed):
     clearing = clear_market(day.market(tmp_path, day.data(seed), commitment="relaxed"))
     assert clearing.expected_cost == pytest.approx(least_cost(day.data(seed), "relaxed"), rel=1e-6)
+
+
+def test_smooth_costs_of_committed_units_are_in_the_objective():
+    market = build_market(
+        generate_grid(12), periods=3, scenarios=3, commitment="relaxed", errors={"units": 0.2}
+    )
+    clearing, model = clear_market(market), market_model(market)
+    pyo.SolverFactory("highs").solve(model)
+    assert clearing.expected_cost == pytest.approx(model.cost(), rel=1e-6)
+    assert clearing.solutions[0].objective == pytest.approx(model.cost(), rel=1e-6)
+    assert clearing.expected_profit.min() > -1e-2
 
 
 def test_prices_are_finite_differences(cleared):

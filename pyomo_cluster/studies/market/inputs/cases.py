@@ -20,6 +20,7 @@ from .sheets import is_file
 
 _BALANCE_ROUNDING = 1e-9
 _LISTED = 6
+_BUSES_OF_A_DAY = 30
 
 
 def open_case(case: Any, given: dict[str, Any]) -> tuple[Grid, dict[str, Any]]:
@@ -27,8 +28,10 @@ def open_case(case: Any, given: dict[str, Any]) -> tuple[Grid, dict[str, Any]]:
     if isinstance(case, Grid):
         return case, {}
     if case is None:
-        grid, periods = generate_grid(), given.get("periods")
-        return grid, generate_day(grid, periods, given.get("hours", 1.0)) if periods else {}
+        if "periods" not in given:
+            return generate_grid(), {}
+        grid = generate_grid(_BUSES_OF_A_DAY)
+        return grid, generate_day(grid, given["periods"], given.get("hours", 1.0))
     if not is_file(case):
         raise InputError(f"case is a {type(case).__name__}; give a path, or a Grid")
     if not Path(case).is_dir():
