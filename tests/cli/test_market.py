@@ -9,7 +9,7 @@ import pytest
 
 from examples import market as example
 from pyomo_cluster.cli import main
-from pyomo_cluster.studies.market import build_market, generate_grid
+from pyomo_cluster.studies.market import build_market, clear_market, clear_real_time, generate_grid
 from pyomo_cluster.studies.market.tables import TABLE_NAMES
 from tests.processes import on_ranks
 from tests.studies.market.cases import BIDS, QUIRKS, WIND, highs, saved
@@ -108,3 +108,20 @@ def test_the_example(capsys):
     cost = highs(build_market(generate_grid(20), scenarios=8))[0]
     assert pyo.value(model.cost) == pytest.approx(cost, rel=1e-6)
     assert "cluster" in capsys.readouterr().out
+
+
+def test_a_generated_day_with_every_comparison(capsys):
+    words = "market --periods 4 --hours 6 --scenarios 3 --unseen 2 --foresight --error load=0.02 -q"
+    assert main([*words.split(), "--out", "out", "--report", "day.html"]) == 0
+    assert {path.stem for path in Path("out").iterdir()} == set(TABLE_NAMES)
+    seen, unseen = build_market(periods=4, hours=6, scenarios=5, errors={"load": 0.02}).split(3)
+    clearing, comparison = clear_market(seen), table("out/comparison.csv")
+    costs = clearing.expected_cost, clear_real_time(unseen, clearing).expected_cost
+    assert list(map(float, comparison["stochastic"][:2])) == pytest.approx(costs, rel=1e-5)
+    assert float(comparison["perfect foresight"][0]) < costs[0]
+    assert (
+        f"On 2 unseen scenarios the schedule costs {costs[1]:,.0f}"[:-2] in capsys.readouterr().out
+    )
+    page = Path("day.html").read_text(encoding="utf-8")
+    for heading in ("The network", "Dispatch", "Prices over time", "Storage"):
+        assert f'<img alt="{heading}"' in page

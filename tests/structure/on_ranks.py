@@ -11,6 +11,7 @@ from tests.methods.ipm.on_ranks import COMM, everywhere, spread
 from tests.reference import reference_optimum
 from tests.structure.cuts import cut_at_random, stores
 from tests.structure.test_cutting import numbers, smooth
+from tests.structure.test_stretches import day
 
 for seed in range(8):
     case = planted(seed, scenarios=[7, 1])
@@ -28,4 +29,8 @@ pieces = everywhere(solution.structure.pieces)
 assert not pieces.by_scenario and pieces.count >= 16 and solution.structure.scenarios == 2
 assert solution.objective == pytest.approx(reference_optimum(problem)[1], rel=1e-7)
 assert [y.shape for y in solution.gather(COMM).y] == [(2, 7500)]
+
+solution = solve(spread(day(6)), method="ipm")
+assert not everywhere(solution.structure.pieces).by_scenario
+assert solution.objective == pytest.approx(reference_optimum(day(6))[1], rel=1e-6)
 sys.stdout.write("done\n")

@@ -241,7 +241,7 @@ def _price_axis(axes: Any, shown: np.ndarray, forward: np.ndarray) -> None:
 
 
 def _label_apart(axes: Any, labels: list[tuple[np.ndarray, str, str]], dots: np.ndarray) -> None:
-    """Write each label beside its point, unless the dots and earlier labels take all the room there."""
+    """Write each label beside its point, if the dots and the earlier labels leave room there."""
     axes.figure.draw_without_rendering()
     scale = 72 / axes.figure.dpi
     taken = np.tile(axes.transData.transform(dots) * scale, 2) + [-3, -3, 3, 3]
