@@ -26,10 +26,17 @@ class Result:
 
 
 class Krylov:
-    """A method for one matrix and one preconditioner, and any number of right-hand sides."""
+    """A method for one matrix and one preconditioner, and any number of right-hand sides.
 
-    def __init__(self, multiply: Operator, precondition: Operator, dot: Dot) -> None:
+    Every rank holds the first `shared` rows of a vector. BLAS rounds the end of an array in a way
+    of its own, so those rows get calls of their own, or the ranks' copies would drift apart.
+    """
+
+    def __init__(
+        self, multiply: Operator, precondition: Operator, dot: Dot, shared: int = 0
+    ) -> None:
         self.multiply, self.precondition, self.dot = multiply, precondition, dot
+        self._parts = slice(shared), slice(shared, None)
 
     def norm(self, vector: np.ndarray) -> float:
         return float(np.sqrt(self.dot(vector, vector)))
@@ -50,8 +57,10 @@ class Gmres(Krylov):
     _CANCELLED = 1e-3
     _DEPENDENT = 1e-13
 
-    def __init__(self, multiply: Operator, precondition: Operator, dot: Dot) -> None:
-        super().__init__(multiply, precondition, dot)
+    def __init__(
+        self, multiply: Operator, precondition: Operator, dot: Dot, shared: int = 0
+    ) -> None:
+        super().__init__(multiply, precondition, dot, shared)
         self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
 
     def solve(self, rhs: np.ndarray, tolerance: float, limit: int, patience: int = 0) -> Result:
@@ -95,9 +104,10 @@ class Gmres(Krylov):
     ) -> None:
         """Take the pair's image out of `vector`, and add as much of its direction to `total`."""
         share = self.dot(pair[1], vector)
-        if vector.size:
-            daxpy(pair[1].ravel(), vector.ravel(), a=-share)
-            daxpy(pair[0].ravel(), total.ravel(), a=sign * share)
+        for part in self._parts:
+            if vector[part].size:
+                daxpy(pair[1][part].ravel(), vector[part].ravel(), a=-share)
+                daxpy(pair[0][part].ravel(), total[part].ravel(), a=sign * share)
 
 
 class BiCGStab(Krylov):

@@ -32,7 +32,9 @@ def solve_whole_system(
     with solver.run.phase("krylov"):
         for _ in range(limit // cycle):
             parts = (lambda vector: system.multiply(vector, shifts), precondition, system.dot)
-            result = METHODS[options.krylov](*parts).solve(residual, tolerance, cycle)
+            result = METHODS[options.krylov](*parts, system.root.rows).solve(
+                residual, tolerance, cycle
+            )
             solver.krylov_iterations += result.iterations
             solution += result.solution
             if result.iterations < cycle:

@@ -127,7 +127,7 @@ class Newton:
         error = self._improved(rhs, solution, precondition(residual), shifts, error)
         if error > self._enough:
             metric.residual(rhs, solution, shifts, residual)
-            gmres = Gmres(multiply, precondition, system.dot)
+            gmres = Gmres(multiply, precondition, system.dot, system.root.rows)
             goal = gmres.norm(residual) * self._enough / error / 2
             change = gmres.solve(
                 residual, goal, metric.refinements, patience=metric.patience

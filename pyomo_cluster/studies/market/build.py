@@ -19,9 +19,8 @@ from .inputs.catalogues import Places
 from .inputs.outages import open_outages, scenarios_of_outages
 from .inputs.outlook import QUANTITIES, UNCERTAIN, Request, read_outlook
 from .inputs.products import open_products, product_catalogue
-from .inputs.series import Window
 from .inputs.sheets import TableLike, is_file
-from .inputs.times import read_day
+from .inputs.times import Window, read_day
 from .inputs.units import read_units
 
 MAX_PERIODS = 1_000_000
@@ -88,9 +87,12 @@ def build_market(
     with without_collection():
         grid, own = open_case(case, given)
         generates_wind = WIND not in own | given | (given.get("history") or {})
+        if "history" in own:
+            given["history"] = own["history"] | given.get("history", {})
+        left_out = {name for name, value in given.items() if value is False}
         given = {name: value for name, value in (own | given).items() if value is not False}
         grid, plant = _equipped(grid, given)
-        places = Places(grid, plant.units.names, bare_areas="load" in own and load is None)
+        places = Places(grid, plant.units.names, bare_areas=own.get("bare_areas", False))
         catalogues = {what: places.catalogue(what) for what in QUANTITIES}
         if "reserves" in given:
             given["reserves"] = open_products(given["reserves"])
@@ -108,7 +110,7 @@ def build_market(
         and units is None
     ):
         warnings.warn(doubts["ramps"], stacklevel=2)
-    return assemble(places, plant, outlook, given)
+    return assemble(places, plant, outlook, given, left_out)
 
 
 def _check_arguments(given: dict[str, Any]) -> None:
@@ -123,7 +125,7 @@ def _check_arguments(given: dict[str, Any]) -> None:
     for name, least in (("scenarios", 1), ("seed", 0), ("periods", 1)):
         if not isinstance(value := given.get(name, least), Integral) or value < least:
             raise InputError(f"{name} is {value!r}; give a whole number, {least} or more")
-    has_errors = given.get("errors") or given.get("history")
+    has_errors = "errors" in given or "history" in given
     if given.get("wind", False) is not False and "scenarios" in given and not has_errors:
         source = given["wind"] if is_file(given["wind"]) else "the wind table"
         raise InputError(
@@ -136,7 +138,7 @@ def _check_arguments(given: dict[str, Any]) -> None:
     if not isinstance(hours := given.get("hours", 1), Real) or not 1 / 3600 <= float(hours) <= 8784:
         raise InputError(f"hours is {hours!r}; give the length of a period, such as 0.25")
     for name, keys in (("history", QUANTITIES), ("errors", UNCERTAIN)):
-        entries = given.get(name) or {}
+        entries = given.get(name, {})
         if not isinstance(entries, Mapping) or not entries.keys() <= set(keys):
             raise InputError(f"{name} must be a dict whose keys are among {', '.join(keys)}")
     for what, pair in (given.get("history") or {}).items():
@@ -160,7 +162,8 @@ def _equipped(grid: Grid, given: dict[str, Any]) -> tuple[Grid, Plant]:
             )
     if plant.offers == "case":
         units = own_units(grid)
-        units = read_units(given["units"], units, Places(grid)) if "units" in given else units
+        if "units" in given:
+            units = read_units(given["units"], units, Places(grid), "commitment" in given)
         plant = plant._replace(units=units)
     elif needs_units:
         raise InputError(f"{needs_units[0]} needs the case's own offers; drop offers='flat'")
@@ -179,13 +182,21 @@ def _equipped(grid: Grid, given: dict[str, Any]) -> tuple[Grid, Plant]:
 def _request(given: dict[str, Any], generates_wind: bool) -> Request:
     tables = {what: given[what] for what in (*QUANTITIES, "requirements") if what in given}
     return Request(
-        {what: each if isinstance(each, list) else [each] for what, each in tables.items()},
+        {
+            what: each if isinstance(each, list) and each else [each]
+            for what, each in tables.items()
+        },
         generates_wind,
         given.get("history", {}),
         given.get("errors", {}),
         scenarios_of_outages(given["outages"]) if "outages" in given else None,
         given.get("scenarios"),
         given["seed"],
-        Window(read_day(given["day"]) if "day" in given else None, given.get("periods")),
-        given.get("hours"),
+        Window(
+            read_day(given["day"]) if "day" in given else None,
+            given.get("periods"),
+            given.get("hours"),
+        ),
+        given.keys() <= {"case", "scenarios", "seed", "network", "wind", "bids"}
+        and given["network"] != "ac",
     )

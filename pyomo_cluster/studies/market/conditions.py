@@ -39,12 +39,21 @@ def in_scenarios(market: Market, scenarios: slice = slice(None)) -> Conditions:
     )
 
 
+def planned(market: Market) -> list[np.ndarray]:
+    """Which suppliers and branches are in service, but for the outages that every scenario has."""
+    sizes, outages = (len(market.suppliers.names), len(market.grid.branches)), market._day[2:]
+    found = (
+        _in_service(out, slice(None), (market._length, n))
+        for out, n in zip(outages, sizes, strict=True)
+    )
+    return [np.array([each.any(axis=0)]) for each in found]
+
+
 def on_average(market: Market) -> Conditions:
-    """The mean forecast. It knows of an outage only if every scenario has it."""
-    demand, _, working, closed, _ = in_scenarios(market)
-    working, closed = (np.array([each.any(axis=0)]) for each in (working, closed))
+    """The mean forecast."""
+    working, closed = planned(market)
     most = _over_scenarios(market, mean=True) * working
-    return Conditions(market._mean(demand), most, working, closed)
+    return Conditions(market._mean(market._demand), most, working, closed)
 
 
 def forward(market: Market) -> Conditions:

@@ -182,6 +182,7 @@ class Market:
         units = self._plant.units
         idling = np.array([units.cost(k, 0.0) for k in range(len(units.names))])
         matters = (units.minimum > 0) | (idling > 0) | (units.start_cost + units.stop_cost > 0)
+        matters |= units.initial_hours < 0
         free = (units.kind == THERMAL) & ~units.must_run & (units.minimum >= 0)
         return np.flatnonzero(matters & free & (units.capacity > 0) & bool(self.commitment))
 

@@ -128,7 +128,7 @@ class Details(NamedTuple):
     Attributes:
         faults: messages on what the case lacks, under "case" for its own offers, "ac" for AC
             power flow and "links" for its DC lines. The flat offers need none of those data.
-        doubts: messages on what is left out or looks wrong, under "ac" and "ramps".
+        doubts: messages on what is left out or looks wrong, under "ac", "links" and "ramps".
     """
 
     base: float

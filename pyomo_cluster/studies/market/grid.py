@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,6 +45,11 @@ class Grid:
     _details: Details | None = field(default=None, repr=False, kw_only=True)
 
 
+def generator_of(offer: str) -> str:
+    """The name of an offer without that of its segment."""
+    return re.sub(r"^(G\d+)\.\d+$", r"\1", offer)
+
+
 def inflow_matrix(start: np.ndarray, end: np.ndarray, n_buses: int) -> sp.csr_array:
     """The matrix that takes branch flows to each bus's net inflow: tau in Cao et al., (45)."""
     return (placement(end, n_buses) - placement(start, n_buses)).tocsr()
@@ -55,8 +61,11 @@ def placement(bus: np.ndarray, n_buses: int) -> sp.csr_array:
     return sp.csr_array((np.ones(n), (bus, np.arange(n))), shape=(n_buses, n))
 
 
-def islands(grid: Grid, links: bool = True) -> np.ndarray:
-    """For each bus, the number of the connected part that it lies in. DC lines are `links`."""
-    n, joins = len(grid.buses), links | np.isfinite(grid.reactance)
+def islands(grid: Grid, closed: np.ndarray | bool = True, links: bool = True) -> np.ndarray:
+    """For each bus, the number of the part that the `closed` branches connect it to.
+
+    `links` says whether DC lines connect.
+    """
+    n, joins = len(grid.buses), closed & (links | np.isfinite(grid.reactance))
     ends = grid.branch_from[joins], grid.branch_to[joins]
     return connected_components(sp.csr_matrix((np.ones(joins.sum()), ends), (n, n)), False)[1]

@@ -8,23 +8,28 @@ AC power flow includes the limits on voltage and on reactive power.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr, splu
 
+from .conditions import planned
 from .data import Market
-from .grid import Grid, islands, placement
+from .grid import islands, placement
 from .parts.ac import admittances
 
 
-def energy_prices(grid: Grid, price: np.ndarray, demand: np.ndarray) -> np.ndarray:
-    """The mean price on each bus's island. The last axes of both arrays are the buses."""
-    island, weight = islands(grid), _weights(demand) + np.zeros(price.shape)
-    total = placement(island, island.max() + 1).T
+def energy_prices(market: Market, price: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    """The mean price on each bus's island. The arrays are shaped as a clearing's prices."""
+    island = islands_by_period(market).ravel()
+    weight, total = _weights(demand) + np.zeros(price.shape), placement(island, island.max() + 1).T
     sums = [each.reshape(-1, len(island)) @ total for each in (weight * price, weight)]
     return (sums[0] / sums[1])[:, island].reshape(price.shape)
+
+
+def islands_by_period(market: Market) -> np.ndarray:
+    """The forward market's islands, by period and bus. Each period has numbers of its own."""
+    found = np.array([islands(market.grid, closed) for closed in planned(market)[1][0]])
+    return found + np.r_[0, np.cumsum(found.max(axis=1) + 1)[:-1]][:, None]
 
 
 def loss_factors(market: Market, values: dict[str, np.ndarray]) -> np.ndarray:
@@ -44,8 +49,8 @@ def loss_factors(market: Market, values: dict[str, np.ndarray]) -> np.ndarray:
     for at in np.ndindex(voltage.shape[:2]):
         closed = values["closed"][at][lines] > 0
         entries = np.r_[(own * closed).ravel(), (mutual * closed).ravel(), shunt]
-        joined = replace(grid, reactance=np.where(values["closed"][at] > 0, grid.reactance, np.inf))
-        admittance, island = sp.csr_array((entries, places), (size, size)), islands(joined, False)
+        admittance = sp.csr_array((entries, places), (size, size))
+        island = islands(grid, values["closed"][at] > 0, links=False)
         weight = _weights(values["demand"][at])
         factors[at] = _delivery(admittance, voltage[at], held, island, weight) - 1
     return factors

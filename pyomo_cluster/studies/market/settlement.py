@@ -10,9 +10,8 @@ import numpy as np
 from ...solution import Solution
 from .data import Market
 from .equipment import DEMAND, SHEDDING, THERMAL, WIND
-from .grid import islands
 from .parts.network import flow_range
-from .prices import energy_prices, loss_factors
+from .prices import energy_prices, islands_by_period, loss_factors
 from .stage import Reading
 
 AT_LIMIT = 1e-4
@@ -153,7 +152,7 @@ class Clearing:
     @property
     def energy_price(self) -> np.ndarray:
         """The part of the forward price that all buses of an island share: its mean by demand."""
-        mean = energy_prices(self.market.grid, np.nan_to_num(self.price), self.demand)
+        mean = energy_prices(self.market, np.nan_to_num(self.price), self.demand)
         return np.where(np.isnan(self.price), np.nan, mean)
 
     @cached_property
@@ -163,7 +162,7 @@ class Clearing:
         if market.network != "ac" or forward is None or real_time is None:
             return 0.0 * self.price
         # The forward price is the expected real-time price and the forward network's own premium.
-        spot = energy_prices(market.grid, np.nan_to_num(self.scenario_price), market.demand)
+        spot = energy_prices(market, np.nan_to_num(self.scenario_price), market.demand)
         mean, own = (market._public(loss_factors(market, r.values)) for r in (real_time, forward))
         return self.expected(spot * mean) + (self.energy_price - self.expected(spot)) * own[0]
 
@@ -295,6 +294,7 @@ def foreseen(market: Market, reading: Reading, solutions: tuple[Solution, ...]) 
 
 
 def _prices(market: Market, reading: Reading) -> np.ndarray:
-    island, buyers = islands(market.grid), market.suppliers.bus[market.suppliers.kind == DEMAND]
-    wanted = np.r_[island[(market._demand > 0).any(axis=(0, 1))], island[buyers]]
-    return np.where(np.isin(island, wanted), reading.duals["balance"], np.nan)
+    island, buyers = islands_by_period(market), market.suppliers.kind == DEMAND
+    has_demand = market._demand.max(axis=(0, 1)) > 0
+    has_demand[market.suppliers.bus[buyers]] = True
+    return np.where(np.isin(island, island[:, has_demand]), reading.duals["balance"], np.nan)

@@ -158,7 +158,9 @@ def least_cost(given, commitment=None, more=None, weights=ODDS):
             costs.append(price * sum(held.values()) + 500 * short)
             for g, (_, points, _, ramp, *_) in UNITS.items():
                 moved = output[None, t, g] + sign * held[g]
-                m.rows.add(moved <= points[-1][0] * on[g, t])
+                lost = max(0, points[-1][0] - max(points[0][0], ramp * HOURS))
+                for event in (start[g, t], stop.get((g, t + 1), 0)):
+                    m.rows.add(moved <= points[-1][0] * on[g, t] - lost * event)
                 m.rows.add(moved >= points[0][0] * on[g, t])
                 m.rows.add(held[g] <= ramp * minutes / 60 * on[g, t])
             m.rows.add((-25, output[None, t, "pump"] + sign * held["pump"], 25))

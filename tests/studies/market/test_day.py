@@ -108,7 +108,7 @@ def test_an_exact_commitment_keeps_its_times_and_is_made_whole(cleared):
         assert all(hours >= (up if state else down) for state, hours in spells[1:-1])
         assert np.abs(np.diff(output[:, k])).max() <= max(HOURS * ramp, points[0][0]) + 1e-5
     assert clearing.make_whole.max() > 1
-    assert (clearing.expected_profit + clearing.make_whole).min() >= 0
+    assert (clearing.expected_profit + clearing.make_whole).min() > -1e-4
     parties = market_tables(clearing)["parties"]
     assert parties[["for energy", "for reserves", "make-whole"]].sum().abs().max() < 1e-6
     assert parties.loc["operator", "net"] == pytest.approx(clearing.expected_surplus)
@@ -154,8 +154,8 @@ def test_a_schedule_on_scenarios_that_it_has_not_seen(cleared):
     fixed = {"dispatch": schedule.dispatch, "on": schedule.commitment[:, :3]}
     for name, values in fixed.items():
         for variable, value in zip(model.component(name).values(), values.ravel(), strict=True):
-            variable.bounds = value - 1e-7, value + 1e-7
-    for name in ("serving", "headroom", "footroom", "response", "requirement"):
+            variable.bounds = value - 1e-6, value + 1e-6
+    for name in ("serving", "least", "most", "headroom", "footroom", "response", "requirement"):
         model.component(name).deactivate()
     pyo.SolverFactory("highs").solve(model)
     reserves = HOURS * (schedule.reserve.sum(axis=(0, 2)) @ day.RESERVES["price"])

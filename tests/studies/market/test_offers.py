@@ -148,3 +148,15 @@ def test_published_optima(case, network, cost):
     clearing = clear_market(build_market(DATA / case, offers="case", network=network, wind=False))
     assert clearing.expected_cost == pytest.approx(cost, rel=1e-7)
     assert network == "ac" or clearing.price == pytest.approx(34.01, abs=0.005)
+
+
+def test_a_flat_offer_of_any_size_is_corrected_at_a_fifth_of_it(tmp_path):
+    grid = read_case(changed(tmp_path, []))
+    market = build_market(replace(grid, offer_price=np.array([0.02, 0.05])), offers="flat")
+    assert market.suppliers.up_price[:2] == pytest.approx([0.024, 0.06])
+
+
+def test_a_dc_line_that_would_gain_power_is_pointed_out(tmp_path):
+    path = changed(tmp_path, [("mpc.bus =", LINK.replace("5 20", "-20 20"))])
+    with pytest.warns(UserWarning, match="gains power when it runs backwards"):
+        build_market(path, offers="case", dc_lines=True)

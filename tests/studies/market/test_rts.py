@@ -63,3 +63,10 @@ def test_it_needs_a_day():
         build_market(HOME)
     with pytest.raises(InputError, match="without RTS-GMLC's tables"):
         build_market(DATA, day="2020-07-15")
+
+
+def test_a_renewable_unit_without_a_profile_delivers_nothing():
+    load, solar = SERIES / "Load/DAY_AHEAD_regional_Load.csv", SERIES / "PV/DAY_AHEAD_pv.csv"
+    with pytest.warns(UserWarning, match="31 renewable unit.*table of solar"):
+        market = build_market(HOME, day="2020-07-15", periods=1, wind=False, load=load, solar=solar)
+    assert market.available()[..., np.isin(market.suppliers.kind, ["wind", "solar"])].max() == 0

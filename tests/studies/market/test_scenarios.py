@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.studies.market import build_market, clear_market, generate_grid
+from pyomo_cluster.studies.market import build_market, clear_market, generate_grid, market_model
 from tests.studies.market import day
 
 GRID = generate_grid(6)
@@ -114,3 +114,81 @@ def test_a_table_adds_a_unit_with_a_name_of_its_own():
 def test_faults_in_the_other_tables_are_named(tmp_path, name, table, message):
     with pytest.raises(InputError, match=message):
         day.market(tmp_path, **{name: table})
+
+
+def test_a_history_is_matched_by_the_instant_and_by_the_hour_of_the_day():
+    forecast, outcome = (each.tz_localize("UTC") for each in history())
+    past = {"wind": (forecast, outcome.tz_convert("America/New_York"))}
+    wind = {"hour": [18, 19], "W2": [9, 9], "W5": [7, 7]}
+    market = build_market(GRID, wind=wind, history=past, day="2030-01-04")
+    assert "2030-01-04" not in market.scenarios
+    assert market.wind[market.scenarios.index("2030-01-02"), :, 0] == pytest.approx([11.17, 11.18])
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "hours"),
+    [
+        ("2030-01-01", "2030-01-01", range(24)),
+        ("2029-12-31 20:00", "2030-01-01 01:00", [0, 1]),
+        ("13:00Z", "15:00", [14, 15]),
+    ],
+)
+def test_the_times_of_an_outage(first, last, hours):
+    load = pd.Series(50.0, pd.date_range("2030-01-01", periods=24, freq="h", tz="CET"))
+    outages = {"element": ["G1"], "first": [first], "last": [last]}
+    market = build_market(GRID, load=load, wind=False, outages=outages)
+    assert np.flatnonzero(market.available()[0, :, 0] == 0).tolist() == list(hours)
+
+
+def test_a_unit_in_a_header_is_applied_or_refused(tmp_path):
+    store = {"name": ["a"], "bus": [1], "power (MW)": [5], "energy": [60], "initial (%)": [10]}
+    clearing = clear_market(build_market(GRID, wind=False, storage=store))
+    assert clearing.storage_level == pytest.approx([6], abs=1e-4)
+    for table in ({"minimum (%)": [40]}, {"capacity (h)": [4]}):
+        with pytest.raises(InputError, match="needs a number|unknown column"):
+            day.market(tmp_path, units={"unit": ["G1"]} | table)
+
+
+def cut_off(tmp_path, elements, probability=0.1, **arguments):
+    outages = {"scenario": ["intact"] + ["cut"] * len(elements), "element": ["", *elements]}
+    outages["probability"] = [1 - probability] + [probability] * len(elements)
+    arguments = {"offers": "case", "network": "dc", "wind": False} | arguments
+    return clear_market(build_market(day.case_file(tmp_path), outages=outages, **arguments))
+
+
+def test_a_bus_that_is_cut_off_has_the_price_of_shedding(tmp_path):
+    clearing = cut_off(tmp_path, ["L2", "L3", "L4"])
+    assert clearing.scenario_price[1, 2] == pytest.approx(12_000, rel=1e-4)
+    assert clearing.price.max() < 1300
+
+
+def test_an_injection_that_is_cut_off_is_spilled(tmp_path):
+    clearing = cut_off(tmp_path, ["L2", "L3", "L4"], load={2: [80], 3: [-20], 4: [60]})
+    assert clearing.scenario_dispatch[
+        1, clearing.market.suppliers.names.index("X3")
+    ] == pytest.approx(-20, abs=1e-4)
+
+
+def test_a_planned_island_has_prices_of_its_own(tmp_path):
+    outages = {"element": ["L1", "L2", "L4", "L5"]}
+    clearing = clear_market(
+        build_market(day.case_file(tmp_path), offers="flat", wind=False, outages=outages)
+    )
+    assert np.isnan(clearing.price[0]) and clearing.price[1] != pytest.approx(clearing.price[3])
+    assert clearing.congestion_price[1:] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_unit_that_is_out_gives_no_reactive_power(tmp_path):
+    arguments = {"offers": "flat", "network": "ac", "wind": False, "outages": {"element": ["G2"]}}
+    model = market_model(build_market(day.case_file(tmp_path), **arguments))
+    assert [model.reactive[g].bounds for g in ("G1", "G2")] == [(-90, 90), (0, 0)]
+
+
+def test_a_unit_without_a_minimum_stays_off_for_its_time():
+    units = {"unit": ["new"], "bus": [1], "capacity": [50], "min_down": [3], "initial_hours": [-1]}
+    clearing = clear_market(
+        build_market(GRID, periods=3, wind=False, units=units, commitment="relaxed")
+    )
+    assert clearing.dispatch[:2, 2] == pytest.approx(0, abs=1e-6) and clearing.dispatch[2, 2] > 1
+    with pytest.warns(UserWarning, match="min_down, initial_hours will not count"):
+        build_market(GRID, units=units)

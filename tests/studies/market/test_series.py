@@ -20,7 +20,7 @@ FRAME = pd.DataFrame(WIND, pd.date_range(START, periods=24, freq="h"), ["W2", "W
 def read(tmp_path):
     def read(table, **arguments):
         path = saved(tmp_path, "wind.csv", table) if isinstance(table, str) else table
-        return build_market(GRID, wind=path, **arguments)
+        return build_market(GRID, wind=path, **{"offers": "flat"} | arguments)
 
     return read
 
@@ -191,3 +191,96 @@ def test_faults_are_named_with_their_lines(read, text, message):
 def test_tables_that_do_not_fit_together(read, arguments, message):
     with pytest.raises(InputError, match=message):
         read(FRAME, **arguments)
+
+
+def counted(counts):
+    """Periods counted from 1 on consecutive days, each with a value of its own."""
+    rows = [
+        f"2030-10-{26 + d},{k + 1},{100 * d + k + 2}"
+        for d, n in enumerate(counts)
+        for k in range(n)
+    ]
+    return "\n".join(["date,period,W2", *rows])
+
+
+@pytest.mark.parametrize(
+    ("counts", "day", "hours"),
+    [
+        ([50], 0, 0.5),
+        ([96], 0, 0.25),
+        ([48, 50, 48], 0, 0.5),
+        ([48, 50, 48], 1, 0.5),
+        ([24, 25, 24], 1, 1),
+        ([24, 25, 24], 2, 1),
+    ],
+)
+def test_counted_periods_keep_their_length_over_a_clock_change(read, counts, day, hours):
+    market = read(counted(counts), day=f"2030-10-{26 + day}")
+    assert market.hours == hours
+    assert market.wind.ravel().tolist() == [100 * day + k + 2 for k in range(counts[day])]
+
+
+def test_a_day_from_a_longer_table_must_be_whole(read):
+    with pytest.raises(InputError, match="line 47: 2030-10-27 22:00 is missing"):
+        read(counted([24, 22, 24]), day="2030-10-27")
+    frame = pd.DataFrame({"W2": 5.0}, pd.date_range("2030-10-26", periods=80, freq="h", tz="CET"))
+    assert len(read(frame, day="2030-10-27", periods=24).periods) == 24
+    with pytest.raises(InputError, match="row 25: 2030-10-27 00:00.02:00 is missing"):
+        read(frame.drop(frame.index[24]), day="2030-10-27")
+
+
+@pytest.mark.parametrize(
+    ("table", "first"),
+    [
+        (wide("time", lambda t, _: f"{t + timedelta(hours=6):%H:%M}"), "06:00"),
+        (wide("date,hour ending", lambda _, h: f"2030-07-15,{(h + 1) % 24}:00"), START),
+        (FRAME.shift(1, "h").rename_axis("hour ending"), START),
+        (wide("Datetime (UTC)", lambda t, _: t), pd.Timestamp(START, tz="UTC")),
+        (wide("datetime_beginning_ept", lambda t, _: t), START),
+        (dict(FRAME), START),
+    ],
+)
+def test_the_rows_keep_their_order_and_their_start(read, table, first):
+    market = read(table)
+    assert market.periods[0] == first and market.wind.tolist() == [WIND.tolist()]
+
+
+def test_a_row_of_hours_for_each_day(read):
+    load = pd.DataFrame([WIND[:, 0], WIND[:, 1]], ["2030-07-14", "2030-07-15"], range(1, 25))
+    market = read(FRAME, load=load.rename_axis("date"), day=START)
+    assert market.demand[0].sum(axis=1) == pytest.approx(WIND[:, 1])
+
+
+@pytest.mark.parametrize("text", [FRAME.to_csv(), spelt("%Y-%m-%d %H:%M")])
+def test_with_no_word_of_periods_a_file_has_a_row_per_scenario(read, text):
+    with pytest.warns(UserWarning, match="each row is read as a scenario"):
+        assert read(text, offers=None).wind.tolist() == WIND.tolist()
+
+
+def test_with_no_word_of_periods_numbered_hours_are_still_periods(read):
+    assert read(NUMBERED["from 1"][0], offers=None).wind.tolist() == [WIND.tolist()]
+    assert read("Wind\nW2\n4\n8\n", offers=None).wind.tolist() == [[4], [8]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"load": {"total": [400, np.nan, 420]}}, "row 2: 'total' needs a number"),
+        ({"load": pd.DataFrame({"total": [4, 5]}, [0, 0.5])}, "first column has no header"),
+        ({"load": {"when": ["13:00"], "total": [5]}}, "unknown column of times 'when'"),
+        (
+            {
+                "load": {"hour": [13, 14], "total": [4, 5]},
+                "solar": {"time": ["0:00", "1:00"], "PV2": [2, 3]},
+            },
+            "same periods",
+        ),
+        ({"load": {"total": [4, 5]}, "day": "2030-01-01"}, "no table has dates"),
+        ({"history": FRAME}, "must be a dict"),
+        ({"load": []}, "is a list"),
+        ({"day": pd.NaT}, "not a date"),
+    ],
+)
+def test_doubtful_tables_are_refused(read, arguments, message):
+    with pytest.raises(InputError, match=message):
+        read(False, **arguments)

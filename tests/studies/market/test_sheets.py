@@ -17,7 +17,6 @@ def read(tmp_path):
             saved(tmp_path, "case.m", QUIRKS),
             wind=saved(tmp_path, "wind.csv", wind),
             bids=bids and saved(tmp_path, "bids.csv", bids),
-            offers="flat",
         )
 
     return read
@@ -99,7 +98,8 @@ def test_remarks_are_left_out_with_a_warning(read):
         assert read("W5,Remarks\n4,storm of 2031\n8,\n").wind.ravel().tolist() == [4, 8]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("ignore:the flat offers")
+@pytest.mark.filterwarnings("error:.*Unicode")
 def test_a_code_page_is_not_guessed_in_silence(read):
     text = "scenario,W5\nété,4\n"
     for encoding in ("utf-8", "utf-16"):

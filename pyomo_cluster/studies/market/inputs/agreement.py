@@ -53,11 +53,12 @@ def common_horizon(tables: Sequence[Series], periods: int | None, hours: float |
                 f"{_span(source, times)}, but {_span(name, other)}; give all tables the same "
                 "periods, each by the time at which it starts"
             )
-    if times.kind == NUMBERED or len(times.local) == 1:
+    if not times.length and (times.kind == NUMBERED or len(times.local) == 1):
         return Horizon(times, hours or 1.0)
-    if hours is not None and round(hours * HOUR) != times.step:
-        raise InputError(f"{source} has periods of {times.step / HOUR:g} hours, and not {hours:g}")
-    return Horizon(times, times.step / HOUR)
+    length = times.length or times.step
+    if hours is not None and round(hours * HOUR) != length:
+        raise InputError(f"{source} has periods of {length / HOUR:g} hours, and not {hours:g}")
+    return Horizon(times, length / HOUR)
 
 
 def common_scenarios(tables: Sequence[Named]) -> Named:
@@ -86,14 +87,14 @@ def order_of(wanted: Sequence[str], given: Sequence[str]) -> list[int]:
 
 def _coincide(times: Times, other: Times) -> bool:
     if other.kind == NUMBERED:
-        # Hours from 0 and hours from 1 are the same hours.
-        starts = {int(each.local[0]) // HOUR for each in (times, other)}
-        return times.kind != NUMBERED or max(starts) <= 1 or len(starts) == 1
-    if other.kind != times.kind:
-        return np.array_equal(times.local % DAY, other.local)
-    if times.offset is None or other.offset is None:
-        return np.array_equal(times.local, other.local)
-    return np.array_equal(times.instant, other.instant)
+        # Periods from 0 or from 1 are those of any day. Later numbers must be the same hours.
+        own, start = int(other.local[0]) // HOUR, int(times.local[0])
+        if times.kind == NUMBERED:
+            return own == start // HOUR or max(own, start // HOUR) <= 1
+        return own <= 1 or own - start % DAY // times.step in (0, 1)
+    aware = times.offset is not None and other.offset is not None
+    apart = times.instant - other.instant if aware else times.local - other.local
+    return not (apart if other.kind == DATED else apart % DAY).any()
 
 
 def _span(source: str, times: Times) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ....errors import InputError
 from ..data import Day, Market, Plant, Suppliers
 from ..equipment import DEMAND, RENEWABLES, SHEDDING, SPILL, THERMAL, WIND, Units
+from ..grid import Grid, generator_of
 from .bids import read_bids
 from .cases import check_demand
 from .catalogues import LOAD, PREFIXES, Places
@@ -21,32 +22,48 @@ from .roster import LAST_RESORT, SHEDDING_PRICE, WIND_PRICE, Roster, add_demand_
 from .units import make_flat
 
 _OVER_CAPACITY = 1.01
+_ROOM = 0.01
+"""The MW that every bus can shed or spill beyond its need, where branches may fail. Without that
+room, a bus that an outage cuts off would have no limit to its price."""
 
 Supply = list[tuple[np.ndarray, np.ndarray]]
 """Pairs of some suppliers' positions and the MW that they can deliver."""
 
 
-def assemble(places: Places, plant: Plant, outlook: Outlook, given: Mapping[str, Any]) -> Market:
-    """`given` has the arguments of `build_market`, with outages and reserves as open sheets."""
+def assemble(
+    places: Places,
+    plant: Plant,
+    outlook: Outlook,
+    given: Mapping[str, Any],
+    left_out: Collection[str],
+) -> Market:
+    """`given` has the arguments of `build_market`, with outages and reserves as open sheets.
+
+    `left_out` names the arguments that were False.
+    """
     grid, units, roster = places.grid, plant.units, Roster()
     profiles, horizon = outlook.profiles, outlook.horizon
     demand = _demand(places, plant, outlook, given["network"])
+    each = grid.demand + np.zeros((1, horizon.length, 1)) if demand is None else demand
     supply = _claim_units(units, profiles, warns=not (given.get("errors") or given.get("history")))
+    _stop_the_unclaimed(units, supply, left_out)
     if plant.offers == "case":
         roster.add_units(units)
     else:
         roster.add(grid.offers, THERMAL, grid.offer_bus, grid.offer_capacity, grid.offer_price)
     supply += _add_farms(roster, WIND, profiles, places)
-    peak = grid.demand if demand is None else demand.max(axis=(0, 1))
-    loads, penalty = np.flatnonzero(peak > 0), SHEDDING_PRICE[plant.offers]
     is_certain = all((values == values[0]).all() for _, values, _ in profiles.values())
-    if plant.offers == "case" and is_certain and not (horizon.times or _has_outages(given)):
-        penalty = LAST_RESORT
-    shedding = roster.add(
-        [f"S{n}" for n in grid.buses[loads]], SHEDDING, loads, peak[loads], penalty
+    is_a_power_flow = (
+        plant.offers == "case" and is_certain and not (horizon.times or _has_outages(given))
     )
+    penalty = LAST_RESORT if is_a_power_flow else SHEDDING_PRICE[plant.offers]
+    room = _ROOM * _may_lose_branches(given, grid)
+    sheddable = each.clip(min=0) + room
+    loads = np.flatnonzero(sheddable.any(axis=(0, 1)))
+    names, peak = [f"S{n}" for n in grid.buses[loads]], sheddable.max(axis=(0, 1))[loads]
+    shedding = roster.add(names, SHEDDING, loads, peak, penalty)
     if demand is not None:
-        supply.append((shedding, demand[..., loads].clip(min=0)))
+        supply.append((shedding, sheddable[..., loads]))
     for what in RENEWABLES[1:]:
         supply += _add_farms(roster, what, profiles, places)
     if "storage" in given:
@@ -55,17 +72,21 @@ def assemble(places: Places, plant: Plant, outlook: Outlook, given: Mapping[str,
         add_demand_bids(roster, given["demand_bids"], places)
     if _may_have_a_surplus(units, supply, demand, given):
         forced = np.where(units.must_run & (units.kind != THERMAL), units.capacity, units.minimum)
-        most = np.bincount(units.bus, forced.clip(min=0), len(grid.buses))
+        forced = np.fmax(forced, units.initial_output).clip(min=0)
+        most = (
+            np.bincount(units.bus, forced, len(grid.buses))
+            + room
+            - each.min(axis=(0, 1)).clip(max=0)
+        )
         bus = np.flatnonzero(most)
         roster.add([f"X{n}" for n in grid.buses[bus]], SPILL, bus, 0.0, -penalty, -most[bus])
 
-    suppliers, minimum = roster.finished()
+    suppliers, minimum = roster.finished(plant.offers)
     if "bids" in given:
         suppliers, priced = read_bids(given["bids"], suppliers, minimum)
         flat = np.flatnonzero(priced[: len(units.names)])
         make_flat(units, flat.tolist(), suppliers.price[flat])
         units.capacity[:] = suppliers.capacity[: len(units.names)]
-    each = grid.demand + np.zeros((1, horizon.length, 1)) if demand is None else demand
     check_demand(grid, each, bool((suppliers.kind == DEMAND).any()))
     if "reserves" in given:
         mean = np.average(each, 0, outlook.probability if len(each) > 1 else None)
@@ -124,6 +145,26 @@ def _claim_units(units: Units, profiles: Mapping[str, Profile], warns: bool) -> 
     return supply
 
 
+def _stop_the_unclaimed(units: Units, supply: Supply, left_out: Collection[str]) -> None:
+    """A renewable unit without a profile delivers nothing."""
+    idle = np.isin(units.kind, RENEWABLES)
+    for chosen, _ in supply:
+        idle[chosen] = False
+    units.capacity[idle] = units.minimum[idle] = 0.0
+    if len(missed := np.flatnonzero(idle & ~np.isin(units.kind, list(left_out)))):
+        warnings.warn(
+            f"{len(missed):,} renewable unit(s), such as {units.names[missed[0]]}, have no "
+            f"column in the table of {units.kind[missed[0]]}, and so deliver nothing",
+            stacklevel=4,
+        )
+
+
+def _may_lose_branches(given: Mapping[str, Any], grid: Grid) -> bool:
+    named = given["outages"].texts("element") if "outages" in given else []
+    is_named = set(map(str.casefold, named)) & set(map(str.casefold, grid.branches))
+    return bool(is_named or "lines" in given.get("errors", ()))
+
+
 def _add_farms(
     roster: Roster, what: str, profiles: Mapping[str, Profile], places: Places
 ) -> Supply:
@@ -177,9 +218,8 @@ def _outages(
     out = np.zeros((count, outlook.horizon.length, n + len(places.grid.branches)), dtype=bool)
     thermal = np.flatnonzero(suppliers.kind == THERMAL)
     # The segments of a generator fail together.
-    whole = np.unique([suppliers.names[k].partition(".")[0] for k in thermal], return_inverse=True)[
-        1
-    ]
+    generators = [generator_of(suppliers.names[k]) for k in thermal]
+    whole = np.unique(generators, return_inverse=True)[1]
     lines = np.arange(len(places.grid.branches))
     for what, chosen, draw in (("units", thermal, whole), ("lines", n + lines, lines)):
         luck = random_numbers(what, given["seed"]).random((count, 1, len(chosen)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..data import Suppliers
-from ..equipment import SHEDDING, THERMAL, WIND
+from ..equipment import DEMAND, SHEDDING, SPILL, THERMAL, WIND
 from .catalogues import members_by_name
 from .roster import CORRECTION_MARGIN
 from .sheets import Row, TableLike, read_records
@@ -56,6 +56,8 @@ def read_bids(
         new[bid] = np.where(np.isnan(chosen), getattr(suppliers, bid), chosen)
     for k, row in source.items():
         (own, up, down, capacity), name = (new[bid][k] for bid in _BIDS), suppliers.names[k]
+        if given["capacity"][k] >= 0 and suppliers.kind[k] in (DEMAND, SPILL):
+            raise sheet.error(row, f"{name} only takes power, so it has no capacity to change")
         if given["capacity"][k] < 0 or capacity < minimum[k]:
             fault = "negative" if capacity < 0 else f"below its minimum of {minimum[k]:g} MW"
             raise sheet.error(row, f"the capacity of {name} is {fault}")

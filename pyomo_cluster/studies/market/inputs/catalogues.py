@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..equipment import HYDRO, SOLAR, WIND
-from ..grid import Grid
-from .series import Catalogue
+from ..grid import Grid, generator_of
+from .headers import Catalogue
 from .sheets import Row, Sheet, plain
 
 LOAD = "load"
@@ -83,7 +83,6 @@ def members_by_name(names: Sequence[str], kinds: Sequence[str]) -> dict[str, lis
     """In lower case: each supplier, each generator with all its segments, and each kind."""
     members: dict[str, list[int]] = {}
     for k, (name, kind) in enumerate(zip(names, kinds, strict=True)):
-        whole = re.sub(r"^(g\d+)\.\d+$", r"\1", name.casefold())
-        for key in {name.casefold(), whole, kind}:
+        for key in {name.casefold(), generator_of(name).casefold(), kind}:
             members.setdefault(key, []).append(k)
     return members

@@ -14,6 +14,15 @@ from ....errors import InputError
 def cells_of(table: Any, name: str) -> list[list[str]]:
     """The header, and then the rows."""
     pandas = sys.modules.get("pandas")
+    if (
+        pandas
+        and isinstance(table, Mapping)
+        and any(isinstance(c, pandas.Series) for c in table.values())
+    ):
+        try:
+            table = pandas.DataFrame(dict(table))
+        except ValueError as error:
+            raise InputError(f"the columns of {name} do not fit together: {error}") from None
     if pandas and isinstance(table, pandas.DataFrame | pandas.Series):
         columns = _columns(table, name, pandas)
     elif isinstance(table, Mapping):
@@ -37,7 +46,7 @@ def _columns(frame: Any, name: str, pandas: Any) -> list[tuple[Any, Any]]:
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     if frame.columns.nlevels > 1:
         levels = [str(level).casefold() for level in frame.columns.names]
-        if len(levels) > 2 or "scenario" not in levels:
+        if len(levels) > 2 or frame.empty or "scenario" not in levels:
             raise InputError(
                 f"{name} has columns of {len(levels)} levels; give one level, or two of which one "
                 "is named 'scenario'"
@@ -51,7 +60,7 @@ def _columns(frame: Any, name: str, pandas: Any) -> list[tuple[Any, Any]]:
         if isinstance(index, pandas.PeriodIndex):
             index = index.to_timestamp()
         if isinstance(index, pandas.DatetimeIndex):
-            columns.append(("time", index))
+            columns.append(("time" if title is None else title, index))
         elif title is not None:
             columns.append((title, index))
         elif not index.equals(pandas.RangeIndex(len(index))):

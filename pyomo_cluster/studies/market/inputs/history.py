@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....errors import InputError
-from .series import Catalogue, Window, entries_of
+from .headers import Catalogue
+from .series import Entries, entries_of
 from .sheets import Sheet
 from .stamps import DAY, HOUR
 from .times import DATED, NUMBERED, Times
@@ -41,21 +42,33 @@ class _Record(NamedTuple):
 
 
 def past_errors(
-    history: Mapping[str, tuple[Catalogue, Sheet, Sheet]], times: Times, step: int, seed: int
+    history: Mapping[str, tuple[Catalogue, Sheet, Sheet]],
+    times: Times,
+    step: int,
+    day: int | None,
+    seed: int,
 ) -> tuple[list[str], dict[str, Errors]]:
-    """The dates that can serve, in a random order, and each quantity's errors from them on."""
+    """The dates that can serve, in a random order, and each quantity's errors from them on.
+
+    `day` is the start of the market's own day, if its periods do not tell it.
+    """
+    tables = {w: [entries_of(s, each[0], None) for s in each[1:]] for w, each in history.items()}
+    # All times that have an offset from UTC are put on one clock.
+    clocks = [times, *(table.times for pair in tables.values() for table in pair)]
+    zone = next((int(t.offset[0]) for t in clocks if t and t.offset is not None), 0)
     records = {
-        what: [_record(sheet, catalogue, step) for sheet in sheets]
-        for what, (catalogue, *sheets) in history.items()
+        what: [_record(table, step, zone) for table in pair] for what, pair in tables.items()
     }
-    own = step * np.arange(len(times.local)) if times.kind == NUMBERED else times.local
+    own = _on_the_clock(times, zone)
+    if times.kind == NUMBERED:
+        own = step * (own // HOUR - (own[0] > 0))
     today = own[0] // DAY * DAY
+    day = today if times.kind == DATED else day
     starts = [r.first * step // DAY for pair in records.values() for r in pair]
     ends = [(r.first + len(r.values)) * step // DAY for pair in records.values() for r in pair]
     days = DAY * np.arange(max(starts), min(ends) + 1)
-    if times.kind == DATED:
-        days = days[np.abs(days - today) >= min(len(own) * step, own[-1] - own[0] + step)]
-        days = days[days != today]
+    if day is not None:
+        days = days[np.abs(days - day) >= len(own) * step]
     periods, errors = (days[:, None] + own - today) // step, {}
     for what, (forecast, outcome) in records.items():
         for one, other in ((forecast, outcome), (outcome, forecast)):
@@ -83,8 +96,12 @@ def past_errors(
     }
 
 
-def _record(sheet: Sheet, catalogue: Catalogue, step: int) -> _Record:
-    sheet, times, items, item, values = entries_of(sheet, catalogue, Window())
+def _on_the_clock(times: Times, zone: int) -> np.ndarray:
+    return times.local if times.offset is None else times.instant + zone
+
+
+def _record(table: Entries, step: int, zone: int) -> _Record:
+    sheet, times, items, item, values = table
     if times is None or times.kind != DATED or "scenario" in sheet.columns:
         raise sheet.error(sheet.header, "a history needs dates and times, and has no scenarios")
     if step % times.step or DAY % step:
@@ -92,11 +109,12 @@ def _record(sheet: Sheet, catalogue: Catalogue, step: int) -> _Record:
             f"{sheet.path} has periods of {times.step / HOUR:g} hours, which do not make up the "
             f"market's periods of {step / HOUR:g}"
         )
-    first = int(times.local.min() // step)
-    size = (int(times.local.max() // step) - first + 1) * len(items)
+    clock = _on_the_clock(times, zone)
+    first = int(clock.min() // step)
+    size = (int(clock.max() // step) - first + 1) * len(items)
     if size > 1000 * values.size:
         raise InputError(f"{sheet.path} has years between its rows; check its first and last dates")
-    cells = ((times.local // step - first)[:, None] * len(items) + item).ravel()
+    cells = ((clock // step - first)[:, None] * len(items) + item).ravel()
     total, count = np.bincount(cells, values.ravel(), size), np.bincount(cells, minlength=size)
     means = np.where(count == step // times.step, total / count.clip(min=1), np.nan)
     return _Record(sheet.path, items, first, means.reshape(-1, len(items)))

@@ -91,6 +91,11 @@ def read_grid(path: PathLike, dc_lines: bool) -> Grid:
     _note_faults(found.faults, case, (bus, gen, branch), (live, running, closed))
     with _deferred(found.faults, "links"):
         found = found._replace(links=_links(case, position))
+    if ((found.links.low < 0) & (found.links.loss_share > 0)).any():
+        found.doubts["links"] = (
+            f"{path}: as in MATPOWER, a DC line with losses gains power when it runs backwards; "
+            "give each direction a line of its own, with a Pmin of 0"
+        )
     return Grid(
         name=Path(path).stem,
         buses=bus[live, _NUMBER].astype(np.int64),

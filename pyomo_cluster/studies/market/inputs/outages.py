@@ -17,8 +17,8 @@ _WORDS = {
     "element": "name,unit,line,branch,supplier,outage",
     "scenario": "",
     "probability": "",
-    "first": "start,from",
-    "last": "end,to",
+    "first": "start,from,start time",
+    "last": "end,to,end time",
 }
 
 
@@ -77,20 +77,25 @@ def _period(sheet: Sheet, row: Row, column: str, horizon: Horizon) -> int:
         return 0 if column == "first" else horizon.length - 1
     if times is None:
         raise sheet.error(row, "the market has no periods, so leave the first and the last out")
-    fits = np.zeros(horizon.length, dtype=bool)
+    span = f"'{text}' is not one of the market's periods, which are {times.words(0)} to "
+    span += times.words(-1)
     if times.kind == NUMBERED:
         fits = (times.local // HOUR).astype(str) == text.removesuffix(".0")
     else:
         try:
             day, clock, offset = read_stamps([text])[text]
-            fits = times.local % DAY == (clock or 0)
-            if day is not None and times.kind == DATED:
-                fits = times.local == day + (clock or 0)
-                if offset is not None and times.offset is not None:
-                    fits = times.instant == day + (clock or 0) - offset
         except StampError:
-            pass
+            raise sheet.error(row, f"{span}; give a time, such as 13:00") from None
+        aware = offset is not None and times.offset is not None
+        apart = (times.instant + (offset or 0) if aware else times.local) - (clock or 0)
+        if day is not None and times.kind == DATED:
+            # The outage may begin before the market does, and end after it. A date is a whole day.
+            apart = apart - day - (DAY - 1) * (clock is None and column == "last")
+            begun = np.flatnonzero(apart + times.step > 0 if column == "first" else apart <= 0)
+            if not len(begun):
+                raise sheet.error(row, span)
+            return int(begun[0 if column == "first" else -1])
+        fits = apart % DAY == 0
     if fits.sum() != 1:
-        span = f"{times.words(0)} to {times.words(-1)}"
-        raise sheet.error(row, f"'{text}' is not one of the market's periods, which are {span}")
+        raise sheet.error(row, span)
     return int(fits.argmax())

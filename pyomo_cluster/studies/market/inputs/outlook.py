@@ -12,11 +12,12 @@ from ....errors import InputError
 from ..equipment import RENEWABLES, WIND
 from .agreement import Horizon, Named, common_horizon, common_scenarios, order_of
 from .catalogues import LOAD, Places
+from .headers import Catalogue, has_times, open_scenarios, open_series
 from .history import Errors, past_errors
-from .series import Catalogue, Series, Window, has_times, open_series, series_of
+from .series import Series, series_of
 from .sheets import Sheet, TableLike, is_file
 from .stamps import HOUR
-from .times import Times
+from .times import DATED, Times, Window
 from .weather import generate_wind, weather
 
 QUANTITIES = (LOAD, *RENEWABLES)
@@ -33,6 +34,7 @@ class Request(NamedTuple):
         tables: by quantity, and under "requirements", one or more tables.
         generates_wind: whether the market is to have the generated farms.
         named: the scenarios of a table of outages, if it defines them.
+        is_one_hour: whether no argument but the wind could ask for periods.
     """
 
     tables: Mapping[str, Sequence[TableLike]]
@@ -43,7 +45,7 @@ class Request(NamedTuple):
     draws: int | None
     seed: int
     window: Window
-    hours: float | None
+    is_one_hour: bool
 
 
 class Profile(NamedTuple):
@@ -67,24 +69,28 @@ def read_outlook(request: Request, places: Places, catalogues: Mapping[str, Cata
 
     def sheet(table: TableLike, what: str) -> Sheet:
         key = what, str(table) if is_file(table) else id(table)
-        return opened.get(key) or opened.setdefault(key, open_series(table, catalogues[what]))
+        if key not in opened:
+            by_scenario = request.is_one_hour and _is_by_scenario(table, catalogues[what])
+            opened[key] = (open_scenarios if by_scenario else open_series)(table, catalogues[what])
+        return opened[key]
 
     history = {
         w: (catalogues[w], sheet(f, w), sheet(o, w)) for w, (f, o) in request.history.items()
     }
     sheets = {what: [sheet(table, what) for table in each] for what, each in request.tables.items()}
+    start, periods, hours = request.window
     for what in history.keys() - sheets.keys():
-        if request.window.start is None:
+        if start is None:
             raise InputError(f"to use the history of {what}, give the day, or a forecast of {what}")
         sheets[what] = [history[what][1]]
     tables = _read(sheets, catalogues, request.window)
-    horizon = common_horizon(
-        [t for each in tables.values() for t in each], request.window.periods, request.hours
-    )
+    horizon = common_horizon([t for each in tables.values() for t in each], periods, hours)
+    times = horizon.times or Times.counted(1)
+    if start is not None and not (history or times.kind == DATED or times.length):
+        raise InputError("there is a day, but no table has dates; drop the day, or add the dates")
     dates, past = list[str](), dict[str, Errors]()
     if history:
-        times, step = horizon.times or Times.counted(1), round(horizon.hours * HOUR)
-        dates, past = past_errors(history, times, step, request.seed)
+        dates, past = past_errors(history, times, round(horizon.hours * HOUR), start, request.seed)
 
     errors = request.errors
     found = [
@@ -126,6 +132,32 @@ def read_outlook(request: Request, places: Places, catalogues: Mapping[str, Cata
 
 def random_numbers(what: str, seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, 1 + UNCERTAIN.index(what)])
+
+
+def _is_by_scenario(table: TableLike, catalogue: Catalogue) -> bool:
+    """Whether a file can be read as the wind of one hour, with a row for each scenario.
+
+    Such a file may name its scenarios by past times, so times alone do not make it a series.
+    """
+    if not is_file(table):
+        return False
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            series_of(open_scenarios(table, catalogue), catalogue, Window(), False)
+        except InputError:
+            return False
+        try:
+            is_timed = has_times(open_series(table, catalogue))
+        except InputError:
+            is_timed = False
+    if is_timed:
+        warnings.warn(
+            f"{table} has times, but each row is read as a scenario of one hour; to read them as "
+            "periods, give the number of periods, the day or the offers, as in --offers flat",
+            stacklevel=6,
+        )
+    return True
 
 
 def _read(

@@ -10,8 +10,8 @@ import numpy as np
 from ..data import Suppliers
 from ..equipment import STORAGE, THERMAL, Reserves
 from .catalogues import Places, members_by_name
+from .headers import Catalogue
 from .roster import names_in
-from .series import Catalogue
 from .sheets import Row, Sheet, TableLike, plain, read_records
 
 SHORTAGE_PRICE = 500.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....errors import InputError
 from ..data import Suppliers
-from ..equipment import DEMAND, Storage, Units
+from ..equipment import DEMAND, THERMAL, Storage, Units
 from .catalogues import Places
 from .sheets import Row, Sheet, TableLike, read_records
 
@@ -58,8 +58,11 @@ class Roster:
         price = np.where(flat, units.linear, rise / (high - units.minimum))
         self.add(units.names, units.kind, units.bus, units.capacity, price, units.minimum)
 
-    def finished(self) -> tuple[Suppliers, np.ndarray]:
-        """The suppliers, and the lowest output of each. A correction never comes free."""
+    def finished(self, offers: str) -> tuple[Suppliers, np.ndarray]:
+        """The suppliers, and the lowest output of each.
+
+        A cost curve, or a store, may have a price of zero. Its corrections still cost something.
+        """
         for name, count in Counter(name.casefold() for name in self.names).items():
             if count > 1:
                 raise InputError(
@@ -67,7 +70,9 @@ class Roster:
                 )
         kind, bus, *numbers = map(np.concatenate, zip(*self._fields, strict=True))
         capacity, price, minimum = (each.astype(float) for each in numbers)
-        margin = CORRECTION_MARGIN * np.maximum(np.abs(price), 1.0)
+        margin = CORRECTION_MARGIN * np.maximum(
+            np.abs(price), (kind != THERMAL) | (offers == "case")
+        )
         bids = price, price + margin, price - margin
         return Suppliers(self.names, kind, bus, capacity, *bids), minimum
 

@@ -52,7 +52,10 @@ _TEXTS = ("Eligible Regions", "Eligible Device SubCategories", "Bus Name", "Data
 
 
 def read_source(folder: Path) -> tuple[Grid, dict[str, Any]]:
-    """The grid, and what the tables give for the other arguments of `build_market`."""
+    """The grid, and what the tables give for the other arguments of `build_market`.
+
+    Its tables of load name an area by its bare number.
+    """
     homes = [folder / part for part in ("", "SourceData", "RTS_Data/SourceData")]
     home = next((home for home in homes if (home / "gen.csv").is_file()), None)
     if home is None:
@@ -77,7 +80,12 @@ def read_source(folder: Path) -> tuple[Grid, dict[str, Any]]:
         tables["storage"] = _storage(gen, stores, _sheet(home, "storage"))
     if (home / "reserves.csv").exists():
         tables["reserves"] = _reserves(_sheet(home, "reserves"), units)
-    return grid, tables | {"offers": "case", "commitment": "relaxed", "dc_lines": True}
+    return grid, tables | {
+        "offers": "case",
+        "commitment": "relaxed",
+        "dc_lines": True,
+        "bare_areas": True,
+    }
 
 
 def _sheet(home: Path, name: str) -> Sheet:

@@ -1,60 +1,22 @@
-"""Tables of MW by scenario, period and item, wide or long.
-
-A wide table has a column for each item, or else for each hour. A long one has a column that names
-the item and a column of values. The columns for the scenario and the time are optional.
-"""
+"""Tables of MW as arrays by scenario, period and item, in which nothing is missing or repeated."""
 
 from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ....errors import InputError
-from .sheets import UNTITLED, Row, Sheet, TableLike, plain, read_sheet
-from .stamps import DAY, StampError, read_stamps
-from .times import DATED, TIME_WORDS, Times, clock_change, periods_of, times_of
+from .headers import Catalogue, has_times
+from .sheets import UNTITLED, Row, Sheet, plain
+from .times import Times, Window, clock_change, periods_of, times_of, within
 
 PROBABILITY_ROUNDING = 0.011
 """How far the probabilities in a table may miss a sum of one: three of 0.33 pass."""
 
 _EMPTIEST = 100
-_WORDS = TIME_WORDS | {
-    "scenario": "scenario,sample,member",
-    "probability": "probability,prob",
-    "name": "name",
-    "item": "bus,bus id,node,unit,generator,farm,plant,site,supplier,product,variable,area",
-    "value": "value,values,mw,power,output,forecast,actual,available,requirement",
-}
-_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split(",")}
-_LABELS = (*TIME_WORDS, "scenario", "name", "item")
-_ACROSS = re.compile(r"(h|he|hour|t)? ?\d+|.*\d:\d\d.*")
-_IN_MW = re.compile(r" mw$")
-
-
-class Catalogue(NamedTuple):
-    """The items that a table of one quantity may name.
-
-    Attributes:
-        what: the quantity, such as "wind".
-        key: from a plain name to what identifies the item, or None if it has not the form of one.
-        fault: from a key to why there is no such item, or to empty text.
-        words: from a key to the item, for messages.
-        expected: the columns in words.
-        whole: the key that a lone column of values stands for, if there is one.
-    """
-
-    what: str
-    key: Callable[[str], str | None]
-    fault: Callable[[str], str]
-    words: Callable[[str], str]
-    expected: str
-    whole: str | None = None
-    signed: bool = False
 
 
 class Series(NamedTuple):
@@ -71,13 +33,6 @@ class Series(NamedTuple):
     values: np.ndarray
 
 
-class Window(NamedTuple):
-    """The part of a longer table to use: from the start of a day, so many periods or that day."""
-
-    start: int | None = None
-    periods: int | None = None
-
-
 class Entries(NamedTuple):
     """A table's rows: the time of each, and arrays of (rows, columns of values)."""
 
@@ -88,47 +43,24 @@ class Entries(NamedTuple):
     values: np.ndarray
 
 
-def open_series(table: TableLike, catalogue: Catalogue) -> Sheet:
-    """The sheet, with a column `time` or `scenario` wherever its other columns amount to one."""
-    sheet = read_sheet(
-        table,
-        catalogue.what,
-        lambda cells: _meanings(cells, catalogue),
-        _LABELS,
-        catalogue.expected,
-    )
-    columns = sheet.columns
-    if "name" in columns:
-        role = "item" if "value" in columns or any(c[0] == "@" for c in columns) else "scenario"
-        if role in columns:
-            fault = f"columns '{sheet.title(role)}' and '{sheet.title('name')}' mean the same"
-            raise sheet.error(sheet.header, f"{fault}; keep one")
-        columns[role] = columns.pop("name")
-    if any(column[0] == "@" for column in columns):
-        return _melted(sheet)
-    if (
-        UNTITLED in columns
-        and not columns.keys() & TIME_WORDS
-        and _are_times(sheet.texts(UNTITLED))
-    ):
-        columns["time"] = columns.pop(UNTITLED)
-    return sheet
-
-
-def has_times(sheet: Sheet) -> bool:
-    return bool(sheet.columns.keys() & TIME_WORDS)
-
-
 def series_of(sheet: Sheet, catalogue: Catalogue, window: Window, by_period: bool) -> Series:
     """The rows of a table that says neither are periods if `by_period`, and else scenarios."""
     columns = sheet.columns
     untold = not (has_times(sheet) or columns.keys() & {"scenario", "probability", "item"})
     if UNTITLED in columns and not (has_times(sheet) or "scenario" in columns):
-        counts = by_period and untold and all(map(str.isdigit, sheet.texts(UNTITLED)))
-        columns["hour" if counts else "scenario"], untold = columns.pop(UNTITLED), False
+        counts = all(re.fullmatch(r"[th]?[0-9]+", text) for text in sheet.texts(UNTITLED))
+        if by_period and untold and not counts and len(sheet.rows) > 1:
+            raise sheet.error(
+                sheet.header, "the first column has no header; call it 'time' or 'scenario'"
+            )
+        columns["hour" if by_period and untold and counts else "scenario"] = columns.pop(UNTITLED)
+        untold = False
     sheet, times, items, item, values = entries_of(sheet, catalogue, window)
     if untold and by_period and len(values) > 1:
         times = Times.counted(len(values))
+        for k in np.flatnonzero(np.diff([row.line for row in sheet.rows]) > 1):
+            fault = "the row before is empty, so a period may be missing; add a column 'hour'"
+            raise sheet.error(sheet.rows[k + 1], fault)
     by_row = times is None and "item" not in columns and (not by_period or len(values) > 1)
     names, scenario = _scenarios(sheet, by_row)
     periods, period = periods_of(sheet, times) if times else (None, 0 * scenario)
@@ -162,18 +94,11 @@ def series_of(sheet: Sheet, catalogue: Catalogue, window: Window, by_period: boo
     return Series(sheet.path, items, names, probability, periods, table.reshape(shape))
 
 
-def entries_of(sheet: Sheet, catalogue: Catalogue, window: Window) -> Entries:
-    """The rows within the window."""
-    times, columns = times_of(sheet), sheet.columns
-    if times and times.kind == DATED and window.start is not None:
-        length = DAY if window.periods is None else window.periods * times.step
-        inside = np.flatnonzero(
-            (times.local >= window.start) & (times.local < window.start + length)
-        )
-        if not len(inside):
-            span = " to ".join(times.words(k) for k in np.argsort(times.local)[[0, -1]])
-            raise InputError(f"{sheet.path} has no row on that day; it runs from {span}")
-        sheet, times = replace(sheet, rows=[sheet.rows[k] for k in inside]), times.take(inside)
+def entries_of(sheet: Sheet, catalogue: Catalogue, window: Window | None) -> Entries:
+    """The rows within the window, or with None all the rows of a history."""
+    times, columns = times_of(sheet, window.hours if window else None), sheet.columns
+    if times and window:
+        sheet, times = within(sheet, times, window)
 
     wide = [column for column in columns if column[0] == "="]
     if "item" in columns and "value" in columns and not wide:
@@ -228,52 +153,6 @@ def read_probabilities(sheet: Sheet, scenario: np.ndarray) -> np.ndarray:
     if abs(total - 1) > 1e-6:
         warnings.warn(f"{summary}, and are rescaled", stacklevel=6)
     return probability / total
-
-
-def _meanings(cells: list[str], catalogue: Catalogue) -> list[str | None]:
-    """An item's column means "=key", and an hour's "@".
-
-    A bare number is a header only in a row with a header in words, or that starts with an empty
-    cell. Otherwise data would pass for a header.
-    """
-    bare = [_IN_MW.sub("", cell) for cell in cells]
-    words = [_MEANINGS.get(c, "value" if c in (catalogue.what, "demand") else None) for c in bare]
-    across = {"item", "name"} & set(words) and not {"value", "time", "hour", "period"} & set(words)
-    # Beside `name`, a number is a bus: there the name is a scenario's.
-    if across and ("item" in words or "scenario" in words):
-        hours = [f"@{k}" if _ACROSS.fullmatch(cell) else None for k, cell in enumerate(bare)]
-        return [word or hour for word, hour in zip(words, hours, strict=True)]
-    keys = [catalogue.key(cell) for cell in bare]
-    worded = (
-        any(words)
-        or not cells[0]
-        or any(k and not c.isdigit() for k, c in zip(keys, bare, strict=True))
-    )
-    return [w or (f"={k}" if k and worded else None) for w, k in zip(words, keys, strict=True)]
-
-
-def _melted(sheet: Sheet) -> Sheet:
-    """A table with a column for each hour, as one with a row for each."""
-    hours = [column for column in sheet.columns if column[0] == "@"]
-    width = len(sheet.header.cells)
-    rows = [
-        Row(row.line, [*row.cells[:width], sheet.title(hour), sheet.text(row, hour)])
-        for row in sheet.rows
-        for hour in hours
-    ]
-    columns = {column: k for column, k in sheet.columns.items() if column not in hours}
-    header = Row(sheet.header.line, [*sheet.header.cells, "hour", "value"])
-    return replace(
-        sheet, header=header, rows=rows, columns=columns | {"hour": width, "value": width + 1}
-    )
-
-
-def _are_times(texts: list[str]) -> bool:
-    """Whether these are dates with a time of day. Bare dates are names, such as a scenario's."""
-    try:
-        return len({stamp.clock for stamp in read_stamps(texts).values()}) > 1
-    except StampError:
-        return all(re.search(r"\d:\d\d", text) for text in texts[1:]) and len(texts) > 1
 
 
 def _key(sheet: Sheet, row: Row, catalogue: Catalogue) -> str:

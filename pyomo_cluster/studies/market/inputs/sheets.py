@@ -42,8 +42,9 @@ _ROWS_BEFORE_HEADER = 20
 _DECORATION = re.compile(r"^[$€£\x80']|[$€£\x80]$|(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[-+.0-9eE]*")
 _TWO_DOTS = re.compile(r"\.\d{3}\.")
+_TIME = re.compile(r".*\d:\d\d|\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d")
 _UNNAMED = re.compile(r"^Unnamed: \d+$")
-_UNIT = re.compile(r" (mw|mwh|\S*/(mw|mwh|h)|h|hours|%|[$€£]|usd|eur)$")
+_UNIT = re.compile(r" (mw|mwh|\S*/(mw|mwh|h)|%|[$€£]|usd|eur)$")
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?",
@@ -169,9 +170,7 @@ def read_sheet(
         path, (separator, rows) = str(table), _from_header(table, meanings, expected)
     else:
         path, separator = f"the {what} table", ""
-        rows = [
-            Row(k, cells) for k, cells in enumerate(cells_of(table, path)) if any(cells) or not k
-        ]
+        rows = [Row(k, cells) for k, cells in enumerate(cells_of(table, path))]
     header = Row(rows[0].line, [_UNNAMED.sub("", title) for title in rows[0].cells])
     # A first cell that is empty tells the meanings that this row is the header for certain.
     meant = meanings(["", *map(plain, header.cells)])[1:]
@@ -187,6 +186,10 @@ def read_sheet(
             # Remarks can be left out, but numbers under a misspelt header must not be.
             if any(_is_number(row.cells[position]) for row in body):
                 raise sheet.error(header, f"unknown column '{title}'; the table needs {expected}")
+            if {"time", "first"} & set(labels) and _TIME.match(body[0].cells[position]):
+                raise sheet.error(
+                    header, f"unknown column of times '{title}'; the table needs {expected}"
+                )
             warnings.warn(f"{path}: the column '{title}' is not used", stacklevel=4)
         if meaning in sheet.columns:
             earlier = header.cells[sheet.columns[meaning]]
@@ -226,6 +229,9 @@ def read_records(
         return [known.get(cell) or known.get(_UNIT.sub("", cell)) for cell in cells]
 
     sheet = read_sheet(table, what, meanings, labels, expected)
+    for k in (k for k, title in enumerate(sheet.header.cells) if plain(title).endswith("%")):
+        for row in (row for row in sheet.rows if row.cells[k]):
+            row.cells[k] = row.cells[k].removesuffix("%") + "%"
     if UNTITLED in sheet.columns:
         sheet.columns.setdefault(required[0], sheet.columns.pop(UNTITLED))
     if not set(required) <= set(sheet.columns):
@@ -244,6 +250,8 @@ def plain(cell: str) -> str:
 
 def _from_header(path: Any, meanings: Meanings, expected: str) -> tuple[str, list[Row]]:
     """The separator, and the rows from the header on."""
+    if str(path).lower().endswith((".xlsx", ".xls", ".ods")):
+        raise InputError(f"{path} is a workbook; save its sheet as CSV, or read it with pandas")
     text = unicodedata.normalize("NFC", read_text(path))
     _warn_of_code_page(path, text)
     best = 0, "", 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from dataclasses import replace
 from datetime import date, datetime, timedelta, timezone
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from .stamps import DAY, HOUR, Stamp, StampError, read_stamps, start_of
 NUMBERED, CLOCK, DATED = "numbered", "clock", "dated"
 
 TIME_WORDS = {
-    "time": "time,timestamp,time stamp,datetime,date time,date/time,snapshot,start,t,time utc,mtu",
+    "time": "snapshot,start,t,index",
     "date": "date",
     "year": "year",
     "month": "month",
@@ -27,6 +28,9 @@ TIME_WORDS = {
     "minute": "minute",
 }
 """The meanings of the columns that give a time, each with its headers."""
+
+TIME_TITLE = re.compile(r"\b(time|timestamp|datetime|mtu|interval (start|beginning|end|ending))\b")
+"""Any other header with one of these words is that of a time, or of an end if it says so."""
 
 _COUNT = re.compile(r"(?:h|he|hour|t|period)? ?(\d{1,6})(?:\.0+)?", re.IGNORECASE)
 _PERIODS_OF_A_DAY = (48, 96, 144, 288)
@@ -39,12 +43,15 @@ _CLOCK_CHANGE = (
 class Times(NamedTuple):
     """Some points in time, in seconds on the local clock, and how far that is ahead of UTC.
 
-    Numbered periods count as hours. `offset` is None unless the table gives it.
+    Numbered periods count as hours. `offset` is None unless the table gives it. Where a table
+    counts the periods of each day, `day` has the start of each one's, and `length` their seconds.
     """
 
     kind: str
     local: np.ndarray
     offset: np.ndarray | None = None
+    day: np.ndarray | None = None
+    length: int | None = None
 
     @classmethod
     def counted(cls, count: int) -> Times:
@@ -57,13 +64,14 @@ class Times(NamedTuple):
     @property
     def step(self) -> int:
         """The commonest number of seconds from one point to the next; an hour if there is one."""
+        if self.kind == NUMBERED or self.length:
+            return HOUR if self.kind == NUMBERED else self.length or HOUR
         steps, counts = np.unique(np.diff(np.unique(self.instant)), return_counts=True)
-        return int(steps[counts.argmax()]) if len(steps) and self.kind != NUMBERED else HOUR
+        return int(steps[counts.argmax()]) if len(steps) else HOUR
 
     def take(self, chosen: Any) -> Times:
-        return Times(
-            self.kind, self.local[chosen], None if self.offset is None else self.offset[chosen]
-        )
+        offset, day = (None if each is None else each[chosen] for each in (self.offset, self.day))
+        return Times(self.kind, self.local[chosen], offset, day, self.length)
 
     def label(self, k: int, later: int = 0) -> Any:
         """Point k, or so many seconds later, as a number, a time of day or a `datetime`."""
@@ -71,7 +79,7 @@ class Times(NamedTuple):
         if self.kind == NUMBERED:
             return seconds // HOUR
         if self.kind == CLOCK:
-            return f"{seconds // HOUR:02}:{seconds % HOUR // 60:02}"
+            return f"{seconds % DAY // HOUR:02}:{seconds % HOUR // 60:02}"
         zone = None if self.offset is None else timezone(timedelta(seconds=int(self.offset[k])))
         return datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=seconds)
 
@@ -84,8 +92,6 @@ class Times(NamedTuple):
 
 def read_day(day: Any) -> int:
     """The start of a day that the user gave as a `date` or as text."""
-    if isinstance(day, date):
-        return start_of(day)
     try:
         (stamp,) = read_stamps([str(day)]).values()
     except StampError as error:
@@ -95,7 +101,15 @@ def read_day(day: Any) -> int:
     return stamp.day
 
 
-def times_of(sheet: Sheet) -> Times | None:
+class Window(NamedTuple):
+    """What the user said of the periods: from the start of which day, how many, and how long."""
+
+    start: int | None = None
+    periods: int | None = None
+    hours: float | None = None
+
+
+def times_of(sheet: Sheet, hours: float | None = None) -> Times | None:
     """The time of each row, or None if the table has no column for it."""
     given = [name for name in TIME_WORDS if name in sheet.columns]
     if not given:
@@ -120,7 +134,39 @@ def times_of(sheet: Sheet) -> Times | None:
     for row, text in zip(sheet.rows, texts if len(numbers) < len(counts) else [], strict=False):
         if text not in numbers:
             raise sheet.error(row, f"'{text}' under '{sheet.title(rest[0])}' is not a whole number")
-    return _numbered(sheet, rest[0], np.array([numbers[text] for text in texts]), day)
+    return _numbered(sheet, rest[0], np.array([numbers[text] for text in texts]), day, hours)
+
+
+def within(sheet: Sheet, times: Times, window: Window) -> tuple[Sheet, Times]:
+    """The rows of the window's day. If the table goes on beyond that, the day must be whole."""
+    if times.kind == DATED and window.start is not None:
+        day, step = times.local // DAY * DAY if times.day is None else times.day, times.step
+        inside = day == window.start
+        if not inside.any():
+            span = " to ".join(times.words(k) for k in np.argsort(times.local)[[0, -1]])
+            raise InputError(f"{sheet.path} has no row on that day; it runs from {span}")
+        first, last = np.flatnonzero(inside)[np.argsort(times.instant[inside])[[0, -1]]]
+        gaps = [(first, -step)] * bool(times.local[first] - step >= window.start > day.min())
+        if window.periods is not None:
+            since = times.instant - times.instant[first]
+            inside = (day >= window.start) & (since < window.periods * step)
+        elif day.max() > window.start and times.local[last] + step < window.start + DAY:
+            is_short = (
+                times.day is not None and times.local[last] + step + HOUR == window.start + DAY
+            )
+            gaps += [(last, step)] * (not is_short)
+        for k, later in gaps:
+            fault = f"{times.words(k, later)} is missing next to {times.words(k)}; add it"
+            raise sheet.error(sheet.rows[k], fault)
+        rows = [sheet.rows[k] for k in np.flatnonzero(inside)]
+        sheet, times = replace(sheet, rows=rows), times.take(inside)
+    if times.day is None or (times.local - times.day).max() < DAY:
+        return sheet, times
+    if times.day.min() < times.day.max():
+        row = sheet.rows[int((times.local - times.day).argmax())]
+        raise sheet.error(row, f"this period lies beyond the end of its day. {_CLOCK_CHANGE}")
+    number = (times.local - times.day) // times.step + 1
+    return sheet, Times(NUMBERED, HOUR * number, length=times.step)
 
 
 def periods_of(sheet: Sheet, times: Times) -> tuple[Times, np.ndarray]:
@@ -135,10 +181,11 @@ def periods_of(sheet: Sheet, times: Times) -> tuple[Times, np.ndarray]:
             raise sheet.error(row, f"{fault}{step / 60:g}; give periods of one length")
         fault = f"{periods.words(k, step)} is missing between {before} and {here}; add it"
         raise sheet.error(row, fault + clock_change(periods, k, step))
-    if len(first) == 23 and step == HOUR and periods.offset is None:
+    if step <= HOUR and len(first) * step in (DAY - HOUR, DAY - step) and periods.offset is None:
         warnings.warn(
-            f"{sheet.path} has 23 hours, from {periods.words(0)} to {periods.words(22)}; unless "
-            "the clocks change on that day, its first or its last hour is missing",
+            f"{sheet.path} has {len(first) * step / HOUR:g} hours, from {periods.words(0)} to "
+            f"{periods.words(-1)}; unless the clocks change on that day, a period is missing at "
+            "its start or its end",
             stacklevel=6,
         )
     return periods, period
@@ -196,17 +243,28 @@ def _stamped(sheet: Sheet, column: str, day: np.ndarray | None) -> Times:
         fault = f"'{sheet.text(row, column)}' and '{sheet.text(sheet.rows[0], column)}' must both"
         raise sheet.error(row, f"{fault} have a date or not, and an offset from UTC or not")
     clock = np.array([stamp.clock or 0 for stamp in stamps])
-    if column == "ending" or (clock.max() == DAY and clock.min() > 0):
-        # The times are those at which the periods end.
-        clock = clock - Times(CLOCK, clock).step
     day = day if shapes[0][0] else np.array([stamp.day for stamp in stamps])
     offset = None if shapes[0][1] else np.array([stamp.offset for stamp in stamps])
-    if offset is None and sheet.title(column).casefold().strip(")]").endswith("utc"):
+    if offset is None and re.search(
+        r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+] ?\d)", sheet.title(column).lower()
+    ):
         offset = 0 * clock
-    return Times(CLOCK, clock % DAY, offset) if day is None else Times(DATED, day + clock, offset)
+    if shapes[0][0] and day is not None:
+        if column == "ending":
+            clock = np.where(clock == 0, DAY, clock)
+    elif day is None and (clock[0] > clock).any() and np.median(np.diff(clock)) > 0:
+        # Times of day without a date go on past midnight.
+        clock = clock + DAY * (clock < clock[0])
+    if column == "ending" or (
+        clock.max() == DAY and clock.min() > 0 and "24:" in " ".join(sheet.texts(column))
+    ):
+        clock = clock - Times(CLOCK, clock).step
+    return Times(CLOCK, clock, offset) if day is None else Times(DATED, day + clock, offset)
 
 
-def _numbered(sheet: Sheet, column: str, number: np.ndarray, day: np.ndarray | None) -> Times:
+def _numbered(
+    sheet: Sheet, column: str, number: np.ndarray, day: np.ndarray | None, hours: float | None
+) -> Times:
     minutes = 60 * sheet.numbers("minute").astype(int) if "minute" in sheet.columns else None
     if day is None and minutes is None:
         if number.min() > 20_000:
@@ -214,12 +272,15 @@ def _numbered(sheet: Sheet, column: str, number: np.ndarray, day: np.ndarray | N
             raise sheet.error(sheet.rows[0], f"'{sheet.text(sheet.rows[0], column)}' {fault}")
         return Times(NUMBERED, HOUR * number)
     from_one = number.min() == 1 or column == "ending" or (number.min() and number.max() == 24)
-    number, step = number - bool(from_one), HOUR
-    if column == "period" and number.max() + 1 in _PERIODS_OF_A_DAY:
-        step = DAY // (number.max() + 1)
-    clock = step * number + (0 if minutes is None else minutes)
-    if day is None:
-        return Times(CLOCK, clock)
-    if clock.max() >= DAY and day.min() == day.max():
-        return Times(NUMBERED, HOUR * (number + bool(from_one)))
-    return Times(DATED, day + clock)
+    number = number - bool(from_one)
+    if minutes is not None or day is None:
+        clock = HOUR * number + minutes
+        return Times(CLOCK, clock) if day is None else Times(DATED, day + clock)
+    count, step = int(number.max()) + 1, HOUR
+    if column in ("period", "time") and (hours or count > 25):
+        fitting = [DAY // n for n in _PERIODS_OF_A_DAY if abs(count - n) <= n // 24]
+        if not (hours or fitting):
+            fault = f"a day has {count} periods; say how long they are, as in hours=0.5 (--hours)"
+            raise sheet.error(sheet.rows[int(number.argmax())], fault)
+        step = fitting[0] if fitting and count > 25 else round(HOUR * (hours or 1))
+    return Times(DATED, day + step * number, None, day, step)

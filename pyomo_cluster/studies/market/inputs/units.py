@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -23,22 +24,29 @@ _WORDS = {
     "ramp": "",
     "ramp_up": "",
     "ramp_down": "",
-    "min_up": "min up time",
-    "min_down": "min down time",
+    "min_up": "min up time,min up h,min up hours,min up time h",
+    "min_down": "min down time,min down h,min down hours,min down time h",
     "initial_output": "",
     "initial_hours": "",
     "must_run": "",
 }
+_SWITCHING = ("start_cost", "stop_cost", "min_up", "min_down", "initial_hours")
 _SIGNED = ("minimum", "price", "initial_output", "initial_hours")
 _TRUTH = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
 
 
-def read_units(table: TableLike, units: Units, places: Places) -> Units:
+def read_units(table: TableLike, units: Units, places: Places, is_committed: bool) -> Units:
     """A row is for a unit or a kind, and an empty cell changes nothing. A later row wins.
 
     A row with a new name and a bus adds a unit.
     """
     sheet = read_records(table, "units", _WORDS, ("unit", "bus", "kind", "must_run"))
+    if not is_committed and (idle := [sheet.title(c) for c in _SWITCHING if c in sheet.columns]):
+        warnings.warn(
+            f"{sheet.path}: without a commitment every unit is on, so {', '.join(idle)} will not "
+            "count; give commitment='relaxed' or 'exact' (--commitment)",
+            stacklevel=4,
+        )
     members, lines = members_by_name(units.names, list(units.kind)), dict[str, Row]()
     new = [r for r in sheet.rows if sheet.text(r, "unit").casefold() not in members]
     for row in new:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..algebra import Linear
 from ..equipment import DEMAND, SHEDDING, Details
-from ..grid import Grid, islands
+from ..grid import Grid, generator_of, islands
 from ..stage import Curved, Items, Stage
 
 
@@ -93,7 +93,9 @@ def _reactive_supply(stage: Stage) -> Linear:
     ratio = np.divide(buses.reactive_demand, grid.demand, np.zeros(size), where=grid.demand != 0)
     demand = np.where(grid.demand == 0, buses.reactive_demand, ratio * stage.known.demand)
     factor = np.where(suppliers.kind == SHEDDING, ratio[suppliers.bus], 0.0)
-    working = np.ones((1, 1, len(units.names)))
+    offer = {generator_of(name): k for k, name in enumerate(suppliers.names)}
+    working = np.pad(stage.known.working, ((0, 0), (0, 0), (0, 1)), constant_values=True)
+    working = working[..., [offer.get(name, -1) for name in units.names]]
     if market._plant.offers == "case":
         units, working = market._plant.units, stage.known.working[..., : len(units.names)]
         # A dispatchable load keeps the power factor that its limits give.

@@ -15,6 +15,8 @@ from ..stage import Stage
 
 
 def add_ramps(stage: Stage) -> None:
+    """Also names `highest`: the most that the commitment lets each supplier deliver."""
+    stage.named["highest"] = stage.market.suppliers.capacity * stage["running"]
     _add_steps(stage)
     _add_ceilings(stage)
 
@@ -54,6 +56,10 @@ def _add_ceilings(stage: Stage) -> None:
         change = (starting - stopping).constant
         coming = np.pad(change[:, 1:], ((0, 0), (0, 1), (0, 0)))
         stage.named["ceiling"] = full - np.maximum(first * change, -last * coming).clip(min=0)
+    lowered = ((stage["ceiling"] - full) * stage.known.working[..., chosen]).summed(
+        chosen, len(market.suppliers.names)
+    )
+    stage.named["highest"] += lowered
     stage.rows("under_ceiling", items, stage["dispatch"][chosen] - stage["ceiling"], upper=0.0)
 
 

@@ -1,7 +1,7 @@
 """Reserves: room that the forward schedule keeps free, and that real time may use.
 
     the reserves held for a product + its shortage >= its requirement, whose dual is its price
-    output + upward reserves   <= capacity status
+    output + upward reserves   <= capacity status, or less in a period of starting or stopping
     output - downward reserves >= minimum status
 
 A unit holds no more than it can ramp within a product's response time, counting the quicker
@@ -41,7 +41,7 @@ def add_reserves(stage: Stage) -> None:
         stage["dispatch"],
         stage["running"],
     )
-    above, below = output + up - market.suppliers.capacity * running, output - down
+    above, below = output + up - stage["highest"], output - down
     stage.rows("headroom", items, above[chosen], upper=0.0)
     stage.rows("footroom", items, (below - market._minimum * running)[chosen], lower=0.0)
     _add_response(stage, reserves, offers, held)
