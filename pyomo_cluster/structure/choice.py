@@ -42,7 +42,7 @@ _HOPELESS = 100.0
 _SURE_FILL = 1.5
 """What pieces are taken to cost at the least, in multiples of their bound."""
 
-_STRETCH_FILL = 2.5
+_STRETCH_FILL = 2.0
 """The same for stretches, whose complement fills in along the first stage."""
 
 _KRYLOV_DOUBT = 8.0

@@ -15,7 +15,7 @@ from ..kernels.block import Pattern
 from ..kernels.corner import Corner
 from ..kernels.factors import ordering_of
 from ..kernels.lanes import LANES
-from .parts import Part
+from .parts import WIDE_BORDER, Part
 
 SWEEP = 8.0
 """An entry of L, or a node, in a batched solve."""
@@ -39,7 +39,7 @@ _ANALYSIS = 3e3
 """Ordering and analysing a node of a pattern, spread over the iterations of a typical solve."""
 
 _WIDE = 200
-"""The cliques of longer borders are counted as one dense matrix, and not ordered."""
+"""The clique of a longer border, if it is the only one, is counted as dense and not ordered."""
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,13 @@ def top_costs(corner: Corner) -> Costs:
     if corner.dense:
         size = corner.top.size
         return Costs(DENSE * size**3 / 6 + 5 * SWEEP * size**2, SWEEP * size**2)
-    wide = [b for b in corner.borders if len(b) == 1 and b.shape[1] > _WIDE]
+    shared = [b.shape[1] for b in corner.borders if len(b) == 1]
+    widest = _WIDE if np.sum(np.greater(shared, _WIDE)) == 1 else WIDE_BORDER
+    wide = [b for b in corner.borders if len(b) == 1 and b.shape[1] > widest]
     size = len(Corner(corner.top, wide).border)
     if wide:
         corner = Corner(
-            corner.top, [b for b in corner.borders if len(b) > 1 or b.shape[1] <= _WIDE]
+            corner.top, [b for b in corner.borders if len(b) > 1 or b.shape[1] <= widest]
         )
     own = ordering_of(corner.filled)
     return single_costs(own.flops + size**3 / 6, own.entries + size**2 / 2)

@@ -20,8 +20,12 @@ from .graph import TOP, Graph
 from .parts import Part
 from .shapes import Shape
 
-_CLIQUE = 30
-"""The most entries that a stretch may have in its complement, for each of its own."""
+_SMALL_CLIQUE, _LARGE_CLIQUE, _CHEAP = 20, 80, 0.25
+"""A stretch's entries in the complement, for each of its own. Above the second it must be cut.
+Above the first it is cut if the separators are at most this share of its border."""
+
+_FEW_SEPARATORS = 2000
+"""The top can always take so many more nodes."""
 
 _LOCAL_DEGREE = 8
 """A node of the border with more neighbours in a scenario says little about where they lie."""
@@ -35,27 +39,28 @@ def stretches_of(part: Part, copies: int) -> np.ndarray | None:
     """For each of a scenario's nodes its stretch, or TOP. None if the border would stay wide.
 
     `copies` is the number of scenarios, each of which adds its separators to the top. They may
-    outnumber neither the border that they divide, nor in all the whole border.
+    outnumber neither the border that they divide, nor in all half of the whole border.
     """
     pattern, size = part.pattern, part.size
     ones, total = np.ones(len(pattern.low), dtype=np.int32), size + pattern.borders
     half = sp.csr_array((ones, (pattern.low, pattern.high)), (total, total))
     graph, labels = sp.csr_array(half + half.T), np.full(size, TOP)
-    waiting, count, room = [np.arange(size)], 0, pattern.borders
+    waiting, count, room = [np.arange(size)], 0, max(pattern.borders / 2, _FEW_SEPARATORS)
     while waiting:
         check_time()
         nodes = waiting.pop()
         width = len(_border(graph, nodes, size))
-        if width**2 <= _CLIQUE * np.diff(graph.indptr)[nodes].sum() / 2:
-            labels[nodes], count = count, count + 1
-            continue
-        halves = _halves(graph, pattern, nodes)
+        clique = width**2 / max(graph[nodes].nnz / 2, 1)
+        halves = _halves(graph, pattern, nodes) if clique > _SMALL_CLIQUE else []
         added = copies * (len(nodes) - sum(map(len, halves)))
         narrower = all(len(_border(graph, each, size)) <= _NARROWING * width for each in halves)
-        room -= added
-        if not (halves and narrower) or added > width or room < 0:
+        allowed = min(room, width if clique > _LARGE_CLIQUE else _CHEAP * width)
+        if halves and narrower and added <= allowed:
+            waiting, room = waiting + halves, room - added
+        elif clique > _LARGE_CLIQUE:
             return None
-        waiting += halves
+        else:
+            labels[nodes], count = count, count + 1
     return labels
 
 
