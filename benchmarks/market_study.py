@@ -104,5 +104,5 @@ if __name__ == "__main__":
     flags.add_argument(
         "--peers", nargs="*", choices=PEERS, default=["hipo", "ipx", "piqp", "clarabel"]
     )
-    flags.add_argument("--cap", type=float, default=600.0, help="seconds per solve (600)")
+    flags.add_argument("--cap", type=float, default=240.0, help="seconds per solve (240)")
     parts(flags, day, grids, command)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pyomo_cluster import solve
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.studies.market import build_market, clear_market, market_problem, read_case
 from tests.reference import DATA, needs_data, reference_optimum
@@ -56,6 +57,11 @@ def test_it_clears_to_the_optimum_of_highs(market):
         reference_optimum(market_problem(market))[1], rel=1e-6
     )
     assert clearing.expected_surplus > -0.1 and clearing.make_whole.max() < 0.1
+
+
+def test_a_whole_day_is_cut_into_its_hours():
+    problem = market_problem(build_market(HOME, day="2020-02-03", scenarios=16, network="dc"))
+    assert solve(problem, max_iter=0).structure.pieces.count >= 20 * 16
 
 
 def test_it_needs_a_day():

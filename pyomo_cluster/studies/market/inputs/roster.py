@@ -13,11 +13,6 @@ from ..equipment import DEMAND, THERMAL, Storage, Units
 from .catalogues import Places
 from .sheets import Row, Sheet, TableLike, read_records
 
-WIND_PRICE = 1.0
-SHEDDING_PRICE = {"flat": 1000.0, "case": 10_000.0}
-LAST_RESORT = 1e6
-"""The price of shedding in an optimal power flow, whose own prices may be very high at some bus."""
-
 CORRECTION_MARGIN = 0.2
 """By default a correction costs this share of the price, in either direction."""
 
