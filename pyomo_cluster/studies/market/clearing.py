@@ -23,7 +23,7 @@ from .parts import both_stages, real_time, single_stage
 from .settlement import Clearing, Foresight, foreseen, settled
 from .stage import Reading, Stage, joined, read
 
-_FOR_INTEGERS = ("mipgap", "abs_gap", "relax_integers")
+_FOR_INTEGERS = ("mipgap", "abs_gap")
 _AT_A_BOUND = 1e-7
 _REAL_TIME_TOL = 1e-6
 """A schedule misses the corners of its cost curves and ramps by the rounding of its own solve. A
@@ -100,12 +100,10 @@ def clear_real_time(
         ("branches", own.grid.branches, market.grid.branches),
         ("periods", (own._length, own.hours), (market._length, market.hours)),
         ("reserves", own.reserves, market.reserves),
-        ("a network", own.network, market.network),
+        ("network models", own.network, market.network),
     ):
         if one != other:
-            raise InputError(
-                f"the schedule was made for other {what.removeprefix('a ')} than this market has"
-            )
+            raise InputError(f"the schedule and the market have different {what}")
     if schedule._forward is None:
         raise InputError("the schedule must come from clear_market, or from one of its kind")
     return _after(market, schedule._forward, (), "real time after the schedule", comm, options)
@@ -176,16 +174,15 @@ def _after(
     problem = replace(problem, constant=problem.constant + float(sunk))
     options = _for_prices(options) if _is_exact(market) else options
     if market._plant.offers == "case" or market.periods:
-        options = options | {
-            "tol": max(
-                parse_options({"tol": options.get("tol", _REAL_TIME_TOL)}).tol, _REAL_TIME_TOL
-            )
-        }
+        asked = parse_options({"tol": options.get("tol", _REAL_TIME_TOL)}).tol
+        options = options | {"tol": max(asked, _REAL_TIME_TOL)}
     solution = _solved(problem, what, options)
     return settled(market, forward, _scenarios(stage, solution, mine, comm), (*earlier, solution))
 
 
 def _solved(problem: TwoStageProblem, what: str, options: dict[str, Any]) -> Solution:
+    if options.get("relax_integers") and problem.first.integer.any():
+        raise InputError("drop relax_integers, and build the market with commitment='relaxed'")
     solution = solve(problem, **options).gather(problem.comm)
     stopped = solution.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
     if stopped and problem.first.integer.any() and solution._feasible:

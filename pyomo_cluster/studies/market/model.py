@@ -81,7 +81,8 @@ def _keys(stage: Stage, items: Items) -> list[Any]:
 def _members(block: Any, stage: Stage, parts: list[Variables] | list[Rows]) -> Iterator[Any]:
     for part in parts:
         component = block.component(part.name)
-        yield from map(dict(component.items()).get, _keys(stage, part.items))
+        members = {} if component is None else dict(component.items())
+        yield from map(members.get, _keys(stage, part.items))
 
 
 class _Writer:

@@ -114,6 +114,19 @@ def test_an_exact_commitment_keeps_its_times_and_is_made_whole(cleared):
     assert parties.loc["operator", "net"] == pytest.approx(clearing.expected_surplus)
 
 
+def test_a_relaxed_solve_is_not_rounded_into_an_exact_commitment(cleared):
+    with pytest.raises(InputError, match="commitment='relaxed'"):
+        clear_market(cleared("exact").market, relax_integers=True)
+
+
+def test_a_model_with_rows_deleted_can_be_settled(cleared):
+    market = cleared("relaxed").market
+    model = market_model(market)
+    model.del_component("loop")
+    pyo.SolverFactory("highs").solve(model)
+    assert settle_model(market, model).expected_cost == pytest.approx(model.cost())
+
+
 def test_the_initial_state_binds_the_first_periods(tmp_path):
     units = {"unit": ["G1", "G2", "G3"], "ramp": [20, "", ""], "min_up": ["", "", 2]}
     units |= {
@@ -160,7 +173,7 @@ def test_a_schedule_on_scenarios_that_it_has_not_seen(cleared):
     pyo.SolverFactory("highs").solve(model)
     reserves = HOURS * (schedule.reserve.sum(axis=(0, 2)) @ day.RESERVES["price"])
     assert tried.expected_cost == pytest.approx(model.cost() + reserves, rel=1e-5)
-    with pytest.raises(InputError, match="other suppliers"):
+    with pytest.raises(InputError, match="different suppliers"):
         clear_real_time(build_market(scenarios=2), schedule)
 
 
