@@ -68,8 +68,7 @@ def _pictures(study: Study) -> Iterator[Section]:
         if clearing.storage_level.size:
             yield Section("Storage", "The energy in store.", plot_storage(clearing))
     yield Section("Prices by bus", figure=plot_prices(clearing))
-    ways = zip(("stochastic", "mean forecast", "perfect foresight"), study[:3], strict=True)
-    costs = {name: each.scenario_cost for name, each in ways if each is not None}  # type: ignore[attr-defined]
+    costs = {name: each.scenario_cost for name, each in study.ways().items()}
     label = "cost of a scenario" + ", per hour" * (periods is None)
     yield Section(
         "Distribution of the cost",

@@ -180,7 +180,7 @@ class Market:
     def _committed(self) -> np.ndarray:
         """The positions of the units for which it matters whether they are on."""
         units = self._plant.units
-        idling = np.array([units.cost(k, 0.0) for k in range(len(units.names))])
+        idling = units.idling()
         matters = (units.minimum > 0) | (idling > 0) | (units.start_cost + units.stop_cost > 0)
         matters |= units.initial_hours < 0
         free = (units.kind == THERMAL) & ~units.must_run & (units.minimum >= 0)

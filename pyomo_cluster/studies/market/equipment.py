@@ -61,6 +61,10 @@ class Units(NamedTuple):
         left = np.clip(np.searchsorted(at, output) - 1, 0, len(at) - 2)
         return cost + value[left] + (np.diff(value) / np.diff(at))[left] * (output - at[left])
 
+    def idling(self) -> np.ndarray:
+        """Each unit's cost per hour at an output of zero."""
+        return np.array([self.cost(k, 0.0) for k in range(len(self.names))])
+
 
 def units_of(names: Any = (), bus: Any = (), **given: Any) -> Units:
     """Units with the given fields, and otherwise with no costs and no limits."""

@@ -25,6 +25,11 @@ class Study(NamedTuple):
     foresight: Foresight | None = None
     unseen: Sequence[Clearing] = ()
 
+    def ways(self) -> dict[str, Any]:
+        """The ways to clear that the study has, by name."""
+        named = zip(("stochastic", "mean forecast", "perfect foresight"), self[:3], strict=True)
+        return {name: each for name, each in named if each is not None}
+
 
 class Columns(NamedTuple):
     """A table by columns, of which the first `keys` identify a row."""
@@ -89,8 +94,7 @@ def summary(study: Study) -> Columns:
 
 def comparison(study: Study) -> Columns:
     """The expected cost of each way to clear, on its own scenarios and on unseen ones."""
-    ways = zip(("stochastic", "mean forecast", "perfect foresight"), study[:3], strict=True)
-    found: dict[str, Any] = {name: each for name, each in ways if each is not None}
+    found = study.ways()
     columns = {"clearing": list(found), "expected cost": [c.expected_cost for c in found.values()]}
     if study.unseen:
         rest = [np.nan] * (len(found) - len(study.unseen))

@@ -89,7 +89,7 @@ def left_out_by_flat_offers(grid: Grid, network: str) -> list[str]:
     if grid._details is None or grid._details.is_generated:
         return []
     _, buses, lines, units, *_ = grid._details
-    idling = np.array([units.cost(k, 0.0) for k in range(len(units.names))])
+    idling = units.idling()
     limited = np.minimum(-lines.angle_low, lines.angle_high) < np.pi
     found = {
         "the minimum outputs of {} generator(s)": (units.minimum != 0) & (units.kind != DEMAND),
