@@ -17,7 +17,8 @@ from .checks.validation import check_problem, crossed_bounds, nonconvexity
 from .errors import InputError, NonconvexError, OptionError
 from .methods.outcome import Outcome, no_point
 from .options import READING, parse_options
-from .problem import TwoStageProblem, as_minimization, is_discrete, relaxed
+from .problem import TwoStageProblem, is_discrete
+from .reshaping import as_minimization, relaxed
 from .run import Run
 from .solution import History, Solution, Status, Structure
 from .support.progress import as_task, report

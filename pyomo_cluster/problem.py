@@ -23,7 +23,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from .errors import InputError
-from .formulas.terms import NonlinearTerms, costs_times, united
 from .solution import Solution, by_name
 from .support.display import Shown, Summary
 from .support.matrices import MatrixStack, as_floats, shared_if_equal
@@ -41,8 +40,9 @@ FIRST = -1
 
 _LISTED_GROUPS = 5
 _SIDES = {"lower": 0.0, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
-_GROUP_VECTORS = ("cost", *_SIDES)
-_GROUP_MATRICES = ("technology", "recourse", "hessian", "cross_hessian", "linking")
+
+VECTORS = ("cost", *_SIDES)
+"""The fields of a stage that have a number for each variable or row."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +72,7 @@ class FirstStage(Shown):
     def __post_init__(self) -> None:
         n = as_floats(self.cost, "the first stage's cost").size
         m = _shape(self.matrix)[0]
-        for name in _GROUP_VECTORS:
+        for name in VECTORS:
             size = m if name.startswith("row") else n
             what = f"the first stage's {name}"
             _set(self, name, _vectors(getattr(self, name), name, size, 1, what)[0])
@@ -136,7 +136,7 @@ class ScenarioGroup(Shown):
         if self.recourse is None:
             m, n = _shape(self.technology)[0], np.atleast_1d(self.cost).shape[-1]
         _set(self, "recourse", MatrixStack.of(self.recourse, (m, n), count, "recourse"))
-        for name in _GROUP_VECTORS:
+        for name in VECTORS:
             size = m if name.startswith("row") else n
             what = f"a scenario group's {name}"
             _set(self, name, _vectors(getattr(self, name), name, size, count, what))
@@ -204,58 +204,6 @@ class Provenance:
     scenarios: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """Where L of the user's scenarios lie in one group, and what each has of the first stage.
-
-    An array whose first axis is L has one entry there if all the scenarios share it.
-
-    Attributes:
-        rows: each scenario's row of the group, always (L,). The leaves of a subtree share one.
-        columns: the group's column for each of a scenario's variables, (L, n); -1 for none.
-        constant, cost, hessian: the scenario's own, on x: (L,), (L, n0) and L matrices.
-        lower, upper: its own bounds on x, (L, n0).
-        labels: names for the n variables, and for the rows, that hold in every scenario. None
-            if they correspond by position.
-        present: which of the n variables a scenario has, and does not just hold a place for.
-    """
-
-    rows: np.ndarray
-    columns: np.ndarray
-    constant: np.ndarray
-    cost: np.ndarray
-    hessian: MatrixStack
-    lower: np.ndarray
-    upper: np.ndarray
-    labels: tuple[Sequence[str], Sequence[str]] | None = None
-    present: Any = True
-
-    @classmethod
-    def of(cls, problem: TwoStageProblem, group: ScenarioGroup) -> Paths:
-        """One scenario per row of the group, each with the problem's first stage."""
-        first = problem.first
-        places = np.arange(group.n_scenarios), np.arange(group.n_columns)[None]
-        costs = np.array([problem.constant]), first.cost[None], first.hessian
-        return cls(*places, *costs, first.lower[None], first.upper[None])
-
-
-@dataclass(frozen=True, eq=False)
-class Scenarios:
-    """The user's scenarios one by one, where a problem holds their means or their subtrees.
-
-    Attributes:
-        apart: a problem with a row for each scenario, from the second stage to its leaf, group
-            by group. Of its first stage only the rows and the nonlinear terms count: they are
-            those common to all.
-        paths: for each group, the rest.
-        doubts: what had to be assumed, for a study to warn of.
-    """
-
-    apart: TwoStageProblem
-    paths: Sequence[Paths]
-    doubts: Sequence[str] = ()
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class TwoStageProblem(Shown):
     """A first stage and any number of scenario groups.
@@ -286,8 +234,9 @@ class TwoStageProblem(Shown):
     comm: Any = None
     _sets: Sequence[OrderedSet] = ()
     _provenance: Provenance = Provenance()
-    # Only studies and reports ask for this, so a reader leaves the work until then.
-    _scenarios: Callable[[TwoStageProblem], Scenarios] | None = None
+    # Makes the `Scenarios` of `scenario_paths.py`. Only studies and reports ask for those, so a
+    # reader leaves the work until then.
+    _scenarios: Callable[[TwoStageProblem], Any] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.first, FirstStage) or isinstance(self.groups, ScenarioGroup):
@@ -389,50 +338,6 @@ def distinct_sets(sets: Iterable[OrderedSet]) -> list[OrderedSet]:
     for each in sets:
         found.setdefault((each.width, np.array(each.members).tobytes()), each)
     return list(found.values())
-
-
-def relaxed(problem: TwoStageProblem) -> TwoStageProblem:
-    """The problem with its integers made continuous, and without its ordered sets."""
-    if not is_discrete(problem):
-        return problem
-    groups = [g if g.integer is None else replace(g, integer=None) for g in problem.groups]
-    return replace(problem, first=replace(problem.first, integer=None), groups=groups, _sets=())
-
-
-def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
-    """The group of some of `group`'s scenarios (a slice or an index array)."""
-    vectors = {name: getattr(group, name) for name in (*_GROUP_VECTORS, "integer", "_start")}
-    matrices = {name: getattr(group, name) for name in _GROUP_MATRICES}
-    return ScenarioGroup(
-        _terms=_terms_of(group, scenarios) if group._terms else (),
-        probability=group.probability[scenarios],
-        **{name: v if v is None or len(v) == 1 else v[scenarios] for name, v in vectors.items()},
-        **{name: m.take(scenarios) for name, m in matrices.items() if m is not None},
-    )
-
-
-def _terms_of(group: ScenarioGroup, scenarios: Any) -> Sequence[NonlinearTerms]:
-    number = np.full(group.n_scenarios, -1)
-    number[scenarios] = np.arange(len(number[scenarios]))
-    kept = (each.take(number[each.scenario] >= 0) for each in group._terms)
-    return united(replace(each, scenario=number[each.scenario]) for each in kept)
-
-
-def with_costs_times(stage: Stage, factor: float) -> Stage:
-    """The stage with its whole objective multiplied by a number."""
-    names = ("hessian", "cross_hessian")[: 1 + isinstance(stage, ScenarioGroup)]
-    stacks = {name: getattr(stage, name) for name in names}
-    products = {name: replace(m, values=factor * m.values) for name, m in stacks.items()}
-    terms = costs_times(stage._terms, factor)
-    return replace(stage, cost=factor * stage.cost, _terms=terms, **products)
-
-
-def as_minimization(problem: TwoStageProblem) -> TwoStageProblem:
-    """The problem itself, or that of minimising its negated objective if it maximises."""
-    if not problem.maximize:
-        return problem
-    first, *groups = (with_costs_times(stage, -1.0) for stage in stages_of(problem))
-    return replace(problem, first=first, groups=groups, constant=-problem.constant, maximize=False)
 
 
 def _set(instance: object, name: str, value: object) -> None:

@@ -1,4 +1,4 @@
-"""Problems with variables and rows added, and their solutions in the original's shape."""
+"""Problems made from another: with fewer scenarios, other costs, or more variables and rows."""
 
 from __future__ import annotations
 
@@ -8,14 +8,69 @@ from typing import Any
 
 import numpy as np
 
-from .formulas.terms import product_costs, united
-from .problem import FIRST, FirstStage, ScenarioGroup, Stage, TwoStageProblem
+from .formulas.terms import NonlinearTerms, costs_times, product_costs, united
+from .problem import (
+    FIRST,
+    VECTORS,
+    FirstStage,
+    ScenarioGroup,
+    Stage,
+    TwoStageProblem,
+    is_discrete,
+    stages_of,
+)
 from .solution import Solution
 from .support.matrices import MatrixStack
 from .support.names import Names
 
+_GROUP_MATRICES = ("technology", "recourse", "hessian", "cross_hessian", "linking")
+
 Placed = tuple[MatrixStack, int, int]
 """A matrix, and the row and the column of its first entry within a larger one."""
+
+
+def relaxed(problem: TwoStageProblem) -> TwoStageProblem:
+    """The problem with its integers made continuous, and without its ordered sets."""
+    if not is_discrete(problem):
+        return problem
+    groups = [g if g.integer is None else replace(g, integer=None) for g in problem.groups]
+    return replace(problem, first=replace(problem.first, integer=None), groups=groups, _sets=())
+
+
+def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
+    """The group of some of `group`'s scenarios (a slice or an index array)."""
+    vectors = {name: getattr(group, name) for name in (*VECTORS, "integer", "_start")}
+    matrices = {name: getattr(group, name) for name in _GROUP_MATRICES}
+    return ScenarioGroup(
+        _terms=_terms_of(group, scenarios) if group._terms else (),
+        probability=group.probability[scenarios],
+        **{name: v if v is None or len(v) == 1 else v[scenarios] for name, v in vectors.items()},
+        **{name: m.take(scenarios) for name, m in matrices.items() if m is not None},
+    )
+
+
+def _terms_of(group: ScenarioGroup, scenarios: Any) -> Sequence[NonlinearTerms]:
+    number = np.full(group.n_scenarios, -1)
+    number[scenarios] = np.arange(len(number[scenarios]))
+    kept = (each.take(number[each.scenario] >= 0) for each in group._terms)
+    return united(replace(each, scenario=number[each.scenario]) for each in kept)
+
+
+def with_costs_times(stage: Stage, factor: float) -> Stage:
+    """The stage with its whole objective multiplied by a number."""
+    names = ("hessian", "cross_hessian")[: 1 + isinstance(stage, ScenarioGroup)]
+    stacks = {name: getattr(stage, name) for name in names}
+    products = {name: replace(m, values=factor * m.values) for name, m in stacks.items()}
+    terms = costs_times(stage._terms, factor)
+    return replace(stage, cost=factor * stage.cost, _terms=terms, **products)
+
+
+def as_minimization(problem: TwoStageProblem) -> TwoStageProblem:
+    """The problem itself, or that of minimising its negated objective if it maximises."""
+    if not problem.maximize:
+        return problem
+    first, *groups = (with_costs_times(stage, -1.0) for stage in stages_of(problem))
+    return replace(problem, first=first, groups=groups, constant=-problem.constant, maximize=False)
 
 
 def side_by_side(*parts: Any) -> np.ndarray:

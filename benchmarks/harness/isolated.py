@@ -14,7 +14,7 @@ from pathlib import Path
 from pyomo_cluster import solve
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.extensive import extensive_form
-from pyomo_cluster.problem import as_minimization
+from pyomo_cluster.reshaping import as_minimization
 
 from ..problems.generated import bare, capacity_problem
 from ..problems.instances import from_pyomo

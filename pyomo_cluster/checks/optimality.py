@@ -18,7 +18,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete, take_scenarios
+from ..problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete
+from ..reshaping import take_scenarios
 from ..solution import Point, Residuals
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks

@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from ..errors import InputError
 from ..extensive import extensive_hessian, extensive_row_name, extensive_terms
-from ..problem import ScenarioGroup, TwoStageProblem, is_nonlinear, take_scenarios
+from ..problem import ScenarioGroup, TwoStageProblem, is_nonlinear
+from ..reshaping import take_scenarios
 from ..support.memory import digest
 from ..support.ranks import Ranks
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..options import Options
-from ..problem import relaxed
+from ..reshaping import relaxed
 from ..support.garbage import without_collection
 from .scenarios.model import translate_model
 from .translation import Translatable, Translation

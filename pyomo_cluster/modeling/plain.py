@@ -10,7 +10,7 @@ from pyomo.core.base import ConcreteModel
 from ..errors import OptionError
 from ..formats.plain import PlainModel
 from ..options import READING, Options
-from ..problem import relaxed
+from ..reshaping import relaxed
 from .reading.components import Contents
 from .reading.domains import without_huge
 from .reading.extraction import FlatModel, check_numbers

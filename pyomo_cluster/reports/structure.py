@@ -15,7 +15,8 @@ from ..methods.nonlinear.outline import in_terms, outline_of
 from ..modeling.inputs import translate
 from ..options import parse_options
 from ..presolve.reduction import presolve, unreduced
-from ..problem import TwoStageProblem, as_minimization, is_nonlinear
+from ..problem import TwoStageProblem, is_nonlinear
+from ..reshaping import as_minimization
 from ..run import Run
 from ..structure.parts import Part, parts_of
 from ..support.progress import as_task

@@ -14,8 +14,9 @@ import numpy as np
 from ..checks.integrality import discrete_part
 from ..errors import InputError
 from ..formulas.terms import OBJECTIVE, NonlinearTerms, united
-from ..problem import FirstStage, Paths, Provenance, ScenarioGroup, TwoStageProblem
+from ..problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
 from ..reshaping import assembled, side_by_side, times
+from ..scenario_paths import Paths
 from ..solution import Solution, Status
 from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack

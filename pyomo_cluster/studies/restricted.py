@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..problem import FIRST, Paths, ScenarioGroup, TwoStageProblem
+from ..problem import FIRST, ScenarioGroup, TwoStageProblem
 from ..reshaping import enlarged, selection, trimmed, with_columns, with_rows
+from ..scenario_paths import Paths
 from ..solution import Solution, Status
 from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack

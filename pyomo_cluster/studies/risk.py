@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulas.terms import OBJECTIVE, NonlinearTerms, costs_times, product_costs, united
-from ..problem import Paths, ScenarioGroup, TwoStageProblem, with_costs_times
+from ..problem import ScenarioGroup, TwoStageProblem
 from ..reshaping import (
     assembled,
     enlarged,
@@ -18,9 +18,11 @@ from ..reshaping import (
     times,
     trimmed,
     with_columns,
+    with_costs_times,
     with_recourse_columns,
     with_rows,
 )
+from ..scenario_paths import Paths
 from ..solution import Solution, warn_unloaded
 from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..formulas.terms import OBJECTIVE, NonlinearTerms
-from ..problem import Paths, ScenarioGroup, Scenarios, TwoStageProblem
+from ..problem import ScenarioGroup, TwoStageProblem
 from ..reshaping import without_hessians
+from ..scenario_paths import Paths, Scenarios
 from ..support.matrices import scattered
 from ..support.ranks import Ranks
 

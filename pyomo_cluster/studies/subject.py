@@ -13,7 +13,8 @@ from ..checks.validation import check_problem, nonconvexity
 from ..driver import solve
 from ..errors import InputError
 from ..options import for_the_problem, parse_options
-from ..problem import TwoStageProblem, as_minimization, relaxed, with_costs_times
+from ..problem import TwoStageProblem
+from ..reshaping import as_minimization, relaxed, with_costs_times
 from ..solution import Solution, Status
 from ..support.progress import working
 from ..support.ranks import Ranks

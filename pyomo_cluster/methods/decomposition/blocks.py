@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from ...checks.optimality import scenario_weights
 from ...errors import InputError
-from ...problem import ScenarioGroup, TwoStageProblem, take_scenarios
+from ...problem import ScenarioGroup, TwoStageProblem
+from ...reshaping import take_scenarios
 from ...support.matrices import MatrixStack, numbered
 from ...support.ranks import Ranks
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...problem import take_scenarios
+from ...reshaping import take_scenarios
 from ...solution import Status
 from ..highs import TIGHTEST_TOLERANCE, LinearProgram, Simplex, SimplexFailure
 from .blocks import Block

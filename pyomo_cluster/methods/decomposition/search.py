@@ -10,7 +10,8 @@ import numpy as np
 
 from ...checks.integrality import closes_the_gap, wanted_gaps
 from ...checks.optimality import objective_size
-from ...problem import TwoStageProblem, relaxed
+from ...problem import TwoStageProblem
+from ...reshaping import relaxed
 from ...run import Run
 from ...solution import Iteration, Point, Status
 from ...support.blas import BLAS

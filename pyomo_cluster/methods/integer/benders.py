@@ -17,7 +17,8 @@ import numpy as np
 
 from ...checks.integrality import allowed_gap, closes_the_gap, relative_gap
 from ...checks.optimality import objective_size
-from ...problem import TwoStageProblem, relaxed, take_scenarios
+from ...problem import TwoStageProblem
+from ...reshaping import relaxed, take_scenarios
 from ...run import Run
 from ...solution import Iteration, Point, Status
 from ..highs import Found, Rules, SimplexFailure

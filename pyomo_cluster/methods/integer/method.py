@@ -10,7 +10,8 @@ from ...checks.integrality import discrete_part
 from ...checks.optimality import measure
 from ...errors import InputError
 from ...extensive import extensive_form, extensive_integers, extensive_sets, split_point
-from ...problem import FIRST, FirstStage, Places, TwoStageProblem, has_discrete_recourse, relaxed
+from ...problem import FIRST, FirstStage, Places, TwoStageProblem, has_discrete_recourse
+from ...reshaping import relaxed
 from ...run import Run
 from ...solution import Status
 from ..decomposition.choice import prefers_partition

@@ -10,7 +10,8 @@ import numpy as np
 from ...kkt.preconditioned import Preconditioned
 from ...options import parse_options
 from ...presolve.reduction import presolve
-from ...problem import TwoStageProblem, as_minimization
+from ...problem import TwoStageProblem
+from ...reshaping import as_minimization
 from ...run import Run
 from ...support.ranks import Ranks
 from .core import ATTEMPTS, prepared

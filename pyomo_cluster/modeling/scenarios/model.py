@@ -10,11 +10,8 @@ import numpy as np
 
 from ...errors import InputError, OptionError
 from ...options import Options
-from ...problem import (
-    Provenance,
-    Scenarios,
-    TwoStageProblem,
-)
+from ...problem import Provenance, TwoStageProblem
+from ...scenario_paths import Scenarios
 from ..reading.extraction import FlatModel, extract
 from ..reading.lookup import resolve
 from ..translation import Translation

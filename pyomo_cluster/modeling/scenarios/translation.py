@@ -12,11 +12,11 @@ from ...problem import (
     FirstStage,
     OrderedSet,
     Places,
-    Scenarios,
     TwoStageProblem,
     distinct_sets,
     is_discrete,
 )
+from ...scenario_paths import Scenarios
 from ...solution import Solution
 from ...support.wording import counted, size_in_words
 from ..reading.extraction import FlatModel, same_objects

@@ -16,16 +16,8 @@ import numpy as np
 from ...errors import InputError
 from ...formulas.collecting import NotDifferentiable
 from ...formulas.terms import OBJECTIVE, united
-from ...problem import (
-    FIRST,
-    FirstStage,
-    OrderedSet,
-    Paths,
-    Places,
-    ScenarioGroup,
-    Scenarios,
-    TwoStageProblem,
-)
+from ...problem import FIRST, FirstStage, OrderedSet, Places, ScenarioGroup, TwoStageProblem
+from ...scenario_paths import Paths, Scenarios
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
 from ...support.warning import warn

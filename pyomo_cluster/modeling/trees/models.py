@@ -14,7 +14,8 @@ from pyomo.core.base import Param, Var, value
 
 from ...errors import InputError, OptionError
 from ...options import Options
-from ...problem import FIRST, Places, Provenance, Scenarios, TwoStageProblem
+from ...problem import FIRST, Places, Provenance, TwoStageProblem
+from ...scenario_paths import Scenarios
 from ...solution import Solution
 from ...support.ranks import Ranks
 from ...support.wording import counted, size_in_words

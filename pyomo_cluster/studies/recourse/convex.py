@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem, take_scenarios
-from ...reshaping import assembled, selection, side_by_side, with_recourse_columns
+from ...problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
+from ...reshaping import assembled, selection, side_by_side, take_scenarios, with_recourse_columns
 from ...solution import Solution, Status
 from ..subject import Subject, optimal
 from .feasibility import (

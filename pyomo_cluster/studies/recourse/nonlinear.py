@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...formulas.terms import OBJECTIVE, united
-from ...problem import ScenarioGroup, take_scenarios
+from ...problem import ScenarioGroup
+from ...reshaping import take_scenarios
 from ...solution import Solution, Status
 from ..scenarios import conditional, curved_costs
 from ..subject import Subject

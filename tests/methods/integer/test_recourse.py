@@ -9,7 +9,7 @@ import pytest
 
 from pyomo_cluster import FirstStage, TwoStageProblem, read_smps, solve, studies
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.problem import take_scenarios
+from pyomo_cluster.reshaping import take_scenarios
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import by_enumeration, switched
 from tests.processes import checks_on_ranks

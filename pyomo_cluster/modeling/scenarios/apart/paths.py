@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 from ....errors import InputError
 from ....formulas.terms import OBJECTIVE, united
-from ....problem import FIRST, FirstStage, Paths, Scenarios, TwoStageProblem
+from ....problem import FIRST, FirstStage, TwoStageProblem
+from ....scenario_paths import Paths, Scenarios
 from ....support.matrices import MatrixStack, scattered, shared_if_equal
 from ....support.names import Names
 from ...reading.extraction import FlatModel
