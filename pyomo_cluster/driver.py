@@ -21,6 +21,7 @@ from .problem import TwoStageProblem, is_discrete
 from .reshaping import as_minimization, relaxed
 from .run import Run
 from .solution import History, Solution, Status, Structure
+from .support.arguments import kind_of
 from .support.progress import as_task, report
 from .support.ranks import Ranks
 from .support.wording import counted, size_in_words, time_in_words
@@ -70,7 +71,7 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
     """
     if not isinstance(problem, TwoStageProblem):
         raise InputError(
-            f"solve() takes a TwoStageProblem, not a {type(problem).__name__}; "
+            f"solve() takes a TwoStageProblem, not {kind_of(problem)}; "
             "for a Pyomo model or a ScenarioTree use SolverFactory('ipcluster')"
         )
     ranks = Ranks(problem.comm)
@@ -98,7 +99,12 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
         with run.phase("checks"):
             solution = _verified(minimization, outcome, outcome.method or name, run, discrete)
     solution = _as_local(solution) if local and not conflict else solution
-    solution = replace(solution, structure=replace(structure, pieces=outcome.pieces))
+    planned = range(problem.first.n_columns if structure.scenarios else 0)
+    solution = replace(
+        solution,
+        structure=replace(structure, pieces=outcome.pieces),
+        _first_names=tuple(map(problem.names.column, planned)),
+    )
     solution = _negated(solution) if problem.maximize else solution
     solution.timings.update(run.timings, total=run.seconds)
     _log_the_end(solution, run)
@@ -110,8 +116,8 @@ def _log_the_end(solution: Solution, run: Run) -> None:
     iterations = counted(solution.iterations, "iteration")
     if solution.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         run.say(f"Objective: {solution.objective:.10g} after {iterations}")
-    if solution._discrete:
-        run.say(f"Bound: {solution.bound:.10g}, a gap of {solution.gap:.1e}, by {solution.method}")
+    if bound := solution._bound_in_words:
+        run.say(f"Bound: {bound}, by {solution.method}")
     run.say(f"Time: {time_in_words(solution.timings)}")
     if run.compiling >= 1:
         run.say(

@@ -19,6 +19,7 @@ from .modeling.scenarios.stages import Reading
 from .options import for_the_problem, parse_options
 from .problem import FIRST, OrderedSet
 from .solution import Solution, Status
+from .support.arguments import kind_of
 from .support.names import Names
 from .support.spelling import suggestion
 
@@ -51,7 +52,7 @@ def solve(model: Any, *, tee: Any = False, **options: Any) -> tuple[str, str]:
         raise MissingExtraError("Solving a linopy model", "linopy", "linopy") from error
     if not isinstance(model, linopy.Model):
         raise InputError(
-            f"this solve() takes a linopy Model, not a {type(model).__name__}; a PyPSA network "
+            f"this solve() takes a linopy Model, not {kind_of(model)}; a PyPSA network "
             "gives one with network.optimize.create_model()"
         )
     parsed, matrices = parse_options(options), model.matrices

@@ -146,8 +146,9 @@ class Options:
         None,
         _MODEL,
         Domain("a number for each scenario, in order or by name, or a Param", _probabilities),
-        "The scenarios' probabilities. They replace those of a scenario tree. For a Pyomo model "
-        "they say which weights its objective already holds.",
+        "The scenarios' probabilities. They replace those of a scenario tree. They do not "
+        "change a Pyomo model's objective, and only tell a study which weights that objective "
+        "holds.",
     )
     first_stage: Any = _option(
         None,

@@ -23,10 +23,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .errors import InputError
-from .solution import Solution, by_name
+from .solution import Solution, by_name, solution_of
 from .support.display import Shown, Summary
 from .support.matrices import MatrixStack, as_floats, shared_if_equal
 from .support.names import Names
+from .support.spelling import with_suggestions
 from .support.wording import counted, size_in_words
 
 INFINITE_BOUND = 1e19
@@ -45,6 +46,7 @@ VECTORS = ("cost", *_SIDES)
 """The fields of a stage that have a number for each variable or row."""
 
 
+@with_suggestions
 @dataclass(frozen=True, eq=False, repr=False)
 class FirstStage(Shown):
     """The decisions x that all scenarios share, with their own cost and rows.
@@ -94,6 +96,7 @@ class FirstStage(Shown):
         return Summary(size_in_words(self.n_columns, self.n_rows))
 
 
+@with_suggestions
 @dataclass(frozen=True, eq=False, repr=False)
 class ScenarioGroup(Shown):
     """S scenarios of one shape. A vector is (n,) or (S, n); a matrix is one, or S of them.
@@ -204,6 +207,7 @@ class Provenance:
     scenarios: int | None = None
 
 
+@with_suggestions
 @dataclass(frozen=True, eq=False, repr=False)
 class TwoStageProblem(Shown):
     """A first stage and any number of scenario groups.
@@ -272,17 +276,13 @@ class TwoStageProblem(Shown):
         terms = (group.hessian.nnz + group.cross_hessian.nnz for group in self.groups)
         return bool(self.first.hessian.nnz or any(terms))
 
+    @with_suggestions
     def to_frame(self, solution: Solution, *, duals: bool = False) -> Any:
         """A solution's values, or its duals, as a pandas DataFrame by scenario and name.
 
         The first stage and the linking rows come first, under the scenario "first stage".
         """
-        shapes = [(self.first.n_columns,), *((g.n_scenarios, g.n_columns) for g in self.groups)]
-        if [values.shape for values in (solution.x, *solution.y)] != shapes:
-            raise InputError(
-                "this is not a solution of this problem; under MPI, give the one that this rank "
-                "got, without gathering it"
-            )
+        solution = own_solution(self, solution)
         if not solution._has_a_plan:
             raise InputError(f"the solution holds no optimum: {solution.message}")
         if duals and solution._discrete:
@@ -300,6 +300,18 @@ class TwoStageProblem(Shown):
         }
         size = size_in_words(*size_of(self))
         return Summary(f"{counted(self.n_scenarios, 'scenario')}, with {size} in all", facts)
+
+
+def own_solution(problem: TwoStageProblem, given: Any) -> Solution:
+    """The solution that a public function was given, which must have the problem's shape."""
+    solution = solution_of(given)
+    shapes = [(problem.first.n_columns,), *((g.n_scenarios, g.n_columns) for g in problem.groups)]
+    if [values.shape for values in (solution.x, *solution.y)] != shapes:
+        raise InputError(
+            "this is not a solution of this problem; give what solve(problem) returned, which "
+            "under MPI is the one that this rank got, without gathering it"
+        )
+    return solution
 
 
 def size_of(problem: TwoStageProblem) -> tuple[int, int]:

@@ -22,13 +22,15 @@ from .modeling.pysp.imports import provide_rapper
 from .modeling.reading.hints import name_hint
 from .modeling.reading.patterns import find_typed, name_in
 from .modeling.user_models import blaming, objective_of
+from .support.display import Shown, Summary
 from .support.ranks import Ranks
-from .support.spelling import suggestion
+from .support.spelling import listed, suggestion
+from .support.wording import counted
 
 __all__ = ["StochSolver", "xhat_from_ph", "xhat_walker"]
 
 
-class StochSolver:
+class StochSolver(Shown):
     """PySP's ``rapper.StochSolver``, for any Pyomo solver.
 
     Args:
@@ -72,6 +74,9 @@ class StochSolver:
         ]
         self._failure = ""
         self.ef_instance: Any = None
+
+    def _summary(self) -> Summary:
+        return Summary(counted(len(self._names), "scenario"), {"Names": listed(self._names)})
 
     def make_ef(
         self,

@@ -200,6 +200,7 @@ def trimmed(solution: Solution, problem: TwoStageProblem) -> Solution:
         first_reduced_costs=solution.first_reduced_costs[:n],
         scenario_reduced_costs=columns(solution.scenario_reduced_costs),
         certificate=None,
+        _first_names=solution._first_names[:n],
     )
 
 

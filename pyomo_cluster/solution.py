@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .support.display import Shown, Summary
-from .support.names import Names
+from .support.arguments import require
+from .support.display import SHOWN_ROWS, Shown, Summary
+from .support.names import Names, of_every_component
 from .support.ranks import Ranks
 from .support.tables import Columns, Table
 from .support.wording import counted, size_in_words, time_in_words
@@ -137,11 +138,11 @@ class Clusters(Shown):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conflict(Shown):
-    """The constraints and bounds that cannot all hold. Printing it lists them.
+    """The constraints and bounds that cannot all hold. Printing it lists up to 30.
 
     Attributes:
         entries: a (scenario, constraint or bound, weight) for each, by falling weight in the proof.
-            At most 1,000 constraints and 1,000 bounds are listed.
+            It has at most 1,000 each of bounds, of the scenarios' constraints and of the others.
         count: how many there are in all.
     """
 
@@ -154,9 +155,13 @@ class Conflict(Shown):
         return Columns(_CONFLICT, columns, keys=0).frame()
 
     def _summary(self) -> Summary:
-        more = self.count - len(self.entries)
-        notes = [f"There are {more:,} more, with smaller weights."] if more else []
-        table = Table(_CONFLICT, self.entries, ".3g")
+        chosen = sorted(of_every_component([text for _, text, _ in self.entries], SHOWN_ROWS))
+        more = self.count - len(chosen)
+        notes = [
+            f"These are the heaviest of each component, and there are {more:,} more. "
+            f"to_frame() lists {len(self.entries):,}."
+        ] * bool(more)
+        table = Table(_CONFLICT, [self.entries[k] for k in chosen], ".3g")
         return Summary(counted(self.count, "condition"), notes=notes, table=table)
 
 
@@ -169,8 +174,8 @@ class PieceShape(NamedTuple):
     border: int
 
 
-@dataclass(frozen=True)
-class Pieces:
+@dataclass(frozen=True, repr=False)
+class Pieces(Shown):
     """The units of linear algebra, and the top: the variables and rows that join them."""
 
     shapes: tuple[PieceShape, ...]
@@ -182,19 +187,21 @@ class Pieces:
     def count(self) -> int:
         return sum(shape.count for shape in self.shapes)
 
-    def __str__(self) -> str:
+    def _summary(self) -> Summary:
         top = size_in_words(self.top_variables, self.top_rows)
         if not self.shapes:
-            return f"Pieces: none; all {top} are factored as one matrix"
+            return Summary("none", {"Pieces": f"none; all {top} are factored as one matrix"})
         how = "one for each scenario or subtree" if self.by_scenario else "cut from the matrix"
-        lines = [f"Pieces: {self.count:,}, {how}", f"  After presolve they share {top}."]
+        lines = [f"{self.count:,}, {how}", f"After presolve they share {top}."]
         lines += [
-            f"  {count:,} with {size_in_words(variables, rows)}, touching {border:,} of those"
+            f"{counted(count, 'piece has', 'pieces have')} {size_in_words(variables, rows)}, "
+            f"tied to {border:,} of the shared ones."
             for count, variables, rows, border in self.shapes[:_LISTED_SHAPES]
         ]
         if rest := self.shapes[_LISTED_SHAPES:]:
-            lines.append(f"  {sum(s.count for s in rest):,} of {counted(len(rest), 'other shape')}")
-        return "\n".join(lines)
+            others = counted(sum(shape.count for shape in rest), "piece has", "pieces have")
+            lines.append(f"{others} {counted(len(rest), 'other shape')}.")
+        return Summary(lines[0], {"Pieces": "\n  ".join(lines)})
 
 
 @dataclass(frozen=True, repr=False)
@@ -217,7 +224,7 @@ class Structure(Shown):
         facts = {"Scenarios": "\n  ".join([count, *self.evidence.splitlines()])}
         headline = counted(self.scenarios, "scenario")
         if self.pieces:
-            facts["Pieces"] = str(self.pieces).removeprefix("Pieces: ")
+            facts |= self.pieces._summary().facts
             headline += f", {counted(self.pieces.count, 'piece')}"
         return Summary(headline, facts)
 
@@ -281,6 +288,7 @@ class Solution(Shown):
     conflict: Conflict | None = None
     _feasible: bool = False
     _discrete: bool = False
+    _first_names: tuple[str, ...] = ()
 
     @property
     def krylov_iterations(self) -> int:
@@ -298,6 +306,13 @@ class Solution(Shown):
         proved = self.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         return self.status is Status.OPTIMAL or (self._discrete and self._feasible and not proved)
 
+    @property
+    def _bound_in_words(self) -> str:
+        """Empty unless there are integers, and a bound is known."""
+        if not self._discrete or not np.isfinite(self.bound):
+            return ""
+        return f"{self.bound:.10g}" + f", a gap of {self.gap:.1e}" * bool(np.isfinite(self.gap))
+
     def _summary(self) -> Summary:
         """With integers the duals prove nothing, and the bound does."""
         error = self.residuals.primal if self._discrete else self.residuals.worst
@@ -306,7 +321,7 @@ class Solution(Shown):
         facts = {
             "Status": f"{self.status} ({self.message})",
             "Objective": objective,
-            "Bound": f"{self.bound:,.10g}, a gap of {self.gap:.1e}" if self._discrete else "",
+            "Bound": self._bound_in_words,
             "Largest relative error": f"{error:.1e}" if np.isfinite(error) and not proved else "",
             "Scenarios": f"{self.structure.scenarios:,}",
             "Method": self.method + (f", with kkt={self.kkt}" if self.kkt else ""),
@@ -345,6 +360,15 @@ class Solution(Shown):
             return replace(items[0], **changes)
 
         return joined(parts)
+
+
+def solution_of(given: Any) -> Solution:
+    """The `Solution` that a public function was given, by itself or in a solver or a result."""
+    solution = getattr(given, "solution", None)
+    solution = solution if isinstance(solution, Solution) else given
+    advice = "give a Solution, such as opt.solution after opt = SolverFactory('ipcluster') solves"
+    require(solution, Solution, "solution", advice)
+    return solution
 
 
 def warn_unloaded(solution: Solution, advice: str = "") -> None:

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from types import SimpleNamespace
 
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import pyomo_cluster
 from examples import farmer
 from pyomo_cluster import ScenarioTree, read_smps, studies
+from pyomo_cluster import solve as arrays
 from pyomo_cluster.cli import main
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.options import parse_options
@@ -153,6 +155,14 @@ def test_a_slip_on_the_command_line(line, text, capsys, monkeypatch):
     assert len(said.splitlines()) <= 3
 
 
+def cleared():
+    return market.clear_market(build(scenarios=2))
+
+
+def bakery(count):
+    return read_smps("examples/smps", scenarios=count)
+
+
 def solved_tree():
     tree = ScenarioTree.from_template(shop(), ["order"], {"demand": [1.0, 2.0]})
     solve(tree)
@@ -175,6 +185,27 @@ def solved_tree():
         (lambda: ScenarioTree({"a": shop()}), "ScenarioTree.from_models"),
         (lambda: pyomo_cluster.TwoStageProblem(None), "takes a FirstStage"),
         (lambda: market.market_tables(market.generate_grid(5)), "what clear_market(market)"),
+        (lambda: market.market_tables(cleared(), build()), "mean_forecast is a Market; give"),
+        (lambda: market.market_tables(cleared(), unseen=cleared()), "give a list of what"),
+        (lambda: market.write_market_report("x", cleared(), foresight=1), "foresight is an int"),
+        (lambda: market.clear_on_mean_forecast(cleared()), "market is a Clearing"),
+        (lambda: market.clear_real_time(cleared(), build()), "market is a Clearing"),
+        (lambda: market.clear_real_time(build(), None), "schedule is None"),
+        (lambda: market.settle_model(build(), shop()), "that market_model returned"),
+        (lambda: build().split(0.5), "count is a float"),
+        (lambda: studies.plot_prices(build()), "clearing is a Market"),
+        (lambda: studies.plot_convergence(solve()), "such as opt.solution"),
+        (lambda: studies.plot_clusters(shop()), "solution is a ConcreteModel"),
+        (lambda: studies.plot_costs([1, float("inf")]), "leave the infeasible scenarios out"),
+        (lambda: studies.write_report("x", shop(), None), "a report needs a TwoStageProblem"),
+        (lambda: studies.write_report("x", bakery(2), arrays(bakery(3))), "not a solution of this"),
+        (lambda: studies.evaluate(farmer.build(), solve()), "such as opt.solution"),
+        (lambda: studies.evaluate(farmer.build(), farmer.build().acres), "x is an IndexedVar"),
+        (lambda: studies.evaluate(farmer.build(), {"acres": {}}), "a key such as 'acres[wheat]'"),
+        (lambda: solved_tree().values(["sold", "ordr"]), "did you mean 'order'?"),
+        (lambda: solved_tree().to_frame("stok"), "did you mean 'stock'?"),
+        (lambda: solve(SimpleNamespace(ef=shop())), "its attribute ef"),
+        (lambda: ScenarioTree.from_creator([0], lambda s: 1 / 0), "zero (test_messages.py, line"),
     ],
 )
 def test_a_slip_in_a_study_or_a_result(slip, text):
@@ -212,6 +243,50 @@ def test_a_conflict_is_a_table_and_blames_the_copy_that_has_the_bound():
 def test_a_misspelt_argument_gets_the_right_one():
     with pytest.raises(TypeError, match="'reserve'; did you mean 'reserves'"):
         market.build_market(reserve={})
+    with pytest.raises(TypeError, match="'uper'; did you mean 'upper'"):
+        pyomo_cluster.FirstStage([1], uper=2)
+    with pytest.raises(TypeError, match="'sufix'; did you mean 'suffix'"):
+        pyomo_cluster.to_frame(shop().order, sufix="rc")
+
+
+def test_a_load_in_kilowatts_draws_a_warning():
+    peak = market.generate_grid(buses=4).demand.sum()
+    build(load={"hour": [1, 2], "total": [peak, peak]})
+    with pytest.warns(UserWarning, match="check that the table is in MW"):
+        build(load={"hour": [1, 2], "total": [1000 * peak] * 2})
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("scenario_creator", "give --scenarios in place"), ("scenario_creater", "creator. If scen")],
+)
+def test_a_slip_with_a_scenario_creator(name, text, tmp_path, capsys):
+    (script := tmp_path / f"has_{name}.py").write_text(f"def {name}(name): pass")
+    assert main(["solve", str(script), "--num-scens", "3"]) == 2
+    assert text in capsys.readouterr().err
+
+
+def test_a_long_conflict_prints_short_and_keeps_the_row_that_all_others_lead_to():
+    m = pyo.ConcreteModel()
+    m.scenarios = pyo.RangeSet(1200)
+    m.x, m.shed = pyo.Var(bounds=(0, 1)), pyo.Var(m.scenarios, bounds=(0, None))
+    m.meet = pyo.Constraint(m.scenarios, rule=lambda m, s: (m.x + m.shed[s]) / 1e4 >= 2e-4)
+    m.limit = pyo.Constraint(expr=sum(m.shed.values()) <= 100)
+    m.cost = pyo.Objective(expr=m.x + sum(m.shed.values()) / 1200)
+    opt = pyo.SolverFactory("ipcluster")
+    opt.solve(m, options={"presolve": False})
+    text = str(opt.solution.conflict)
+    assert re.search("across scenarios +limit", text) and "x <= 1" in text
+    assert len(text.splitlines()) == 32 and len(opt.solution.conflict.entries) == 1002
+
+
+def test_integers_without_a_feasible_point_show_a_next_step_and_no_bound():
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var([1, 2], domain=pyo.Integers, bounds=(0, 5))
+    m.odd = pyo.Constraint(expr=2 * m.n[1] + 2 * m.n[2] == 3)
+    m.cost = pyo.Objective(expr=m.n[1])
+    text = solve(m)._repr_html_()
+    assert "relax_integers=True" in text and "Bound" not in text
 
 
 def test_columns_of_scenarios_that_pass_for_farms_draw_a_warning():

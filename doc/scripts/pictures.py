@@ -39,7 +39,7 @@ def ratios(table: str) -> Iterator[tuple[float, bool]]:
 
 
 def speed() -> Figure:
-    figure = Figure(figsize=(9, 3.3), layout="constrained")
+    figure = Figure(figsize=(9, 3.5), layout="constrained")
     axes = figure.subplots()
     for y, table in enumerate(FAMILIES):
         found = sorted(ratios(table))
@@ -56,7 +56,10 @@ def speed() -> Figure:
     axes.set(xscale="log", xlim=(0.5, 400), ylim=(len(FAMILIES) - 0.5, -0.5))
     axes.set_xticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
     axes.set_yticks(range(len(FAMILIES)), FAMILIES.values())
-    axes.set_xlabel("times faster than the fastest peer, on two cores (one dot per model)")
+    axes.set_xlabel(
+        "times faster than the fastest peer, on two cores\n"
+        "(one mark per model; a triangle means at least that much)"
+    )
     axes.tick_params(left=False, which="both")
     axes.minorticks_off()
     axes.spines[["top", "right", "left"]].set_visible(False)

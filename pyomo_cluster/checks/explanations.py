@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
@@ -11,6 +9,7 @@ import numpy as np
 
 from ..problem import FIRST, TwoStageProblem, stages_of
 from ..solution import FIRST_STAGE, Conflict, Point
+from ..support.names import of_every_component
 from ..support.ranks import Ranks
 from ..support.wording import counted
 from .certificates import CERTIFICATE_TOLERANCE, pulls
@@ -35,10 +34,7 @@ def describe_conflict(problem: TwoStageProblem, proof: Point, ranks: Ranks) -> s
     parts = [text for _, text in everywhere[:_LISTED]]
     more = int(ranks.sum(float(count))) - len(parts)
     parts += [counted(more, "more scenario")] if more else []
-    for label, duals, name in (
-        ("first stage", proof.first_duals, names.row),
-        ("across scenarios", proof.linking_duals, names.linking_row),
-    ):
+    for label, duals, name in _shared_rows(problem, proof):
         if duals.any():
             parts.append(f"{label}: {_rows_listed(duals, name)}")
     bounds, count = _bounds_at_fault(problem, proof, ranks, _LISTED)
@@ -53,19 +49,29 @@ def describe_conflict(problem: TwoStageProblem, proof: Point, ranks: Ranks) -> s
 
 def conflict_of(problem: TwoStageProblem, proof: Point, ranks: Ranks) -> Conflict:
     """What `describe_conflict` describes, as a table. Collective."""
-    names, found, count = problem.names, list[_Entry](), 0
-    shared = (proof.first_duals, names.row), (proof.linking_duals, names.linking_row)
-    for duals, name in shared if ranks.rank == 0 else ():
+    names, found, shared, count = problem.names, list[_Entry](), list[_Entry](), 0
+    for label, duals, name in _shared_rows(problem, proof) if ranks.rank == 0 else ():
         count += int(np.count_nonzero(duals))
-        found += [(FIRST_STAGE, name(i), abs(duals[i])) for i in _strongest(duals, _TABULATED)]
+        shared += [(label, name(i), abs(duals[i])) for i in _strongest(duals, _TABULATED)]
     for g, duals in enumerate(proof.scenario_duals):
         count += int(np.count_nonzero(duals))
         for s, i in (divmod(k, duals.shape[1]) for k in _strongest(duals.ravel(), _TABULATED)):
             found.append((names.scenario(g, s), names.scenario_row(g, s, i), abs(duals[s, i])))
     bounds, more = _bounds_at_fault(problem, proof, ranks, _TABULATED)
-    entries = sorted(_heaviest(found, ranks, _TABULATED) + bounds, key=lambda entry: -entry[2])
+    rows = [entry for kind in (shared, found) for entry in _heaviest(kind, ranks, _TABULATED)]
+    entries = sorted(rows + bounds, key=lambda entry: -entry[2])
     scaled = [(s, text, float(weight / entries[0][2])) for s, text, weight in entries]
     return Conflict(scaled, int(ranks.sum(float(count))) + more)
+
+
+def _shared_rows(
+    problem: TwoStageProblem, proof: Point
+) -> list[tuple[str, np.ndarray, Callable[[int], str]]]:
+    """The rows that belong to no scenario: their label, their multipliers and their names."""
+    return [
+        (FIRST_STAGE, proof.first_duals, problem.names.row),
+        ("across scenarios", proof.linking_duals, problem.names.linking_row),
+    ]
 
 
 def _bounds_at_fault(
@@ -95,12 +101,8 @@ def _heaviest(mine: list[_Entry], ranks: Ranks, most: int) -> list[_Entry]:
 
 def _rows_listed(duals: np.ndarray, name: Callable[[int], str]) -> str:
     """The rows of the greatest weight, but one of each component before a second of any."""
-    seen, ranked = Counter[str](), list[tuple[int, int, str]]()
-    for text in map(name, _strongest(duals, _TABULATED)):
-        component = re.sub(r"\[.*?\]", "", text)
-        seen[component] += 1
-        ranked.append((seen[component], len(ranked), text))
-    return _listing([text for *_, text in sorted(ranked)[:_LISTED]], np.count_nonzero(duals))
+    texts = [name(i) for i in _strongest(duals, _TABULATED)]
+    return _listing([texts[k] for k in of_every_component(texts, _LISTED)], np.count_nonzero(duals))
 
 
 def describe_ray(problem: TwoStageProblem, ray: Point, ranks: Ranks) -> str:

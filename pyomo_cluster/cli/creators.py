@@ -28,6 +28,8 @@ def created_tree(
     name = args.input[0]
     if args.module_flags and not hasattr(module, "inparser_adder"):
         fault = unrecognized(args.module_flags, args.parser.flags)
+        if any(word.startswith("--num-scens") for word in args.module_flags):
+            fault = "give --scenarios in place of --num-scens"
         raise InputError(f"{name} has no inparser_adder to declare flags; {fault}")
     config = _parsed(module, args, seed) if args.module_flags else None
     with blaming(f"listing the scenarios of {name}"):

@@ -220,14 +220,17 @@ def _imported(name: str) -> Any:
         raise InputError(f"cannot import {name}: {error}{hint}") from None
 
 
-def _other_use(module: Any) -> str:
-    """The end of a message about a module that is neither a scenario creator nor a PySP model."""
-    functions = [name for name, item in vars(module).items() if inspect.isfunction(item)]
-    if close := nearest("scenario_creator", set(functions) - {"scenario_names_creator"}):
-        return f". If {close} is the creator, rename it"
-    if {"model", "pyomo_create_model"} & vars(module).keys():
-        return ". Solve a single Pyomo model with `pyomo solve --solver=ipcluster FILE`"
-    return ""
+def _no_creator(name: str, module: Any, fault: str) -> InputError:
+    """For a module that is no PySP model either, because of the `fault`."""
+    functions = {each for each, item in vars(module).items() if inspect.isfunction(item)}
+    if close := nearest("scenario_creator", functions - {"scenario_names_creator"}):
+        return InputError(
+            f"{name} has no scenario_creator. If {close} is the creator, rename it. As a PySP "
+            f"model: {fault}"
+        )
+    if {"model", "pyomo_create_model"} & vars(module).keys() and not fault.endswith("?"):
+        fault += ". Solve a single Pyomo model with `pyomo solve --solver=ipcluster FILE`"
+    return InputError(f"{name} has no scenario_creator; as a PySP model: {fault}")
 
 
 def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
@@ -248,16 +251,12 @@ def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
         module = import_file(name, clear_cache=True) if is_file else _imported(name)
     if not hasattr(module, "scenario_creator"):
         if args.module_flags:
-            fault = unrecognized(args.module_flags, args.parser.flags)
-            raise InputError(f"{name} has no scenario_creator; as a PySP model: {fault}")
+            raise _no_creator(name, module, unrecognized(args.module_flags, args.parser.flags))
         try:
             _check_flags(args, "a PySP deck")
             return ScenarioTree.from_pysp(module.__file__, args.tree, comm=args.comm)
         except InputError as error:
-            hint = "" if str(error).endswith("?") else _other_use(module)
-            raise InputError(
-                f"{name} has no scenario_creator; as a PySP model: {error}{hint}"
-            ) from None
+            raise _no_creator(name, module, str(error)) from None
     _check_flags(args, "a scenario creator")
     given = assignments(args.creator_arg or [], "--creator-arg")
     return created_tree(module, args, given, options.get("seed"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,18 @@ from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from ..errors import InputError
-from ..support.spelling import suggestion_or_list
+from ..support.arguments import kind_of
+from ..support.spelling import suggestion_or_list, with_suggestions
 from ..support.tables import Columns, require_pandas
 from ..support.warning import warn
+from .scenarios.finding.words import differ_in_kind
 from .writing import SUFFIXES, import_suffixes
 
 _VALUED = (Var, Expression, Objective, Param)
+
+_Levels = tuple[str | None, ...]
+_Axis = tuple[str | None, set[Any]]
+"""A position of an index: the name of its Set, and the members that occur."""
 
 
 class Key(NamedTuple):
@@ -28,9 +35,10 @@ class Key(NamedTuple):
 
     column: str
     row: tuple[Any, ...]
-    levels: tuple[str | None, ...]
+    levels: _Levels
 
 
+@with_suggestions
 def to_frame(*components: Any, suffix: str | None = None) -> Any:
     """A solved model's values and duals as a pandas DataFrame, with a column per component.
 
@@ -54,8 +62,15 @@ def to_frame(*components: Any, suffix: str | None = None) -> Any:
             parts.append((keys, np.array([numbers], dtype=float)))
         except (TypeError, ValueError):
             raise InputError(f"{keys[0].column} holds something other than numbers") from None
+        if not keys:
+            warn(f"argument {len(parts)} of to_frame has no members; check the indices of a slice")
     if any(keys for keys, _ in parts) and all(np.isnan(numbers).all() for _, numbers in parts):
-        warn("these components hold no numbers; solve the model, and check that it is optimal")
+        warn(
+            f"these components have no {suffix}; constraints have dual and slack, and variables rc"
+            if suffix
+            else "these components hold no numbers; solve the model, and check that it is optimal. "
+            "The recourse of a template is in tree.to_frame(name)"
+        )
     return frame_of(parts)
 
 
@@ -121,38 +136,51 @@ def _aligned(keys: list[Key]) -> tuple[list[Key], list[str | None]]:
             f"{keys[0].column}{list(keys[0].row)} and {key.column}{list(key.row)} have different "
             "numbers of indices, so they cannot share a table; give them to separate calls"
         )
-    orders = {own: _order(own, keys[0].levels) for own in {key.levels for key in keys}}
+    rows: dict[tuple[str, _Levels], list[tuple[Any, ...]]] = {}
+    for column, row, levels in keys:
+        rows.setdefault((column, levels), []).append(row)
+    axes = {
+        kind: list(zip(kind[1], map(set, zip(*own, strict=True)), strict=True))
+        for kind, own in rows.items()
+    }
+    orders = {kind: _order(own, next(iter(axes.values()))) for kind, own in axes.items()}
     keys = [
-        Key(column, *(tuple(each[k] for k in orders[levels]) for each in (row, levels)))
+        Key(column, *(tuple(each[k] for k in orders[column, levels]) for each in (row, levels)))
         for column, row, levels in keys
     ]
     return keys, [_common_name(keys, k) for k in range(len(keys[0].row) if keys else 0)]
 
 
-def _order(own: Sequence[str | None], wanted: Sequence[str | None]) -> list[int]:
-    """For each wanted level, the own one of that name, or else the first that is left."""
-    left, found = list(range(len(own))), list[int | None]()
-    for name in wanted:
-        same = next((k for k in left if name is not None and own[k] == name), None)
-        found.append(same)
-        left = [k for k in left if k != same]
-    return [left.pop(0) if k is None else k for k in found]
+def _order(own: Sequence[_Axis], wanted: Sequence[_Axis]) -> list[int]:
+    """For each wanted level, the own one of that name, or with its members, or in its place."""
+    left, found = list(range(len(own))), dict[int, int]()
+    for place, (name, _) in enumerate(wanted):
+        for k in [k for k in left if name is not None and own[k][0] == name][:1]:
+            found[place] = k
+            left.remove(k)
+    places = [place for place in range(len(wanted)) if place not in found]
+    for order in permutations(left):
+        if all(own[k][1] == wanted[place][1] for place, k in zip(places, order, strict=True)):
+            left = list(order)
+            break
+    found |= zip(places, left, strict=True)
+    return [found[place] for place in range(len(wanted))]
 
 
 def _common_name(keys: list[Key], level: int) -> str | None:
-    """The name of the Set that holds the others at this level, if one of them is the largest."""
-    members: dict[str, set[Any]] = {}
+    """The name of the Set that holds all labels at this level, if there is just one."""
+    members: dict[str | None, set[Any]] = {}
     for key in keys:
-        if (name := key.levels[level]) is not None:
-            members.setdefault(name, set()).add(key.row[level])
-    names = sorted(members, key=lambda name: -len(members[name]))
-    for other in (name for name in names[1:] if not members[name] <= members[names[0]]):
-        raise InputError(
-            f"one component is indexed by {names[0]} where another has {other}, so they cannot "
-            "share a table; give them to separate calls"
-        )
-    is_tied = len(names) > 1 and members[names[0]] == members[names[1]]
-    return None if is_tied or not names else names[0]
+        members.setdefault(key.levels[level], set()).add(key.row[level])
+    names = sorted((name for name in members if name), key=lambda name: -len(members[name]))
+    for one, other in combinations(names, 2):
+        if (one == names[0] and not members[other] <= members[one]) or differ_in_kind(one, other):
+            raise InputError(
+                f"one component is indexed by {one} where another has {other}, so they cannot "
+                "share a table; give them to separate calls"
+            )
+    whole = [name for name in names if all(each <= members[name] for each in members.values())]
+    return whole[0] if len(whole) == 1 else None
 
 
 def _members(given: Any) -> Iterator[tuple[Any, list[Any]]]:
@@ -163,7 +191,7 @@ def _members(given: Any) -> Iterator[tuple[Any, list[Any]]]:
     elif not isinstance(given, ComponentBase) or given.ctype not in (*_VALUED, Constraint):
         raise InputError(
             f"to_frame takes variables, constraints, Expressions and Params, such as model.y or "
-            f"model.block[:].y, and not a {type(given).__name__}. For a Suffix, pass suffix='rc'. "
+            f"model.block[:].y, and not {kind_of(given)}. For a Suffix, pass suffix='rc'. "
             "A scenario tree, a problem and a study's result have a method to_frame of their own"
         )
     elif given.is_indexed():
@@ -200,7 +228,7 @@ def _suffix(model: Any, name: str, wanted: str) -> Any:
     )
 
 
-def _level_names(component: Any) -> tuple[str | None, ...]:
+def _level_names(component: Any) -> _Levels:
     """A Set's name for each position of the index. A plain list or range has none."""
     sets = list(component.index_set().subsets(expand_all_set_operators=False))
     is_block = component.ctype not in (*_VALUED, Constraint)

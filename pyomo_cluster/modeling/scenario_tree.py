@@ -195,6 +195,7 @@ class ScenarioTree(Translatable, Shown):
             model = self.model(name)
             yield name, {name_in(model, v): v.value for v in model.component_data_objects(Var)}
 
+    @with_suggestions
     def to_frame(self, *names: Any, gather: bool = False) -> Any:
         """Values and duals after a solve, as a pandas DataFrame with a column for each name.
 
@@ -206,8 +207,7 @@ class ScenarioTree(Translatable, Shown):
         from .frames import frame_of, key_of
 
         require_pandas()
-        names = tuple(n for each in names for n in (each if isinstance(each, list) else [each]))
-        tables = [self._table(name, (Var, Constraint), gather, key_of) for name in names]
+        tables = [self._table(name, (Var, Constraint), gather, key_of) for name in _each(names)]
         parts = [(table.labels, table.numbers) for table in tables]
         return frame_of(parts, self.all_names if gather else self.names)
 
@@ -221,6 +221,9 @@ class ScenarioTree(Translatable, Shown):
     def _array(self, component: Any, ctype: Any, gather: bool) -> np.ndarray:
         from .reading.patterns import name_in
 
+        if len(several := list(_each(component))) > 1:
+            for one in several:  # Beside the others, one that matches nothing would go unnoticed.
+                self._table(one, [ctype], gather, name_in)
         table = self._table(component, [ctype], gather, name_in)
         return table.numbers[:, 0] if table.single else table.numbers
 
@@ -239,7 +242,7 @@ class ScenarioTree(Translatable, Shown):
             if table.labels or not len(table.numbers):
                 return table
         kinds = " or ".join("variable" if c.__name__ == "Var" else "constraint" for c in ctypes)
-        hint = name_hint(source.model(0), str(component), ctypes[0]) if len(source.names) else ""
+        hint = name_hint(source.model(0), str(component), *ctypes) if len(source.names) else ""
         raise InputError(f"the scenarios have no {kinds} '{component}'{hint}")
 
     def _translate(self, options: Options, keep_results: bool) -> Translation:
@@ -254,3 +257,12 @@ class ScenarioTree(Translatable, Shown):
         if keep_results and results[0] is not None:
             source.record, source.probabilities = results
         return translation
+
+
+def _each(given: Any) -> Iterator[Any]:
+    """The names or components in lists and tuples, one by one."""
+    if isinstance(given, list | tuple):
+        for item in given:
+            yield from _each(item)
+    else:
+        yield given

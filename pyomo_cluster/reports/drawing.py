@@ -12,6 +12,9 @@ from ..errors import MissingExtraError
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, SKY, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#666"
 
+_OTHER_SCRIPTS = "\u0500"
+"""The letters before this one are Latin, Greek and Cyrillic, which matplotlib's own font has."""
+
 _WIDTH = 9.0
 _FLAT = 1e-4
 """A spread below this share of the values is the solver's rounding, and is drawn as none."""
@@ -54,6 +57,15 @@ def plain_numbers(axis: Any) -> None:
 def literal(text: object) -> str:
     """Text in which matplotlib will not look for formulas."""
     return str(text).replace("$", r"\$")
+
+
+def short_label(name: object, length: int, otherwise: str) -> str:
+    """A name that is cut in its middle if it is long, or `otherwise` if the font may lack it."""
+    text = str(name)
+    if not text.isprintable() or any(letter >= _OTHER_SCRIPTS for letter in text):
+        return otherwise
+    half = length // 2
+    return literal(text if len(text) <= length else f"{text[: half - 1]}…{text[-half:]}")
 
 
 def span_of(values: np.ndarray) -> tuple[float, float]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..solution import Iteration, Solution
+from ..modeling.scenarios.finding.probabilities import param_numbers
+from ..solution import Iteration, Solution, solution_of
 from ..studies.restricted import Frontier
 from ..studies.risk import RiskSolution
 from .drawing import (
@@ -23,6 +24,7 @@ from .drawing import (
     new_figure,
     plain_numbers,
     quantiles,
+    short_label,
     span_of,
 )
 
@@ -33,7 +35,7 @@ _NAME_LENGTH = 16
 
 def plot_convergence(solution: Solution) -> Any:
     """Residuals and gap by iteration, above the Krylov steps and cluster counts if any."""
-    history = solution.history
+    history = solution_of(solution).history
     if not history:
         raise InputError("this solution has no iterations to draw")
     number = np.array([line.number for line in history])
@@ -58,15 +60,21 @@ def plot_convergence(solution: Solution) -> Any:
     return figure
 
 
-def plot_clusters(solution: Solution, names: Sequence[str] | None = None) -> Any:
+def plot_clusters(solution: Solution, names: Iterable[Any] | None = None) -> Any:
     """Each scenario's influence, in a column per cluster.
 
     The leaders of the first clusters are labelled with their `names`, or with positions from 0.
     """
-    if solution.clusters is None:
+    found = solution_of(solution).clusters
+    if found is None:
         raise InputError("this solve did not cluster its scenarios; solve with kkt='cluster'")
-    found = solution.clusters
     labels, alone, influence = map(np.concatenate, (found.labels, found.alone, found.influence))
+    known = [f"#{s}" for s in range(len(labels))] if names is None else list(names)
+    if len(known) < len(labels):
+        raise InputError(
+            f"names has {len(known):,} entries, but the solve clustered {len(labels):,} scenarios; "
+            "give a name for each"
+        )
     _, cluster, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     mean = np.bincount(cluster, influence) / sizes
     column = 1 + np.argsort(np.argsort(-mean, kind="stable"))[cluster]
@@ -82,9 +90,7 @@ def plot_clusters(solution: Solution, names: Sequence[str] | None = None) -> Any
     leaders = {column[s]: s for s in np.argsort(influence)}
     for k in sorted(leaders)[: _LABELLED_SCENARIOS if len(sizes) <= _BINS else 1]:
         s = leaders[k]
-        # The font may lack other scripts.
-        named = names is not None and names[s].isascii() and names[s].isprintable()
-        text = literal(names[s][:_NAME_LENGTH]) if names and named else f"#{s}"
+        text = short_label(known[s], _NAME_LENGTH, f"#{s}")
         top.annotate(text, (place[s], influence[s]), (4, 3), textcoords="offset points", fontsize=8)
     if influence.min() > 0 and influence.max() > 30 * influence.min():
         top.set_yscale("log")
@@ -104,27 +110,15 @@ def plot_costs(costs: Any, probability: Any = None, *, label: str = "cost") -> A
     """The distribution of the scenarios' costs, with its mean and its central 90%.
 
     Args:
-        costs: one per scenario, or a dict from legend entries to such arrays.
-        probability: one per scenario; by default equal.
+        costs: one per scenario, or a dict or DataFrame from legend entries to such arrays. Of a
+            study's ``to_frame()``, the columns cost and probability are drawn.
+        probability: one per scenario; by default equal. Where it and the costs have the same
+            labels, they are matched by those.
         label: what the horizontal axis shows.
     """
-    series = costs if isinstance(costs, dict) else {"scenarios": costs}
-    try:
-        series = {name: np.asarray(each, dtype=float).ravel() for name, each in series.items()}
-    except (TypeError, ValueError):
-        raise InputError(
-            'plot_costs takes a number for each scenario, such as result.to_frame()["cost"]'
-        ) from None
-    every = np.concatenate(list(series.values()))
-    count = len(every) // len(series)
-    weight = np.ones(count) if probability is None else np.asarray(probability, dtype=float).ravel()
-    if any(len(values) != len(weight) for values in series.values()) or not weight.sum() > 0:
-        raise InputError("give one cost and one probability per scenario, not all of them zero")
-    if not np.isfinite(every).all():
-        raise InputError("the costs to draw must be finite")
-    weight = weight / weight.sum()
-    bins = min(_BINS, max(10, count // 3))
-    edges = np.linspace(*span_of(every), bins + 1)
+    series, weight = _costs_by_scenario(costs, probability)
+    bins = min(_BINS, max(10, len(weight) // 3))
+    edges = np.linspace(*span_of(np.concatenate(list(series.values()))), bins + 1)
     figure, (axes,) = new_figure(3.4)
     for k, (name, values) in enumerate(series.items()):
         colour = (BLUE, ORANGE, GREEN, RED)[k % 4]
@@ -156,7 +150,7 @@ def plot_frontier(frontier: Any) -> Any:
     if isinstance(frontier, Frontier):
         return _plot_rounds(frontier)
     labelled = frontier if isinstance(frontier, Mapping) else {}
-    points = list(labelled.values() or (frontier if isinstance(frontier, list | tuple) else ()))
+    points = list(labelled.values() or (frontier if isinstance(frontier, Iterable) else ()))
     if not points or not all(isinstance(point, RiskSolution) for point in points):
         raise InputError(
             "plot_frontier takes a list or a dict of results of mean_cvar, or one result of "
@@ -171,6 +165,47 @@ def plot_frontier(frontier: Any) -> Any:
     plain_numbers(axes.xaxis)
     plain_numbers(axes.yaxis)
     return figure
+
+
+def _costs_by_scenario(costs: Any, probability: Any) -> tuple[dict[Any, np.ndarray], np.ndarray]:
+    """The series to draw, and weights that sum to one, with the scenarios in one order."""
+    if hasattr(costs, "columns"):
+        columns = dict(costs.items())
+        own = columns.pop("probability", None)
+        probability = own if probability is None else probability
+        costs = columns.get("cost", columns)
+    is_several = isinstance(costs, Mapping) and any(np.ndim(each) for each in costs.values())
+    series = costs if is_several else {"scenarios": costs}
+    first = next(iter(series.values()))
+    labels = list(first.keys()) if hasattr(first, "keys") else []
+    if hasattr(probability, "ctype"):
+        probability = param_numbers(probability)
+    try:
+        series = {name: _in_order(each, labels) for name, each in series.items()}
+        count = len(next(iter(series.values())))
+        weight = np.ones(count) if probability is None else _in_order(probability, labels)
+    except (TypeError, ValueError):
+        raise InputError(
+            "plot_costs takes a number for each scenario, or a study's result.to_frame()"
+        ) from None
+    if any(len(values) != len(weight) for values in series.values()) or not weight.sum() > 0:
+        raise InputError("give one cost and one probability per scenario, not all of them zero")
+    if not all(np.isfinite(values).all() for values in series.values()):
+        raise InputError(
+            "the costs to draw must be finite; leave the infeasible scenarios out, as in "
+            'result.to_frame().query("feasible")'
+        )
+    return series, weight / weight.sum()
+
+
+def _in_order(given: Any, labels: list[Any]) -> np.ndarray:
+    """The numbers, in the order of the labels if they have those."""
+    if hasattr(given, "keys"):
+        pairs = list(given.items())
+        by_label = dict(pairs)
+        is_same = len(by_label) == len(pairs) == len(labels) and by_label.keys() == set(labels)
+        given = [by_label[label] for label in labels] if is_same else [v for _, v in pairs]
+    return np.asarray(given, dtype=float).ravel()
 
 
 def _plot_rounds(frontier: Frontier) -> Any:

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem import TwoStageProblem
+from ..problem import TwoStageProblem, own_solution
 from ..solution import Clusters, Solution
 from ..studies.scenarios import scenario_costs, scenarios_of
+from ..support.arguments import require
 from ..support.files import PathLike
 from ..support.ranks import Ranks
 from ..support.tables import Table
@@ -29,11 +30,15 @@ def write_report(
 
     Under MPI every rank calls this with its own problem and solution, and the first writes.
     """
+    advice = "a report needs a TwoStageProblem. For a model or a tree, draw opt.solution instead"
+    require(problem, TwoStageProblem, "problem", advice)
     ranks = Ranks(problem.comm)
     names = [
         [problem.names.scenario(g, s) for s in range(group.n_scenarios)]
         for g, group in enumerate(problem.groups)
     ]
+    with ranks.together():
+        solution = own_solution(problem, solution)
     with ranks.together():
         scenarios = scenarios_of(problem)
         p = np.concatenate([[], *(group.probability for group in scenarios.apart.groups)])

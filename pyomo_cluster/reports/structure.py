@@ -21,7 +21,7 @@ from ..run import Run
 from ..structure.parts import Part, parts_of
 from ..support.progress import as_task
 from ..support.ranks import Ranks
-from .drawing import BLUE, GREY, ORANGE, literal, require_matplotlib
+from .drawing import BLUE, GREY, ORANGE, require_matplotlib, short_label
 
 _MOST_PIECES = 8
 _PIXELS, _DOT = 600, 3
@@ -58,7 +58,9 @@ def plot_structure(source: Any, **options: Any) -> Any:
         problem = outline_of(lifted(unreduced(in_terms(problem))).problem, run.ranks)
         reduced = problem
     else:
-        reduced = presolve(problem, run).problem
+        reduction = presolve(problem, run)
+        # Presolve stops halfway where it proves a problem infeasible.
+        reduced = (unreduced(problem) if reduction.clarity > 1 else reduction).problem
     left, right = figure.subplots(1, 2)
 
     groups = [g for g, group in enumerate(problem.groups) if group.n_scenarios]
@@ -66,7 +68,7 @@ def plot_structure(source: Any, **options: Any) -> Any:
     noun = "scenario" if one_each or not groups else "subtree"
     shown, middles = _draw(left, parts_of(problem, run.ranks), noun, "first stage")
     names = [given.names.scenario(groups[k - 1], s) for k, s in shown]
-    labels = [literal(name[:_NAME_LENGTH]) if name.isascii() else "" for name in names]
+    labels = [short_label(name, _NAME_LENGTH, "") for name in names]
     left.set_xticks(middles, labels, fontsize=8, rotation=45 * (len("".join(labels)) > 40))
     _draw(right, cut_for(parts_of(reduced, run.ranks), run).parts, "piece", "shared")
     return figure

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..problem import TwoStageProblem
-from ..solution import Solution
 from ..support.display import Shown, Summary
-from ..support.matrices import as_floats
 from ..support.progress import as_task
-from ..support.spelling import listed, nearest
+from ..support.spelling import listed
 from ..support.tables import Columns
 from ..support.wording import counted
+from .first_stage import first_stage_of
 from .recourse.best import fixed_first_stage
 from .recourse.plan import check_first_stage
 from .subject import Subject, checked, optimal
@@ -72,8 +67,9 @@ def evaluate(source: Any, x: Any, confidence: float = 0.95, **options: Any) -> E
 
     Args:
         source: a `TwoStageProblem`, a Pyomo model or a `ScenarioTree`.
-        x: the first stage, as an array, a `Solution`, a solved `ScenarioTree`, or a mapping
-            from variables or their names to values.
+        x: the first stage, as an array, a pandas Series, a `Solution`, a result of `mean_cvar`,
+            a solved `ScenarioTree`, or a mapping from variables or their names to values. Only an
+            array is matched by position.
         confidence: the level of the interval.
         options: the solver's options, such as `scenarios` and `probabilities`, and `tee`.
 
@@ -88,7 +84,7 @@ def evaluate(source: Any, x: Any, confidence: float = 0.95, **options: Any) -> E
     if hasattr(x, "first_stage_values"):
         x = x.first_stage_values()
     subject = Subject(source, options, ["confidence"])
-    x = _first_stage(subject.problem, x)
+    x = first_stage_of(subject.problem, x)
     check_first_stage(subject, x)
     solution, costs, infeasible = fixed_first_stage(subject, x)
     optimal(solution, "the recourse for this first stage")
@@ -119,31 +115,3 @@ def _draws(subject: Subject) -> np.ndarray:
         paths.rows + start for paths, start in zip(subject.scenarios.paths, starts, strict=False)
     ]
     return ranks.concatenate(np.concatenate([[], *rows])).astype(int)
-
-
-def _first_stage(problem: TwoStageProblem, given: Any) -> np.ndarray:
-    """The first stage as a vector."""
-    first, names = problem.first, problem.names
-    if isinstance(given, Mapping):
-        by_name = {getattr(key, "name", key): value for key, value in given.items()}
-        fixed = np.flatnonzero(first.lower == first.upper)
-        by_name = {names.column(j): first.lower[j] for j in fixed} | by_name
-        wanted = [names.column(j) for j in range(first.n_columns)]
-        for name in (name for name in wanted if name not in by_name):
-            close = nearest(name, by_name.keys() - set(wanted))
-            raise InputError(
-                f"the plan has no value for the first-stage variable {name}; give one"
-                + (f", or correct '{close}'" if close else "")
-            )
-        given = [by_name[name] for name in wanted]
-    if isinstance(given, str | os.PathLike) or hasattr(given, "component_objects"):
-        raise InputError(
-            f"x is a {type(given).__name__}; give the plan as a dict by variable or name, an "
-            "array, a Solution or a solved ScenarioTree"
-        )
-    x = as_floats(given.x if isinstance(given, Solution) else given, "x")
-    if x.shape != (first.n_columns,):
-        raise InputError(f"x has shape {x.shape}, but the first stage has {first.n_columns} values")
-    for j in np.flatnonzero(~np.isfinite(x)):
-        raise InputError(f"the plan gives {names.column(j)} the value {x[j]}; it must be finite")
-    return x

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .tables import Table
 
-_SHOWN_ROWS = 30
+SHOWN_ROWS = 30
 """A notebook gets no more rows of a table than this, half from each end."""
 
 _LEFT = 'style="text-align: left; vertical-align: top; white-space: pre-wrap"'
@@ -43,8 +43,8 @@ class Shown:
         headline, facts, notes, table = self._summary()
         parts = [f"<p><strong>{type(self).__name__}</strong>: {escape(headline)}</p>"]
         if table:
-            rows, half = list(table.rows), _SHOWN_ROWS // 2
-            if len(rows) > _SHOWN_ROWS:
+            rows, half = list(table.rows), SHOWN_ROWS // 2
+            if len(rows) > SHOWN_ROWS:
                 rows[half:-half] = [["…"] * len(table.header)]
             parts.append(replace(table, rows=rows).as_html())
         if lines := [

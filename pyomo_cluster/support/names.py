@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -57,6 +59,16 @@ class Names(Shown):
 
     def _summary(self) -> Summary:
         return Summary(f"lists called {', '.join(vars(Names()))}")
+
+
+def of_every_component(names: Sequence[str], most: int) -> list[int]:
+    """The places of the first names, but with one of each component before a second of any."""
+    seen, ranked = Counter[str](), []
+    for k, name in enumerate(names):
+        component = re.sub(r"\[.*?\]| [<>]?= .*", "", name)
+        seen[component] += 1
+        ranked.append((seen[component], k))
+    return [k for _, k in sorted(ranked)[:most]]
 
 
 def _pick(lists: Sequence[Sequence[str]], which: int, index: int, default: str) -> str:

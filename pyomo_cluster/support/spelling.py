@@ -58,14 +58,18 @@ def _unnumbered(name: str) -> str:
 
 
 def with_suggestions(function: _Function) -> _Function:
-    """Decorates a function, so that a misspelt keyword gets the nearest right one."""
-    known = list(inspect.signature(function).parameters)
+    """Decorates a function or a class, so that a misspelt keyword gets the nearest right one."""
+    if isinstance(function, type):
+        function.__init__ = with_suggestions(function.__init__)  # type: ignore[misc]
+        return cast(_Function, function)
+    parameters = inspect.signature(function).parameters.values()
+    known = [each.name for each in parameters if each.kind is not each.VAR_POSITIONAL]
 
     @wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
         for name in (name for name in keywords if name not in known):
             raise TypeError(
-                f"{function.__name__}() got an unexpected keyword argument '{name}'"
+                f"{function.__qualname__}() got an unexpected keyword argument '{name}'"
                 + suggestion(name, known)
             )
         return function(*arguments, **keywords)

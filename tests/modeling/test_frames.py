@@ -131,6 +131,27 @@ def test_sets_are_matched_by_name_and_no_number_replaces_another():
         to_frame(m.c)
 
 
+def test_sets_that_only_share_numbers_are_not_joined():
+    m = pyo.ConcreteModel()
+    m.scenarios, m.hours, m.later = pyo.RangeSet(3), pyo.RangeSet(5), pyo.RangeSet(2, 5)
+    m.a, m.b, m.c = (pyo.Var(each, initialize=1) for each in (m.scenarios, m.hours, m.later))
+    with pytest.raises(ValueError, match="indexed by hours where another has scenarios"):
+        to_frame(m.a, m.b)
+    assert to_frame(m.c, m.b).index.name == "hours"
+    m.d = pyo.Var(range(9), initialize=1)
+    assert to_frame(m.b, m.d).index.name is None
+
+
+def test_plain_ranges_are_matched_by_their_members():
+    m = pyo.ConcreteModel()
+    m.a = pyo.Var(range(2), range(3), initialize=lambda m, s, t: 10 * s + t)
+    m.b = pyo.Var(range(3), range(2), initialize=lambda m, t, s: 10 * s + t)
+    table = to_frame(m.a, m.b)
+    assert table["a"].tolist() == table["b"].tolist() == [0, 1, 2, 10, 11, 12]
+    with pytest.warns(UserWarning, match="argument 2 of to_frame has no members"):
+        to_frame(m.a, m.b[7, :])
+
+
 def test_any_suffix_can_be_asked_for():
     m = shipping({10: 5.0})
     with pytest.raises(ValueError, match="only from a solve that ends at an optimum"):
@@ -151,7 +172,7 @@ def test_a_problem_refuses_a_solution_that_would_mislead():
 
 def test_a_picture_and_a_study_leave_a_trees_results():
     tree = solved(ScenarioTree.from_models({d: shipping({10: d}) for d in (3.0, 9.0)}, ["built"]))
-    before = tree.to_frame(["flow", "meet"])
+    before = tree.to_frame(("flow", "meet"))
     studies.plot_structure(tree)
     studies.value_of_information(tree, probabilities=[0.9, 0.1])
     assert tree.to_frame("flow", "meet").equals(before) and list(tree.probabilities) == [0.5, 0.5]

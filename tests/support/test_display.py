@@ -12,6 +12,7 @@ from pyomo.opt import SolverResults
 
 from examples import farmer, newsvendor
 from pyomo_cluster import FirstStage, ScenarioTree, TwoStageProblem, read_smps, solve, studies
+from pyomo_cluster.pysp import StochSolver
 from pyomo_cluster.studies import market
 from tests.reference import ROOT
 
@@ -35,7 +36,8 @@ def results():
         *(studies.mean_cvar(problem), studies.evaluate(problem, solution), frontier),
         *(studies.value_of_information(problem), frontier.points[0]),
         *(study, study.grid, study.suppliers, market.clear_market(study)),
-        market.clear_with_foresight(study),
+        *(market.clear_with_foresight(study), market.market_tables(market.clear_market(study))),
+        *(solution.structure.pieces, StochSolver(str(ROOT / "examples/pysp_reservoir"))),
     ]
 
 

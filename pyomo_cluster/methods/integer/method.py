@@ -147,7 +147,11 @@ def _explained(problem: TwoStageProblem, outcome: Outcome, run: Run) -> Outcome:
         what = "whole values of its integer variables" + " and its SOS constraints" * bool(
             problem._sets
         )
-        return Outcome(Status.INFEASIBLE, None, f"the problem has no feasible point with {what}")
+        message = (
+            f"the problem has no feasible point with {what}. Solve with relax_integers=True, and "
+            "look at the variables that end fractional"
+        )
+        return Outcome(Status.INFEASIBLE, None, message)
     if outcome.status is not Status.OPTIMAL:
         return replace(outcome, point=None)
     if proof and proof.status is Status.UNBOUNDED:

@@ -19,7 +19,10 @@ from ...formulas.terms import OBJECTIVE, NonlinearTerms
 from ...problem import TwoStageProblem
 from ...support.ranks import Ranks
 
-UNBOUNDED = "the problem seems unbounded, since its variables grow without limit"
+UNBOUNDED = (
+    "the problem seems unbounded, since its variables grow without limit. Look for a missing bound "
+    "or constraint, or a wrong sign in the objective"
+)
 
 _PUSH = 1e-2
 """How far inside its bounds a variable starts, relative to them."""

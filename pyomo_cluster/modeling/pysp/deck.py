@@ -22,6 +22,7 @@ from pyomo.core.base import Block, Expression, Objective, Var, maximize, minimiz
 from pyomo.core.base.block import BlockData
 
 from ...errors import InputError
+from ...support.arguments import kind_of
 from ...support.files import path_suggestion, read_text
 from ...support.ranks import Ranks
 from ...support.spelling import suggestion
@@ -69,9 +70,7 @@ def read_deck(
         path = _existing(path / "ReferenceModel.py") if path.is_dir() else path
         model, home = _imported(path), path.parent
     elif not (callable(model) or isinstance(model, ModuleType | BlockData)):
-        raise InputError(
-            f"the model is a {type(model).__name__}; give a path, a Pyomo model or a callback"
-        )
+        raise InputError(f"the model is {kind_of(model)}; give a path, a Pyomo model or a callback")
     with _importing_from(home):
         module = model if isinstance(model, ModuleType) else None
         tree, place = _find_tree(tree, module, home)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...support.arguments import kind_of
 from ...support.probabilities import RESCALED_WITHIN
 from ...support.ranks import Ranks
 from ..trees.source import normalized
@@ -46,7 +47,7 @@ def structure_of(tree: Any, ranks: Ranks) -> Structure:
         by_node = not _entry(tree.ScenarioBasedData, None)
     else:
         raise InputError(
-            f"the scenario tree is a {type(tree).__name__}; give a path, a concrete PySP tree "
+            f"the scenario tree is {kind_of(tree)}; give a path, a concrete PySP tree "
             "model or a networkx DiGraph"
         )
     routes = _routes(nodes, ranks)

@@ -27,6 +27,7 @@ from pyomo.core.kernel.suffix import ISuffix
 from pyomo.core.kernel.variable import IVariable
 
 from ...errors import InputError
+from ...support.arguments import kind_of
 from .hints import model_hint
 
 
@@ -97,7 +98,7 @@ class Contents:
             scope = self._walk_kernel(model, objectives)
         elif not isinstance(model, BlockData):
             raise InputError(
-                f"ipcluster got a {type(model).__name__}{where}; give it a ConcreteModel, a block "
+                f"ipcluster got {kind_of(model)}{where}; give it a ConcreteModel, a block "
                 "of pyomo.environ or pyomo.kernel, or a ScenarioTree" + model_hint(model)
             )
         elif not model.parent_component().is_constructed():

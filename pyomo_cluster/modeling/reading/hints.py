@@ -12,6 +12,7 @@ from pyomo.core.base.block import BlockData
 
 from ...errors import InputError
 from ...problem import TwoStageProblem
+from ...support.arguments import with_article
 from ...support.spelling import listed, nearest
 from .patterns import find, name_in
 
@@ -19,29 +20,30 @@ _INDEXED = re.compile(r"(.+)\[([^\[\]]*)\]")
 _INDEX_PART = re.compile(r"[^\[\],]+(?=[^\[\]]*\])")
 
 
-def name_hint(model: Any, pattern: str, ctype: Any = Var, listing: bool = True) -> str:
-    """The end of a message about a pattern that matches no component of this type.
+def name_hint(model: Any, pattern: str, *ctypes: Any, listing: bool = True) -> str:
+    """The end of a message about a pattern that matches no component of these types, or no Var.
 
     If no name is near, it lists those that there are, provided that `listing` is true.
     """
     if not isinstance(model, BlockData):
         return "; check the spelling"
-    kinds = {getattr(member, "ctype", ctype) for member in _found(model, pattern)} - {ctype, Block}
-    if kinds:
-        kind = kinds.pop().__name__
-        return f"; {pattern} is {'an' if kind[0] in 'AEIOU' else 'a'} {kind}"
+    ctypes = ctypes or (Var,)
+    kinds = {getattr(member, "ctype", Block) for member in _found(model, pattern)}
+    for kind in kinds - {*ctypes, Block}:
+        return f"; {pattern} is {with_article(kind.__name__)}"
     indexed = _INDEXED.fullmatch(pattern)
     stem, index = indexed.groups() if indexed else (pattern, None)
     if index is not None and (members := _found(model, stem)):
         if hasattr(members[0], "parent_component"):
             return _index_hint(stem, index, members[0].parent_component())
         return ""
-    names = list(dict.fromkeys(_names(model, ctype)))
+    names = list(dict.fromkeys(_names(model, ctypes)))
     # A name inside a block is also known by its last part.
     whole = {name.rpartition(".")[2]: name for name in names} | {name: name for name in names}
     if (close := stem if stem in whole else nearest(stem, whole)) and whole[close] != stem:
         return f"; did you mean '{whole[close]}{pattern.removeprefix(stem)}'?"
-    return f"; its {ctype.__name__}s are: {listed(names)}" if listing else ""
+    plural = " and ".join(f"{ctype.__name__}s" for ctype in ctypes)
+    return f"; its {plural} are: {listed(names)}" if listing else ""
 
 
 def model_hint(given: Any) -> str:
@@ -57,6 +59,8 @@ def model_hint(given: Any) -> str:
         return ". Solve a linopy model with pyomo_cluster.linopy.solve(model)"
     if isinstance(given, Mapping | list | tuple):
         return ". For a model per scenario, use ScenarioTree.from_models(models, first_stage)"
+    if isinstance(getattr(given, "ef", None), BlockData):
+        return ". The model of mpi-sppy's ExtensiveForm is its attribute ef"
     if given is None:
         return ". Does the function that builds the model return it?"
     return ". Call the function, and give the model that it returns" if callable(given) else ""
@@ -69,8 +73,8 @@ def _found(model: Any, pattern: str) -> list[Any]:
         return []
 
 
-def _names(model: Any, ctype: Any) -> Iterator[str]:
-    for component in model.component_objects(ctype):
+def _names(model: Any, ctypes: tuple[Any, ...]) -> Iterator[str]:
+    for component in model.component_objects(ctypes):
         yield _INDEX_PART.sub("*", name_in(model, component))
 
 

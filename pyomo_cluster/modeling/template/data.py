@@ -11,6 +11,7 @@ import numpy as np
 from pyomo.core.base import Param, Var
 
 from ...errors import InputError
+from ...support.arguments import kind_of
 from ...support.matrices import as_floats
 from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
@@ -38,7 +39,7 @@ def read_data(
     """Check the data against the model. Only this rank's rows are read and copied."""
     if not hasattr(data, "items"):
         raise InputError(
-            f"data is a {type(data).__name__}; give a dict from Param names to arrays, "
+            f"data is {kind_of(data)}; give a dict from Param names to arrays, "
             "or a DataFrame with a column for each Param"
         )
     entries = list(data.items())

@@ -13,6 +13,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import Constraint, Var, value
 
 from ...errors import InputError
+from ...support.arguments import kind_of
 from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
 from ...support.sizes import check_scenarios, listed_scenarios
@@ -127,7 +128,7 @@ def _for_the_creator(creator: Any, keywords: Mapping[str, Any]) -> Mapping[str, 
     """The checked keywords. Two are mpi-sppy's own, unless the creator has such parameters."""
     if not callable(creator):
         raise InputError(
-            f"scenario_creator is a {type(creator).__name__}; give a function that takes a "
+            f"scenario_creator is {kind_of(creator)}; give a function that takes a "
             "scenario's name and returns its model"
         )
     try:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...studies.market.equipment import RENEWABLES, STORAGE, THERMAL
-from ...studies.market.settlement import Clearing
+from ...studies.market.settlement import Clearing, require_clearing
 from ...studies.market.tables import bus_names, by_period
 from ..drawing import (
     BLUE,
@@ -43,6 +43,7 @@ def plot_prices(clearing: Clearing) -> Any:
 
     In a market with periods, each price is the mean over them.
     """
+    require_clearing(clearing)
     price, spot = (
         by_period(clearing, p).mean(axis=-2) for p in (clearing.price, clearing.scenario_price)
     )

@@ -13,6 +13,7 @@ from ...studies.market.tables import (
     Study,
     bus_names,
     by_period,
+    checked_study,
     comparison,
     summary,
     table_of,
@@ -44,7 +45,8 @@ def write_market_report(
 
     The arguments after the path are those of `market_tables`. Under MPI, call this on one rank.
     """
-    market, study = clearing.market, Study(clearing, mean_forecast, foresight, unseen)
+    study = checked_study(clearing, mean_forecast, foresight, unseen)
+    market = clearing.market
     sections = [Section("Summary", " ".join(verdicts(study)), table=as_table(summary(study)))]
     if foresight or unseen:
         sections.append(Section("Comparison", table=as_table(comparison(study))))

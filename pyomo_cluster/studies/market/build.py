@@ -158,7 +158,7 @@ def _check_arguments(given: dict[str, Any]) -> None:
         source = given["wind"] if is_file(given["wind"]) else "the wind table"
         raise InputError(
             f"the scenarios come from {source}; drop either it or the scenario count. If it is a "
-            "forecast, give its history, or errors={'wind': 0.2} (--error wind=0.2)"
+            "forecast, give its history, or errors={'wind': 0.2} (--errors wind=0.2)"
         )
     check_scenarios(given.get("scenarios", 1), "the market would have")
     if given.get("periods", 1) > MAX_PERIODS:

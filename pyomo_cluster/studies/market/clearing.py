@@ -19,9 +19,9 @@ from . import conditions
 from .algebra import Linear
 from .arrays import flattened, own_scenarios, problem_of
 from .conditions import Conditions
-from .data import Market
+from .data import Market, require_market
 from .parts import both_stages, real_time, single_stage
-from .settlement import Clearing, Foresight, foreseen, settled
+from .settlement import Clearing, Foresight, foreseen, require_clearing, settled
 from .stage import Reading, Stage, joined, read
 
 _FOR_INTEGERS = ("mipgap", "abs_gap")
@@ -74,6 +74,7 @@ def clear_on_mean_forecast(market: Market, *, comm: Any = None, **options: Any) 
 
     This is the conventional design. The arguments are those of `clear_market`.
     """
+    require_market(market)
     ranks, found = Ranks(comm), None
     with ranks.together():
         if ranks.rank == 0:
@@ -97,6 +98,8 @@ def clear_real_time(
         schedule: the clearing whose forward market stands.
         comm, options: as for `clear_market`.
     """
+    require_market(market)
+    require_clearing(schedule, "schedule")
     own = schedule.market
     for what, one, other in (
         ("suppliers", own.suppliers.names, market.suppliers.names),

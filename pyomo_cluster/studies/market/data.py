@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
+from ...support.arguments import require
 from ...support.display import Shown, Summary
 from ...support.wording import counted
 from .equipment import NO_LINKS, THERMAL, WIND, Links, Reserves, Storage, Units, units_of
@@ -139,6 +141,7 @@ class Market(Shown):
 
     def split(self, count: int) -> tuple[Market, Market]:
         """The market with its first `count` scenarios, and the market with the others."""
+        require(count, Integral, "count", "give the number of scenarios in the first part")
         if not 0 < count < len(self.scenarios):
             raise InputError(
                 f"cannot split {counted(len(self.scenarios), 'scenario')} after the first {count}; "
@@ -213,3 +216,7 @@ class Market(Shown):
     def _public(self, array: np.ndarray) -> np.ndarray:
         """An array whose last axes are (periods, items), without the periods if there are none."""
         return array[..., 0, :] if self.periods is None else array
+
+
+def require_market(given: object) -> None:
+    require(given, Market, "market", "give the Market that build_market returns")

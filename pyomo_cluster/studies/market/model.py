@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from .algebra import spread
 from .arrays import flattened, matrix_of, objective_of
-from .data import Market, rows_of
+from .data import Market, require_market, rows_of
 from .parts import both_stages, check_size
 from .settlement import Clearing, settled
 from .stage import Items, Rows, Stage, Variables, read
@@ -48,6 +48,9 @@ def market_model(market: Market) -> Any:
 
 def settle_model(market: Market, model: Any) -> Clearing:
     """The `Clearing` of a solved `market_model`, whichever solver solved it."""
+    require_market(market)
+    if not hasattr(model, "balance") or not hasattr(model, "dual"):
+        raise InputError("the model is not a market's; give the one that market_model returned")
     if not all(row in model.dual for row in model.balance.values()):
         raise InputError(
             "the model has no duals for its balance rows; solve it first, with a solver that "

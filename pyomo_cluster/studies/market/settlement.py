@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...solution import Solution
+from ...support.arguments import require
 from ...support.display import Shown, Summary
 from .data import Market
 from .equipment import DEMAND, SHEDDING, THERMAL, WIND
@@ -287,6 +288,10 @@ class Foresight(Shown):
     def _summary(self) -> Summary:
         facts = {"Market": self.market._summary().headline}
         return Summary(f"expected cost {self.expected_cost:,.2f}", facts)
+
+
+def require_clearing(given: object, name: str = "clearing", maker: str = "clear_market") -> None:
+    require(given, Clearing, name, f"give what {maker}(market) returns")
 
 
 def settled(

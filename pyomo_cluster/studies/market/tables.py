@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
-from ...support.tables import Columns
+from ...support.arguments import require
+from ...support.display import Shown, Summary
+from ...support.spelling import with_suggestions
+from ...support.tables import Columns, Table
+from ...support.wording import counted
 from .equipment import DEMAND, RENEWABLES, SHEDDING, SPILL, STORAGE, THERMAL, WIND
-from .settlement import Clearing, Foresight
+from .settlement import Clearing, Foresight, require_clearing
 
 LOSS_ROUNDING = 0.005
 """An expected loss below this, in money per MWh of capacity, is rounding."""
@@ -32,6 +35,16 @@ class Study(NamedTuple):
         return {name: each for name, each in named if each is not None}
 
 
+class Tables(Shown, dict[str, Any]):
+    """DataFrames by name, which show their sizes in place of their contents."""
+
+    def _summary(self) -> Summary:
+        rows = [[name, *np.shape(frame)] for name, frame in self.items()]
+        headline = f"a dict of {counted(len(self), 'DataFrame')}"
+        return Summary(headline, table=Table(["name", "rows", "columns"], rows))
+
+
+@with_suggestions
 def market_tables(
     clearing: Clearing,
     mean_forecast: Clearing | None = None,
@@ -47,12 +60,22 @@ def market_tables(
         unseen: from `clear_real_time`, the clearing's schedule on other scenarios, and then that
             of the mean forecast.
     """
-    if not isinstance(clearing, Clearing):
-        raise InputError(
-            f"clearing is a {type(clearing).__name__}; give what clear_market(market) returns"
-        )
-    tables = all_tables(Study(clearing, mean_forecast, foresight, unseen))
-    return {name: table.frame() for name, table in tables.items()}
+    tables = all_tables(checked_study(clearing, mean_forecast, foresight, unseen))
+    return Tables({name: table.frame() for name, table in tables.items()})
+
+
+def checked_study(clearing: Any, mean_forecast: Any, foresight: Any, unseen: Any) -> Study:
+    """From the arguments of `market_tables`."""
+    require_clearing(clearing)
+    if mean_forecast is not None:
+        require_clearing(mean_forecast, "mean_forecast", "clear_on_mean_forecast")
+    if foresight is not None:
+        require(foresight, Foresight, "foresight", "give what clear_with_foresight(market) returns")
+    advice = "give a list of what clear_real_time returns"
+    require(unseen, Sequence, "unseen", advice)
+    for each in unseen:
+        require(each, Clearing, "a member of unseen", advice)
+    return Study(clearing, mean_forecast, foresight, unseen)
 
 
 def all_tables(study: Study) -> dict[str, Columns]:

@@ -298,7 +298,8 @@ def _reason_to_doubt(flat: FlatModel, case: _Case, rivals: list[_Case], declared
     if rivals:
         return f"they could also be {rivals[0].stages.reading.source}"
     if declared:
-        return ""
+        is_chain = not case.separate and not case.named and case.hint < Hint.NONE
+        return "their name suggests something else, and constraints chain them" * is_chain
     if case.local is not None:
         return f"that puts {flat.column_name(case.local)} in the first stage, though few use it"
     if case.named:

@@ -234,7 +234,8 @@ def choose_weights(
             )
     if stated and stated.sure and costs.allow(stated.values):
         held = [p for p in shown if not _follow_a_price(flat, reading, p)]
-        return _as_stated(stated, costs, held or [equal] * bool(alike))
+        own = None if given is None or factors is None else stated_probabilities(flat, reading)
+        return _as_stated(stated, costs, held or [equal] * bool(alike), own)
     if stated and costs.allow(stated.values) and not shown and costs.steady(stated.values).any():
         shown = [stated.values]
     if shown:
@@ -263,13 +264,17 @@ def choose_weights(
     return Weights(values, evidence, (doubt,), seen=False)
 
 
-def _as_stated(stated: Stated, costs: _Costs, held: Sequence[np.ndarray]) -> Weights:
-    """Stated probabilities, in doubt if the objective seems to hold others."""
-    evidence = f"Their probabilities come from {stated.source}."
+def _as_stated(
+    stated: Stated, costs: _Costs, held: Sequence[np.ndarray], own: Stated | None
+) -> Weights:
+    """Stated probabilities, in doubt if the objective, or else the model's `own`, are others."""
+    evidence, holder = f"Their probabilities come from {stated.source}.", "the objective"
+    if not held and own and own.sure:
+        held, holder = [own.values], own.source
     if not held or any(_close(p, stated.values) for p in held) or costs.follow(stated.values):
         return Weights(stated.values, evidence)
     doubt = (
-        f"the probabilities are taken from {stated.source}, but the objective weighs the "
+        f"the probabilities are taken from {stated.source}, but {holder} weighs the "
         f"scenarios by {_listed(held[0])}, so their costs are scaled to match; give "
         "probabilities= the weights that the objective holds"
     )

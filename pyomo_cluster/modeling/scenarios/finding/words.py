@@ -40,6 +40,12 @@ def hint_of(names: Iterable[str]) -> Hint:
     return max(hints, key=abs, default=Hint.NONE)
 
 
+def differ_in_kind(one: str, other: str) -> bool:
+    """Whether two Sets are called after different things, such as scenarios and hours."""
+    hints = {min(hint_of([name]), Hint.MAYBE) for name in (one, other)}
+    return len(hints - {Hint.NONE}) > 1
+
+
 def names_a_probability(name: str) -> bool:
     words = _words(name)
     return any(

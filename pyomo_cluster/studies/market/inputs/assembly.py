@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ....support.warning import warn
 from ..data import Day, Market, Plant, Suppliers
-from ..equipment import DEMAND, RENEWABLES, THERMAL, WIND
+from ..equipment import DEMAND, RENEWABLES, SHEDDING, SPILL, THERMAL, WIND
 from ..grid import generator_of
 from .cases.case import check_demand
 from .catalogues import LOAD, Places
@@ -20,6 +21,9 @@ from .suppliers.renewables import add_farms, claim_units, stop_the_unclaimed, wi
 from .suppliers.reserves import read_products
 from .suppliers.roster import Roster, add_demand_bids, add_storage
 from .suppliers.units import make_flat
+
+_IMPLAUSIBLE = 10
+"""A load of this many times all capacity is more likely a slip than a shortage."""
 
 
 def assemble(
@@ -63,6 +67,8 @@ def assemble(
         make_flat(units, flat.tolist(), suppliers.price[flat])
         units.capacity[:] = suppliers.capacity[: len(units.names)]
     check_demand(grid, each, bool((suppliers.kind == DEMAND).any()))
+    if "load" in given:
+        _doubt_the_unit(each, suppliers)
     if "reserves" in given:
         mean = np.average(each, 0, outlook.probability if len(each) > 1 else None)
         items, values, _ = profiles.get("requirements", ([], np.zeros((1, 0, 0)), None))
@@ -95,6 +101,17 @@ def _demand(places: Places, plant: Plant, outlook: Outlook, network: str) -> np.
         own = np.tile(grid.demand, (1, outlook.horizon.length, 1)) if demand is None else demand
         return own + grid._details.buses.shunt
     return demand
+
+
+def _doubt_the_unit(demand: np.ndarray, suppliers: Suppliers) -> None:
+    """A load in kW would be shed almost whole, and the market would clear all the same."""
+    peak = demand.sum(axis=-1).max()
+    capacity = suppliers.capacity[~np.isin(suppliers.kind, (DEMAND, SHEDDING, SPILL))].sum()
+    if peak > _IMPLAUSIBLE * capacity > 0:
+        warn(
+            f"the load peaks at {peak:,.0f} MW, but all suppliers together have {capacity:,.0f} "
+            "MW, so most of it will be shed; check that the table is in MW"
+        )
 
 
 def _outages(

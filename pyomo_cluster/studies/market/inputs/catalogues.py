@@ -18,7 +18,10 @@ LOAD = "load"
 PREFIXES = {WIND: "W", SOLAR: "PV", HYDRO: "H", LOAD: "D"}
 """With a bus number, the name of a farm. A table may also write `wind 11` or `bus 11`."""
 
-_FORMS = "and optionally the columns scenario, probability and time (or hour)"
+_FORMS = (
+    "and optionally the columns scenario, probability and time (or hour), so that each scenario "
+    "has rows of its own"
+)
 
 
 class Places:

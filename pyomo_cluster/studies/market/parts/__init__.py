@@ -10,12 +10,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....errors import InputError
 from ....support.sizes import check_variables
 from .. import conditions
 from ..algebra import Linear
 from ..conditions import Conditions
-from ..data import Market
+from ..data import Market, require_market
 from ..stage import Stage
 from .commitment import add_commitment
 from .curves import add_cost_curves
@@ -62,10 +61,7 @@ def single_stage(market: Market, known: Conditions, count: int = 1) -> Stage:
 
 def check_size(market: Market, ranks: int) -> None:
     """Refuse a market that is too large, by the variables that every market has."""
-    if not isinstance(market, Market):
-        raise InputError(
-            f"market is a {type(market).__name__}; give the Market that build_market returns"
-        )
+    require_market(market)
     count, each = len(market.scenarios), 3 * len(market.suppliers.names) + len(market.grid.branches)
     check_variables(
         count * each * market._length, count, f"the market on {market.grid.name}", ranks

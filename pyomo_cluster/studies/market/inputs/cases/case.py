@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .....errors import InputError
+from .....support.arguments import kind_of
 from .....support.warning import warn
 from .....support.wording import counted
 from ...equipment import DEMAND, Links, Units, units_of
@@ -34,7 +35,7 @@ def open_case(case: Any, given: dict[str, Any]) -> tuple[Grid, dict[str, Any]]:
         grid = generate_grid(_BUSES_OF_A_DAY)
         return grid, generate_day(grid, given["periods"], given.get("hours", 1.0))
     if not is_file(case):
-        raise InputError(f"case is a {type(case).__name__}; give a path, or a Grid")
+        raise InputError(f"case is {kind_of(case)}; give a path, or a Grid")
     if not Path(case).is_dir():
         return read_grid(case, bool(given.get("dc_lines"))), {}
     grid, own = read_source(Path(case))

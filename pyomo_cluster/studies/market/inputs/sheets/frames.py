@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .....errors import InputError
+from .....support.arguments import kind_of
 
 
 def cells_of(table: Any, name: str) -> list[list[str]]:
@@ -31,7 +32,7 @@ def cells_of(table: Any, name: str) -> list[list[str]]:
         ]
     else:
         raise InputError(
-            f"{name} is a {type(table).__name__}; give the path of a CSV file, a pandas DataFrame "
+            f"{name} is {kind_of(table)}; give the path of a CSV file, a pandas DataFrame "
             "or a dict of columns"
         )
     if len({len(column) for _, column in columns}) != 1:
