@@ -234,7 +234,7 @@ def test_faults_of_a_creator_name_the_scenario():
         ScenarioTree.from_creator(["scen0", "scen0"], creator)
     with pytest.raises(InputError, match="scenario 'b' failed with KeyError: 'b'"):
         ScenarioTree.from_creator(["b"], lambda name: {}[name])
-    with pytest.raises(InputError, match="scenario 'b' is a NoneType"):
+    with pytest.raises(InputError, match="scenario 'b' is None, not"):
         ScenarioTree.from_creator(["b"], lambda name: None)
 
 
