@@ -17,6 +17,10 @@ from ..support.matrices import as_floats
 from ..support.spelling import listed, nearest
 from ..support.warning import warn
 
+_BLOCKS = r"^.*\.(?=[^\d.\]][^.\[\]]*(\[|$))"
+"""A name up to its last dot that is not inside an index."""
+
+_ALL_BUT_THE_INDEX = r"^.*\[|\]$"
 _FORMS = (
     "give the plan as a dict by variable or name, such as {v: v.value for v in model.x.values()}, "
     "or as an array, a Solution such as opt.solution, or a solved ScenarioTree"
@@ -77,7 +81,8 @@ def _from_mapping(
 
 def _order(labels: Sequence[Any], wanted: Sequence[str]) -> list[int] | None:
     """Where each wanted name is among the labels: whole, without its Blocks, or by index alone."""
-    for outer in ("", r"^.*\.(?=[^\d.\]][^.\[\]]*(\[|$))", r"^.*\[|\]$"):
+    is_one_variable = len({name.rpartition("[")[0] for name in wanted}) == 1
+    for outer in ("", _BLOCKS, *[_ALL_BUT_THE_INDEX] * is_one_variable):
         own, theirs = ([re.sub(outer, "", _text(e)) for e in each] for each in (labels, wanted))
         places = {label: k for k, label in enumerate(own)}
         is_one_to_one = len(places) == len(own) and len(set(theirs)) == len(theirs)
