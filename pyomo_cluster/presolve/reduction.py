@@ -37,6 +37,11 @@ class Reduction:
     clarity: float = 0.0
     cancels: bool = False
 
+    @property
+    def has_a_clear_conflict(self) -> bool:
+        """Whether presolve found the problem infeasible, and so stopped halfway."""
+        return self.clarity > 1
+
     def restore(self, point: Point, homogeneous: bool = False) -> Point:
         """The original's point for one of `problem`, within its bounds. Collective.
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..modeling.scenarios.finding.probabilities import param_numbers
 from ..solution import Iteration, Solution, solution_of
 from ..studies.restricted import Frontier
 from ..studies.risk import RiskSolution
@@ -179,6 +178,8 @@ def _costs_by_scenario(costs: Any, probability: Any) -> tuple[dict[Any, np.ndarr
     first = next(iter(series.values()))
     labels = list(first.keys()) if hasattr(first, "keys") else []
     if hasattr(probability, "ctype"):
+        from ..modeling.scenarios.finding.probabilities import param_numbers
+
         probability = param_numbers(probability)
     try:
         series = {name: _in_order(each, labels) for name, each in series.items()}

@@ -39,7 +39,6 @@ def write_report(
     ]
     with ranks.together():
         solution = own_solution(problem, solution)
-    with ranks.together():
         scenarios = scenarios_of(problem)
         p = np.concatenate([[], *(group.probability for group in scenarios.apart.groups)])
         outcomes = np.column_stack([p, scenario_costs(scenarios, solution.x, solution.y)])

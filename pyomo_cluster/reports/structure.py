@@ -59,8 +59,7 @@ def plot_structure(source: Any, **options: Any) -> Any:
         reduced = problem
     else:
         reduction = presolve(problem, run)
-        # Presolve stops halfway where it proves a problem infeasible.
-        reduced = (unreduced(problem) if reduction.clarity > 1 else reduction).problem
+        reduced = (unreduced(problem) if reduction.has_a_clear_conflict else reduction).problem
     left, right = figure.subplots(1, 2)
 
     groups = [g for g, group in enumerate(problem.groups) if group.n_scenarios]

@@ -35,7 +35,7 @@ _SLIGHT = 1e-3
 
 def clear_conflict(reduction: Reduction, run: Run) -> Outcome | None:
     """The outcome "infeasible", if presolve has met a conflict that no tolerance excuses."""
-    clear = reduction.clarity > 1
+    clear = reduction.has_a_clear_conflict
     return proven_infeasible(reduction.original, reduction.conflict(), run) if clear else None
 
 
