@@ -116,7 +116,7 @@ def _log_the_end(solution: Solution, run: Run) -> None:
     iterations = counted(solution.iterations, "iteration")
     if solution.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         run.say(f"Objective: {solution.objective:.10g} after {iterations}")
-    if bound := solution._bound_in_words:
+    if bound := solution._bound_in_words(".10g"):
         run.say(f"Bound: {bound}, by {solution.method}")
     run.say(f"Time: {time_in_words(solution.timings)}")
     if run.compiling >= 1:

@@ -306,12 +306,13 @@ class Solution(Shown):
         proved = self.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         return self.status is Status.OPTIMAL or (self._discrete and self._feasible and not proved)
 
-    @property
-    def _bound_in_words(self) -> str:
+    def _bound_in_words(self, style: str) -> str:
         """Empty unless there are integers, and a bound is known."""
         if not self._discrete or not np.isfinite(self.bound):
             return ""
-        return f"{self.bound:.10g}" + f", a gap of {self.gap:.1e}" * bool(np.isfinite(self.gap))
+        return format(self.bound, style) + f", a gap of {self.gap:.1e}" * bool(
+            np.isfinite(self.gap)
+        )
 
     def _summary(self) -> Summary:
         """With integers the duals prove nothing, and the bound does."""
@@ -321,7 +322,7 @@ class Solution(Shown):
         facts = {
             "Status": f"{self.status} ({self.message})",
             "Objective": objective,
-            "Bound": self._bound_in_words,
+            "Bound": self._bound_in_words(",.10g"),
             "Largest relative error": f"{error:.1e}" if np.isfinite(error) and not proved else "",
             "Scenarios": f"{self.structure.scenarios:,}",
             "Method": self.method + (f", with kkt={self.kkt}" if self.kkt else ""),

@@ -68,8 +68,8 @@ def evaluate(source: Any, x: Any, confidence: float = 0.95, **options: Any) -> E
     Args:
         source: a `TwoStageProblem`, a Pyomo model or a `ScenarioTree`.
         x: the first stage, as an array, a pandas Series, a `Solution`, a result of `mean_cvar`,
-            a solved `ScenarioTree`, or a mapping from variables or their names to values. Only an
-            array is matched by position.
+            a solved `ScenarioTree`, or a mapping from variables or their names to values. What has
+            the first stage's names is matched by them, and anything else by position.
         confidence: the level of the interval.
         options: the solver's options, such as `scenarios` and `probabilities`, and `tee`.
 

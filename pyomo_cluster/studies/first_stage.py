@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from pyomo.opt import SolverResults
 
 from ..errors import InputError
 from ..problem import TwoStageProblem
@@ -35,7 +36,7 @@ def first_stage_of(problem: TwoStageProblem, given: Any) -> np.ndarray:
         if not solution._has_a_plan:
             warn(f"the plan is from a solve that ended as {solution.status}, and is no optimum")
         given, labels = solution.x, solution._first_names
-    elif isinstance(given, str | os.PathLike) or hasattr(given, "ctype") or solution is not given:
+    elif isinstance(given, str | os.PathLike | SolverResults) or hasattr(given, "ctype"):
         raise InputError(f"x is {kind_of(given)}; {_FORMS}")
     elif isinstance(given, Mapping):
         given = _from_mapping(problem, given, wanted)

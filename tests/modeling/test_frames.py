@@ -172,7 +172,8 @@ def test_a_problem_refuses_a_solution_that_would_mislead():
 
 def test_a_picture_and_a_study_leave_a_trees_results():
     tree = solved(ScenarioTree.from_models({d: shipping({10: d}) for d in (3.0, 9.0)}, ["built"]))
-    before = tree.to_frame(("flow", "meet"))
+    before = tree.to_frame(["flow", "meet"])
+    assert tree.to_frame(("flow", "meet")).equals(before)
     studies.plot_structure(tree)
     studies.value_of_information(tree, probabilities=[0.9, 0.1])
     assert tree.to_frame("flow", "meet").equals(before) and list(tree.probabilities) == [0.5, 0.5]

@@ -35,6 +35,11 @@ def test_a_series_is_a_plan_by_its_labels(label):
     assert studies.evaluate(supply(), plan).mean == pytest.approx(COST)
 
 
+def test_a_label_may_be_the_word_solution():
+    plan = pd.Series({f"buy[{fuel}]": PLAN[fuel] for fuel in PLAN} | {"solution": 1.0})
+    assert studies.evaluate(supply(), plan).mean == pytest.approx(COST)
+
+
 def test_other_labels_leave_the_order_and_draw_a_warning():
     assert studies.evaluate(supply(), pd.Series(PLAN.values())).mean == pytest.approx(COST)
     with pytest.warns(UserWarning, match=r"their labels \(a, b, c\) are not"):

@@ -84,3 +84,8 @@ def test_a_warning_points_at_the_users_line():
 
 def test_a_solution_still_turns_into_a_dict_that_prints():
     assert "history" in str(asdict(solve(read_smps(ROOT / "examples/smps"))))
+
+
+def test_a_bound_is_written_like_the_objective():
+    text = str(solve(TwoStageProblem(FirstStage([1000.0], lower=1.5, upper=9, integer=[True]))))
+    assert "Objective: 2,000\n" in text and "Bound: 2,000, a gap" in text
