@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..support import operations as op
-from ..support.memory import digest
 
 Formula = tuple[int, ...]
 
@@ -71,16 +71,6 @@ class NonlinearTerms:
         copies = self.take(np.tile(np.arange(len(self)), len(scenarios)))
         return replace(copies, scenario=np.repeat(scenarios, len(self)))
 
-    def fingerprints(self) -> np.ndarray:
-        """A hash of each term, apart from its row and scenario. It is the same in any process."""
-        found = np.frombuffer(digest(np.array(self.formula))[:8], np.uint64).repeat(len(self))
-        numbers = np.column_stack([self.coefficient, self.constants, self.columns]) + 0.0
-        for bits in numbers.T.copy().view(np.uint64):
-            for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-                found = (found ^ bits) * np.uint64(multiplier)
-                found ^= found >> np.uint64(29)
-        return found
-
 
 def united(terms: Iterable[NonlinearTerms]) -> tuple[NonlinearTerms, ...]:
     """The same terms with each formula once, and without those whose coefficient is zero."""
@@ -97,12 +87,24 @@ def united(terms: Iterable[NonlinearTerms]) -> tuple[NonlinearTerms, ...]:
     )
 
 
-def row_fingerprints(terms: Iterable[NonlinearTerms], size: int) -> np.ndarray:
-    """A hash of the terms in each of `size` rows; zero for a row that has none."""
-    found = np.zeros(size + 1, dtype=np.uint64)
-    for each in terms:
-        np.add.at(found, np.maximum(each.row, OBJECTIVE), each.fingerprints())
-    return found[:OBJECTIVE]
+def term_matrix(terms: NonlinearTerms, height: int) -> sp.csr_array:
+    """The rows' coefficients, with a column for each distinct choice of variables and constants."""
+    terms = terms.take(terms.row >= 0)
+    keys = np.column_stack([terms.columns, terms.constants])
+    order = np.lexsort(keys.T)
+    column = np.cumsum((keys[order] != np.roll(keys[order], 1, axis=0)).any(axis=1))
+    entries = terms.coefficient[order], (terms.row[order], column)
+    return sp.csr_array(entries, shape=(height, len(terms) + 1))
+
+
+def terms_by_row(terms: Iterable[NonlinearTerms], height: int) -> list[tuple]:
+    """Each row's terms as a tuple, which is the same in any process and for any order of them."""
+    rows: list[list[tuple]] = [[] for _ in range(height)]
+    for each in (each.take(each.row >= 0) for each in terms):
+        numbers = np.column_stack([each.coefficient, each.columns, each.constants])
+        for row, own in zip(each.row.tolist(), numbers.tolist(), strict=True):
+            rows[row].append((each.formula, *own))
+    return [tuple(sorted(row)) for row in rows]
 
 
 def costs_times(terms: Sequence[NonlinearTerms], factor: float) -> tuple[NonlinearTerms, ...]:

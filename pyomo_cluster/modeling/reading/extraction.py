@@ -14,14 +14,11 @@ import scipy.sparse as sp
 
 from ...errors import InputError
 from ...formats.plain import PlainModel
-from ...formulas.terms import OBJECTIVE, united
+from ...formulas.terms import OBJECTIVE, term_matrix, united
 from ...problem import FIRST, OrderedSet
 from .components import Contents, ordered_members
 from .domains import domains, initial_values, without_huge
 from .rows import Reader, Rows
-
-_MARK = 1 / np.pi
-"""No coefficient of a model cancels a multiple of this."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,33 +37,31 @@ class FlatModel(PlainModel):
     read: Rows | None = None
 
     @cached_property
-    def outline(self) -> FlatModel:
-        """The model with a made-up coefficient wherever a term has a variable.
+    def pattern(self) -> sp.csr_array:
+        """True where a row has a variable, be it in its linear part or in a nonlinear term."""
+        in_rows = (each.take(each.row != OBJECTIVE) for each in self.terms)
+        return _pattern(self.matrix, [(each.row[:, None], each.columns) for each in in_rows])
 
-        It serves for finding scenarios. Its costs are in proportion to their terms' coefficients.
-        """
-        if not self.terms:
-            return self
-        (m, n), runs, pairs = self.matrix.shape, [], []
+    @cached_property
+    def products(self) -> sp.csr_array:
+        """The Hessian's pattern, with each nonlinear cost's first variable paired with its rest."""
+        costs = (each.columns[each.row == OBJECTIVE] for each in self.terms)
+        pairs = [(columns[:, :1], columns[:, 1:]) for columns in costs]
+        return _pattern(self.hessian, [*pairs, *(pair[::-1] for pair in pairs)])
+
+    @cached_property
+    def is_nonlinear(self) -> np.ndarray:
+        """Whether each row has a nonlinear term."""
+        mask = np.zeros(len(self.row_lower) + 1, dtype=bool)
         for each in self.terms:
-            marks = _MARK * np.abs(each.coefficient)[:, None]
-            runs.append(np.broadcast_arrays(marks, each.row[:, None] % (m + 1), each.columns))
-            costs = each.columns[each.row == OBJECTIVE]
-            pairs.append(np.broadcast_arrays(_MARK, costs[:, :1], costs[:, 1:]))
+            mask[each.row] = True
+        return mask[:OBJECTIVE]
 
-        def summed(parts: list[Any], height: int) -> sp.csr_array:
-            values, i, j = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
-            return sp.csr_array((values, (i, j)), shape=(height, n))
-
-        marks, half = summed(runs, m + 1), summed(pairs, n)
-        found = replace(
-            self,
-            matrix=self.matrix + marks[:m],
-            cost=self.cost + marks[m:].toarray()[0],
-            hessian=sp.csr_array(self.hessian + half + half.T),
-        )
-        vars(found)["outline"] = found
-        return found
+    @cached_property
+    def coefficients(self) -> sp.csr_array:
+        """The matrix, with one more column for each distinct nonlinear term of the rows."""
+        more = [term_matrix(each, len(self.row_lower)) for each in self.terms]
+        return sp.csr_array(sp.hstack([self.matrix, *more], format="csr")) if more else self.matrix
 
     def activity(self, values: np.ndarray) -> np.ndarray:
         """Of each row."""
@@ -115,6 +110,15 @@ class FlatModel(PlainModel):
         if i < len(self.constraints):
             return self.constraints[i].name
         return f"the equality of the copies of {self.column_name(self.matrix[[i]].indices[0])}"
+
+
+def _pattern(matrix: sp.csr_array, more: Sequence[tuple[np.ndarray, np.ndarray]]) -> sp.csr_array:
+    """True at the matrix's entries, and at `more` rows and columns, which are broadcast."""
+    pattern = sp.csr_array((matrix.data != 0, matrix.indices, matrix.indptr), shape=matrix.shape)
+    if not more:
+        return pattern
+    i, j = np.hstack([np.reshape(np.broadcast_arrays(*ends), (2, -1)) for ends in more])
+    return pattern + sp.csr_array((np.ones(len(i), dtype=bool), (i, j)), shape=matrix.shape)
 
 
 def owners(size: int, runs: Sequence[slice]) -> np.ndarray:

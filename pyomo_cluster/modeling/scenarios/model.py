@@ -52,13 +52,13 @@ def translate_flat(
         verdict = earlier.found[0]
         verdict = verdict._replace(stages=find_stages(flat, verdict.stages.reading, first))
     else:
-        verdict = find_scenarios(flat.outline, indices, first, options, studied, readings)
+        verdict = find_scenarios(flat, indices, first, options, studied, readings)
     stages, weights, shares = verdict.stages, Weights(np.zeros(0), ""), None
     if stages.n_blocks:
         shares = split_objective(flat, stages) if studied else None
         slots = line_up(indices.variables, stages.leaves, stages.leaves)
         weights = choose_weights(
-            flat.outline, stages, slots, options.probabilities, shares.factors if shares else None
+            flat, stages, slots, options.probabilities, shares.factors if shares else None
         )
     elif options.probabilities is not None:
         raise OptionError(
@@ -72,10 +72,10 @@ def translate_flat(
         found = translation.scenarios(shares or split_objective(flat, stages), problem)
         doubts = [*verdict.doubts, *(() if weights.seen else verdict.unless_weighted)]
         if not doubts and len(stages.reading.names) > 1 and not stages.reading.own_models:
-            strays = Strays(flat.outline, indices, stages)
+            strays = Strays(flat, indices, stages)
             if not isinstance(options.scenarios, Mapping):
                 doubts += strays.variables(first)
-            doubts += [*strays.rows(), *hidden_ties(flat.outline, stages, slots)]
+            doubts += [*strays.rows(), *hidden_ties(flat, stages, slots)]
         return replace(found, doubts=(*doubts, *weights.doubts, *found.doubts))
 
     provenance = Provenance(f"{verdict.evidence}\n{weights.evidence}".strip(), len(weights.values))

@@ -81,7 +81,7 @@ def find_ties(flat: FlatModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows of the form a u - a v = 0, and the columns u and v of each."""
     matrix = flat.matrix
     pairs = (np.diff(matrix.indptr) == 2) & (flat.row_lower == 0) & (flat.row_upper == 0)
-    rows = np.flatnonzero(pairs)
+    rows = np.flatnonzero(pairs & ~flat.is_nonlinear)
     rows = rows[matrix.data[matrix.indptr[rows]] == -matrix.data[matrix.indptr[rows] + 1]]
     return rows, matrix.indices[matrix.indptr[rows]], matrix.indices[matrix.indptr[rows] + 1]
 
@@ -105,7 +105,7 @@ def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = No
     Copies that are tied across all scenarios are first-stage variables. Copies tied across some
     make those scenarios a subtree.
     """
-    flat, n, labels = flat.outline, len(flat.cost), reading.columns
+    n, labels = len(flat.cost), reading.columns
     declared = np.zeros(n, dtype=bool) if first is None else first
     ties, one, other = find_ties(flat)
     across = (labels[one] != labels[other]) | (labels[one] == FIRST)
@@ -132,7 +132,7 @@ def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = No
     merged = np.where(apart, np.arange(n), original)
 
     own, shared = np.where(everywhere, FIRST, labels), np.flatnonzero(partial)
-    left, right = own[entry_rows(flat.hessian)], own[flat.hessian.indices]
+    left, right = own[entry_rows(flat.products)], own[flat.products.indices]
     curved = (left != right) & (left != FIRST) & (right != FIRST)
     joins = np.hstack(
         [
@@ -143,7 +143,7 @@ def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = No
     )
     scenarios = np.unique(lowest_connected(len(reading.names), *joins), return_inverse=True)[1]
     columns = np.append(scenarios, FIRST)[own]  # FIRST, as an index, picks what is appended
-    rows = row_owners(flat.matrix, columns)
+    rows = row_owners(flat.pattern, columns)
     return Stages(reading, columns, rows, scenarios, merged, ties[~apart[one]])
 
 

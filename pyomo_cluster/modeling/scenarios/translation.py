@@ -47,11 +47,8 @@ def indices_of(flat: FlatModel, earlier: ModelTranslation | None) -> Indices:
 
 
 def pattern_of(flat: FlatModel) -> list[np.ndarray]:
-    matrices = flat.matrix, flat.hessian, flat.outline.matrix, flat.outline.hessian
-    return [
-        flat.used,
-        *(a for m in matrices[: 4 if flat.terms else 2] for a in (m.indptr, m.indices)),
-    ]
+    matrices = flat.matrix, flat.hessian, *((flat.pattern, flat.products) if flat.terms else ())
+    return [flat.used, flat.is_nonlinear, *(a for m in matrices for a in (m.indptr, m.indices))]
 
 
 def all_equal(one: Sequence[Any], other: Sequence[Any]) -> bool:
@@ -131,7 +128,7 @@ class ModelTranslation(Translation):
             groups = [layout.members for layout in earlier.layouts]
             return earlier.slots, lay_out(merged, stages.n_blocks, earlier.slots, groups)
         rows = stages.reading.rows
-        homes = np.where(rows == FIRST, row_owners(self.flat.outline.matrix, stages.leaves), rows)
+        homes = np.where(rows == FIRST, row_owners(self.flat.pattern, stages.leaves), rows)
         slots = (
             line_up(indices.variables, stages.leaves, merged.columns),
             line_up(indices.constraints, homes, merged.rows),

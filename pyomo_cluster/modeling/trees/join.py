@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...formulas.terms import OBJECTIVE, NonlinearTerms, row_fingerprints, united
+from ...formulas.terms import OBJECTIVE, NonlinearTerms, terms_by_row, united
 from ...problem import FIRST, FirstStage, OrderedSet, TwoStageProblem, distinct_sets
 from ...solution import Solution
 from ...support.matrices import MatrixStack
@@ -62,7 +62,7 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
 
     matrix = renumbered(first.matrix).matrix()
     terms = [replace(each, columns=columns[each.columns]) for each in first._terms]
-    marks = first.row_lower, first.row_upper, row_fingerprints(terms, first.n_rows).tolist()
+    marks = first.row_lower, first.row_upper, terms_by_row(terms, first.n_rows)
     mine = [
         (tuple(matrix.indices[a:b].tolist()), tuple(matrix.data[a:b].tolist()), *rest)
         for a, b, *rest in zip(matrix.indptr[:-1], matrix.indptr[1:], *marks, strict=True)

@@ -123,7 +123,7 @@ class _TreeTranslation(Translation):
         )
         maximize = maximizes(source.share, ranks, flat.contents.objectives)
         root_columns = flat.columns_of(keep)
-        stages = _stages(flat.outline, source, root_columns, len(ties))
+        stages = _stages(flat, source, root_columns, len(ties))
         own = ModelTranslation(flat, indices_of(flat, earlier), stages, p, earlier)
         self._own = source.earlier = own
         label = dict(zip(root_columns.tolist(), (name for name, _ in roots), strict=True))
@@ -247,7 +247,7 @@ def _stages(flat: FlatModel, source: Models, root_columns: np.ndarray, n_ties: i
     )
     columns = np.where(in_root, FIRST, subtree[scenario])
     rows = np.full(m, FIRST)
-    np.maximum.at(rows, entry_rows(flat.matrix), columns[flat.matrix.indices])
+    np.maximum.at(rows, entry_rows(flat.pattern), columns[flat.pattern.indices])
     reading = Reading("the tree", scenario, flat.row_model, source.names, own_models=True)
     return Stages(reading, columns, rows, subtree, original, ties)
 
@@ -261,8 +261,8 @@ def _declaring_scenarios(flat: FlatModel, source: Models) -> np.ndarray:
         while block is not None and id(block) not in numbers:
             block = block.parent_block()
         scenario[j] = numbers.get(id(block), FIRST)
-    user, column = flat.row_model[entry_rows(flat.matrix)], flat.matrix.indices
-    left, right = entry_rows(flat.hessian), flat.hessian.indices
+    user, column = flat.row_model[entry_rows(flat.pattern)], flat.pattern.indices
+    left, right = entry_rows(flat.products), flat.products.indices
     strays = np.r_[
         np.flatnonzero(scenario == FIRST),
         column[(user != FIRST) & (user != scenario[column])],

@@ -11,7 +11,9 @@ import numpy as np
 from ....problem import FIRST
 from ....support.probabilities import RESCALED_WITHIN
 from ...reading.extraction import FlatModel
+from ..building.merging import first_equal_rows
 from ..finding.axes import numbering
+from ..finding.probabilities import cost_table
 from ..indices import Indices, Kind, set_name
 from ..stages import LINKING, Stages, distinct, entry_rows, row_owners
 from .objective import ONE, Shares
@@ -43,7 +45,7 @@ def cost_doubts(
     if stages.n_blocks < len(p):
         n, later = len(flat.cost), flat.used & (stages.columns != FIRST)
         copies = distinct(stages.original[later], stages.leaves[later], n)
-        costed = np.bincount(stages.original[later], flat.cost[later] != 0, n)
+        costed = np.bincount(stages.original[later], _has_cost(flat)[later], n)
         if ragged or ((costed == 1) & (copies > 1)).any():
             yield (
                 "some scenarios share later decisions, but do not each state the costs and rows "
@@ -52,15 +54,19 @@ def cost_doubts(
             )
 
 
+def _has_cost(flat: FlatModel) -> np.ndarray:
+    return np.bincount(cost_table(flat).col, minlength=len(flat.cost)) > 0
+
+
 def _totals(flat: FlatModel, stages: Stages, home: np.ndarray) -> np.ndarray:
     """First-stage columns with a cost that lead to linking rows, but to no scenario's own."""
     if not (home == LINKING).any():
         return np.zeros(0, dtype=int)
-    pattern = abs(flat.matrix).T
+    pattern = flat.pattern.T
     free = (stages.columns == FIRST) & ~flat.fixed & (pattern @ (home >= 0) == 0)
     summed = free & (pattern @ (home == LINKING) > 0)
     defining = (home == FIRST) & (pattern.T @ summed > 0)  # as in total == first + expected
-    return np.flatnonzero(free & (flat.cost != 0) & (summed | (pattern @ defining > 0)))
+    return np.flatnonzero(free & _has_cost(flat) & (summed | (pattern @ defining > 0)))
 
 
 class Strays:
@@ -70,8 +76,8 @@ class Strays:
         self._flat, self._indices, self._stages = flat, indices, stages
         self._names, n = stages.reading.names, len(flat.cost)
         self._number = numbering(indices, self._names)
-        self._home = row_owners(flat.matrix, stages.leaves)
-        home, column = self._home[entry_rows(flat.matrix)], flat.matrix.indices
+        self._home = row_owners(flat.pattern, stages.leaves)
+        home, column = self._home[entry_rows(flat.pattern)], flat.pattern.indices
         home, column = home[home >= 0], column[home >= 0]
         self._users, self._user = distinct(column, home, n), np.full(n, FIRST)
         self._user[column] = home
@@ -108,7 +114,7 @@ class Strays:
         """A warning for one such row."""
         flat, count = self._flat, len(self._names)
         common = (self._home == FIRST) & (self._stages.reading.rows == FIRST)
-        common &= np.diff(flat.matrix.indptr) > 0
+        common &= np.diff(flat.pattern.indptr) > 0
         common[self._stages.ties] = False
         for kind in self._indices.constraints:
             rows, own = kind.items[common[kind.items]], self._home[kind.items]
@@ -150,14 +156,14 @@ def _are_words(values: list[Any]) -> bool:
 
 def _one_for_each(flat: FlatModel, rows: np.ndarray, count: int) -> np.ndarray:
     """`count` of the rows that have one sense and the same variables, but differ in numbers."""
-    matrix, alike = flat.matrix[rows].sorted_indices(), defaultdict(list)
+    pattern, alike = flat.pattern[rows].sorted_indices(), defaultdict(list)
     for k, i in enumerate(rows.tolist()):
-        entries, sides = slice(*matrix.indptr[k : k + 2]), (flat.row_lower[i], flat.row_upper[i])
-        form = matrix.indices[entries].tobytes(), *np.isfinite(sides)
-        alike[form].append((i, (matrix.data[entries].tobytes(), sides)))
-    for family in alike.values():
-        if len(family) == count and len({numbers for _, numbers in family}) > 1:
-            return np.array([i for i, _ in family])
+        columns = pattern.indices[pattern.indptr[k] : pattern.indptr[k + 1]]
+        sense = np.isfinite([flat.row_lower[i], flat.row_upper[i]])
+        alike[columns.tobytes(), sense.tobytes()].append(i)
+    for family in map(np.array, alike.values()):
+        if len(family) == count and np.ptp(first_equal_rows(flat, family)):
+            return family
     return rows[:0]
 
 
@@ -168,7 +174,7 @@ def hidden_ties(flat: FlatModel, stages: Stages, slots: np.ndarray) -> Iterator[
     """
     lower, upper = flat.row_lower, flat.row_upper
     at_zero = ((lower == 0) | np.isinf(lower)) & ((upper == 0) | np.isinf(upper))
-    rows = np.flatnonzero((stages.rows == LINKING) & at_zero)
+    rows = np.flatnonzero((stages.rows == LINKING) & at_zero & ~flat.is_nonlinear)
     matrix = flat.matrix[rows]
     kinds = distinct(entry_rows(matrix), slots[matrix.indices] + 1, len(rows))
     balanced = np.abs(matrix.sum(axis=1)) <= RESCALED_WITHIN * abs(matrix).sum(axis=1)

@@ -28,13 +28,11 @@ from ..stages import Stages
 ONE = -1
 """In a term, the column that stands for the number one."""
 
-_MIX = 0.618
-
 
 class _Term(NamedTuple):
     """value * v[left] * v[right], or a `nonlinear` term with its factor.
 
-    Such a term has columns for its variables. Its `value` only shows whether it is like another.
+    Such a term has columns for its variables. Its `value` is that factor.
     """
 
     left: int
@@ -78,11 +76,7 @@ def _terms(node: Any, scale: float, column: dict[int, int]) -> list[_Term]:
     found += [_Term(column[id(u)], column[id(v)], a) for u, v, a in products]
     for factor, term in terms.nonlinear:
         own = [column[id(v)] for v in term.variables]
-        mark = factor * (
-            2
-            + math.sin(sum(c * _MIX**k for k, c in enumerate((*term.constants, len(term.formula)))))
-        )
-        found.append(_Term(own[0], own[-1], mark, (factor, term._replace(variables=own))))
+        found.append(_Term(own[0], own[-1], factor, (factor, term._replace(variables=own))))
     return [*found, _Term(ONE, ONE, constant)] if constant else found
 
 
@@ -155,9 +149,11 @@ def split_objective(flat: FlatModel, stages: Stages) -> Shares:
         swapped = (before == 1) & (after == 0) & (count > 2)
         amid = (before != FIRST) & (before < after) | swapped
         fits = [s for s in sides if min(s) >= 0 and np.ptp(np.bincount(s, minlength=count)) == 0]
+        if _differ(shares, at):
+            values = np.full(len(at), np.nan)  # their factors alone do not show that they differ
         if len(fits) == 1:
             owner[at] = fits[0]
-        elif len(at) == count and np.ptp(values):
+        elif len(at) == count and np.ptp(values) != 0:
             owner[at] = np.arange(count)
             loose.append((j, values, True))
         elif (
@@ -171,6 +167,12 @@ def split_objective(flat: FlatModel, stages: Stages) -> Shares:
         elif averaged or amid.any() or (unmarked and j in owned):
             loose.append((j, np.append(values, 0.0), False))  # Python drops the terms that are 0
     return replace(shares, factors=splitter.factors, loose=loose)
+
+
+def _differ(shares: Shares, places: np.ndarray) -> bool:
+    """Whether the nonlinear terms at these places have different formulas or constants."""
+    terms = (shares.nonlinear[k][1] for k in places.tolist() if k in shares.nonlinear)
+    return len({(tuple(term.formula), tuple(term.constants)) for term in terms}) > 1
 
 
 class _Part(NamedTuple):

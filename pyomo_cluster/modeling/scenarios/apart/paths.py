@@ -43,7 +43,7 @@ def scenarios_of(
     flat, stages, p, n0 = model.flat, model.stages, model.probabilities, problem.first.n_columns
     names, leaves, n = stages.reading.names, stages.leaves, len(flat.cost)
     _refuse_products(flat, stages, shares)
-    home = row_owners(flat.outline.matrix, leaves)
+    home = row_owners(flat.pattern, leaves)
     home = np.where(home == FIRST, stages.reading.rows, home)
     live = np.ones(len(home), dtype=bool)
     live[stages.ties] = False
@@ -111,9 +111,7 @@ def scenarios_of(
         *nonlinear_costs(shares, p),
     ]
     apart = with_terms(apart, flat, united(terms), layouts, (x, common, linking))
-    return Scenarios(
-        apart, paths, tuple(cost_doubts(flat.outline, stages, p, shares, ragged, home))
-    )
+    return Scenarios(apart, paths, tuple(cost_doubts(flat, stages, p, shares, ragged, home)))
 
 
 class _Costs:

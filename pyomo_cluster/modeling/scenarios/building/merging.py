@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
-from ....formulas.terms import row_fingerprints
 from ....problem import FIRST
 from ...reading.extraction import FlatModel
 from ..stages import Stages, entry_rows
@@ -33,7 +32,7 @@ class Merged:
 def merge(flat: FlatModel, stages: Stages) -> Merged:
     """An equivalent model without the copies, their ties, and the rows that then repeat."""
     merged = _without_copies(flat, stages.original) if len(stages.ties) else flat
-    pattern = merged.outline.matrix
+    pattern = merged.pattern
     idle = np.diff(pattern.indptr) == 0
     idle &= (flat.row_lower <= _CONSTANT_ROW_TOLERANCE) & (
         flat.row_upper >= -_CONSTANT_ROW_TOLERANCE
@@ -96,15 +95,9 @@ def first_equal_rows(flat: FlatModel, rows: np.ndarray) -> np.ndarray:
     """For each of `rows`, the first of them with the same coefficients, terms and sides."""
     if not len(rows):
         return rows
-    matrix = flat.matrix[rows]
-    keys = np.stack(
-        [
-            flat.row_lower[rows],
-            flat.row_upper[rows],
-            matrix @ np.random.default_rng(0).random(matrix.shape[1]),
-            *np.divmod(row_fingerprints(flat.terms, len(flat.row_lower))[rows], 2**32),
-        ]
-    )
+    matrix = flat.coefficients[rows]
+    projection = matrix @ np.random.default_rng(0).random(matrix.shape[1])
+    keys = np.stack([flat.row_lower[rows], flat.row_upper[rows], projection])
     order = np.lexsort(keys)
     starts = np.r_[True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)]
     twin = np.empty_like(order)

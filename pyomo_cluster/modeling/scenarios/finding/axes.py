@@ -133,7 +133,7 @@ def _agreement(
         rng.choice(kind.items, min(len(kind.items), _SAMPLED_ROWS), replace=False)
         for kind in indices.constraints
     ]
-    matrix = flat.matrix[np.concatenate([np.zeros(0, int), *samples])].tocsc()
+    matrix = flat.pattern[np.concatenate([np.zeros(0, int), *samples])].tocsc()
     m, width, parts = matrix.shape[0], len(indices.numbers), [np.zeros((2, 0), int)]
     for a, slot in enumerate(slots):
         part = matrix[:, slot.kind.items]
@@ -228,7 +228,7 @@ def with_rows(flat: FlatModel, indices: Indices, stages: Stages) -> tuple[Stages
     def unnamed(slot: Slot) -> bool:
         return {*slot.tags, *slot.within}.isdisjoint(reading.tags)
 
-    rows, shown = reading.rows.copy(), row_owners(flat.matrix, reading.columns)
+    rows, shown = reading.rows.copy(), row_owners(flat.pattern, reading.columns)
     for kind in indices.constraints:
         if not (stages.rows[kind.items] == FIRST).any():
             continue
@@ -242,8 +242,8 @@ def with_rows(flat: FlatModel, indices: Indices, stages: Stages) -> tuple[Stages
                 if (own != FIRST).any():
                     if (labels != own)[own != FIRST].any():
                         continue
-                elif not _alike(flat.matrix[kind.items], labels):
-                    unclear += [kind.name] * _alike(flat.matrix[kind.items] != 0, labels)
+                elif not _alike(flat.coefficients[kind.items], labels):
+                    unclear += [kind.name] * _alike(flat.pattern[kind.items], labels)
                     continue
             rows[kind.items] = labels
             break

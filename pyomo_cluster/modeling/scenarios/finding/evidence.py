@@ -231,12 +231,12 @@ def _admits(flat: FlatModel, case: _Case, options: Options) -> bool:
 
 def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None) -> _Case:
     stages, n, count = find_stages(flat, reading, first), len(flat.cost), len(reading.names)
-    leaves, home = stages.leaves, row_owners(flat.matrix, stages.leaves)
+    leaves, home = stages.leaves, row_owners(flat.pattern, stages.leaves)
     home[stages.ties] = FIRST
-    row, column = entry_rows(flat.matrix), flat.matrix.indices
+    row, column = entry_rows(flat.pattern), flat.pattern.indices
     crossing = (home[row] == LINKING) & (leaves[column] != FIRST)
     reach = distinct(row[crossing], leaves[column[crossing]], len(home))[home == LINKING]
-    left, right = leaves[entry_rows(flat.hessian)], leaves[flat.hessian.indices]
+    left, right = leaves[entry_rows(flat.products)], leaves[flat.products.indices]
     products = np.count_nonzero((left < right) & (left != FIRST))
     products += len(np.unique(joined_by_terms(flat, leaves), axis=1).T)
     links = products + np.count_nonzero((reach <= max(2, count / 2)) & (reach < count))
@@ -244,7 +244,7 @@ def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None) -> _Case
     using = (home[row] >= 0) & (leaves[column] == FIRST)
     used, user = stages.original[column[using]], home[row[using]]
     mixed = (left == FIRST) & (right != FIRST)
-    used = np.r_[used, stages.original[entry_rows(flat.hessian)[mixed]]]
+    used = np.r_[used, stages.original[entry_rows(flat.products)[mixed]]]
     user = np.r_[user, right[mixed]]
     users = distinct(used, user, n)
     undeclared = flat.used & ~flat.fixed & (leaves == FIRST) & (stages.original == np.arange(n))

@@ -23,7 +23,7 @@ def part_readings(flat: FlatModel, first: np.ndarray | None) -> Iterator[tuple[R
     if first is not None:
         yield _of_parts(flat, first)
     original = lowest_connected(n, *find_ties(flat)[1:])
-    degree = np.bincount(original[flat.matrix.indices], minlength=n)[original]
+    degree = np.bincount(original[flat.pattern.indices], minlength=n)[original]
     levels = np.unique(degree[degree > 0])
     gaps = np.argsort(-levels[1:] / (levels[:-1] + 1), kind="stable")
     for level in levels[1:][gaps[:_LEVELS]]:
@@ -33,7 +33,7 @@ def part_readings(flat: FlatModel, first: np.ndarray | None) -> Iterator[tuple[R
 def _of_parts(flat: FlatModel, first: np.ndarray) -> tuple[Reading, bool]:
     n, m = len(flat.cost), len(flat.row_lower)
     own = flat.used & ~first
-    rows, columns = entry_rows(flat.matrix), flat.matrix.indices
+    rows, columns = entry_rows(flat.pattern), flat.pattern.indices
 
     def parts(joining: np.ndarray) -> np.ndarray:
         leaders = lowest_connected(n + m, columns[joining], n + rows[joining])[:n]

@@ -12,10 +12,12 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from pyomo.core.base import Param, value
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from ....errors import InputError, OptionError
+from ....formulas.terms import OBJECTIVE
 from ....problem import FIRST
 from ....support.probabilities import RESCALED_WITHIN, probabilities_of, rescaled
 from ...reading.extraction import FlatModel
@@ -162,18 +164,29 @@ def _runs_over(param: Any, reading: Reading) -> bool:
     return len(index) == len(reading.names) and all(each in index for each in reading.names)
 
 
+def cost_table(flat: FlatModel) -> sp.coo_array:
+    """Each column's cost, its curvature, and its coefficients in each formula of the objective."""
+    rows = [sp.coo_array(np.stack([flat.cost, flat.hessian.diagonal()]))]
+    for each in flat.terms:
+        if len(costs := each.take(each.row == OBJECTIVE)):
+            sizes = np.abs(costs.coefficient).repeat(costs.columns.shape[1])
+            rows.append(sp.coo_array([np.bincount(costs.columns.ravel(), sizes, len(flat.cost))]))
+    return sp.coo_array(sp.vstack(rows))
+
+
 class _Costs:
     """The nonzero costs and curvatures of the scenarios' own variables, lined up by slot."""
 
     def __init__(self, flat: FlatModel, stages: Stages, slots: np.ndarray) -> None:
         leaves, self.count = stages.leaves, len(stages.reading.names)
-        both = np.stack([flat.cost, flat.hessian.diagonal()])
-        curved, columns = np.nonzero(both * (leaves != FIRST))
-        self.scenario, self.values = leaves[columns], both[curved, columns]
-        self.slot = 2 * slots[columns] + curved
+        table = cost_table(flat)
+        leaf = leaves[table.col]
+        own = (leaf != FIRST) & (table.data != 0)
+        self.scenario, self.values = leaf[own], table.data[own]
+        self.slot = table.shape[0] * slots[table.col[own]] + table.row[own]
         self.costly = np.zeros(self.count, dtype=bool)
         self.costly[self.scenario] = True
-        self.costly[leaves[(np.diff(flat.hessian.indptr) > 0) & (leaves != FIRST)]] = True
+        self.costly[leaves[(np.diff(flat.products.indptr) > 0) & (leaves != FIRST)]] = True
 
     def allow(self, p: np.ndarray) -> bool:
         return bool((p[self.costly] > 0).all())
