@@ -72,25 +72,43 @@ def solve(model: Any, *, tee: Any = False, **options: Any) -> tuple[str, str]:
 
 
 def _plain(model: Any, matrices: Any) -> PlainModel:
-    for name in model.semi_continuous:
+    """The model in its scaled units, from which `assign_result` turns the solution back.
+
+    The matrices already reflect masks, fixed and relaxed variables, soft constraints and
+    piecewise-linear formulations.
+    """
+    if (name := next(iter(model.semi_continuous), None)) is not None:
         raise InputError(f"{name} is semi-continuous; write that with a binary variable")
-    for name in model.indicator_constraints:
+    if (name := next(iter(model.indicator_constraints), None)) is not None:
         raise InputError(f"{name} is an indicator constraint; write it with a big M")
-    n, sense = len(matrices.vlabels), matrices.sense
+    n, sense, objective = len(matrices.vlabels), matrices.sense, model.objective
+    lower, upper = _bounds(model, matrices)
     return PlainModel(
         integer=np.isin(matrices.vtypes, ("B", "I")),
-        lower=matrices.lb,
-        upper=matrices.ub,
+        lower=lower,
+        upper=upper,
         matrix=sp.csr_array((0, n) if matrices.A is None else matrices.A),
         row_lower=np.where(sense == "<", -np.inf, matrices.b),
         row_upper=np.where(sense == ">", np.inf, matrices.b),
         cost=matrices.c,
         hessian=sp.csr_array((n, n) if matrices.Q is None else matrices.Q),
-        constant=0.0,
+        constant=objective.scaling * float(objective.expression.const.fillna(0.0)),
         maximize=model.sense == "max",
         names=_LabelNames(model, matrices),
         sets=list(_sets(model, matrices.vlabels)),
     )
+
+
+def _bounds(model: Any, matrices: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A binary stays between 0 and 1, and a member of an ordered set at or below its `big_m`."""
+    big_m = np.full(_count(model.variables), np.inf)
+    for _, variable in model.variables.sos.items():
+        if variable.sizes[variable.attrs["sos_dim"]] > 1:  # linopy drops a set of one
+            big_m[slice(*variable.range)] = variable.attrs.get("big_m_upper", np.inf)
+    lower = matrices.lb
+    upper = np.minimum(matrices.ub, big_m[matrices.vlabels] * matrices.var_scaling)
+    binary = matrices.vtypes == "B"
+    return np.where(binary, lower.clip(min=0), lower), np.where(binary, upper.clip(max=1), upper)
 
 
 class _LabelNames(Names):
@@ -111,10 +129,11 @@ def _name(name: str, coordinates: dict[str, Any]) -> str:
 
 
 def _sets(model: Any, labels: np.ndarray) -> Iterator[OrderedSet]:
+    places = _by_label(model.variables, labels, np.arange(len(labels)))
     for name, variable in model.variables.sos.items():
         table = variable.labels.transpose(..., variable.attrs["sos_dim"]).values
-        places = _by_label(model.variables, labels, np.arange(len(labels)))
-        for members in table.reshape(-1, table.shape[-1]):
+        for index in np.ndindex(table.shape[:-1]):
+            members = table[index]
             columns = places[members[members >= 0]].astype(int)
             yield OrderedSet(name, int(variable.attrs["sos_type"]), columns)
 
