@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 from doctest import ELLIPSIS, NORMALIZE_WHITESPACE, OutputChecker
 
 import pytest
@@ -24,6 +25,8 @@ INSTALL = re.compile(r'pip install "\.\[([\w,]+)\]"((?: [\w-]+)*)')
 def printed(page, folder):
     """What each step prints, from an empty folder, with only what the page says to install."""
     extras, others = next(iter(INSTALL.findall(PAGES[page])), ("", ""))
+    if "linopy" in extras and sys.version_info < (3, 11):
+        pytest.skip("linopy needs Python 3.11 or later")
     programs = environment(folder / "venv", extras.replace(",", " ").split(), others.split())
     (folder / "work").mkdir()
     settings = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
