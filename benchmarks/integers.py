@@ -6,7 +6,6 @@ python -m benchmarks.integers [--models facilities ...] [--seed 0] [--write]
 import time
 from functools import partial
 
-import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_cluster  # noqa: F401
@@ -38,7 +37,7 @@ def main():
     flags = parser(__doc__)
     flags.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     flags.add_argument("--seed", type=int, default=0)
-    args, ratios = flags.parse_args(), {}
+    args = flags.parse_args()
     in_new_process(timed_solve, "ipcluster", "facilities", scenarios=8)  # fills the kernels' cache
     header = ["Model", "Our method", "Variables", "ipcluster", "highs", "Ratio"]
     with Table("integers", header, args.write, labels=2) as table:
@@ -49,12 +48,7 @@ def main():
             theirs, optimum, *_ = in_new_process(timed_solve, "highs", name, seed=args.seed)
             if abs(found - optimum) > GAP * max(abs(found), abs(optimum)):
                 raise SystemExit(f"the optima of {name} differ: {found} and {optimum}")
-            ratios[name] = theirs / ours
-            table.row(name, method, size, ours, theirs, ratios[name])
-        if logs := [np.log(ratio) for name, ratio in ratios.items() if "facilities" in name]:
-            table.note(
-                f"**Geometric mean over the facilities models: {np.exp(np.mean(logs)):.3g}.**"
-            )
+            table.row(name, method, size, ours, theirs, theirs / ours)
         table.note(
             f"Seconds for `SolverFactory(name).solve(model)` to a gap of {GAP:g}, each in a "
             f"new process ({versions('pyomo', 'highspy')})."

@@ -110,23 +110,26 @@ def main():
 
 
 def verdict(comparisons):
-    """The geometric mean and the lowest ratio, and which instances they leave out."""
+    """The geometric mean and the lowest ratio, and which instances they leave out.
+
+    A ratio against a cap says more about the cap than about the peer, so it is in no mean.
+    """
     counted = {name: found for name, found in comparisons.items() if found.ratio is not None}
-    sentences = []
-    if counted:
-        mean = statistics.geometric_mean(found.ratio for found in counted.values())
-        bounds = [name for name, found in counted.items() if found.is_bound]
-        name, lowest = min(counted.items(), key=lambda item: item[1].ratio)
-        sentences.append(
-            f"**Geometric mean over {len(counted)} of {len(comparisons)} instances: "
-            f"{ratio_text(mean, bool(bounds))}. "
-            f"Lowest: {ratio_text(lowest.ratio, lowest.is_bound)} ({name}).**"
+    headline, sentences = [], []
+    if ratios := [found.ratio for found in counted.values() if not found.is_bound]:
+        headline.append(
+            f"Geometric mean over {len(ratios)} of {len(comparisons)} instances: "
+            f"{cell(statistics.geometric_mean(ratios))}."
         )
-        if bounds:
-            sentences.append(
-                f"No peer finished {', '.join(bounds)}: there the ratio is a lower bound, the cap "
-                "over our time, and no other solver confirms our objective."
-            )
+    if counted:
+        name, lowest = min(counted.items(), key=lambda item: item[1].ratio)
+        headline.append(f"Lowest: {ratio_text(lowest.ratio, lowest.is_bound)} ({name}).")
+        sentences.append(f"**{' '.join(headline)}**")
+    if bounds := [name for name, found in counted.items() if found.is_bound]:
+        sentences.append(
+            f"No peer finished {', '.join(bounds)}: there the ratio is a lower bound, the cap "
+            "over our time, and is in no mean. No other solver confirms our objective there."
+        )
     if left_out := [name for name in comparisons if name not in counted]:
         sentences.append(f"We have no confirmed optimum on {', '.join(left_out)}.")
     return "\n".join(sentences)

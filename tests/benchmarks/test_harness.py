@@ -77,10 +77,15 @@ def test_only_confirmed_runs_make_a_ratio(ours, peers, ratio, is_bound):
 
 
 def test_the_verdict_marks_bounds_and_names_what_it_leaves_out():
-    runs = {"a": optimal(4), "b": Result(CAPPED, 100), "c": optimal(9, 6.0)}
+    runs = {"a": optimal(4), "b": Result(CAPPED, 100), "c": optimal(9, 6.0), "d": optimal(9)}
     text = verdict({name: Comparison(optimal(1), {"ipx": run}, 100) for name, run in runs.items()})
-    assert "2 of 3 instances: ≥ 20.0. Lowest: 4.00 (a)" in text
+    assert "2 of 4 instances: 6.00. Lowest: 4.00 (a)" in text
     assert "No peer finished b" in text and "no confirmed optimum on c" in text
+
+
+def test_caps_alone_make_no_mean():
+    text = verdict({"a": Comparison(optimal(2), {"ipx": Result(CAPPED, 100)}, 100)})
+    assert text.startswith("**Lowest: ≥ 50.0 (a).**") and "Geometric" not in text
 
 
 def test_a_printed_table_replaces_its_region_and_no_other(tmp_path, capsys):
