@@ -30,6 +30,12 @@ def spread(numbers: Any, shape: tuple[int, ...]) -> np.ndarray:
     return np.broadcast_to(array, (len(array) if array.ndim == 3 else 1, *shape))
 
 
+def scaled(limit: Any, share: Any) -> np.ndarray:
+    """The product, in which none of an infinite limit is zero."""
+    product = np.zeros(np.broadcast(limit, share).shape)
+    return np.multiply(limit, share, product, where=(limit != 0) & (share != 0))
+
+
 @dataclass(frozen=True, eq=False)
 class Linear:
     """A constant and some terms. It adds, and multiplies by numbers, as an array does."""
@@ -63,7 +69,7 @@ class Linear:
     def __mul__(self, numbers: Any) -> Linear:
         factor = spread(numbers, self.shape)
         terms = (t._replace(coefficient=t.coefficient * factor[..., t.item]) for t in self.terms)
-        return Linear(self.constant * factor, tuple(terms))
+        return Linear(scaled(self.constant, factor), tuple(terms))
 
     __radd__, __rmul__ = __add__, __mul__
 

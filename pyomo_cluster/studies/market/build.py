@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError
 from ...support.files import PathLike
 from ...support.garbage import without_collection
 from ...support.sizes import check_scenarios
-from ...support.spelling import suggestion, with_suggestions
+from ...support.spelling import listed, suggestion, with_suggestions
 from ...support.warning import warn
 from .data import COMMITMENTS, NETWORKS, OFFERS, Market, Plant
 from .equipment import WIND
@@ -111,17 +113,24 @@ def build_market(
         if "outages" in given:
             given["outages"] = open_outages(given["outages"])
         outlook = read_outlook(_request(given, generates_wind), places, catalogues)
-    doubts = grid._details.doubts if grid._details else {}
-    if (
-        "ramps" in doubts
-        and plant.offers == "case"
-        and outlook.horizon.length > 1
-        and units is None
-    ):
-        warn(doubts["ramps"])
+    if grid._details and plant.offers == "case" and outlook.horizon.length > 1 and units is None:
+        for doubt in grid._details.doubts.get("ramps", ()):
+            warn(doubt)
     market = assemble(places, plant, outlook, given, left_out)
+    _check_commitment(market)
     _doubt_numbered_farms(market)
     return market
+
+
+def _check_commitment(market: Market) -> None:
+    """No linear row holds an unlimited output at zero while its unit is off."""
+    suppliers = market.suppliers
+    unlimited = [suppliers.names[k] for k in market._committed if np.isinf(suppliers.capacity[k])]
+    if unlimited:
+        raise InputError(
+            f"a commitment cannot switch {listed(unlimited)} off without a finite Pmax; in a table "
+            "of units, give a capacity or set must_run"
+        )
 
 
 def _doubt_numbered_farms(market: Market) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .algebra import scaled
 from .data import Market, rows_of
 from .equipment import SHEDDING, WIND
 
@@ -52,16 +53,16 @@ def planned(market: Market) -> list[np.ndarray]:
 def on_average(market: Market) -> Conditions:
     """The mean forecast."""
     working, closed = planned(market)
-    most = _over_scenarios(market, mean=True) * working
+    most = scaled(_over_scenarios(market, mean=True), working)
     return Conditions(market._mean(market._demand), most, working, closed)
 
 
 def forward(market: Market) -> Conditions:
     """The forward market meets the mean demand, and may sell all that any scenario delivers."""
     mean, suppliers = on_average(market), market.suppliers
-    most = _over_scenarios(market, mean=False) * mean.working
+    most = scaled(_over_scenarios(market, mean=False), mean.working)
     if market.periods is None:
-        most = np.where(suppliers.kind == WIND, suppliers.capacity * mean.working, most)
+        most = np.where(suppliers.kind == WIND, scaled(suppliers.capacity, mean.working), most)
     held = (suppliers.kind == SHEDDING) | market._must_take
     return mean._replace(most=np.where(held, mean.most, most))
 

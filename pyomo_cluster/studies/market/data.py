@@ -32,7 +32,7 @@ class Suppliers(Shown):
         kind: "thermal", "wind", "solar", "hydro", "storage", "demand" (a buyer who bids a price),
             "shedding" or "spill". The output of demand and of spill is negative.
         bus: the position in the grid's `buses`.
-        capacity: the highest output, in MW.
+        capacity: the highest output, in MW; infinite for no limit.
         price: asked for forward dispatch, in money per MWh. For a unit with a cost curve it is the
             curve's mean slope.
         up_price, down_price: asked for delivering more, and given back for delivering less.
@@ -125,7 +125,7 @@ class Market(Shown):
         for chosen, values in self._profiles:
             most[..., chosen] = rows_of(values, scenarios)
         if self._day.suppliers_out is not None:
-            most *= ~rows_of(self._day.suppliers_out, scenarios)
+            most = np.where(rows_of(self._day.suppliers_out, scenarios), 0.0, most)
         return self._public(most)
 
     @property

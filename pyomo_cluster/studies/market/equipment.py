@@ -21,6 +21,7 @@ class Units(NamedTuple):
     piecewise linear function through its `points`, which are rows of (MW, money per hour).
 
     Attributes:
+        capacity, minimum: MW; infinite for no limit.
         ramp_up, ramp_down: MW per hour.
         min_up, min_down: hours.
         initial_output: MW just before the first period; NaN if that is left open.
@@ -60,6 +61,17 @@ class Units(NamedTuple):
         at, value = self.points[k].T
         left = np.clip(np.searchsorted(at, output) - 1, 0, len(at) - 2)
         return cost + value[left] + (np.diff(value) / np.diff(at))[left] * (output - at[left])
+
+    def reactive_share(self) -> np.ndarray:
+        """The MVAr per MW of each dispatchable load with a constant power factor, and else NaN.
+
+        As in MATPOWER, it has a capacity of zero, and zero as one of its reactive limits.
+        """
+        low, high = self.reactive_low, self.reactive_high
+        limit = np.select([low == 0, high == 0], [high, low], np.nan)
+        is_load = (self.kind == DEMAND) & (self.minimum < 0) & (self.capacity == 0)
+        shares = np.full(len(limit), np.nan)
+        return np.divide(limit, self.minimum, shares, where=is_load & np.isfinite(limit))
 
     def idling(self) -> np.ndarray:
         """Each unit's cost per hour at an output of zero."""
@@ -110,7 +122,8 @@ class Lines(NamedTuple):
 class Links(NamedTuple):
     """DC lines. Of a flow F between `low` and `high`, `fixed_loss + loss_share F` is lost.
 
-    `reactive` has rows of the least and the most MVAr at the start, and then at the end.
+    F is measured at the start, in either direction. `reactive` has rows of the least and the most
+    MVAr at the start, and then at the end.
     """
 
     names: list[str]
@@ -141,7 +154,7 @@ class Details(NamedTuple):
     units: Units
     links: Links
     faults: dict[str, str]
-    doubts: dict[str, str]
+    doubts: dict[str, list[str]]
     is_generated: bool = False
 
 

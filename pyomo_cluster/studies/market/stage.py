@@ -163,7 +163,8 @@ class Stage:
     ) -> None:
         """New rows: lower <= body + curved <= upper."""
         self._require_own(name, curved.variables if curved else ())
-        low, high = (spread(side, body.shape) - body.constant for side in (lower, upper))
+        sides = (spread(side, body.shape) for side in (lower, upper))
+        low, high = (side - np.where(np.isinf(side), 0.0, body.constant) for side in sides)
         self.row_blocks.append(Rows(name, items, self.n_rows, body, low, high, curved))
         self.n_rows += int(np.prod(body.shape))
 

@@ -139,7 +139,7 @@ def _unused(clearing: Clearing) -> np.ndarray:
     """The MW of renewable supply that are curtailed, by scenario and supplier."""
     market = clearing.market
     left = (market.available() - clearing.scenario_dispatch).clip(min=0)
-    return left * np.isin(market.suppliers.kind, RENEWABLES)
+    return np.where(np.isin(market.suppliers.kind, RENEWABLES), left, 0.0)
 
 
 def _suppliers(c: Clearing) -> Columns:
@@ -149,7 +149,7 @@ def _suppliers(c: Clearing) -> Columns:
             "supplier": suppliers.names,
             "kind": suppliers.kind,
             "bus": c.market.grid.buses[suppliers.bus],
-            "capacity": suppliers.capacity,
+            "capacity": np.where(np.isfinite(suppliers.capacity), suppliers.capacity, np.nan),
             "bid": suppliers.price,
             "forward dispatch": _energy(c, c.dispatch),
             "expected output": _energy(c, c.expected(c.scenario_dispatch)),
@@ -340,7 +340,8 @@ def _figures(c: Clearing) -> dict[str, float | int]:
     market, mean = c.market, c.expected
     kind, load, profit = market.suppliers.kind, c.demand.clip(min=0), c.expected_profit
     weight, unit = load / max(load.sum(), 1e-300), "MW" if market.periods is None else "MWh"
-    size = market.hours * market._length * np.maximum(market.suppliers.capacity, 1.0)
+    capacity = np.nan_to_num(market.suppliers.capacity, posinf=load.sum(axis=-1).max())
+    size = market.hours * market._length * np.maximum(capacity, 1.0)
     forward, expected = _energy(c, c.dispatch), _energy(c, mean(c.scenario_dispatch))
     figures: dict[str, float | int] = {
         "expected cost": c.expected_cost,

@@ -57,15 +57,19 @@ def test_other_spellings_give_the_same_grid(tmp_path, text):
     ("old", "new", "message"),
     [
         ("mpc.gencost", "mpc.costs", "no mpc.gencost"),
-        ("mpc.baseMVA = 100;", "mpc.baseMVA = 50/3;", "baseMVA"),
+        ("mpc.baseMVA = 100;", "mpc.baseMVA = 50/0;", "baseMVA"),
         ("\t60.5", "\t60,5", "line 10: row 5 of mpc.bus has 14 values"),
-        ("\t60.5", "\t121/2", "line 10: row 5 of mpc.bus holds '121/2'"),
+        ("\t60.5", "\t121/x", "line 10: row 5 of mpc.bus holds '121/x'"),
+        ("\t60.5", "\tsqrt(-1)", r"row 5 of mpc.bus holds 'sqrt\(-1\)'"),
+        ("\t60.5", "\t2(3)", r"holds '2\(3\)'"),
+        ("\t60.5", "\t1:3", "holds '1:3'"),
+        pytest.param("\t60.5", "\t" + "(" * 5000, "row 5 of mpc.bus holds", id="deep"),
         ("\t60.5", "\tNaN", "row 5 of mpc.bus .* not finite"),
         ("mpc.version = '2'", "mpc.version = '1'", "line 3: mpc.version is not '2'"),
         ("\t3\t0.1\t30\t55\t0\t0\t0\t0\t0", "\t3\t0,1\t30\t55", "row 2 of mpc.gencost has 8"),
         ("\t80\t1", "\t10\t1", "repeats bus number 10"),
         ("\t70\t71\t", "\t70\t72\t", "row 9 of mpc.branch names bus 72"),
-        ("\t1\t120\t0", "\t1\tInf\t0", "row 2 of mpc.gen needs a finite Pmax"),
+        ("\t1\t120\t0", "\t1\tNaN\t0", "row 2 of mpc.gen needs a Pmax that is a number"),
         ("\t0\t70\t0\t0", "\t0\t-70\t0\t0", "row 1 of mpc.branch needs a rateA"),
         ("250\t4500", "250\t900", "row 1 of mpc.gencost is not convex"),
         ("250\t4500", "40\t4500", "increasing output"),
@@ -82,6 +86,29 @@ def test_faults_are_named(tmp_path, old, new, message):
         build_market(saved(tmp_path, "case.m", QUIRKS.replace(old, new)))
 
 
+@pytest.mark.parametrize(
+    ("code", "value"),
+    [
+        ("121/2", 60.5),
+        ("135/sqrt(3)", 45 * 3**0.5),
+        ("1 + 2 * 3 - 4", 3),
+        ("8 / 4 /2", 1),
+        ("5-2- 1", 2),
+        ("-2^2", -4),
+        ("2^3^2", 64),
+        ("2^-1*-3", -1.5),
+        ("(1 -3) .* 1d1", -20),
+        ("2*pi", 2 * np.pi),
+        ("mpc.baseMVA / peak", 50 / 3 / 4),
+    ],
+)
+def test_arithmetic_follows_matlab(tmp_path, code, value):
+    text = QUIRKS.replace("MVA = 100;", "MVA = 50 / 3; peak = 1 +3;")
+    grid = read_case(saved(tmp_path, "case.m", text.replace("\t60.5\t0", f" {code} -0")))
+    assert grid.demand[3] == pytest.approx(value)
+    assert grid.reactance[0] == pytest.approx(0.1 * 3 / 50)
+
+
 def test_dc_lines_are_not_dropped_in_silence(tmp_path):
     with pytest.warns(UserWarning, match="mpc.dcline"):
         read_case(saved(tmp_path, "case.m", QUIRKS + "mpc.dcline = [\n30 70 1 10 10];"))
@@ -96,7 +123,10 @@ def test_dc_lines_are_not_dropped_in_silence(tmp_path):
         "mpc = scale_load(2, mpc);",
         "mpc.bus = scale_load(2, mpc.bus);",
         "mpc.bus(:, 3) *= 2;",
-        "mpc.baseMVA = 100 * 2;",
+        "mpc.baseMVA = 100 * rand;",
+        "mpc.baseMVA = 100 2;",
+        "pi = [1 2]; mpc.baseMVA = pi;",
+        "sqrt = [1 2 3 4]; mpc.baseMVA = sqrt(4);",
         "mpc.gen = [1 2; 3 4]';",
         "mpc.gen = [1 2; 3 4] * 2;",
         "mpc.gen = [mpc.gen; 1 2];",

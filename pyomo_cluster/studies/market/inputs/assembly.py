@@ -44,7 +44,7 @@ def assemble(
     supply = claim_units(units, profiles, warns=not (given.get("errors") or given.get("history")))
     stop_the_unclaimed(units, supply, left_out)
     if plant.offers == "case":
-        roster.add_units(units)
+        roster.add_units(units, grid.demand.clip(min=0).sum())
     else:
         roster.add(grid.offers, THERMAL, grid.offer_bus, grid.offer_capacity, grid.offer_price)
     supply += add_farms(roster, WIND, profiles, places)
@@ -66,7 +66,7 @@ def assemble(
         flat = np.flatnonzero(priced[: len(units.names)])
         make_flat(units, flat.tolist(), suppliers.price[flat])
         units.capacity[:] = suppliers.capacity[: len(units.names)]
-    check_demand(grid, each, bool((suppliers.kind == DEMAND).any()))
+    check_demand(grid, each, DEMAND in suppliers.kind or bool((units.minimum < 0).any()))
     if "load" in given:
         _doubt_the_unit(each, suppliers)
     if "reserves" in given:

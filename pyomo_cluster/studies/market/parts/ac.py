@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra import Linear
-from ..equipment import DEMAND, SHEDDING, Details
+from ..equipment import SHEDDING, Details
 from ..grid import Grid, generator_of, islands
 from ..stage import Curved, Items, Stage
 
@@ -98,12 +98,10 @@ def _reactive_supply(stage: Stage) -> Linear:
     working = working[..., [offer.get(name, -1) for name in units.names]]
     if market._plant.offers == "case":
         units, working = market._plant.units, stage.known.working[..., : len(units.names)]
-        # A dispatchable load keeps the power factor that its limits give.
-        loads = np.flatnonzero(units.kind == DEMAND)
-        factor[loads] = (units.reactive_low + units.reactive_high)[loads] / units.minimum[loads]
+        factor[: len(units.names)] = np.nan_to_num(units.reactive_share())
     total = (factor * stage["dispatch"]).summed(suppliers.bus, size) - demand
 
-    chosen = np.flatnonzero(units.kind != DEMAND)
+    chosen = np.flatnonzero(np.isnan(units.reactive_share()))
     low, high, switched = units.reactive_low.copy(), units.reactive_high.copy(), market._committed
     low[switched], high[switched] = low[switched].clip(max=0), high[switched].clip(min=0)
     low, high = (np.where(working, side, 0.0)[..., chosen] for side in (low, high))

@@ -2,7 +2,8 @@
 
 On a piecewise linear curve, the output is a mix of the corners, with weights that add up to the
 unit's status. That also keeps the output within its range. Under a relaxed commitment it is the
-convex hull of being on and being off, and so as tight as one period can be.
+convex hull of being on and being off, and so as tight as one period can be. Where the range has no
+end, the corner is a ray: one MW further, at the outer slope, with a weight outside that sum.
 """
 
 from __future__ import annotations
@@ -39,17 +40,24 @@ def _title(stage: Stage) -> str:
 
 def _add_corners(stage: Stage, chosen: np.ndarray) -> None:
     market, units = stage.market, stage.market._plant.units
-    labels, outputs, costs = [], [], []
+    labels, outputs, costs, shares = [], [], [], []
     for k in chosen:
         ends = market._minimum[k], market.suppliers.capacity[k]
-        at = np.unique(np.r_[ends, units.points[k][1:-1, 0].clip(*ends)])
+        points = units.points[k][:, 0]
+        corners = points if np.isinf(ends).all() else points[1:-1]
+        at = np.unique(np.r_[ends, corners.clip(*ends)])
         labels += [(units.names[k], corner + 1) for corner in range(len(at))]
+        is_ray, outer = np.isinf(at), np.where(at < 0, points[0], points[-1])
+        ray_cost = units.cost(k, outer + np.sign(at)) - units.cost(k, outer)
+        at = np.where(is_ray, np.sign(at), at)
         outputs.append(at)
-        costs.append(units.cost(k, at) - market.suppliers.price[k] * at)
+        costs.append(np.where(is_ray, ray_cost, units.cost(k, at)) - market.suppliers.price[k] * at)
+        shares.append(~is_ray)
     owner = np.repeat(np.arange(len(chosen)), [len(at) for at in outputs])
     weight = stage.variables("weight", Items("corners", labels))
     items, size = stage.suppliers.some("piecewise", chosen), len(chosen)
-    stage.equations("weights", items, weight.summed(owner, size) - stage["running"][chosen])
+    total = (np.concatenate(shares) * weight).summed(owner, size)
+    stage.equations("weights", items, total - stage["running"][chosen])
     mix = (np.concatenate(outputs) * weight).summed(owner, size)
     stage.equations("mix", items, mix - stage["dispatch"][chosen])
     stage.pay(FUEL, chosen[owner], np.concatenate(costs) * weight)

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..algebra import scaled
 from ..stage import Stage
 
 
 def add_dispatch(stage: Stage) -> None:
     """Also names `running`: the share of each supplier that is both on and in service."""
     market, known = stage.market, stage.known
-    least = np.where(market._must_take, known.most, market._minimum * known.working)
+    least = np.where(market._must_take, known.most, scaled(market._minimum, known.working))
     least[..., market._committed] = 0.0
     dispatch = stage.variables("dispatch", stage.suppliers, least, known.most)
     stage.named["running"] = stage["status"] * known.working

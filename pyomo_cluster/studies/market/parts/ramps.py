@@ -27,9 +27,9 @@ def _add_steps(stage: Stage) -> None:
     up, down = (np.minimum(ramp * market.hours, span) for ramp in (units.ramp_up, units.ramp_down))
     if not len(chosen := np.flatnonzero((np.minimum(up, down) < span) & linked.any(axis=0))):
         return
-    least, out = units.minimum[chosen], ~stage.known.working[..., chosen]
+    least, out = np.nan_to_num(units.minimum[chosen], neginf=0.0), ~stage.known.working[..., chosen]
     above = stage["dispatch"][chosen] - least * stage["running"][chosen]
-    rise = above - above.earlier(1, np.fmax(units.initial_output[chosen] - least, 0.0))
+    rise = above - above.earlier(1, np.fmax(units.initial_output, units.minimum)[chosen] - least)
     sudden = out | np.concatenate([out[:, :1], out[:, :-1]], axis=1)
     up, down = (np.where(sudden, span[chosen], step[chosen]) for step in (up, down))
     stage.rows("ramp", stage.suppliers.some("ramped", chosen), linked[:, chosen] * rise, -down, up)
@@ -37,15 +37,14 @@ def _add_steps(stage: Stage) -> None:
 
 def _add_ceilings(stage: Stage) -> None:
     market, units, committed = stage.market, stage.market._plant.units, stage.market._committed
-    first, last = (
-        (units.capacity - np.maximum(units.minimum, ramp * market.hours)).clip(min=0)
-        for ramp in (units.ramp_up, units.ramp_down)
-    )
-    if not len(chosen := committed[(first + last)[committed] > 0]):
+    steps = np.maximum(units.minimum, np.array([units.ramp_up, units.ramp_down]) * market.hours)
+    first, last = (units.capacity[committed] - steps[:, committed]).clip(min=0)
+    is_slow = first + last > 0
+    if not len(chosen := committed[is_slow]):
         return
     items = stage.suppliers.some("slow_starters", chosen)
     full, starting, stopping = (stage[name][chosen] for name in ("status", "starting", "stopping"))
-    full, first, last = units.capacity[chosen] * full, first[chosen], last[chosen]
+    full, first, last = units.capacity[chosen] * full, first[is_slow], last[is_slow]
     if stage.forward is None:
         room = full - stage.variables("ceiling", items)
         before = np.fmin(units.capacity - units.initial_output, units.capacity)[chosen]

@@ -59,8 +59,8 @@ def require_data(grid: Grid, purpose: str) -> None:
         raise InputError(details.faults[purpose])
     if (len(details.buses.names), len(details.lines.tap)) != (len(grid.buses), len(grid.branches)):
         raise InputError(f"{grid.name} has other buses or branches than it was read with")
-    if purpose in details.doubts:
-        warn(details.doubts[purpose])
+    for doubt in details.doubts.get(purpose, ()):
+        warn(doubt)
 
 
 def own_units(grid: Grid) -> Units:
@@ -74,13 +74,13 @@ def own_units(grid: Grid) -> Units:
 
 def with_links(grid: Grid, links: Links) -> Grid:
     """The grid with its DC lines as further branches."""
-    count = len(links.names)
+    count, backwards = len(links.names), links.fixed_loss - (1 - links.loss_share) * links.low
     return replace(
         grid,
         branches=[*grid.branches, *links.names],
         branch_from=np.r_[grid.branch_from, links.start],
         branch_to=np.r_[grid.branch_to, links.end],
-        limit=np.r_[grid.limit, np.maximum(-links.low, links.high)],
+        limit=np.r_[grid.limit, np.maximum(backwards, links.high)],
         reactance=np.r_[grid.reactance, np.full(count, np.inf)],
         shift=np.r_[grid.shift, np.zeros(count)],
     )

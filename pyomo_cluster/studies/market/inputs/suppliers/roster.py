@@ -43,14 +43,19 @@ class Roster:
         self.names += names
         return np.arange(len(self.names) - len(names), len(self.names))
 
-    def add_units(self, units: Units) -> None:
-        """A unit's price is the mean slope of its cost over its range."""
-        high = np.maximum(units.capacity, units.minimum + 1e-3)
-        rise = [units.cost(k, high[k]) - units.cost(k, low) for k, low in enumerate(units.minimum)]
+    def add_units(self, units: Units, demand: float) -> None:
+        """A unit's price is the mean slope of its cost over its range.
+
+        A range without a limit counts as far as the grid's whole `demand`.
+        """
+        high = np.nan_to_num(units.capacity, posinf=demand)
+        low = np.where(np.isinf(units.minimum), np.minimum(high, -demand), units.minimum)
+        high = np.maximum(high, low + 1e-3)
+        rise = [units.cost(k, high[k]) - units.cost(k, low[k]) for k in range(len(low))]
         flat = (units.quadratic == 0) & np.array(
             [not len(each) for each in units.points], dtype=bool
         )
-        price = np.where(flat, units.linear, rise / (high - units.minimum))
+        price = np.where(flat, units.linear, rise / (high - low))
         self.add(units.names, units.kind, units.bus, units.capacity, price, units.minimum)
 
     def finished(self, offers: str) -> tuple[Suppliers, np.ndarray]:

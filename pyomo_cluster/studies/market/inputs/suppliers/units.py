@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from .....support.spelling import suggestion
+from .....support.spelling import listed, suggestion
 from .....support.warning import warn
 from ...equipment import NO_POINTS, RENEWABLES, THERMAL, Units, units_of
 from ..catalogues import Places, members_by_name
@@ -34,6 +35,8 @@ _WORDS = {
 _SWITCHING = ("start_cost", "stop_cost", "min_up", "min_down", "initial_hours")
 _SIGNED = ("minimum", "price", "initial_output", "initial_hours")
 _TRUTH = {"1": True, "yes": True, "true": True, "0": False, "no": False, "false": False}
+_OUTPUT_ROUNDING = 1e-3
+"""In MW, and for a unit of less than one MW as a share of its size."""
 
 
 def read_units(table: TableLike, units: Units, places: Places, is_committed: bool) -> Units:
@@ -67,10 +70,18 @@ def read_units(table: TableLike, units: Units, places: Places, is_committed: boo
             raise sheet.error(row, f"'{name}' is at another bus in the case")
         _change(units, chosen, sheet, row)
         source.update(dict.fromkeys(chosen, row))
+    _round_initial_output(units)
     for k, row in source.items():
         if fault := _fault(units, k):
             raise sheet.error(row, f"{units.names[k]} {fault}")
     known = np.isnan(units.initial_hours) & ~np.isnan(units.initial_output)
+    between = known & (units.initial_output > 0) & (units.initial_output < units.minimum)
+    if is_committed and between.any():
+        warn(
+            f"{sheet.path}: the initial output of {listed(compress(units.names, between))} lies "
+            "between zero and the minimum, and counts as on, so no start is paid; give 0 for a "
+            "unit that is off, or initial_hours for one that is on"
+        )
     units.initial_hours[known] = np.where(units.initial_output[known] > 0, np.inf, -np.inf)
     units.initial_output[units.initial_hours < 0] = 0.0
     return units
@@ -103,6 +114,14 @@ def _change(units: Units, chosen: list[int], sheet: Sheet, row: Row) -> None:
         else:
             for field in ("ramp_up", "ramp_down") if column == "ramp" else (column,):
                 getattr(units, field)[chosen] = value
+
+
+def _round_initial_output(units: Units) -> None:
+    """An earlier day's dispatch misses zero and the limits by the solver's rounding."""
+    size = np.maximum(units.capacity, -units.minimum).clip(max=1.0)
+    for exact in (units.minimum, units.capacity, np.zeros(len(size))):
+        is_near = np.abs(units.initial_output - exact) <= _OUTPUT_ROUNDING * size
+        units.initial_output[is_near] = exact[is_near]
 
 
 def _fault(units: Units, k: int) -> str:

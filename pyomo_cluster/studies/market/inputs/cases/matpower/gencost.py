@@ -13,12 +13,16 @@ _MODEL, _START, _STOP, _COUNT, _COEFFICIENTS = range(5)
 _PIECEWISE, _POLYNOMIAL = 1, 2
 
 
-def offer_steps(costs: Value, k: int, capacity: float) -> list[tuple[float, float]]:
-    """Generator k's output from zero to `capacity`, as (MW, price) steps."""
+def offer_steps(costs: Value, k: int, capacity: float, demand: float) -> list[tuple[float, float]]:
+    """Generator k's output from zero to `capacity`, as (MW, price) steps.
+
+    Without a limit, its full output is taken to be the grid's whole `demand`.
+    """
     data = _data(costs, k)
     if data.ndim == 1:
         # The average variable cost at full output: c1 + c2 Pmax for a quadratic.
-        return [(capacity, float(np.polyval(data[:-1], capacity)))]
+        full = capacity if np.isfinite(capacity) else demand
+        return [(capacity, float(np.polyval(data[:-1], full)))]
     sizes = np.diff(np.r_[0.0, np.clip(data[1:-1, 0], 0.0, capacity), capacity])
     return [(size, slope) for size, slope in zip(sizes, _slopes(data), strict=True) if size > 0]
 

@@ -39,6 +39,11 @@ def finite(values: np.ndarray) -> np.ndarray:
     return np.abs(values) < LARGEST
 
 
+def limits(values: np.ndarray) -> np.ndarray:
+    """The values, where a huge one stands for no limit."""
+    return np.where(np.abs(values) >= LARGEST, np.copysign(np.inf, values), values)
+
+
 def require(table: Value, holds: np.ndarray | np.bool_, fault: str) -> None:
     if not holds.all():
         raise table.error(int(holds.argmin()), fault)

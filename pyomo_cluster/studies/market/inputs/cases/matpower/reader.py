@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from ......errors import InputError
 from ......support.files import PathLike
+from ......support.spelling import listed
 from ......support.warning import warn
 from ....equipment import (
     DEMAND,
@@ -20,11 +22,12 @@ from ....equipment import (
     Details,
     Lines,
     Links,
+    Units,
     units_of,
 )
 from ....grid import Grid
 from .gencost import cost_curve, offer_steps
-from .matrices import LARGEST, array_of, finite, positions, require, table_of
+from .matrices import LARGEST, array_of, finite, limits, positions, require, table_of
 from .statements import CaseFile
 
 PRICE_FLOOR = 1.0
@@ -84,14 +87,15 @@ def read_grid(path: PathLike, dc_lines: bool) -> Grid:
     closed = (branch[:, _STATUS] > 0) & (start >= 0) & (end >= 0)
     site = positions(gens, gen[:, _GEN_BUS], position)
     running = (gen[:, _GEN_STATUS] > 0) & (site >= 0)
-    require(gens, finite(gen[:, _PMAX]) | ~running, "needs a finite Pmax")
+    gen[:, [_PMAX, _PMIN]] = limits(gen[:, [_PMAX, _PMIN]])
+    require(gens, (gen[:, _PMAX] > -np.inf) | ~running, "needs a Pmax that is a number, or Inf")
     if len(costs.rows) not in (len(gen), 2 * len(gen)):
         fault = f"has {len(costs.rows)} rows for {len(gen)} generators; give one row for each"
         raise costs.error(None, fault)
 
-    names, offers = [], []
+    names, offers, demand = [], [], bus[live, _PD].clip(min=0).sum()
     for k in np.flatnonzero(running & (gen[:, _PMAX] > 0)).tolist():
-        steps = offer_steps(costs, k, gen[k, _PMAX])
+        steps = offer_steps(costs, k, gen[k, _PMAX], demand)
         names += [f"G{k + 1}.{j + 1}" if len(steps) > 1 else f"G{k + 1}" for j in range(len(steps))]
         offers += [(site[k], size, max(PRICE_FLOOR, price)) for size, price in steps]
     offer_bus, capacity, price = np.reshape(offers, (-1, 3)).T
@@ -102,10 +106,10 @@ def read_grid(path: PathLike, dc_lines: bool) -> Grid:
     with _deferred(found.faults, "links"):
         found = found._replace(links=_links(case, position))
     if ((found.links.low < 0) & (found.links.loss_share > 0)).any():
-        found.doubts["links"] = (
+        found.doubts["links"] = [
             f"{path}: as in MATPOWER, a DC line with losses gains power when it runs backwards; "
             "give each direction a line of its own, with a Pmin of 0"
-        )
+        ]
     return Grid(
         name=Path(path).stem,
         buses=bus[live, _NUMBER].astype(np.int64),
@@ -140,9 +144,9 @@ def _network(case: CaseFile, bus: np.ndarray, live: np.ndarray, branch: np.ndarr
     areas, place = [f"{a:g}" for a in bus[live, _AREA]], np.full((len(names), 2), np.nan)
     buses = Buses(names, areas, place, *bus[live][:, [_QD, _GS, _BS, _VMIN, _VMAX]].T)
     # In MATPOWER, two zeros mean no limit, and so does a full turn.
-    limits = branch[:, [_ANGMIN, _ANGMAX]]
-    unlimited = ~(limits * [-1, 1] < 360) | ~limits.any(axis=1, keepdims=True)
-    angles = np.where(unlimited, [-np.inf, np.inf], np.radians(limits))
+    degrees = branch[:, [_ANGMIN, _ANGMAX]]
+    unlimited = ~(degrees * [-1, 1] < 360) | ~degrees.any(axis=1, keepdims=True)
+    angles = np.where(unlimited, [-np.inf, np.inf], np.radians(degrees))
     tap = np.where(branch[:, _TAP] == 0, 1.0, branch[:, _TAP])
     lines = Lines(branch[:, _R], branch[:, _B], tap, *angles.T)
     return Details(_base_power(case), buses, lines, units_of(), NO_LINKS, {}, {})
@@ -171,21 +175,34 @@ def _with_units(
         reactive_high=gen[:, _QMAX],
     )
     if np.isfinite(ramp).any() and (gen[:, _RAMP_AGC] == gen[:, _RAMP_30]).all():
-        details.doubts["ramps"] = (
+        details.doubts["ramps"] = [
             f"{case.path}: ramp_30 is read as MW in 30 minutes, but it equals ramp_agc, which is "
             "in MW per minute; if it is wrong, give the ramps in a table of units"
-        )
+        ]
+    details.doubts["ac"] = _odd_loads(case, units)
     if len(costs.rows) > len(running) or (gen[:, _PC1] != gen[:, _PC2]).any():
-        details.doubts["ac"] = f"{case.path}: reactive costs and capability curves are left out"
+        details.doubts["ac"] += [f"{case.path}: reactive costs and capability curves are left out"]
     return details._replace(units=units)
+
+
+def _odd_loads(case: CaseFile, units: Units) -> list[str]:
+    """A warning, if there are dispatchable loads that MATPOWER would refuse."""
+    odd = (units.kind == DEMAND) & (units.capacity == 0) & np.isnan(units.reactive_share())
+    if not odd.any():
+        return []
+    return [
+        f"{case.path}: the reactive power of {listed(compress(units.names, odd))} is left free "
+        "between Qmin and Qmax, as in PGLib. For a dispatchable load with a constant power "
+        "factor, as in MATPOWER, make one of the two 0 and the other finite"
+    ]
 
 
 def _note_faults(faults: dict[str, str], case: CaseFile, arrays: tuple, used: tuple) -> None:
     buses, gens, branches = (case.fields[name] for name in ("bus", "gen", "branch"))
     (bus, gen, branch), (live, running, closed) = arrays, used
     with _deferred(faults, "case"):
-        ordered = finite(gen[:, _PMIN]) & (gen[:, _PMIN] <= gen[:, _PMAX])
-        require(gens, ordered | ~running, "needs a finite Pmin that is at most its Pmax")
+        ordered = (gen[:, _PMIN] < np.inf) & (gen[:, _PMIN] <= gen[:, _PMAX])
+        require(gens, ordered | ~running, "needs a finite Pmin that is at most its Pmax, or -Inf")
         require(buses, finite(bus[:, _GS]) | ~live, "needs a finite Gs")
         ordered = branch[:, _ANGMIN] <= branch[:, _ANGMAX]
         require(branches, ordered | ~closed, "needs an angmin that is at most its angmax")
@@ -206,15 +223,22 @@ def _links(case: CaseFile, position: dict[float, int]) -> Links:
     start, end = (positions(table, link[:, side], position) for side in (_FROM, _TO))
     require(table, finite(link[:, [_LOSS0, _LOSS1]]).all(axis=1), "needs finite losses")
     require(table, link[:, _LINK_MIN] <= link[:, _LINK_MAX], "needs a Pmin of at most its Pmax")
-    rows = np.flatnonzero((link[:, _LINK_STATUS] > 0) & (start >= 0) & (end >= 0))
-    low, high, fixed, share = link[rows][:, [_LINK_MIN, _LINK_MAX, _LOSS0, _LOSS1]].T
+    used = (link[:, _LINK_STATUS] > 0) & (start >= 0) & (end >= 0)
+    require(table, (link[:, _LOSS1] < 1) | ~used, "needs a loss1 below 1, since it is a share")
+    # A limit holds at the end that sends, which for a negative one is the "to" end.
+    ends, fixed, share = link[:, [_LINK_MIN, _LINK_MAX]], link[:, _LOSS0], link[:, _LOSS1] * used
+    low, high = (np.where(side < 0, (side + fixed) / (1 - share), side) for side in limits(ends.T))
+    require(table, (low <= high) | ~used, "has no flow between Pmin and Pmax that covers its loss0")
+    rows = np.flatnonzero(used)
     names, reactive = [f"DC{k + 1}" for k in rows], link[rows, _LINK_MAX + 1 : _LOSS0]
-    return Links(names, start[rows], end[rows], low, high, fixed, share, reactive)
+    return Links(
+        names, start[rows], end[rows], low[rows], high[rows], fixed[rows], share[rows], reactive
+    )
 
 
 def _check_other_fields(case: CaseFile, dc_lines: bool) -> None:
     version = case.fields.get("version")
-    if version and version.text != "2" and version.rows != [[2]]:
+    if version and version.text != "2" and version.number != 2:
         raise version.error(None, "is not '2'; convert the case with MATPOWER's savecase")
     for name, value in case.fields.items():
         table = name.partition(".")[0]
@@ -233,6 +257,6 @@ def _base_power(case: CaseFile) -> float:
     if "baseMVA" not in case.fields:
         raise case.error("the file ends here, and needs a line such as 'mpc.baseMVA = 100;'")
     value = case.fields["baseMVA"]
-    if [len(row) for row in value.rows] != [1] or not 1 / LARGEST < value.rows[0][0] < LARGEST:
+    if value.number is None or not 1 / LARGEST < value.number < LARGEST:
         raise value.error(None, "must be one positive number, as in 'mpc.baseMVA = 100;'")
-    return value.rows[0][0]
+    return value.number

@@ -1,4 +1,4 @@
-"""The MATLAB of a case file: literal values assigned to a struct's fields, and nothing else.
+"""The MATLAB of a case file: numbers and text assigned to a struct's fields, and nothing else.
 
 Any other statement might change the data, and is refused.
 """
@@ -10,14 +10,13 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import filterfalse
 
 from ......errors import InputError
 from ......support.files import PathLike, read_text
+from .arithmetic import CONSTANTS, evaluate
 
 _NAME = r"[A-Za-z]\w*"
 _STRING = r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?|Inf|inf|NaN|nan)", re.ASCII)
 _DECIMAL_SIGNS = re.compile(r"[-+.0-9eE]*")
 _NOT_CODE = re.compile(rf"(?=['\"%#.])(?:({_STRING})|[%#].*|\.\.\..*\n?)")
 _BLOCK_MARK = re.compile(r"[ \t]*[%#]([{}])[ \t]*")
@@ -28,7 +27,7 @@ _CLOSING = re.compile(rf"(return|end|endfunction){_END}")
 _IDLE = re.compile(rf"(define_constants|{_NAME} *= *struct *(\( *\))?){_END}")
 _ASSIGNMENT = re.compile(
     rf"({_NAME})((?:\.{_NAME})*)[^\S\n]*=[^\S\n]*"
-    rf"(?:(?P<value>\[[^\]=]*\]|\{{[^}}=]*\}}|{_STRING}|{_NUMBER.pattern}){_END}"
+    rf"(?:(?P<value>\[[^\]=]*\]|\{{[^}}=]*\}}|{_STRING}|[-+(.\w][^;,\n]*){_END}"
     r"|(?P<open>\[[^\]=]*(?:=|\Z)|\{[^}=]*(?:=|\Z)))"
 )
 _ROW = re.compile(r"[^;\n]+")
@@ -50,6 +49,11 @@ class Value:
     text: str = ""
     labels: list[str] = field(default_factory=list)
 
+    @property
+    def number(self) -> float | None:
+        """The value, if it is a single number."""
+        return self.rows[0][0] if [len(row) for row in self.rows] == [1] else None
+
     def error(self, row: int | None, fault: str) -> InputError:
         """A fault of one row, or with None of the whole value."""
         line, part = (self.line, "") if row is None else (self.lines[row], f"row {row + 1} of ")
@@ -64,6 +68,7 @@ class CaseFile:
         self._breaks = [match.start() for match in re.finditer("\n", self._text)]
         self._code = _NOT_CODE.sub(_masked, "\n".join(_outside_blocks(self._text)))
         self.fields: dict[str, Value] = {}
+        self._names: dict[str, float | None] = dict(CONSTANTS)
         self._read()
 
     def error(self, fault: str, position: int | None = None) -> InputError:
@@ -78,15 +83,18 @@ class CaseFile:
                 struct = match[1]
             elif match := _CLOSING.match(code, at):
                 closed = True
+            elif not self.fields and (match := _IDLE.match(code, at)):
+                pass
             elif not closed and (match := _ASSIGNMENT.match(code, at)):
                 variable, name = match[1], match[2][1:]
                 struct = struct or (variable if name else "")
                 value = self._value(match, name or variable)
                 if variable == struct and name:
                     self.fields[name] = value
-                elif variable == struct or name or _NUMBER.fullmatch(variable):
+                elif variable == struct or name or variable.lower() in ("inf", "nan"):
                     raise self._refusal(at)
-            elif self.fields or not (match := _IDLE.match(code, at)):
+                self._names[variable + match[2]] = value.number
+            else:
                 raise self._refusal(at)
             position = match.end()
 
@@ -99,21 +107,38 @@ class CaseFile:
         opening = self._code[start]
         if opening in "'\"":
             return Value(self.path, name, value.line, [], [], self._text[start + 1 : end - 1])
-        if opening in "[{":
-            start, end = start + 1, end - 1
-        for row in _ROW.finditer(self._code, start, end):
-            words = row[0].replace(",", " ").split()
+        if opening not in "[{":
+            try:
+                numbers = evaluate(match["value"], self._names, in_matrix=False)
+            except ValueError:
+                raise self._refusal(match.start()) from None
+            return Value(self.path, name, value.line, [numbers], [value.line])
+        for row in _ROW.finditer(self._code, start + 1, end - 1):
+            code = row[0]
             if opening == "{":
                 if found := re.search(_STRING, row[0]):
                     label = self._text[
                         row.start() + found.start() + 1 : row.start() + found.end() - 1
                     ]
                     value.labels.append(label.replace("''", "'").strip())
-                words = [word for word in words if not re.fullmatch(_STRING, word)]
-            if words:
+                code = re.sub(_STRING, ",", code)
+            if code.replace(",", "").strip():
                 value.lines.append(self._line(_skipped(self._code, row.start())))
-                value.rows.append(_numbers(words, value))
+                value.rows.append(self._numbers(code, value))
         return value
+
+    def _numbers(self, code: str, value: Value) -> list[float]:
+        words = code.replace(",", " ").split()
+        if _DECIMAL_SIGNS.fullmatch("".join(words)):
+            with suppress(ValueError):
+                return list(map(float, words))
+        try:
+            parts = (evaluate(part, self._names, in_matrix=True) for part in code.split(","))
+            return [number for part in parts for number in part]
+        except ValueError as error:
+            shown = "text" if "'" in str(error) else f"'{str(error)[:_SHOWN]}'"
+            fault = f"holds {shown}, which is neither a real number nor simple arithmetic"
+            raise value.error(len(value.rows), fault) from None
 
     def _refusal(self, at: int) -> InputError:
         statement = self._text[at : at + _SHOWN].partition("\n")[0].strip()
@@ -146,14 +171,3 @@ def _masked(match: re.Match[str]) -> str:
 def _skipped(code: str, position: int) -> int:
     match = _BETWEEN.match(code, position)
     return match.end() if match else position
-
-
-def _numbers(words: list[str], value: Value) -> list[float]:
-    if _DECIMAL_SIGNS.fullmatch("".join(words)):
-        with suppress(ValueError):
-            return list(map(float, words))
-    for word in filterfalse(_NUMBER.fullmatch, words):
-        shown = "text" if "'" in word else f"'{word}'"
-        fault = f"holds {shown}, which is not a number; expressions are not evaluated"
-        raise value.error(len(value.rows), fault)
-    return [float(word.lower().replace("d", "e")) for word in words]
