@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import gzip
+import io
 import os
 import shutil
 import uuid
@@ -27,6 +28,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _GZIP_MAGIC = b"\x1f\x8b"
+_FREELY_UNPACKED, _MOST_GROWTH = 100_000_000, 100
+"""Past so many bytes, a gzip file may grow only by this factor. Models grow by 5 to 30."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -62,12 +65,24 @@ def read_bytes(path: PathLike) -> bytes:
         data = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}{path_suggestion(path)}") from None
-    if data.startswith(_GZIP_MAGIC):
-        try:
-            data = gzip.decompress(data)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{path} is a damaged or truncated gzip file: {error}") from None
-    return data
+    return _unpacked(data, path) if data.startswith(_GZIP_MAGIC) else data
+
+
+def _unpacked(data: bytes, path: PathLike) -> bytes:
+    packed, content = io.BytesIO(data), io.BytesIO()
+    try:
+        with gzip.open(packed) as file:
+            while content.write(file.read(2**20)):
+                if content.tell() > max(_FREELY_UNPACKED, _MOST_GROWTH * packed.tell()):
+                    break
+            else:
+                return content.getvalue()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged or truncated gzip file: {error}") from None
+    raise InputError(
+        f"{path} unpacks to more than {_FREELY_UNPACKED // 10**6} MB and over {_MOST_GROWTH} times "
+        "its packed size, which is the limit; if it is the right file, unpack it first"
+    )
 
 
 def read_text(path: PathLike, data: bytes | None = None) -> str:

@@ -32,6 +32,15 @@ def test_unreadable_files(tmp_path, data, cause):
         read_text(tmp_path / "f")
 
 
+def test_a_gzip_file_that_grows_a_thousandfold_is_refused_before_its_end(tmp_path):
+    piece = gzip.compress(b" " * 2**23)
+    (tmp_path / "f").write_bytes(piece * 2)
+    assert len(read_text(tmp_path / "f")) == 2**24
+    (tmp_path / "f").write_bytes(piece * 15 + b"damage that is never reached")
+    with pytest.raises(InputError, match="more than 100 MB .* unpack it first"):
+        read_text(tmp_path / "f")
+
+
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "out"
     path.write_text("old")

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ...support.ranks import Ranks
-from ...support.sizes import MAX_SCENARIOS
+from ...support.sizes import MAX_SCENARIOS, MAX_VARIABLES
 from ..mps.core import Core, Slot
 from ..mps.records import Record
 from .stages import Stages
@@ -18,6 +18,8 @@ from .tree import Leaves, Level, Subtrees, pick, uniforms
 
 _OTHER_STREAM = 2**32
 """Added to the seed, for draws that leave those of the tree as they are."""
+
+_SUGGESTED_SCENARIOS = 1000
 
 OPERATIONS: dict[str, Callable] = {
     "REPLACE": lambda _, new: new,
@@ -138,7 +140,7 @@ class IndependentTree:
         levels = [Level.single(*self._values(t, own, 1)) for t in range(self._stages.count)]
         doubts = (
             f"{self._core.describe(element.slots[0])} has too many outcomes to list, so every "
-            f"scenario is charged its mean; {how_to_sample('1000')}"
+            f"scenario is charged its mean; {how_to_sample(self._stages, 1)}"
             for element in self._last
             if element not in own
         )
@@ -149,9 +151,9 @@ class IndependentTree:
         for elements in self._revealed[len(sample) :]:
             for element in elements:
                 if element.law != "DISCRETE":
-                    counts = ",".join(["10"] * element.stage) if element.stage > 1 else "1000"
+                    advice = how_to_sample(self._stages, len(self._revealed))
                     raise element.record.error(
-                        f"a {element.law} distribution has to be sampled; {how_to_sample(counts)}"
+                        f"a {element.law} distribution has to be sampled; {advice}"
                     )
             branches.append(math.prod(len(element.table) for element in elements))
         return branches
@@ -175,9 +177,15 @@ class IndependentTree:
         return list(place), values
 
 
-def how_to_sample(counts: str) -> str:
-    in_python = f"({counts.replace(',', ', ')})" if "," in counts else counts
-    return f"give a sample size, as in scenarios={in_python} or --scenarios {counts}"
+def how_to_sample(stages: Stages, depth: int) -> str:
+    """Advice on the draws at `depth` stages, which give a tree that is small enough to build."""
+    room = min(_SUGGESTED_SCENARIOS, MAX_VARIABLES // (len(stages.of_column) + stages.count))
+    draws = room if depth == 1 else max((k for k in range(2, 11) if k**depth <= room), default=2)
+    counts = tuple(draws if draws ** (t + 1) <= room else 1 for t in range(depth))
+    return (
+        f"give a sample size, as in scenarios={counts if depth > 1 else draws} "
+        f"or --scenarios {','.join(map(str, counts))}"
+    )
 
 
 def _enumerate(

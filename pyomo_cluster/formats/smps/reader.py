@@ -24,10 +24,11 @@ from ..mps.core import parse_core
 from ..mps.records import parse_file
 from .assembly import Assembler
 from .companions import find_files
-from .independent import how_to_sample
+from .independent import IndependentTree, how_to_sample
 from .leaves import scenarios_of
 from .stages import Stages, parse_time
 from .stoch import parse_stoch
+from .tree import Distribution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +85,7 @@ def read_smps(
         sample = _sample_sizes(scenarios, stages)
         subtrees = []
         if stages.count > 1:
-            _check_size(stoch_path, tree.nodes(sample), sample, stages, ranks)
+            _check_size(stoch_path, tree, sample, stages, ranks)
             subtrees = tree.subtrees(sample, options.seed, ranks)
         assembler, root = Assembler(model, stages), tree.root()
         columns, rows = assembler.names([root], 0)
@@ -149,9 +150,10 @@ def _sample_sizes(scenarios: Any, stages: Stages) -> list[int]:
 
 
 def _check_size(
-    path: Path, nodes: list[int], sample: list[int], stages: Stages, ranks: Ranks
+    path: Path, tree: Distribution, sample: list[int], stages: Stages, ranks: Ranks
 ) -> None:
-    advice = how_to_sample(",".join(["10"] * len(nodes)) if len(nodes) > 1 else "1000")
+    nodes = tree.nodes(sample)
+    advice = how_to_sample(stages, len(nodes) if isinstance(tree, IndependentTree) else 1)
     enumerated = nodes[-1] // nodes[len(sample) - 1] if sample else nodes[-1]
     if enumerated > MAX_SCENARIOS:
         raise InputError(

@@ -1,5 +1,8 @@
 """Distributions and stages: against path-by-path models, closed forms and sample statistics."""
 
+import ast
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -178,3 +181,26 @@ def test_one_sample_size_keeps_later_stages_whole(tmp_path, kind):
 def test_bad_sample_sizes(size):
     with pytest.raises(InputError, match="scenarios"):
         read_smps(EXAMPLE, scenarios=size)
+
+
+@pytest.mark.parametrize("periods", [8, 12, 40])
+@pytest.mark.parametrize("law", ["DISCRETE", "UNIFORM"])
+def test_a_suggested_sample_is_one_that_is_taken(tmp_path, periods, law):
+    def lines(pattern, start=0):
+        return "".join(pattern.format(t=t) for t in range(start, periods))
+
+    outcomes = [f"{k} T{{t}} 0.1" for k in range(10)] if law == "DISCRETE" else ["0 T{t} 9"]
+    files = {
+        "cor": "ROWS\n N COST\n"
+        + lines(" G D{t}\n")
+        + "COLUMNS\n"
+        + lines(" X{t} COST 1 D{t} 1\n"),
+        "tim": "PERIODS\n" + lines(" X{t} D{t} T{t}\n"),
+        "sto": f"INDEP {law}\n" + lines("".join(f" RHS D{{t}} {each}\n" for each in outcomes), 1),
+    }
+    core = write_deck(tmp_path, {ending: f"{text}ENDATA\n" for ending, text in files.items()})
+    with pytest.raises(InputError, match="give a sample size") as refusal:
+        read_smps(core)
+    draws = ast.literal_eval(re.search(r"scenarios=(\(.*?\))", str(refusal.value))[1])
+    assert len(draws) == periods - 1 and 100 <= np.prod(draws) <= 1000
+    assert read_smps(core, scenarios=draws).n_scenarios == draws[0]
