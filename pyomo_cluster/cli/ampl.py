@@ -48,7 +48,8 @@ def run(words: Sequence[str]) -> int:
         numbers.append(translation.column_values(solution))
         if not solution._discrete:
             numbers += [translation.row_duals(solution), translation.column_reduced_costs(solution)]
-    write_sol(answer, model, message, solution.status, *(each.tolist() for each in numbers))
+    stated = [model.model.stated(each).tolist() for each in numbers]
+    write_sol(answer, model, message, solution.status, *stated)
     return ExitCode.OPTIMAL
 
 

@@ -96,12 +96,13 @@ class Job:
     def _by_name(self, solution: Solution, discrete: bool) -> dict[str, dict[str, float]]:
         """A model file's first stage, and all of its values and duals."""
         translation, names = self._translation, self.source.names
-        values = translation.column_values(solution).tolist()
+        values = self.source.stated(translation.column_values(solution)).tolist()
+        first = translation.first_columns[translation.first_columns < len(values)]
         found = {
-            "first_stage": {names.columns[j]: values[j] for j in translation.first_columns},
-            "values": dict(zip(names.columns, values, strict=True)),
+            "first_stage": {names.columns[j]: values[j] for j in first},
+            "values": dict(zip(names.columns, values, strict=False)),
         }
-        duals = [] if discrete else translation.row_duals(solution).tolist()
+        duals = [] if discrete else self.source.stated(translation.row_duals(solution)).tolist()
         return found | {"duals": dict(zip(names.rows, duals, strict=False))}
 
     def _first_stage(self, solution: Solution) -> dict[str, dict[str, float]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from ..support.names import Names
 class PlainModel:
     """cost'v + v'hessian v/2 + constant, with matrix v in [row_lower, row_upper], v in bounds.
 
-    Nonlinear `terms` add to the rows and the objective. `start` has initial values, or NaN.
+    Nonlinear `terms` add to the rows and the objective. `start` has initial values, or NaN. The
+    last `n_added` columns and rows are the reader's own, and are left out of results.
     """
 
     integer: np.ndarray
@@ -35,6 +36,67 @@ class PlainModel:
     sets: Sequence[OrderedSet] = ()
     terms: Sequence[NonlinearTerms] = ()
     start: np.ndarray | None = None
+    n_added: int = 0
+
+    def stated(self, items: Any) -> Any:
+        """Of one item for each column or for each row, those that the file itself has."""
+        return items[: len(items) - self.n_added]
+
+
+def added_names(names: Names, labels: Sequence[str]) -> Names:
+    """With a column and a row for each label."""
+    return Names(columns=[*names.columns, *labels], rows=[*names.rows, *labels])
+
+
+def with_semicontinuous(model: PlainModel, columns: Any) -> PlainModel:
+    """The model in which these columns may be zero, as well as within their bounds.
+
+    Each x whose bounds exclude zero gets a column `off` in [0, 1], an SOS1 set of the two, and the
+    row x + b off >= b, where b is the bound that is nearer to zero. For b < 0 the row has <=.
+    """
+    x = np.unique(np.asarray(columns, dtype=int))
+    x = x[(model.lower[x] > 0) | (model.upper[x] < 0)]
+    if not len(x):
+        return model
+    n, k, lower, upper = len(model.cost), len(x), model.lower.copy(), model.upper.copy()
+    near = np.where(lower[x] > 0, lower[x], upper[x])
+    lower[x], upper[x] = np.minimum(lower[x], 0), np.maximum(upper[x], 0)
+    picks, names = sparse(range(k), x, np.ones(k), (k, n)), [model.names.column(j) for j in x]
+    pairs = zip(names, np.column_stack([x, n + np.arange(k)]), strict=True)
+    sets = [OrderedSet(f"that makes {name} semi-continuous", 1, pair) for name, pair in pairs]
+    return replace(
+        model,
+        integer=np.pad(model.integer, (0, k)),
+        lower=np.r_[lower, np.zeros(k)],
+        upper=np.r_[upper, np.ones(k)],
+        matrix=sp.block_array([[model.matrix, None], [picks, sp.diags_array(near)]], format="csr"),
+        row_lower=np.r_[model.row_lower, np.where(near > 0, near, -np.inf)],
+        row_upper=np.r_[model.row_upper, np.where(near > 0, np.inf, near)],
+        cost=np.pad(model.cost, (0, k)),
+        hessian=sp.csr_array(sp.block_diag([model.hessian, sp.csr_array((k, k))])),
+        names=added_names(model.names, [f"the switch of {name}" for name in names]),
+        sets=[*model.sets, *sets],
+        n_added=k,
+    )
+
+
+class Numbering(dict[str, int]):
+    """Numbers words in the order in which they first come."""
+
+    def __init__(self, words: Sequence[str] = ()) -> None:
+        super().__init__(zip(words, range(len(words)), strict=True))
+
+    def __missing__(self, word: str) -> int:
+        self[word] = number = len(self)
+        return number
+
+    def of(self, words: Sequence[str]) -> np.ndarray:
+        return np.fromiter(map(self.__getitem__, words), int, len(words))
+
+
+def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The `counts[k]` whole numbers from `starts[k]` on, for one k after another."""
+    return np.repeat(starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
 
 
 def sparse(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> sp.csr_array:

@@ -77,7 +77,7 @@ def answer(ipcluster, model, *words):
     _, symbols = model.write("stub.nl")
     done = ipcluster("stub", "-AMPL", *words)
     assert done.code == 0, done.err
-    results = ReaderFactory("sol")("stub.sol", suffixes=["dual"])
+    results = ReaderFactory("sol")("stub.sol", suffixes=["dual", "ipopt_z._out"])
     results._smap = model.solutions.symbol_map[symbols]
     return results
 
@@ -106,3 +106,16 @@ def test_result_codes_and_options(ipcluster, monkeypatch):
     for word, message in (("speed=9", "unknown option 'speed'"), ("tol", "name=value")):
         done = ipcluster("stub.nl", "-AMPL", word)
         assert done.code == 2 and message in done.err and not os.path.exists("stub.sol")
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_bound_duals_are_where_jump_looks_and_added_columns_are_not(sense, ipcluster):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(range(50), bounds=(1, 2)), pyo.Var(bounds=(0, 4))
+    m.cost = pyo.Objective(expr=sense * (sum(m.x.values()) ** 2 - 3 * m.y), sense=sense)
+    m.ipopt_zL_out, m.ipopt_zU_out = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    m.solutions.load_from(answer(ipcluster, m))
+    duals = [suffix[v] for v in (m.x[7], m.y) for suffix in (m.ipopt_zL_out, m.ipopt_zU_out)]
+    assert duals == pytest.approx([100 * sense, 0, 0, -3 * sense], abs=1e-4)
+    done = ipcluster("solve", "stub.nl", "--format", "json")
+    assert len(done.json["values"]) == 51 and not done.json["duals"]

@@ -36,14 +36,22 @@ def write_sol(
     count, *numbers = stub.options or [0.0]
     options, tolerance = [int(k) for k in numbers[: int(count)]], numbers[int(count) :][:1]
     tolerance = tolerance if options[1:2] == [_HAS_TOLERANCE] else []
-    m, n = stub.model.matrix.shape
+    m, n = (size - stub.model.n_added for size in stub.model.matrix.shape)
     code = _CODES[status] + _WITHOUT_A_POINT * (_CODES[status] // 100 == 4 and not values)
     lines: list[object] = [" ".join(message.split()), "", "Options"]
     lines += [len(options) + 2 * len(tolerance), *options, m, len(duals), n, len(values)]
     lines += [*tolerance, *duals, *values, f"objno 0 {code}"]
     # AMPL, whose files are the binary ones, computes reduced costs itself. Pyomo reads a suffix.
     if reduced_costs and not stub.is_binary:
-        lines += [f"suffix {_REAL_VARIABLE_SUFFIX} {n} 3 0 0", "rc"]
-        lines += [f"{j} {cost}" for j, cost in enumerate(reduced_costs)]
+        sense = -1 if stub.model.maximize else 1
+        suffixes = {
+            "rc": reduced_costs,
+            # JuMP reads the duals of bounds under Ipopt's names.
+            "ipopt_zL_out": [cost if sense * cost > 0 else 0.0 for cost in reduced_costs],
+            "ipopt_zU_out": [cost if sense * cost < 0 else 0.0 for cost in reduced_costs],
+        }
+        for name, costs in suffixes.items():
+            lines += [f"suffix {_REAL_VARIABLE_SUFFIX} {n} {len(name) + 1} 0 0", name]
+            lines += [f"{j} {cost}" for j, cost in enumerate(costs)]
     with atomic_write(path) as file:
         file.write("\n".join(map(str, lines)) + "\n")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import inf, isfinite
 from pathlib import Path
 from typing import NamedTuple
@@ -12,15 +14,19 @@ import numpy as np
 from ...errors import InputError
 from ...formulas.collecting import Collector, NotDifferentiable
 from ...formulas.terms import OBJECTIVE, united
+from ...problem import OrderedSet
 from ...support import operations as op
 from ...support.files import read_text
 from ...support.names import Names
 from ...support.warning import warn
-from ..plain import PlainModel, hessian_of, ordered_set, sparse
-from .expressions import Node, expression, split, variable
+from ..plain import PlainModel, added_names, hessian_of, ordered_set, sparse
+from .expressions import expression, variable
+from .products import CONSTANT, Products
 from .source import Text, opened
+from .sums import ONE, Node, applied, constant, expanded, shortened
 
 _REAL_SUFFIX, _SUFFIX_TARGET = 4, 3
+_OF_VARIABLES, _OF_CONSTRAINTS, _OF_OBJECTIVES = range(3)
 
 
 class Stub(NamedTuple):
@@ -56,18 +62,18 @@ class _Reader:
             )
         base = source.path.with_name(source.path.name.removesuffix(".gz"))
         self._names = Names(
-            columns=_names(base.with_suffix(".col"), self._n, 0, "_svar"),
+            columns=_names(base.with_suffix(".col"), self._n, sum(counts[8]), "_svar"),
             rows=_names(base.with_suffix(".row"), self._m, self._objectives, "_scon"),
         )
         self._rows: list[int] = []  # The objective's terms are in row m.
         self._columns: list[int] = []
         self._values: list[float] = []
         self._constants, self._maximize = np.zeros(self._m + 1), False
-        self._products: list[tuple[int, int, float]] = []
+        self._quadratic: list[tuple[Node, float]] = []
         self._nodes: dict[int, Node] = {}
         self._collected, self._start = Collector(), np.full(self._n, np.nan)
         self._ranges: dict[str, np.ndarray] = {}
-        self._suffixes: dict[str, dict[int, float]] = defaultdict(dict)
+        self._suffixes: dict[tuple[int, str], dict[int, float]] = defaultdict(dict)
         self._seen: dict[str, set[int]] = defaultdict(set)
         self._entries = {"J": 0, "G": 0}
 
@@ -76,33 +82,37 @@ class _Reader:
         i = self._once(key, self._m if key == "C" else self._objectives)
         sense = self._source.integer() if key == "O" else 0
         name = self._names.row(i) if key == "C" else "the objective"
-        try:
-            found, terms = split(self._expression(name), 1 if key == "C" else 2)
-        except ArithmeticError:
-            raise self._source.error("the expression that ends here has no value") from None
-        if key == "O":
-            if i:
+        with self._reading(name):
+            parts = expanded({expression(self._source, self._n, self._nodes): 1.0})
+            if key == "O" and i:
                 return
-            i, self._maximize = self._m, bool(sense)
-        for variables, value in found.items():
-            if not variables:
-                self._constants[i] = value
-            elif len(variables) == 1:
-                self._add(i, [variables[0]], [value])
-            else:
-                self._products.append((variables[0], variables[1], value))
-        for scale, term in terms:
-            self._collected.add(i if key == "C" else OBJECTIVE, scale, term)
+            if key == "O":
+                i, self._maximize = self._m, bool(sense)
+            for node, weight in parts.items():
+                if not node.degree:
+                    self._constants[i] += weight * node.content
+                elif node.degree == 1:
+                    self._add(i, [node.content], [weight])
+                elif node.degree == 2 and key == "O":
+                    self._quadratic.append((node, weight))
+                elif (term := node.term()).variables:
+                    self._collected.add(i if key == "C" else OBJECTIVE, weight, term)
+                else:
+                    self._constants[i] += weight * constant(term.constants[0]).content
 
     def definition(self, _: str) -> None:
         j, count, _use = (self._source.integer() for _ in range(3))
         if j < self._n:
             raise self._source.error(f"the variable {j} is no defined one")
         linear = [
-            (op.MULTIPLY, [(op.CONSTANT, value), variable(column, self._nodes)])
+            applied(op.MULTIPLY, [constant(value), variable(column, self._nodes)])
             for column, value in zip(*self._pairs(count, self._n), strict=True)
         ]
-        self._nodes[j] = op.ADD, [self._expression(f"the defined variable {j}"), *linear]
+        with self._reading(f"the defined variable {j}"):
+            node = applied(op.ADD, [expression(self._source, self._n, self._nodes), *linear])
+            if node.parts:  # So that no later use walks down a chain of definitions.
+                node.parts = shortened(node.parts) or {ONE: 0.0}
+        self._nodes[j] = node
 
     def linear_part(self, key: str) -> None:
         i = self._once(key, self._m if key == "J" else self._objectives)
@@ -115,10 +125,13 @@ class _Reader:
         source, found = self._source, []
         if key in self._ranges:
             raise source.error(f"the segment {key} is given twice")
-        for _ in range(self._m if key == "r" else self._n):
+        for i in range(self._m if key == "r" else self._n):
             kind = source.key()
-            if kind == "5":
-                raise source.error("complementarity constraints are not supported")
+            if kind == "5" and key == "r":
+                raise source.error(
+                    f"{self._names.row(i)} is a complementarity constraint, which is not "
+                    "supported; write it with a binary variable or an SOS1 constraint"
+                )
             if kind not in ("0", "1", "2", "3", "4"):
                 cause = f"expected the type of a bound, 0 to 4, but found '{kind}'"
                 raise source.error(cause) if kind else source.cut_short()
@@ -130,8 +143,8 @@ class _Reader:
         kind, count, name = self._source.integer(), self._source.integer(), self._source.name()
         size = (self._n, self._m, self._objectives, 1)[kind & _SUFFIX_TARGET]
         places, values = self._pairs(count, size, whole=not kind & _REAL_SUFFIX)
-        if not kind & _SUFFIX_TARGET:
-            self._suffixes[name].update(zip(places, values, strict=True))
+        given = {place: value for place, value in zip(places, values, strict=True) if value}
+        self._suffixes[kind & _SUFFIX_TARGET, name] |= given
 
     def guesses(self, key: str) -> None:
         places, values = self._pairs(self._source.integer(), self._n if key == "x" else self._m)
@@ -161,29 +174,70 @@ class _Reader:
             )
 
     def model(self) -> PlainModel:
-        n, m, none = self._n, self._m, np.zeros((0, 2))
-        terms = sparse(self._rows, self._columns, self._values, (m + 1, n))
+        self._check_suffixes()
+        integer, sets, none = self._integers(), self._sets(), np.zeros((0, 2))
+        with self._reading("the objective"):
+            products, added = self._multiply(needs_convexity=bool(integer.any() or sets))
+        n, m, free = self._n + len(added), self._m, np.full(len(added), inf)
+        terms = sparse(self._rows, self._columns, self._values, (m + 1 + len(added), n))
         lower, upper = self._ranges.get("b", none).T
         row_lower, row_upper = self._ranges.get("r", none).T - self._constants[:m]
-        sets = defaultdict(list)
-        for j, number in self._suffixes["sosno"].items():
-            sets[number].append((self._suffixes["ref"].get(j, 0.0), j))
+        labels = [f"long sum {k + 1} of the objective" for k in range(len(added))]
         return PlainModel(
-            integer=self._integers(),
-            lower=lower,
-            upper=upper,
-            matrix=terms[:m],
-            row_lower=row_lower,
-            row_upper=row_upper,
-            cost=terms[m:].toarray()[0],
-            hessian=hessian_of(self._products, n),
+            integer=np.pad(integer, (0, len(added))),
+            lower=np.r_[lower, -free],
+            upper=np.r_[upper, free],
+            matrix=terms[np.arange(terms.shape[0]) != m],
+            row_lower=np.r_[row_lower, added],
+            row_upper=np.r_[row_upper, added],
+            cost=terms[m : m + 1].toarray()[0],
+            hessian=hessian_of(products, n),
             constant=float(self._constants[m]),
             maximize=self._maximize,
-            names=self._names,
-            sets=[ordered_set(f"sosno {k:g}", 1 + (k < 0), each) for k, each in sets.items() if k],
+            names=added_names(self._names, labels),
+            sets=sets,
             terms=united(self._collected.terms(self._collected.variables())),
-            start=self._start,
+            start=np.r_[self._start, np.full(len(added), np.nan)],
+            n_added=len(added),
         )
+
+    def _multiply(self, needs_convexity: bool) -> tuple[list[tuple[int, int, float]], list[float]]:
+        """The objective's products of two columns, and the sides of the rows that are added."""
+        multiplier, products, sides = Products(self._n, needs_convexity), [], []
+        for node, weight in self._quadratic:
+            for i, j, value in multiplier.entries(node, curves_up=(weight > 0) != self._maximize):
+                if i == j == CONSTANT:
+                    self._constants[self._m] += weight * value
+                elif CONSTANT in (i, j):
+                    self._add(self._m, [max(i, j)], [weight * value])
+                else:
+                    products.append((i, j, weight * value))
+        for k, linear in enumerate(multiplier.definitions()):
+            sides.append(-linear.pop(CONSTANT, 0.0))
+            self._add(self._m + 1 + k, [*linear, self._n + k], [*linear.values(), -1.0])
+        return products, sides
+
+    def _sets(self) -> list[OrderedSet]:
+        sets, weights = defaultdict(list), self._suffixes[_OF_VARIABLES, "ref"]
+        for j, number in self._suffixes[_OF_VARIABLES, "sosno"].items():
+            sets[number].append((weights.get(j, 0.0), j))
+        return [ordered_set(f"sosno {k:g}", 1 + (k < 0), each) for k, each in sets.items()]
+
+    def _check_suffixes(self) -> None:
+        """Refuse those that change the model. The others are hints to a solver, or user's data."""
+        path, suffixes = self._source.path, self._suffixes
+        # AMPL marks with `sos` the binaries and rows that enforce a piecewise-linear term.
+        if (marked := suffixes[_OF_VARIABLES, "sos"]) and not suffixes[_OF_CONSTRAINTS, "sos"]:
+            raise InputError(
+                f"{path}: {self._names.column(min(marked))} has the suffix sos, which is not "
+                "supported; declare its set with the suffixes sosno and ref"
+            )
+        for name in ("objpriority", "objweight"):
+            if suffixes[_OF_OBJECTIVES, name]:
+                raise InputError(
+                    f"{path}: the suffix {name} combines objectives, which is not supported; "
+                    "write one objective"
+                )
 
     def _integers(self) -> np.ndarray:
         """They come last among the variables of each kind of nonlinearity, and last of all."""
@@ -223,17 +277,20 @@ class _Reader:
         self._columns += columns
         self._values += values
 
-    def _expression(self, name: str) -> Node:
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
         try:
-            return expression(self._source, self._n, self._nodes)
+            yield
         except NotDifferentiable as error:
             raise self._source.error(error.explained(name)) from None
+        except ArithmeticError:
+            raise self._source.error(f"an expression in {name} has no value") from None
 
 
 def _names(path: Path, count: int, others: int, usual: str) -> list[str]:
-    """The first of the file's names, if it has as many as it should. Or else AMPL's own."""
+    """The first of the file's names, if at most `others` follow them. Or else AMPL's own."""
     names = read_text(path).rstrip("\n").split("\n") if path.is_file() else []
-    fits = len(names) == count + others and len(set(names[:count])) == count
+    fits = len(names) <= count + others and len(set(names[:count])) == count
     return names[:count] if fits else [f"{usual}[{k + 1}]" for k in range(count)]
 
 
