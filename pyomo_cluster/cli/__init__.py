@@ -15,7 +15,7 @@ from .. import __version__
 from ..errors import InputError
 from ..support.ranks import Ranks, launcher_comm
 from . import ampl, market, runef, solve, studies
-from .console import ExitCode
+from .console import ExitCode, Outlet
 from .inputs import absent_input, takes_module_flags
 from .usage import Parser, unrecognized
 
@@ -23,12 +23,35 @@ __all__ = ["main"]
 
 _EPILOG = (
     "Exit codes: 0 optimal, 1 not solved (infeasible, unbounded, or stopped at a limit), "
-    "2 bad input, 3 a fault in ipcluster, 130 interrupted."
+    "2 bad input or output that cannot be written, 3 a fault in ipcluster, 130 interrupted."
 )
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments (by default the process's); return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    output = Outlet(sys.stdout)
+    with redirect_stdout(output), redirect_stderr(Outlet(sys.stderr)):
+        try:
+            code = _run(list(sys.argv[1:] if argv is None else argv))
+        except SystemExit:  # After --help, --version or a bad flag.
+            if failed := _output_failure(output):
+                return failed
+            raise
+        return _output_failure(output) or code
+
+
+def _output_failure(output: Outlet) -> int | None:
+    """Say so if standard output has not taken everything, and return the exit code for that."""
+    output.flush()
+    if (error := output.failure) is None:
+        return None
+    _tell(f"error: cannot write to standard output: {error.strerror or error}")
+    return int(ExitCode.NOT_SOLVED if isinstance(error, BrokenPipeError) else ExitCode.BAD_INPUT)
+
+
+def _run(words: list[str]) -> int:
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
@@ -38,16 +61,11 @@ def main(argv: Sequence[str] | None = None) -> int:
                 silence = stack.enter_context(open(os.devnull, "w"))
                 stack.enter_context(redirect_stdout(silence))
                 stack.enter_context(redirect_stderr(silence))
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(errors="backslashreplace")
-            words = list(sys.argv[1:] if argv is None else argv)
             if ampl.FLAG in words:
                 return int(ampl.run(words))
             args = _arguments(words, ranks)
             with ranks.together():
-                code = args.run(args)
-                sys.stdout.flush()
-            return int(code)
+                return int(args.run(args))
         except InputError as error:
             _tell(f"error: {error}")
             return int(ExitCode.BAD_INPUT)
@@ -57,9 +75,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             _tell("interrupted")
             return int(ExitCode.INTERRUPTED)
-        except BrokenPipeError:  # The reader, `head` say, has left; so must the flush at exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return int(ExitCode.NOT_SOLVED)
+        except OSError as error:  # Such as no room for a folder, or for a temporary file.
+            place = f"cannot use {error.filename}: " if error.filename else ""
+            _tell(f"error: {place}{error.strerror or error}")
+            return int(ExitCode.BAD_INPUT)
         except Exception:
             traceback.print_exc()
             return int(ExitCode.INTERNAL_ERROR)

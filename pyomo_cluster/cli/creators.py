@@ -7,8 +7,8 @@ import inspect
 import io
 import math
 from collections.abc import Mapping
-from contextlib import redirect_stderr, redirect_stdout
-from typing import Any
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from typing import Any, NamedTuple
 
 from ..errors import InputError, MissingExtraError
 from ..modeling.scenario_tree import ScenarioTree
@@ -19,6 +19,14 @@ from ..support.warning import warn
 from .usage import unrecognized
 
 _NAME_LISTS = ("all_scenario_names", "scenario_names")
+_WHICH = "say which scenarios to create: --scenarios N, or --scenario-names A,B"
+
+
+class _Flags(NamedTuple):
+    """mpi-sppy's `Config`, and by name the default of `num_scens` if the module declares one."""
+
+    config: Any
+    declared: dict[str, int | None]
 
 
 def created_tree(
@@ -31,42 +39,78 @@ def created_tree(
         if any(word.startswith("--num-scens") for word in args.module_flags):
             fault = "give --scenarios in place of --num-scens"
         raise InputError(f"{name} has no inparser_adder to declare flags; {fault}")
-    config = _parsed(module, args, seed) if args.module_flags else None
     with blaming(f"listing the scenarios of {name}"):
-        names = _scenario_names(module, args, config)
         takes = inspect.signature(module.scenario_creator).parameters
-    keywords = {}
-    if config is not None:
-        keywords = _keywords(module, config, len(names), name)
-    elif hasattr(module, "kw_creator"):
-        keywords = _default_keywords(module, args, seed, len(names), takes, given)
+    flags: _Flags | None
+    if args.module_flags:
+        flags = _parsed(module, args, seed)
+        names, count = _asked_for(module, args, flags.config)
+        offered = keywords = _keywords(module, flags, count, name)
+    else:
+        names, count = _asked_for(module, args, None)
+        flags, offered = _default_keywords(module, args, seed, count)
+        keywords = _after_own_defaults(offered, takes, given)
+    config = flags.config if flags else None
+    if names is None:
+        with blaming(f"listing the scenarios of {name}"):
+            names = _numbered(module, args, count or _count_of(config))
     known = {"num_scens": len(names), "seed": seed}
-    keywords |= {k: v for k, v in known.items() if k in takes and v is not None}
-    return ScenarioTree.from_creator(
-        names, module.scenario_creator, comm=args.comm, **keywords | given
-    )
+    keywords = keywords | {k: v for k, v in known.items() if k in takes and v is not None} | given
+    tree = ScenarioTree.from_creator(names, module.scenario_creator, comm=args.comm, **keywords)
+    if seed is not None and not _reaches_creator(seed, config, offered, keywords):
+        own = next((each for each in takes if "seed" in each and each not in given), "NAME")
+        warn(
+            f"--seed {seed} does not reach the scenario_creator of {name}, so the scenarios are "
+            "the same as without it. For fresh ones, give --first-scenario, or the creator's own "
+            f"keyword as in --creator-arg {own}={seed}"
+        )
+    return tree
 
 
-def _keywords(module: Any, config: Any, count: int, name: str) -> dict[str, Any]:
-    config["num_scens"] = count
-    with blaming(f"kw_creator of {name}"):
+def _reaches_creator(
+    seed: int, config: Any, offered: dict[str, Any], keywords: dict[str, Any]
+) -> bool:
+    """Whether the creator has the seed, or the module read its flag and was not overruled."""
+
+    def holders(values: dict[str, Any]) -> set[str]:
+        return {k for k, value in values.items() if isinstance(value, int) and value == seed}
+
+    if "seed" in holders(keywords):
+        return True
+    if config is None or "seed" not in config or holders(offered) - holders(keywords):
+        return False
+    return "seed" not in (value.name() for value in config.unused_user_values())
+
+
+def _keywords(module: Any, flags: _Flags, count: int | None, name: str) -> dict[str, Any]:
+    """Without a count, `kw_creator` finds `num_scens` as the module declared it, and may set it."""
+    config, declared = flags
+    if count is None and not declared:
+        del config["num_scens"]
+    else:
+        config["num_scens"] = count or declared["num_scens"]
+    lead = "" if config.get("num_scens") else f"{_WHICH}. Without that, "
+    with blaming(f"{lead}kw_creator of {name}"):
         return dict(module.kw_creator(config)) if hasattr(module, "kw_creator") else {}
 
 
 def _default_keywords(
-    module: Any,
-    args: argparse.Namespace,
-    seed: int | None,
-    count: int,
-    takes: Mapping[str, inspect.Parameter],
-    given: dict[str, Any],
+    module: Any, args: argparse.Namespace, seed: int | None, count: int | None
+) -> tuple[_Flags | None, dict[str, Any]]:
+    """Without flags of its own, a module need not give any keywords."""
+    if hasattr(module, "kw_creator"):
+        with suppress(InputError):
+            flags = _parsed(module, args, seed)
+            return flags, _keywords(module, flags, count, args.input[0])
+    return None, {}
+
+
+def _after_own_defaults(
+    offered: dict[str, Any], takes: Mapping[str, inspect.Parameter], given: dict[str, Any]
 ) -> dict[str, Any]:
-    """Without flags of its own a module need not give any, and its creator's defaults go first."""
-    try:
-        found = _keywords(module, _parsed(module, args, seed), count, args.input[0])
-    except InputError:
-        return {}
-    for name in list(found.keys() & takes.keys() - given.keys() - {"num_scens", "seed"}):
+    """The keywords for which the creator has no default of its own."""
+    found = dict(offered)
+    for name in offered.keys() & takes.keys() - given.keys() - {"num_scens", "seed"}:
         default = takes[name].default
         if default is None or default is inspect.Parameter.empty:
             continue
@@ -78,8 +122,8 @@ def _default_keywords(
     return found
 
 
-def _parsed(module: Any, args: argparse.Namespace, seed: int | None) -> Any:
-    """mpi-sppy's `Config`, from the module's own flags. `--seed` counts for both programs."""
+def _parsed(module: Any, args: argparse.Namespace, seed: int | None) -> _Flags:
+    """The module's own flags. `--seed` counts for both programs."""
     try:
         with redirect_stdout(io.StringIO()), loading_mpi("mpi-sppy's Config"):
             from mpisppy.utils.config import Config
@@ -88,7 +132,8 @@ def _parsed(module: Any, args: argparse.Namespace, seed: int | None) -> Any:
     config, name = Config(), args.input[0]
     with blaming(f"inparser_adder of {name}"):
         getattr(module, "inparser_adder", lambda _: None)(config)
-        if "num_scens" not in config:
+        declared = {"num_scens": config["num_scens"]} if "num_scens" in config else {}
+        if not declared:
             config.num_scens_optional()
         config.add_branching_factors()
         parser = config.create_parser(name)
@@ -114,35 +159,57 @@ def _parsed(module: Any, args: argparse.Namespace, seed: int | None) -> Any:
     if others:
         raise InputError(f"{name}: {unrecognized(others, [*sorted(theirs), *args.parser.flags])}")
     config["num_scens"] = config["num_scens"] or None
-    return config
+    return _Flags(config, declared)
 
 
-def _scenario_names(module: Any, args: argparse.Namespace, config: Any) -> list[Any]:
+def _asked_for(
+    module: Any, args: argparse.Namespace, config: Any
+) -> tuple[list[Any] | None, int | None]:
+    """The scenarios' names and their count, as far as they are known before `kw_creator` runs."""
     if args.scenario_names is not None:
         if args.scenarios or args.first_scenario is not None:
             raise InputError("give either --scenario-names, or --scenarios and --first-scenario")
-        return [name.strip() for name in args.scenario_names.split(",")]
-    asked = {tuple(args.scenarios or ()), *((count,) for count in _counts_of(config))} - {()}
-    if len(asked) > 1:
-        raise InputError("the flags ask for different numbers of scenarios; give one of them")
-    counts = asked.pop() if asked else ()
+        names = [name.strip() for name in args.scenario_names.split(",")]
+        return names, len(names)
+    if len(args.scenarios or ()) > 1:
+        raise InputError(_WHICH)
+    count = _count_of(config, *args.scenarios or ())
     lists = [getattr(module, name) for name in _NAME_LISTS if hasattr(module, name)]
-    if not counts and args.first_scenario is None and lists:
-        names = lists[0]() if callable(lists[0]) else lists[0]
-        return listed_scenarios(names, f"{args.input[0]} lists", "name some with --scenario-names")
-    if len(counts) != 1 or counts[0] < 1:
-        raise InputError("say which scenarios to create: --scenarios N, or --scenario-names A,B")
-    count, start = counts[0], args.first_scenario or 0
-    check_scenarios(count, "--scenarios asks for" if args.scenarios else "the flags ask for")
+    if count or args.first_scenario is not None or not lists:
+        return None, count
+    with blaming(f"listing the scenarios of {args.input[0]}"):
+        own = lists[0]() if callable(lists[0]) else lists[0]
+        names = listed_scenarios(own, f"{args.input[0]} lists", "name some with --scenario-names")
+    return names, len(names)
+
+
+def _count_of(config: Any, *others: int) -> int | None:
+    """The number of scenarios that the module's flags and the `others` agree on."""
+    counts = set(others)
+    if config is not None:
+        factors = config["branching_factors"]
+        counts |= set(filter(None, (config.get("num_scens"), factors and math.prod(factors))))
+    if len(counts) > 1:
+        raise InputError("the flags ask for different numbers of scenarios; give one of them")
+    if not counts:
+        return None
+    if (count := counts.pop()) < 1:
+        raise InputError(_WHICH)
+    check_scenarios(count, "--scenarios asks for" if others else "the flags ask for")
+    return count
+
+
+def _numbered(module: Any, args: argparse.Namespace, count: int | None) -> list[Any]:
+    start = args.first_scenario or 0
     if hasattr(module, "scenario_names_creator"):
-        return list(module.scenario_names_creator(count, **{"start": start} if start else {}))
-    if lists:
+        try:  # As in mpi-sppy, it is asked without a count too, since it may know its own.
+            names = module.scenario_names_creator(count, **{"start": start} if start else {})
+            return listed_scenarios(names, f"{args.input[0]} lists", "give --scenarios")
+        except Exception:
+            if count:
+                raise
+    if count is None:
+        raise InputError(_WHICH)
+    if any(hasattr(module, name) for name in _NAME_LISTS):
         raise InputError(f"{args.input[0]} lists its scenarios; drop --scenarios, or name some")
     return [f"scen{k}" for k in range(start, start + count)]
-
-
-def _counts_of(config: Any) -> list[int]:
-    if config is None:
-        return []
-    factors = config["branching_factors"]
-    return [count for count in (config["num_scens"], factors and math.prod(factors)) if count]

@@ -178,8 +178,6 @@ def _pysp_model(folder: Path) -> Path | None:
 
 
 def _from_deck(model: Path, folder: Path, args: argparse.Namespace) -> Any:
-    from ..modeling.scenario_tree import ScenarioTree
-
     _check_flags(args, "a PySP deck")
     tree = args.tree
     if tree is None and model.parent != folder:
@@ -190,7 +188,23 @@ def _from_deck(model: Path, folder: Path, args: argparse.Namespace) -> Any:
             places = ", ".join(str(each.parent) for each in trees)
             raise InputError(f"{folder} has several scenario trees; give --tree one of {places}")
         tree = trees[0] if trees else None
-    return ScenarioTree.from_pysp(model, tree, comm=args.comm)
+    return _deck(model, tree, args)
+
+
+def _deck(model: Any, tree: Any, args: argparse.Namespace) -> Any:
+    from ..modeling.scenario_tree import ScenarioTree
+
+    deck = ScenarioTree.from_pysp(model, tree, comm=args.comm)
+    doubt_seed_of_deck(args)
+    return deck
+
+
+def doubt_seed_of_deck(args: argparse.Namespace) -> None:
+    if args.option_seed is not None:
+        warn(
+            f"--seed {args.option_seed} does not reach a PySP deck, so the scenarios are the same "
+            "as without it. For fresh ones, give another tree with its own data"
+        )
 
 
 def _is_module_name(text: str) -> bool:
@@ -237,7 +251,6 @@ def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
     from pyomo.common.fileutils import import_file
 
     from ..modeling.pysp.imports import provide_old_modules
-    from ..modeling.scenario_tree import ScenarioTree
     from ..modeling.user_models import blaming
     from .creators import created_tree
 
@@ -254,7 +267,7 @@ def _from_python(args: argparse.Namespace, options: dict[str, Any]) -> Any:
             raise _no_creator(name, module, unrecognized(args.module_flags, args.parser.flags))
         try:
             _check_flags(args, "a PySP deck")
-            return ScenarioTree.from_pysp(module.__file__, args.tree, comm=args.comm)
+            return _deck(module.__file__, args.tree, args)
         except InputError as error:
             raise _no_creator(name, module, str(error)) from None
     _check_flags(args, "a scenario creator")

@@ -5,15 +5,18 @@ from __future__ import annotations
 import argparse
 import math
 import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..support.files import check_writable, write_csv
+from ..support.files import check_writable
+from ..support.tables import Columns
 from ..support.wording import counted
 from .console import ExitCode, exit_code, first_rank, progress
 from .flags import add_solver_flags, solver_options
 from .results import check_report
+from .stale import CHECKSUMS, replace_tables
 
 if TYPE_CHECKING:
     from ..studies.market import Market
@@ -213,7 +216,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
         folder = Path(args.output)
         if folder.exists() and not folder.is_dir():
             raise InputError(f"cannot write to {folder}: it is a file; give a folder")
-        targets += [folder / f"{n}.csv" for n in TABLE_NAMES] if folder.exists() else [folder]
+        names = [CHECKSUMS, *(f"{name}.csv" for name in TABLE_NAMES)]
+        targets += [folder / name for name in names] if folder.exists() else [folder]
     given = [args.case, *(getattr(args, name) for name in _TABLES)]
     given += [path for _, *paths in args.history or () for path in paths]
     inputs = [Path(path) for path in given if path]
@@ -226,12 +230,15 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _write_tables(folder: Path, study: Study) -> None:
-    from ..studies.market.tables import all_tables
+    from ..studies.market.tables import TABLE_NAMES, all_tables
 
-    folder.mkdir(exist_ok=True)
-    for name, table in all_tables(study).items():
-        rows = (map(_cell, table.titles, row) for row in table.rows())
-        write_csv(folder / f"{name}.csv", [table.titles, *rows])
+    tables = {f"{name}.csv": _rows(table) for name, table in all_tables(study).items()}
+    replace_tables(folder, tables, (f"{name}.csv" for name in TABLE_NAMES))
+
+
+def _rows(table: Columns) -> Iterator[Iterable[Any]]:
+    yield table.titles
+    yield from (map(_cell, table.titles, row) for row in table.rows())
 
 
 def _cell(column: str, value: Any) -> Any:

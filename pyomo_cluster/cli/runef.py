@@ -17,8 +17,9 @@ from ..support.files import atomic_write, check_writable
 from ..support.ranks import Ranks
 from .console import ExitCode, exit_code, first_rank, progress
 from .flags import add_solver_flags, solver_options
-from .inputs import assignments
+from .inputs import assignments, doubt_seed_of_deck
 from .results import Result, Scenarios, add_output_flags, check_output, listing, publish
+from .stale import clear, labels_of
 
 _MODEL_FORMATS = (".lp", ".mps", ".nl")
 _SENSES = {"min": "min", "minimize": "min", "max": "max", "maximize": "max"}
@@ -108,6 +109,7 @@ def run(args: argparse.Namespace) -> int:
         "cc_alpha": args.cc_alpha or 0.0,
     }
     options = _options(args)
+    doubt_seed_of_deck(args)
     check_output(args)
     with first_rank(args) as writes:
         if writes and (args.output_file or not args.solve):
@@ -224,6 +226,7 @@ def _write_model(args: argparse.Namespace, tree: Path | None, risk: dict[str, An
     check_writable(target)
     form = _stoch_solver(args, tree).make_ef(**risk)
     labels = {"symbolic_solver_labels": args.symbolic_solver_labels}
+    earlier = labels_of(target) if target.suffix == ".nl" else {}
     with tempfile.TemporaryDirectory() as folder:
         with blaming(f"writing {target}"):
             form.write(str(Path(folder, target.name)), io_options=labels)
@@ -231,4 +234,6 @@ def _write_model(args: argparse.Namespace, tree: Path | None, risk: dict[str, An
         for draft in Path(folder).iterdir():
             with atomic_write(target.with_name(draft.name), binary=True) as file:
                 file.write(draft.read_bytes())
+            earlier.pop(target.with_name(draft.name), None)
+    clear(earlier)
     print(f"Wrote the extensive form to {target}", file=sys.stderr if args.solve else sys.stdout)

@@ -107,9 +107,9 @@ def _evaluate(job: Job, args: argparse.Namespace, options: dict[str, Any]) -> tu
             "with more than two stages, later decisions are fitted to the tree's own branches; "
             "if those are a sample, the mean and its interval are optimistic"
         )
-    found = studies.evaluate(
-        job.problem, decision, **_given(args, "confidence"), **_left(job, options)
-    )
+    # Reading has drawn the scenarios with the seed, or has warned. Now it is the solver's alone.
+    left = {"random_seed" if k == "seed" else k: v for k, v in _left(job, options).items()}
+    found = studies.evaluate(job.problem, decision, **_given(args, "confidence"), **left)
     fields = _fields(found, "mean", "standard_error", "confidence")
     fields["interval"] = dict(zip(("lower", "upper"), found.interval, strict=True))
     fields |= _fields(found, "infeasible_probability", "infeasible")

@@ -11,6 +11,7 @@ from ..support.display import Shown, Summary
 from ..support.progress import as_task
 from ..support.spelling import listed
 from ..support.tables import Columns
+from ..support.warning import warn
 from ..support.wording import counted
 from .first_stage import first_stage_of
 from .recourse.best import fixed_first_stage
@@ -83,6 +84,12 @@ def evaluate(source: Any, x: Any, confidence: float = 0.95, **options: Any) -> E
     confidence = checked("confidence", confidence, lambda v: 0 < v < 1, "a number in (0, 1)")
     if hasattr(x, "first_stage_values"):
         x = x.first_stage_values()
+    if "seed" in options:
+        warn(
+            "seed goes to the solver, and evaluate draws no scenarios: it takes those of the "
+            "source. For fresh ones, build the source with another seed. For the solver's own "
+            "seed, write random_seed"
+        )
     subject = Subject(source, options, ["confidence"])
     x = first_stage_of(subject.problem, x)
     check_first_stage(subject, x)

@@ -19,6 +19,7 @@ from ...support.names import Names
 from ...support.ranks import Ranks
 from ...support.sizes import MAX_SCENARIOS, check_variables
 from ...support.spelling import with_suggestions
+from ...support.warning import warn
 from ...support.wording import counted, spelled
 from ..mps.core import parse_core
 from ..mps.records import parse_file
@@ -83,6 +84,11 @@ def read_smps(
         stages = parse_file(time_path, partial(parse_time, core=model))
         tree = parse_file(stoch_path, partial(parse_stoch, core=model, stages=stages))
         sample = _sample_sizes(scenarios, stages)
+        if options.seed and not sample:
+            warn(
+                f"the seed {options.seed} draws nothing, since all scenarios of {stoch_path.name} "
+                "are read; for a sample, give scenarios (--scenarios)"
+            )
         subtrees = []
         if stages.count > 1:
             _check_size(stoch_path, tree, sample, stages, ranks)

@@ -105,6 +105,11 @@ def read_outlook(request: Request, places: Places, catalogues: Mapping[str, Cata
     is_random = bool(request.generates_wind or history or errors)
     if request.draws and not (found or is_random):
         raise InputError("nothing is uncertain; drop the scenario count, or give errors or history")
+    if request.seed and not is_random:
+        warn(
+            f"the seed {request.seed} draws nothing, so the market's scenarios are the same as "
+            "without it; for drawn ones, give errors or history"
+        )
     _, names, probability = _scenarios(found, request.draws, dates, is_random)
 
     profiles = {
