@@ -160,9 +160,3 @@ def csv_cell(value: Any) -> Any:
 def write_rows(file: IO[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write CSV rows. Pass numbers as numbers: a negative one given as text stays text."""
     csv.writer(file, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
-
-
-def write_csv(path: PathLike, rows: Iterable[Iterable[Any]]) -> None:
-    """`write_rows`, atomically."""
-    with atomic_write(path) as file:
-        write_rows(file, rows)

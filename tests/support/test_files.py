@@ -4,7 +4,7 @@ import gzip
 import pytest
 
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.support.files import atomic_write, read_text, write_csv
+from pyomo_cluster.support.files import atomic_write, read_text, write_rows
 
 TEXT = "* Zürich\nROWS\n"
 
@@ -62,11 +62,12 @@ def test_a_write_keeps_links_and_permissions(tmp_path):
 
 @pytest.mark.parametrize(("name", "cause"), [(".", "it is a folder"), ("a/b", "does not exist")])
 def test_unwritable_paths(tmp_path, name, cause):
-    with pytest.raises(InputError, match=cause):
-        write_csv(tmp_path / name, [])
+    with pytest.raises(InputError, match=cause), atomic_write(tmp_path / name):
+        pass
 
 
 def test_names_stay_text_in_a_spreadsheet_and_numbers_stay_numbers(tmp_path):
-    write_csv(tmp_path / "f", [["=A1", "+x", "-x", "@x", "y[1,2]", -1.5, None]])
+    with atomic_write(tmp_path / "f") as file:
+        write_rows(file, [["=A1", "+x", "-x", "@x", "y[1,2]", -1.5, None]])
     with open(tmp_path / "f", newline="") as file:
         assert list(csv.reader(file)) == [["'=A1", "'+x", "'-x", "'@x", "y[1,2]", "-1.5", ""]]
