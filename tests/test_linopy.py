@@ -5,12 +5,12 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.linopy import solve
 
 linopy = pytest.importorskip("linopy", reason="linopy needs Python 3.11 or later")
+xr = pytest.importorskip("xarray")
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 
 
