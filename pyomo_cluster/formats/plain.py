@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -80,18 +82,19 @@ def with_semicontinuous(model: PlainModel, columns: Any) -> PlainModel:
     )
 
 
-class Numbering(dict[str, int]):
-    """Numbers words in the order in which they first come."""
+class Numbering(defaultdict[str, int]):
+    """Numbers words in the order in which they are first looked up."""
 
-    def __init__(self, words: Sequence[str] = ()) -> None:
-        super().__init__(zip(words, range(len(words)), strict=True))
-
-    def __missing__(self, word: str) -> int:
-        self[word] = number = len(self)
-        return number
+    def __init__(self) -> None:
+        super().__init__(count().__next__)
 
     def of(self, words: Sequence[str]) -> np.ndarray:
-        return np.fromiter(map(self.__getitem__, words), int, len(words))
+        return np.fromiter(map(self.__getitem__, words), np.int32, len(words))
+
+
+def first_of(mask: np.ndarray) -> int | None:
+    """The first place at which the mask is true."""
+    return int(mask.argmax()) if mask.any() else None
 
 
 def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:

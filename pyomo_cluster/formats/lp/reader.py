@@ -4,34 +4,39 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from itertools import chain
 from math import inf
 from pathlib import Path
 
 import numpy as np
 
+from ...errors import InputError
 from ...problem import INFINITE_BOUND, OrderedSet
 from ...support.names import Names
 from ...support.warning import warn
-from ..plain import PlainModel, hessian_of, ordered_set, sparse
-from .tokens import END, Section, sections_of
+from ..plain import PlainModel, first_of, hessian_of, ordered_set, runs, sparse, with_semicontinuous
+from .tokens import NAMES, Section, Vocabulary, sections_of
 
-_SIGNS = {"+": 1.0, "-": -1.0}
-_RELATIONS = {"<": 1, "<=": 1, "=<": 1, ">": -1, ">=": -1, "=>": -1, "=": 0, "==": 0}
-_DIGITS = frozenset("0123456789.")
-_NO_NAME = _DIGITS | frozenset("+-*^<>=:[]/") | {END}
-_INFINITY = ("inf", "infinity")
+# The grammar, over the tokens' kinds. All of a statement's parts are optional here, so that a
+# faulty one ends where its fault is. A q stands for a token in the objective's square brackets.
+_TERM = r"(?:n\*?[vif](?!:)|[vif](?!:)|(?:n\*)?q+|n(?!\*))"
+_SUM = rf"(?:s*{_TERM}(?:s+{_TERM})*)?"
+_OBJECTIVE = re.compile(_SUM)
+_ROW = re.compile(rf"((?:[vifn]:)?)((?:s*[ni]r)?)({_SUM})((?:rs*[ni])?)")
+_BOUND = re.compile(r"((?:s*[ni]r)?)([vif]?)((?:rs*[ni]|f)?)")
+
 _SLIP = re.compile(r"^,|;$|/[\d.]+$|^(?:nan|inf)$", re.IGNORECASE)
 """A legal name that is more likely to be arithmetic, or another format's punctuation."""
 
 
 def read_lp(path: Path) -> PlainModel:
-    reader, (objective, *sections) = _Reader(), sections_of(path)
+    objective, *sections = sections_of(path)
+    reader = _Reader(objective.vocabulary)
     reader.read_objective(objective)
     readers = {
         "rows": reader.read_rows,
         "bounds": reader.read_bounds,
-        "general": reader.read_integers,
-        "binary": reader.read_integers,
+        **dict.fromkeys(("general", "binary", "semi"), reader.read_list),
         "sos": reader.read_sets,
         "cuts": lambda _: None,
     }
@@ -40,122 +45,131 @@ def read_lp(path: Path) -> PlainModel:
             readers[section.kind](section)
         elif section.kind in ("minimize", "maximize"):
             raise section.error(-1, "a second objective starts here; keep one")
-        elif section.tokens[0]:
+        elif len(section):
             raise section.error(-1, f"the section {section.heading} is not supported")
     for cause, ((section, k), *others) in reader.doubts.items():
         more = f" (and {len(others)} more like it)" if others else ""
-        warn(f"{section.place(k)}: {section.tokens[k]} {cause}{more}")
+        warn(f"{section.place(k)}: {section.token(k)} {cause}{more}")
     return reader.model(maximize=objective.kind == "maximize")
 
 
 class _Reader:
-    """Row 0 of the terms is the objective. A method that takes k returns the next token's."""
+    """Row 0 of the terms is the objective. A `k` is the place of a token in its section."""
 
-    def __init__(self) -> None:
-        self._index: dict[str, int] = {}
-        self._columns: list[int] = []
-        self._values: list[float] = []
-        self._ends = [0]
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self._texts = vocabulary.texts
+        self._column_of = np.full(len(self._texts), -1)
+        self._names: list[str] = []
+        self._terms: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._rows: list[str] = []
-        self._sides: list[tuple[float, float]] = []
+        self._sides = [np.zeros((2, 0))]
         self._products: list[tuple[int, int, float]] = []
         self._constant = 0.0
-        self._bounds: tuple[dict[int, float], dict[int, float]] = {}, {}
-        self._kinds: dict[str, list[int]] = {"general": [], "binary": []}
+        self._bounds: list[tuple[np.ndarray, np.ndarray]] = []
+        self._lists: dict[str, list[int]] = defaultdict(list)
         self._sets: list[OrderedSet] = []
         self.doubts: dict[str, list[tuple[Section, int]]] = defaultdict(list)
 
     def read_objective(self, section: Section) -> None:
-        k, self._constant = self._sum(section, 2 * (section.tokens[1] == ":"), quadratic=True)
-        if section.tokens[k]:
-            raise section.expected(k, "+ or -, or the heading Subject To")
-        self._ends.append(len(self._columns))
+        start, pieces, k = 2 * (section.kinds[1] == ":"), [], 0
+        self._columns(section, start + np.flatnonzero(section.are(NAMES)[start:]))
+        while (opening := section.kinds.find("[", max(k, start))) >= 0:
+            pieces.append(section.kinds[k:opening])
+            k = self._square_brackets(section, opening)
+            pieces.append("q" * (k - opening))
+        section.kinds = "".join(pieces) + section.kinds[k:]
+        end = next(_OBJECTIVE.finditer(section.kinds, start)).end()
+        if end < len(section):
+            raise _fault_in_sum(section, end, end == start, "+ or -, or the heading Subject To")
+        self._constant = float(self._sums(section, np.array([start]), np.array([end]), 0)[0])
 
     def read_rows(self, section: Section) -> None:
-        tokens, k = section.tokens, 0
-        while tokens[k]:
-            if tokens[k + 1] == ":":
-                self._rows.append(tokens[k])
-                k += 2
-            elif k and section.line(k) == section.line(k - 1):
-                raise section.expected(k, "the end of the row, whose right side is one number")
-            else:
-                self._rows.append(f"R{len(self._rows) + 1}")
-            sides = [-inf, inf]
-            after, number = self._number(section, k, required=False)
-            if leading := after > k and tokens[after] in _RELATIONS:
-                _limit(sides, -_RELATIONS[tokens[after]], number)
-                k = after + 1
-            k, constant = self._sum(section, k)
-            if tokens[k] in _RELATIONS:
-                relation = _RELATIONS[tokens[k]]
-                if leading and (not relation or relation != _RELATIONS[tokens[after]]):
-                    raise section.error(k, "the two relations of a range must point the same way")
-                k, number = self._number(section, k + 1)
-                _limit(sides, relation, number)
-            elif not leading:
-                raise section.expected(k, "+ or -, or one of <=, >= and =")
-            if tokens[k] in ("->", "<->"):
+        start, left, first, right, end = _statements(_ROW, section)
+        leading, trailing = first > left, end > right
+        before, after = -section.values[first - 1], section.values[right]
+        unrelated = ~leading & ~trailing
+        crossed = leading & trailing & (before * after != -1)
+        lines = np.r_[0, section.lines, -1]
+        run_on = (left == start) & (lines[start + 1] == lines[start])
+        if (i := first_of(unrelated | crossed | run_on)) is not None:
+            k = start[i]
+            if section.kinds[k] == ">":
                 raise section.error(k, "indicator constraints are not supported; use a big M")
-            self._sides.append((sides[0] - constant, sides[1] - constant))
-            self._ends.append(len(self._columns))
+            if i and not trailing[i - 1] and (run_on[i] or end[i] == k):
+                raise _fault_in_sum(section, k, False, "the end of the row")
+            if run_on[i]:
+                raise section.expected(k, "the end of the row, whose right side is one number")
+            if crossed[i]:
+                raise section.error(
+                    right[i], "the two relations of a range must point the same way"
+                )
+            what = "+ or -, or one of <=, >= and ="
+            raise _fault_in_sum(section, end[i], end[i] == first[i], what)
+        sides = _limits(section, left, first, right, end)
+        sides = np.where(np.isnan(sides), [[-inf], [inf]], sides)
+        self._sides.append(sides - self._sums(section, first, right, len(self._rows) + 1))
+        names = self._texts[section.codes[start]]
+        unnamed = np.flatnonzero(left == start)
+        names[unnamed] = [f"R{i}" for i in (unnamed + len(self._rows) + 1).tolist()]
+        self._rows += names.tolist()
 
     def read_bounds(self, section: Section) -> None:
-        tokens, k = section.tokens, 0
-        while tokens[k]:
-            limits, (after, number) = [], self._number(section, k, required=False)
-            if after > k:
-                if tokens[after] not in _RELATIONS:
-                    raise section.expected(after, "one of <=, >= and =")
-                limits, k = [(-_RELATIONS[tokens[after]], number)], after + 1
-            column, k = self._known(section, k), k + 1
-            if tokens[k].lower() == "free" and not limits:
-                limits, k = [(-1, -inf), (1, inf)], k + 1
-            elif tokens[k] in _RELATIONS:
-                relation, (k, number) = _RELATIONS[tokens[k]], self._number(section, k + 1)
-                limits.append((relation, number))
-            elif not limits:
-                raise section.expected(k, f"a bound on {tokens[k - 1]}, or the word free")
-            for relation, number in limits:
-                for side in ((0, 1), (1,), (0,))[relation]:
-                    self._bounds[side][column] = number
+        start, name, right, end = _statements(_BOUND, section)
+        is_free = end == right + 1
+        if (i := first_of((name == right) | ((start == name) & (right == end)))) is not None:
+            if name[i] < right[i] and section.kinds[right[i]] == "r":
+                raise section.expected(section.after_signs(right[i] + 1), "a number")
+            if name[i] < right[i]:
+                what = f"a bound on {section.token(name[i])}, or the word free"
+                raise section.expected(right[i], what)
+            if section.kinds[k := section.after_signs(name[i])] == "n" and start[i] == name[i]:
+                raise section.expected(k + 1, "one of <=, >= and =")
+            raise section.expected(name[i], "a variable")
+        if (i := first_of(is_free & (start < name))) is not None:
+            raise section.expected(right[i], "the end of the bound")
+        limits = _limits(section, start, name, right, end - is_free)
+        limits[:, is_free] = [[-inf], [inf]]
+        self._bounds.append((self._columns(section, name, known=True), limits))
 
-    def read_integers(self, section: Section) -> None:
-        count = section.tokens.index(END)
-        self._kinds[section.kind] += [self._known(section, k) for k in range(count)]
+    def read_list(self, section: Section) -> None:
+        if (k := first_of(~section.are(NAMES))) is not None:
+            raise section.expected(k, "a variable")
+        self._lists[section.kind] += self._columns(section, np.arange(len(section)), True).tolist()
 
     def read_sets(self, section: Section) -> None:
-        tokens, k = section.tokens, 0
-
-        def has_type(at: int) -> bool:
-            return tokens[at + 1 : at + 3] == [":", ":"]
-
-        while tokens[k]:
-            named = not has_type(k)
-            name, k = tokens[k] if named else f"SOS{len(self._sets) + 1}", k + 2 * named
-            if tokens[k].upper() not in ("S1", "S2") or not has_type(k):
+        kinds, k = section.kinds + "$$", 0
+        while k < len(section):
+            named = kinds[k + 1 : k + 3] != "::"
+            name, k = section.token(k) if named else f"SOS{len(self._sets) + 1}", k + 2 * named
+            if section.token(k).upper() not in ("S1", "S2") or kinds[k + 1 : k + 3] != "::":
                 raise section.expected(k, "S1:: or S2::")
-            width, weighted, k = int(tokens[k][1]), [], k + 3
-            while tokens[k] and not has_type(k) and not has_type(k + 2):
-                column = self._known(section, k)
-                if tokens[k + 1] != ":":
+            width, members, weights, k = int(section.token(k)[1]), [], [], k + 3
+            while k < len(section) and "::" not in (kinds[k + 1 : k + 3], kinds[k + 3 : k + 5]):
+                if kinds[k] not in NAMES:
+                    raise section.expected(k, "a variable")
+                if kinds[k + 1] != ":":
                     raise section.expected(k + 1, "a colon and the member's weight")
-                k, weight = self._number(section, k + 2)
-                weighted.append((weight, column))
-            self._sets.append(ordered_set(name, width, weighted))
+                members.append(k)
+                if kinds[k := section.after_signs(k + 2)] not in "ni":
+                    raise section.expected(k, "a number")
+                weights.append(section.values[k])
+                k += 1
+            columns = self._columns(section, np.array(members, dtype=int), known=True)
+            self._sets.append(ordered_set(name, width, list(zip(weights, columns, strict=True))))
 
     def model(self, maximize: bool) -> PlainModel:
-        n, m = len(self._index), len(self._rows)
-        rows = np.repeat(np.arange(m + 1), np.diff(self._ends))
-        terms = sparse(rows, self._columns, self._values, (m + 1, n))
+        n, m = len(self._names), len(self._rows)
+        rows, columns, values = map(np.concatenate, zip(*self._terms, strict=True))
+        terms = sparse(rows, columns, values, (m + 1, n))
         lower, upper, integer = np.zeros(n), np.full(n, inf), np.zeros(n, dtype=bool)
-        for bounds, given in zip((lower, upper), self._bounds, strict=True):
-            bounds[list(given)] = list(given.values())
-        binary = self._kinds["binary"]
+        for columns, limits in self._bounds:
+            for bounds, given in zip((lower, upper), limits, strict=True):
+                bounds[columns[~np.isnan(given)]] = given[~np.isnan(given)]
+        binary = self._lists["binary"]
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
-        integer[binary + self._kinds["general"]] = True
-        row_lower, row_upper = np.array(self._sides).reshape(m, 2).T
-        return PlainModel(
+        integer[binary + self._lists["general"]] = True
+        row_lower, row_upper = np.hstack(self._sides)
+        model = PlainModel(
             integer=integer,
             lower=lower,
             upper=upper,
@@ -166,111 +180,121 @@ class _Reader:
             hessian=hessian_of(self._products, n),
             constant=self._constant,
             maximize=maximize,
-            names=Names(columns=list(self._index), rows=_distinct(self._rows)),
+            names=Names(columns=self._names, rows=_distinct(self._rows)),
             sets=self._sets,
         )
+        return with_semicontinuous(model, self._lists["semi"])
 
-    def _sum(self, section: Section, k: int, quadratic: bool = False) -> tuple[int, float]:
-        """Append a sum's terms. Its constant is returned too."""
-        tokens, index, start, constant = section.tokens, self._index, k, 0.0
-        columns, values = self._columns, self._values
-        while (token := tokens[k]) in _SIGNS or (k == start and token and token not in _RELATIONS):
-            value = 1.0
-            while token in _SIGNS:
-                value, k = value * _SIGNS[token], k + 1
-                token = tokens[k]
-            if token[:1] in _DIGITS:
-                value *= _finite(section, k)
-                k += 1 + (times := tokens[k + 1] == "*")
-                token = tokens[k]
-                if not times and (token[:1] in _NO_NAME or tokens[k + 1] == ":"):
-                    constant += value
-                    continue
-            if token == "[":
-                if not quadratic:
-                    raise section.error(k, "quadratic constraints are not supported")
-                k = self._square_brackets(section, k + 1, value)
-                continue
-            if token not in index:
-                self._new(section, k)
-            columns.append(index[token])
-            values.append(value)
-            k += 1
-        return k, constant
+    def _sums(self, section: Section, starts: np.ndarray, ends: np.ndarray, row: int) -> np.ndarray:
+        """Keep the terms of the sums between these places, from `row` on. Return the constants."""
+        places, sums = runs(starts, ends - starts), np.repeat(np.arange(len(ends)), ends - starts)
+        is_number, is_name = section.are("n")[places], section.are(NAMES)[places]
+        numbers = places[is_number]
+        _check_finite(section, numbers)
+        # A factor stands one or two places before its variable. Any other number is a constant.
+        inside = numbers + 1 < ends[sums[is_number]]
+        is_factor = section.are(NAMES + "*", ahead=1)[numbers] & inside
+        factors, coefficients = numbers[is_factor], section.signs.astype(float)
+        coefficients[factors + 1 + section.are("*")[factors + 1]] = section.values[factors]
+        names = places[is_name]
+        self._terms.append(
+            (row + sums[is_name], self._columns(section, names), coefficients[names])
+        )
+        constants = section.values[numbers[~is_factor]]
+        return np.bincount(sums[is_number][~is_factor], constants, len(ends))
 
-    def _square_brackets(self, section: Section, k: int, scale: float) -> int:
-        tokens, start, products = section.tokens, k, []
-        while tokens[k] != "]":
-            if k > start and tokens[k] not in _SIGNS:
+    def _square_brackets(self, section: Section, start: int) -> int:
+        """Keep the products in the brackets that open here, and return where those end."""
+        kinds, k, products = section.kinds, start + 1, []
+        has_factor = kinds[start - 2 : start] == "n*"
+        scale = section.values[start - 2] if has_factor else section.signs[start]
+        while kinds[k] != "]":
+            if k > start + 1 and kinds[k] != "s":
                 raise section.expected(k, "+, - or ]")
-            value = 1.0
-            while tokens[k] in _SIGNS:
-                value, k = value * _SIGNS[tokens[k]], k + 1
-            if tokens[k][:1] in _DIGITS:
-                value, k = value * _finite(section, k), k + 1
-            one = self._column(section, k)
-            if tokens[k + 1] != "*" and tokens[k + 1 : k + 3] != ["^", "2"]:
+            k = section.after_signs(k)
+            value, k = (section.values[k], k + 1) if kinds[k] == "n" else (section.signs[k], k)
+            if kinds[k] not in NAMES:
+                raise section.expected(k, "a variable")
+            is_square = kinds[k + 1] == "^" and section.token(k + 2) == "2"
+            if not is_square and (kinds[k + 1] != "*" or kinds[k + 2] not in NAMES):
                 raise section.expected(k + 1, "^ 2, or * and a second variable")
-            other = self._column(section, k + 2) if tokens[k + 1] == "*" else one
-            products.append((one, other, value))
+            products.append((k, k if is_square else k + 2, value))
             k += 3
-        if tokens[k + 1] == "/":
-            if tokens[k + 2][:1] not in _DIGITS or _finite(section, k + 2) != 2:
+        if kinds[k + 1] == "/":
+            if kinds[k + 2] != "n" or section.values[k + 2] != 2:
                 raise section.expected(k + 2, "2")
             scale, k = scale / 2, k + 2
-        self._products += [(one, other, scale * value) for one, other, value in products]
+        _check_finite(section, np.array([j for j in range(start, k) if kinds[j] == "n"], dtype=int))
+        column_of, codes = self._column_of, section.codes
+        self._products += [
+            (column_of[codes[i]], column_of[codes[j]], scale * value) for i, j, value in products
+        ]
         return k + 1
 
-    def _number(self, section: Section, k: int, required: bool = True) -> tuple[int, float]:
-        """A signed number, which may be infinite. If there is none, k stays as it is."""
-        tokens, at, sign = section.tokens, k, 1.0
-        while tokens[at] in _SIGNS:
-            sign, at = sign * _SIGNS[tokens[at]], at + 1
-        if tokens[at][:1] in _DIGITS or tokens[at].lower() in _INFINITY:
-            return at + 1, sign * _float(section, at)
-        if required:
-            raise section.expected(at, "a number")
-        return k, 0.0
-
-    def _new(self, section: Section, k: int) -> None:
-        name = section.tokens[k]
-        if name[:1] in _NO_NAME or (section.tokens[k + 1] == ":" and section.kind != "sos"):
-            raise section.expected(k, "a variable")
-        if name.count("(") != name.count(")") or _SLIP.search(name):
-            self.doubts["is read as one variable's name"].append((section, k))
-        self._index[name] = len(self._index)
-
-    def _column(self, section: Section, k: int) -> int:
-        if section.tokens[k] not in self._index:
-            self._new(section, k)
-        return self._index[section.tokens[k]]
-
-    def _known(self, section: Section, k: int) -> int:
-        """The column of a variable that should have come before, or else is a misspelling."""
-        if section.tokens[k] not in self._index:
-            self.doubts["is in no row and not in the objective"].append((section, k))
-        return self._column(section, k)
+    def _columns(self, section: Section, places: np.ndarray, known: bool = False) -> np.ndarray:
+        """Of the variables at these places. One that should be `known` may be a misspelling."""
+        codes = section.codes[places]
+        new = places[self._column_of[codes] < 0]
+        new = new[np.sort(np.unique(section.codes[new], return_index=True)[1])]
+        names = self._texts[section.codes[new]].tolist()
+        if known and len(new):
+            self.doubts["is in no row and not in the objective"] += [(section, k) for k in new]
+        odd = (i for i, name in enumerate(names) if len(name) == 3 or not name.isidentifier())
+        if slips := [(section, new[i]) for i in odd if _is_a_slip(names[i])]:
+            self.doubts["is read as one variable's name"] += slips
+        self._column_of[section.codes[new]] = len(self._names) + np.arange(len(new))
+        self._names += names
+        return self._column_of[codes]
 
 
-def _limit(sides: list[float], relation: int, number: float) -> None:
-    if relation <= 0:
-        sides[0] = number
-    if relation >= 0:
-        sides[1] = number
+def _statements(grammar: re.Pattern[str], section: Section) -> list[np.ndarray]:
+    """Where each part of each statement starts, and then where the statement ends.
+
+    The last statement is empty if the grammar can go no further.
+    """
+    parts = chain.from_iterable(grammar.findall(section.kinds))
+    lengths = np.fromiter(map(len, parts), int).reshape(-1, grammar.groups)
+    stop = np.argmin(lengths.any(axis=1))
+    lengths = lengths[: stop + (lengths[:stop].sum() < len(section))]
+    ends = np.cumsum(lengths).reshape(lengths.shape)
+    return [ends[:, 0] - lengths[:, 0], *ends.T]
 
 
-def _float(section: Section, k: int) -> float:
-    try:
-        return float(section.tokens[k])
-    except ValueError:
-        raise section.error(k, f"'{section.tokens[k]}' is not a number") from None
+def _limits(
+    section: Section, start: np.ndarray, left: np.ndarray, right: np.ndarray, end: np.ndarray
+) -> np.ndarray:
+    """The lower and upper limits, or NaN, of `start` number relation `left` ... `right` relation
+    number `end`. Either half may be empty."""
+    values, limits = section.values, np.full((2, len(start)), np.nan)
+    for given, relation, number in (
+        (left > start, -values[left - 1], values.take(left - 2, mode="clip")),
+        (end > right, values[right], values[end - 1]),
+    ):
+        limits = np.where(given & [relation <= 0, relation >= 0], number, limits)
+    return limits
 
 
-def _finite(section: Section, k: int) -> float:
-    if (value := _float(section, k)) >= INFINITE_BOUND:
-        cause = f"'{section.tokens[k]}' counts as infinite, which only a bound or a side may be"
-        raise section.error(k, cause)
-    return value
+def _fault_in_sum(section: Section, k: int, is_empty: bool, what: str) -> InputError:
+    """Why a sum stops at token k, where `what` could have followed."""
+    kinds, after = section.kinds, section.after_signs(k)
+    if kinds[k] == "r" and section.kind == "rows":
+        return section.expected(section.after_signs(k + 1), "a number")
+    if after == k and not (is_empty and k < len(section)):
+        return section.expected(k, what)
+    after += 2 * kinds.startswith("n*", after)
+    if kinds[after] == "[":
+        return section.error(after, "quadratic constraints are not supported")
+    return section.expected(after, "a variable")
+
+
+def _check_finite(section: Section, numbers: np.ndarray) -> None:
+    if (i := first_of(np.abs(section.values[numbers]) >= INFINITE_BOUND)) is not None:
+        cause = "counts as infinite, which only a bound or a side may be"
+        raise section.error(numbers[i], f"'{section.token(numbers[i])}' {cause}")
+
+
+def _is_a_slip(name: str) -> bool:
+    return name.count("(") != name.count(")") or bool(_SLIP.search(name))
 
 
 def _distinct(names: list[str]) -> list[str]:

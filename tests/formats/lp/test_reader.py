@@ -85,7 +85,7 @@ def test_what_highs_writes(tmp_path):
         ("first: = 0", "z = 1 -> x <= 1", 9, "indicator"),
         ("first: = 0", "last: x + z", 9, "found the end of the section"),
         (" x = 2", " x", 14, "a bound on x"),
-        ("BIN", "Semi-continuous", 17, "not supported"),
+        ("BIN", "PWLObj", 17, "not supported"),
         ("S2::", "S3::", 20, "S1:: or S2::"),
         ("End\n", "", 22, "without End"),
         ("End\n", "End\nx <= 3", 24, "follows End"),
@@ -111,3 +111,52 @@ def test_arithmetic_that_makes_a_name_is_pointed_out(row, tmp_path):
 def test_an_integer_that_is_named_like_a_heading_and_not_indented(name, tmp_path):
     text = f"Maximize\nOBJ: {name} + z\nSubject To\nc: {name} + z <= 9\nBinaries\n{name}\nz\nEnd\n"
     assert read(text, tmp_path).upper.tolist() == [1, 1]
+
+
+GUROBI = "\\ LP format - for model browsing. Use MPS format to capture full model detail.\n"
+SCIP = "\\ SCIP STATISTICS\n"
+
+
+@pytest.mark.parametrize("comment", [GUROBI, SCIP])
+@pytest.mark.parametrize(
+    "name",
+    ["unit-1", "New-York", "a+b", "2x", "w(1,-2)", "g->h", "[k]", "b[c[1]]", "t[2020-01-01 00:00]"]
+    + ["f(1, 2)"],
+)
+def test_the_names_that_gurobi_and_scip_write(name, comment, tmp_path):
+    rows = f"Subject To\n c-1: {name} + z <= 9\nLazy Constraints 2\n 2nd: - 2 {name} >= -4\n"
+    m = read(f"{comment}Maximize\n 3 {name} - z\n{rows}End\n", tmp_path)
+    assert (m.names.columns, m.names.rows) == ([name, "z"], ["c-1", "2nd"])
+    assert (m.cost.tolist(), m.matrix.toarray().tolist()) == ([3, -1], [[1, 1], [-2, 0]])
+    assert (m.constant, m.row_upper[0], m.row_lower[1]) == (0, 9, -4)
+
+
+@pytest.mark.parametrize(
+    ("objective", "rest", "costs", "warning"),
+    [
+        ("3 unit-1 + 2 unit-2", "", {"unit-1": 3, "unit-2": 2}, "line 2: unit-1 is read as one"),
+        ("3 a-b + 2 c", "Bounds\n a-b <= 4\n", {"a-b": 3, "c": 2}, ""),
+        ("3 a-b + 2 c", "", {"a": 3, "b": -1, "c": 2}, "a-b is read as a - b"),
+        ("3 a-1 + 2 a", "", {"a": 5}, "a-1 is read as a - 1"),
+        ("a-b + 2 a + 3 b", "", {"a": 3, "b": 2}, ""),
+        ("a-2 b + c", "", {"a": 1, "b": -2, "c": 1}, ""),
+        ("3a+2b", " a-b >= 1\n", {"a": 3, "b": 2}, ""),
+    ],
+)
+def test_a_hyphen_in_a_file_of_no_known_writer(objective, rest, costs, warning, tmp_path, recwarn):
+    m = read(f"Maximize\n {objective}\nSubject To\n{rest}End\n", tmp_path)
+    assert dict(zip(m.names.columns, m.cost, strict=True)) == costs
+    assert [warning in str(each.message) for each in recwarn] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize("constant", [5, -5.5, 1e-7])
+def test_the_constant_that_glpk_writes_as_a_comment(constant, tmp_path):
+    comment = f"\\* constant term = {constant} *\\"
+    m = read(f"Minimize\n obj: + 2 x\n{comment}\n\nSubject To\n r_1: + x >= 1\nEnd\n", tmp_path)
+    assert (m.constant, m.cost.tolist()) == (constant, [2])
+
+
+def test_many_unnamed_rows_of_a_variable_that_is_named_like_a_heading(tmp_path):
+    rows = "".join(f" bin >= {i}\n bin\n + x >= 0\n" for i in range(30_000))
+    m = read(f"Minimize\n x\nSubject To\n{rows} x + bin <= 1e6\nEnd\n", tmp_path)
+    assert m.row_lower[:-1:2].tolist() == list(range(30_000)) and m.names.rows[-1] == "R60001"
