@@ -80,8 +80,9 @@ def risk(model, **keywords):
 @pytest.mark.parametrize("hourly_limits", [False, True])
 def test_hours_are_not_taken_for_scenarios(hourly_limits):
     right = pytest.approx(31145.6, abs=0.3)
-    assert risk(day("scenarios", hourly_limits)) == right
-    assert risk(day("S", hourly_limits), **({"scenarios": "S"} if hourly_limits else {})) == right
+    with pytest.warns(UserWarning, match="could also be the members of the set T"):
+        assert risk(day("scenarios", hourly_limits)) == right
+    assert risk(day("S", hourly_limits), scenarios="S") == right
     with pytest.warns(UserWarning, match=r"taken to be the values of index \d of g.*scenarios="):
         risk(day(None, hourly_limits))
     for given in ("g[s,*]", range(5)):
@@ -158,7 +159,7 @@ def test_two_random_indices():
     m.meet = pyo.Constraint(m.y.index_set(), rule=lambda m, w, k: k * m.x + m.y[w, k] >= DEMAND[w])
     m.cost = pyo.Objective(expr=5 * m.x + 9 * sum(m.y.values()) / 6)
     m.cap = pyo.Constraint(m.y.index_set(), rule=lambda m, *k: m.y[k] <= 2 * m.x)
-    with pytest.warns(UserWarning, match="outage may be random too"):
+    with pytest.warns(UserWarning, match="could also be the members of the set outage"):
         costs(m)
     assert costs(m, scenarios=m.weather * m.outage) == 400 + 9 * np.c_[DEMAND, SHORT].ravel()
 
@@ -175,10 +176,18 @@ def test_the_forms_of_probabilities(how):
     assert costs(m, scenarios=m.S, probabilities=given[how]) == 400 + PRICE * SHORT
 
 
-def test_a_param_that_is_called_a_probability_is_found():
+def test_a_param_is_not_a_probability_by_its_name_alone():
     m = shop(folded)
     m.prob = pyo.Param(m.S, initialize=dict(enumerate(P)))
-    assert costs(m) == 400 + PRICE * SHORT
+    with pytest.warns(UserWarning, match="from the Param prob, but .* also fit 0.3333"):
+        assert costs(m) == 400 + PRICE * SHORT
+
+
+@pytest.mark.parametrize("name", ["prob", "w"])
+def test_a_param_that_the_costs_follow_is_found(name):
+    m = shop(lambda m, S: 5 * m.x + sum(P[s] * 9 * m.y[s] for s in S))
+    m.add_component(name, pyo.Param(m.S, initialize=dict(enumerate(P))))
+    assert costs(m) == 400 + 9 * SHORT
 
 
 def test_probabilities_that_the_objective_contradicts_draw_a_warning():

@@ -13,8 +13,8 @@ TELLING, MUTE = ("scenarios", "plants", "hours"), ("A", "B", "C")
 
 # Each way, and the keywords that settle it. Those that have none must never warn.
 WAYS = {
-    "telling names": (partial(ways.flat, names=TELLING, param="probability"), None),
-    "telling names, last": (partial(ways.flat, names=TELLING, scenario_first=False), None),
+    "telling names": (partial(ways.flat, names=TELLING, param="probability"), "scenarios"),
+    "telling, last": (partial(ways.flat, names=TELLING, scenario_first=False), "scenarios"),
     "mute names": (partial(ways.flat, names=MUTE), "A"),
     "mute names, last": (partial(ways.flat, names=MUTE, scenario_first=False, param="w"), "A"),
     "ranges": (ways.flat, "z[s,*]"),

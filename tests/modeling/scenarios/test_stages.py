@@ -207,3 +207,17 @@ def test_no_unnamed_index_is_read_as_scenarios_that_have_integers():
     model.cost = pyo.Objective(expr=9 * model.x + 5 * sum(model.on.values()))
     pyo.SolverFactory("ipcluster").solve(model, options={"method": "partition"})
     assert pyo.value(model.cost) == pytest.approx(24)  # x = 1, and the last three units
+
+
+@pytest.mark.parametrize("name", ["scenarios", "A"])
+@pytest.mark.parametrize("plan", [range(3), range(1, 4)])
+def test_two_variables_of_a_plan_in_a_row_are_no_lag_between_two_scenarios(name, plan):
+    model, both = with_suffixes(pyo.ConcreteModel()), pyo.RangeSet(2)
+    model.add_component(name, both)
+    model.x, model.y = pyo.Var(plan, bounds=(0, 3)), pyo.Var(both, bounds=(0, None))
+    x, y, third = model.x, model.y, model.x[min(set(plan) - {1, 2})]
+    model.cap = pyo.Constraint(both, rule=lambda _, s: 3 * x[1] - x[2] + 2 * y[s] <= 9.5 + s / 2)
+    model.use = pyo.Constraint(both, rule=lambda _, s: third + 2 * x[2] + y[s] == 2.4 + 2.7 * s)
+    model.cost = pyo.Objective(expr=third - 2 * x[1] + 3 * y[1] + y[2])
+    solution = solved(model)
+    assert shapes(solution) == (3, [(2, 1)]) and solution.structure.scenarios == 2

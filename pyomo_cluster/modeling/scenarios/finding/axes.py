@@ -26,7 +26,7 @@ _SAMPLED_ROWS = 500
 """Of each kind of constraint, to see which places agree."""
 
 _AGREEMENT = 0.75
-"""The share of rows in which two places of one index agree. By chance it is a half at most."""
+"""The share of rows in which two places of one index agree. By chance it is 2/3 at most."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,13 +110,16 @@ def find_axes(flat: FlatModel, indices: Indices, slots: Sequence[Slot]) -> list[
         alike[frozenset().union(*(slots[a].values for a in axis))].append(axis)
     found: dict[tuple[int, ...], None] = {}
     for family in alike.values():
-        for whole in family:
+        for own in family:
+            whole = own
             for axis in family:
                 named = all(any(slots[a].set for a in each) for each in (axis, whole))
                 apart = named or scattered[axis].all() or share_a_kind(axis, whole)
                 if not apart and meets.isdisjoint((a, b) for a in axis for b in whole):
                     whole = whole + axis
             found[tuple(sorted(whole))] = None
+            if any(slots[a].set for a in own):  # a range may have a Set's members by chance
+                found[tuple(sorted(own))] = None
     return [[slots[a] for a in axis] for axis in found]
 
 
@@ -126,7 +129,7 @@ def _agreement(
     """Pairs of slots that meet in rows, those that agree there, and the slots mostly summed over.
 
     Slot b agrees with a in a row that has one value of a, if b has that value and at most one
-    other, as a lag does, but not all of its own.
+    other, as a lag does. Two values are a lag only if both slots have more.
     """
     rng, count = np.random.default_rng(0), len(slots)
     samples = [
@@ -145,7 +148,7 @@ def _agreement(
     _, first, place, held = np.unique(whose * m + rows, True, True, True)
     sizes = np.array([len(slot.values) for slot in slots], dtype=int)
     single, once = held[place] == 1, np.isin(np.arange(len(rows)), first)
-    few = single | (held[place] == 2) & (sizes[whose] > 2)
+    lagged = (held[place] == 2) & (sizes[whose] > 2)
 
     def pairs(keys: np.ndarray, right: np.ndarray) -> dict[tuple[int, int], float]:
         shape = (count, int(keys.max(initial=0)) + 1)
@@ -157,11 +160,11 @@ def _agreement(
             zip(zip(both.row.tolist(), both.col.tolist(), strict=True), both.data, strict=True)
         )
 
-    met = pairs(rows, once)
+    met, hits = pairs(rows, once), pairs(cells, single)
+    for pair, n in pairs(cells, lagged).items():
+        hits[pair] = hits.get(pair, 0) + n * (sizes[pair[0]] > 2)
     agrees = {
-        pair: n / met[pair]
-        for pair, n in pairs(cells, few).items()
-        if n >= max(2, _AGREEMENT * met[pair])
+        pair: n / met[pair] for pair, n in hits.items() if n >= max(2, _AGREEMENT * met[pair])
     }
     scattered = np.bincount(whose[once], np.where(single, -1, 1)[once], count) > 0
     return {*met, *(pair[::-1] for pair in met)}, agrees, scattered

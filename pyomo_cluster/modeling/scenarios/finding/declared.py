@@ -52,7 +52,7 @@ def named_component(model: Any, name: str, option: str, ctypes: tuple[Any, ...])
 
 
 def declared_readings(flat: FlatModel, indices: Indices, given: Any) -> list[Reading]:
-    """The readings that fit the declaration: several only if plain members fit several indices."""
+    """The readings that fit the declaration: several only if plain ranges leave it open."""
     model, place = flat.contents.scopes[0].block, None
     if isinstance(given, str):
         marked = _MARKED.fullmatch(given.strip())
@@ -127,12 +127,12 @@ def _of_members(
     on_it: Callable[[Slot], bool],
     width: int,
 ) -> list[Reading]:
-    """The axis that has a slot `on_it`, or failing that those with just these members."""
+    """The axes that have a slot `on_it`, or failing that those with just these members."""
     if not names or len(set(names)) < len(names):
         fault = "repeats a member" if names else "is empty"
         raise OptionError(f"scenarios is {what}, which {fault}; name each scenario once")
     axes, wanted = _axes(flat, indices, width), set(indices.coded(names).tolist())
-    found = [axis for axis in axes if any(map(on_it, axis))][:1] or [
+    found = [axis for axis in axes if any(map(on_it, axis))] or [
         axis for axis in axes if wanted == set().union(*(slot.values for slot in axis))
     ]
     if not found:

@@ -1,7 +1,8 @@
 """Which reading of a model gives the user's scenarios, and whether that is in doubt.
 
 Scenarios share a first stage, and no row holds two of them, or only rows that sum over all. Names
-and a Param that sums to one count too. How many there are, and how large, says nothing.
+rank the readings, and may raise a doubt. They never remove one: a study is sure of a reading only
+if the structure leaves no other.
 """
 
 from __future__ import annotations
@@ -15,7 +16,6 @@ import numpy as np
 from ....errors import InputError
 from ....options import Options
 from ....problem import FIRST
-from ....support.wording import counted
 from ...reading.extraction import FlatModel
 from ..indices import Indices
 from ..stages import (
@@ -40,7 +40,6 @@ _NO_ROWS_ACROSS = 2
 _COMMON_FIRST_STAGE = 3
 _AS_DECLARED = 3
 _SUMS_TO_ONE = 2
-_CLEAR_LEAD = 3
 
 _MOST_READINGS = 16
 _SETTLE = (
@@ -65,6 +64,7 @@ class _Case:
     """What speaks for a reading.
 
     Attributes:
+        params: the Params over them that sum to one.
         across: the number of rows, and of products in the objective, that hold several scenarios.
         separate: whether those do not chain the scenarios as hours or nodes are, and are few
             unless there is a common first stage.
@@ -76,7 +76,7 @@ class _Case:
 
     stages: Stages
     hint: Hint
-    param: Stated | None
+    params: Sequence[Stated]
     across: int
     separate: bool
     shared: bool
@@ -87,12 +87,21 @@ class _Case:
 
     @property
     def named(self) -> bool:
-        return self.hint is Hint.SCENARIOS or bool(self.param and self.param.sure)
+        return self.hint is Hint.SCENARIOS or any(param.named for param in self.params)
 
     @property
     def possible(self) -> bool:
         """Whether a study may assume it, for want of a better."""
-        return self.named or (self.separate and (self.shared or not self.across))
+        return self.named or (self.separate and (self.shared or not (self.across or self.single)))
+
+    @property
+    def single(self) -> bool:
+        return len(self.stages.reading.names) == 1
+
+    @property
+    def staged(self) -> bool:
+        """Whether it has a first stage, as far as so many scenarios can show one."""
+        return self.shared or self.single
 
     @property
     def likely(self) -> bool:
@@ -105,7 +114,9 @@ class _Case:
 
     @property
     def weight(self) -> int:
-        by_param = 0 if not self.param else Hint.SCENARIOS if self.param.sure else _SUMS_TO_ONE
+        by_param = max(
+            (Hint.SCENARIOS if p.named else _SUMS_TO_ONE for p in self.params), default=0
+        )
         by_first_stage = _COMMON_FIRST_STAGE if self.common else self.shared
         by_rows = _NO_ROWS_ACROSS * (not self.across)
         return self.hint + by_param + by_first_stage + by_rows + _AS_DECLARED * self.as_declared
@@ -132,14 +143,16 @@ def find_scenarios(
         readings = declared_readings(flat, indices, options.scenarios)
     else:
         readings = _readings(flat, indices, needed)
-    cases = [_weigh(flat, reading, first) for reading in readings]
+    cases = weighed = [_weigh(flat, reading, first) for reading in readings]
     if not declared:
         cases = [case for case in cases if case.possible and _admits(flat, case, options)]
         if not any(c.named or (c.common and (first is None or c.as_declared)) for c in cases):
-            cases += _of_matrix(flat, first, options)
+            parts = list(_of_matrix(flat, first, options))
+            cases, weighed = cases + parts, weighed + parts
         cases = [c for c in cases if c.likely or needed or options.probabilities is not None]
     if options.probabilities is not None:
-        cases = [c for c in cases if _fits(flat, c.stages.reading, options)] or cases
+        weighed = [c for c in weighed if _fits(flat, c.stages.reading, options)]
+        cases = [case for case in cases if case in weighed] or cases
     if not cases:
         nothing = find_stages(flat, of_columns(flat, "", FIRST, ()))
         text = (
@@ -148,7 +161,9 @@ def find_scenarios(
         text = text if flat.contents.variables else "The matrix shows none."
         return Verdict(nothing, text)
 
-    best, *rivals = sorted(cases, key=lambda c: (not c.likely, -c.weight, c.guessed, c.across))
+    best = min(
+        cases, key=lambda c: (needed and not c.staged, not c.likely, -c.weight, c.guessed, c.across)
+    )
     stages, reading, doubts = best.stages, best.stages.reading, []
     if reading.names and not (reading.rows != FIRST).any():
         stages, unclear = with_rows(flat, indices, stages)
@@ -158,9 +173,8 @@ def find_scenarios(
             "Set and give that as scenarios="
             for name in unclear
         ]
-    rivals = [case for case in rivals if _differ(best, case, flat)]
-    close = [case for case in rivals if best.weight - case.weight < _CLEAR_LEAD]
-    reason = _reason_to_doubt(flat, best, close, declared)
+    rivals = [case for case in (weighed if needed else cases) if _contests(case, best, flat)]
+    reason = _reason_to_doubt(flat, best, rivals, declared)
     evidence = f"They are {reading.source}{_grounds(best, declared)}."
     count = len(reading.names)
     assumed = f"the model's scenarios are taken to be {reading.source} ({count:,} of them), but"
@@ -168,31 +182,26 @@ def find_scenarios(
         advice = f"; {_SETTLE}" if flat.contents.variables else ""  # A file has no Sets to name.
         evidence += f"\nThat is in doubt, since {reason}{advice}."
         return Verdict(stages, evidence, (f"{assumed} {reason}; {_SETTLE}", *doubts))
-    weak = "" if declared else _reason_without_weights(best, rivals)
+    weak = "" if declared else _reason_without_weights(flat, best, rivals)
     return Verdict(stages, evidence, tuple(doubts), (f"{assumed} {weak}; {_SETTLE}",) * bool(weak))
 
 
 def _readings(flat: FlatModel, indices: Indices, needed: bool) -> list[Reading]:
-    """Those that are called scenarios, if any are. Otherwise all with two members or more.
-
-    Where scenarios are `needed`, an index that may be a second random one is kept too.
-    """
+    """All if scenarios are `needed`. A plain solve saves time by going with the names."""
     kinds = indices.variables
     slots = [slot_of(indices, kind, k) for kind in kinds for k in range(len(kind.positions))]
     axes = find_axes(flat, indices, slots)
-    if not any(hint_of(slot.tags) is Hint.SCENARIOS for slot in slots):
+    if needed or not any(hint_of(slot.tags) is Hint.SCENARIOS for slot in slots):
         slots = [
             slot_of(indices, kind, start, size)
             for kind in kinds
             for start, size, owner in runs_of(kind.positions)
-            if hint_of([owner.local_name]) is Hint.SCENARIOS
+            if needed or hint_of([owner.local_name]) is Hint.SCENARIOS
         ]
         axes += find_axes(flat, indices, slots) if slots else []
-    hints = [hint_of(tag for slot in axis for tag in slot.tags) for axis in axes]
-    pairs = list(zip(axes, hints, strict=True))
-    if Hint.SCENARIOS in hints:
-        least = Hint.MAYBE if needed else Hint.SCENARIOS
-        pairs = [(axis, hint) for axis, hint in pairs if hint >= least]
+    pairs = [(axis, hint_of(tag for slot in axis for tag in slot.tags)) for axis in axes]
+    if not needed:
+        pairs = [(axis, hint) for axis, hint in pairs if hint is Hint.SCENARIOS] or pairs
 
     def some_of_another(axis: Axis, hint: Hint) -> bool:
         others = (a for a, h in pairs if a is not axis and h >= max(hint, Hint.MAYBE))
@@ -201,9 +210,10 @@ def _readings(flat: FlatModel, indices: Indices, needed: bool) -> list[Reading]:
 
     axes = [axis for axis, hint in pairs if not some_of_another(axis, hint)]
     axes.sort(key=lambda axis: -sum(len(slot.codes) for slot in axis))
-    readings = [axis_reading(flat, indices, axis) for axis in axes[:_MOST_READINGS]]
-    readings += list(sibling_readings(flat))[:_MOST_READINGS]
-    return [r for r in readings if len(r.names) > (_hint(r) is not Hint.SCENARIOS)]
+    most, fewest = (None, 1) if needed else (_MOST_READINGS, 2)
+    readings = [axis_reading(flat, indices, axis) for axis in axes[:most]]
+    readings += list(sibling_readings(flat))[:most]
+    return [r for r in readings if len(r.names) >= (1 if _hint(r) is Hint.SCENARIOS else fewest)]
 
 
 def _hint(reading: Reading) -> Hint:
@@ -274,9 +284,16 @@ def _fits(flat: FlatModel, reading: Reading, options: Options) -> bool:
     return True
 
 
-def _differ(one: _Case, other: _Case, flat: FlatModel) -> bool:
-    """Whether the two readings divide the variables differently."""
-    a, b = (case.stages.leaves[flat.used] + 1 for case in (one, other))
+def _contests(other: _Case, best: _Case, flat: FlatModel) -> bool:
+    """Whether it divides the variables in another way that the declared first stage allows."""
+    if other is best or not (other.staged or other.named or best.single):
+        return False
+    if best.as_declared and not other.as_declared:
+        return False
+    a, b = (case.stages.leaves[flat.used] + 1 for case in (other, best))
+    tags = set(other.stages.reading.tags)
+    if tags and tags.isdisjoint(best.stages.reading.tags) and b[a > 0].all():
+        a, b = a[a > 0], b[a > 0]  # a Set of some of the scenarios need only agree on those
     pairs = len(np.unique(a * (b.max(initial=0) + 1) + b))
     return not pairs == len(np.unique(a)) == len(np.unique(b))
 
@@ -286,7 +303,7 @@ def _grounds(case: _Case, declared: bool) -> str:
         return ", as the option scenarios says"
     grounds = {
         "their name says so": case.hint is Hint.SCENARIOS,
-        "a Param over them sums to one": case.param is not None,
+        "a Param over them sums to one": bool(case.params),
         "no constraint holds two of them": not case.across,
         "they share a first stage": case.shared,
     }
@@ -295,29 +312,34 @@ def _grounds(case: _Case, declared: bool) -> str:
 
 
 def _reason_to_doubt(flat: FlatModel, case: _Case, rivals: list[_Case], declared: bool) -> str:
-    if rivals:
-        return f"they could also be {rivals[0].stages.reading.source}"
+    for rival in rivals:
+        if (rival.separate and rival.common) or rival.named or rival.params or not case.common:
+            return _could_be(flat, case, rival)
     if declared:
         is_chain = not case.separate and not case.named and case.hint < Hint.NONE
         return "their name suggests something else, and constraints chain them" * is_chain
     if case.local is not None:
         return f"that puts {flat.column_name(case.local)} in the first stage, though few use it"
-    if case.named:
-        return ""
-    holders = counted(case.across, "constraint or term holds", "constraints or terms hold")
     reasons = {
         "no name or index shows them": case.guessed,
-        "their name suggests something else": case.hint < Hint.NONE,
-        f"{holders} several of them": case.across,
-        "they have no first stage in common": not case.common,
+        "constraints chain them": not case.separate,
+        "they have no first stage in common": not (case.common or case.single),
     }
     return next((text for text, holds in reasons.items() if holds), "")
 
 
-def _reason_without_weights(case: _Case, rivals: list[_Case]) -> str:
-    """Rows of their own are not enough: hours without storage have them too."""
-    for rival in (c for c in rivals if c.hint > Hint.NONE and c.common and not c.across):
-        return f"{rival.stages.reading.source} may be random too"
-    if case.named or case.as_declared or case.hint > Hint.NONE:
-        return ""
-    return "neither a name nor weights that sum to one confirm that"
+def _reason_without_weights(flat: FlatModel, case: _Case, rivals: list[_Case]) -> str:
+    """Hours that storage chains are no scenarios, but it takes weights to be sure of that."""
+    if rivals:
+        return _could_be(flat, case, rivals[0])
+    return "their name suggests something else" * (case.hint < Hint.NONE)
+
+
+def _could_be(flat: FlatModel, case: _Case, rival: _Case) -> str:
+    if rival.stages.reading.source != case.stages.reading.source:
+        return f"they could also be {rival.stages.reading.source}"
+    j = np.flatnonzero(flat.used & (case.stages.leaves != rival.stages.leaves))[0]
+    return (
+        f"{flat.column_name(j)} may or may not be one scenario's (index it by the scenarios' Set, "
+        "or name it in first_stage=)"
+    )

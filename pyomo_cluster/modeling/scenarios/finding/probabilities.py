@@ -28,6 +28,7 @@ from .words import names_a_price, names_a_probability
 
 _SAME = 1e-9
 _NEARBY_BLOCKS = 8
+_MPISPPY = "_mpisppy_probability"
 _SETTLE = "the option probabilities= settles it, with a sequence, a mapping or a Param"
 
 
@@ -36,7 +37,7 @@ class Stated(NamedTuple):
 
     values: np.ndarray
     source: str
-    sure: bool = True
+    named: bool = True
 
 
 class Weights(NamedTuple):
@@ -113,21 +114,18 @@ def given_probabilities(flat: FlatModel, reading: Reading, given: Any) -> Stated
     return Stated(values, "the option probabilities")
 
 
-def stated_probabilities(flat: FlatModel, reading: Reading) -> Stated | None:
-    """mpi-sppy's, or a Param that sums to one: indexed by scenario, or in each one's block."""
-    given = [vars(block).get("_mpisppy_probability") for block in reading.blocks]
+def stated_probabilities(flat: FlatModel, reading: Reading) -> list[Stated]:
+    """mpi-sppy's, or the Params that sum to one: indexed by scenario, or in each one's block."""
+    given = [vars(block).get(_MPISPPY) for block in reading.blocks]
     marks = np.array([mark if isinstance(mark, Real) else np.nan for mark in given], dtype=float)
     if (marks >= 0).all() and marks.any():
-        return Stated(marks / marks.sum(), "_mpisppy_probability")
+        return [Stated(marks / marks.sum(), _MPISPPY)]
     found = []
-    for param in (p for p in _by_scenario(flat, reading) if not names_a_price(p.local_name)):
-        try:
-            values = given_probabilities(flat, reading, param).values
-        except InputError:
-            continue
-        name = param.local_name
-        found.append(Stated(values, f"the Param {name}", names_a_probability(name)))
-    return max(found, key=lambda stated: stated.sure, default=None)
+    for param in _by_scenario(flat, reading):
+        with suppress(InputError):
+            values, name = given_probabilities(flat, reading, param).values, param.local_name
+            found.append(Stated(values, f"the Param {name}", names_a_probability(name)))
+    return found
 
 
 def _by_scenario(flat: FlatModel, reading: Reading) -> list[Any]:
@@ -236,34 +234,39 @@ def choose_weights(
     equal = np.full(costs.count, 1 / costs.count)
     alike = costs.count == 1 or (costs.costly.all() and costs.follow(equal))
     shown = [p for p in _summing_to_one(factors or ()) if costs.allow(p)]
-    if given is None:
-        stated = stated_probabilities(flat, reading)
-    else:
-        stated = given_probabilities(flat, reading, given)
-        for s in np.flatnonzero(costs.costly & (stated.values == 0)).tolist():
+    params = stated_probabilities(flat, reading) if given is None or factors is not None else []
+    params = [param for param in params if costs.allow(param.values)]
+    declared = next((param for param in params if param.source == _MPISPPY), None)
+    if given is not None:
+        declared = given_probabilities(flat, reading, given)
+        for s in np.flatnonzero(costs.costly & (declared.values == 0)).tolist():
             raise OptionError(
                 f"scenario '{reading.names[s]}' is given probability 0, but has costs in the "
                 "objective; give the weights that the objective holds"
             )
-    if stated and stated.sure and costs.allow(stated.values):
+    if declared:
         held = [p for p in shown if not _follow_a_price(flat, reading, p)]
-        own = None if given is None or factors is None else stated_probabilities(flat, reading)
-        return _as_stated(stated, costs, held or [equal] * bool(alike), own)
-    if stated and costs.allow(stated.values) and not shown and costs.steady(stated.values).any():
-        shown = [stated.values]
-    if shown:
-        source = "the objective's factors, which sum to one"
-        source = stated.source if stated and _close(stated.values, shown[0]) else source
-        rival = next((p for p in shown if not _close(p, shown[0])), costs.rival(shown[0]))
-        if rival is None and _follow_a_price(flat, reading, shown[0]):
-            rival = equal
+        return _as_declared(declared, costs, held or [equal] * bool(alike), params)
+
+    def confirmed(p: np.ndarray) -> bool:
+        return any(_same(p, each) for each in (equal, *shown)) or costs.steady(p).any()
+
+    # A name only ranks the candidates. Any two that differ are a doubt, whatever they are called.
+    candidates = [param for param in params if param.named or confirmed(param.values)]
+    candidates += [Stated(p, "the objective's factors, which sum to one", False) for p in shown]
+    if candidates:
+        p, source, _ = max(candidates, key=lambda candidate: candidate.named)
+        rivals = [*shown, *(param.values for param in params), costs.rival(p)]
+        if not confirmed(p) or _follow_a_price(flat, reading, p):
+            rivals.append(equal)
         doubts = [
-            f"the probabilities are taken to be {_listed(shown[0])}, from {source}, but the costs "
-            f"would also fit {_listed(other)}; {_SETTLE}"
-            for other in ([] if rival is None else [rival])
+            f"the probabilities are taken to be {_listed(p)}, from {source}, but the costs "
+            f"would also fit {_listed(rival)}; {_SETTLE}"
+            for rival in rivals
+            if rival is not None and not _same(rival, p)
         ]
-        return Weights(shown[0], f"Their probabilities come from {source}.", tuple(doubts))
-    if alike:
+        return Weights(p, f"Their probabilities come from {source}.", tuple(doubts[:1]))
+    if alike and not params:
         return Weights(equal, "They have the same costs, and so are equally likely.", seen=False)
     if (proportions := costs.proportions()) is None:
         values, assumed = equal, "the scenarios are taken to be equally likely"
@@ -277,13 +280,13 @@ def choose_weights(
     return Weights(values, evidence, (doubt,), seen=False)
 
 
-def _as_stated(
-    stated: Stated, costs: _Costs, held: Sequence[np.ndarray], own: Stated | None
+def _as_declared(
+    stated: Stated, costs: _Costs, held: Sequence[np.ndarray], own: Sequence[Stated]
 ) -> Weights:
     """Stated probabilities, in doubt if the objective, or else the model's `own`, are others."""
     evidence, holder = f"Their probabilities come from {stated.source}.", "the objective"
-    if not held and own and own.sure:
-        held, holder = [own.values], own.source
+    if not held and (named := [param for param in own if param.named]):
+        held, holder = [named[0].values], named[0].source
     if not held or any(_close(p, stated.values) for p in held) or costs.follow(stated.values):
         return Weights(stated.values, evidence)
     doubt = (
@@ -305,6 +308,10 @@ def _summing_to_one(factors: Sequence[Any]) -> list[np.ndarray]:
     found = [p / p.sum() for p in products if abs(p.sum() - 1) <= RESCALED_WITHIN + _SAME]
     # Rounded prices come within a thousandth of one by chance, so exact sums go first.
     return [p / p.sum() for p in products if abs(p.sum() - 1) <= _SAME] or found
+
+
+def _same(one: np.ndarray, other: np.ndarray) -> bool:
+    return bool(np.allclose(one, other, rtol=_SAME, atol=0))
 
 
 def _close(one: np.ndarray, other: np.ndarray) -> bool:

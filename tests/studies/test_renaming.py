@@ -1,0 +1,125 @@
+"""Whatever a model's components are called, a study gives the right figures or warns."""
+
+import warnings
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from pyomo_cluster import studies
+
+WORDS = [
+    *("scenarios", "weather_stations", "outcomes", "S", "w", "cases", "T", "hours", "plants"),
+    *("nodes", "p", "prob", "chance", "price", "cost", "share", "alpha", "beta", "gamma", "delta"),
+]
+MEMBERS = ["scenario{}", "hour{}", "site{}", "k{}", 0, 1]
+SIZE, SHORTAGE = 3.0, 8.0
+
+
+def written(seed, naming):
+    """A model whose shape and data come from `seed`, and its names from `naming`.
+
+    Also each scenario's probability, and its cost if the first stage is SIZE.
+    """
+    rng, words = np.random.default_rng(seed), np.random.default_rng([seed, naming])
+    names, m = iter(words.permutation(WORDS).tolist()), pyo.ConcreteModel()
+
+    def add(component, block=m, name=None):
+        block.add_component(name or next(names), component)
+        return component
+
+    def index(size):
+        form = MEMBERS[words.integers(len(MEMBERS))]
+        members = [form + k if isinstance(form, int) else form.format(k) for k in range(size)]
+        return add(pyo.Set(initialize=members))
+
+    def param(over, values, mutable):
+        given = dict(zip(over, values.tolist(), strict=True))
+        return add(pyo.Param(over, initialize=given, mutable=mutable))
+
+    count, steps = rng.integers(2, 5), rng.choice([1, 3, 4])
+    in_blocks, equal, random_prices, mutable, bracketed = rng.random(5) < 0.5
+    chained, shares = rng.random(2) < [0.7, 0.25]
+    p = np.full(count, 1 / count) if equal else rng.dirichlet(np.full(count, 5.0))
+    length = rng.dirichlet(np.full(steps, 5.0)) if shares else np.ones(steps)
+    price = SHORTAGE + random_prices * rng.uniform(0, 4, count)
+    demand = rng.uniform(1, 9, (count, steps))
+    scenarios, hours = index(count), index(steps)
+    weight = param(scenarios, p, mutable)
+    if shares:
+        param(hours, length, False)
+    x = add(pyo.Var(bounds=(0, None)))
+    if in_blocks:
+        blocks, name = add(pyo.Block(scenarios)), next(names)
+        y = [list(add(pyo.Var(hours, bounds=(0, None)), b, name).values()) for b in blocks.values()]
+    else:
+        flat = add(pyo.Var(hours, scenarios, bounds=(0, None)))
+        y = [[flat[t, s] for t in hours] for s in scenarios]
+    rows, total = add(pyo.ConstraintList()), 0
+    for s, member in enumerate(scenarios):
+        for t in range(steps):
+            rows.add(x + y[s][t] >= demand[s, t])
+            if chained and t:
+                rows.add(y[s][t] - 2 * y[s][t - 1] <= 100)
+        if bracketed:
+            total += weight[member] * sum(price[s] * length[t] * y[s][t] for t in range(steps))
+        else:
+            total += sum(weight[member] * price[s] * length[t] * y[s][t] for t in range(steps))
+    add(pyo.Objective(expr=total + 2 * x))
+    return m, p, 2 * SIZE + price * (np.maximum(demand - SIZE, 0) @ length)
+
+
+def is_silent(seed, naming):
+    """Whether the study gives no warning, in which case it must be right."""
+    model, p, costs = written(seed, naming)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        try:
+            found = studies.evaluate(model, [SIZE], threads=1)
+        except UserWarning as warning:
+            assert "scenarios=" in str(warning) or "probabilities=" in str(warning)
+            return False
+    assert found.costs == pytest.approx(costs, rel=1e-6)
+    assert found.mean == pytest.approx(p @ costs, rel=1e-6)
+    return True
+
+
+def test_no_renaming_changes_a_figure_without_a_warning():
+    silent = [is_silent(seed, naming) for seed in range(30) for naming in range(4)]
+    assert 0.1 < np.mean(silent) < 0.9
+
+
+@pytest.mark.parametrize("name", ["sites", "weather_stations", "scenarios"])
+def test_a_name_does_not_choose_between_two_indices_that_fit(name):
+    m, places = pyo.ConcreteModel(), pyo.RangeSet(3)
+    m.add_component(name, places)
+    m.years = pyo.RangeSet(10)
+    m.x, m.y = pyo.Var(bounds=(0, None)), pyo.Var(places, m.years, bounds=(0, None))
+    m.meet = pyo.Constraint(places, m.years, rule=lambda m, i, k: m.x + m.y[i, k] >= 10 * k + i)
+    m.cost = pyo.Objective(expr=m.x + sum(0.05 * y for y in m.y.values()))
+    with pytest.warns(UserWarning, match="could also be the members of the set.*scenarios="):
+        studies.value_of_information(m)
+
+    def cost(x, years):
+        return x + 0.5 * np.mean([sum(max(10 * k + i - x, 0) for i in places) for k in years])
+
+    def least(years):
+        return min(cost(x, years) for x in range(104))
+
+    evpi = least(m.years) - np.mean([least([k]) for k in m.years])
+    assert studies.value_of_information(m, scenarios="years").evpi == pytest.approx(evpi)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("keywords", [{}, {"scenarios": "S"}])
+def test_a_range_that_has_the_scenarios_members_by_chance_draws_a_warning(keywords):
+    m = pyo.ConcreteModel()
+    m.S = pyo.RangeSet(0, 2)
+    m.x, m.y = pyo.Var(bounds=(0, None)), pyo.Var(m.S, bounds=(0, None))
+    m.fees = pyo.Var(range(3), bounds=(1, 2))
+    m.meet = pyo.Constraint(m.S, rule=lambda m, s: m.x + m.y[s] >= s)
+    m.cost = pyo.Objective(expr=m.x + sum(6 * m.y[s] for s in m.S) / 3 + sum(m.fees.values()))
+    with pytest.warns(UserWarning, match=r"fees\[0\] may or may not be one scenario's"):
+        studies.mean_cvar(m, **keywords)
+    found = studies.evaluate(m, [0, 1, 1, 1], first_stage=["x", "fees"], **keywords)
+    assert found.costs == pytest.approx([3, 9, 15])
