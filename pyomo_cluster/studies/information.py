@@ -28,6 +28,7 @@ from .scenarios import own_values
 from .subject import Subject, optimal
 
 _VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper")
+_SIDES = (("lower", "upper"), ("row_lower", "row_upper"), ("first_lower", "first_upper"))
 _MATRICES = ("technology", "recourse", "hessian", "cross_hessian", "linking")
 _FIGURES = {
     "stochastic": "Stochastic solution (RP)",
@@ -199,13 +200,18 @@ def _weighted_sums(group: ScenarioGroup, paths: Paths, y: np.ndarray) -> dict[st
     def total(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         if len(values) == 1:
             return weights.sum() * values
-        return (weights[likely, None] * values[likely]).sum(axis=0, keepdims=True)
+        terms = np.multiply(weights[likely, None], values[likely], order="C")
+        return terms.sum(axis=0, keepdims=True)
 
-    sums: dict[str, Any] = {v: total(getattr(group, v), group.probability) for v in _VECTORS}
-    others: dict[str, Any] = {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
-    others["_start"] = own_values(paths, y)
-    for name, values in (others | {"present": paths.present}).items():
-        sums[name] = total(np.atleast_2d(values), group.probability)
+    vectors: dict[str, Any] = {name: getattr(group, name) for name in _VECTORS}
+    vectors |= {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
+    vectors |= {"_start": own_values(paths, y), "present": paths.present}
+    # Both sides are summed by the same steps, so that rounding cannot part or cross them.
+    for low, high in _SIDES:
+        vectors[low], vectors[high] = np.broadcast_arrays(vectors[low], vectors[high])
+    sums: dict[str, Any] = {
+        name: total(np.atleast_2d(values), group.probability) for name, values in vectors.items()
+    }
     sums["terms"] = _summed_terms(group)
     sums["shape"] = group.recourse.shape, paths.labels, set(sums["terms"] or ())
     for name in _MATRICES:

@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,16 @@ class Frontier(Shown):
     stopped: str
     _translation: Any = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The model stays behind, since few models can be pickled."""
+        return vars(self) | {"_translation": None}
+
+    def __copy__(self) -> Frontier:
+        return replace(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Frontier:
+        return replace(self, points=deepcopy(self.points, memo))
+
     @property
     def costs(self) -> np.ndarray:
         """The cost of each point."""
@@ -82,7 +93,10 @@ class Frontier(Shown):
     def load(self, index: int = -1) -> None:
         """Write a point's values and duals onto the model or the tree."""
         if self._translation is None:
-            raise InputError("a TwoStageProblem has no model to load onto; use points[k].solution")
+            raise InputError(
+                "the frontier has no model to load onto, since it is that of a TwoStageProblem or "
+                "was pickled; use points[k].solution"
+            )
         if not -len(self.points) <= index < len(self.points):
             raise IndexError(f"the frontier has {counted(len(self.points), 'point')}, from 0")
         self._translation.load(self.points[index].solution)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from benchmarks.problems import recourse as generated
@@ -81,3 +82,28 @@ def test_what_cannot_be_studied():
         studies.value_of_information(replace(problem, first=replace(problem.first, integer=1)))
     with pytest.raises(RuntimeError, match="iteration_limit"):
         studies.value_of_information(problem, max_iter=1)
+
+
+def hydro(inflow, rate=1.0):
+    m = pyo.ConcreteModel()
+    m.contract, m.hydro, m.spot = (pyo.Var(bounds=(0, None)) for _ in range(3))
+    m.fee, m.exports = pyo.Var(bounds=(0.1, 0.1)), pyo.Var(bounds=(0, inflow))
+    m.demand = pyo.Constraint(expr=m.contract + m.hydro + m.spot == 160)
+    m.water = pyo.Constraint(expr=m.hydro <= inflow)
+    m.treaty = pyo.Constraint(expr=rate * m.exports == rate * 7)
+    m.cost = pyo.Objective(expr=2 * m.contract + 9 * m.spot + m.fee + m.exports)
+    return m
+
+
+@pytest.mark.parametrize("count", range(2, 21))
+def test_the_mean_of_an_equality_beside_a_random_limit_is_an_equality(count):
+    models = {s: hydro(inflow) for s, inflow in enumerate(np.linspace(10, 90, count))}
+    value = studies.value_of_information(ScenarioTree.from_models(models, ["contract"]))
+    assert value.mean_value == pytest.approx(2 * (160 - 50) + 0.1 + 7)
+
+
+def test_an_equality_whose_numbers_vanish_in_one_scenario_stays_in_the_mean():
+    models = {"dry": hydro(10, rate=0.0), "wet": hydro(90)}
+    value = studies.value_of_information(ScenarioTree.from_models(models, ["contract"]))
+    assert value.mean_value == pytest.approx(2 * (160 - 50) + 0.1 + 7)
+    assert value.wait_and_see == pytest.approx(2 * (160 - 50) + 0.1 + 3.5)

@@ -56,8 +56,13 @@ def scenarios_of(
     labels = [
         slot_labels(model.indices, *each) for each in zip(kinds, (leaves, home), slots, strict=True)
     ]
+    # A row that is idle in one scenario keeps its sides, which count in the scenarios' mean.
+    idle = np.isinf(sides.row_lower) & np.isinf(sides.row_upper)
     bare = replace(
-        flat, hessian=sp.csr_array((n, n)), row_lower=sides.row_lower, row_upper=sides.row_upper
+        flat,
+        hessian=sp.csr_array((n, n)),
+        row_lower=np.where(idle, np.minimum(flat.row_lower, 0), flat.row_lower),
+        row_upper=np.where(idle, np.maximum(flat.row_upper, 0), flat.row_upper),
     )
     owned = np.where(flat.used, leaves, FIRST), slots[0]
     arranger = Arranger(bare, len(names), owned, (home, slots[1]), (x, n0), linking)
