@@ -17,7 +17,7 @@ from tests.reference import ROOT
 def environment(folder, extras=(), others=()):
     """Returns its folder of programs. `others` are the names of further packages."""
     venv.create(folder, symlinks=True)
-    site = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
+    site = Path(sysconfig.get_path("purelib", "posix_prefix", {"base": folder}))
     (site / "pyomo_cluster").symlink_to(ROOT / "pyomo_cluster")
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
