@@ -43,6 +43,7 @@ SAVED_AS = {
     "thousands": lambda text: re.sub(r"1(\d{3}\.5)", r'"1,\1"', text),
     "european thousands": lambda text: re.sub(r"1(\d{3},5)", r"1.\1", european(text)),
     "percent": lambda text: text.replace("0.2,", "20%,").replace("-", "−"),
+    "full-width": lambda text: text.replace("3.5", "３．５").replace(",W5", ",W5 （MW）"),
     "units": retitled(lambda h: h.replace("W5", "Bus 5 (MW)").replace(",price", ",price ($/MWh)")),
 }
 
@@ -157,3 +158,19 @@ def test_faults_in_wind_are_named(read, text, message):
 def test_faults_in_bids_are_named(read, text, message):
     with pytest.raises(InputError, match=message):
         read(bids=text)
+
+
+def test_a_no_break_space_is_a_space(tmp_path):
+    store = saved(tmp_path, "store.csv", "name,bus,power,energy\nold\xa0mine,1,5,20\n")
+    market = build_market(scenarios=1, storage=store, bids={"supplier": ["old mine"], "price": [3]})
+    assert market.suppliers.price[market.suppliers.names.index("old mine")] == 3
+
+
+def test_a_row_of_totals_is_no_supplier():
+    bids = {"name": ["mill", "Total"], "bus": [1, 1], "quantity": [5, 5], "price": [30, 30]}
+    with pytest.raises(InputError, match="row 2: 'Total' looks like a row of totals"):
+        build_market(scenarios=1, demand_bids=bids)
+    with pytest.raises(InputError, match="row of totals"):
+        build_market(units={"unit": bids["name"], "bus": [1, 1], "capacity": [5, 5]})
+    market = build_market(scenarios=1, demand_bids=bids | {"quantity": [5, 8]})
+    assert "Total" in market.suppliers.names

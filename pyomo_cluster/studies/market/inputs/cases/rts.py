@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .....errors import InputError
+from .....support.spelling import listed
 from .....support.warning import warn
 from ...equipment import (
     HYDRO,
@@ -49,6 +51,13 @@ _COLUMNS = {
     "timeseries_pointers": "Simulation,Category,Object,Parameter,Data File",
 }
 _TEXTS = ("Eligible Regions", "Eligible Device SubCategories", "Bus Name", "Data File")
+_IDS = ("Bus ID", "From Bus", "To Bus", "Area", "Eligible Regions")
+_KEYWORDS = {
+    "Unit Type": (*_KINDS, "STORAGE", "CSP"),
+    "position": ("head",),
+    "Simulation": ("DAY_AHEAD", "REAL_TIME"),
+    "Parameter": ("PMax MW", "PMin MW", "MW Load", "Requirement", "Natural_Inflow"),
+}
 
 
 def read_source(folder: Path) -> tuple[Grid, dict[str, Any]]:
@@ -89,7 +98,7 @@ def read_source(folder: Path) -> tuple[Grid, dict[str, Any]]:
 
 
 def _sheet(home: Path, name: str) -> Sheet:
-    """A table whose columns go by their own headers."""
+    """A table whose columns go by their own headers, with its keywords and IDs in one spelling."""
     needed = _COLUMNS[name].split(",")
     known = {plain(title): title for title in needed}
 
@@ -100,6 +109,13 @@ def _sheet(home: Path, name: str) -> Sheet:
     sheet = read_sheet(home / f"{name}.csv", name, meanings, _TEXTS, ", ".join(needed))
     for title in (title for title in needed if title not in sheet.columns):
         raise sheet.error(sheet.header, f"the column '{title}' is missing")
+    for title in needed:
+        k, spellings = sheet.columns[title], {plain(w): w for w in _KEYWORDS.get(title, ())}
+        for cells in (row.cells for row in sheet.rows):
+            if title in _IDS:
+                cells[k] = re.sub(r"^(\d+)\.0+$", r"\1", cells[k])
+            elif spellings:
+                cells[k] = spellings.get(plain(cells[k]), cells[k])
     return sheet
 
 
@@ -215,6 +231,9 @@ def _links(home: Path, position: dict[str, int]) -> Links:
 
 def _series(home: Path, pointers: Sheet, units: Units) -> dict[str, Any]:
     """The files of the day-ahead forecasts, and the wind's history."""
+    for column in ("Simulation", "Parameter"):
+        if unknown := sorted(set(pointers.texts(column)) - set(_KEYWORDS[column])):
+            warn(f"{pointers.path}: the rows with the {column} {listed(unknown)} are left out")
     kinds, files = dict(zip(units.names, units.kind, strict=True)), dict[tuple, dict]()
     for row in pointers.rows:
         stage, name, parameter, file = (
@@ -258,20 +277,30 @@ def _storage(gen: Sheet, stores: list[Row], volumes: Sheet) -> dict[str, list[An
     }
 
 
-def _reserves(sheet: Sheet, units: Units) -> dict[str, Any]:
-    """Of the eligible units, only the thermal ones hold reserves."""
-    thermal = [k for k, kind in enumerate(units.kind) if kind == THERMAL]
-    eligible = [
-        text.strip("()").split(",") for text in sheet.texts("Eligible Device SubCategories")
-    ]
+def _reserves(sheet: Sheet, units: Units) -> dict[str, Any] | bool:
+    """Of the eligible units, only the thermal ones hold reserves. False if no product is left."""
+    thermal = {
+        units.names[k]: plain(units.category[k]) for k in np.flatnonzero(units.kind == THERMAL)
+    }
+    holders = []
+    for row in list(sheet.rows):
+        text = sheet.text(row, "Eligible Device SubCategories")
+        eligible = set(map(plain, re.split("[,;]", text)))
+        if names := [
+            name for name, category in thermal.items() if not text or category in eligible
+        ]:
+            holders.append(", ".join(names))
+        else:
+            fault = f"{sheet.text(row, 'Reserve Product')} is left out, since no thermal unit has"
+            warn(f"{sheet.path}, {sheet.place(row)}: {fault} any of the categories {text}")
+            sheet.rows.remove(row)
+    if not holders:
+        return False
     return {
         "product": sheet.texts("Reserve Product"),
         "direction": sheet.texts("Direction"),
         "requirement": sheet.numbers("Requirement (MW)"),
         "minutes": sheet.numbers("Timeframe (sec)") / 60,
         "areas": sheet.texts("Eligible Regions"),
-        "suppliers": [
-            ", ".join(units.names[k] for k in thermal if units.category[k] in each)
-            for each in eligible
-        ],
+        "suppliers": holders,
     }

@@ -10,7 +10,7 @@ import numpy as np
 from .....errors import InputError
 from .....support.warning import warn
 from .headers import Catalogue, has_times
-from .sheet import UNTITLED, Row, Sheet, plain
+from .sheet import TOTALS, UNTITLED, Row, Sheet, plain
 from .times import Times, Window, clock_change, periods_of, times_of, within
 
 PROBABILITY_ROUNDING = 0.011
@@ -181,7 +181,7 @@ def _scenarios(sheet: Sheet, by_row: bool) -> tuple[list[str] | None, np.ndarray
     for row, name in zip(sheet.rows, names, strict=True):
         if not name:
             raise sheet.error(row, "the scenario has no name; name it, or delete a row of units")
-        if name not in number and name.casefold().rstrip(":") in ("total", "totals", "sum"):
+        if name not in number and name.casefold() in TOTALS:
             raise sheet.error(row, f"'{name}' looks like a row of totals; delete or rename it")
         number.setdefault(name, len(number))
     return list(number), np.array([number[name] for name in names])

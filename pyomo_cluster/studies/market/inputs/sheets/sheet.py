@@ -36,11 +36,18 @@ UNTITLED = "untitled"
 Meanings = Callable[[list[str]], list[str | None]]
 """From a row's `plain` cells to what each would mean as a header, or None."""
 
+TOTALS = ("total", "totals", "sum", "total:", "totals:", "sum:")
+"""What spreadsheets call a row of totals, in lower case."""
+
 # A file of one column ties, and there a comma can only be a decimal mark: so it comes last.
 _SEPARATORS = ";\t|,"
 _ROWS_BEFORE_HEADER = 20
 # Byte 0x80 is the euro sign of Windows' Western code page.
 _DECORATION = re.compile(r"^[$€£\x80']|[$€£\x80]$|(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_NO_BREAK_SPACE = re.compile("[\xa0\u2007\u202f]")
+# East Asian keyboards type full-width forms of the ASCII signs.
+_TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_WIDE_NUMBER = re.compile("[－＋]?[０-９][０-９．]*％?")
 _PLAIN = re.compile(r"[-+.0-9eE]*")
 _TWO_DOTS = re.compile(r"\.\d{3}\.")
 _TIME = re.compile(r".*\d:\d\d|\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d\d")
@@ -127,6 +134,19 @@ class Sheet:
             raise self.error(row, f"'{title}' needs a number, but has {found}")
         return value / 100 if cell.endswith("%") else value
 
+    def refuse_totals(self, column: str) -> None:
+        """Refuse a last row that `column` calls a total, if its numbers add up those above it."""
+        *above, last = self.rows or [self.header]
+        if not above or self.text(last, column).casefold() not in TOTALS:
+            return
+        numeric = [
+            c for c in self.columns if c not in self.labels and _is_number(self.text(last, c))
+        ]
+        sums = [sum(self.given(row, c, 0.0, True) for row in above) for c in numeric]
+        if numeric and np.allclose(sums, [self.number(last, c, True) for c in numeric]):
+            name = self.text(last, column)
+            raise self.error(last, f"'{name}' looks like a row of totals; delete or rename it")
+
     @cached_property
     def _decimal_marks(self) -> str:
         """The decimal marks that fit every number in the file."""
@@ -178,7 +198,7 @@ def read_sheet(
         path, (separator, rows) = str(table), _from_header(table, meanings, expected)
     else:
         path, separator = f"the {what} table", ""
-        rows = [Row(k, cells) for k, cells in enumerate(cells_of(table, path))]
+        rows = [Row(k, _tidied(cells)) for k, cells in enumerate(cells_of(table, path))]
     header = Row(rows[0].line, [_UNNAMED.sub("", title) for title in rows[0].cells])
     # A first cell that is empty tells the meanings that this row is the header for certain.
     meant = meanings(["", *map(plain, header.cells)])[1:]
@@ -256,7 +276,7 @@ def is_file(table: TableLike) -> bool:
 
 def plain(cell: str) -> str:
     """A header or a name in lower case, with spaces for punctuation."""
-    return " ".join(re.sub(r"[-_()\[\]]", " ", cell.casefold()).split())
+    return " ".join(re.sub(r"[-_()\[\]]", " ", cell.translate(_TO_ASCII).casefold()).split())
 
 
 def _from_header(path: Any, meanings: Meanings, expected: str) -> tuple[str, list[Row]]:
@@ -284,7 +304,15 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     for cells in reader:
         if any(cells := list(map(str.strip, cells))):
-            yield Row(reader.line_num, cells)
+            yield Row(reader.line_num, _tidied(cells))
+
+
+def _tidied(cells: list[str]) -> list[str]:
+    """With plain spaces, and plain numbers for those in full-width digits."""
+    if "".join(cells).isascii():
+        return cells
+    spaced = (_NO_BREAK_SPACE.sub(" ", cell) for cell in cells)
+    return [cell.translate(_TO_ASCII) if _WIDE_NUMBER.fullmatch(cell) else cell for cell in spaced]
 
 
 def _warn_of_code_page(path: Any, text: str) -> None:

@@ -115,6 +115,7 @@ def add_demand_bids(roster: Roster, table: TableLike, places: Places) -> None:
 
 def names_in(sheet: Sheet, column: str) -> list[str]:
     """A column of names, of which none is empty or repeated."""
+    sheet.refuse_totals(column)
     rows: dict[str, Row] = {}
     for row, name in zip(sheet.rows, sheet.texts(column), strict=True):
         if not name:

@@ -45,6 +45,7 @@ def read_units(table: TableLike, units: Units, places: Places, is_committed: boo
     A row with a new name and a bus adds a unit.
     """
     sheet = read_records(table, "units", _WORDS, ("unit", "bus", "kind", "must_run"))
+    sheet.refuse_totals("unit")
     if not is_committed and (idle := [sheet.title(c) for c in _SWITCHING if c in sheet.columns]):
         warn(
             f"{sheet.path}: without a commitment every unit is on, so {', '.join(idle)} will not "
