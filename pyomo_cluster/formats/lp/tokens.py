@@ -122,8 +122,8 @@ class Section:
         values, is_sign = words.values[self.codes], self.are("s")
         self.signs = np.ones(len(values) + 1, np.int8)
         self.signs[1:][is_sign & (values < 0)] = -1
-        for k in np.flatnonzero(is_sign & self.are("s", ahead=1)).tolist():
-            self.signs[k + 2] *= self.signs[k + 1]
+        for j in np.flatnonzero(is_sign & self.are("s", ahead=1)).tolist():
+            self.signs[j + 2] *= self.signs[j + 1]
         self.values = np.append(values, nan) * self.signs
         if (k := first_of(self.are("n") & np.isnan(values))) is not None:
             raise self.error(k, f"'{self.token(k)}' is not a number")
@@ -162,44 +162,49 @@ def sections_of(path: Path) -> list[Section]:
     text = read_text(path)
     apart = keeps_operators_apart(text[: next(_OPENING.finditer(text)).end()])
     text = "\n" + _COMMENT.sub("", _GLPK_CONSTANT.sub(r"+ \1", text)).replace("\xa0", " ")
-    headings, index, bodies = _headings(path, text), Numbering(), []
+    headings, index = _headings(path, text), Numbering()
     index.of([_LINE_END])  # It is word 0.
-    for heading, following in pairwise(headings):
-        body = text[heading.end() : following.start()]
-        for pattern in _SUBSCRIPTS:
-            body = pattern.sub(lambda found: found[0].translate(_HIDE), body)
-        bodies.append(index.of(body.replace("\n", f" {_LINE_END} ").replace(":", " : ").split()))
+    bodies = [index.of(_words(text[one.end() : two.start()])) for one, two in pairwise(headings)]
     kinds = [heading.lastgroup in ("minimize", "maximize", "rows", "cuts") for heading in headings]
-    size, split = len(index), compounds(index)
+    split = compounds(index)
     names, doubtful = _names(index, split, list(zip(kinds, bodies, strict=False)), apart)
-
-    # Word w becomes the tokens tokens[starts[w] : starts[w] + counts[w]].
     split = {word: tokens for word, tokens in split.items() if word not in names}
-    counts, starts = np.ones(size, dtype=np.int32), np.arange(size)
-    which = index.of(list(split))
-    counts[which] = [len(tokens) for tokens in split.values()]
-    starts[which] = size + np.cumsum(counts[which]) - counts[which]
-    tokens = np.r_[
-        np.arange(size, dtype=np.int32), index.of(list(chain.from_iterable(split.values())))
-    ]
-    vocabulary, sections = Vocabulary(index, names), []
-    line = first_line = text.count("\n", 0, headings[0].end())
-    for heading, body in zip(headings, bodies, strict=False):
-        codes = tokens[runs(starts[body], counts[body])] if split else body
-        sections.append(Section(path, heading, line, vocabulary, codes))
-        line = sections[-1].last_line + 1
+    line = text.count("\n", 0, headings[0].end())
     if doubtful:
         word = min(doubtful, key=index.__getitem__)
-        body = np.concatenate([np.append(body, 0) for body in bodies])
-        line = first_line + np.count_nonzero(body[: np.argmax(body == index[word])] == 0)
+        words = np.concatenate([np.append(body, 0) for body in bodies])
+        below = np.count_nonzero(words[: np.argmax(words == index[word])] == 0)
         reading = (
             "one name, as Gurobi and SCIP mean it; for arithmetic, put blanks around each operator"
             if word in names
             else f"{' '.join(split[word])}; if it is one name, rename it or write an MPS file"
         )
         more = f" (and {len(doubtful) - 1} more like it)" if len(doubtful) > 1 else ""
-        warn(f"{path}, line {line}: {word.translate(_SHOW)} is read as {reading}{more}")
+        warn(f"{path}, line {line + below}: {word.translate(_SHOW)} is read as {reading}{more}")
+    bodies, vocabulary, sections = _split(index, split, bodies), Vocabulary(index, names), []
+    for heading, codes in zip(headings, bodies, strict=False):
+        sections.append(Section(path, heading, line, vocabulary, codes))
+        line = sections[-1].last_line + 1
     return sections
+
+
+def _words(text: str) -> list[str]:
+    for pattern in _SUBSCRIPTS:
+        text = pattern.sub(lambda found: found[0].translate(_HIDE), text)
+    return text.replace("\n", f" {_LINE_END} ").replace(":", " : ").split()
+
+
+def _split(
+    index: Numbering, split: dict[str, list[str]], bodies: list[np.ndarray]
+) -> list[np.ndarray]:
+    """The bodies with tokens in place of these words. Each word's are a run in `tokens`."""
+    size, which = len(index), index.of(list(split))
+    counts, starts = np.ones(size, dtype=np.int32), np.arange(size)
+    counts[which] = [len(tokens) for tokens in split.values()]
+    starts[which] = size + np.cumsum(counts[which]) - counts[which]
+    parts = index.of(list(chain.from_iterable(split.values())))
+    tokens = np.r_[np.arange(size, dtype=np.int32), parts]
+    return [tokens[runs(starts[body], counts[body])] for body in bodies]
 
 
 def _names(

@@ -1,14 +1,15 @@
-"""One line of an MPS or SMPS file: whether it is a comment, and what its fields are."""
+"""The lines of an MPS or SMPS file: which are comments, and what their fields are."""
 
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
+
+import numpy as np
 
 is_number = re.compile(
     r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[ED][+-]?[0-9]+)?|INF|INFINITY)\Z", re.I
 ).match
-
-may_have_comment = re.compile(r"[*$#%!/]").search
 
 _MARKS = ("*", "$", "#", "%", "!", "//")
 _RULER = "".join(_MARKS) + "-="
@@ -16,6 +17,47 @@ _RULER = "".join(_MARKS) + "-="
 _FIXED_LAYOUT = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})(?: {11}.{1,8})?")
 _FIXED_WIDTH = 61
 _MOST_FIELDS = 5
+
+
+class Words(NamedTuple):
+    """A text, split at its blanks.
+
+    Attributes:
+        texts, initials: each word, and the Latin-1 code of its first character, or that of "?".
+        numbers, starts, counts, indents: of each line that has words. A start is its first word.
+        marked: whether the line has a word that starts as a comment could.
+    """
+
+    texts: list[str]
+    initials: np.ndarray
+    numbers: np.ndarray
+    starts: np.ndarray
+    counts: np.ndarray
+    indents: np.ndarray
+    marked: np.ndarray
+
+
+def words_of(text: str) -> Words:
+    """Finds in arrays what `split` would on each line."""
+    plain = text if text.isascii() else re.sub(r"[^\S\n ]", " ", text)
+    data = b"\n" + plain.encode("latin-1", "replace")
+    blank = np.frombuffer(data.translate(bytes(chr(k).isspace() for k in range(256))), bool)
+    characters = np.frombuffer(data, np.uint8)
+    places = np.flatnonzero(blank[:-1] > blank[1:]) + 1
+    breaks = np.flatnonzero(characters == ord("\n"))
+    starts = places.searchsorted(breaks)
+    counts = np.diff(starts, append=len(places))
+    lines, initials = np.flatnonzero(counts), characters[places]
+    starts, marked = starts[lines], np.zeros(len(lines), dtype=bool)
+    marked[starts.searchsorted(np.flatnonzero(among(initials, "".join(_MARKS))), "right") - 1] = (
+        True
+    )
+    indents = places[starts] - breaks[lines] - 1
+    return Words(text.split(), initials, lines + 1, starts, counts[lines], indents, marked)
+
+
+def among(initials: np.ndarray, characters: str) -> np.ndarray:
+    return np.array([chr(k) in characters for k in range(256)])[initials]
 
 
 def is_comment(text: str, outdented: bool, section: str, has_numbers: bool) -> bool:

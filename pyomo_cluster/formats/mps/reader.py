@@ -2,46 +2,44 @@
 
 from __future__ import annotations
 
-from operator import itemgetter
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...support.names import Names
-from ..plain import PlainModel, hessian_of, ordered_set, sparse
-from .core import DEFAULTS, parse_core, row_sides
+from ..plain import PlainModel, ordered_set, sparse, with_semicontinuous
+from .core import DEFAULTS, row_sides
 from .records import parse_file
+from .sections import parse_core
 
 
 def read_mps(path: Path) -> PlainModel:
     core = parse_file(path, parse_core)
-    m, n, count = len(core.rows), len(core.columns), len(core.values)
-    codes = {kind: code for code, kind in enumerate(DEFAULTS)}
-    kinds = np.fromiter(map(codes.__getitem__, map(itemgetter(0), core.values)), np.int8, count)
-    rows, columns = (np.fromiter(map(itemgetter(k), core.values), int, count) for k in (1, 2))
-    values = np.fromiter(core.values.values(), float, count)
+    m, n, senses = len(core.rows), len(core.columns), np.array(core.senses, dtype="U1")
 
-    def vector(kind: str, places: np.ndarray, defaults: np.ndarray) -> np.ndarray:
-        given = kinds == codes[kind]
-        defaults[places[given]] = values[given]
+    def vector(kind: str, defaults: np.ndarray) -> np.ndarray:
+        rows, columns, values = core.entries[kind]
+        defaults[rows if kind in ("rhs", "range") else columns] = values
         return defaults
 
-    senses, entries = np.array(core.senses, dtype=str), kinds == codes["matrix"]
-    widths = vector("range", rows, np.where(senses == "E", 0.0, DEFAULTS["range"]))
-    row_lower, row_upper = row_sides(senses, vector("rhs", rows, np.zeros(m)), widths)
-    kept, names = np.flatnonzero(senses != "N"), list(core.rows)
-    products = [(i, j, value / 2 if i == j else value) for (i, j), value in core.hessian.items()]
-    return PlainModel(
+    widths = vector("range", np.where(senses == "E", 0.0, DEFAULTS["range"]))
+    row_lower, row_upper = row_sides(senses, vector("rhs", np.zeros(m)), widths)
+    kept, matrix = np.flatnonzero(senses != "N"), sparse(*core.entries["matrix"], (m, n))
+    triangle = sp.csr_array((n, n)) if core.hessian is None else core.hessian
+    model = PlainModel(
         integer=np.isin(np.arange(n), list(core.integers)),
-        lower=vector("lower", columns, np.full(n, DEFAULTS["lower"])),
-        upper=vector("upper", columns, np.full(n, DEFAULTS["upper"])),
-        matrix=sparse(rows[entries], columns[entries], values[entries], (m, n))[kept],
+        lower=vector("lower", np.full(n, DEFAULTS["lower"])),
+        upper=vector("upper", np.full(n, DEFAULTS["upper"])),
+        matrix=matrix[kept],
         row_lower=row_lower[kept],
         row_upper=row_upper[kept],
-        cost=vector("cost", columns, np.zeros(n)),
-        hessian=hessian_of(products, n),
-        constant=0.0 - float(values[kinds == codes["offset"]].sum()),
+        cost=matrix[np.arange(m) == core.objective].sum(axis=0),
+        hessian=sp.csr_array(triangle + sp.tril(triangle, -1).T),
+        constant=core.constant,
         maximize=core.maximize,
-        names=Names(columns=list(core.columns), rows=[names[i] for i in kept]),
+        names=Names(columns=list(core.columns), rows=list(compress(core.rows, senses != "N"))),
         sets=[ordered_set(each.name, each.width, each.weighted) for each in core.sets],
     )
+    return with_semicontinuous(model, list(core.semicontinuous))

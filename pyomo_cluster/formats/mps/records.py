@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import repeat
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ...errors import InputError
 from ...problem import INFINITE_BOUND
 from ...support.files import read_text
 from ...support.spelling import suggestion
 from ...support.warning import warn
-from .lines import fixed_fields, is_comment, is_number, may_have_comment, without_comment
+from ..plain import first_of, runs
+from .lines import among, fixed_fields, is_comment, is_number, without_comment, words_of
 
 T = TypeVar("T")
 
@@ -25,6 +31,7 @@ _KEYWORDS = frozenset(
     + ("INDEP", "BLOCKS", "SCENARIOS", "NODES", "DISTRIB", "CHANCE", "ICC", "SIMPLE", "ROBUST")
     + ("LAZYCONS", "USERCUTS", "INDICATORS", "GENCONS", "PWLOBJ")
 )
+_ALPHANUMERIC = "".join(filter(str.isalnum, map(chr, range(256)))) + "?"
 SENSES = {"MIN": False, "MINIMIZE": False, "MINIMISE": False}
 SENSES |= {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 
@@ -75,12 +82,52 @@ class Record:
         return math.copysign(INFINITE_BOUND, value)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Section:
-    """A header line and the records under it."""
+    """A header line and the lines under it, as arrays or as `records`.
+
+    Attributes:
+        numbers, starts, counts: each line's number, and its run of fields in the source's words.
+    """
 
     header: Record
-    records: list[Record]
+    numbers: np.ndarray
+    starts: np.ndarray
+    counts: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def record(self, i: int) -> Record:
+        source, start = self.header.source, self.starts[i]
+        fields = source.words[start : start + self.counts[i]].tolist()
+        return Record(source, int(self.numbers[i]), fields)
+
+    @cached_property
+    def records(self) -> list[Record]:
+        source = self.header.source
+        lines = zip(
+            *(each.tolist() for each in (self.numbers, self.starts, self.counts)), strict=True
+        )
+        return [Record(source, line, source.words[k : k + n].tolist()) for line, k, n in lines]
+
+    def take(self, chosen: np.ndarray) -> Section:
+        return Section(self.header, self.numbers[chosen], self.starts[chosen], self.counts[chosen])
+
+    def expect(self, what: str, *counts: int) -> None:
+        if (i := first_of(~np.isin(self.counts, counts))) is not None:
+            self.record(i).expect(what, *counts)
+
+    def field(self, position: Any) -> Fields:
+        """That of each line at one position, or at one for each line."""
+        return Fields(self, np.arange(len(self)), self.starts + position)
+
+    def pairs(self, position: Any) -> tuple[Fields, Fields]:
+        """The names and the values of the pairs that fill each line from this position on."""
+        counts = (self.counts - position) // 2
+        lines = np.repeat(np.arange(len(self)), counts)
+        places = (self.starts + position)[lines] + 2 * runs(np.zeros_like(counts), counts)
+        return Fields(self, lines, places), Fields(self, lines, places + 1)
 
     @property
     def keyword(self) -> str:
@@ -98,21 +145,69 @@ class Section:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Some fields of a section, by their `lines` in it and their `places` in the source's words."""
+
+    section: Section
+    lines: np.ndarray
+    places: np.ndarray
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return self.section.header.source.words[self.places].tolist()
+
+    def take(self, chosen: np.ndarray) -> Fields:
+        return replace(self, lines=self.lines[chosen], places=self.places[chosen])
+
+    def record(self, k: int) -> Record:
+        return self.section.record(self.lines[k])
+
+    def start_with(self, characters: str) -> np.ndarray:
+        return among(self.section.header.source.initials[self.places], characters)
+
+    def positions_in(self, names: NameIndex) -> np.ndarray:
+        """`NameIndex.find` of each."""
+        positions = np.fromiter(map(names.get, self.texts, repeat(-1)), int, len(self.texts))
+        if (k := first_of(positions < 0)) is not None:
+            names.find(self._alone(k), 0)
+        return positions
+
+    def numbers(self, finite: bool = True) -> np.ndarray:
+        """`Record.number` of each, which only those need that `float` may read otherwise."""
+        values = np.full(len(self.texts), np.nan)
+        if (joined := "".join(self.texts)).isascii() and "_" not in joined:
+            with suppress(ValueError):
+                values = np.fromiter(map(float, self.texts), float, len(values))
+        known: dict[str, float] = {}
+        for k in np.flatnonzero(~(np.abs(values) < INFINITE_BOUND)).tolist():
+            if (text := self.texts[k]) not in known:
+                known[text] = self._alone(k).number(0, finite)
+            values[k] = known[text]
+        return values
+
+    def _alone(self, k: int) -> Record:
+        number = int(self.section.numbers[self.lines[k]])
+        return Record(self.section.header.source, number, [self.texts[k]])
+
+
 class Source:
     """One reading of a file, in fixed or in free layout. `sections` fills in the attributes.
 
     Attributes:
+        words, initials: all fields in one array, and the code of each one's first character.
         comments: the comment lines above the first data.
         last: the last line that is read.
         ended: whether that line is ENDATA.
     """
 
-    def __init__(self, path: Path, lines: list[str], fixed: bool) -> None:
+    def __init__(self, path: Path, text: str, fixed: bool) -> None:
         self.path = path
         self.notes: dict[str, list[str]] = {}
         self.comments: list[Record] = []
         self.last, self.ended = Record(self, 1, []), True
-        self._lines = lines
+        self.words, self.initials = np.zeros(0, dtype=object), np.zeros(0, dtype=np.uint8)
+        self._text = text
         self._fixed = fixed
 
     def sections(self, has_numbers: bool = True) -> list[Section]:
@@ -122,17 +217,18 @@ class Source:
             raise self.last.error("the file is empty, or holds only comments")
         end = next((k for k, section in enumerate(sections) if section.keyword in _ENDS), None)
         if end is None:
-            self.last, self.ended = (sections[-1].records or [sections[-1].header])[-1], False
+            self.last = sections[-1].record(-1) if len(sections[-1]) else sections[-1].header
+            self.ended = False
         else:
             self.last = sections[end].header
             _check_tail(sections[end:])
-        return [each for each in sections[:end] if each.records or each.keyword not in _TITLES]
+        return [each for each in sections[:end] if len(each) or each.keyword not in _TITLES]
 
     def check_end(self, lack: str = "", last_field_is_checked: bool = False) -> None:
         """Without ENDATA, refuse a file that shows a `lack` or stops mid-line. Else warn."""
         if self.ended:
             return
-        if not lack and self.last.line == len(self._lines) and not last_field_is_checked:
+        if not lack and self.last.line > self._text.count("\n") and not last_field_is_checked:
             lack = "its last line has no line end"
         if lack:
             raise self.last.error(
@@ -144,37 +240,48 @@ class Source:
         )
 
     def _split(self, has_numbers: bool) -> list[Section]:
-        lines = [
-            (number, text, len(text) - len(rest))
-            for number, text in enumerate(self._lines, 1)
-            if (rest := text.lstrip())
-        ]
-        margins = [indent for _, text, indent in lines if text[indent].isalnum()] or [0]
-        margin, indented = margins[0], max(margins) > margins[0]
-        sections: list[Section] = []
-        records: list[Record] = []
-        keyword = ""
-        for number, text, indent in lines:
-            fields = text.split()
-            marked = may_have_comment(text)
-            if marked and is_comment(text, indented and indent <= margin, keyword, has_numbers):
+        """Most lines are plainly data. Only the others are looked at one by one."""
+        words, initials, numbers, starts, counts, indents, marked = words_of(self._text)
+        is_plain = among(initials[starts], _ALPHANUMERIC)
+        opening = len(starts) if (k := first_of(is_plain)) is None else k
+        margin = indents[opening] if is_plain.any() else 0
+        indented = bool((indents[is_plain] > margin).any())
+        doubtful = marked | (counts == 1) | self._fixed
+        doubtful[: opening + 1] = True
+        outer = np.flatnonzero(indents <= margin)
+        doubtful[outer] |= np.array([words[k].upper() in _KEYWORDS for k in starts[outer]], bool)
+        lines = self._text.split("\n") if self._fixed else []
+        is_data, keyword, above, size = np.ones(len(starts), bool), "", None, len(words)
+        headers: dict[int, Record] = {}
+        for i in np.flatnonzero(doubtful).tolist():
+            number, at_margin = int(numbers[i]), indents[i] <= margin
+            given = fields = words[starts[i] : starts[i] + counts[i]]
+            text = " " * indents[i] + " ".join(fields)
+            if marked[i] and is_comment(text, indented and at_margin, keyword, has_numbers):
+                is_data[i] = False
                 if keyword in ("", *_TITLES):
                     self.comments.append(Record(self, number, fields))
                 continue
             if self._fixed:
-                above = records[-1].fields[0] if records and keyword == "COLUMNS" else None
-                fields = fixed_fields(text, above) or fields
-            record = Record(self, number, without_comment(fields, keyword) if marked else fields)
-            if sections and indent > margin and len(record.fields) > 1:
-                records.append(record)
-            elif _is_header(record.fields, indent <= margin, indented, not sections):
-                sections.append(Section(record, []))
-                keyword, records = sections[-1].keyword, sections[-1].records
-            elif sections:
-                records.append(record)
-            else:
+                fields = fixed_fields(lines[number - 1], above) or fields
+            record = Record(self, number, without_comment(fields, keyword) if marked[i] else fields)
+            if _is_header(record.fields, at_margin, indented, not headers):
+                is_data[i], headers[i], keyword, above = False, record, fields[0].upper(), None
+                continue
+            if not headers:
                 raise record.error(f"expected a section's name, but found '{text.strip()[:60]}'")
-        return sections
+            above = fields[0] if keyword == "COLUMNS" else None
+            if record.fields != given:
+                starts[i], counts[i] = len(words), len(record.fields)
+                words += record.fields
+        added = "".join(word[0] for word in words[size:]).encode("latin-1", "replace")
+        self.words = np.fromiter(words, object, len(words))
+        self.initials = np.r_[initials, np.frombuffer(added, np.uint8)]
+        spans = zip(headers.items(), [*headers, len(starts)][1:], strict=True)
+        return [
+            Section(header, numbers[i:end], starts[i:end], counts[i:end]).take(is_data[i:end])
+            for (i, header), end in spans
+        ]
 
 
 class NameIndex(dict[str, int]):
@@ -201,10 +308,9 @@ class NameIndex(dict[str, int]):
 
 def parse_file(path: Path, parse: Callable[[Source], T]) -> T:
     """`parse` of the file in free layout or else in fixed layout, where names may hold blanks."""
-    lines = read_text(path).split("\n")
-    errors = []
+    text, errors = read_text(path), []
     for fixed in (False, True):
-        source = Source(path, lines, fixed)
+        source = Source(path, text, fixed)
         try:
             result = parse(source)
         except _LineError as error:

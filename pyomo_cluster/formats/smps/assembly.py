@@ -144,7 +144,7 @@ class Assembler:
         stage = self._stages.of_column
         terms = [
             (i, j, value) if stage[i] >= stage[j] else (j, i, value)
-            for (i, j), value in self._core.hessian.items()
+            for i, j, value in self._core.products
         ]
         terms = [(i, j, v) for i, j, v in terms if stage[i] == t and (stage[j] == 0) == of_first]
         later, earlier, values = ([term[k] for term in terms] for k in range(3))

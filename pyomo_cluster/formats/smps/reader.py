@@ -21,8 +21,8 @@ from ...support.sizes import MAX_SCENARIOS, check_variables
 from ...support.spelling import with_suggestions
 from ...support.warning import warn
 from ...support.wording import counted, spelled
-from ..mps.core import parse_core
 from ..mps.records import parse_file
+from ..mps.sections import parse_core
 from .assembly import Assembler
 from .companions import find_files
 from .independent import IndependentTree, how_to_sample
@@ -75,6 +75,11 @@ def read_smps(
         core_path, time_path, stoch_path = find_files(core, time, stoch)
         model = parse_file(core_path, parse_core)
         model.maximize |= bool(maximize)
+        if model.semicontinuous:
+            raise next(iter(model.semicontinuous.values())).error(
+                "semi-continuous variables are not supported in SMPS files; write them with "
+                "binary variables"
+            )
         if options.relax_integers:
             model.integers.clear()
         elif model.sets:
