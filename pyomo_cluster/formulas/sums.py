@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from heapq import heappop, heappush
 from typing import Any
 
 import numpy as np
@@ -58,16 +59,30 @@ def without_long_sums(terms: NonlinearTerms, define: Definition) -> Iterator[Non
         else:
             steps.append((code, [argument(each) for each in (a, b)[: 1 + (code < op.NEGATE)]]))
     yield _occurrences(terms, node(formula[-1]))
+    places = {id(step): k for k, step in enumerate(steps)}
+
+    def summands(total: Any) -> Iterator[tuple[Any, float]]:
+        """The latest step is opened first, so that one which is shared is opened once."""
+        weights, waiting = {places[id(total)]: 1.0}, [-places[id(total)]]
+        while waiting:
+            (code, parts), weight = steps[k := -heappop(waiting)], weights[k]
+            for part, own in zip(
+                parts, (weight, weight if code == op.ADD else -weight), strict=True
+            ):
+                if id(part) not in lengths or id(part) in named:
+                    yield part, own
+                    continue
+                if (k := places[id(part)]) not in weights:
+                    heappush(waiting, -k)
+                weights[k] = weights.get(k, 0.0) + own
+
     for total, rows in sums:
-        pending, constant = [(total, 1.0)], np.zeros(len(terms))
-        while pending:
-            part, sign = pending.pop()
-            if part[0] in (op.ADD, op.SUBTRACT) and (part is total or id(part) not in named):
-                pending += [(part[1][0], sign), (part[1][1], sign if part[0] == op.ADD else -sign)]
-            elif part[0] == op.CONSTANT:
-                constant += sign * part[1]
+        constant = np.zeros(len(terms))
+        for part, weight in summands(total):
+            if part[0] == op.CONSTANT:
+                constant += weight * part[1]
             else:
-                own = replace(terms, row=rows, coefficient=np.full(len(terms), sign))
+                own = replace(terms, row=rows, coefficient=np.full(len(terms), weight))
                 yield _occurrences(own, named.get(id(part), part))
         # A term needs a variable, so the constant goes with the sum's own column.
         rest = op.SUBTRACT, [(op.CONSTANT, constant), named[id(total)]]

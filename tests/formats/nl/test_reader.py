@@ -3,6 +3,7 @@ import struct
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import minimize_scalar
 
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.formats.nl.reader import read_nl
@@ -137,3 +138,12 @@ def test_a_long_square_with_integers_stays_convex(weight, tmp_path):
     m.cost = pyo.Objective(expr=weight * total * total + squares + m.k)
     m.write(str(path := tmp_path / "stub.nl"))
     assert optimum(path) == pytest.approx(1 + weight * n**2 / (1 + weight * n), rel=1e-5)
+
+
+def test_a_shared_sum_inside_a_function_is_opened_once(tmp_path):
+    n, path = 60, tmp_path / "stub.nl"  # level[t] = level[t-1] - level[t-1] + level[t-1] + x[t]
+    levels = [f"o54\n3\no1\nv{k}\nv{k}\nv{k}\nv{k - n + 1}" for k in range(n, 2 * n - 1)]
+    squares = "".join(f"o77\nv{t}\n" for t in range(n))
+    free_model(path, n, f"o54\n{n + 1}\n{squares}o44\nv{2 * n - 1}", ["v0", *levels])
+    best = minimize_scalar(lambda x: n * x**2 + np.exp(n * x), bounds=(-1, 0))
+    assert optimum(path) == pytest.approx(best.fun, rel=1e-5)
