@@ -48,6 +48,7 @@ def read(folder, table="bus", old="", new=""):
         ("gen", "WIND", "Wind"),
         ("gen", "Gas CT", "Gas\xa0CT"),
         ("reserves", "Coal,Gas CT", "Coal, gas ct"),
+        ("reserves", "SubCategories", "Sub Categories"),
         ("timeseries_pointers", "DAY_AHEAD", "Day ahead"),
         ("timeseries_pointers", "PMax MW", "Pmax MW"),
     ],

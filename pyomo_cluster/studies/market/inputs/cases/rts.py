@@ -100,11 +100,13 @@ def read_source(folder: Path) -> tuple[Grid, dict[str, Any]]:
 def _sheet(home: Path, name: str) -> Sheet:
     """A table whose columns go by their own headers, with its keywords and IDs in one spelling."""
     needed = _COLUMNS[name].split(",")
-    known = {plain(title): title for title in needed}
+    known = {plain(title).replace(" ", ""): title for title in needed}
 
     def meanings(cells: list[str]) -> list[str | None]:
-        is_header = any(cell in known for cell in cells)
-        return [known.get(cell, cell) or None if is_header else None for cell in cells]
+        titles = [known.get(cell.replace(" ", "")) for cell in cells]
+        if not any(titles):
+            return titles
+        return [title or cell or None for title, cell in zip(titles, cells, strict=True)]
 
     sheet = read_sheet(home / f"{name}.csv", name, meanings, _TEXTS, ", ".join(needed))
     for title in (title for title in needed if title not in sheet.columns):
