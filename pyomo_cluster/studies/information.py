@@ -24,7 +24,7 @@ from ..support.progress import as_task
 from ..support.tables import Columns
 from ..support.wording import counted
 from .recourse.best import fixed_first_stage
-from .scenarios import own_values
+from .scenarios import own_values, warn_of_unmatched
 from .subject import Subject, optimal
 
 _VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper")
@@ -113,6 +113,7 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
 
     mean_value = result = np.nan
     infeasible: list[str] = []
+    warn_of_unmatched(subject.scenarios)
     mean = _mean_value(subject, solution)
     plan = mean and subject.solve(mean, "solving the mean-value problem")
     if plan and plan.status not in (Status.INFEASIBLE, Status.UNBOUNDED):

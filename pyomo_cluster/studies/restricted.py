@@ -27,7 +27,7 @@ from ..support.progress import as_task
 from ..support.spelling import suggestion_or_list
 from ..support.tables import Columns, Table
 from ..support.wording import counted
-from .scenarios import own_values
+from .scenarios import own_values, warn_of_unmatched
 from .subject import Subject, checked, optimal
 
 _DEFAULT_SHARE = 0.01
@@ -150,6 +150,7 @@ def restricted_recourse(
     subject = Subject(source, options, ("variables", "tolerance", "factor", "max_rounds"))
     with subject.ranks.together():
         columns, labels = _chosen_columns(subject, variables)
+    warn_of_unmatched(subject.scenarios)
     solution = optimal(subject.solve(subject.problem), "the unrestricted problem")
     points: list[FrontierPoint] = []
     width = np.inf

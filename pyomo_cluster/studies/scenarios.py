@@ -14,6 +14,7 @@ from ..reshaping import without_hessians
 from ..scenario_paths import Paths, Scenarios
 from ..support.matrices import scattered
 from ..support.ranks import Ranks
+from ..support.warning import warn
 
 _ROUNDING = 1e-10
 """A cost this close to another, relatively, is the same one summed in another order."""
@@ -64,6 +65,24 @@ def scenario_names(scenarios: Scenarios, masks: Any = None) -> list[str]:
     apart = scenarios.apart
     masks = masks or [np.ones(group.n_scenarios) for group in apart.groups]
     return [apart.names.scenario(g, s) for g, m in enumerate(masks) for s in np.flatnonzero(m)]
+
+
+def warn_of_unmatched(scenarios: Scenarios) -> None:
+    """Of two variables, or two rows, that no scenario has both of: they may be one and the same."""
+    for group, paths in zip(scenarios.apart.groups, scenarios.paths, strict=True):
+        rows = np.isfinite(group.row_lower) | np.isfinite(group.row_upper)
+        tables = np.atleast_2d(paths.present, rows)
+        for labels, present in zip(paths.labels or (), tables, strict=False):
+            partial = np.flatnonzero(present.any(axis=0) & ~present.all(axis=0))
+            holders, first = np.unique(present[:, partial], axis=1, return_index=True)
+            apart = np.argwhere(holders.T.astype(float) @ holders == 0)
+            if len(apart):
+                one, other = (labels[j] for j in partial[first[apart[0]]])
+                warn(
+                    f"some scenarios have {one} and others have {other}. This study matches the "
+                    "scenarios by such names, so it takes the two for different things; if they "
+                    "are the same, give them one name"
+                )
 
 
 def conditional(leaves: ScenarioGroup, paths: Paths) -> np.ndarray:

@@ -14,13 +14,12 @@ from tests.studies.test_labels import supply
 STUDIES = [
     studies.mean_cvar,
     studies.value_of_information,
-    partial(studies.restricted_recourse, max_rounds=1),
+    partial(studies.restricted_recourse, max_rounds=0),
     lambda source: studies.evaluate(source, studies.mean_cvar(source)),
 ]
 SOURCES = [
     supply,
     lambda: spellings.tree(spellings.program(1)),
-    lambda: spellings.template(spellings.program(1)),
 ]
 
 

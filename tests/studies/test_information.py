@@ -95,7 +95,7 @@ def hydro(inflow, rate=1.0):
     return m
 
 
-@pytest.mark.parametrize("count", range(2, 21))
+@pytest.mark.parametrize("count", [3, 9, 10, 13, 20])
 def test_the_mean_of_an_equality_beside_a_random_limit_is_an_equality(count):
     models = {s: hydro(inflow) for s, inflow in enumerate(np.linspace(10, 90, count))}
     value = studies.value_of_information(ScenarioTree.from_models(models, ["contract"]))

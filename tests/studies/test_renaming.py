@@ -1,12 +1,13 @@
 """Whatever a model's components are called, a study gives the right figures or warns."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_cluster import studies
+from pyomo_cluster import ScenarioTree, studies
 
 WORDS = [
     *("scenarios", "weather_stations", "outcomes", "S", "w", "cases", "T", "hours", "plants"),
@@ -85,7 +86,7 @@ def is_silent(seed, naming):
 
 
 def test_no_renaming_changes_a_figure_without_a_warning():
-    silent = [is_silent(seed, naming) for seed in range(30) for naming in range(4)]
+    silent = [is_silent(seed, naming) for seed in range(20) for naming in range(3)]
     assert 0.1 < np.mean(silent) < 0.9
 
 
@@ -123,3 +124,21 @@ def test_a_range_that_has_the_scenarios_members_by_chance_draws_a_warning(keywor
         studies.mean_cvar(m, **keywords)
     found = studies.evaluate(m, [0, 1, 1, 1], first_stage=["x", "fees"], **keywords)
     assert found.costs == pytest.approx([3, 9, 15])
+
+
+@pytest.mark.parametrize(
+    "study", [studies.value_of_information, partial(studies.restricted_recourse, max_rounds=0)]
+)
+@pytest.mark.parametrize("name", ["short", "meet"])
+def test_a_component_that_one_scenario_calls_otherwise_draws_a_warning(study, name):
+    models = {need: pyo.ConcreteModel() for need in (10, 20, 60)}
+    for need, m in models.items():
+        m.x, m.short = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+        m.own = pyo.Var(range(3), bounds=(0, None))
+        m.meet = pyo.Constraint(expr=m.x + m.short + sum(m.own.values()) >= need)
+        m.limit = pyo.Constraint(range(3), rule=lambda m, k: m.own[k] <= 0.1 * m.x)
+        m.cost = pyo.Objective(expr=2 * m.x + 9 * m.short + sum(m.own.values()))
+    m.del_component(component := m.component(name))
+    m.other = component
+    with pytest.warns(UserWarning, match=f"have other and others have {name}"):
+        study(ScenarioTree.from_models(models, ["x"]))

@@ -249,7 +249,7 @@ def choose_weights(
         return _as_declared(declared, costs, held or [equal] * bool(alike), params)
 
     def confirmed(p: np.ndarray) -> bool:
-        return any(_same(p, each) for each in (equal, *shown)) or costs.steady(p).any()
+        return any(_same(p, each) for each in (equal, *shown)) or bool(costs.steady(p).any())
 
     # A name only ranks the candidates. Any two that differ are a doubt, whatever they are called.
     candidates = [param for param in params if param.named or confirmed(param.values)]
