@@ -10,21 +10,21 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .checks.explanations import conflict_of
-from .checks.integrality import closes_the_gap, discrete_part, is_whole, relative_gap
-from .checks.optimality import measure, objective_size
+from .checks.integrality import discrete_part
 from .checks.validation import check_problem, crossed_bounds, nonconvexity
 from .errors import InputError, NonconvexError, OptionError
-from .methods.outcome import Outcome, no_point
+from .methods.outcome import Outcome
+from .methods.squares import without_squares
 from .options import READING, parse_options
 from .problem import TwoStageProblem, is_discrete
-from .reshaping import as_minimization, relaxed
+from .reshaping import as_minimization, relaxed, trimmed
 from .run import Run
-from .solution import History, Solution, Status, Structure
+from .solution import Solution, Status, Structure
 from .support.arguments import kind_of
 from .support.progress import as_task, report
 from .support.ranks import Ranks
 from .support.wording import counted, size_in_words, time_in_words
+from .verdict import Original, as_local, confirmed, negated, verified, with_caveat
 
 # Imported on first use, so that importing the package loads neither numba nor HiGHS.
 _METHODS = {
@@ -43,21 +43,7 @@ _LOCAL_METHODS = {
 }
 _FOR_INTEGERS = ("auto", "partition", "benders", "highs")
 
-_MESSAGES = {
-    Status.OPTIMAL: "optimal solution found",
-    Status.INFEASIBLE: "the problem is infeasible",
-    Status.UNBOUNDED: "the problem is unbounded",
-    Status.ITERATION_LIMIT: "stopped at the iteration limit; raise max_iter to go on",
-    Status.TIME_LIMIT: "stopped at the time limit; raise time_limit to go on",
-    Status.INTERRUPTED: "interrupted",
-    Status.NUMERICAL_ERROR: (
-        "stopped short of the tolerance by numerical trouble; loosen tol, or rescale the "
-        "largest and smallest numbers of the model"
-    ),
-}
 
-
-@as_task()
 def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: Any) -> Solution:
     """Solve a `TwoStageProblem`.
 
@@ -74,13 +60,22 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
             f"solve() takes a TwoStageProblem, not {kind_of(problem)}; "
             "for a Pyomo model or a ScenarioTree use SolverFactory('ipcluster')"
         )
+    return solve_for(None, problem, tee, options)
+
+
+@as_task()
+def solve_for(
+    original: Original | None, problem: TwoStageProblem, tee: Any, options: dict[str, Any]
+) -> Solution:
+    """Solve the problem that was arranged from a model, and check the solution on that model."""
     ranks = Ranks(problem.comm)
     with ranks.together():
         run = Run(parse_options(options), ranks, sys.stdout if tee is True else tee or None)
         with run.catching_interrupts():
             report("preparing the problem")
             with run.phase("checks"):
-                minimization = _prepared(problem, run)
+                given = _prepared(problem, run)
+                minimization = without_squares(given, ranks)
                 local = _is_local(minimization, run, problem.maximize)
                 conflict = crossed_bounds(minimization, ranks)
             structure = _announced(problem, run)
@@ -97,15 +92,17 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
             if outcome.status is Status.TIME_LIMIT:  # HiGHS cannot tell that from Ctrl-C.
                 outcome = replace(outcome, status=run.limit_reached() or outcome.status)
         with run.phase("checks"):
-            solution = _verified(minimization, outcome, outcome.method or name, run, discrete)
-    solution = _as_local(solution) if local and not conflict else solution
+            solution = verified(minimization, outcome, outcome.method or name, run, discrete)
+            solution = solution if minimization is given else trimmed(solution, given)
+            solution = as_local(solution) if local and not conflict else solution
+            solution = negated(solution) if problem.maximize else solution
+            solution = with_caveat(confirmed(solution, problem, original, run), outcome.caveat, run)
     planned = range(problem.first.n_columns if structure.scenarios else 0)
     solution = replace(
         solution,
         structure=replace(structure, pieces=outcome.pieces),
         _first_names=tuple(map(problem.names.column, planned)),
     )
-    solution = _negated(solution) if problem.maximize else solution
     solution.timings.update(run.timings, total=run.seconds)
     _log_the_end(solution, run)
     return solution
@@ -202,76 +199,3 @@ def _choose_method(problem: TwoStageProblem, run: Run, discrete: bool, local: bo
 def _method(name: str, local: bool) -> Callable[[TwoStageProblem, Run], Outcome]:
     module, function = (_LOCAL_METHODS if local else _METHODS)[name]
     return getattr(import_module(module, __package__), function)
-
-
-def _verified(
-    problem: TwoStageProblem, outcome: Outcome, method: str, run: Run, discrete: bool
-) -> Solution:
-    """The solution, "optimal" only if the method's point is so on the original data."""
-    point, tol = outcome.point or no_point(problem), run.options.tol
-    found = outcome.measurement or measure(problem, point, tol, run.ranks, run.threads)
-    status, message, bound = outcome.status, outcome.message, float(outcome.bound)
-    error = found.residuals.primal if discrete else found.residuals.worst
-    feasible = found.residuals.primal <= tol and (
-        not discrete or is_whole(problem, point, run.ranks)
-    )
-    if feasible:
-        bound = min(bound, found.objective)
-    gap = relative_gap(found.objective, bound) if feasible else np.inf
-    if status is Status.OPTIMAL and not error <= tol:
-        status = Status.NUMERICAL_ERROR
-        message = f"method {method} ended with a relative error of {error:.1e}, above tol={tol:g}"
-    elif status is Status.OPTIMAL and not discrete:
-        gap = found.residuals.gap
-        bound = found.objective - gap * objective_size(found.objective, problem.constant)
-    elif status is Status.OPTIMAL and not (
-        feasible and closes_the_gap(found.objective, bound, problem.constant, run.options)
-    ):
-        status = Status.NUMERICAL_ERROR
-        message = (
-            f"method {method} ended with a gap of {gap:.1e}, or with values that are not whole"
-        )
-    proof = outcome.certificate if status is Status.INFEASIBLE else None
-    return Solution(
-        conflict=conflict_of(problem, proof, run.ranks) if proof else None,
-        status=status,
-        message=message or _MESSAGES[status],
-        **vars(point),
-        **vars(found),
-        method=method,
-        kkt=outcome.kkt,
-        iterations=outcome.iterations,
-        history=History(outcome.history),
-        certificate=outcome.certificate,
-        clusters=outcome.clusters,
-        bound=bound,
-        gap=float(gap),
-        _feasible=bool(feasible),
-        _discrete=discrete,
-    )
-
-
-def _as_local(solution: Solution) -> Solution:
-    """A local optimum bounds nothing."""
-    message = solution.message
-    message = f"locally {message}" if message == _MESSAGES[Status.OPTIMAL] else message
-    return replace(solution, message=message, bound=-np.inf, gap=np.inf, is_local=True)
-
-
-def _negated(solution: Solution) -> Solution:
-    """The solution of a maximisation, from that of the minimisation that stood in for it."""
-    history = [
-        replace(line, objective=-line.objective, bound=line.bound and -line.bound)
-        for line in solution.history
-    ]
-    return replace(
-        solution,
-        objective=-solution.objective,
-        bound=-solution.bound,
-        first_duals=-solution.first_duals,
-        scenario_duals=[-duals for duals in solution.scenario_duals],
-        linking_duals=-solution.linking_duals,
-        first_reduced_costs=-solution.first_reduced_costs,
-        scenario_reduced_costs=[-costs for costs in solution.scenario_reduced_costs],
-        history=History(history),
-    )

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from . import driver
 from .errors import InputError, MissingExtraError, OptionError
 from .formats.plain import PlainModel
 from .modeling.plain import translate_plain
 from .modeling.scenarios.finding.words import Hint, hint_of
 from .modeling.scenarios.stages import Reading
-from .options import for_the_problem, parse_options
+from .options import parse_options
 from .problem import FIRST, OrderedSet
 from .solution import Solution, Status
 from .support.arguments import kind_of
@@ -58,7 +57,7 @@ def solve(model: Any, *, tee: Any = False, **options: Any) -> tuple[str, str]:
     parsed, matrices = parse_options(options), model.matrices
     readings = list(_readings(model, matrices, parsed.scenarios))
     translation = translate_plain(_plain(model, matrices), parsed, readings)
-    solution = driver.solve(translation.problem, tee=tee, **for_the_problem(options))
+    solution = translation.solve(tee, options)
     if solution.status is not Status.OPTIMAL:
         logging.getLogger(__name__).warning("ipcluster: %s", solution.message)
     values = duals = np.zeros(0)

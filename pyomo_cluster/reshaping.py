@@ -195,6 +195,7 @@ def trimmed(solution: Solution, problem: TwoStageProblem) -> Solution:
     return replace(
         solution,
         x=solution.x[:n],
+        first_duals=solution.first_duals[: problem.first.n_rows],
         y=columns(solution.y),
         scenario_duals=[duals[:, : group.n_rows].copy() for duals, group in pairs],
         first_reduced_costs=solution.first_reduced_costs[:n],

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..extensive import extensive_integers, extensive_sets, joined_values
 from ..options import Options
-from ..problem import FIRST, TwoStageProblem
+from ..problem import FIRST, OrderedSet, TwoStageProblem
 from ..solution import Point
 from ..support.ranks import Ranks
 from .optimality import objective_size
 
 USUAL_GAP = 1e-4
+
+_EPSILON = float(np.finfo(float).eps)
 
 _LEAST_GAP = 10.0
 """In multiples of `tol`. The objective and its bound are both known only to about `tol`."""
@@ -31,16 +35,19 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 def allowed_gap(objective: float, constant: float, options: Options) -> float:
-    """How far the bound may lie from an objective that counts as optimal."""
+    """How far the bound may lie from an objective that counts as optimal.
+
+    The relative gap has to hold both with the objective's constant and without it.
+    """
     relative, absolute = wanted_gaps(options)
     least = _LEAST_GAP * options.tol * objective_size(objective, constant)
-    return max(relative * abs(objective), absolute, least)
+    return max(relative * min(abs(objective), abs(objective - constant)), absolute, least)
 
 
 def closes_the_gap(objective: float, bound: float, constant: float, options: Options) -> bool:
-    return bool(np.isfinite(objective)) and (
-        objective - bound <= allowed_gap(objective, constant, options)
-    )
+    """Whether it does so however the terms that cancel against the constant were rounded."""
+    hidden = _EPSILON * max(abs(objective - constant) - abs(objective), 0.0)
+    return bool(objective - bound + hidden <= allowed_gap(objective, constant, options) < np.inf)
 
 
 def discrete_part(problem: TwoStageProblem, ranks: Ranks, first_stage: bool = True) -> str:
@@ -62,8 +69,14 @@ def is_whole(problem: TwoStageProblem, point: Point, ranks: Ranks) -> bool:
     """Whether the integers are whole and the ordered sets hold, both exactly. Collective."""
     values = joined_values(point.x, point.y)
     chosen = values[extensive_integers(problem)]
-    broken = bool((chosen != np.rint(chosen)).any())
-    for each in extensive_sets(problem):
+    fractional = (chosen != np.rint(chosen)).any()
+    return not ranks.any(bool(fractional or broken_set(values, extensive_sets(problem))))
+
+
+def broken_set(values: np.ndarray, sets: Iterable[OrderedSet]) -> str:
+    """The name of an ordered set of these columns that does not hold, or ""."""
+    for each in sets:
         used = np.flatnonzero(values[each.members])
-        broken |= len(used) > 0 and used[-1] - used[0] >= each.width
-    return not ranks.any(broken)
+        if len(used) and used[-1] - used[0] >= each.width:
+            return each.name or "without a name"
+    return ""

@@ -58,15 +58,10 @@ def added_by_terms(
     fixed = extensive_vector(problem, "lower") == extensive_vector(problem, "upper")
 
     def sums_of(terms: list) -> tuple[np.ndarray, np.ndarray]:
-        found = linearized(terms, values)
-        # A fixed variable may sit where a function has a value but no slope.
-        found.slopes[fixed[found.slope_columns] & ~np.isfinite(found.slopes)] = 0.0
-        moves = np.abs(found.slopes * values[found.slope_columns])
-        sizes = found._replace(values=np.abs(found.values)).activity(len(duals))
-        sizes += found._replace(rows=found.slope_rows, values=moves).activity(len(duals))
-        forces = found.forces(duals)
-        gradient = [np.bincount(found.slope_columns, f, len(values)) for f in (forces, abs(forces))]
-        return np.array([found.activity(len(duals)), sizes]), np.array(gradient, dtype=float)
+        found, rows, columns = linearized(terms, values, fixed), len(duals), len(values)
+        activity = found.activity(rows), found.activity_size(values, rows)
+        gradient = found.gradient(duals, columns), found.gradient_size(duals, columns)
+        return np.array(activity), np.array(gradient)
 
     terms, count = extensive_terms(problem), len(problem.first._terms)
     first, (rows, columns) = sums_of(terms[:count]), sums_of(terms[count:])

@@ -62,19 +62,18 @@ def scenario_weights(
 
 
 def objective_size(objective: float, constant: float) -> float:
-    """What the gap is relative to. A large constant neither hides an error nor blocks the end."""
-    varying = abs(objective - constant)
-    return 1.0 + max(min(abs(objective), varying), CANCELLATION**2 * varying)
+    """What a gap is relative to. A constant adds nothing to it, and nor does its rounding."""
+    return 1.0 + min(max(abs(objective) - ROUNDING * abs(constant), 0.0), abs(objective - constant))
 
 
-class _Errors:
+class Errors:
     """The running worst violations, and the sum of complementarity products."""
 
     def __init__(self, tol: float) -> None:
         self.tol = tol
         self.primal = self.dual = self.products = 0.0
 
-    def merge(self, other: _Errors) -> None:
+    def merge(self, other: Errors) -> None:
         self.primal, self.dual = np.maximum((self.primal, self.dual), (other.primal, other.dual))
         self.products += other.products
 
@@ -88,10 +87,13 @@ class _Errors:
         multiplier_size: np.ndarray | float,
         cost: np.ndarray | None = None,
         exact: np.ndarray | None = None,
+        curved: np.ndarray | None = None,
     ) -> np.ndarray:
         """Take in `lower <= value <= upper` with its multiplier; return relative violations.
 
         `exact` has the sum and the magnitudes of the terms that count as part of the sides.
+        `curved` has the magnitudes of a reduced cost's quadratic terms. Rounding the variables
+        moves it by a share of those, which costs the objective nothing to first order.
         """
         nearest = np.clip(value, lower, upper)
         size = np.abs(nearest) + CANCELLATION * terms
@@ -111,6 +113,8 @@ class _Errors:
         distance = np.where(noise, np.minimum(distance, terms), distance)
         self.primal = np.maximum(self.primal, violation.max(initial=0.0))
         self.dual = np.maximum(self.dual, (relative * wrong_sign).max(initial=0.0))
+        if curved is not None:
+            strength = np.maximum(strength - ROUNDING * curved, 0.0)
         self.products += float((strength * distance).sum())
         return violation
 
@@ -121,11 +125,12 @@ def measure(
 ) -> Measurement:
     """How far `point` is from optimal for a problem that minimises. Collective."""
     first, x = problem.first, point.x
-    errors = _Errors(tol)
+    errors = Errors(tol)
     reduced_costs = [np.empty(y.shape) for y in point.y]
     violations = [np.empty(len(y)) for y in point.y]
     weights = scenario_weights(problem, ranks)
     (top, *added), sums = added_by_terms(problem, point, ranks)
+    sums = np.pad(sums, ((0, 1), (0, 0)))
     groups = [replace(group, _terms=()) if group._terms else group for group in problem.groups]
     chunks = []
     for g, group in enumerate(problem.groups):
@@ -133,8 +138,8 @@ def measure(
         chunks += [(g, slice(s, s + step)) for s in range(0, group.n_scenarios, step)]
 
     @np.errstate(invalid="ignore", over="ignore")
-    def take_in(chunk: tuple[int, slice]) -> tuple[_Errors, np.ndarray]:
-        (g, s), own = chunk, (_Errors(tol), np.zeros_like(sums))
+    def take_in(chunk: tuple[int, slice]) -> tuple[Errors, np.ndarray]:
+        (g, s), own = chunk, (Errors(tol), np.zeros_like(sums))
         part = (
             take_scenarios(groups[g], s),
             weights[g][s, None],
@@ -158,7 +163,8 @@ def measure(
 
     curvature = first.hessian.dot(x)[0]
     reduced = first.cost + curvature + pull[0]
-    terms = abs(first.hessian).dot(np.abs(x))[0] + pull[1]
+    curved = abs(first.hessian).dot(np.abs(x))[0] + pull[2]
+    terms = curved + pull[1]
     link_sides = (problem.linking_lower, problem.linking_upper)
     for matrix, offset, (lower, upper), duals in (
         (
@@ -182,7 +188,7 @@ def measure(
             exact=_exact((matrix, first)),
         )
     size = 1.0 + np.abs(first.cost) + CANCELLATION * terms
-    errors.add(x, np.abs(x), first.lower, first.upper, reduced, size, first.cost)
+    errors.add(x, np.abs(x), first.lower, first.upper, reduced, size, first.cost, curved=curved)
 
     objective = float(problem.constant + (first.cost + curvature / 2) @ x + sums[0, -1])
     worst = np.array([errors.primal, errors.dual])
@@ -212,13 +218,13 @@ def _measure_scenarios(
     y: np.ndarray,
     duals: np.ndarray,
     point: Point,
-    errors: _Errors,
+    errors: Errors,
     sums: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Reduced costs and worst row violations of some scenarios.
 
     `sums` collects their share of the first stage's gradient, of the linking rows and of the
-    objective: values in row 0, and sums of absolute terms in row 1.
+    objective: values in row 0, and sums of absolute terms in row 1, the quadratic ones in row 2.
     """
     x, p = point.x, group.probability[:, None]
     y, duals = np.asfortranarray(y), np.asfortranarray(duals)
@@ -240,9 +246,10 @@ def _measure_scenarios(
 
     linear, curvature = group.cost + cross.dot(x), group.hessian.dot(y)
     reduced = np.multiply(p, linear + curvature, order="F") - recourse.T.dot(duals)
-    terms = abs(recourse).T.dot(size_duals)
+    terms, curved = abs(recourse).T.dot(size_duals), None
     if group.hessian.nnz or cross.nnz:
-        terms = terms + p * (abs(group.hessian).dot(size_y) + abs(cross).dot(size_x))
+        curved = p * (abs(group.hessian).dot(size_y) + abs(cross).dot(size_x))
+        terms = terms + curved
     if group.linking.nnz:
         reduced -= group.linking.T.dot(point.linking_duals)
         terms = terms + abs(group.linking).T.dot(np.abs(point.linking_duals))
@@ -250,14 +257,14 @@ def _measure_scenarios(
         reduced, terms = reduced + added.gradient, terms + added.gradient_size
     cost = np.multiply(p, group.cost, order="F")
     size = np.abs(cost) + weight + CANCELLATION * terms
-    errors.add(y, size_y, group.lower, group.upper, reduced, size, cost)
+    errors.add(y, size_y, group.lower, group.upper, reduced, size, cost, curved=curved)
 
     n = len(x)
     sums[0, :n] -= technology.T.dot(duals).sum(axis=0)
     sums[1, :n] += abs(technology).T.dot(size_duals).sum(axis=0)
     if cross.nnz:
         sums[0, :n] += cross.T.dot(p * y).sum(axis=0)
-        sums[1, :n] += abs(cross).T.dot(p * size_y).sum(axis=0)
+        sums[2, :n] += abs(cross).T.dot(p * size_y).sum(axis=0)
     sums[0, n:-1] += group.linking.dot(y).sum(axis=0)
     sums[1, n:-1] += abs(group.linking).dot(size_y).sum(axis=0)
     sums[0, -1] += (((linear + curvature / 2) * y).sum(axis=1) * group.probability).sum()

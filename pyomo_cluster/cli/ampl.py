@@ -33,7 +33,6 @@ def run(words: Sequence[str]) -> int:
     parsed, base = parse_options(options), stub.removesuffix(".nl")
     check_writable(answer := Path(f"{base}.sol"))
 
-    from ..driver import solve
     from ..formats.nl.answer import write_sol
     from ..formats.nl.reader import read_nl
     from ..modeling.plain import translate_plain
@@ -41,7 +40,7 @@ def run(words: Sequence[str]) -> int:
     with without_collection():
         model = read_nl(Path(f"{base}.nl"))
     translation = translate_plain(model.model, parsed)
-    solution = solve(translation.problem, tee=talkative, **options)
+    solution = translation.solve(talkative, options)
     message, numbers = f"ipcluster {__version__}: {solution.message}", []
     if solution._has_a_plan:
         message += f"; objective {solution.objective:.10g}, by method {solution.method}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any, TextIO
 
-from ..driver import solve
+from ..driver import solve_for
 from ..formats.plain import PlainModel
 from ..options import for_the_problem, parse_options
 from ..problem import TwoStageProblem
@@ -37,6 +37,13 @@ class Job:
             print(self._translation.summary, file=log)
 
     @property
+    def arranged(self) -> Any:
+        """The problem as a study takes it."""
+        from ..studies.subject import Arranged
+
+        return Arranged(self.problem, self._translation)
+
+    @property
     def is_multistage(self) -> bool:
         """Whether the problem's scenarios are whole subtrees. Collective."""
         if self._translation is None:
@@ -48,11 +55,11 @@ class Job:
         figures = {}
         if risk is None:
             with working("solving"):
-                solution = solve(self.problem, tee=self._log, **self.options)
+                solution = solve_for(self._translation, self.problem, self._log, self.options)
         else:
             from ..studies import mean_cvar
 
-            outcome = mean_cvar(self.problem, **risk, tee=self._log, **self.options)
+            outcome = mean_cvar(self.arranged, **risk, tee=self._log, **self.options)
             solution = outcome.solution
             figures = {name: getattr(outcome, name) for name in ("mean", "cvar", "value_at_risk")}
         discrete, solved = solution._discrete, solution._has_a_plan

@@ -92,7 +92,7 @@ def _fields(outcome: Any, *names: str) -> dict[str, Any]:
 
 
 def _value(job: Job, _: argparse.Namespace, options: dict[str, Any]) -> tuple[Result, int]:
-    value = studies.value_of_information(job.problem, **_left(job, options))
+    value = studies.value_of_information(job.arranged, **_left(job, options))
     names = ("evpi", "vss", "stochastic", "wait_and_see", "mean_value", "mean_value_result")
     return Result(str(value), _fields(value, *names, "infeasible")), ExitCode.OPTIMAL
 

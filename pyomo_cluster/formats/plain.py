@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
@@ -22,6 +22,7 @@ class PlainModel:
 
     Nonlinear `terms` add to the rows and the objective. `start` has initial values, or NaN. The
     last `n_added` columns and rows are the reader's own, and are left out of results.
+    `written` gives the objective at some values with no product multiplied out, which keeps digits.
     """
 
     integer: np.ndarray
@@ -39,6 +40,7 @@ class PlainModel:
     terms: Sequence[NonlinearTerms] = ()
     start: np.ndarray | None = None
     n_added: int = 0
+    written: Callable[[np.ndarray], float] | None = None
 
     def stated(self, items: Any) -> Any:
         """Of one item for each column or for each row, those that the file itself has."""
@@ -95,11 +97,6 @@ class Numbering(defaultdict[str, int]):
 def first_of(mask: np.ndarray) -> int | None:
     """The first place at which the mask is true."""
     return int(mask.argmax()) if mask.any() else None
-
-
-def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The `counts[k]` whole numbers from `starts[k]` on, for one k after another."""
-    return np.repeat(starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
 
 
 def sparse(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> sp.csr_array:

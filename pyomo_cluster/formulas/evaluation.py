@@ -147,6 +147,15 @@ class Linearized(NamedTuple):
         """What the terms add to each of `size` rows, and last to the objective."""
         return np.bincount(self.rows % (size + 1), self.values, size + 1).astype(float)
 
+    def activity_size(self, values: _Array, size: int) -> _Array:
+        """The magnitudes in that: of the terms, and of each slope times its variable's value."""
+        moves = np.abs(self.slopes * values[self.slope_columns])
+        own = self._replace(values=np.abs(self.values)).activity(size)
+        return own + self._replace(rows=self.slope_rows, values=moves).activity(size)
+
+    def gradient_size(self, duals: _Array, size: int) -> _Array:
+        return np.bincount(self.slope_columns, np.abs(self.forces(duals)), size).astype(float)
+
     def gradient(self, duals: _Array, size: int) -> _Array:
         """What they add to the reduced costs of `size` columns."""
         return np.bincount(self.slope_columns, self.forces(duals), size).astype(float)
@@ -157,8 +166,10 @@ class Linearized(NamedTuple):
         return np.where(weights == 0, 0.0, self.slopes) * weights
 
 
-def linearized(terms: Iterable[NonlinearTerms], values: _Array) -> Linearized:
-    """The terms at these values of the columns."""
+def linearized(
+    terms: Iterable[NonlinearTerms], values: _Array, fixed: _Array | None = None
+) -> Linearized:
+    """The terms at these values. A `fixed` column may sit where a function has no slope."""
     seen: list[_Array] = []
 
     def value(rows: _Array) -> _Array:
@@ -173,4 +184,7 @@ def linearized(terms: Iterable[NonlinearTerms], values: _Array) -> Linearized:
     rows, slope_rows, columns = seen
     out = np.zeros(len(rows) + len(columns))
     evaluator.add(np.ascontiguousarray(values, dtype=float), out)
-    return Linearized(rows, out[: len(rows)], slope_rows, columns, out[len(rows) :])
+    slopes = out[len(rows) :]
+    if fixed is not None:
+        slopes[fixed[columns] & ~np.isfinite(slopes)] = 0.0
+    return Linearized(rows, out[: len(rows)], slope_rows, columns, slopes)

@@ -15,10 +15,13 @@ import numpy as np
 
 from ..support import operations as op
 from .collecting import term_of
-from .terms import OF_CONSTANT, OF_STEP, NonlinearTerms
+from .terms import OBJECTIVE, OF_CONSTANT, OF_STEP, OF_VARIABLE, NonlinearTerms
 
 LONG = 40
 """A sum is long from this many summands."""
+
+LONGEST_FACTOR = 300
+"""The readers multiply a product out unless both its factors have more variables than this."""
 
 Definition = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """Gives a new column and a new row in each of these scenarios."""
@@ -95,3 +98,39 @@ def _occurrences(like: NonlinearTerms, root: tuple[int, Any]) -> NonlinearTerms:
     return replace(
         like, formula=term.formula, columns=np.array(term.variables).T, constants=constants
     )
+
+
+def squared_sums(terms: NonlinearTerms) -> tuple[np.ndarray, np.ndarray] | None:
+    """If the terms are convex costs (offset + slopes @ variables)^2, those two; or else None."""
+    if len(terms.formula) == 1:
+        return None
+    *steps, (code, a, b) = np.reshape(terms.formula[:-1], (-1, 3)).tolist()
+    is_square = (code == op.WHOLE_POWER and b == 2) or (code == op.MULTIPLY and a == b)
+    is_convex_cost = (terms.row == OBJECTIVE) & (terms.coefficient > 0)
+    if not (is_square and terms.formula[-1] == 3 * len(steps) and is_convex_cost.all()):
+        return None
+    # A reverse sweep gives each operand's weight in the sum.
+    weights: dict[int, Any] = {a: np.ones(len(terms))}
+    for k, (code, a, b) in reversed(list(enumerate(steps))):
+        if (weight := weights.pop(3 * k + OF_STEP, None)) is None:
+            continue
+        if code == op.MULTIPLY and a % 3 == OF_CONSTANT:
+            a, b = b, a
+        if code in (op.ADD, op.SUBTRACT):
+            parts = [(a, weight), (b, weight if code == op.ADD else -weight)]
+        elif code == op.NEGATE:
+            parts = [(a, -weight)]
+        elif code in (op.MULTIPLY, op.DIVIDE) and b % 3 == OF_CONSTANT:
+            factor = terms.constants[:, b // 3]
+            parts = [(a, weight * factor if code == op.MULTIPLY else weight / factor)]
+        else:
+            return None
+        for operand, share in parts:
+            weights[operand] = weights.get(operand, 0.0) + share
+    offset, slopes = np.zeros(len(terms)), np.zeros(terms.columns.shape)
+    for operand, weight in weights.items():
+        if operand % 3 == OF_VARIABLE:
+            slopes[:, operand // 3] = weight
+        else:
+            offset += weight * terms.constants[:, operand // 3]
+    return offset, slopes

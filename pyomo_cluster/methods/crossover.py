@@ -17,7 +17,8 @@ from ..problem import TwoStageProblem
 from ..run import Run
 from ..solution import Status
 from .gathering import gathered_point, linear_program, on_first_rank
-from .highs import LinearProgram, Simplex, SimplexFailure, tolerance_for
+from .highs import Simplex, SimplexFailure, tolerance_for
+from .linear_programs import LinearProgram
 from .outcome import Outcome
 
 

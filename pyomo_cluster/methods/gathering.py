@@ -11,7 +11,7 @@ from ..extensive import extensive_form
 from ..problem import FIRST, ScenarioGroup, TwoStageProblem
 from ..solution import Point
 from ..support.ranks import Ranks
-from .highs import LinearProgram
+from .linear_programs import LinearProgram
 from .outcome import Outcome
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ import scipy.sparse as sp
 
 from ..checks.certificates import recession
 from ..solution import Status
+from .entry_range import in_range
+from .linear_programs import LinearProgram
 
 TIGHTEST_TOLERANCE = 1e-10
 """The smallest feasibility tolerance that HiGHS accepts."""
@@ -43,18 +46,6 @@ class SimplexFailure(ArithmeticError):
     """A master or a scenario could not be solved to the accuracy that the method needs."""
 
 
-@dataclass(frozen=True, eq=False)
-class LinearProgram:
-    """min cost'v with matrix v in [row_lower, row_upper] and v in [lower, upper]."""
-
-    cost: np.ndarray
-    matrix: Any
-    row_lower: np.ndarray
-    row_upper: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-
-
 def tolerance_for(tol: float) -> float:
     """The simplex method's tolerance for a point that must pass the test of optimality."""
     return min(max(tol / 10, TIGHTEST_TOLERANCE), _LOOSEST_TOLERANCE)
@@ -74,7 +65,7 @@ def _quiet_highs() -> Any:
 def _loaded(lp: LinearProgram, integer: np.ndarray | None = None) -> Any:
     """A silent HiGHS with the program, whose first columns may be integers."""
     highs = _quiet_highs()()
-    _set(highs, output_flag=False)
+    _set(highs, output_flag=False, threads=1)
     if integer is None:
         _set(highs, small_matrix_value=_SMALLEST_ENTRY)
     matrix = sp.csc_array(lp.matrix)
@@ -91,13 +82,34 @@ def _loaded(lp: LinearProgram, integer: np.ndarray | None = None) -> Any:
         *(np.append(matrix.indptr, matrix.nnz), matrix.indices, matrix.data, kinds),
     )
     if status.name == "kError":
-        raise SimplexFailure("HiGHS refused a linear program; rescale the model")
+        raise SimplexFailure("HiGHS takes no coefficient of 1e15 or more; rescale the model")
     return highs
 
 
 def _set(highs: Any, **options: Any) -> None:
     for name, value in options.items():
         highs.setOptionValue(name, value)
+
+
+@contextmanager
+def _own_scheduler(highs: Any) -> Iterator[None]:
+    """Let runs inside the block make their own pool of threads, and leave none behind.
+
+    HiGHS keeps a pool from one run to the next, and fails if a later run asks for another size.
+    In a forked child it waits for that pool's threads, which are gone.
+    """
+    highs.resetGlobalScheduler(False)
+    try:
+        yield
+    finally:
+        highs.resetGlobalScheduler(True)
+
+
+def _run(highs: Any) -> str:
+    """Solve, and return HiGHS's name for the ending."""
+    with _own_scheduler(highs):
+        highs.run()
+    return highs.getModelStatus().name
 
 
 @dataclass(frozen=True)
@@ -119,6 +131,7 @@ class Rules:
     nodes: int | None = None
     say: Callable[[str], None] | None = None
     lean: bool = False
+    threads: int = 1
 
 
 class Found(NamedTuple):
@@ -143,11 +156,14 @@ def branch_and_cut(
     """
     import highspy
 
+    lp, _, units, dropped = in_range(lp, integer)
+    if dropped and dropped.matters:
+        raise SimplexFailure(f"HiGHS cannot take a coefficient of {dropped.value:g}")
     highs, kinds = _loaded(lp, integer), highspy.cb.HighsCallbackType
     points: list[np.ndarray] = []
     highs.changeObjectiveOffset(rules.constant)
     _set(highs, mip_rel_gap=rules.gap, mip_abs_gap=rules.abs_gap)
-    _set(highs, mip_feasibility_tolerance=rules.tolerance)
+    _set(highs, mip_feasibility_tolerance=rules.tolerance, threads=rules.threads)
     _set(highs, time_limit=max(rules.seconds_left(), 0.0), log_to_console=False)
     _set(highs, output_flag=rules.say is not None)
     if rules.lean:
@@ -155,7 +171,8 @@ def branch_and_cut(
     if rules.nodes is not None:
         _set(highs, mip_max_nodes=min(rules.nodes, highspy.kHighsIInf))
     if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        known = np.arange(len(start), dtype=np.int32)
+        highs.setSolution(len(start), known, start / units[known])
 
     def watch(kind: int, text: str, found: Any, orders: Any, _: Any) -> None:
         if kind == int(kinds.kCallbackMipInterrupt):
@@ -168,8 +185,7 @@ def branch_and_cut(
     highs.setCallback(watch, None)
     for kind in ("MipInterrupt", "MipImprovingSolution", "Logging"):
         highs.startCallback(getattr(kinds, f"kCallback{kind}"))
-    highs.run()
-    ending, info = highs.getModelStatus().name, highs.getInfo()
+    ending, info = _run(highs), highs.getInfo()
     if ending not in _STATUSES:
         raise SimplexFailure(f"HiGHS ended a mixed-integer program with status {ending[1:]}")
     if info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
@@ -178,7 +194,9 @@ def branch_and_cut(
     if not integer.any():
         bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
     work = float(info.simplex_iteration_count) * highs.getNumNz()
-    return Found(status, bound, points, max(info.mip_node_count, 0), work)
+    return Found(
+        status, bound, [units * point for point in points], max(info.mip_node_count, 0), work
+    )
 
 
 class Simplex:
@@ -215,13 +233,11 @@ class Simplex:
         """Optimal, infeasible, out of time, or unbounded, which allows for infeasible too."""
         if seconds < np.inf:
             self._set(time_limit=self._highs.getRunTime() + max(seconds, 0.0))
-        self._highs.run()
-        status = _STATUSES.get(self._highs.getModelStatus().name)
+        status = _STATUSES.get(_run(self._highs))
         if status is None:
             self._highs.clearSolver()
             self._set_tolerance(_FALLBACK_TOLERANCE)
-            self._highs.run()
-            ending = self._highs.getModelStatus().name
+            ending = _run(self._highs)
             self._set_tolerance(self._tolerance)
             if ending not in _STATUSES:
                 raise SimplexFailure(f"HiGHS ended a linear program with status {ending[1:]}")
@@ -232,18 +248,18 @@ class Simplex:
         """Solve from a complementary optimum, given as values and multipliers, by crossover."""
         import highspy
 
-        # Only a run starts this thread's task scheduler, without which crossover crashes.
         idle = _quiet_highs()()
-        _set(idle, output_flag=False)
-        idle.run()
+        _set(idle, output_flag=False, threads=1)
         point = highspy.HighsSolution()
         point.col_value, point.col_dual = (np.append(each, 0.0) for each in columns)
         point.row_value, point.row_dual = rows
         point.value_valid = point.dual_valid = True
         self._set(time_limit=max(seconds, 0.0))
-        if len(rows[0]) and self._highs.crossover(point).name != "kOk":
-            self._highs.clearSolver()
-            self._highs.setSolution(point)
+        with _own_scheduler(idle):
+            idle.run()  # Only a run starts the task scheduler, without which crossover crashes.
+            if len(rows[0]) and self._highs.crossover(point).name != "kOk":
+                self._highs.clearSolver()
+                self._highs.setSolution(point)
         return self.solve(seconds)
 
     def solution(self) -> tuple[np.ndarray, np.ndarray]:
@@ -257,7 +273,8 @@ class Simplex:
 
     def farkas_duals(self) -> np.ndarray | None:
         """Row multipliers that prove infeasibility, if HiGHS has them."""
-        _, exists, ray = self._highs.getDualRay()
+        with _own_scheduler(self._highs):  # It may solve again.
+            _, exists, ray = self._highs.getDualRay()
         return np.array(ray) if exists else None
 
     def basic_variables(self) -> np.ndarray:
@@ -288,23 +305,6 @@ class Simplex:
 
     def _set_tolerance(self, tolerance: float) -> None:
         self._set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
-
-
-def elastic(lp: LinearProgram) -> LinearProgram:
-    """The program of the least total row violation. Its last 2m columns add to and take from rows.
-
-    Its duals are the Farkas multipliers (2.2) of Song and Luedtke (2015).
-    """
-    m, n = lp.matrix.shape
-    identity = sp.eye_array(m)
-    return LinearProgram(
-        np.r_[np.zeros(n), np.ones(2 * m)],
-        sp.hstack([sp.csc_array(lp.matrix), identity, -identity], format="csc"),
-        lp.row_lower,
-        lp.row_upper,
-        np.r_[lp.lower, np.zeros(2 * m)],
-        np.r_[lp.upper, np.full(2 * m, np.inf)],
-    )
 
 
 def descent_ray(lp: LinearProgram) -> np.ndarray | None:

@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..solution import Status
-from .highs import Found, LinearProgram, Rules, SimplexFailure, branch_and_cut
+from .highs import Found, Rules, SimplexFailure, branch_and_cut
+from .linear_programs import LinearProgram
 
 _TIGHT, _LARGEST_FOR_TIGHT = 1e-9, 1e7
 """The tighter tolerance, and the largest coefficient with which HiGHS can be trusted at it."""

@@ -20,7 +20,7 @@ class Outcome:
     """The driver verifies this, and makes the `Solution` from it.
 
     `bound` is a proven one, where the duals give none. `method` names the method that finished,
-    if that is not the one that began.
+    if that is not the one that began. A `caveat` is what the user must know whatever the status.
     """
 
     status: Status
@@ -35,6 +35,7 @@ class Outcome:
     pieces: Pieces | None = None
     bound: float = -inf
     method: str | None = None
+    caveat: str = ""
 
 
 def measured(problem: TwoStageProblem, run: Run, outcome: Outcome) -> Outcome:

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from ..options import Options
+from ..driver import solve_for
+from ..options import Options, for_the_problem
 from ..problem import Places, TwoStageProblem
 from ..solution import Solution
 from .writing import Pairs, Suffixes, with_bound_multipliers
@@ -22,6 +23,21 @@ class Translation(ABC):
     problem: TwoStageProblem
     summary: str
     has_objective = True
+
+    def solve(self, tee: Any, options: dict[str, Any]) -> Solution:
+        """Solve the problem, and check the solution on the source. Collective."""
+        return solve_for(self, self.problem, tee, for_the_problem(options))
+
+    @abstractmethod
+    def fault(self, solution: Solution, tol: float, *, plan_only: bool = False) -> str:
+        """What the solution gets wrong on the source as it was read, or "". Collective.
+
+        The solution of a study's problem has another objective, so it is a `plan_only`.
+        """
+
+    @abstractmethod
+    def objective(self, solution: Solution) -> float | None:
+        """The objective's value as it is written, or None if only its expansion is known."""
 
     @abstractmethod
     def size(self) -> tuple[int, int]:

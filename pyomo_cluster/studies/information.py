@@ -103,7 +103,7 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
             "would be one in every scenario; set relax_integers=True to study the relaxation"
         )
     solution = optimal(
-        subject.solve(problem, "solving the stochastic problem"), "the stochastic problem"
+        subject.solve_own("solving the stochastic problem"), "the stochastic problem"
     )
 
     informed = subject.solve(_wait_and_see(subject, solution), "solving with perfect information")

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem import FIRST, ScenarioGroup, TwoStageProblem
-from ..reshaping import enlarged, selection, trimmed, with_columns, with_rows
+from ..reshaping import enlarged, selection, with_columns, with_rows
 from ..scenario_paths import Paths
 from ..solution import Solution, Status
 from ..support.display import Shown, Summary
@@ -151,11 +151,10 @@ def restricted_recourse(
     with subject.ranks.together():
         columns, labels = _chosen_columns(subject, variables)
     warn_of_unmatched(subject.scenarios)
-    solution = optimal(subject.solve(subject.problem), "the unrestricted problem")
+    solution = optimal(subject.solve_own(), "the unrestricted problem")
     points: list[FrontierPoint] = []
     width = np.inf
     while solution.status is Status.OPTIMAL:
-        solution = trimmed(solution, subject.problem)
         each = zip(subject.scenarios.paths, solution.y, columns, strict=True)
         values = [own_values(paths, y)[:, chosen] for paths, y, chosen in each]
         dispersion, size = _dispersion(subject, values, len(labels))
@@ -168,7 +167,7 @@ def restricted_recourse(
         least, most = _extremes(subject, values, values, len(labels))
         width = factor * min(float((most - least).max()), width)
         task = f"restricting the recourse, round {len(points)}"
-        solution = subject.solve(_restricted(subject, columns, labels, width), task)
+        solution = subject.solve_enlarged(_restricted(subject, columns, labels, width), task)
     return Frontier(points, str(solution.status), subject.translation)
 
 

@@ -16,7 +16,6 @@ from ..reshaping import (
     enlarged,
     selection,
     times,
-    trimmed,
     with_columns,
     with_costs_times,
     with_recourse_columns,
@@ -98,7 +97,7 @@ def mean_cvar(
     subject = Subject(source, options, ("weight", "alpha", "mean_weight"), any_recourse=True)
     with subject.ranks.together():
         problem = _with_risk(subject, mean_weight, weight, alpha)
-    solution = trimmed(subject.solve(problem), subject.problem)
+    solution = subject.solve_enlarged(problem)
     p = subject.probabilities()
     if not solution._has_a_plan:
         if subject.translation is not None:

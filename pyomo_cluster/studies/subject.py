@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..checks.integrality import discrete_part
 from ..checks.validation import check_problem, nonconvexity
-from ..driver import solve
+from ..driver import solve, solve_for
 from ..errors import InputError
 from ..options import for_the_problem, parse_options
 from ..problem import TwoStageProblem
-from ..reshaping import as_minimization, relaxed, with_costs_times
+from ..reshaping import as_minimization, relaxed, trimmed, with_costs_times
 from ..solution import Solution, Status
 from ..support.progress import working
 from ..support.ranks import Ranks
@@ -23,6 +23,13 @@ from ..support.warning import warn
 from .scenarios import charged, scenario_costs, scenario_names, scenarios_of
 
 _ROUNDING = 1e-12
+
+
+class Arranged(NamedTuple):
+    """A problem, and any translation that made it. A study checks on that, but loads nothing."""
+
+    problem: TwoStageProblem
+    translation: Any
 
 
 class Subject:
@@ -46,13 +53,13 @@ class Subject:
         self._tee = options.pop("tee", False)
         self._options, parsed = options, parse_options(options, keywords)
         self.translation, self.tol = None, parsed.tol
-        if isinstance(source, TwoStageProblem):
-            problem = source
+        if isinstance(source, TwoStageProblem | Arranged):
+            problem, self._read = source if isinstance(source, Arranged) else (source, None)
         else:
             from ..modeling.inputs import translate
 
             self.translation = translate(source, parsed, studied=True, keep_results=True)
-            problem = self.translation.problem
+            problem, self._read = self.translation.problem, self.translation
             self._options = for_the_problem(options)
         if parsed.relax_integers:
             problem = relaxed(problem)
@@ -84,6 +91,17 @@ class Subject:
         """`task` names the solve in the line of progress."""
         with working(task):
             return solve(problem, tee=self._tee, **self._options)
+
+    def solve_own(self, task: str = "") -> Solution:
+        """Solve `problem` itself, and check the solution on the source."""
+        with working(task):
+            return solve_for(self._read, self.problem, self._tee, self._options)
+
+    def solve_enlarged(self, problem: TwoStageProblem, task: str = "") -> Solution:
+        """Solve a problem with more variables and rows, and check its plan on the source."""
+        plan = self._read and _Plan(self._read, self.problem)
+        with working(task):
+            return trimmed(solve_for(plan, problem, self._tee, self._options), self.problem)
 
     def scenario_costs(self, x: np.ndarray, y: list[np.ndarray]) -> np.ndarray:
         """The whole objective in each of this rank's scenarios."""
@@ -118,6 +136,20 @@ class Subject:
         if self.ranks.size > 1 and len(set(names)) < len(names):  # Each rank has counted its own.
             names = list(range(len(names)))
         return Columns.of({"scenario": names, "probability": self.probabilities(), **columns})
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The source of `problem`, as the check of a solution that has another objective."""
+
+    translation: Any
+    problem: TwoStageProblem
+
+    def fault(self, solution: Solution, tol: float) -> str:
+        return self.translation.fault(trimmed(solution, self.problem), tol, plan_only=True)
+
+    def objective(self, solution: Solution) -> None:
+        """The study has written its own."""
 
 
 def optimal(solution: Solution, what: str) -> Solution:

@@ -14,7 +14,8 @@ from ...errors import InputError
 from ...problem import INFINITE_BOUND, OrderedSet
 from ...support.names import Names
 from ...support.warning import warn
-from ..plain import PlainModel, first_of, hessian_of, ordered_set, runs, sparse, with_semicontinuous
+from ...support.matrices import runs
+from ..plain import PlainModel, first_of, hessian_of, ordered_set, sparse, with_semicontinuous
 from .tokens import NAMES, Section, Vocabulary, sections_of
 
 # The grammar, over the tokens' kinds. All of a statement's parts are optional here, so that a

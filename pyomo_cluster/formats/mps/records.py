@@ -18,7 +18,8 @@ from ...problem import INFINITE_BOUND
 from ...support.files import read_text
 from ...support.spelling import suggestion
 from ...support.warning import warn
-from ..plain import first_of, runs
+from ...support.matrices import runs
+from ..plain import first_of
 from .lines import among, fixed_fields, is_comment, is_number, without_comment, words_of
 
 T = TypeVar("T")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from math import inf, isfinite
 from pathlib import Path
@@ -23,7 +23,7 @@ from ..plain import PlainModel, added_names, hessian_of, ordered_set, sparse
 from .expressions import expression, variable
 from .products import CONSTANT, Products
 from .source import Text, opened
-from .sums import ONE, Node, applied, constant, expanded, shortened
+from .sums import ONE, Node, applied, constant, expanded, shortened, value_at
 
 _REAL_SUFFIX, _SUFFIX_TARGET = 4, 3
 _OF_VARIABLES, _OF_CONSTRAINTS, _OF_OBJECTIVES = range(3)
@@ -176,12 +176,14 @@ class _Reader:
     def model(self) -> PlainModel:
         self._check_suffixes()
         integer, sets, none = self._integers(), self._sets(), np.zeros((0, 2))
+        written = self._written()
         with self._reading("the objective"):
             products, added = self._multiply(needs_convexity=bool(integer.any() or sets))
         n, m, free = self._n + len(added), self._m, np.full(len(added), inf)
         terms = sparse(self._rows, self._columns, self._values, (m + 1 + len(added), n))
         lower, upper = self._ranges.get("b", none).T
         row_lower, row_upper = self._ranges.get("r", none).T - self._constants[:m]
+        nonlinear = united(self._collected.terms(self._collected.variables()))
         labels = [f"long sum {k + 1} of the objective" for k in range(len(added))]
         return PlainModel(
             integer=np.pad(integer, (0, len(added))),
@@ -196,10 +198,18 @@ class _Reader:
             maximize=self._maximize,
             names=added_names(self._names, labels),
             sets=sets,
-            terms=united(self._collected.terms(self._collected.variables())),
+            terms=nonlinear,
             start=np.r_[self._start, np.full(len(added), np.nan)],
             n_added=len(added),
+            written=None if any(OBJECTIVE in each.row for each in nonlinear) else written,
         )
+
+    def _written(self) -> Callable[[np.ndarray], float]:
+        """The objective's linear part and its products, before `_multiply` adds them up."""
+        own = np.equal(self._rows, self._m)
+        columns, costs = np.array(self._columns, dtype=int)[own], np.array(self._values)[own]
+        total = dict(self._quadratic) | {ONE: float(self._constants[self._m])}
+        return lambda values: value_at(total, values.tolist()) + float(costs @ values[columns])
 
     def _multiply(self, needs_convexity: bool) -> tuple[list[tuple[int, int, float]], list[float]]:
         """The objective's products of two columns, and the sides of the rows that are added."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from heapq import heapify, heappop, heappush
 from itertools import count
-from math import inf, isfinite
+from math import fsum, inf, isfinite
 from typing import Any
 
 from ...formulas.collecting import Term, term_of
@@ -108,3 +109,24 @@ def expanded(total: Sum, most: float = inf) -> Sum:
 def shortened(total: Sum) -> Sum:
     """The sum, written out as far as it stays short."""
     return expanded(total, LONG)
+
+
+def value_at(total: Sum, values: Sequence[float]) -> float:
+    """The value of a polynomial as it is written. No product is multiplied out."""
+    reached, waiting = set(total), list(total)
+    while waiting:
+        node = waiting.pop()
+        is_leaf = node.code in (op.CONSTANT, op.VARIABLE)
+        operands = set(node.parts or (() if is_leaf else node.content)) - reached
+        reached |= operands
+        waiting += operands
+    known: dict[Node, float] = {}
+    for node in sorted(reached, key=lambda each: -each.serial):
+        if node.parts:
+            known[node] = fsum(weight * known[part] for part, weight in node.parts.items())
+        elif node.code in (op.CONSTANT, op.VARIABLE):
+            known[node] = values[node.content] if node.degree else node.content
+        else:
+            left, right = (known[operand] for operand in node.content)
+            known[node] = left * (left if node.code == op.POWER else right)
+    return fsum(weight * known[node] for node, weight in total.items())

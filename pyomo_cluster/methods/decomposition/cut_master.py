@@ -16,7 +16,8 @@ import scipy.sparse as sp
 
 from ...reshaping import take_scenarios
 from ...solution import Status
-from ..highs import TIGHTEST_TOLERANCE, LinearProgram, Simplex, SimplexFailure
+from ..highs import TIGHTEST_TOLERANCE, Simplex, SimplexFailure
+from ..linear_programs import LinearProgram
 from .blocks import Block
 from .evaluator import Evaluation, Verdict
 from .master import Partition

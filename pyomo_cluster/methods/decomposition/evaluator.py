@@ -16,14 +16,8 @@ from ...checks.certificates import recession
 from ...problem import TwoStageProblem
 from ...run import Run
 from ...solution import Status
-from ..highs import (
-    TIGHTEST_TOLERANCE,
-    LinearProgram,
-    Simplex,
-    SimplexFailure,
-    elastic,
-    tolerance_for,
-)
+from ..highs import TIGHTEST_TOLERANCE, Simplex, SimplexFailure, tolerance_for
+from ..linear_programs import LinearProgram, elastic
 from .blocks import Block
 from .recourse import Recourse, RecourseSolver
 

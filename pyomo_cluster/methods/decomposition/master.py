@@ -19,7 +19,6 @@ from ..gathering import linear_program
 from ..highs import (
     TIGHTEST_TOLERANCE,
     Found,
-    LinearProgram,
     Rules,
     Simplex,
     SimplexFailure,
@@ -27,6 +26,7 @@ from ..highs import (
     descent_ray,
 )
 from ..leaks import without_leaks
+from ..linear_programs import LinearProgram
 from .blocks import Block, representatives
 
 Partition = list[np.ndarray]
@@ -126,7 +126,8 @@ class PartitionMaster:
             elif status is Status.INFEASIBLE and (ray := simplex.farkas_duals()) is not None:
                 duals = ray
         else:
-            found = _searched(lp, first.integer, Rules(0.0, 0.0, self._run.seconds_left))
+            rules = Rules(0.0, 0.0, self._run.seconds_left, threads=self._run.threads)
+            found = _searched(lp, first.integer, rules)
             if (status := found.status) is Status.OPTIMAL:
                 bound, values = found.bound / scale, found.points[-1]
         if status is Status.OPTIMAL:

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from ...checks.certificates import recession
 from ...solution import Status
-from ..highs import LinearProgram, Simplex, SimplexFailure, descent_ray, elastic
+from ..highs import Simplex, SimplexFailure, descent_ray
+from ..linear_programs import LinearProgram, elastic
 from .blocks import Block
 from .bunching import Basis, Layout, common_duals
 from .simple import Ranges, joint_penalty, separate_penalties

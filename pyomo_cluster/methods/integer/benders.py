@@ -146,7 +146,9 @@ class _Search:
         ranks, start = run.ranks, self.best.x if self.best else None
         least = allowed_gap(self.objective if self.best else self.bound, constant, run.options) / 2
         gap = _MASTER_GAP * (self.objective - self.bound) if self.best else _FIRST_GAP * size
-        rules = Rules(0.0, max(gap * lean, least), run.seconds_left, constant, lean=lean)
+        rules = Rules(
+            0.0, max(gap * lean, least), run.seconds_left, constant, lean=lean, threads=run.threads
+        )
         with self._run.phase("master"):
             if ranks.rank == 0:
                 found = master.solve(rules, size, start, self.bound, exactly)

@@ -20,7 +20,8 @@ from ...reshaping import assembled, with_columns
 from ...run import Run
 from ...solution import Point, Status
 from ...support.matrices import MatrixStack, varies
-from ..highs import LinearProgram, Rules, SimplexFailure, branch_and_cut
+from ..highs import Rules, SimplexFailure, branch_and_cut
+from ..linear_programs import LinearProgram
 
 _NODES = 200
 """The effort for a proof that the first stage determines the binaries."""

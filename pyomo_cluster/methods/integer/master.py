@@ -15,8 +15,9 @@ from ...extensive import extensive_sets
 from ...problem import ScenarioGroup, TwoStageProblem
 from ...solution import Status
 from ..gathering import linear_program, unlinked
-from ..highs import Found, LinearProgram, Rules, branch_and_cut
+from ..highs import Found, Rules, branch_and_cut
 from ..leaks import without_leaks
+from ..linear_programs import LinearProgram
 from .cuts import Cuts
 from .program import mixed
 

@@ -14,8 +14,7 @@ import scipy.sparse as sp
 
 from ...errors import InputError
 from ...problem import OrderedSet
-from ..highs import LinearProgram
-from .bounds import implied_bounds
+from ..linear_programs import LinearProgram, implied_bounds
 
 _PROPAGATION_ROUNDS = 10
 _NEARLY_WHOLE = 1e-9

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...extensive import split_point
 from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
-from ...reshaping import with_rows
+from ...reshaping import EnlargedNames, with_rows
 from ...support.matrices import MatrixStack
 from ..gathering import linear_program, unlinked
-from .bounds import implied_bounds
+from ..linear_programs import implied_bounds
 
 _ROUNDS = 3
 _WORTHWHILE = 0.9
@@ -33,7 +33,8 @@ def strengthened(problem: TwoStageProblem) -> TwoStageProblem:
             if rows := _switching_rows(problem.first, original, sign, low, high):
                 group = with_rows(group, *rows)
         groups.append(group)
-    return replace(problem, groups=groups)
+    names = EnlargedNames(problem, lambda *_: "a variable upper bound that other rows imply")
+    return replace(problem, groups=groups, names=names)
 
 
 def _switching_rows(

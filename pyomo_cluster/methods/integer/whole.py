@@ -7,16 +7,25 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 
-from ...checks.integrality import closes_the_gap, wanted_gaps
-from ...extensive import extensive_integers, extensive_sets, split_point
+from ...checks.integrality import allowed_gap, closes_the_gap, wanted_gaps
+from ...extensive import (
+    extensive_column_name,
+    extensive_integers,
+    extensive_row_name,
+    extensive_sets,
+    split_point,
+)
 from ...problem import TwoStageProblem
 from ...run import Run
 from ...solution import Iteration, Status
 from ...support.progress import report
+from ..entry_range import in_range
 from ..gathering import linear_program, on_first_rank
-from ..highs import LinearProgram, Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
+from ..highs import Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
 from ..leaks import without_leaks
+from ..linear_programs import LinearProgram
 from ..outcome import Outcome
 from .program import mixed
 
@@ -36,42 +45,56 @@ def extensive(problem: TwoStageProblem, run: Run, start: np.ndarray | None = Non
 
 
 def _solved(problem: TwoStageProblem, run: Run, start: np.ndarray | None) -> Outcome:
+    """The outcome of the search, whose message names any coefficient that HiGHS leaves out."""
+    lp = linear_program(problem)
+    dropped = in_range(lp, extensive_integers(problem)).dropped
+    if dropped is None:
+        return _searched(problem, lp, run, start)
+    entry = (
+        f"the coefficient {dropped.value:g} of {extensive_column_name(problem, dropped.column)} in "
+        f"{extensive_row_name(problem, dropped.row)}, which is too far in size from the others"
+    )
+    if dropped.matters:
+        return Outcome(Status.NUMERICAL_ERROR, None, f"HiGHS cannot take {entry}; rescale it")
+    return replace(_searched(problem, lp, run, start), caveat=f"HiGHS ignored {entry}")
+
+
+def _searched(
+    problem: TwoStageProblem, lp: LinearProgram, run: Run, start: np.ndarray | None
+) -> Outcome:
     """HiGHS's values are only nearly whole, so they are rounded and the rest is solved again."""
-    lp, constant = linear_program(problem), problem.constant
+    constant, options = problem.constant, run.options
     lp = replace(lp, cost=(scale := _scale_for(lp.cost)) * lp.cost)
     program = mixed(lp, extensive_integers(problem), extensive_sets(problem))
-    gap, abs_gap = wanted_gaps(run.options)
-    rules = Rules(
-        gap, scale * abs_gap, run.seconds_left, scale * constant, nodes=run.options.max_iter
-    )
-    searches = [
-        partial(
-            branch_and_cut, rules=replace(rules, say=run.say if run.stream else None), start=start
-        ),
-        partial(
-            without_leaks,
-            rules=replace(rules, gap=gap / 2, abs_gap=rules.abs_gap / 2),
-            tighten=True,
-        ),
-    ]
+    gap, abs_gap = wanted_gaps(options)
+    offset = constant if _may_cancel(lp, constant) else 0.0
+    rules = Rules(gap, scale * abs_gap, run.seconds_left, scale * offset, threads=run.threads)
+    rules = replace(rules, nodes=options.max_iter)
     if scale != 1:
         run.say(f"HiGHS's log shows the objective times {scale:g}")
+    if offset != constant:
+        run.say(f"HiGHS's log shows the objective without its constant, {constant:g}")
+    search = partial(
+        branch_and_cut, rules=replace(rules, say=run.say if run.stream else None), start=start
+    )
     point, objective, nodes, had_a_point = None, np.inf, 0, False
-    for search in searches:
+    for _ in range(2):
         try:
             found = search(program.lp, program.integer)
         except SimplexFailure as failure:
             return Outcome(Status.NUMERICAL_ERROR, point, str(failure))
-        nodes, bound = nodes + found.nodes, found.bound / scale
+        nodes, bound = nodes + found.nodes, found.bound / scale + (constant - offset)
         if found.points and found.status is not Status.UNBOUNDED:
             lower, upper = program.bounds_at(program.choices(found.points[-1]))
             settled, had_a_point = _settled(replace(lp, lower=lower, upper=upper), run), True
             if settled and (value := lp.cost @ settled[0] / scale + constant) < objective:
                 point, objective = split_point(problem, settled[0], settled[1] / scale), value
-        done = bound < np.inf and closes_the_gap(objective, bound, constant, run.options)
+        done = bound < np.inf and closes_the_gap(objective, bound, constant, options)
         if done or found.status is not Status.OPTIMAL:
             break
         run.say("With whole values that point misses the gap; solving again with more care")
+        rules = replace(rules, gap=0.0, abs_gap=scale * allowed_gap(bound, constant, options) / 2)
+        search = partial(without_leaks, rules=rules, tighten=True)
     status, message = Status.OPTIMAL if done else found.status, ""
     if not done and (status is Status.OPTIMAL or (had_a_point and status is Status.INFEASIBLE)):
         status = Status.NUMERICAL_ERROR
@@ -81,6 +104,12 @@ def _solved(problem: TwoStageProblem, run: Run, start: np.ndarray | None) -> Out
     bound = -np.inf if status in (Status.INFEASIBLE, Status.UNBOUNDED) else bound
     history = [Iteration(nodes, float(objective), bound=bound, seconds=run.seconds)]
     return Outcome(status, point, message, nodes, history, bound=bound)
+
+
+def _may_cancel(lp: LinearProgram, constant: float) -> bool:
+    """Whether the costs can have the other sign. If not, the constant would only widen the gap."""
+    cost = np.sign(constant) * lp.cost
+    return bool(((cost > 0) & (lp.lower < 0)).any() or ((cost < 0) & (lp.upper > 0)).any())
 
 
 def _scale_for(cost: np.ndarray) -> float:
@@ -98,13 +127,19 @@ def _settled(lp: LinearProgram, run: Run) -> tuple[np.ndarray, np.ndarray] | Non
     Large quantities cannot meet a tight absolute tolerance. The driver judges the point.
     """
     tight = tolerance_for(run.options.tol)
+    free = lp.lower < lp.upper
+    moved = lp.matrix @ np.where(free, 0.0, lp.lower)  # A big M that is switched off must vanish.
+    lp = replace(lp, row_lower=lp.row_lower - moved, row_upper=lp.row_upper - moved)
+    lp, rows, columns, _ = in_range(
+        replace(lp, matrix=lp.matrix @ sp.diags_array(1.0 * free)), ~free
+    )
     for tolerance, presolve in ((tight, True), (tight, False), (_LOOSE, False)):
         with suppress(SimplexFailure):
             simplex = Simplex(lp, tolerance, presolve)
             status = simplex.solve(max(run.seconds_left(), 0.0) + _LAST_LP_SECONDS)
             if status is Status.OPTIMAL:
                 values, duals = simplex.solution()
-                return np.clip(values, lp.lower, lp.upper), duals
+                return columns * np.clip(values, lp.lower, lp.upper), rows * duals
             if status is Status.TIME_LIMIT:
                 break
     return None

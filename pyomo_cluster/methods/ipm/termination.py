@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...checks.optimality import Measurement, measure, objective_size
+from ...checks.optimality import ROUNDING, Measurement, measure, objective_size
 from ...kernels.team import Team
 from ...presolve.reduction import Reduction
 from ...run import Run
@@ -60,11 +62,9 @@ class Judge:
         unit, constant = self._scaled.objective_unit, self._reduction.original.constant
         objective = progress.objective * unit + self._scaled.problem.constant
         size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
-        return (
-            objective,
-            *self._metric.errors(progress),
-            (progress.complementarity + progress.error) * unit / size,
-        )
+        error = max(progress.error - ROUNDING * abs(progress.objective), 0.0)
+        gap = (progress.complementarity + error) * unit / size
+        return objective, *self._metric.errors(progress), gap
 
     def least_mu(self, progress: Progress, pairs: float) -> float:
         """Below this, a smaller mu would only ruin the conditioning."""
@@ -112,9 +112,12 @@ class Judge:
         return self._idle >= _PATIENCE or runaway or not np.isfinite(progress.error + progress.mu)
 
     def settle(self) -> bool:
-        """Whether the best iterate is optimal after all, by the original data alone."""
+        """Whether the best iterate is optimal after all, by the original data alone.
+
+        Its gap may be as wide as a constant's rounding, which no further attempt could narrow.
+        """
         if self.optimum is None and np.isfinite(self._best_error):
-            self._verify(self._best)
+            self._verify(self._best, ROUNDING * abs(self._reduction.original.constant))
         return self.optimum is not None
 
     def best(self) -> Point | None:
@@ -125,7 +128,7 @@ class Judge:
     def current(self) -> Point:
         return self._reduction.restore(self._scaled.point(self._u))
 
-    def _verify(self, u: np.ndarray) -> None:
+    def _verify(self, u: np.ndarray, rounding: float = 0.0) -> None:
         reduction, settings = self._reduction, (self._tol, self._run.ranks, self._run.threads)
         with self._run.phase("checks"):
             point = self._scaled.point(u)
@@ -137,7 +140,7 @@ class Judge:
             point = reduction.restore(point)
             found = measure(reduction.original, point, *settings)
         self._missed = found.residuals.worst / self._tol
-        if found.residuals.worst <= (
-            self.optimum[1].residuals.worst if self.optimum else self._tol
-        ):
+        excused = rounding / objective_size(found.objective, reduction.original.constant)
+        error = replace(found.residuals, gap=found.residuals.gap - excused).worst
+        if error <= (self.optimum[1].residuals.worst if self.optimum else self._tol):
             self.optimum = point, found

@@ -11,73 +11,29 @@ from ...formulas.evaluation import prepared
 from ...formulas.sums import without_long_sums
 from ...presolve.model import Numbers
 from ...presolve.reduction import Reduction
-from ...problem import FirstStage, stages_of
-from ...reshaping import EnlargedNames, side_by_side
-from ...support.matrices import rank_among_equals
-
-_NAME = "a long sum"
+from ...problem import stages_of
+from ..squares import Sums, with_sums
 
 
 def lifted(reduction: Reduction) -> Reduction:
     """The new columns and rows come last in their stages, and the way back drops them."""
-    problem = reduction.problem
-    old = stages_of(problem)
-    first, *groups = new = [_lifted(stage) for stage in old]
+    old = stages_of(reduction.problem)
+    new = [_lifted(stage) for stage in old]
     if all(a is b for a, b in zip(old, new, strict=True)):
         return reduction
-
-    def widened(stack: Any) -> Any:
-        return replace(stack, shape=(stack.shape[0], first.n_columns))
 
     def trim(numbers: Numbers) -> None:
         for k, stage in enumerate(old):
             numbers.values[k] = numbers.values[k][:, : stage.n_columns].copy()
             numbers.duals[k] = numbers.duals[k][:, : stage.n_rows].copy()
 
-    groups = [
-        replace(g, technology=widened(g.technology), cross_hessian=widened(g.cross_hessian))
-        for g in groups
-    ]
-    parts = {
-        "linking_matrix": widened(problem.linking_matrix),
-        "names": EnlargedNames(problem, lambda *_: _NAME),
-    }
-    return replace(
-        reduction, problem=replace(problem, first=first, groups=groups, **parts), undos=[trim]
-    )
+    return replace(reduction, problem=with_sums(reduction.problem, new), undos=[trim])
 
 
 def _lifted(stage: Any) -> Any:
-    n, m, used = stage.n_columns, stage.n_rows, np.zeros(getattr(stage, "n_scenarios", 1), int)
-
-    def define(scenarios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        places = used[scenarios] + rank_among_equals(scenarios)
-        np.add.at(used, scenarios, 1)
-        return n + places, m + places
-
-    terms = [part for each in stage._terms for part in without_long_sums(each, define)]
-    if not (k := int(used.max(initial=0))):
-        return stage
-    # A scenario with fewer sums than others has columns that are fixed, and rows that are empty.
-    free = np.where(np.arange(k) < used[:, None], np.inf, 0.0)
-    added = {"cost": np.zeros(k), "lower": -free, "upper": free}
-    added |= {"row_lower": np.where(free, 0.0, -np.inf), "row_upper": np.where(free, 0.0, np.inf)}
-    shapes = {"hessian": (n + k, n + k), "matrix": (m + k, n + k)}
-    if not isinstance(stage, FirstStage):
-        x, linking = stage.technology.shape[1], stage.linking.shape[0]
-        shapes["recourse"] = shapes.pop("matrix")
-        shapes |= {
-            "technology": (m + k, x),
-            "cross_hessian": (n + k, x),
-            "linking": (linking, n + k),
-        }
-    return replace(
-        stage,
-        integer=None,
-        _terms=prepared(terms),
-        **{name: side_by_side(getattr(stage, name), more) for name, more in added.items()},
-        **{name: replace(getattr(stage, name), shape=shape) for name, shape in shapes.items()},
-    )
+    sums = Sums(stage)
+    terms = [part for each in stage._terms for part in without_long_sums(each, sums.define)]
+    return replace(sums.stage(), _terms=prepared(terms)) if sums.counts.any() else stage
 
 
 def added_places(reduction: Reduction) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ... import __version__
 from ...errors import OptionError
-from ...options import Options, for_the_problem, own_name, parse_options
+from ...options import Options, own_name, parse_options
 from ...support.progress import is_silent, working
 from .loader import Loader, explained
 from .results import Results
@@ -98,6 +98,10 @@ class IPCluster(SolverBase):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_earlier": None, "_memory": None}
 
+    def reset(self) -> None:
+        """Forget the last solution, and all that was kept from it. The options stay."""
+        self.solution = self._earlier = self._memory = None
+
     def available(self) -> Availability:
         return Availability.FullLicense
 
@@ -150,7 +154,6 @@ class IPCluster(SolverBase):
 
     def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Results:
         """Translate and solve, and leave the model's values as they were."""
-        from ...driver import solve
         from ...support.memory import Memory
         from ..inputs import translate
 
@@ -167,7 +170,7 @@ class IPCluster(SolverBase):
             log.write(f"Reading it took {seconds:.2f} seconds\n")
         self._memory = self._memory or Memory()
         with _timed(config.timer, "solve"), self._memory.in_use(), working("solving", silent):
-            solution = solve(translation.problem, tee=log, **for_the_problem(given))
+            solution = translation.solve(log, given)
         solution.timings.update(translate=seconds, total=time.perf_counter() - start)
         if solution.status == "optimal" and not translation.has_objective:
             solution = replace(solution, message="feasible point found; the model has no objective")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -21,14 +21,30 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.relational_expr import RangedExpression
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.constraint import IConstraint
+from pyomo.core.kernel.expression import IExpression
 from pyomo.core.kernel.objective import IObjective
+from pyomo.core.kernel.parameter import IParameter
 from pyomo.core.kernel.sos import ISOS
 from pyomo.core.kernel.suffix import ISuffix
 from pyomo.core.kernel.variable import IVariable
 
 from ...errors import InputError
+from ...problem import OrderedSet
 from ...support.arguments import kind_of
 from .hints import model_hint
+
+_KERNEL_OTHERS = (IBlock, IExpression, IParameter, ISOS, ISuffix)
+
+_COMPLEMENTARITY = frozenset(("_complementarity", "_complementarity_type"))
+"""The marks that mpec.nl and mpec.standard_form leave on a constraint."""
+
+_REFUSED_SUFFIXES = {
+    "sos": "use SOSConstraint, or the Suffixes sosno and ref",
+    "sosref": "use SOSConstraint, or the Suffixes sosno and ref",
+    "relax": "give those variables a continuous domain",
+    "relaxation_only_equations": "deactivate those constraints",
+}
+"""Export Suffixes that change what a model means for other solvers, each with what to do."""
 
 
 class Span(NamedTuple):
@@ -62,13 +78,15 @@ class Contents:
         self.is_kernel = any(isinstance(model, IBlock) for model in models)
         self.variables: list[Any] = []
         self.constraints: list[Any] = []
-        self.sets: list[Any] = []
+        self.sets: list[OrderedSet] = []
         self.suffixes: list[Any] = []
         self.objectives: list[Any] = []
         self.scopes: list[Scope] = []
         self._seen: set[int] = set()
         for model in models:
+            first = len(self.suffixes)
             self._add(model)
+            self.sets += _sets_of_suffixes(self.suffixes[first:], self.where(len(self.scopes) - 1))
 
     def where(self, model: int) -> str:
         """What follows a component's name in a message."""
@@ -135,6 +153,12 @@ class Contents:
             elif not isinstance(component, ActiveComponent) or not component.active:
                 continue
             elif ctype is Constraint:
+                if not _COMPLEMENTARITY.isdisjoint(vars(component)):
+                    raise InputError(
+                        f"{block.name}{self.where(len(self.scopes))} is a complementarity "
+                        "condition, which ipcluster cannot solve in this form; use the "
+                        "transformation mpec.simple_nonlinear or mpec.simple_disjunction"
+                    )
                 if component.is_reference():
                     references += _active(component)
                 else:
@@ -148,7 +172,7 @@ class Contents:
             elif ctype is Objective:
                 objectives += _active(component)
             elif ctype is SOSConstraint:
-                self.sets += _active(component)
+                self.sets += [_ordered(each, each.get_items()) for each in _active(component)]
             elif ctype is Suffix:
                 self.suffixes.append(component)
             elif not hasattr(component, "_data") or _active(component):
@@ -159,17 +183,57 @@ class Contents:
     def _walk_kernel(self, model: Any, objectives: list[Any]) -> Scope:
         column, row = len(self.variables), len(self.constraints)
         lists = {IVariable: self.variables, IConstraint: self.constraints, IObjective: objectives}
-        lists |= {ISOS: self.sets, ISuffix: self.suffixes}
-        for ctype, found in lists.items():
+        for ctype, found in (lists | {ISuffix: self.suffixes}).items():
             found += model.components(ctype, active=True)
+        self.sets += [_ordered(each, each.items()) for each in model.components(ISOS, active=True)]
+        for ctype in model.collect_ctypes(active=True) - {*lists, *_KERNEL_OTHERS}:
+            if (other := next(model.components(ctype, active=True), None)) is not None:
+                raise InputError(_refusal(other, self.where(len(self.scopes))))
         columns, rows = slice(column, len(self.variables)), slice(row, len(self.constraints))
         return Scope(ConcreteModel(), columns, rows, [], [])
 
 
-def ordered_members(sos: Any) -> list[Any]:
-    """The variables of an SOS constraint, in the order of their weights."""
-    pairs = sos.items() if isinstance(sos, ISOS) else sos.get_items()
+def check_is_plain(variable: Any) -> None:
+    """Refuse a free derivative that no discretisation has tied to its state."""
+    ctype = variable.ctype
+    if ctype is not Var and ctype is not IVariable and not variable.fixed:
+        raise InputError(
+            f"{variable.name} is a {ctype.__name__}, which ipcluster cannot solve for; transform "
+            "the model first, as dae.collocation and dae.finite_difference do"
+        )
+
+
+def _ordered(sos: Any, pairs: Iterable[tuple[Any, Any]]) -> OrderedSet:
+    return OrderedSet(sos.name, int(sos.level), _by_weight(pairs))
+
+
+def _by_weight(pairs: Iterable[tuple[Any, Any]]) -> list[Any]:
     return [variable for variable, _ in sorted(pairs, key=lambda pair: value(pair[1]))]
+
+
+def _sets_of_suffixes(suffixes: Sequence[Any], where: str) -> Iterator[OrderedSet]:
+    """The ordered sets that AMPL's Suffixes declare: type 1 if sosno is positive, or else 2."""
+    marks: dict[str, dict[int, tuple[Any, Any]]] = {"sosno": {}, "ref": {}}
+    for suffix in (each for each in suffixes if each.direction & Suffix.EXPORT):
+        if (advice := _REFUSED_SUFFIXES.get(suffix.local_name)) and any(suffix.values()):
+            raise InputError(f"ipcluster does not take the Suffix {suffix.name}{where}; {advice}")
+        for key, mark in suffix.items() if suffix.local_name in marks else ():
+            members = key.values() if hasattr(key, "values") else [key]
+            marks[suffix.local_name] |= {id(member): (member, mark) for member in members}
+    sets: dict[Any, list[tuple[Any, Any]]] = {}
+    for key, (variable, number) in marks["sosno"].items():
+        if not value(number):
+            continue
+        if getattr(variable, "ctype", None) not in (Var, IVariable):
+            raise InputError(f"the Suffix sosno marks {variable}{where}; mark variables only")
+        if value(number) < 0 and key not in marks["ref"]:
+            raise InputError(
+                f"{variable.name}{where} is in the SOS2 set with sosno {number}, but has no place "
+                "in it; give it a weight in an export Suffix named ref"
+            )
+        sets.setdefault(value(number), []).append(marks["ref"].get(key, (variable, 0)))
+    for number, pairs in sets.items():
+        yield OrderedSet(f"sosno {number:g}", 1 if number > 0 else 2, _by_weight(pairs))
 
 
 def _active(component: Any) -> list[Any]:

@@ -14,7 +14,7 @@ from pyomo.core.kernel.set_types import IntegerSet, RealSet
 from ...errors import InputError
 from ...problem import INFINITE_BOUND
 from .components import Contents
-from .expressions import number
+from .nodes import number
 from .rows import blaming
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from operator import is_
 from typing import Any
@@ -15,9 +15,10 @@ import scipy.sparse as sp
 from ...errors import InputError
 from ...formats.plain import PlainModel
 from ...formulas.terms import OBJECTIVE, term_matrix, united
-from ...problem import FIRST, OrderedSet
-from .components import Contents, ordered_members
+from ...problem import FIRST
+from .components import Contents, check_is_plain
 from .domains import domains, initial_values, without_huge
+from .nodes import number
 from .rows import Reader, Rows
 
 
@@ -65,17 +66,23 @@ class FlatModel(PlainModel):
 
     def activity(self, values: np.ndarray) -> np.ndarray:
         """Of each row."""
-        found = self.matrix @ values
-        return found + self._at(values).activity(len(found))[:OBJECTIVE] if self.terms else found
+        found, terms = self.matrix @ values, self.terms_at(values)
+        return found + terms.activity(len(found))[:OBJECTIVE] if terms else found
 
     def reduced_costs(self, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
-        found = self.cost + self.hessian @ values - self.matrix.T @ duals
-        return found + self._at(values).gradient(duals, len(found)) if self.terms else found
+        found, terms = (
+            self.cost + self.hessian @ values - self.matrix.T @ duals,
+            self.terms_at(values),
+        )
+        return found + terms.gradient(duals, len(found)) if terms else found
 
-    def _at(self, values: np.ndarray) -> Any:
+    def terms_at(self, values: np.ndarray) -> Any:
+        """The nonlinear terms with their slopes, or None if there are none."""
+        if not self.terms:
+            return None
         from ...formulas.evaluation import linearized
 
-        return linearized(self.terms, values)
+        return linearized(self.terms, values, self.lower == self.upper)
 
     @property
     def variables(self) -> list[Any]:
@@ -173,7 +180,7 @@ def extract(
 
     new, split = [expressions[i] for i in fresh.tolist()], int(fresh.searchsorted(m))
     reader = Reader(new[:split], new[split:], name)
-    products, members = reader.products(), [ordered_members(each) for each in contents.sets]
+    products, members = reader.products(), [each.members for each in contents.sets]
     if old is not None and earlier is not None:
         old = _renumbered(old, source, earlier.variables, contents)
     parts: tuple[Sequence[Any], ...]
@@ -227,15 +234,23 @@ def extract(
         constant=float(weight @ offsets[m:]),
         maximize=maximize,
         sets=[
-            OrderedSet(each.name, int(each.level), columns)
+            each._replace(members=columns)
             for each, columns in zip(contents.sets, in_sets, strict=True)
         ],
         read=read,
+        written=partial(_objective_at, contents.variables, weight, expressions[m:]),
         terms=united(terms),
         start=initial_values(contents, used) if terms or hessian.nnz else None,
     )
     check_numbers(flat)
     return flat
+
+
+def _objective_at(
+    variables: list[Any], weights: np.ndarray, objectives: list[Any], values: np.ndarray
+) -> float:
+    known = dict(zip(map(id, variables), values.tolist(), strict=True))
+    return float(weights @ np.array([number(each, known) for each in objectives], dtype=float))
 
 
 def _still_true(
@@ -284,6 +299,7 @@ def _columns(contents: Contents, mentioned: list[Any]) -> np.ndarray:
     outsiders: dict[int, int] = {}
     for k in np.flatnonzero(columns < 0).tolist():
         if id(mentioned[k]) not in outsiders:
+            check_is_plain(mentioned[k])
             outsiders[id(mentioned[k])] = len(contents.variables)
             contents.variables.append(mentioned[k])
         columns[k] = outsiders[id(mentioned[k])]

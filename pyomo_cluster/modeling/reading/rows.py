@@ -12,7 +12,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, repeat
 from math import inf, isfinite, nan
 from typing import Any, NamedTuple
 
@@ -23,7 +23,8 @@ from pyomo.core.expr.relational_expr import EqualityExpression
 from ...errors import InputError
 from ...formulas.collecting import Collector, NotDifferentiable
 from ...support.matrices import runs
-from .expressions import Terms, holds_free, is_variable, number
+from .expressions import Terms
+from .nodes import holds_free, is_variable, number
 
 _UNSET_PARAM = re.compile(r"Error evaluating Param value \((.*)\): The Param value is currently")
 _FAULTS = (ValueError, ArithmeticError, TypeError)
@@ -77,7 +78,7 @@ class Rows:
         watch = self.watch.copy()
         named, values = watch["role"] == _NAMED, np.empty(len(watch))
         values[named] = [e.args[0] is inside for e, inside in compress(self.nodes, named.tolist())]
-        values[~named] = list(map(_value, compress(self.nodes, (~named).tolist())))
+        values[~named] = list(map(_value, compress(self.nodes, (~named).tolist()), repeat({})))
         changed, watch["value"] = values != watch["value"], values
         coefficients, sides, unsettled = self.coefficients, self.sides.copy(), self.unsettled.copy()
         moved = watch[changed]
@@ -129,10 +130,10 @@ class Rows:
         )
 
 
-def _value(node: Any) -> float:
+def _value(node: Any, known: dict[int, Any]) -> float:
     """NaN for a fault, which reading the row again will name."""
     try:
-        return number(node)
+        return number(node, known)
     except _FAULTS:
         return nan
 
@@ -263,7 +264,7 @@ class Reader(Terms):
         self.nonlinear.clear()
 
     def _watched(self, node: Any, role: int, scale: float) -> float:
-        value = number(node)
+        value = number(node, self.known.values)
         if node.__class__ not in native_numeric_types:
             self._nodes.append(node)
             self._watch.append((len(self._ends) - 1, role, len(self.coefficients), scale, value))

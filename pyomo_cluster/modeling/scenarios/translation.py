@@ -18,7 +18,9 @@ from ...problem import (
 )
 from ...scenario_paths import Scenarios
 from ...solution import Solution
+from ...support.ranks import Ranks
 from ...support.wording import counted, size_in_words
+from ..last_check import Answer, fault_of
 from ..reading.extraction import FlatModel, same_objects
 from ..reading.lookup import resolve
 from ..translation import ABSENT, Pairs, Translation
@@ -147,6 +149,22 @@ class ModelTranslation(Translation):
         x[self.first_columns] = np.arange(len(self.first_columns)) if places is None else places
         return scenarios_of(self._arrangement, shares, x[self.stages.original], problem)
 
+    def fault(self, solution: Solution, tol: float, *, plan_only: bool = False) -> str:
+        multipliers = None
+        if not (plan_only or solution._discrete):
+            multipliers = self.row_duals(solution), self.column_reduced_costs(solution)
+        values, objective = self.column_values(solution), None if plan_only else solution.objective
+        answer = Answer(values, solution._discrete, objective, multipliers, self._over_copies)
+        return fault_of(self.flat, answer, tol, Ranks())
+
+    def _over_copies(self, numbers: np.ndarray) -> np.ndarray:
+        original = self.stages.original
+        return np.bincount(original, numbers)[original] if len(self.stages.ties) else numbers
+
+    def objective(self, solution: Solution) -> float | None:
+        written = self.flat.written
+        return written(self.column_values(solution)) if written else None
+
     def size(self) -> tuple[int, int]:
         return int(self.flat.used.sum()), self.flat.n_constraints
 
@@ -199,22 +217,29 @@ class ModelTranslation(Translation):
 
     def column_reduced_costs(self, solution: Solution) -> np.ndarray:
         """The reduced cost of every flat column."""
-        merged = self._by_column(solution.first_reduced_costs, solution.scenario_reduced_costs)
-        return share_reduced_costs(self.flat, self.stages, merged)
+        return share_reduced_costs(self.flat, self.stages, self.merged_reduced_costs(solution))
+
+    def merged_reduced_costs(self, solution: Solution) -> np.ndarray:
+        """By flat column, with that of all copies on their original."""
+        return self._by_column(solution.first_reduced_costs, solution.scenario_reduced_costs)
 
     def row_duals(self, solution: Solution) -> np.ndarray:
         """The dual of every flat row. Of rows that repeat, the first takes it all."""
-        flat, duals = self.flat, np.zeros(len(self.flat.row_lower) + 1)
-        duals[self.first_rows] = solution.first_duals
-        duals[self.linking_rows] = solution.linking_duals
-        for layout, values in zip(self.layouts, solution.scenario_duals, strict=True):
-            duals[layout.rows] = values
-        duals = duals[:PADDING]
+        flat, duals = self.flat, self.kept_duals(solution)
         if len(self.stages.ties):
             excess = flat.reduced_costs(self.column_values(solution), duals)
             excess -= self.column_reduced_costs(solution)
             duals[self.stages.ties] = tie_duals(flat, self.stages, excess)
         return duals
+
+    def kept_duals(self, solution: Solution) -> np.ndarray:
+        """The same, but zero for the ties."""
+        duals = np.zeros(len(self.flat.row_lower) + 1)
+        duals[self.first_rows] = solution.first_duals
+        duals[self.linking_rows] = solution.linking_duals
+        for layout, values in zip(self.layouts, solution.scenario_duals, strict=True):
+            duals[layout.rows] = values
+        return duals[:PADDING]
 
     def _by_column(self, first: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
         numbers = np.zeros(len(self.flat.cost) + 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from pyomo.core import expr as pe
 from ...formulas.collecting import NotDifferentiable, Term, term_of
 from ...formulas.terms import NonlinearTerms
 from ...support import operations as op
-from ..reading.expressions import describe, holds_free
+from ..reading.nodes import describe, each_once
+from ..reading.nodes import holds_free as nodes_hold_free
 from .terms import Terms, TermWalker, added, is_random
 
 Scaled = tuple[Any, Term]
@@ -20,6 +22,8 @@ Scaled = tuple[Any, Term]
 
 def split(walker: TermWalker, expression: Any, degree: int) -> tuple[Terms, list[Scaled]]:
     """The summands that are polynomials of up to this degree, and the others."""
+
+    holds_free = partial(nodes_hold_free, known={})
 
     def value(node: Any) -> Any:
         found = (walker.terms(node) or {}).get((), 0.0)
@@ -36,8 +40,7 @@ def split(walker: TermWalker, expression: Any, degree: int) -> tuple[Terms, list
 
     polynomial: Terms = {}
     others, pending = [], [(expression, 1.0)]
-    while pending:
-        node, scale = pending.pop()
+    for node, scale in each_once(pending):
         found = walker.terms(node)
         if found is not None:
             found = {key: c for key, c in found.items() if is_random(c) or c != 0}

@@ -16,12 +16,12 @@ import numpy as np
 from ...errors import InputError
 from ...formulas.collecting import NotDifferentiable
 from ...formulas.terms import OBJECTIVE, united
-from ...problem import FIRST, FirstStage, OrderedSet, Places, ScenarioGroup, TwoStageProblem
+from ...problem import FIRST, FirstStage, Places, ScenarioGroup, TwoStageProblem
 from ...scenario_paths import Paths, Scenarios
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
 from ...support.warning import warn
-from ..reading.components import Contents, ordered_members
+from ..reading.components import Contents, check_is_plain
 from ..reading.patterns import name_in
 from ..user_models import objective_of
 from .data import TemplateData
@@ -58,9 +58,7 @@ def template_problem(
     objective = objective_of(model, "the template")
     cost, curved = reader.objective(objective)
     rows = [reader.row(row) for row in contents.constraints]
-    members = [
-        [reader.walker.number_of(v) for v in ordered_members(each)] for each in contents.sets
-    ]
+    members = [[reader.walker.number_of(v) for v in each.members] for each in contents.sets]
     variables = reader.walker.variables
     bounds = [reader.bounds(j) for j in range(len(variables))]
     shared = {id(variable) for variable in first_stage}
@@ -123,7 +121,7 @@ def template_problem(
         names=_names(model, layout, data),
         comm=ranks.comm,
         _sets=[
-            OrderedSet(name_in(model, each), int(each.level), places)
+            each._replace(members=places)
             for each, columns in zip(contents.sets, members, strict=True)
             for places in _copies(columns, x, y, group.n_scenarios)
         ],
@@ -160,7 +158,7 @@ class _Reader:
         )
 
     def bounds(self, j: int) -> _Row:
-        variable = self.walker.variables[j]
+        check_is_plain(variable := self.walker.variables[j])
         if not (variable.is_continuous() or variable.is_integer()):
             raise InputError(
                 f"{name_in(self._model, variable)} has the domain {variable.domain}, which is "

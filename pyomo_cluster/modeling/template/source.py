@@ -21,10 +21,11 @@ from ..reading.lookup import resolve
 from ..reading.patterns import find_typed, name_in, names_one, patterns_of
 from ..translation import ABSENT, Pairs, Translation
 from ..trees.source import Label, Source, Table, solved, stated_by
-from ..user_models import checked_model, variables_named
+from ..user_models import checked_model, objective_of, variables_named
 from ..writing import load_suffixes, load_values, slack_of, with_bound_multipliers
 from .data import TemplateData, read_data
 from .problem import template_problem
+from .terms import TermWalker
 
 
 class Template(Source):
@@ -98,13 +99,27 @@ class Template(Source):
 
 class _TemplateTranslation(Translation):
     def __init__(self, source: Template, data: TemplateData, options: Options) -> None:
-        self._source, self._probabilities = source, data.probabilities
+        self._source, self._data, self._probabilities = source, data, data.probabilities
         problem, self.layout = template_problem(
             source.template, source.first_stage, data, source.ranks
         )
         evidence = f"They are the rows of the template's data.\n{stated_by(options)}"
         self.problem = replace(problem, _provenance=Provenance(evidence, len(source.all_names)))
         self.summary = f"Template: {counted(len(data.params), 'random Param')}"
+
+    def fault(self, solution: Solution, tol: float, *, plan_only: bool = False) -> str:
+        """Nothing is tied, merged or padded, so the problem is the template as it was read."""
+        return ""
+
+    def objective(self, solution: Solution) -> float | None:
+        layout, data = self.layout, self._data
+        y = solution.y[0] if solution.y else np.zeros((0, len(layout.variables)))
+        known = [*data.params, *layout.first_variables, *layout.variables]
+        walker = TermWalker(
+            dict(zip(map(id, known), [*data.values, *solution.x, *y.T], strict=True))
+        )
+        costs = walker.terms(objective_of(self._source.template, "the template").expr) or {}
+        return self._source.ranks.sum(float(np.sum(data.probabilities * costs.get((), 0.0))))
 
     def size(self) -> tuple[int, int]:
         layout, count = self.layout, len(self._source.all_names)

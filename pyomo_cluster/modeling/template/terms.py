@@ -18,6 +18,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ...errors import InputError
+from ...formulas.sums import LONGEST_FACTOR
 
 Terms = dict[tuple[int, ...], Any]
 """Coefficients by monomial: () is the constant, (j,) a variable and (i, j) a product."""
@@ -42,7 +43,9 @@ class TermWalker(StreamBasedExpressionVisitor):
         self._numbers: dict[int, int] = {}
         self.variables: list[Any] = []
         self.params_seen: set[int] = set()
-        self._nonlinear: dict[int, Any] = {}  # so that a shared part is walked once
+        # Each node that has been walked, and the terms of those that recur or have none.
+        self._walked: dict[int, Any] = {}
+        self._kept: dict[int, Terms | None] = {}
 
     def terms(self, expression: Any) -> Terms | None:
         """The expansion, or None if it is not a polynomial of degree two at most.
@@ -63,7 +66,8 @@ class TermWalker(StreamBasedExpressionVisitor):
         if child.__class__ in native_types:
             return False, {(): child if isinstance(child, str) else np.float64(child)}
         if child.is_expression_type():
-            return id(child) not in self._nonlinear, None
+            kept = self._kept.get(id(child))
+            return id(child) not in self._kept, None if kept is None else dict(kept)
         if id(child) in self._random:
             self.params_seen.add(id(child))
             return False, {(): self._random[id(child)]}
@@ -75,8 +79,10 @@ class TermWalker(StreamBasedExpressionVisitor):
         return False, {(): np.float64(value)}
 
     def exitNode(self, node: Any, data: list[Any]) -> Terms | None:
-        if (terms := self._applied(node, data)) is None:
-            self._nonlinear[id(node)] = node
+        terms = self._applied(node, data)
+        if terms is None or id(node) in self._walked or node.is_named_expression_type():
+            self._kept[id(node)] = None if terms is None else dict(terms)
+        self._walked[id(node)] = node
         return terms
 
     def _applied(self, node: Any, data: list[Any]) -> Terms | None:
@@ -116,6 +122,8 @@ def added(total: Terms, terms: Terms) -> Terms:
 
 
 def _product(left: Terms, right: Terms) -> Terms | None:
+    if min(len(left), len(right)) > LONGEST_FACTOR:
+        return None
     result: Terms = {}
     for first, a in left.items():
         for second, b in right.items():

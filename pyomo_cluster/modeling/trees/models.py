@@ -19,6 +19,7 @@ from ...scenario_paths import Scenarios
 from ...solution import Solution
 from ...support.ranks import Ranks
 from ...support.wording import counted, size_in_words
+from ..last_check import Answer, fault_of
 from ..reading.extraction import FlatModel, extract, positions
 from ..reading.hints import name_hint
 from ..reading.patterns import find, find_typed, names_one, patterns_of
@@ -203,21 +204,48 @@ class _TreeTranslation(Translation):
     def duals(self, solution: Solution) -> Pairs:
         if solution._discrete:
             return (), ()
-        own, constraints = self._own, self._own.flat.constraints
-        duals = own.row_duals(self._joined.local(solution))
-        duals[own.stages.ties] = 0.0
-        duals = np.bincount(self._twins, duals, len(duals))[self._twins] * self._row_shares
-        return constraints, duals[: len(constraints)].tolist()
+        constraints = self._own.flat.constraints
+        return constraints, self._row_duals(solution)[: len(constraints)].tolist()
 
     def reduced_costs(self, solution: Solution) -> Pairs:
         if solution._discrete:
             return (), ()
-        own, flat, original = self._own, self._own.flat, self._own.stages.original
-        costs = own.column_reduced_costs(self._joined.local(solution))
-        costs = np.bincount(original, costs, len(original))[original]
-        costs = costs * np.where((costs > 0) != flat.maximize, *self._bound_shares)
+        flat = self._own.flat
         free = np.flatnonzero(flat.used & ~flat.fixed)
-        return [flat.variables[j] for j in free], costs[free].tolist()
+        return [flat.variables[j] for j in free], self._reduced_costs(solution)[free].tolist()
+
+    def fault(self, solution: Solution, tol: float, *, plan_only: bool = False) -> str:
+        multipliers = None
+        if not (plan_only or solution._discrete):
+            multipliers = self._row_duals(solution), self._reduced_costs(solution)
+        values = self._own.column_values(self._joined.local(solution))
+        objective = None if plan_only else solution.objective
+        answer = Answer(values, solution._discrete, objective, multipliers, self._over_copies, True)
+        return fault_of(self._own.flat, answer, tol, self._source.ranks)
+
+    def objective(self, solution: Solution) -> float | None:
+        return self._source.ranks.sum(self._own.objective(self._joined.local(solution)) or 0.0)
+
+    def _over_copies(self, numbers: np.ndarray) -> np.ndarray:
+        """Collective."""
+        original, own, common = (
+            self._own.stages.original,
+            self._own.first_columns,
+            self._joined.columns,
+        )
+        sums = np.bincount(original, numbers, len(original)).astype(float)
+        in_root = np.bincount(common, sums[own], self.problem.first.n_columns).astype(float)
+        sums[own] = self._source.ranks.sum(in_root)[common]
+        return sums[original]
+
+    def _row_duals(self, solution: Solution) -> np.ndarray:
+        duals = self._own.kept_duals(self._joined.local(solution))
+        return np.bincount(self._twins, duals, len(duals))[self._twins] * self._row_shares
+
+    def _reduced_costs(self, solution: Solution) -> np.ndarray:
+        own, original = self._own, self._own.stages.original
+        costs = own.merged_reduced_costs(self._joined.local(solution))[original]
+        return costs * np.where((costs > 0) != own.flat.maximize, *self._bound_shares)
 
 
 def _ties(scenarios: list[Scenario]) -> list[tuple[Any, Any]]:

@@ -147,3 +147,12 @@ def test_a_shared_sum_inside_a_function_is_opened_once(tmp_path):
     free_model(path, n, f"o54\n{n + 1}\n{squares}o44\nv{2 * n - 1}", ["v0", *levels])
     best = minimize_scalar(lambda x: n * x**2 + np.exp(n * x), bounds=(-1, 0))
     assert optimum(path) == pytest.approx(best.fun, rel=1e-5)
+
+
+def test_the_objective_as_written_keeps_the_digits_of_a_square(tmp_path):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.miss = pyo.Expression(expr=m.x - 1e7)
+    m.cost = pyo.Objective(expr=m.miss**2 + 2 * m.miss * (m.x - 1e7) + 3 * m.y + 1)
+    m.write(str(path := tmp_path / "stub.nl"))
+    assert read_nl(path).model.written(np.array([1e7 + 2**-10, 0.5])) == 2.5 + 3 * 2**-20

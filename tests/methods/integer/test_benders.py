@@ -2,6 +2,7 @@ import io
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, studies
@@ -159,3 +160,19 @@ def test_a_square_that_nearly_cancels_its_constant():
 def test_a_plan_that_is_not_whole_is_not_evaluated():
     with pytest.raises(InputError, match=r"integer variable x\[0\] the value 0.5"):
         studies.evaluate(switched(1), [0.5] * 4)
+
+
+def test_an_infeasible_plan_is_explained_with_the_rows_that_were_added():
+    m = pyo.ConcreteModel()
+    m.S, m.sites, m.towns = pyo.RangeSet(2), pyo.RangeSet(3), pyo.RangeSet(3)
+    m.open = pyo.Var(m.sites, within=pyo.Binary)
+    m.ship = pyo.Var(m.S, [(f, k) for f in m.sites for k in m.towns if f != k], bounds=(0, None))
+    m.room = pyo.Constraint(
+        m.S, m.sites, rule=lambda m, s, f: sum(m.ship[s, f, :]) <= 100 * m.open[f]
+    )
+    m.serve = pyo.Constraint(m.S, m.towns, rule=lambda m, s, k: sum(m.ship[s, :, k]) == s + k)
+    m.cost = pyo.Objective(
+        expr=sum((10 + f) * m.open[f] for f in m.sites) + sum(m.ship.values()) / 2
+    )
+    pyo.SolverFactory("ipcluster").solve(m, options={"method": "benders"})
+    assert m.cost() == pytest.approx(33.5)

@@ -270,3 +270,15 @@ def test_importing_the_package_loads_nothing_heavy():
     assert "pyomo_cluster" in loaded
     assert not {"numpy", "scipy", "numba", "highspy", "sklearn", "mpi4py"} & set(loaded)
     assert all(callable(getattr(pyomo_cluster, name)) for name in pyomo_cluster.__all__)
+
+
+def test_reset_forgets_the_solution_and_keeps_the_options():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(1, 2))
+    m.cost = pyo.Objective(expr=m.x)
+    solver = pyo.SolverFactory("ipcluster", options={"method": "lshaped"})
+    solver.solve(m)
+    solver.reset()
+    assert solver.solution is None
+    solver.solve(m)
+    assert (solver.solution.method, m.x.value) == ("lshaped", pytest.approx(1))

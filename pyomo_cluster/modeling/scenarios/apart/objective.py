@@ -20,8 +20,9 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 from ....formulas.collecting import Collector, Term
 from ....formulas.terms import OBJECTIVE, NonlinearTerms
 from ....problem import FIRST
-from ...reading.expressions import Terms, summands, unscaled
+from ...reading.expressions import Terms
 from ...reading.extraction import FlatModel
+from ...reading.nodes import summands, unscaled
 from ..indices import factors_of, set_name
 from ..stages import Stages
 

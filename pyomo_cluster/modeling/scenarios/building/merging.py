@@ -109,6 +109,8 @@ def first_equal_rows(flat: FlatModel, rows: np.ndarray) -> np.ndarray:
 
 def share_reduced_costs(flat: FlatModel, stages: Stages, merged: np.ndarray) -> np.ndarray:
     """Give each merged column's reduced cost to a copy that has the active bound."""
+    if not len(stages.ties):
+        return merged
     original = stages.original
     on_lower = (merged[original] > 0) != flat.maximize
     order = np.lexsort((np.where(on_lower, -flat.lower, flat.upper), original))

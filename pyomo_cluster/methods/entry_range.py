@@ -1,0 +1,138 @@
+"""Scaling a linear program's entries into the range that HiGHS takes.
+
+HiGHS drops an entry of 1e-9 or less, and refuses one of 1e15 or more. Such an entry usually comes
+from units, as in a row that compares watts with gigawatts, and geometric scaling undoes those
+(Curtis and Reid, 1972). A big M is first cut down to what its row needs (Savelsbergh, 1994). HiGHS
+does that too, but loses the row's other digits to the M. Any other program is left as it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .linear_programs import LinearProgram, implied_bounds
+
+SMALLEST_ENTRY, LARGEST_ENTRY = 1e-9, 1e15
+
+_NEGLIGIBLE = 1e-7
+"""What an entry may move its row by and still be dropped: less than HiGHS's tolerance."""
+
+_NOISE = 1e-14
+"""An entry that is this share of its row's largest is taken for a rounded zero, not for a unit."""
+
+_BIG_M = 1e7
+
+_PASSES, _BOUND_ROUNDS = 30, 5
+
+
+class Entry(NamedTuple):
+    """An entry that HiGHS drops or refuses. It `matters` if it is known to move its row."""
+
+    row: int
+    column: int
+    value: float
+    matters: bool
+
+
+class Scaled(NamedTuple):
+    """The original's values are `columns` times those of `lp`, and its duals `rows` times those.
+
+    `dropped` is the weightiest entry that stays out of range and is not negligible, if there is one.
+    """
+
+    lp: LinearProgram
+    rows: np.ndarray
+    columns: np.ndarray
+    dropped: Entry | None = None
+
+
+def in_range(lp: LinearProgram, integer: np.ndarray) -> Scaled:
+    """Scale the rows and the continuous columns by powers of two. `integer` masks the first."""
+    lp = _tightened(lp, integer)
+    entries, (m, n) = sp.coo_array(lp.matrix, copy=True), lp.matrix.shape
+    entries.eliminate_zeros()
+    size, (row, column) = np.abs(entries.data), entries.coords
+    rows, columns = np.ones(m), np.ones(n)
+    if not _is_outside(size).any():
+        return Scaled(lp, rows, columns)
+    reach = np.abs(implied_bounds(lp, _BOUND_ROUNDS)).max(axis=0)
+    effect, largest = size * reach[column], _row_maxima(size, row, m)[row]
+    negligible = (size <= SMALLEST_ENTRY) & (effect <= _NEGLIGIBLE * np.minimum(largest, 1.0))
+    noise = (size <= np.minimum(SMALLEST_ENTRY, _NOISE * largest)) & np.isinf(effect)
+    kept = ~negligible & ~noise
+    if _is_outside(size[kept]).any():
+        reach[np.flatnonzero(integer)] = 1.0
+        rows, columns = _geometric(size[kept], row[kept], column[kept], m, reach)
+        lp = LinearProgram(
+            lp.cost * columns,
+            sp.diags_array(rows) @ entries @ sp.diags_array(columns),
+            lp.row_lower * rows,
+            lp.row_upper * rows,
+            lp.lower / columns,
+            lp.upper / columns,
+        )
+    lost = np.flatnonzero(_is_outside(size * rows[row] * columns[column]) & ~negligible)
+    effect[size > 1] = size[size > 1]
+    if not len(lost):
+        return Scaled(lp, rows, columns)
+    k = lost[np.where(np.isinf(effect), 0.0, effect)[lost].argmax()]
+    dropped = Entry(int(row[k]), int(column[k]), entries.data[k], bool(np.isfinite(effect[k])))
+    return Scaled(lp, rows, columns, dropped)
+
+
+def _tightened(lp: LinearProgram, integer: np.ndarray) -> LinearProgram:
+    """The program with the first big M of each inequality no larger than switches that row off."""
+    entries = sp.coo_array(lp.matrix, copy=True)
+    (row, column), m = entries.coords, len(lp.row_lower)
+    binary = np.pad(integer, (0, len(lp.cost) - len(integer))) & (lp.lower == 0) & (lp.upper == 1)
+    sign = np.isinf(lp.row_lower) * 1.0 - np.isinf(lp.row_upper)
+    big = np.flatnonzero((np.abs(entries.data) > _BIG_M) & binary[column] & (sign[row] != 0))
+    if not len(big):
+        return lp
+    i, first = np.unique(row[big], return_index=True)
+    big, value = big[first], sign[row] * entries.data  # Each row is now value @ v <= side.
+    a, value[big] = value[big], 0.0
+    lower, upper = implied_bounds(lp, _BOUND_ROUNDS)
+    reached = np.where(value > 0, upper[column], np.where(value < 0, lower[column], 0.0))
+    most = np.bincount(row, value * reached, m)[i]
+    sides = np.where(sign > 0, lp.row_upper, -lp.row_lower)
+    when_on = sides[i] - np.maximum(a, 0.0)
+    needed = np.maximum(most - when_on, 0.0)
+    shorter = needed < np.abs(a) / 2
+    entries.data[big[shorter]] = (sign[i] * np.sign(a) * needed)[shorter]
+    sides[i[shorter]] = (when_on + needed * (a > 0))[shorter]
+    lower, upper = np.where(sign < 0, -sides, lp.row_lower), np.where(sign > 0, sides, lp.row_upper)
+    return replace(lp, matrix=entries, row_lower=lower, row_upper=upper)
+
+
+def _is_outside(size: np.ndarray) -> np.ndarray:
+    return (size <= SMALLEST_ENTRY) | (size >= LARGEST_ENTRY)
+
+
+def _row_maxima(numbers: np.ndarray, row: np.ndarray, m: int) -> np.ndarray:
+    maxima = np.zeros(m)
+    np.maximum.at(maxima, row, numbers)
+    return maxima
+
+
+def _geometric(
+    size: np.ndarray, row: np.ndarray, column: np.ndarray, m: int, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Factors for the rows and the columns that bring the entries' geometric means to one.
+
+    HiGHS's tolerances are absolute. So a column's unit never passes the `reach` of its values, and
+    a row shrinks only as far as its columns grew, or until its smallest entry is one.
+    """
+    logs, n, most = np.log2(size), len(reach), np.log2(np.maximum(reach, 1.0))
+    in_row, in_column = (np.maximum(np.bincount(i, None, k), 1) for i, k in ((row, m), (column, n)))
+    rows, columns, smallest = np.zeros(m), np.zeros(n), np.full(m, np.inf)
+    np.minimum.at(smallest, row, logs)
+    for _ in range(_PASSES):
+        columns = np.clip(-np.bincount(column, logs + rows[row], n) / in_column, 0.0, most)
+        rows = -np.bincount(row, logs + columns[column], m) / in_row
+        rows = np.maximum(rows, -np.maximum(_row_maxima(columns[column], row, m), smallest))
+    return 2.0 ** np.floor(rows), 2.0 ** np.floor(columns)
