@@ -13,9 +13,9 @@ import re
 import numpy as np
 
 from pyomo_cluster import read_smps, solve, studies
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.run import Run
 from pyomo_cluster.methods.decomposition.choice import prefers_partition
-from pyomo_cluster.options import Options
-from pyomo_cluster.run import Run
 from pyomo_cluster.support.ranks import Ranks
 from pyomo_cluster.support.wording import counted
 

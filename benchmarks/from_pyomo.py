@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 
 from benchmarks.harness.isolated import in_new_process
 from benchmarks.harness.report import Table, parser, parts, versions
+from pyomo_cluster.core.options import Options
 from pyomo_cluster.modeling.inputs import translate
-from pyomo_cluster.options import Options
 
 CROPS_MULTIPLIER = 4
 

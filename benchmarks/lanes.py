@@ -9,6 +9,8 @@ import numpy as np
 
 from benchmarks.harness.report import Table, parser
 from benchmarks.problems.instances import load
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.run import Run
 from pyomo_cluster.kernels.block import Block
 from pyomo_cluster.kernels.factors import BlockFactors
 from pyomo_cluster.kernels.lanes import zeros
@@ -19,8 +21,6 @@ from pyomo_cluster.kernels.sparse_plan import plan_of
 from pyomo_cluster.kernels.symbolic import without_border
 from pyomo_cluster.kernels.team import Team
 from pyomo_cluster.methods.ipm.layout import ScaledProblem
-from pyomo_cluster.options import Options
-from pyomo_cluster.run import Run
 from pyomo_cluster.support.ranks import Ranks
 
 SCENARIOS = 64

@@ -14,8 +14,8 @@ import pyomo.environ as pyo
 
 from examples import reactor
 from pyomo_cluster import solve
+from pyomo_cluster.core.options import Options
 from pyomo_cluster.modeling.inputs import translate
-from pyomo_cluster.options import Options
 
 from .harness.isolated import in_new_process, memory_mb, reset_peak_memory, same_objective
 from .harness.report import Table, parser, parts

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyomo_cluster.extensive import extensive_form
+from pyomo_cluster.core.extensive import extensive_form
 from pyomo_cluster.structure.choice import best_cut
 from pyomo_cluster.structure.parts import parts_of
 from pyomo_cluster.support.ranks import Ranks

@@ -12,9 +12,9 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from pyomo_cluster import solve
+from pyomo_cluster.core.options import Options
 from pyomo_cluster.formats.endings import read_plain
 from pyomo_cluster.modeling.plain import translate_plain
-from pyomo_cluster.options import Options
 
 from .harness.isolated import in_new_process, same_objective
 from .harness.report import Table, parser, parts, versions

@@ -11,11 +11,11 @@ from .modeling.plugin.legacy import register as _register
 from .support.exports import exported as _exported
 
 if _TYPE_CHECKING:
+    from .core.problem import FirstStage, ScenarioGroup, TwoStageProblem
     from .driver import solve
     from .formats.smps import read_smps
     from .modeling.frames import to_frame
     from .modeling.scenario_tree import ScenarioTree
-    from .problem import FirstStage, ScenarioGroup, TwoStageProblem
 
 __all__ = [
     "FirstStage",
@@ -28,10 +28,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "FirstStage": ".problem",
-    "ScenarioGroup": ".problem",
+    "FirstStage": ".core.problem",
+    "ScenarioGroup": ".core.problem",
     "ScenarioTree": ".modeling.scenario_tree",
-    "TwoStageProblem": ".problem",
+    "TwoStageProblem": ".core.problem",
     "read_smps": ".formats.smps",
     "solve": ".driver",
     "to_frame": ".modeling.frames",

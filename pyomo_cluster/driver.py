@@ -12,14 +12,14 @@ import numpy as np
 
 from .checks.integrality import discrete_part
 from .checks.validation import check_problem, crossed_bounds, nonconvexity
+from .core.options import READING, parse_options
+from .core.problem import TwoStageProblem, is_discrete
+from .core.reshaping import as_minimization, relaxed, trimmed
+from .core.run import Run
+from .core.solution import Solution, Status, Structure
 from .errors import InputError, NonconvexError, OptionError
 from .methods.outcome import Outcome
 from .methods.squares import without_squares
-from .options import READING, parse_options
-from .problem import TwoStageProblem, is_discrete
-from .reshaping import as_minimization, relaxed, trimmed
-from .run import Run
-from .solution import Solution, Status, Structure
 from .support.arguments import kind_of
 from .support.progress import as_task, report
 from .support.ranks import Ranks

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .core.options import parse_options
+from .core.problem import FIRST, OrderedSet
+from .core.solution import Solution, Status
 from .errors import InputError, MissingExtraError, OptionError
 from .formats.plain import PlainModel
 from .modeling.plain import translate_plain
 from .modeling.scenarios.finding.words import Hint, hint_of
 from .modeling.scenarios.stages import Reading
-from .options import parse_options
-from .problem import FIRST, OrderedSet
-from .solution import Solution, Status
 from .support.arguments import kind_of
 from .support.names import Names
 from .support.spelling import suggestion

@@ -11,10 +11,10 @@ import numpy as np
 from .checks.explanations import conflict_of
 from .checks.integrality import closes_the_gap, is_whole, relative_gap
 from .checks.optimality import ROUNDING, measure, objective_size
+from .core.problem import TwoStageProblem
+from .core.run import Run
+from .core.solution import History, Solution, Status
 from .methods.outcome import Outcome, no_point
-from .problem import TwoStageProblem
-from .run import Run
-from .solution import History, Solution, Status
 
 _MESSAGES = {
     Status.OPTIMAL: "optimal solution found",

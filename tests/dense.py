@@ -5,13 +5,13 @@ from itertools import islice
 
 import numpy as np
 
+from pyomo_cluster.core.options import parse_options
+from pyomo_cluster.core.run import Run
 from pyomo_cluster.kernels.block import from_lanes, to_lanes
 from pyomo_cluster.kernels.pivots import Shifts
 from pyomo_cluster.kkt.choice import STRATEGIES
 from pyomo_cluster.methods.ipm.core import ATTEMPTS, prepared
-from pyomo_cluster.options import parse_options
 from pyomo_cluster.presolve.reduction import presolve
-from pyomo_cluster.run import Run
 from pyomo_cluster.support.ranks import Ranks
 
 SHIFTS = Shifts(1e-2, 1e-2)

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from pyomo_cluster.extensive import extensive_form, extensive_integers
+from pyomo_cluster.core.extensive import extensive_form, extensive_integers
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("IPCLUSTER_DATA", ROOT / "data"))

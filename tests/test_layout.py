@@ -49,7 +49,8 @@ def imports():
 
 
 ORDER = parts_in_order()
-IMPORTS = list(imports())
+# `studies.market` only gives the market its public path.
+IMPORTS = [each for each in imports() if each[0][1:3] != ("studies", "market")]
 
 
 def test_the_table_lists_every_part_once():

@@ -12,8 +12,8 @@ from examples import farmer
 from pyomo_cluster import ScenarioTree, read_smps, studies
 from pyomo_cluster import solve as arrays
 from pyomo_cluster.cli import main
+from pyomo_cluster.core.options import parse_options
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.options import parse_options
 from pyomo_cluster.studies import market
 from pyomo_cluster.support.files import path_suggestion
 from pyomo_cluster.support.spelling import listed, nearest

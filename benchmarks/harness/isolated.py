@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pyomo_cluster import solve
+from pyomo_cluster.core.extensive import extensive_form
+from pyomo_cluster.core.reshaping import as_minimization
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.extensive import extensive_form
-from pyomo_cluster.reshaping import as_minimization
 
 from ..problems.generated import bare, capacity_problem
 from ..problems.instances import from_pyomo

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pyomo_cluster.reshaping import take_scenarios
+from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.support.ranks import Ranks
 
 from .instances import DEEP_TREES, FRAMEWORKS, deep_tree, framework_model, from_pyomo, load

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
-from pyomo_cluster.extensive import extensive_form
+from pyomo_cluster.core.extensive import extensive_form
 
 _ROUTES = 3
 _SHORTAGE_PRICE = 400.0

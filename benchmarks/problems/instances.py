@@ -14,9 +14,9 @@ from scipy.io import loadmat
 
 import pyomo_cluster
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.modeling.inputs import translate
-from pyomo_cluster.options import Options
-from pyomo_cluster.reshaping import take_scenarios
 from pyomo_cluster.studies.market import build_market, market_problem
 from pyomo_cluster.support.ranks import Ranks
 

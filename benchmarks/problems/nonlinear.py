@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from examples import ac_dispatch
-from pyomo_cluster.studies.market.inputs.cases.matpower.statements import CaseFile
+from pyomo_cluster.market.inputs.matpower.statements import CaseFile
 
 
 def read_grid(path: Path) -> ac_dispatch.Grid:

@@ -4,7 +4,7 @@ from dataclasses import Field, fields
 from itertools import groupby
 
 from benchmarks.harness.report import replace_region
-from pyomo_cluster.options import SPELLINGS, Options
+from pyomo_cluster.core.options import SPELLINGS, Options
 
 
 def _row(option: Field) -> str:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem import REMOTE_BOUND, TwoStageProblem, stages_of
-from ..solution import Point, Status
+from ..core.problem import REMOTE_BOUND, TwoStageProblem, stages_of
+from ..core.solution import Point, Status
 from ..support.ranks import Ranks
 
 CERTIFICATE_TOLERANCE = 1e-7

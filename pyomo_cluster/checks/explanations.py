@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ..problem import FIRST, TwoStageProblem, stages_of
-from ..solution import FIRST_STAGE, Conflict, Point
+from ..core.problem import FIRST, TwoStageProblem, stages_of
+from ..core.solution import FIRST_STAGE, Conflict, Point
 from ..support.names import of_every_component
 from ..support.ranks import Ranks
 from ..support.wording import counted

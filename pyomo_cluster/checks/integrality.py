@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..extensive import extensive_integers, extensive_sets, joined_values
-from ..options import Options
-from ..problem import FIRST, OrderedSet, TwoStageProblem
-from ..solution import Point
+from ..core.extensive import extensive_integers, extensive_sets, joined_values
+from ..core.options import Options
+from ..core.problem import FIRST, OrderedSet, TwoStageProblem
+from ..core.solution import Point
 from ..support.ranks import Ranks
 from .optimality import objective_size
 

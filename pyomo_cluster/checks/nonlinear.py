@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..extensive import (
+from ..core.extensive import (
     extensive_duals,
     extensive_terms,
     extensive_vector,
     joined_values,
     split_point,
 )
-from ..problem import FirstStage, TwoStageProblem, is_nonlinear
-from ..solution import Point
+from ..core.problem import FirstStage, TwoStageProblem, is_nonlinear
+from ..core.solution import Point
 from ..support.ranks import Ranks
 
 

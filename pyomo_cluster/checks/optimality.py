@@ -18,9 +18,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete
-from ..reshaping import take_scenarios
-from ..solution import Point, Residuals
+from ..core.problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete
+from ..core.reshaping import take_scenarios
+from ..core.solution import Point, Residuals
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 from .nonlinear import Added, added_by_terms

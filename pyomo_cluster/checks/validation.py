@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..core.extensive import extensive_hessian, extensive_row_name, extensive_terms
+from ..core.problem import ScenarioGroup, TwoStageProblem, is_nonlinear
+from ..core.reshaping import take_scenarios
 from ..errors import InputError
-from ..extensive import extensive_hessian, extensive_row_name, extensive_terms
-from ..problem import ScenarioGroup, TwoStageProblem, is_nonlinear
-from ..reshaping import take_scenarios
 from ..support.memory import digest
 from ..support.ranks import Ranks
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..core.options import own_name, parse_options
 from ..errors import InputError, OptionError
-from ..options import own_name, parse_options
 from ..support.files import check_writable
 from ..support.garbage import without_collection
 from .console import ExitCode

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
-from ..solution import Status
+from ..core.solution import Status
 from ..support.progress import is_silent, working
 from ..support.ranks import Ranks
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any, TextIO
 
+from ..core.options import for_the_problem, parse_options
+from ..core.problem import TwoStageProblem
+from ..core.solution import Solution, Status
 from ..driver import solve_for
 from ..formats.plain import PlainModel
-from ..options import for_the_problem, parse_options
-from ..problem import TwoStageProblem
-from ..solution import Solution, Status
 from ..support.progress import working
 from ..support.ranks import Ranks
 from .results import Result, Scenarios, Table, listing

@@ -19,8 +19,8 @@ from .results import check_report
 from .stale import CHECKSUMS, replace_tables
 
 if TYPE_CHECKING:
-    from ..studies.market import Market
-    from ..studies.market.tables import Study
+    from ..market import Market
+    from ..market.tables import Study
 
 # The comparisons' problems have one stage each, so a strategy for two does not carry over.
 _COMPARISON_OPTIONS = ("tol", "max_iter", "time_limit", "threads", "mipgap", "abs_gap")
@@ -114,8 +114,8 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..reports.market.words import as_table, describe, verdicts
-    from ..studies.market import tables
+    from ..market import tables
+    from ..market.report.words import as_table, describe, verdicts
 
     options = solver_options(args)
     check_report(args)
@@ -140,7 +140,7 @@ def run(args: argparse.Namespace) -> int:
         if writes and args.output:
             _write_tables(Path(args.output), study)
         if writes and args.report:
-            from ..reports.market.report import write_market_report
+            from ..market.report.writing import write_market_report
 
             write_market_report(args.report, **study._asdict())
     return code
@@ -156,7 +156,7 @@ def _error(text: str) -> tuple[str, float]:
 
 def _markets(args: argparse.Namespace, seed: int) -> tuple[Market, Market | None]:
     """The market to clear, and the one of the unseen scenarios."""
-    from ..studies.market import build_market
+    from ..market import build_market
 
     given = {name: getattr(args, name) for name in (*_PLAIN, "commitment", *_TABLES)}
     given = {n: False if v == _NONE and not Path(v).is_file() else v for n, v in given.items()}
@@ -183,8 +183,8 @@ def _studied(
     args: argparse.Namespace, market: Market, unseen: Market | None, options: dict[str, Any]
 ) -> tuple[Study | None, ExitCode]:
     """As much of the study as can be cleared."""
-    from ..studies import market as markets
-    from ..studies.market.tables import Study
+    from .. import market as markets
+    from ..market.tables import Study
 
     study = None
     kept = {name: options[name] for name in _COMPARISON_OPTIONS if name in options}
@@ -209,7 +209,7 @@ def _studied(
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Refuse, before the solve, what could not be written after it or would replace an input."""
-    from ..studies.market.tables import TABLE_NAMES
+    from ..market.tables import TABLE_NAMES
 
     targets = [Path(args.report)] if args.report else []
     if args.output:
@@ -230,7 +230,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _write_tables(folder: Path, study: Study) -> None:
-    from ..studies.market.tables import TABLE_NAMES, all_tables
+    from ..market.tables import TABLE_NAMES, all_tables
 
     tables = {f"{name}.csv": _rows(table) for name, table in all_tables(study).items()}
     replace_tables(folder, tables, (f"{name}.csv" for name in TABLE_NAMES))

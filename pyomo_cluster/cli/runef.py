@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..core.options import own_name, parse_options
 from ..errors import InputError
-from ..options import own_name, parse_options
 from ..support.files import atomic_write, check_writable
 from ..support.ranks import Ranks
 from .console import ExitCode, exit_code, first_rank, progress

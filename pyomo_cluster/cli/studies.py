@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import studies
+from ..core.solution import Status
 from ..errors import InputError
-from ..solution import Status
 from ..support.ranks import Ranks
 from ..support.warning import warn
 from .console import ExitCode, exit_code, progress

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..core.problem import OrderedSet
 from ..formulas.terms import NonlinearTerms
-from ..problem import OrderedSet
 from ..support.names import Names
 
 

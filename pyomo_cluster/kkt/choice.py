@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..core.options import STRATEGY_OPTIONS, Options, changed
+from ..core.run import Run
 from ..kernels.lanes import LANES
-from ..options import STRATEGY_OPTIONS, Options, changed
-from ..run import Run
 from ..structure.cost import EXPECTED_KRYLOV
 from .complement import complement_fits
 from .costs import block_costs, complement_costs, schur_costs

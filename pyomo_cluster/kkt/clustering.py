@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..options import Options
+from ..core.options import Options
 
 DIMENSIONS = 32
 """Longer features are projected at random to this length, which keeps distances roughly."""

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core.run import Run
 from ..errors import OptionError
 from ..kernels.pivots import Shifts
-from ..run import Run
 from ..structure.cost import SOLVES, Costs
 from .costs import block_costs, krylov_step_cost, vector_cost
 from .families import families_of

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.run import Run
+from ..core.solution import Clusters
 from ..kernels.pivots import Shifts
-from ..run import Run
-from ..solution import Clusters
 from .system import KKTSystem
 
 

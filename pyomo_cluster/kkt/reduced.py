@@ -12,11 +12,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..core.run import Run
 from ..kernels.factors import NO_LANES, NO_VALUES, BlockFactors
 from ..kernels.lanes import LANES
 from ..kernels.pivots import Shifts
 from ..kernels.remembered import ordering_of
-from ..run import Run
 from .capacity import require_memory
 from .protocol import Inertia, KKTSolver
 from .system import KKTSystem

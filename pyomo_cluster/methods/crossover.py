@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..extensive import (
+from ..core.extensive import (
     extensive_duals,
     extensive_integers,
     extensive_sets,
     joined_values,
     split_point,
 )
-from ..problem import TwoStageProblem
-from ..run import Run
-from ..solution import Status
+from ..core.problem import TwoStageProblem
+from ..core.run import Run
+from ..core.solution import Status
 from .gathering import gathered_point, linear_program, on_first_rank
 from .highs import Simplex, SimplexFailure, tolerance_for
 from .linear_programs import LinearProgram

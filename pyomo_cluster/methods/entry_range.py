@@ -41,7 +41,7 @@ class Entry(NamedTuple):
 class Scaled(NamedTuple):
     """The original's values are `columns` times those of `lp`, and its duals `rows` times those.
 
-    `dropped` is the weightiest entry that stays out of range and is not negligible, if there is one.
+    `dropped` is the weightiest entry that stays out of range and is not negligible, if any.
     """
 
     lp: LinearProgram

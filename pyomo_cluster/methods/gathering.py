@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..extensive import extensive_form
-from ..problem import FIRST, ScenarioGroup, TwoStageProblem
-from ..solution import Point
+from ..core.extensive import extensive_form
+from ..core.problem import FIRST, ScenarioGroup, TwoStageProblem
+from ..core.solution import Point
 from ..support.ranks import Ranks
 from .linear_programs import LinearProgram
 from .outcome import Outcome

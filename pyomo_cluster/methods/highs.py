@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..checks.certificates import recession
-from ..solution import Status
+from ..core.solution import Status
 from .entry_range import in_range
 from .linear_programs import LinearProgram
 

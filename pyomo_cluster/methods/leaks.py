@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..solution import Status
+from ..core.solution import Status
 from .highs import Found, Rules, SimplexFailure, branch_and_cut
 from .linear_programs import LinearProgram
 

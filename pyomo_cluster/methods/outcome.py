@@ -10,9 +10,9 @@ import numpy as np
 from ..checks.certificates import infeasibility_proof
 from ..checks.explanations import describe_conflict
 from ..checks.optimality import Measurement, measure
-from ..problem import TwoStageProblem
-from ..run import Run
-from ..solution import Clusters, Iteration, Pieces, Point, Status
+from ..core.problem import TwoStageProblem
+from ..core.run import Run
+from ..core.solution import Clusters, Iteration, Pieces, Point, Status
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ..core.problem import FirstStage, TwoStageProblem, is_nonlinear, stages_of
+from ..core.reshaping import EnlargedNames, assembled, side_by_side
 from ..formulas.sums import squared_sums
-from ..problem import FirstStage, TwoStageProblem, is_nonlinear, stages_of
-from ..reshaping import EnlargedNames, assembled, side_by_side
 from ..support.matrices import rank_among_equals, scattered
 from ..support.ranks import Ranks
 

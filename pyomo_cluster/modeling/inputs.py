@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..options import Options
-from ..reshaping import relaxed
+from ..core.options import Options
+from ..core.reshaping import relaxed
 from ..support.garbage import without_collection
 from .scenarios.model import translate_model
 from .translation import Translatable, Translation

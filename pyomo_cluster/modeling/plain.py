@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from pyomo.core.base import ConcreteModel
 
+from ..core.options import READING, Options
+from ..core.reshaping import relaxed
 from ..errors import OptionError
 from ..formats.plain import PlainModel
-from ..options import READING, Options
-from ..reshaping import relaxed
 from .reading.components import Contents
 from .reading.domains import without_huge
 from .reading.extraction import FlatModel, check_numbers

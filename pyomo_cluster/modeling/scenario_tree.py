@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.options import Options
 from ..errors import InputError, OptionError
-from ..options import Options
 from ..support.display import Shown, Summary
 from ..support.progress import working
 from ..support.ranks import Ranks

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+from ..core.options import Options, for_the_problem
+from ..core.problem import Places, TwoStageProblem
+from ..core.solution import Solution
 from ..driver import solve_for
-from ..options import Options, for_the_problem
-from ..problem import Places, TwoStageProblem
-from ..solution import Solution
 from .writing import Pairs, Suffixes, with_bound_multipliers
 
 ABSENT = -2

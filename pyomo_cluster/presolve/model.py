@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..checks.certificates import recession
+from ..core.problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ..kernels.compiling import kernel
-from ..problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 from .activity import Activity

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem import TwoStageProblem, stages_of
-from ..run import Run
-from ..solution import Point
+from ..core.problem import TwoStageProblem, stages_of
+from ..core.run import Run
+from ..core.solution import Point
 from .model import Model, Numbers, Stage, Undo
 from .rules import EACH_ROUND, ONCE_SETTLED
 from .rules.fixed_columns import remove_fixed_columns

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core.solution import Iteration, Solution, solution_of
 from ..errors import InputError
-from ..solution import Iteration, Solution, solution_of
 from ..studies.restricted import Frontier
 from ..studies.risk import RiskSolution
 from .drawing import (

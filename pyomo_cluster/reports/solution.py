@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..problem import TwoStageProblem, own_solution
-from ..solution import Clusters, Solution
+from ..core.problem import TwoStageProblem, own_solution
+from ..core.solution import Clusters, Solution
 from ..studies.scenarios import scenario_costs, scenarios_of
 from ..support.arguments import require
 from ..support.files import PathLike

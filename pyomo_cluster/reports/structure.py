@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..checks.validation import check_problem
+from ..core.options import parse_options
+from ..core.problem import TwoStageProblem, is_nonlinear
+from ..core.reshaping import as_minimization
+from ..core.run import Run
 from ..methods.ipm.layout import cut_for
 from ..methods.nonlinear.lifting import lifted
 from ..methods.nonlinear.outline import in_terms, outline_of
 from ..modeling.inputs import translate
-from ..options import parse_options
 from ..presolve.reduction import presolve, unreduced
-from ..problem import TwoStageProblem, is_nonlinear
-from ..reshaping import as_minimization
-from ..run import Run
 from ..structure.parts import Part, parts_of
 from ..support.progress import as_task
 from ..support.ranks import Ranks

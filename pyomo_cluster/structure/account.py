@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from ..solution import Pieces, PieceShape
+from ..core.solution import Pieces, PieceShape
 from ..support.ranks import Ranks
 from .cutting import Cut
 

@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 
 from ..checks.optimality import scenario_weights
+from ..core.problem import ScenarioGroup, TwoStageProblem
 from ..kernels.block import Pattern
-from ..problem import ScenarioGroup, TwoStageProblem
 from ..support.matrices import MatrixStack, shared_if_equal
 from ..support.ranks import Ranks
 

@@ -22,7 +22,7 @@ _HOMES = {
     "plot_costs": "..reports.plots",
     "plot_frontier": "..reports.plots",
     "plot_structure": "..reports.structure",
-    "plot_prices": "..reports.market.plots",
+    "plot_prices": "..market.report.plots",
     "write_report": "..reports.solution",
 }
 

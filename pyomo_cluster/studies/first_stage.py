@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from pyomo.opt import SolverResults
 
+from ..core.problem import TwoStageProblem
+from ..core.solution import Solution
 from ..errors import InputError
-from ..problem import TwoStageProblem
-from ..solution import Solution
 from ..support.arguments import kind_of
 from ..support.matrices import as_floats
 from ..support.spelling import listed, nearest

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..checks.integrality import discrete_part
+from ..core.problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
+from ..core.reshaping import assembled, side_by_side, times
+from ..core.scenario_paths import Paths
+from ..core.solution import Solution, Status
 from ..errors import InputError
 from ..formulas.terms import OBJECTIVE, NonlinearTerms, united
-from ..problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
-from ..reshaping import assembled, side_by_side, times
-from ..scenario_paths import Paths
-from ..solution import Solution, Status
 from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack
 from ..support.progress import as_task

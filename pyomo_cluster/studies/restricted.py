@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.problem import FIRST, ScenarioGroup, TwoStageProblem
+from ..core.reshaping import enlarged, selection, with_columns, with_rows
+from ..core.scenario_paths import Paths
+from ..core.solution import Solution, Status
 from ..errors import InputError
-from ..problem import FIRST, ScenarioGroup, TwoStageProblem
-from ..reshaping import enlarged, selection, with_columns, with_rows
-from ..scenario_paths import Paths
-from ..solution import Solution, Status
 from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack
 from ..support.progress import as_task

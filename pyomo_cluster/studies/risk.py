@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..formulas.terms import OBJECTIVE, NonlinearTerms, costs_times, product_costs, united
-from ..problem import ScenarioGroup, TwoStageProblem
-from ..reshaping import (
+from ..core.problem import ScenarioGroup, TwoStageProblem
+from ..core.reshaping import (
     assembled,
     enlarged,
     selection,
@@ -21,8 +19,10 @@ from ..reshaping import (
     with_recourse_columns,
     with_rows,
 )
-from ..scenario_paths import Paths
-from ..solution import Solution, warn_unloaded
+from ..core.scenario_paths import Paths
+from ..core.solution import Solution, warn_unloaded
+from ..errors import InputError
+from ..formulas.terms import OBJECTIVE, NonlinearTerms, costs_times, product_costs, united
 from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal
 from ..support.progress import as_task

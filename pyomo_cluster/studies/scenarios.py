@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.problem import ScenarioGroup, TwoStageProblem
+from ..core.reshaping import without_hessians
+from ..core.scenario_paths import Paths, Scenarios
 from ..formulas.terms import OBJECTIVE, NonlinearTerms
-from ..problem import ScenarioGroup, TwoStageProblem
-from ..reshaping import without_hessians
-from ..scenario_paths import Paths, Scenarios
 from ..support.matrices import scattered
 from ..support.ranks import Ranks
 from ..support.warning import warn

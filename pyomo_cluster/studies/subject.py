@@ -10,12 +10,12 @@ import numpy as np
 
 from ..checks.integrality import discrete_part
 from ..checks.validation import check_problem, nonconvexity
+from ..core.options import for_the_problem, parse_options
+from ..core.problem import TwoStageProblem
+from ..core.reshaping import as_minimization, relaxed, trimmed, with_costs_times
+from ..core.solution import Solution, Status
 from ..driver import solve, solve_for
 from ..errors import InputError
-from ..options import for_the_problem, parse_options
-from ..problem import TwoStageProblem
-from ..reshaping import as_minimization, relaxed, trimmed, with_costs_times
-from ..solution import Solution, Status
 from ..support.progress import working
 from ..support.ranks import Ranks
 from ..support.tables import Columns

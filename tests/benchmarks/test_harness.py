@@ -14,7 +14,7 @@ from benchmarks.papers.cao import matches
 from benchmarks.problems import instances
 from benchmarks.problems.generated import capacity_problem
 from benchmarks.suite import Comparison, compare, verdict
-from pyomo_cluster.extensive import extensive_form
+from pyomo_cluster.core.extensive import extensive_form
 from tests.reference import needs_data, reference_optimum
 
 

@@ -9,10 +9,10 @@ import pytest
 
 from examples import market as example
 from pyomo_cluster.cli import main
+from pyomo_cluster.market.tables import TABLE_NAMES
 from pyomo_cluster.studies.market import build_market, clear_market, clear_real_time, generate_grid
-from pyomo_cluster.studies.market.tables import TABLE_NAMES
+from tests.market.cases import BIDS, QUIRKS, WIND, highs, saved
 from tests.processes import on_ranks
-from tests.studies.market.cases import BIDS, QUIRKS, WIND, highs, saved
 
 STUDY = ["market", "case.m", "--wind", "wind.csv", "--bids", "bids.csv", "--network", "dc", "-q"]
 

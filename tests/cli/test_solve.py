@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pyomo_cluster import read_smps
-from pyomo_cluster.options import Options
+from pyomo_cluster.core.options import Options
 from tests.formats.smps.decks import BAKERY, EXAMPLE, write_deck
 from tests.reference import ROOT, reference_optimum
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.market.cases import QUIRKS, WIND
 from tests.reference import ROOT
-from tests.studies.market.cases import QUIRKS, WIND
 
 MARKET = ("market", "case.m", "--wind", "wind.csv", "--offers", "flat", "--output", "out")
 NL = ("runef", "-m", ROOT / "examples" / "pysp_reservoir", "--output-file", "ef.nl")

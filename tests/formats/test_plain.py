@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_cluster import solve
+from pyomo_cluster.core.options import Options
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.formats.endings import read_plain
 from pyomo_cluster.modeling.plain import translate_plain
-from pyomo_cluster.options import Options
 from tests.formats.models import everything
 from tests.mutations import mutated
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pyomo_cluster.core.options import Options
 from pyomo_cluster.kkt.clustering import cluster
 from pyomo_cluster.methods.ipm.inexact import Compressed
 from pyomo_cluster.methods.ipm.inspection import schur_complements
-from pyomo_cluster.options import Options
 from tests.dense import system_at
 from tests.generators import production
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pyomo_cluster import FirstStage, TwoStageProblem, solve
+from pyomo_cluster.core.extensive import extensive_form, joined_values
 from pyomo_cluster.errors import OptionError
-from pyomo_cluster.extensive import extensive_form, joined_values
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import switched
 from tests.reference import reference_optimum

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
-from pyomo_cluster.extensive import extensive_form
-from pyomo_cluster.options import Options
+from pyomo_cluster.core.extensive import extensive_form
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.run import Run
 from pyomo_cluster.presolve import rules
 from pyomo_cluster.presolve.model import Model
 from pyomo_cluster.presolve.reduction import presolve as reduced
-from pyomo_cluster.run import Run
 from pyomo_cluster.support.ranks import Ranks
 from tests.presolve.untidy import assert_kkt, assert_proof, untidy
 from tests.processes import checks_on_ranks

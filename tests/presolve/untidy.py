@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
-from pyomo_cluster.extensive import extensive_form
+from pyomo_cluster.core.extensive import extensive_form
 from tests.methods.ipm.test_answers import flat
 
 _BOUNDS = np.array(

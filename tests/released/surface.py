@@ -72,7 +72,7 @@ def flags():
 
 
 def options():
-    fields = dataclasses.fields(import_module("pyomo_cluster.options").Options)
+    fields = dataclasses.fields(import_module("pyomo_cluster.core.options").Options)
     return {field.name: field.default for field in fields}
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, studies
+from pyomo_cluster.core.solution import Clusters
 from pyomo_cluster.errors import InputError, MissingExtraError
-from pyomo_cluster.solution import Clusters
 from pyomo_cluster.studies.market import build_market, clear_market, generate_grid
 from tests.processes import on_ranks
 

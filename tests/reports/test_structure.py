@@ -8,7 +8,7 @@ from scipy.ndimage import label
 from benchmarks.problems.shapes import SHAPES
 from examples import farmer, reactor
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, studies
-from pyomo_cluster.extensive import extensive_form
+from pyomo_cluster.core.extensive import extensive_form
 from pyomo_cluster.reports.drawing import BLUE, ORANGE
 
 

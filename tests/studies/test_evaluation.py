@@ -8,8 +8,8 @@ from scipy import stats
 from benchmarks.problems import recourse as generated
 from examples import farmer
 from pyomo_cluster import ScenarioTree, solve, studies
+from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.reshaping import take_scenarios
 from tests.reference import reference_optimum
 
 

@@ -7,8 +7,8 @@ import pytest
 from benchmarks.problems import recourse as generated
 from examples import farmer
 from pyomo_cluster import FirstStage, ScenarioGroup, ScenarioTree, TwoStageProblem, studies
+from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.reshaping import take_scenarios
 from tests.reference import reference_optimum
 
 

@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_cluster import studies
+from pyomo_cluster.core.options import Options
 from pyomo_cluster.errors import OptionError
 from pyomo_cluster.modeling.inputs import translate
-from pyomo_cluster.options import Options
 from tests.studies import spellings
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -23,7 +23,7 @@ def slow(monkeypatch):
     monkeypatch.setattr(progress, "PATIENCE", 0)
     monkeypatch.setattr(progress, "_REFRESH", 0.005)
     monkeypatch.setattr(
-        "pyomo_cluster.run.report", lambda text: (progress.report(text), time.sleep(0.02))
+        "pyomo_cluster.core.run.report", lambda text: (progress.report(text), time.sleep(0.02))
     )
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.problem import INFINITE_BOUND, OrderedSet
 from ...errors import InputError
-from ...problem import INFINITE_BOUND, OrderedSet
+from ...support.matrices import runs
 from ...support.names import Names
 from ...support.warning import warn
-from ...support.matrices import runs
 from ..plain import PlainModel, first_of, hessian_of, ordered_set, sparse, with_semicontinuous
 from .tokens import NAMES, Section, Vocabulary, sections_of
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...support.files import read_text
-from ...support.warning import warn
 from ...support.matrices import runs
+from ...support.warning import warn
 from ..plain import Numbering, first_of
 from .words import compounds, could_be_name, is_name, keeps_operators_apart, whole_names
 

@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...core.problem import INFINITE_BOUND
 from ...errors import InputError
-from ...problem import INFINITE_BOUND
 from ...support.files import read_text
+from ...support.matrices import runs
 from ...support.spelling import suggestion
 from ...support.warning import warn
-from ...support.matrices import runs
 from ..plain import first_of
 from .lines import among, fixed_fields, is_comment, is_number, without_comment, words_of
 

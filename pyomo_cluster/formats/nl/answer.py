@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...solution import Status
+from ...core.solution import Status
 from ...support.files import atomic_write
 from .reader import Stub
 

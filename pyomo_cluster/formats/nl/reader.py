@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.problem import OrderedSet
 from ...errors import InputError
 from ...formulas.collecting import Collector, NotDifferentiable
 from ...formulas.terms import OBJECTIVE, united
-from ...problem import OrderedSet
 from ...support import operations as op
 from ...support.files import read_text
 from ...support.names import Names

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...problem import FirstStage, ScenarioGroup
+from ...core.problem import FirstStage, ScenarioGroup
 from ...support.matrices import MatrixStack
 from ..mps.core import NONE, Core, Slot, row_sides
 from .stages import Stages

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...problem import ScenarioGroup, TwoStageProblem
-from ...scenario_paths import Paths, Scenarios
+from ...core.problem import ScenarioGroup, TwoStageProblem
+from ...core.scenario_paths import Paths, Scenarios
 from ...support.matrices import shared_if_equal
 from ...support.names import Names
 from .assembly import Assembler

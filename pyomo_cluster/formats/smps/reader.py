@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ...core.options import parse_options
+from ...core.problem import Provenance, TwoStageProblem
 from ...errors import InputError
-from ...options import parse_options
-from ...problem import Provenance, TwoStageProblem
 from ...support.files import PathLike
 from ...support.names import Names
 from ...support.ranks import Ranks

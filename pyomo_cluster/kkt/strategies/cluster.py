@@ -14,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.run import Run
+from ...core.solution import Clusters
 from ...kernels.block import from_lanes
 from ...kernels.remembered import ordering_of
-from ...run import Run
-from ...solution import Clusters
 from ...structure.cost import CALL, SWEEP, Costs, single_costs
 from ..assembly import AssembledMatrix, scenario_rows
 from ..clustering import DIMENSIONS, cluster, projection

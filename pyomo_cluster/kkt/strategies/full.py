@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.run import Run
 from ...errors import OptionError
 from ...kernels.block import from_lanes, to_lanes
 from ...kernels.pivots import Shifts
-from ...run import Run
 from ...structure.cost import Costs
 from ..assembly import AssembledMatrix, Shape, scenario_rows
 from ..costs import vector_cost

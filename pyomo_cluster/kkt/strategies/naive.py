@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.run import Run
 from ...errors import OptionError
 from ...kernels.block import to_lanes
 from ...kernels.factors import BlockFactors
-from ...run import Run
 from ..preconditioned import KRYLOV_LIMIT
 from ..system import KKTSystem
 from ..whole_system import solve_whole_system

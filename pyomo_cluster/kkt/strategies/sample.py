@@ -11,13 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core.run import Run
 from ...kernels.block import Block, to_lanes
 from ...kernels.factors import BlockFactors
 from ...kernels.lanes import LANES, zeros
 from ...kernels.pivots import Shifts
 from ...kernels.remembered import ordering_of
 from ...kernels.team import Team
-from ...run import Run
 from ...structure.cost import Costs
 from ..complement import Complement
 from ..costs import complement_costs

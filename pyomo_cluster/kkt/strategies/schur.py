@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.run import Run
 from ...kernels.pivots import Shifts
-from ...run import Run
 from ..complement import Complement
 from ..costs import schur_costs
 from ..protocol import Inertia

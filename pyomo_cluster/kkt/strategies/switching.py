@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.solution import Clusters
 from ...kernels.pivots import Shifts
-from ...solution import Clusters
 from ..preconditioned import OverBudget, Preconditioned
 from ..protocol import Inertia, KKTSolver
 from .schur import Schur

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.run import Run
 from ...kernels.pivots import Shifts
-from ...run import Run
 from ..protocol import KKTSolver
 from ..system import KKTSystem
 from ..whole_system import solve_whole_system

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks.optimality import scenario_weights
+from ...core.problem import ScenarioGroup, TwoStageProblem
+from ...core.reshaping import take_scenarios
 from ...errors import InputError
-from ...problem import ScenarioGroup, TwoStageProblem
-from ...reshaping import take_scenarios
 from ...support.matrices import MatrixStack, numbered
 from ...support.ranks import Ranks
 

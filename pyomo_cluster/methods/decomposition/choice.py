@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...options import changed, unused_by
-from ...problem import TwoStageProblem
-from ...run import Run
+from ...core.options import changed, unused_by
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
 from .blocks import obstacle
 
 FEWEST_SCENARIOS = 50_000

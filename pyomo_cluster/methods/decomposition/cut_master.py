@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...reshaping import take_scenarios
-from ...solution import Status
+from ...core.reshaping import take_scenarios
+from ...core.solution import Status
 from ..highs import TIGHTEST_TOLERANCE, Simplex, SimplexFailure
 from ..linear_programs import LinearProgram
 from .blocks import Block

@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...checks.certificates import recession
-from ...problem import TwoStageProblem
-from ...run import Run
-from ...solution import Status
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Status
 from ..highs import TIGHTEST_TOLERANCE, Simplex, SimplexFailure, tolerance_for
 from ..linear_programs import LinearProgram, elastic
 from .blocks import Block

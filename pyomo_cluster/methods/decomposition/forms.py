@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ...problem import TwoStageProblem
-from ...run import Run
-from ...solution import Point, Status
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Point, Status
 from ...support.matrices import MatrixStack
 from ..outcome import Outcome, measured
 from .blocks import obstacle

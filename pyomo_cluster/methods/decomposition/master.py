@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ...extensive import split_point
-from ...problem import TwoStageProblem
-from ...run import Run
-from ...solution import Point, Status
+from ...core.extensive import split_point
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Point, Status
 from ..gathering import linear_program
 from ..highs import (
     TIGHTEST_TOLERANCE,

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...problem import TwoStageProblem
-from ...run import Run
-from ...solution import Status
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Status
 from ..outcome import Outcome
 from .blocks import relabel
 from .evaluator import Evaluation, Verdict

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...problem import FirstStage, TwoStageProblem
-from ...run import Run
-from ...solution import Status
+from ...core.problem import FirstStage, TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Status
 from ..outcome import Outcome
 from .cut_master import CutModel
 from .evaluator import Verdict

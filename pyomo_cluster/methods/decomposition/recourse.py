@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks.certificates import recession
-from ...solution import Status
+from ...core.solution import Status
 from ..highs import Simplex, SimplexFailure, descent_ray
 from ..linear_programs import LinearProgram, elastic
 from .blocks import Block

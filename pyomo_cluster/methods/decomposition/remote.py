@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...problem import REMOTE_BOUND, TwoStageProblem, stages_of
-from ...run import Run
-from ...solution import Status
+from ...core.problem import REMOTE_BOUND, TwoStageProblem, stages_of
+from ...core.run import Run
+from ...core.solution import Status
 from ..outcome import Outcome
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...checks.integrality import closes_the_gap, wanted_gaps
 from ...checks.optimality import objective_size
-from ...problem import TwoStageProblem
-from ...reshaping import relaxed
-from ...run import Run
-from ...solution import Iteration, Point, Status
+from ...core.problem import TwoStageProblem
+from ...core.reshaping import relaxed
+from ...core.run import Run
+from ...core.solution import Iteration, Point, Status
 from ...support.blas import BLAS
 from ..highs import SimplexFailure
 from ..outcome import Outcome, no_point, proven_infeasible

@@ -17,10 +17,10 @@ import numpy as np
 
 from ...checks.integrality import allowed_gap, closes_the_gap, relative_gap
 from ...checks.optimality import objective_size
-from ...problem import TwoStageProblem
-from ...reshaping import relaxed, take_scenarios
-from ...run import Run
-from ...solution import Iteration, Point, Status
+from ...core.problem import TwoStageProblem
+from ...core.reshaping import relaxed, take_scenarios
+from ...core.run import Run
+from ...core.solution import Iteration, Point, Status
 from ..highs import Found, Rules, SimplexFailure
 from ..ipm.method import interior_point
 from ..outcome import Outcome, measured

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ...problem import REMOTE_BOUND, TwoStageProblem
-from ...solution import Point
+from ...core.problem import REMOTE_BOUND, TwoStageProblem
+from ...core.solution import Point
 from ...support.ranks import Ranks
 
 BUNDLES = 16

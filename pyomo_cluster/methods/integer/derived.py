@@ -15,10 +15,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ...problem import FIRST, FirstStage, ScenarioGroup, TwoStageProblem
-from ...reshaping import assembled, with_columns
-from ...run import Run
-from ...solution import Point, Status
+from ...core.problem import FIRST, FirstStage, ScenarioGroup, TwoStageProblem
+from ...core.reshaping import assembled, with_columns
+from ...core.run import Run
+from ...core.solution import Point, Status
 from ...support.matrices import MatrixStack, varies
 from ..highs import Rules, SimplexFailure, branch_and_cut
 from ..linear_programs import LinearProgram

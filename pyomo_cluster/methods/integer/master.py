@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...extensive import extensive_sets
-from ...problem import ScenarioGroup, TwoStageProblem
-from ...solution import Status
+from ...core.extensive import extensive_sets
+from ...core.problem import ScenarioGroup, TwoStageProblem
+from ...core.solution import Status
 from ..gathering import linear_program, unlinked
 from ..highs import Found, Rules, branch_and_cut
 from ..leaks import without_leaks

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...checks.integrality import discrete_part
 from ...checks.optimality import measure
+from ...core.extensive import extensive_form, extensive_integers, extensive_sets, split_point
+from ...core.problem import FIRST, FirstStage, Places, TwoStageProblem, has_discrete_recourse
+from ...core.reshaping import relaxed
+from ...core.run import Run
+from ...core.solution import Status
 from ...errors import InputError
-from ...extensive import extensive_form, extensive_integers, extensive_sets, split_point
-from ...problem import FIRST, FirstStage, Places, TwoStageProblem, has_discrete_recourse
-from ...reshaping import relaxed
-from ...run import Run
-from ...solution import Status
 from ..decomposition.choice import prefers_partition
 from ..decomposition.partitions import partition
 from ..gathering import on_first_rank

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from ...core.problem import OrderedSet
 from ...errors import InputError
-from ...problem import OrderedSet
 from ..linear_programs import LinearProgram, implied_bounds
 
 _PROPAGATION_ROUNDS = 10

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...extensive import split_point
-from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
-from ...reshaping import EnlargedNames, with_rows
+from ...core.extensive import split_point
+from ...core.problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ...core.reshaping import EnlargedNames, with_rows
 from ...support.matrices import MatrixStack
 from ..gathering import linear_program, unlinked
 from ..linear_programs import implied_bounds

@@ -10,16 +10,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks.integrality import allowed_gap, closes_the_gap, wanted_gaps
-from ...extensive import (
+from ...core.extensive import (
     extensive_column_name,
     extensive_integers,
     extensive_row_name,
     extensive_sets,
     split_point,
 )
-from ...problem import TwoStageProblem
-from ...run import Run
-from ...solution import Iteration, Status
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Iteration, Status
 from ...support.progress import report
 from ..entry_range import in_range
 from ..gathering import linear_program, on_first_rank

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks.certificates import recession
-from ...problem import FirstStage, ScenarioGroup, TwoStageProblem
-from ...reshaping import assembled, side_by_side
-from ...solution import Point
+from ...core.problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ...core.reshaping import assembled, side_by_side
+from ...core.solution import Point
 from ...support.matrices import MatrixStack
 
 _SPARE = 1.1

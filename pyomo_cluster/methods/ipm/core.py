@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
+from ...core.run import Run
+from ...core.solution import Iteration, Status
 from ...kernels.pivots import Shifts
 from ...kernels.team import Team
 from ...kkt.system import KKTSystem
 from ...presolve.reduction import Reduction
-from ...run import Run
-from ...solution import Iteration, Status
 from ...support.clock import Stopped, limited_by
 from ..outcome import Outcome
 from .frame import Frame, working

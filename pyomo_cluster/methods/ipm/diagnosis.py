@@ -16,11 +16,11 @@ import numpy as np
 from ...checks.certificates import infeasibility_proof, unboundedness_proof
 from ...checks.explanations import describe_ray
 from ...checks.optimality import measure
-from ...options import Options
+from ...core.options import Options
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Point, Status
 from ...presolve.reduction import Reduction, presolve
-from ...problem import TwoStageProblem
-from ...run import Run
-from ...solution import Point, Status
 from ...structure.parts import parts_of
 from ..outcome import Outcome, proven_infeasible
 from .auxiliary import elastic, rays, restricted, widened

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ...core.options import MAX_ITER
+from ...core.run import Run
+from ...core.solution import Clusters, Iteration, Status
 from ...kernels.team import Team
 from ...kkt.choice import make_solver
 from ...kkt.system import KKTSystem
-from ...options import MAX_ITER
 from ...presolve.reduction import Reduction
-from ...run import Run
-from ...solution import Clusters, Iteration, Status
 from ...support.blas import BLAS
 from ..outcome import Outcome
 from .inexact import Compressed

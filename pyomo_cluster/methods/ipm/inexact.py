@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.run import Run
 from ...kkt.strategies.cluster import Cluster
 from ...kkt.system import KKTSystem
-from ...run import Run
 from .iterate import Progress
 from .mehrotra import Step, StepRule, predictor_corrector
 from .newton import Newton

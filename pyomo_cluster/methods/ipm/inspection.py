@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ...core.options import parse_options
+from ...core.problem import TwoStageProblem
+from ...core.reshaping import as_minimization
+from ...core.run import Run
 from ...kkt.preconditioned import Preconditioned
-from ...options import parse_options
 from ...presolve.reduction import presolve
-from ...problem import TwoStageProblem
-from ...reshaping import as_minimization
-from ...run import Run
 from ...support.ranks import Ranks
 from .core import ATTEMPTS, prepared
 

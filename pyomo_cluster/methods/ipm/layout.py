@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Point
 from ...kernels.block import from_lanes, to_lanes
 from ...kernels.lanes import LANES
 from ...kkt.choice import needs_scenarios
-from ...problem import TwoStageProblem
-from ...run import Run
-from ...solution import Point
 from ...structure.account import account_of
 from ...structure.choice import best_cut
 from ...structure.cutting import Cut

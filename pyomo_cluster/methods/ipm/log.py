@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...solution import Iteration
+from ...core.solution import Iteration
 
 HEADER = (
     "iter        objective   primal     dual      gap       mu  step p  step d"

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from ...checks.certificates import doubt
 from ...checks.optimality import measure
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Iteration, Status
 from ...presolve.reduction import Reduction, presolve, unreduced
-from ...problem import TwoStageProblem
-from ...run import Run
-from ...solution import Iteration, Status
 from ..outcome import Outcome
 from .core import attempts
 from .diagnosis import clear_conflict, diagnose

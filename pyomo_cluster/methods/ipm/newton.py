@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.run import Run
 from ...kernels.factors import NO_LANES
 from ...kernels.pivots import Shifts
 from ...kernels.steps import Aim
 from ...kkt.krylov import Gmres
 from ...kkt.protocol import KKTSolver
 from ...kkt.system import Sizes
-from ...run import Run
 from .iterate import Direction, Iterate, Progress
 from .metric import Metric
 

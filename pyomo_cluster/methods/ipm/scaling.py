@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.problem import TwoStageProblem
+from ...core.solution import Point
 from ...kernels.graphs import add_pulls, raise_levels
-from ...problem import TwoStageProblem
-from ...solution import Point
 from ...structure.parts import Part
 from ...support.ranks import Ranks
 

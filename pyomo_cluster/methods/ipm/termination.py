@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks.optimality import ROUNDING, Measurement, measure, objective_size
+from ...core.run import Run
+from ...core.solution import Point
 from ...kernels.team import Team
 from ...presolve.reduction import Reduction
-from ...run import Run
-from ...solution import Point
 from .iterate import Progress
 from .layout import ScaledProblem
 from .metric import Metric

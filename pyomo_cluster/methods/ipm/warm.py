@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
 from ...kernels.steps import Variables
-from ...problem import TwoStageProblem
-from ...run import Run
 from ...support.memory import digest, solver_memory
 from .iterate import Iterate, Progress
 from .mehrotra import Step

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...extensive import ExtensiveForm
+from ...core.extensive import ExtensiveForm
 from ...formulas.terms import OBJECTIVE, NonlinearTerms
 
 

@@ -14,13 +14,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks.optimality import Measurement, measure
+from ...core.extensive import ExtensiveForm, extensive_form, extensive_start, split_point
+from ...core.options import MAX_ITER, MU_INIT, NONLINEAR_MAX_ITER
+from ...core.problem import TwoStageProblem, stages_of
+from ...core.run import Run
+from ...core.solution import Iteration, Point, Status
 from ...errors import MissingExtraError, OptionError
-from ...extensive import ExtensiveForm, extensive_form, extensive_start, split_point
 from ...formulas.terms import NonlinearTerms
-from ...options import MAX_ITER, MU_INIT, NONLINEAR_MAX_ITER
-from ...problem import TwoStageProblem, stages_of
-from ...run import Run
-from ...solution import Iteration, Point, Status
 from ..outcome import Outcome
 from .callbacks import Callbacks, NonlinearCallbacks
 

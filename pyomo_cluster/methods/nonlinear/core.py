@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks.optimality import CANCELLATION
+from ...core.problem import TwoStageProblem
+from ...core.run import Run
 from ...kernels.pivots import Shifts
 from ...kernels.steps import AFFINE, HUGE
 from ...kernels.team import Team
 from ...kkt.system import KKTSystem
 from ...presolve.reduction import unreduced
-from ...problem import TwoStageProblem
-from ...run import Run
 from ..ipm.frame import Frame
 from ..ipm.iterate import Direction, Iterate, Progress
 from ..ipm.layout import ScaledProblem

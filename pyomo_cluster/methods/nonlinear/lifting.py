@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core.problem import stages_of
 from ...formulas.evaluation import prepared
 from ...formulas.sums import without_long_sums
 from ...presolve.model import Numbers
 from ...presolve.reduction import Reduction
-from ...problem import stages_of
 from ..squares import Sums, with_sums
 
 

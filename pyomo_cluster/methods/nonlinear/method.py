@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ...checks.optimality import measure
-from ...options import MU_INIT, NONLINEAR_MAX_ITER
-from ...problem import INFINITE_BOUND, TwoStageProblem
-from ...run import Run
-from ...solution import Status
+from ...core.options import MU_INIT, NONLINEAR_MAX_ITER
+from ...core.problem import INFINITE_BOUND, TwoStageProblem
+from ...core.run import Run
+from ...core.solution import Status
 from ...support.clock import Stopped, limited_by
 from ..ipm.frame import working
 from ..ipm.log import HEADER

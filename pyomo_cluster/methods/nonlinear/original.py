@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
-from ...extensive import (
+from ...core.extensive import (
     extensive_column_name,
     extensive_form,
     extensive_row_name,
     extensive_start,
     extensive_terms,
 )
+from ...core.problem import TwoStageProblem
+from ...errors import InputError
 from ...formulas.evaluation import Linearized, linearized
 from ...formulas.terms import OBJECTIVE, NonlinearTerms
-from ...problem import TwoStageProblem
 from ...support.ranks import Ranks
 
 UNBOUNDED = (

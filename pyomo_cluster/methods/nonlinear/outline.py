@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.problem import ScenarioGroup, TwoStageProblem, stages_of
+from ...core.reshaping import assembled, without_hessians
 from ...formulas.evaluation import curvature_columns, prepared, slope_columns
 from ...formulas.terms import OBJECTIVE, NonlinearTerms, linking
-from ...problem import ScenarioGroup, TwoStageProblem, stages_of
-from ...reshaping import assembled, without_hessians
 from ...support.matrices import MatrixStack, scattered
 from ...support.ranks import Ranks
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ...extensive import joined_values, split_point
+from ...core.extensive import joined_values, split_point
+from ...core.problem import TwoStageProblem, stages_of
+from ...core.reshaping import assembled, selection, with_columns, with_recourse_columns
+from ...core.solution import Status
 from ...formulas.terms import costs_times
-from ...problem import TwoStageProblem, stages_of
-from ...reshaping import assembled, selection, with_columns, with_recourse_columns
-from ...solution import Status
 from ...structure.parts import piece_weights
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...extensive import joined_values, split_point
+from ...core.extensive import joined_values, split_point
+from ...core.problem import INFINITE_BOUND
 from ...formulas.terms import OBJECTIVE
-from ...problem import INFINITE_BOUND
 from ...structure.parts import piece_weights
 from ...support.ranks import Ranks
 from ..ipm.scaling import Scaling

@@ -25,8 +25,8 @@ from pyomo.opt import Solution as LegacySolution
 from pyomo.opt import SolutionStatus as LegacyStatus
 from pyomo.opt import SolverFactory as LegacyFactory
 
+from ...core.options import own_name
 from ...errors import InputError, OptionError
-from ...options import own_name
 from ...support.spelling import suggestion
 from ..writing import SUFFIXES, import_suffixes
 from .loader import Loader, explained
@@ -123,7 +123,7 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
             if isinstance(model, Model):
                 _note_solution(model, loader)
         elif config.load_solutions:
-            from ...solution import warn_unloaded
+            from ...core.solution import warn_unloaded
 
             loadable = isinstance(model, Model) and loader.get_number_of_solutions()
             warn_unloaded(

@@ -14,7 +14,7 @@ from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, 
 from ..writing import load_values
 
 if TYPE_CHECKING:
-    from ...solution import Solution
+    from ...core.solution import Solution
     from ..translation import Pairs, Translation
 
 # Pyomo renamed the base class, and `get_primals` to `get_vars`, within the supported versions.

@@ -23,14 +23,14 @@ from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalS
 from pyomo.core.staleflag import StaleFlagManager
 
 from ... import __version__
+from ...core.options import Options, own_name, parse_options
 from ...errors import OptionError
-from ...options import Options, own_name, parse_options
 from ...support.progress import is_silent, working
 from .loader import Loader, explained
 from .results import Results
 
 if TYPE_CHECKING:
-    from ...solution import Solution
+    from ...core.solution import Solution
     from ...support.memory import Memory
     from ..translation import Translation
 

@@ -28,8 +28,8 @@ from pyomo.core.kernel.sos import ISOS
 from pyomo.core.kernel.suffix import ISuffix
 from pyomo.core.kernel.variable import IVariable
 
+from ...core.problem import OrderedSet
 from ...errors import InputError
-from ...problem import OrderedSet
 from ...support.arguments import kind_of
 from .hints import model_hint
 

@@ -11,8 +11,8 @@ import numpy as np
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.core.kernel.set_types import IntegerSet, RealSet
 
+from ...core.problem import INFINITE_BOUND
 from ...errors import InputError
-from ...problem import INFINITE_BOUND
 from .components import Contents
 from .nodes import number
 from .rows import blaming

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ...core.problem import FIRST
 from ...errors import InputError
 from ...formats.plain import PlainModel
 from ...formulas.terms import OBJECTIVE, term_matrix, united
-from ...problem import FIRST
 from .components import Contents, check_is_plain
 from .domains import domains, initial_values, without_huge
 from .nodes import number

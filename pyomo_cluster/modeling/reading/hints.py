@@ -10,8 +10,8 @@ from typing import Any
 from pyomo.core.base import Block, Var
 from pyomo.core.base.block import BlockData
 
+from ...core.problem import TwoStageProblem
 from ...errors import InputError
-from ...problem import TwoStageProblem
 from ...support.arguments import with_article
 from ...support.spelling import listed, nearest
 from .patterns import find, name_in

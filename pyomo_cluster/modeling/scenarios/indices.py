@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core.base import Var
 
-from ...problem import FIRST
+from ...core.problem import FIRST
 from ...support.matrices import numbered, rank_among_equals, runs
 from ..reading.components import Contents
 

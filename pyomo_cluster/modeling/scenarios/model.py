@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.options import Options
+from ...core.problem import Provenance, TwoStageProblem
+from ...core.scenario_paths import Scenarios
 from ...errors import InputError, OptionError
-from ...options import Options
-from ...problem import Provenance, TwoStageProblem
-from ...scenario_paths import Scenarios
 from ..reading.extraction import FlatModel, extract
 from ..reading.lookup import resolve
 from ..translation import Translation

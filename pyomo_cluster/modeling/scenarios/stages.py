@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ...problem import FIRST
+from ...core.problem import FIRST
 from ..reading.extraction import FlatModel
 
 LINKING = -3

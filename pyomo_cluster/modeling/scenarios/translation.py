@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problem import (
+from ...core.problem import (
     FIRST,
     FirstStage,
     OrderedSet,
@@ -16,8 +16,8 @@ from ...problem import (
     distinct_sets,
     is_discrete,
 )
-from ...scenario_paths import Scenarios
-from ...solution import Solution
+from ...core.scenario_paths import Scenarios
+from ...core.solution import Solution
 from ...support.ranks import Ranks
 from ...support.wording import counted, size_in_words
 from ..last_check import Answer, fault_of

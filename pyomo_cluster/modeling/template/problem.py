@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.problem import FIRST, FirstStage, Places, ScenarioGroup, TwoStageProblem
+from ...core.scenario_paths import Paths, Scenarios
 from ...errors import InputError
 from ...formulas.collecting import NotDifferentiable
 from ...formulas.terms import OBJECTIVE, united
-from ...problem import FIRST, FirstStage, Places, ScenarioGroup, TwoStageProblem
-from ...scenario_paths import Paths, Scenarios
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
 from ...support.warning import warn

@@ -10,10 +10,10 @@ import numpy as np
 from pyomo.core.base import Var
 
 from ...checks.nonlinear import first_stage_activity
+from ...core.options import Options
+from ...core.problem import FIRST, Places, Provenance
+from ...core.solution import Solution
 from ...errors import OptionError
-from ...options import Options
-from ...problem import FIRST, Places, Provenance
-from ...solution import Solution
 from ...support.ranks import Ranks
 from ...support.wording import counted
 from ..reading.extraction import positions

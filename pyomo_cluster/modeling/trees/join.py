@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ...core.problem import FIRST, FirstStage, OrderedSet, TwoStageProblem, distinct_sets
+from ...core.solution import Solution
 from ...formulas.terms import OBJECTIVE, NonlinearTerms, terms_by_row, united
-from ...problem import FIRST, FirstStage, OrderedSet, TwoStageProblem, distinct_sets
-from ...solution import Solution
 from ...support.matrices import MatrixStack
 from ...support.names import Names
 from ...support.ranks import Ranks

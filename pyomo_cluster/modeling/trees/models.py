@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core.base import Param, Var, value
 
+from ...core.options import Options
+from ...core.problem import FIRST, Places, Provenance, TwoStageProblem
+from ...core.scenario_paths import Scenarios
+from ...core.solution import Solution
 from ...errors import InputError, OptionError
-from ...options import Options
-from ...problem import FIRST, Places, Provenance, TwoStageProblem
-from ...scenario_paths import Scenarios
-from ...solution import Solution
 from ...support.ranks import Ranks
 from ...support.wording import counted, size_in_words
 from ..last_check import Answer, fault_of

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.options import Options
 from ...errors import InputError
-from ...options import Options
 from ...support.probabilities import probabilities_of, rescaled
 from ...support.ranks import Ranks
 from ...support.warning import warn

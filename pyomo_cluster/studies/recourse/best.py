@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...solution import Solution
+from ...core.solution import Solution
 from ..subject import Subject
 from .convex import convex_recourse
 from .feasibility import beyond_bounds

@@ -12,9 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ...problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
-from ...reshaping import assembled, selection, side_by_side, take_scenarios, with_recourse_columns
-from ...solution import Solution, Status
+from ...core.problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
+from ...core.reshaping import (
+    assembled,
+    selection,
+    side_by_side,
+    take_scenarios,
+    with_recourse_columns,
+)
+from ...core.solution import Solution, Status
 from ..subject import Subject, optimal
 from .feasibility import (
     FEASIBILITY_TOLERANCE,

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ...checks.optimality import CANCELLATION
-from ...problem import FirstStage, ScenarioGroup
-from ...reshaping import take_scenarios
+from ...core.problem import FirstStage, ScenarioGroup
+from ...core.reshaping import take_scenarios
 from ...support.matrices import MatrixStack
 
 FEASIBILITY_TOLERANCE = 1e-6

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.problem import ScenarioGroup
+from ...core.reshaping import take_scenarios
+from ...core.solution import Solution, Status
 from ...formulas.terms import OBJECTIVE, united
-from ...problem import ScenarioGroup
-from ...reshaping import take_scenarios
-from ...solution import Solution, Status
 from ..scenarios import conditional, curved_costs
 from ..subject import Subject
 from .feasibility import FEASIBILITY_TOLERANCE

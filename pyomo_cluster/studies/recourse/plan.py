@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...checks.nonlinear import first_stage_activity
-from ...errors import InputError
-from ...problem import (
+from ...core.problem import (
     FirstStage,
 )
+from ...errors import InputError
 from ..subject import Subject
 from .feasibility import (
     FEASIBILITY_TOLERANCE,

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from pyomo_cluster import FirstStage, TwoStageProblem
-from pyomo_cluster.extensive import extensive_form
+from pyomo_cluster.core.extensive import extensive_form
 from tests.reference import ROOT, reference_optimum
 
 EXAMPLE = ROOT / "examples" / "smps" / "bakery.cor"

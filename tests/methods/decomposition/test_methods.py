@@ -11,8 +11,8 @@ from benchmarks.problems import recourse as generated
 from benchmarks.problems.instances import load
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.checks.certificates import infeasibility_proof
+from pyomo_cluster.core.extensive import extensive_form
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.extensive import extensive_form
 from pyomo_cluster.support.ranks import Ranks
 from tests.methods.decomposition.problems import VARIANTS, anything
 from tests.reference import needs_data, reference_optimum

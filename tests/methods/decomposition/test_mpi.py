@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.problems import recourse as generated
 from pyomo_cluster import solve, studies
+from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.reshaping import take_scenarios
 from tests.methods.decomposition.problems import VARIANTS
 from tests.processes import checks_on_ranks
 from tests.reference import reference_optimum

@@ -8,9 +8,9 @@ from benchmarks.decomposition import merged_size
 from benchmarks.problems import recourse as generated
 from examples import farmer
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.run import Run
 from pyomo_cluster.methods.decomposition.choice import FEWEST_SCENARIOS, prefers_partition
-from pyomo_cluster.options import Options
-from pyomo_cluster.run import Run
 from pyomo_cluster.support.ranks import Ranks
 from tests.methods.decomposition.problems import anything
 from tests.reference import reference_optimum

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
-from pyomo_cluster.extensive import extensive_form, extensive_integers
+from pyomo_cluster.core.extensive import extensive_form, extensive_integers
 from tests.reference import reference_optimum
 
 

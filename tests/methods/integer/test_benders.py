@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, studies
+from pyomo_cluster.core.reshaping import relaxed
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.methods.integer import benders
 from pyomo_cluster.methods.integer.strengthening import strengthened
-from pyomo_cluster.reshaping import relaxed
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import by_enumeration, curved, harsh, switched
 from tests.reference import reference_optimum

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_cluster import FirstStage, TwoStageProblem, read_smps, solve, studies
+from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.reshaping import take_scenarios
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import by_enumeration, switched
 from tests.processes import checks_on_ranks
@@ -121,8 +121,8 @@ def test_ranks_agree_with_one_process():
 
 
 def check_ranks(comm):
+    from pyomo_cluster.core.options import Options
     from pyomo_cluster.modeling.inputs import translate
-    from pyomo_cluster.options import Options
 
     models = [plant(conjunction), plant(true_recourse)]
     cases = [(switched(seed), by_enumeration(switched(seed))) for seed in (0, 1)]

@@ -9,11 +9,11 @@ import pytest
 from mpi4py import MPI
 
 from pyomo_cluster import solve
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.reshaping import take_scenarios
+from pyomo_cluster.core.run import Run
 from pyomo_cluster.methods.ipm.iterate import Iterate
-from pyomo_cluster.options import Options
 from pyomo_cluster.presolve.reduction import presolve
-from pyomo_cluster.reshaping import take_scenarios
-from pyomo_cluster.run import Run
 from pyomo_cluster.support.ranks import Ranks
 from tests.generators import hard, infeasible, planted, production, unbounded
 from tests.presolve.untidy import untidy

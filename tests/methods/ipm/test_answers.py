@@ -10,7 +10,7 @@ from benchmarks.problems.recourse import separate_simple_recourse
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.checks.certificates import infeasibility_proof
 from pyomo_cluster.checks.optimality import measure
-from pyomo_cluster.extensive import extensive_form, split_point
+from pyomo_cluster.core.extensive import extensive_form, split_point
 from pyomo_cluster.support.ranks import Ranks
 from tests.generators import hard, infeasible, planted, production, unbounded
 from tests.reference import needs_data, reference_optimum

@@ -9,8 +9,8 @@ import pytest
 from benchmarks.problems.generated import bare, capacity_problem
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, read_smps, solve
 from pyomo_cluster.checks.certificates import doubt, unboundedness_proof
-from pyomo_cluster.reshaping import take_scenarios
-from pyomo_cluster.solution import Point, Status
+from pyomo_cluster.core.reshaping import take_scenarios
+from pyomo_cluster.core.solution import Point, Status
 from pyomo_cluster.support.ranks import Ranks
 from tests.generators import hard
 from tests.planning import planning

@@ -13,10 +13,10 @@ from benchmarks.problems.nonlinear import power_flow
 from benchmarks.problems.small import INFEASIBLE, PROBLEMS, Small
 from examples import ac_dispatch, reactor
 from pyomo_cluster import FirstStage, ScenarioTree, TwoStageProblem, solve
+from pyomo_cluster.core.options import Options
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.formats.nl.reader import read_nl
 from pyomo_cluster.modeling.plain import translate_plain
-from pyomo_cluster.options import Options
 from tests.methods.nonlinear import models
 from tests.methods.nonlinear.models import solved
 from tests.modeling.kkt_check import assert_kkt, with_suffixes

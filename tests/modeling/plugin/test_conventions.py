@@ -10,8 +10,8 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from benchmarks.problems.integer import facilities
+from pyomo_cluster.core.options import parse_options
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.options import parse_options
 
 
 def smallest():

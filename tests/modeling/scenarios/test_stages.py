@@ -6,14 +6,14 @@ import pytest
 
 import pyomo_cluster
 from examples import farmer
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.problem import FIRST
 from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.modeling.reading.extraction import extract
 from pyomo_cluster.modeling.scenarios.indices import Indices
 from pyomo_cluster.modeling.scenarios.stages import Reading, find_stages
 from pyomo_cluster.modeling.scenarios.translation import ModelTranslation
 from pyomo_cluster.modeling.translation import ABSENT
-from pyomo_cluster.options import Options
-from pyomo_cluster.problem import FIRST
 from tests.modeling.kkt_check import assert_kkt, with_suffixes
 from tests.modeling.random_models import N_FIRST, N_SECOND, STYLES, random_model
 

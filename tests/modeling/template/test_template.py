@@ -8,11 +8,11 @@ from pyomo.core.expr import MaxExpression
 
 from examples.newsvendor import COST, PRICE, demands, newsvendor
 from pyomo_cluster import ScenarioTree
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.problem import FIRST
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.modeling.translation import ABSENT
-from pyomo_cluster.options import Options
-from pyomo_cluster.problem import FIRST
 from tests.modeling.trees.cases import (
     assert_kkt,
     highs_on_copies,

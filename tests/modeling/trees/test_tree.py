@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_cluster import ScenarioTree
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.problem import FIRST
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.modeling.inputs import translate
-from pyomo_cluster.options import Options
-from pyomo_cluster.problem import FIRST
 from tests.modeling.trees.cases import (
     assert_kkt,
     highs,

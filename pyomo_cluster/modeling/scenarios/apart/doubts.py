@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....problem import FIRST
+from ....core.problem import FIRST
 from ....support.probabilities import RESCALED_WITHIN
 from ...reading.extraction import FlatModel
 from ..building.merging import first_equal_rows

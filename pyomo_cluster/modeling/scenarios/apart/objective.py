@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core.expr.visitor import identify_mutable_parameters
 
+from ....core.problem import FIRST
 from ....formulas.collecting import Collector, Term
 from ....formulas.terms import OBJECTIVE, NonlinearTerms
-from ....problem import FIRST
 from ...reading.expressions import Terms
 from ...reading.extraction import FlatModel
 from ...reading.nodes import summands, unscaled

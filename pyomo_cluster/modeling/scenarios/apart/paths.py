@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from ....core.problem import FIRST, FirstStage, TwoStageProblem
+from ....core.scenario_paths import Paths, Scenarios
 from ....errors import InputError
 from ....formulas.terms import OBJECTIVE, united
-from ....problem import FIRST, FirstStage, TwoStageProblem
-from ....scenario_paths import Paths, Scenarios
 from ....support.matrices import MatrixStack, scattered, shared_if_equal
 from ....support.names import Names
 from ...reading.extraction import FlatModel

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ....problem import FIRST, ScenarioGroup
+from ....core.problem import FIRST, ScenarioGroup
 from ....support.matrices import MatrixStack, numbered, runs, scattered
 from ...reading.extraction import FlatModel
 from ..stages import LINKING

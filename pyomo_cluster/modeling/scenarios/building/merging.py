@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
-from ....problem import FIRST
+from ....core.problem import FIRST
 from ...reading.extraction import FlatModel
 from ..stages import Stages, entry_rows
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....problem import FIRST
+from ....core.problem import FIRST
 from ....support.names import Names
 from ...reading.extraction import FlatModel
 from ..stages import Stages

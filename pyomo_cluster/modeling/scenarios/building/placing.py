@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....core.problem import FIRST, TwoStageProblem
 from ....formulas.terms import OBJECTIVE, NonlinearTerms, linking, united
-from ....problem import FIRST, TwoStageProblem
 from ...reading.extraction import FlatModel
 from .grouping import PADDING, Layout
 

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from pyomo.core.base import Var
 
-from ....problem import FIRST
+from ....core.problem import FIRST
 from ....support.matrices import numbered
 from ...reading.components import Scope
 from ...reading.extraction import FlatModel, owners

@@ -12,8 +12,8 @@ from pyomo.core.base import Block, RangeSet, Set, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetData
 
+from ....core.problem import FIRST
 from ....errors import OptionError
-from ....problem import FIRST
 from ....support.spelling import suggestion, suggestion_or_list
 from ....support.wording import counted
 from ...reading.components import Scope

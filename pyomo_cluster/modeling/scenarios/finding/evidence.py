@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....core.options import Options
+from ....core.problem import FIRST
 from ....errors import InputError
-from ....options import Options
-from ....problem import FIRST
 from ...reading.extraction import FlatModel
 from ..indices import Indices
 from ..stages import (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....problem import FIRST
+from ....core.problem import FIRST
 from ....support.matrices import rank_among_equals
 from ...reading.extraction import FlatModel
 from ..stages import Reading, entry_rows, find_ties, lowest_connected, of_columns

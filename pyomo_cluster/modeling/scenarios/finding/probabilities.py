@@ -16,9 +16,9 @@ import scipy.sparse as sp
 from pyomo.core.base import Param, value
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
+from ....core.problem import FIRST
 from ....errors import InputError, OptionError
 from ....formulas.terms import OBJECTIVE
-from ....problem import FIRST
 from ....support.probabilities import RESCALED_WITHIN, probabilities_of, rescaled
 from ...reading.extraction import FlatModel
 from ..indices import set_name

@@ -1,0 +1,1 @@
+"""The problem, its forms, solutions, options, a run and the tolerances."""

@@ -1,0 +1,407 @@
+"""The one problem form: every input becomes it, and every method consumes it.
+
+    min   c'x + x'Q0 x/2 + constant + sum_s p_s (q_s'y_s + y_s'Q_s y_s/2 + y_s'R_s x)
+    s.t.  A x                  in [l, u]        first stage
+          T_s x + W_s y_s      in [l_s, u_s]    each scenario
+          F x + sum_s F_s y_s  in [l_F, u_F]    linking rows
+          bounds on x and y_s
+
+The readers of models may add nonlinear terms to the objective and to any row. Each stage keeps its
+`NonlinearTerms` in `_terms`, and in `_start` the values from which a nonlinear method starts.
+
+The constructors check shapes and normalise: a scenario vector becomes (1, n) if shared and
+(S, n) if not, and every matrix becomes a `MatrixStack`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError
+from ..support.display import Shown, Summary
+from ..support.matrices import MatrixStack, as_floats, shared_if_equal
+from ..support.names import Names
+from ..support.spelling import with_suggestions
+from ..support.wording import counted, size_in_words
+from .solution import Solution, by_name, solution_of
+
+INFINITE_BOUND = 1e19
+"""A bound of this magnitude or more is no bound."""
+
+REMOTE_BOUND = 1e6
+"""A bound of this magnitude or more often stands for none, and needs care."""
+
+FIRST = -1
+"""The group, or the scenario, of whatever belongs to the first stage."""
+
+_LISTED_GROUPS = 5
+_SIDES = {"lower": 0.0, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
+
+VECTORS = ("cost", *_SIDES)
+"""The fields of a stage that have a number for each variable or row."""
+
+
+@with_suggestions
+@dataclass(frozen=True, eq=False, repr=False)
+class FirstStage(Shown):
+    """The decisions x that all scenarios share, with their own cost and rows.
+
+    Args:
+        cost: c, shape (n,).
+        matrix: A, dense or sparse, shape (m, n); None for no rows.
+        row_lower, row_upper: sides of the rows, (m,) or scalar; by default none.
+        lower, upper: bounds on x, (n,) or scalar; by default x >= 0.
+        hessian: Q0, shape (n, n), both triangles.
+        integer: mask of the integer variables.
+    """
+
+    cost: Any
+    matrix: Any = None
+    row_lower: Any = None
+    row_upper: Any = None
+    lower: Any = None
+    upper: Any = None
+    hessian: Any = None
+    integer: Any = None
+    _terms: Any = field(default=(), kw_only=True)
+    _start: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        n = as_floats(self.cost, "the first stage's cost").size
+        m = _shape(self.matrix)[0]
+        for name in VECTORS:
+            size = m if name.startswith("row") else n
+            what = f"the first stage's {name}"
+            _set(self, name, _vectors(getattr(self, name), name, size, 1, what)[0])
+        _set(self, "matrix", MatrixStack.of(self.matrix, (m, n), 1, "the first stage's matrix"))
+        _set(self, "hessian", _hessian(self.hessian, n, 1, "the first stage's hessian"))
+        _set(self, "integer", _vectors(self.integer, "integer", n, 1, "integer")[0] != 0)
+
+    @property
+    def n_columns(self) -> int:
+        """The number of variables."""
+        return len(self.cost)
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return len(self.row_lower)
+
+    def _summary(self) -> Summary:
+        return Summary(size_in_words(self.n_columns, self.n_rows))
+
+
+@with_suggestions
+@dataclass(frozen=True, eq=False, repr=False)
+class ScenarioGroup(Shown):
+    """S scenarios of one shape. A vector is (n,) or (S, n); a matrix is one, or S of them.
+
+    Args:
+        probability: p, shape (S,); zeros are allowed.
+        technology: T, shape (m, first-stage columns); None for zeros.
+        recourse: W, shape (m, n).
+        cost: q, not weighted by probability.
+        row_lower, row_upper: sides of the rows; by default none.
+        lower, upper: bounds on y; by default y >= 0.
+        hessian: Q, shape (n, n), both triangles.
+        cross_hessian: R, shape (n, first-stage columns).
+        linking: F_s, shape (linking rows, n). Probabilities are not applied to it.
+        integer: mask of the integer variables. It is None if there are none.
+    """
+
+    probability: Any
+    technology: Any
+    recourse: Any
+    cost: Any
+    row_lower: Any = None
+    row_upper: Any = None
+    lower: Any = None
+    upper: Any = None
+    hessian: Any = None
+    cross_hessian: Any = None
+    linking: Any = None
+    integer: Any = None
+    _terms: Any = field(default=(), kw_only=True)
+    _start: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        probability = np.atleast_1d(as_floats(self.probability, "probability"))
+        if probability.ndim != 1:
+            raise InputError("probability must be a vector, with one entry per scenario")
+        _set(self, "probability", probability)
+        count = len(probability)
+        m, n = _shape(self.recourse)
+        if self.recourse is None:
+            m, n = _shape(self.technology)[0], np.atleast_1d(self.cost).shape[-1]
+        _set(self, "recourse", MatrixStack.of(self.recourse, (m, n), count, "recourse"))
+        for name in VECTORS:
+            size = m if name.startswith("row") else n
+            what = f"a scenario group's {name}"
+            _set(self, name, _vectors(getattr(self, name), name, size, count, what))
+        _set(self, "hessian", _hessian(self.hessian, n, count, "a scenario group's hessian"))
+        for name in ("technology", "cross_hessian", "linking"):
+            data = getattr(self, name)
+            if data is not None:
+                _set(self, name, MatrixStack.of(data, _shape(data), count, name))
+        if self.integer is not None:
+            mask = _vectors(self.integer, "integer", n, count, "a scenario group's integer") != 0
+            _set(self, "integer", mask if mask.any() else None)
+
+    @property
+    def n_scenarios(self) -> int:
+        """The number of scenarios, S."""
+        return len(self.probability)
+
+    @property
+    def n_columns(self) -> int:
+        """The number of variables in one scenario."""
+        return self.recourse.shape[1]
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows in one scenario."""
+        return self.recourse.shape[0]
+
+    def _summary(self) -> Summary:
+        size = size_in_words(self.n_columns, self.n_rows)
+        return Summary(f"{counted(self.n_scenarios, 'scenario')} of {size}")
+
+
+Stage = TypeVar("Stage", FirstStage, ScenarioGroup)
+
+
+class Places(NamedTuple):
+    """Variable k is `y[group[k]][scenario[k], column[k]]`, or `x[column[k]]` in group FIRST."""
+
+    group: np.ndarray
+    scenario: np.ndarray
+    column: np.ndarray
+
+
+class OrderedSet(NamedTuple):
+    """A special ordered set: at most `width` of its members are not zero, and they are adjacent.
+
+    `members` are in order, as `Places` in a problem, and as columns in a single matrix.
+    """
+
+    name: str
+    width: int
+    members: Any
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a reader knows of the user's scenarios, for the log and `Solution.structure`.
+
+    Attributes:
+        evidence: where the scenarios and their probabilities come from, in whole sentences.
+        scenarios: the count over all ranks, where the groups hold whole subtrees of them.
+    """
+
+    evidence: str = ""
+    scenarios: int | None = None
+
+
+@with_suggestions
+@dataclass(frozen=True, eq=False, repr=False)
+class TwoStageProblem(Shown):
+    """A first stage and any number of scenario groups.
+
+    Args:
+        first: the `FirstStage`.
+        groups: the `ScenarioGroup` objects. Probabilities are used as given.
+        linking_matrix: F, shape (linking rows, first-stage columns); None for zeros.
+        linking_lower, linking_upper: sides of the linking rows; by default none.
+        constant: added to the objective.
+        maximize: maximise the objective, which must then be concave.
+        names: for messages, a dict with any of the lists ``columns``, ``rows`` and
+            ``linking_rows``, and, with one list per group, ``scenarios``,
+            ``scenario_columns`` and ``scenario_rows``.
+        comm: an mpi4py communicator. Each rank then passes the same first stage, linking
+            sides and constant, and its own scenarios only (possibly none).
+    """
+
+    first: FirstStage
+    groups: Sequence[ScenarioGroup] = ()
+    _: KW_ONLY
+    linking_matrix: Any = None
+    linking_lower: Any = None
+    linking_upper: Any = None
+    constant: float = 0.0
+    maximize: bool = False
+    names: Any = None
+    comm: Any = None
+    _sets: Sequence[OrderedSet] = ()
+    _provenance: Provenance = Provenance()
+    # Makes the `Scenarios` of `scenario_paths.py`. Only studies and reports ask for those, so a
+    # reader leaves the work until then.
+    _scenarios: Callable[[TwoStageProblem], Any] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.first, FirstStage) or isinstance(self.groups, ScenarioGroup):
+            raise InputError(
+                "a TwoStageProblem takes a FirstStage and a list of groups, as in "
+                "TwoStageProblem(first, [group])"
+            )
+        n = self.first.n_columns
+        matrices = [self.linking_matrix, *(group.linking for group in self.groups)]
+        sides = [side for side in (self.linking_lower, self.linking_upper) if side is not None]
+        k = max([_shape(matrix)[0] for matrix in matrices] + [np.size(side) for side in sides])
+        _set(self, "linking_matrix", MatrixStack.of(matrices[0], (k, n), 1, "linking_matrix"))
+        for side in ("lower", "upper"):
+            name = f"linking_{side}"
+            _set(self, name, _vectors(getattr(self, name), f"row_{side}", k, 1, name)[0])
+        _set(self, "groups", tuple(_fit(group, g, n, k) for g, group in enumerate(self.groups)))
+        if self.names is None or isinstance(self.names, Mapping):
+            _set(self, "names", Names(**(self.names or {})))
+
+    @property
+    def n_linking(self) -> int:
+        """The number of linking rows."""
+        return len(self.linking_lower)
+
+    @property
+    def n_scenarios(self) -> int:
+        """The number of scenarios on this rank."""
+        return sum(group.n_scenarios for group in self.groups)
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether the objective has quadratic terms, as far as this rank's scenarios show."""
+        terms = (group.hessian.nnz + group.cross_hessian.nnz for group in self.groups)
+        return bool(self.first.hessian.nnz or any(terms))
+
+    @with_suggestions
+    def to_frame(self, solution: Solution, *, duals: bool = False) -> Any:
+        """A solution's values, or its duals, as a pandas DataFrame by scenario and name.
+
+        The first stage and the linking rows come first, under the scenario "first stage".
+        """
+        solution = own_solution(self, solution)
+        if not solution._has_a_plan:
+            raise InputError(f"the solution holds no optimum: {solution.message}")
+        if duals and solution._discrete:
+            raise InputError("a problem with integer variables has no duals")
+        return by_name(self.names, solution, duals).frame()
+
+    def _summary(self) -> Summary:
+        groups = [group._summary().headline for group in self.groups]
+        listed = [*groups[:_LISTED_GROUPS], *["..."] * (len(groups) > _LISTED_GROUPS)]
+        facts = {
+            "Sense": "maximise" if self.maximize else "minimise",
+            "First stage": self.first._summary().headline,
+            "Scenarios": "\n  ".join(listed) or "none",
+            "Linking constraints": f"{self.n_linking:,}" if self.n_linking else "",
+        }
+        size = size_in_words(*size_of(self))
+        return Summary(f"{counted(self.n_scenarios, 'scenario')}, with {size} in all", facts)
+
+
+def own_solution(problem: TwoStageProblem, given: Any) -> Solution:
+    """The solution that a public function was given, which must have the problem's shape."""
+    solution = solution_of(given)
+    shapes = [(problem.first.n_columns,), *((g.n_scenarios, g.n_columns) for g in problem.groups)]
+    if [values.shape for values in (solution.x, *solution.y)] != shapes:
+        raise InputError(
+            "this is not a solution of this problem; give what solve(problem) returned, which "
+            "under MPI is the one that this rank got, without gathering it"
+        )
+    return solution
+
+
+def size_of(problem: TwoStageProblem) -> tuple[int, int]:
+    """The numbers of variables and of rows, with this rank's scenarios."""
+    first, groups = problem.first, problem.groups
+    return (
+        first.n_columns + sum(group.n_scenarios * group.n_columns for group in groups),
+        first.n_rows + problem.n_linking + sum(g.n_scenarios * g.n_rows for g in groups),
+    )
+
+
+def stages_of(problem: TwoStageProblem) -> list[Any]:
+    return [problem.first, *problem.groups]
+
+
+def is_nonlinear(problem: TwoStageProblem) -> bool:
+    """Whether there are nonlinear terms, as far as this rank's scenarios show."""
+    return bool(problem.first._terms or any(group._terms for group in problem.groups))
+
+
+def has_discrete_recourse(problem: TwoStageProblem) -> bool:
+    """Whether one of this rank's scenarios has an integer, or a member of an ordered set."""
+    return any(g.integer is not None and g.n_scenarios for g in problem.groups) or any(
+        (each.members.group != FIRST).any() for each in problem._sets
+    )
+
+
+def is_discrete(problem: TwoStageProblem) -> bool:
+    """Whether there are integers or ordered sets, as far as this rank's scenarios show."""
+    return bool(problem.first.integer.any() or problem._sets or has_discrete_recourse(problem))
+
+
+def distinct_sets(sets: Iterable[OrderedSet]) -> list[OrderedSet]:
+    """The sets of a problem, without those that repeat an earlier one."""
+    found: dict[tuple[int, bytes], OrderedSet] = {}
+    for each in sets:
+        found.setdefault((each.width, np.array(each.members).tobytes()), each)
+    return list(found.values())
+
+
+def _set(instance: object, name: str, value: object) -> None:
+    object.__setattr__(instance, name, value)
+
+
+def _shape(data: Any) -> tuple[int, int]:
+    """The shape of a matrix, or of each in a sequence of them."""
+    if data is None:
+        return 0, 0
+    if isinstance(data, list | tuple) and len(data) and sp.issparse(data[0]):
+        data = data[0]
+    shape = data.shape if hasattr(data, "shape") else as_floats(data, "a matrix").shape
+    if len(shape) not in (2, 3):
+        raise InputError(f"expected a matrix or one matrix per scenario, but got shape {shape}")
+    return shape[-2], shape[-1]
+
+
+def _vectors(data: Any, kind: str, size: int, count: int, what: str) -> np.ndarray:
+    values = as_floats(_SIDES.get(kind, 0.0) if data is None else data, what)
+    values = np.full((1, size), values) if values.ndim == 0 else np.atleast_2d(values)
+    if values.shape not in ((1, size), (count, size)):
+        allowed = f"({size},)" + (f" or ({count}, {size})" if count != 1 else "")
+        raise InputError(f"{what} has shape {np.shape(data)}, but must have shape {allowed}")
+    values = shared_if_equal(values)
+    if kind in _SIDES:
+        huge = np.abs(values) >= INFINITE_BOUND
+        if np.isfinite(values[huge]).any():
+            values = np.where(huge, np.copysign(np.inf, values), values)
+    return values
+
+
+def _hessian(data: Any, n: int, count: int, what: str) -> MatrixStack:
+    """The symmetric part, which has the same quadratic form."""
+    h = MatrixStack.of(data, (n, n), count, what)
+    if np.array_equal(h.rows, h.columns):
+        return h
+    rows, columns = np.r_[h.rows, h.columns], np.r_[h.columns, h.rows]
+    return MatrixStack.from_entries((n, n), rows, columns, np.tile(h.values / 2, 2))
+
+
+def _fit(group: ScenarioGroup, g: int, n_first: int, n_linking: int) -> ScenarioGroup:
+    """The group, with the matrices whose shapes depend on the whole problem checked or filled."""
+    shapes = {
+        "technology": (group.n_rows, n_first),
+        "cross_hessian": (group.n_columns, n_first),
+        "linking": (n_linking, group.n_columns),
+    }
+    fitted = {
+        name: MatrixStack.of(getattr(group, name), shape, group.n_scenarios, f"group {g}'s {name}")
+        for name, shape in shapes.items()
+    }
+    if all(matrix is getattr(group, name) for name, matrix in fitted.items()):
+        return group
+    return replace(group, **fitted)
