@@ -20,6 +20,7 @@ from ..support.matrices import places_of
 from ..support.memory import digest
 from .compiling import inlined
 from .lanes import LANES, add, at, gather, load, scatter, store, total, zeros
+from .signatures import Floats, Ints, Lanes
 
 
 class Pool:
@@ -87,10 +88,10 @@ class Data(NamedTuple):
     columns: int
     shared: int
     varying: int
-    pool: np.ndarray
-    weight: np.ndarray  # (batches, LANES), or (1,) in the top
+    pool: Lanes
+    weight: Lanes  # (batches, LANES), or (1,) in the top
     borders: int
-    border: np.ndarray  # as `lane_indices` gives the top's node for each border node
+    border: Ints  # as `lane_indices` gives the top's node for each border node
 
 
 def lane_indices(indices: np.ndarray) -> np.ndarray:
@@ -129,9 +130,9 @@ def move_to_top(data: Data, batch: int, work: np.ndarray, place: int, top: np.nd
 class Graph(NamedTuple):
     """The off-diagonal entries, by node, border nodes included."""
 
-    start: np.ndarray
-    neighbor: np.ndarray
-    ref: np.ndarray
+    start: Ints
+    neighbor: Ints
+    ref: Ints
 
 
 class Sides(NamedTuple):
@@ -141,18 +142,18 @@ class Sides(NamedTuple):
     """
 
     offset: int
-    node: np.ndarray
-    sign: np.ndarray
-    bound: np.ndarray
+    node: Ints
+    sign: Floats
+    bound: Ints
 
 
 class Terms(NamedTuple):
     """References to the objective, and to `pin`: a node's fixed activity, or NaN for none."""
 
-    cost: np.ndarray
-    curvature: np.ndarray
-    pin: np.ndarray
-    product: np.ndarray  # (column, column, ref) of each off-diagonal quadratic term, flattened
+    cost: Ints
+    curvature: Ints
+    pin: Ints
+    product: Ints  # (column, column, ref) of each off-diagonal quadratic term, flattened
 
 
 @dataclass(frozen=True, eq=False)

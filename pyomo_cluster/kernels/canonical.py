@@ -16,6 +16,7 @@ from .compiling import inlined, kernel
 from .graphs import Adjacency
 from .hashing import mix, scrambled
 from .lanes import at
+from .signatures import Hashes, Ints, Longs
 from .sorting import as_indices, distinct, grouped
 
 _BITS = 21
@@ -24,23 +25,25 @@ _MASK = MOST_NODES = (1 << _BITS) - 1
 
 _CHOICES = 64
 
-_Array = np.ndarray
-
 
 class _Cells(NamedTuple):
     """A cell is a run of `order`, named by its start. `place` and `cell` are by node, `end` and
     `waits` by cell, and `stack` has the cells that have yet to split the others."""
 
-    order: np.ndarray
-    place: np.ndarray
-    cell: np.ndarray
-    end: np.ndarray
-    waits: np.ndarray
-    stack: np.ndarray
+    order: Ints
+    place: Ints
+    cell: Ints
+    end: Ints
+    waits: Ints
+    stack: Ints
 
 
 def canonical_order(
-    graph: Adjacency, first: _Array, pieces: _Array, colours: _Array, preference: _Array
+    graph: Adjacency,
+    first: np.ndarray,
+    pieces: np.ndarray,
+    colours: np.ndarray,
+    preference: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The nodes in order, where those of piece p stay `first[p]` to `first[p + 1]`, and by piece a
     hash of its colours and edges in that order. Only the listed `pieces` are done.
@@ -72,7 +75,7 @@ def _push(cells: _Cells, top: int, cell: int) -> int:
 
 
 @inlined
-def _sort(keys: _Array, count: int) -> None:
+def _sort(keys: Longs, count: int) -> None:
     """Shell's method, which needs no memory."""
     gap = 1
     while 9 * gap < count:
@@ -88,7 +91,7 @@ def _sort(keys: _Array, count: int) -> None:
 
 
 @inlined
-def _split(cells: _Cells, top: int, base: int, keys: _Array, begin: int, end: int) -> int:
+def _split(cells: _Cells, top: int, base: int, keys: Longs, begin: int, end: int) -> int:
     """Split a cell by the counts in these keys. Members without a key stay in front."""
     cell = base + (keys[begin] >> 2 * _BITS)
     start, stop = cell, at(cells.end, cell)
@@ -114,7 +117,7 @@ def _split(cells: _Cells, top: int, base: int, keys: _Array, begin: int, end: in
 
 @kernel
 def _settle(
-    graph: Adjacency, cells: _Cells, top: int, base: int, counts: _Array, keys: _Array
+    graph: Adjacency, cells: _Cells, top: int, base: int, counts: Ints, keys: Longs
 ) -> None:
     while top:
         top -= 1
@@ -143,14 +146,14 @@ def _settle(
 @kernel
 def _order(
     graph: Adjacency,
-    first: _Array,
-    pieces: _Array,
-    colours: _Array,
-    preference: _Array,
+    first: Ints,
+    pieces: Ints,
+    colours: Hashes,
+    preference: Hashes,
     cells: _Cells,
-    counts: _Array,
-    keys: _Array,
-    hashes: _Array,
+    counts: Ints,
+    keys: Longs,
+    hashes: Hashes,
 ) -> None:
     for p in range(len(pieces)):
         piece = at(pieces, p)

@@ -12,19 +12,18 @@ import numpy as np
 
 from .compiling import inlined, kernel
 from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract
+from .signatures import Floats, Ints
 
 OVERRUN = 2 * LANES
 
 _BAND = 32
 """The columns of the product whose factors are packed together, and so stay in cache."""
 
-_Array = np.ndarray
-
 
 class Columns(NamedTuple):
     """Entry (i, j) is `values[start + j * stride + i]`."""
 
-    values: np.ndarray
+    values: Floats
     start: int
     stride: int
 
@@ -35,7 +34,7 @@ def product_scratch(depth: int) -> int:
 
 @inlined
 def _lessen(
-    target: _Array, column: int, rows: _Array, i: int, least: int, value: Any, work: _Array
+    target: Floats, column: int, rows: Ints, i: int, least: int, value: Any, work: Floats
 ) -> None:
     """Subtract a vector from the column's `rows[i:]`, leaving out those before `least`."""
     end = min(i + LANES, len(rows))
@@ -51,12 +50,12 @@ def _lessen(
 @kernel
 def subtract_product(
     target: Columns,
-    rows: _Array,
+    rows: Ints,
     count: int,
     source: Columns,
-    pivots: _Array,
-    terms: _Array,
-    work: _Array,
+    pivots: Floats,
+    terms: Floats,
+    work: Floats,
 ) -> None:
     """Subtract the first `count` columns of L D L', from the diagonal down.
 

@@ -7,13 +7,12 @@ import numpy as np
 from .block import Pattern
 from .compiling import kernel
 from .lanes import at
+from .signatures import Ints, Mask
 from .sorting import grouped
 
 _LEAF_ENTRIES = 48
 _PADDING = 0.25
 """The share of a panel that may be explicit zeros."""
-
-_Array = np.ndarray
 
 
 class Tree:
@@ -58,7 +57,9 @@ class Tree:
         _walk_rows(self.row_start, self._columns, self.parent, mark, cursor, rows)
 
 
-def find_panels(parent: _Array, counts: _Array, joins: _Array, widest: int) -> np.ndarray:
+def find_panels(
+    parent: np.ndarray, counts: np.ndarray, joins: np.ndarray, widest: int
+) -> np.ndarray:
     """Panel p has pivots `first[p]` to `first[p + 1]`. Only those of `joins` may extend one."""
     first = np.zeros(len(parent) + 1, dtype=np.int32)
     return first[: _find_panels(parent, counts, joins, widest, first) + 1]
@@ -66,7 +67,7 @@ def find_panels(parent: _Array, counts: _Array, joins: _Array, widest: int) -> n
 
 @kernel
 def _walk_rows(
-    start: _Array, column: _Array, parent: _Array, mark: _Array, cursor: _Array, rows: _Array
+    start: Ints, column: Ints, parent: Ints, mark: Ints, cursor: Ints, rows: Ints
 ) -> None:
     """Visit each entry of L by its row subtree: count it, and list it if `rows` is not empty."""
     size = len(parent)
@@ -84,7 +85,7 @@ def _walk_rows(
 
 
 @kernel
-def _postorder(parent: _Array, free: _Array, rank: _Array) -> None:
+def _postorder(parent: Ints, free: Ints, rank: Ints) -> None:
     """Each node's rank in a postorder. `free` starts as ones."""
     for j in range(len(parent)):
         if at(parent, j) >= 0:
@@ -102,7 +103,7 @@ def _postorder(parent: _Array, free: _Array, rank: _Array) -> None:
 
 
 @kernel
-def _find_panels(parent: _Array, counts: _Array, joins: _Array, widest: int, first: _Array) -> int:
+def _find_panels(parent: Ints, counts: Ints, joins: Mask, widest: int, first: Ints) -> int:
     """Join each pivot to the panel of its child before it while few zeros are added."""
     panels, width, entries = 0, 0, 0
     for j in range(len(parent)):

@@ -13,7 +13,7 @@ from .corner import Corner
 from .lanes import LANES, zeros
 from .pivots import Shifts
 from .remembered import analysis_of
-from .symbolic import Analysis, Entries
+from .symbolic import Analysis, EntryLists
 from .team import Job, Team
 
 NO_LANES, NO_VALUES = zeros(0), np.zeros(0)
@@ -25,7 +25,7 @@ class _Kept(NamedTuple):
 
     block: Block
     analysis: Analysis
-    entries: Entries
+    entries: EntryLists
     lower: np.ndarray
     inverse: np.ndarray
 

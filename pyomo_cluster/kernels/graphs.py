@@ -12,16 +12,15 @@ import numpy as np
 from .compiling import inlined, kernel
 from .hashing import mix, scrambled
 from .lanes import at
+from .signatures import Floats, Hashes, Ints, Mask
 from .sorting import as_indices, first_equal
 
 _RUN = 512
 
-_Array = np.ndarray
-
 
 class Adjacency(NamedTuple):
-    start: np.ndarray
-    neighbor: np.ndarray
+    start: Ints
+    neighbor: Ints
 
     @classmethod
     def of(cls, size: int, one: np.ndarray, other: np.ndarray) -> Adjacency:
@@ -86,13 +85,13 @@ def bundles(graph: Adjacency, sizes: np.ndarray, most: int) -> np.ndarray:
 
 @kernel
 def add_pulls(
-    weight: _Array,
-    level: _Array,
-    one: _Array,
-    other: _Array,
-    at_node: _Array,
+    weight: Floats,
+    level: Floats,
+    one: Ints,
+    other: Ints,
+    at_node: Floats,
     most: float,
-    out: _Array,
+    out: Floats,
 ) -> None:
     """Add each edge's `weight * clip(level + at_node[one] + at_node[other], ±most)` to its ends."""
     for k in range(len(one)):
@@ -103,7 +102,7 @@ def add_pulls(
 
 
 @kernel
-def raise_levels(level: _Array, one: _Array, other: _Array, at_node: _Array, out: _Array) -> None:
+def raise_levels(level: Floats, one: Ints, other: Ints, at_node: Floats, out: Floats) -> None:
     """Raise `out` at each edge's ends to `level + at_node[one] + at_node[other]`."""
     for k in range(len(one)):
         i, j = at(one, k), at(other, k)
@@ -112,7 +111,7 @@ def raise_levels(level: _Array, one: _Array, other: _Array, at_node: _Array, out
 
 
 @kernel
-def _list_neighbors(one: _Array, other: _Array, start: _Array, neighbor: _Array) -> None:
+def _list_neighbors(one: Ints, other: Ints, start: Ints, neighbor: Ints) -> None:
     for k in range(len(one)):
         if min(one[k], other[k]) >= 0:
             start[at(one, k) + 2] += 1
@@ -128,7 +127,7 @@ def _list_neighbors(one: _Array, other: _Array, start: _Array, neighbor: _Array)
 
 
 @kernel
-def _refine(graph: Adjacency, old: _Array, sums: _Array, new: _Array) -> None:
+def _refine(graph: Adjacency, old: Hashes, sums: Hashes, new: Hashes) -> None:
     """Running `sums` over a run of nodes spare a loop for each, whose length is hard to predict."""
     for first in range(0, len(old), _RUN):
         last, base, running = min(first + _RUN, len(old)), at(graph.start, first), np.uint64(0)
@@ -141,7 +140,7 @@ def _refine(graph: Adjacency, old: _Array, sums: _Array, new: _Array) -> None:
 
 
 @inlined
-def _find(leader: _Array, i: int) -> int:
+def _find(leader: Ints, i: int) -> int:
     while at(leader, i) != i:
         leader[i] = at(leader, at(leader, i))
         i = at(leader, i)
@@ -149,7 +148,7 @@ def _find(leader: _Array, i: int) -> int:
 
 
 @inlined
-def _unite(leader: _Array, sizes: _Array, i: int, j: int) -> None:
+def _unite(leader: Ints, sizes: Ints, i: int, j: int) -> None:
     i, j = _find(leader, i), _find(leader, j)
     if i != j:
         leader[j] = i
@@ -157,7 +156,7 @@ def _unite(leader: _Array, sizes: _Array, i: int, j: int) -> None:
 
 
 @kernel
-def _components(inside: _Array, one: _Array, other: _Array, leader: _Array, part: _Array) -> None:
+def _components(inside: Mask, one: Ints, other: Ints, leader: Ints, part: Ints) -> None:
     for k in range(len(one)):
         if inside[at(one, k)] and inside[at(other, k)]:
             i, j = _find(leader, at(one, k)), _find(leader, at(other, k))
@@ -171,7 +170,7 @@ def _components(inside: _Array, one: _Array, other: _Array, leader: _Array, part
 
 
 @kernel
-def _grow_cells(graph: Adjacency, end: int, queue: _Array, depth: _Array, cell: _Array) -> None:
+def _grow_cells(graph: Adjacency, end: int, queue: Ints, depth: Ints, cell: Ints) -> None:
     head = 0
     while head < end:
         i = at(queue, head)
@@ -186,9 +185,7 @@ def _grow_cells(graph: Adjacency, end: int, queue: _Array, depth: _Array, cell: 
 
 
 @kernel
-def _search(
-    graph: Adjacency, root: int, depth: int, head: int, order: _Array, level: _Array
-) -> int:
+def _search(graph: Adjacency, root: int, depth: int, head: int, order: Ints, level: Ints) -> int:
     """List the root's connected part breadth first, from `order[head]` on. Returns its end."""
     order[head], level[root], end = root, depth, head + 1
     while head < end:
@@ -203,7 +200,7 @@ def _search(
 
 
 @kernel
-def _levels(graph: Adjacency, order: _Array, level: _Array) -> None:
+def _levels(graph: Adjacency, order: Ints, level: Ints) -> None:
     """Breadth-first order, one connected part after another. No two parts share a level.
 
     Each is searched from any node, then from the furthest, and then from halfway back.
@@ -229,13 +226,13 @@ def _levels(graph: Adjacency, order: _Array, level: _Array) -> None:
 @kernel
 def _bundle(
     graph: Adjacency,
-    order: _Array,
-    level: _Array,
+    order: Ints,
+    level: Ints,
     most: int,
-    leader: _Array,
-    sizes: _Array,
-    trial: _Array,
-    trial_sizes: _Array,
+    leader: Ints,
+    sizes: Ints,
+    trial: Ints,
+    trial_sizes: Ints,
 ) -> None:
     """Each level is joined to the deeper sets on trial first, and for good where they all fit."""
     end = len(order)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .compiling import inlined, kernel
+from .signatures import Hashes
 
 _START, _FACTOR, _SHIFT = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 29))
 
@@ -29,6 +30,6 @@ def scrambled(value: int | np.uint64) -> np.uint64:
 
 
 @kernel
-def _mix_in(state: np.ndarray, values: np.ndarray) -> None:
+def _mix_in(state: Hashes, values: Hashes) -> None:
     for i in range(len(state)):
         state[i] = mix(state[i], values[i])

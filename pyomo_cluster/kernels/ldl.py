@@ -13,8 +13,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from .block import Data, differ, move_to_top, read_border
 from .compiling import inlined, kernel
 from .dense import OVERRUN, Columns, product_scratch, subtract_product
@@ -34,7 +32,8 @@ from .lanes import (
     total,
 )
 from .pivots import floored
-from .symbolic import PANEL_WIDTH, Entries, Panels, Sweeps
+from .signatures import Floats, Ints, Lanes
+from .symbolic import PANEL_WIDTH, EntryLists, Panels, Sweeps
 
 _WIDE, _PER_PIVOT = 48, 6
 """From this many rows on a shared border, and more per pivot, a panel adds one dense product.
@@ -42,8 +41,6 @@ _WIDE, _PER_PIVOT = 48, 6
 Each lane's columns count as columns of their own, and wait for those of the next batches."""
 
 _DEPTH = PANEL_WIDTH * LANES
-
-_Array = np.ndarray
 
 
 def factor_scratch(panels: Panels, borders: int, shared: bool) -> int:
@@ -54,7 +51,7 @@ def factor_scratch(panels: Panels, borders: int, shared: bool) -> int:
 
 
 @kernel
-def _lessen_densely(schur: _Array, data: Data, rows: _Array, waiting: _Array, depth: int) -> None:
+def _lessen_densely(schur: Floats, data: Data, rows: Ints, waiting: Floats, depth: int) -> None:
     """Subtract L D L' on these rows of the border. `waiting` has D, and from `_DEPTH` on L."""
     target = Columns(schur, -data.size * (data.borders + 1), data.borders)
     source, work = Columns(waiting, _DEPTH, len(rows)), waiting[_DEPTH * (len(rows) + 1) :]
@@ -62,7 +59,7 @@ def _lessen_densely(schur: _Array, data: Data, rows: _Array, waiting: _Array, de
 
 
 @inlined
-def _lessen(schur: _Array, work: _Array, corner: int, k: int, value: Any) -> None:
+def _lessen(schur: Floats, work: Lanes, corner: int, k: int, value: Any) -> None:
     """Subtract from entry k of the lanes' own corners in `work`, or else of their sum."""
     if corner:
         subtract(work, corner + k, value)
@@ -74,19 +71,19 @@ def _lessen(schur: _Array, work: _Array, corner: int, k: int, value: Any) -> Non
 def factor(
     first: int,
     last: int,
-    work: _Array,
-    schur: _Array,
+    work: Lanes,
+    schur: Floats,
     data: Data,
     panels: Panels,
-    entries: Entries,
-    position: _Array,
-    places: _Array,
-    diagonal: _Array,
+    entries: EntryLists,
+    position: Ints,
+    places: Ints,
+    diagonal: Lanes,
     primal_shift: float,
     dual_shift: float,
     indefinite: bool,
-    lower: _Array,
-    inverse: _Array,
+    lower: Lanes,
+    inverse: Lanes,
 ) -> None:
     """Factor K + diag(diagonal) with the shifts added to the pivots' magnitudes.
 
@@ -259,17 +256,17 @@ def factor(
 def solve(
     first: int,
     last: int,
-    work: _Array,
-    sums: _Array,
+    work: Lanes,
+    sums: Floats,
     data: Data,
     sweeps: Sweeps,
-    entries: Entries,
-    lower: _Array,
-    inverse: _Array,
-    rhs: _Array,
-    top: _Array,
-    out: _Array,
-    each: _Array,
+    entries: EntryLists,
+    lower: Lanes,
+    inverse: Lanes,
+    rhs: Lanes,
+    top: Floats,
+    out: Lanes,
+    each: Lanes,
 ) -> None:
     """v = K^-1 (rhs - B top), where an empty array stands for zeros.
 

@@ -8,15 +8,14 @@ match gives the right answer, and a poor one only costs entries.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .compiling import inlined, kernel
 from .graphs import Adjacency
 from .lanes import at
-
-_Array = np.ndarray
+from .signatures import Ints, Longs
 
 _SURE, _TIED, _POOR = range(3)
 _MOST_CANDIDATES = 256
@@ -32,9 +31,9 @@ class Pieces(NamedTuple):
     """
 
     graph: Adjacency
-    first: np.ndarray
-    sort: np.ndarray
-    traits: np.ndarray
+    first: Ints
+    sort: Ints
+    traits: Annotated[np.ndarray, np.uint32, 2]
     telling: int
 
 
@@ -61,7 +60,7 @@ def _likeness(pieces: Pieces, i: int, j: int) -> int:
 
 
 @kernel
-def _first_pair(pieces: Pieces, base: int, seeds: _Array, piece: int) -> tuple[int, int]:
+def _first_pair(pieces: Pieces, base: int, seeds: Ints, piece: int) -> tuple[int, int]:
     """The seed and the node of the piece that resemble each other most clearly."""
     top, pair = -1, (-1, -1)
     for k in range(len(seeds)):
@@ -85,9 +84,9 @@ def _best_image(
     beside: int,
     expected: int,
     stamp: int,
-    cursor: _Array,
-    slot: _Array,
-    mark: _Array,
+    cursor: Ints,
+    slot: Ints,
+    mark: Longs,
 ) -> tuple[int, int]:
     """The free neighbour of node `beside` that best fits the template's v, and how sure that is."""
     start, neighbor = pieces.graph
@@ -122,14 +121,14 @@ def _best_image(
 def _match(
     pieces: Pieces,
     base: int,
-    seeds: _Array,
-    others: _Array,
-    cursor: _Array,
-    slot: _Array,
-    image: _Array,
-    mark: _Array,
-    waiting: _Array,
-    ends: _Array,
+    seeds: Ints,
+    others: Ints,
+    cursor: Ints,
+    slot: Ints,
+    image: Ints,
+    mark: Longs,
+    waiting: Annotated[np.ndarray, np.int32, 3],
+    ends: Annotated[np.ndarray, np.int64, 2],
 ) -> None:
     """`waiting[grade]` queues a template's node with the image of a matched neighbour, and
     `ends[grade]` holds that queue's head and tail."""

@@ -9,16 +9,16 @@ Libraries offer this order only together with a factorisation, which may take fa
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .compiling import inlined, kernel
 from .graphs import Adjacency
 from .lanes import at
+from .signatures import Ints, Longs
 
-_Array = np.ndarray
-
+_Roles = Annotated[np.ndarray, np.int8, 1]
 FREE, EARLY, HELD, IGNORED = range(4)
 """A node is ordered here, or eliminated beforehand, or never but counts in degrees, or unseen."""
 
@@ -31,19 +31,19 @@ class _State(NamedTuple):
     elements. `weight` is zero for all but variables, and negated for those of the new element.
     `degree` is an element's total weight, and `mark` is zero once it has been absorbed."""
 
-    pool: _Array
-    start: _Array
-    length: _Array
-    elements: _Array
-    weight: _Array
-    degree: _Array
-    head: _Array
-    after: _Array
-    before: _Array
-    bucket: _Array
-    follower: _Array  # the next of the nodes that are eliminated with this one
-    last: _Array
-    mark: _Array
+    pool: Ints
+    start: Ints
+    length: Ints
+    elements: Ints
+    weight: Ints
+    degree: Ints
+    head: Ints
+    after: Ints
+    before: Ints
+    bucket: Ints
+    follower: Ints  # the next of the nodes that are eliminated with this one
+    last: Ints
+    mark: Longs
 
 
 def minimum_degree(graph: Adjacency, role: np.ndarray, most_flops: float) -> np.ndarray | None:
@@ -88,7 +88,7 @@ def _follow(s: _State, leader: int, i: int) -> None:
 
 
 @kernel
-def _set_up(graph: Adjacency, role: _Array, s: _State) -> int:
+def _set_up(graph: Adjacency, role: _Roles, s: _State) -> int:
     """Make the early nodes elements, and find exact degrees. Returns the pool's used length."""
     size, used = len(role), 0
     for i in range(size + 1):
@@ -123,7 +123,7 @@ def _set_up(graph: Adjacency, role: _Array, s: _State) -> int:
 
 
 @kernel
-def _eliminate(role: _Array, s: _State, used: int, most_flops: float, order: _Array) -> int:
+def _eliminate(role: _Roles, s: _State, used: int, most_flops: float, order: Ints) -> int:
     size, done, least, flops, stamp = len(role), 0, 0, 0.0, 2
     left = 0
     for i in range(size):
@@ -165,7 +165,7 @@ def _eliminate(role: _Array, s: _State, used: int, most_flops: float, order: _Ar
 
 
 @kernel
-def _form_element(role: _Array, s: _State, pivot: int, used: int) -> tuple[int, int]:
+def _form_element(role: _Roles, s: _State, pivot: int, used: int) -> tuple[int, int]:
     """Unite the pivot's elements and neighbours. Returns the pool's new end, and their weight."""
     total, s.weight[pivot] = 0, 0
     for k in range(at(s.length, pivot)):
@@ -186,7 +186,7 @@ def _form_element(role: _Array, s: _State, pivot: int, used: int) -> tuple[int, 
 
 
 @kernel
-def _update_lists(role: _Array, s: _State, pivot: int, first: int, end: int, stamp: int) -> int:
+def _update_lists(role: _Roles, s: _State, pivot: int, first: int, end: int, stamp: int) -> int:
     """Prune the lists of the new element's variables, and bound their degrees outside it.
 
     Returns the weight of those that have nothing outside it, and so go with the pivot.
@@ -232,7 +232,7 @@ def _update_lists(role: _Array, s: _State, pivot: int, first: int, end: int, sta
 
 
 @kernel
-def _merge_equals(role: _Array, s: _State, first: int, end: int, stamp: int) -> int:
+def _merge_equals(role: _Roles, s: _State, first: int, end: int, stamp: int) -> int:
     """Merge the variables whose lists are equal; `before` has their keys. Returns a new stamp."""
     for k in range(first, end):
         if at(s.weight, at(s.pool, k)) == 0:

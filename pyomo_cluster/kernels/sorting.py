@@ -7,10 +7,9 @@ import numpy as np
 from .compiling import kernel
 from .hashing import scrambled
 from .lanes import at
+from .signatures import Ints, Longs
 
 _FEW_KEYS = 30_000
-
-_Array = np.ndarray
 
 
 def as_indices(values: np.ndarray) -> np.ndarray:
@@ -55,7 +54,7 @@ def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _find_firsts(keys: _Array, table: _Array, first: _Array) -> bool:
+def _find_firsts(keys: Longs, table: Ints, first: Ints) -> bool:
     """False if the table gets too full. Its length is a power of two, and it holds items plus 1."""
     mask, room = len(table) - 1, len(table) // 4
     for k in range(len(keys)):
@@ -71,7 +70,7 @@ def _find_firsts(keys: _Array, table: _Array, first: _Array) -> bool:
 
 
 @kernel
-def _group(keys: _Array, start: _Array, items: _Array) -> None:
+def _group(keys: Ints, start: Ints, items: Ints) -> None:
     for k in range(len(keys)):
         if keys[k] >= 0:
             start[at(keys, k) + 2] += 1

@@ -18,6 +18,7 @@ from .compiling import inlined, kernel
 from .dense import OVERRUN, Columns, product_scratch, subtract_product
 from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract, total
 from .pivots import Shifts, floored
+from .signatures import Floats, Ints
 from .sparse_plan import WIDEST, Plan, Supernodes
 from .team import Team
 
@@ -27,22 +28,20 @@ _GROUP = 4
 _SHORT_UPDATE, _SMALL_PANEL = 48, 40
 """The multiply-adds of an update, and the entries of a panel, that are too few for vectors."""
 
-_Array = np.ndarray
-
 
 class _Numbers(NamedTuple):
-    lower: np.ndarray
-    pivots: np.ndarray
-    terms: np.ndarray  # by pivot: the sum of magnitudes that went into it
+    lower: Floats
+    pivots: Floats
+    terms: Floats  # by pivot: the sum of magnitudes that went into it
 
 
 class _Scratch(NamedTuple):
     """One thread's. `local` has each row's place in the panel at hand."""
 
-    local: np.ndarray
-    rows: np.ndarray
-    work: np.ndarray
-    vector: np.ndarray
+    local: Ints
+    rows: Ints
+    work: Floats
+    vector: Floats
 
 
 class SparseFactors:
@@ -102,8 +101,8 @@ class SparseFactors:
 def _factor(
     s: Supernodes,
     n: _Numbers,
-    values: _Array,
-    diagonal: _Array,
+    values: Floats,
+    diagonal: Floats,
     primal_shift: float,
     dual_shift: float,
     indefinite: bool,
@@ -212,7 +211,7 @@ def _update(
 
 @kernel
 def _forward(
-    s: Supernodes, n: _Numbers, rhs: _Array, trunk: int, scratch: _Scratch, first: int, last: int
+    s: Supernodes, n: _Numbers, rhs: Floats, trunk: int, scratch: _Scratch, first: int, last: int
 ) -> None:
     """Solve with these panels of L. A share leaves in the trunk's places what it adds to them."""
     lower, x, work = n.lower, scratch.vector, scratch.work
@@ -241,7 +240,7 @@ def _forward(
 
 @kernel
 def _backward(
-    s: Supernodes, n: _Numbers, out: _Array, scratch: _Scratch, first: int, last: int
+    s: Supernodes, n: _Numbers, out: Floats, scratch: _Scratch, first: int, last: int
 ) -> None:
     """Solve with these panels of D L'."""
     lower, x, work = n.lower, scratch.vector, scratch.work

@@ -15,6 +15,7 @@ from .block import Pattern
 from .compiling import kernel
 from .etree import Tree, find_panels
 from .lanes import at
+from .signatures import Floats, Ints
 from .sorting import as_indices, grouped, starts_of
 
 WIDEST = 32
@@ -25,8 +26,6 @@ _SHARE_WORK, _WAVE_WORK = 6e4, 1.5e5
 _PIVOT_WORK, _FLOP_WORK = 6.0, 0.03
 _SPLITS, _HEAVY = 8, 64
 
-_Array = np.ndarray
-
 
 class Supernodes(NamedTuple):
     """Panel p has pivots `first[p]` to `first[p + 1]`, and is column-major from `place[p]` on.
@@ -36,18 +35,18 @@ class Supernodes(NamedTuple):
     `row[reach[k]]` down. Likewise the matrix's entry `entry[k]` lies at `entry_place[k]`.
     """
 
-    order: np.ndarray  # the node of each pivot
-    sign: np.ndarray  # by pivot
-    first: np.ndarray
-    place: np.ndarray
-    start: np.ndarray
-    row: np.ndarray
-    link_start: np.ndarray
-    source: np.ndarray
-    reach: np.ndarray
-    entry_start: np.ndarray
-    entry: np.ndarray
-    entry_place: np.ndarray
+    order: Ints  # the node of each pivot
+    sign: Floats  # by pivot
+    first: Ints
+    place: Ints
+    start: Ints
+    row: Ints
+    link_start: Ints
+    source: Ints
+    reach: Ints
+    entry_start: Ints
+    entry: Ints
+    entry_place: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +85,12 @@ def plan_of(pattern: Pattern, order: np.ndarray, threads: int) -> Plan:
 
 def _lists(
     pattern: Pattern,
-    order: _Array,
-    low: _Array,
-    high: _Array,
-    first: _Array,
-    parent: _Array,
-    counts: _Array,
+    order: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    first: np.ndarray,
+    parent: np.ndarray,
+    counts: np.ndarray,
 ) -> Supernodes:
     width, last = np.diff(first), first[1:] - 1
     height = width + counts[last]
@@ -111,7 +110,7 @@ def _lists(
     )
 
 
-def _shares(parent: _Array, work: _Array, threads: int) -> np.ndarray:
+def _shares(parent: np.ndarray, work: np.ndarray, threads: int) -> np.ndarray:
     """Each pivot's share, with `threads` for the trunk."""
     share = np.zeros(len(parent), dtype=np.int32)
     if threads == 1:
@@ -132,7 +131,7 @@ def _shares(parent: _Array, work: _Array, threads: int) -> np.ndarray:
     return share
 
 
-def _balanced(work: _Array, threads: int) -> tuple[np.ndarray, np.ndarray]:
+def _balanced(work: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """A thread for each of these tasks, the longest of which come first, and the threads' loads."""
     owner, loads = np.zeros(len(work), dtype=np.int32), np.zeros(threads)
     for k, own in enumerate(work[:_HEAVY]):
@@ -158,14 +157,14 @@ def _waves(nodes: Supernodes, trunk: int, threads: int) -> list[int]:
 
 
 @kernel
-def _add_up(parent: _Array, below: _Array) -> None:
+def _add_up(parent: Ints, below: Floats) -> None:
     for j in range(len(parent)):
         if at(parent, j) >= 0:
             below[at(parent, j)] += below[j]
 
 
 @kernel
-def _hand_down(parent: _Array, none: int, share: _Array) -> None:
+def _hand_down(parent: Ints, none: int, share: Ints) -> None:
     for j in range(len(parent) - 1, -1, -1):
         if share[j] == none and at(parent, j) >= 0:
             share[j] = share[at(parent, j)]
@@ -174,13 +173,13 @@ def _hand_down(parent: _Array, none: int, share: _Array) -> None:
 @kernel
 def _fill(
     s: Supernodes,
-    row_start: _Array,
-    by_row: _Array,
-    low: _Array,
-    panel_of: _Array,
-    parent: _Array,
-    cursor: _Array,
-    entry_cursor: _Array,
+    row_start: Ints,
+    by_row: Ints,
+    low: Ints,
+    panel_of: Ints,
+    parent: Ints,
+    cursor: Ints,
+    entry_cursor: Ints,
 ) -> None:
     """Row after row, climb from each entry's panel to the row's own, and add the row to each."""
     links = 0

@@ -21,6 +21,7 @@ import numpy as np
 from .block import Block, Data, Graph, Sides, Terms, differ, move_to_top, read_border
 from .compiling import inlined, kernel
 from .lanes import add, at, datum, filled, larger, largest, load, magnitude, store, total, where
+from .signatures import Floats, Lanes
 from .team import Job
 
 HUGE = 1e40
@@ -28,7 +29,6 @@ HUGE = 1e40
 AFFINE, MEHROTRA, GONDZIO = range(3)
 _CENTRAL_BAND = 10.0
 
-_Array = np.ndarray
 
 _SLACK_ROUNDING, _TERM_ROUNDING = 1e-14, 1e-15
 """A residual below this share of its slack, or of its own term, is rounding."""
@@ -37,17 +37,17 @@ _SLACK_ROUNDING, _TERM_ROUNDING = 1e-14, 1e-15
 class Variables(NamedTuple):
     """An iterate or a direction: `u` by node, `t` and `z` by side."""
 
-    u: np.ndarray
-    t: np.ndarray
-    z: np.ndarray
+    u: Lanes
+    t: Lanes
+    z: Lanes
 
 
 class Linearization(NamedTuple):
     """Residuals by node and by side, and the KKT matrix's diagonal."""
 
-    node: np.ndarray
-    side: np.ndarray
-    diagonal: np.ndarray
+    node: Lanes
+    side: Lanes
+    diagonal: Lanes
 
 
 class Pass:
@@ -71,7 +71,7 @@ def _flat(argument: Any) -> Any:
 
 
 @inlined
-def _raise(sums: _Array, k: int, value: float) -> None:
+def _raise(sums: Floats, k: int, value: float) -> None:
     store(sums, k, larger(load(sums, k), value))
 
 
@@ -82,15 +82,15 @@ ADVANCE_SUMS, ADVANCE_MAXIMA = 3, 4
 def advance(
     first: int,
     last: int,
-    work: _Array,
-    sums: _Array,
+    work: Lanes,
+    sums: Floats,
     data: Data,
     graph: Graph,
     sides: Sides,
     terms: Terms,
-    top: _Array,
-    pulled: _Array,
-    nonlinear: _Array,
+    top: Floats,
+    pulled: Floats,
+    nonlinear: Lanes,
     point: Variables,
     step: Variables,
     primal_step: float,
@@ -236,15 +236,15 @@ def _wanted(aim: Aim, previous: Variables, p: int, t: Any, z: Any) -> Any:
 def right_hand_side(
     first: int,
     last: int,
-    work: _Array,
-    sums: _Array,
+    work: Lanes,
+    sums: Floats,
     data: Data,
     sides: Sides,
     point: Variables,
     at_point: Linearization,
     aim: Aim,
     previous: Variables,
-    rhs: _Array,
+    rhs: Lanes,
 ) -> None:
     """The reduced right-hand side."""
     size, count = data.size, len(sides.node)
@@ -294,15 +294,15 @@ def _tally(sums: tuple, change: Any, room: Any) -> tuple:
 def recover(
     first: int,
     last: int,
-    work: _Array,
-    sums: _Array,
+    work: Lanes,
+    sums: Floats,
     data: Data,
     sides: Sides,
     point: Variables,
     at_point: Linearization,
     aim: Aim,
     previous: Variables,
-    rhs: _Array,
+    rhs: Lanes,
     step: Variables,
     leeway: float,
 ) -> None:
@@ -367,18 +367,18 @@ MULTIPLY_MAXIMA = 3
 def multiply(
     first: int,
     last: int,
-    work: _Array,
-    sums: _Array,
+    work: Lanes,
+    sums: Floats,
     data: Data,
     graph: Graph,
-    top: _Array,
-    pulled: _Array,
-    diagonal: _Array,
+    top: Floats,
+    pulled: Floats,
+    diagonal: Lanes,
     primal_shift: float,
     dual_shift: float,
-    u: _Array,
-    rhs: _Array,
-    out: _Array,
+    u: Lanes,
+    rhs: Lanes,
+    out: Lanes,
 ) -> None:
     """out = rhs - (K + diag + shifts) u, or the product alone if `rhs` is empty.
 

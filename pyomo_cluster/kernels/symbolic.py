@@ -18,6 +18,7 @@ from .block import Pattern
 from .compiling import kernel
 from .etree import Tree, find_panels
 from .lanes import at
+from .signatures import Floats, Ints
 from .sorting import as_indices, starts_of
 
 PANEL_WIDTH = 16
@@ -34,18 +35,18 @@ class Panels(NamedTuple):
     leaves: int
     workspace: int
     tallest: int
-    first: np.ndarray
-    place: np.ndarray  # where each panel starts in the workspace
-    start: np.ndarray
-    split: np.ndarray
-    row: np.ndarray
-    base: np.ndarray
-    shifts: np.ndarray
-    shift: np.ndarray
-    pivot_place: np.ndarray  # by node
-    entry_place: np.ndarray  # of each matrix entry outside the leaves
-    factor_place: np.ndarray  # of each stored entry of L
-    sign: np.ndarray  # by pivot
+    first: Ints
+    place: Ints  # where each panel starts in the workspace
+    start: Ints
+    split: Ints
+    row: Ints
+    base: Ints
+    shifts: Ints
+    shift: Ints
+    pivot_place: Ints  # by node
+    entry_place: Ints  # of each matrix entry outside the leaves
+    factor_place: Ints  # of each stored entry of L
+    sign: Floats  # by pivot
 
 
 class Sweeps(NamedTuple):
@@ -57,30 +58,30 @@ class Sweeps(NamedTuple):
 
     linked: int
     leaves: int
-    position: np.ndarray  # the pivot of each node
-    start: np.ndarray
-    row: np.ndarray
-    border_pivot: np.ndarray
-    border_node: np.ndarray
+    position: Ints  # the pivot of each node
+    start: Ints
+    row: Ints
+    border_pivot: Ints
+    border_node: Ints
 
 
-class Entries(NamedTuple):
+class EntryLists(NamedTuple):
     """The matrix's entries in the orders that the kernels read them."""
 
-    leaf: np.ndarray  # as Panels.row
-    panel: np.ndarray  # as Panels.entry_place
-    sweep: np.ndarray  # as Sweeps.row
-    border: np.ndarray  # as Sweeps.border_pivot
+    leaf: Ints  # as Panels.row
+    panel: Ints  # as Panels.entry_place
+    sweep: Ints  # as Sweeps.row
+    border: Ints  # as Sweeps.border_pivot
 
-    def through(self, refs: np.ndarray) -> Entries:
-        return Entries(*(refs[entries] for entries in self))
+    def through(self, refs: np.ndarray) -> EntryLists:
+        return EntryLists(*(refs[entries] for entries in self))
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
     panels: Panels
     sweeps: Sweeps
-    entries: Entries
+    entries: EntryLists
     flops: float
 
     @property
@@ -155,7 +156,7 @@ def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
         border_node=as_indices(pattern.high[border] - size),
     )
     in_sweeps = in_leaves[tree.high[in_leaves] < size]
-    entries = Entries(
+    entries = EntryLists(
         *map(as_indices, (covered[in_leaves], covered[in_panels], covered[in_sweeps], border))
     )
     return Analysis(panels, sweeps, entries, float(counts @ (counts + 1.0)) / 2)
@@ -179,11 +180,8 @@ def _leaves_first(
     return order[new], int((leaf & ~touches).sum()), int(leaf.sum())
 
 
-_Array = np.ndarray
-
-
 @kernel
-def _panel_row(first: _Array, start: _Array, row: _Array, panel: int, wanted: int) -> int:
+def _panel_row(first: Ints, start: Ints, row: Ints, panel: int, wanted: int) -> int:
     """Which of a panel's rows, its pivots' included, is matrix row `wanted`."""
     if wanted < at(first, panel + 1):
         return wanted - at(first, panel)
@@ -199,15 +197,15 @@ def _panel_row(first: _Array, start: _Array, row: _Array, panel: int, wanted: in
 
 @kernel
 def _link_panels(
-    first: _Array,
-    place: _Array,
-    start: _Array,
-    split: _Array,
-    row: _Array,
-    panel_of: _Array,
-    base: _Array,
-    shifts: _Array,
-    shift: _Array,
+    first: Ints,
+    place: Ints,
+    start: Ints,
+    split: Ints,
+    row: Ints,
+    panel_of: Ints,
+    base: Ints,
+    shifts: Ints,
+    shift: Ints,
 ) -> int:
     """Fill `base`, `shifts` and, unless it is empty, `shift`; return the length that it needs."""
     used = 0
@@ -227,14 +225,14 @@ def _link_panels(
 
 @kernel
 def _locate(
-    first: _Array,
-    place: _Array,
-    start: _Array,
-    row: _Array,
-    panel_of: _Array,
-    columns: _Array,
-    rows: _Array,
-    found: _Array,
+    first: Ints,
+    place: Ints,
+    start: Ints,
+    row: Ints,
+    panel_of: Ints,
+    columns: Ints,
+    rows: Ints,
+    found: Ints,
 ) -> None:
     """Where entries of L lie in the workspace."""
     for k in range(len(rows)):

@@ -7,18 +7,17 @@ k. A register holds a run of occurrences, so the cost of interpreting is shared 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ..support import operations as op
 from .compiling import inlined, kernel
 from .lanes import LANES, add, at, load, load_run, store, store_run, where
+from .signatures import Floats, Ints
 
 RUN = 4 * LANES
 """The occurrences in one register."""
-
-_Array = np.ndarray
 
 
 class Program(NamedTuple):
@@ -28,12 +27,12 @@ class Program(NamedTuple):
     where its (a, K) `inputs`, its (c, K) `constants` and its (outputs, K) `places` start.
     """
 
-    table: np.ndarray
-    instructions: np.ndarray
-    literals: np.ndarray
-    inputs: np.ndarray
-    constants: np.ndarray
-    places: np.ndarray
+    table: Annotated[np.ndarray, np.int64, 2]
+    instructions: Ints
+    literals: Floats
+    inputs: Ints
+    constants: Floats
+    places: Ints
 
 
 @inlined
@@ -77,7 +76,7 @@ def _function(code: int, x: float) -> float:
 
 @kernel
 def run(
-    program: Program, x: _Array, missing: float, work: _Array, out: _Array, spill: _Array
+    program: Program, x: Floats, missing: float, work: Floats, out: Floats, spill: Floats
 ) -> None:
     """Add every output to its place p in `out`, or if that is negative to `spill[~p]`.
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ..kernels.compiling import kernel
+from ..kernels.signatures import Longs, Table
 from ..support.matrices import MatrixStack
 from .tables import anywhere, ends_of, entries_of
-
-_Array = np.ndarray
 
 
 class Reach(NamedTuple):
@@ -68,7 +67,12 @@ def _add(matrix: MatrixStack, lower: np.ndarray, upper: np.ndarray, sums: np.nda
 
 @kernel
 def _add_terms(
-    rows: _Array, columns: _Array, values: _Array, lower: _Array, upper: _Array, sums: _Array
+    rows: Longs,
+    columns: Longs,
+    values: Table,
+    lower: Table,
+    upper: Table,
+    sums: Annotated[np.ndarray, np.float64, 3],
 ) -> None:
     for s in range(sums.shape[1]):
         own, low, high = values[s % len(values)], lower[s % len(lower)], upper[s % len(upper)]

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from operator import add
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from ..checks.certificates import recession
 from ..core.problem import FirstStage, ScenarioGroup, TwoStageProblem
 from ..kernels.compiling import kernel
+from ..kernels.signatures import Longs, Mask
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 from .activity import Activity
 from .tables import cropped, ends_of, mask_of, total
 
-_Array = np.ndarray
 _GROUP_FIELDS = [f.name for f in fields(ScenarioGroup) if f.name != "integer" and not f.kw_only]
 
 TOP = 0
@@ -228,13 +228,13 @@ def locks(matrix: MatrixStack, row_lower: np.ndarray, row_upper: np.ndarray) -> 
 
 @kernel
 def _lock(
-    rows: _Array,
-    columns: _Array,
-    below: _Array,
-    above: _Array,
-    plus: _Array,
-    minus: _Array,
-    found: _Array,
+    rows: Longs,
+    columns: Longs,
+    below: Mask,
+    above: Mask,
+    plus: Mask,
+    minus: Mask,
+    found: Annotated[np.ndarray, np.bool_, 2],
 ) -> None:
     for k in range(len(rows)):
         i, j = rows[k], columns[k]

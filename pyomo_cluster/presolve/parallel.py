@@ -9,12 +9,11 @@ import numpy as np
 from ..checks.optimality import ROUNDING
 from ..kernels.compiling import kernel
 from ..kernels.hashing import scrambled
+from ..kernels.signatures import Floats, Longs, Table
 from ..kernels.sorting import first_equal
 from ..support.matrices import MatrixStack, runs
 from ..support.ranks import Ranks
 from .tables import ends_of, mask_of, masked
-
-_Array = np.ndarray
 
 
 def parallel_rows(
@@ -46,7 +45,7 @@ def parallel_rows(
 
 
 @kernel
-def _project(rows: _Array, columns: _Array, sizes: _Array, salt: np.uint64, sums: _Array) -> None:
+def _project(rows: Longs, columns: Longs, sizes: Floats, salt: np.uint64, sums: Table) -> None:
     """Add each row's pattern once, and its magnitudes twice, with random weights by column."""
     for k in range(len(rows)):
         bits = salt + np.uint64(columns[k])

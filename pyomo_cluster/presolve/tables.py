@@ -8,9 +8,8 @@ import numpy as np
 
 from ..kernels.compiling import kernel
 from ..kernels.lanes import at
+from ..kernels.signatures import Ints, Longs, Mask
 from ..support.matrices import MatrixStack, shared_if_equal
-
-_Array = np.ndarray
 
 
 def combined(
@@ -86,7 +85,7 @@ def ends_of(matrix: MatrixStack) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _number(mask: _Array, renumbered: bool, places: _Array) -> None:
+def _number(mask: Mask, renumbered: bool, places: Ints) -> None:
     count = 0
     for k in range(len(places)):
         places[k] = (count if renumbered else k) if mask[k] else -1
@@ -95,13 +94,13 @@ def _number(mask: _Array, renumbered: bool, places: _Array) -> None:
 
 @kernel
 def _select(
-    rows: _Array,
-    columns: _Array,
-    row_places: _Array,
-    column_places: _Array,
-    new_rows: _Array,
-    new_columns: _Array,
-    chosen: _Array,
+    rows: Longs,
+    columns: Longs,
+    row_places: Ints,
+    column_places: Ints,
+    new_rows: Longs,
+    new_columns: Longs,
+    chosen: Longs,
 ) -> int:
     """List the entries that have places. Without any on an axis, all keep their own."""
     count = 0

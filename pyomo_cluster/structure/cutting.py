@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
 from ..kernels.compiling import kernel
 from ..kernels.lanes import at
+from ..kernels.signatures import Floats, Ints, Longs, Mask
 from ..kernels.sorting import as_indices, distinct, grouped
 from ..support.matrices import shared_if_equal
 from ..support.ranks import Ranks
@@ -21,8 +23,6 @@ Values = tuple[np.ndarray, np.ndarray]
 
 _HALF, _LINEAR = 31, 1 << 62
 """An entry's key has its two ends, and a mark if it is not quadratic."""
-
-_Array = np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,15 +156,15 @@ def _top(
 @kernel
 def _place(
     entries: Entries,
-    start: _Array,
-    by_piece: _Array,
-    borders: _Array,
+    start: Ints,
+    by_piece: Ints,
+    borders: Annotated[np.ndarray, np.int32, 2],
     size: int,
-    slot: _Array,
-    is_column: _Array,
-    weight: _Array,
-    keys: _Array,
-    values: _Array,
+    slot: Ints,
+    is_column: Mask,
+    weight: Floats,
+    keys: Longs,
+    values: Floats,
 ) -> None:
     """The keys and values of some like pieces' entries. The top's nodes get their `slot` here."""
     for lane in range(len(weight)):

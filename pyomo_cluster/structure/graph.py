@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.signatures import Floats, Ints
 from .parts import Part
 
 TOP = -1
@@ -48,9 +49,9 @@ FREE_ROW, FIXED_COLUMN = -2, -1
 class Entries(NamedTuple):
     """Off-diagonal entries of the extensive form's KKT matrix, each once."""
 
-    one: np.ndarray
-    other: np.ndarray
-    value: np.ndarray
+    one: Ints
+    other: Ints
+    value: Floats
 
     def take(self, chosen: np.ndarray) -> Entries:
         return Entries(*(array[chosen] for array in self))

@@ -13,11 +13,10 @@ import numpy as np
 from ..kernels.compiling import kernel
 from ..kernels.hashing import mix, mixed, scrambled
 from ..kernels.lanes import at
+from ..kernels.signatures import Hashes, Ints, Longs
 from ..kernels.sorting import as_indices, distinct, first_equal, grouped
 from ..support.matrices import runs
 from .graph import TOP, Graph
-
-_Array = np.ndarray
 
 
 class Layout:
@@ -79,14 +78,14 @@ class Layout:
 
 @kernel
 def _orient(
-    one: _Array,
-    other: _Array,
-    piece: _Array,
-    owner: _Array,
-    inner: _Array,
-    far: _Array,
-    crossing: _Array,
-    keys: _Array,
+    one: Ints,
+    other: Ints,
+    piece: Ints,
+    owner: Ints,
+    inner: Ints,
+    far: Ints,
+    crossing: Ints,
+    keys: Longs,
 ) -> int:
     """Give each entry its piece, with that end first, and list those that cross to the top."""
     count = 0
@@ -103,7 +102,7 @@ def _orient(
 
 @kernel
 def _to_offsets(
-    first: _Array, order: _Array, node: _Array, sort: _Array, offset: _Array, hashes: _Array
+    first: Ints, order: Ints, node: Ints, sort: Ints, offset: Ints, hashes: Hashes
 ) -> None:
     for p in range(len(hashes)):
         for k in range(at(first, p), at(first, p + 1)):
@@ -112,9 +111,7 @@ def _to_offsets(
 
 
 @kernel
-def _hash_entries(
-    owner: _Array, inner: _Array, far: _Array, offset: _Array, hashes: _Array
-) -> None:
+def _hash_entries(owner: Ints, inner: Ints, far: Ints, offset: Ints, hashes: Hashes) -> None:
     for k in range(len(owner)):
         if at(owner, k) != TOP:
             i, j = at(offset, at(inner, k)), at(offset, at(far, k))
@@ -124,15 +121,15 @@ def _hash_entries(
 
 @kernel
 def _collect(
-    owner: _Array,
-    inner: _Array,
-    far: _Array,
-    bits: _Array,
-    starts: _Array,
-    one: _Array,
-    other: _Array,
-    anchors: _Array,
-    numbers: _Array,
+    owner: Ints,
+    inner: Ints,
+    far: Ints,
+    bits: Hashes,
+    starts: Ints,
+    one: Ints,
+    other: Ints,
+    anchors: Hashes,
+    numbers: Hashes,
 ) -> int:
     count = 0
     for k in range(len(owner)):
