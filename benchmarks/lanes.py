@@ -14,7 +14,7 @@ from pyomo_cluster.core.run import Run
 from pyomo_cluster.kernels.block import Block
 from pyomo_cluster.kernels.factors import BlockFactors
 from pyomo_cluster.kernels.lanes import zeros
-from pyomo_cluster.kernels.pivots import Shifts
+from pyomo_cluster.kernels.pivots import Regularization
 from pyomo_cluster.kernels.remembered import ordering_of
 from pyomo_cluster.kernels.sparse_ldl import SparseFactors
 from pyomo_cluster.kernels.sparse_plan import plan_of
@@ -24,7 +24,7 @@ from pyomo_cluster.methods.ipm.layout import ScaledProblem
 from pyomo_cluster.support.ranks import Ranks
 
 SCENARIOS = 64
-SHIFTS = Shifts(1e-8, 1e-8)
+SHIFTS = Regularization(1e-8, 1e-8)
 
 
 def microseconds(call: Callable[[], object], scenarios: int) -> float:

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from pyomo_cluster.core.extensive import extensive_form
-from pyomo_cluster.structure.choice import best_cut
+from pyomo_cluster.structure.choice import best_dissection
 from pyomo_cluster.structure.parts import parts_of
 from pyomo_cluster.support.ranks import Ranks
 
@@ -41,7 +41,7 @@ def blocks_by_column(problem, most):
 
     Blocks count from 1, and the top is block 0.
     """
-    cut = best_cut(parts_of(problem, Ranks()), Ranks())
+    cut = best_dissection(parts_of(problem, Ranks()), Ranks())
     counts = [part.count for part in cut.parts]
     pieces = sum(counts) - 1
     block = np.r_[0, 1 + np.arange(pieces) * min(most, pieces) // pieces]
@@ -50,7 +50,7 @@ def blocks_by_column(problem, most):
         for part, own in zip(cut.parts, np.split(block, np.cumsum(counts)), strict=False)
     ]
     pairs = [tuple(np.hsplit(t, [p.columns])) for t, p in zip(tables, cut.parts, strict=True)]
-    return np.concatenate([pair[0].ravel() for pair in cut.way_back.restore(pairs)]).astype(int)
+    return np.concatenate([pair[0].ravel() for pair in cut.origins.restore(pairs)]).astype(int)
 
 
 def cost_scale(form, objective):

@@ -169,7 +169,7 @@ def _is_local(problem: TwoStageProblem, run: Run, was_maximization: bool) -> boo
 
 def _announced(problem: TwoStageProblem, run: Run) -> Structure:
     """Log the problem's size and its scenarios. The method that cuts it logs the pieces."""
-    first, ranks, source = problem.first, run.ranks, problem._provenance
+    first, ranks, source = problem.first, run.ranks, problem.provenance
     sizes = [np.multiply(g.n_scenarios, (1, g.n_columns, g.n_rows)) for g in problem.groups]
     count, columns, rows = ranks.sum(sum(sizes, np.zeros(3))).astype(int).tolist()
     structure = Structure(count if source.scenarios is None else source.scenarios, source.evidence)

@@ -9,11 +9,12 @@ from typing import Protocol
 import numpy as np
 
 from .checks.explanations import conflict_of
-from .checks.integrality import closes_the_gap, is_whole, relative_gap
-from .checks.optimality import ROUNDING, measure, objective_size
+from .checks.integrality import closes_the_gap, is_integer_feasible, relative_gap
+from .checks.optimality import measure, objective_size
 from .core.problem import TwoStageProblem
 from .core.run import Run
 from .core.solution import History, Solution, Status
+from .core.tolerances import ROUNDING
 from .methods.outcome import Outcome, no_point
 
 _MESSAGES = {
@@ -49,7 +50,7 @@ def verified(
     status, message, bound = outcome.status, outcome.message, float(outcome.bound)
     error = found.residuals.primal if discrete else found.residuals.worst
     feasible = found.residuals.primal <= tol and (
-        not discrete or is_whole(problem, point, run.ranks)
+        not discrete or is_integer_feasible(problem, point, run.ranks)
     )
     if feasible:
         bound = min(bound, found.objective)

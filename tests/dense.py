@@ -8,13 +8,13 @@ import numpy as np
 from pyomo_cluster.core.options import parse_options
 from pyomo_cluster.core.run import Run
 from pyomo_cluster.kernels.block import from_lanes, to_lanes
-from pyomo_cluster.kernels.pivots import Shifts
+from pyomo_cluster.kernels.pivots import Regularization
 from pyomo_cluster.kkt.choice import STRATEGIES
 from pyomo_cluster.methods.ipm.core import ATTEMPTS, prepared
 from pyomo_cluster.presolve.reduction import presolve
 from pyomo_cluster.support.ranks import Ranks
 
-SHIFTS = Shifts(1e-2, 1e-2)
+SHIFTS = Regularization(1e-2, 1e-2)
 
 
 class Dense:

@@ -159,7 +159,7 @@ def expected_optima():
 
 def from_pyomo(model):
     """The problem that the plugin would extract from a Pyomo model, as arrays alone."""
-    return replace(translate(model, Options()).problem, names=None, _scenarios=None)
+    return replace(translate(model, Options()).problem, names=None, outcomes=None)
 
 
 def variables(problem):

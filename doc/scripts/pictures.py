@@ -160,8 +160,13 @@ def way() -> Figure:
     rows = [
         ("your model", "modeling/reading/", "modeling/writing.py", "solved model"),
         ("one matrix", "modeling/scenarios/", "Translation", "values by component"),
-        ("TwoStageProblem", "driver.py, presolve/", "undos, checks/, driver.py", "Solution"),
-        ("presolved problem", "structure/", "WayBack", "point"),
+        (
+            "TwoStageProblem",
+            "driver.py, presolve/",
+            "postsolve, checks/, driver.py",
+            "Solution",
+        ),
+        ("presolved problem", "structure/", "Origins", "point"),
         ("pieces in lanes", "", "", "iterate"),
     ]
     for k, (down, by, back, up) in enumerate(rows):

@@ -7,18 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.problem import REMOTE_BOUND, TwoStageProblem, stages_of
+from ..core.problem import TwoStageProblem, stages_of
 from ..core.solution import Point, Status
+from ..core.tolerances import CERTIFICATE_TOLERANCE, REMOTE_BOUND
 from ..support.ranks import Ranks
 
-CERTIFICATE_TOLERANCE = 1e-7
-"""How far a sum in a certificate may miss zero, relative to the size of its terms."""
-
-_NEGLIGIBLE = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
-_NOISE = 1e-11
+_DROPPED_SHARES = (0.0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3)
+_REMOTE_MISS = 1e-11
 """A sum may miss zero by this share of its terms without being charged a remote bound."""
 
-_SAFETY, _ROUNDING = 100.0, 2e-15
+_MARGIN, _LEAST_MARGIN = 100.0, 2e-15
 """A proof's margin is this many times its sums' worst miss, and more than rounding could give."""
 
 _HORIZON, _SURE_HORIZON, _FAR_HORIZON = 1e3, 1e9, 1e11
@@ -57,7 +55,7 @@ def infeasibility_proof(
     ]
     sizes = [units.first_duals, units.linking_duals, *units.scenario_duals] if units else None
     # The sparsest multipliers that still prove it give the most useful message.
-    for share in reversed(_NEGLIGIBLE):
+    for share in reversed(_DROPPED_SHARES):
         kept = _without_noise(duals, sizes, share, ranks)
         candidate = replace(
             point, first_duals=kept[0], linking_duals=kept[1], scenario_duals=kept[2:]
@@ -75,7 +73,7 @@ def unboundedness_proof(
         np.clip(v, recession(stage.lower), recession(stage.upper))
         for v, stage in zip([ray.x, *ray.y], stages_of(problem), strict=True)
     ]
-    for share in reversed(_NEGLIGIBLE):
+    for share in reversed(_DROPPED_SHARES):
         kept = _without_noise(values, [units.x, *units.y] if units else None, share, ranks)
         if _unbounded_up_to(problem, kept[0], kept[1:], ranks).surely >= _HORIZON:
             duals = [np.zeros_like(each) for each in ray.scenario_duals]
@@ -147,7 +145,9 @@ def _column_support(
     """Likewise without the noise, whose `_misses` follow; and the largest share that is noise."""
     bound = np.abs(np.where(pull[0] < 0, lower, upper))
     share = np.abs(pull[0]) / np.maximum(pull[1], np.finfo(float).tiny)
-    allowed = np.select([np.isinf(bound), bound >= REMOTE_BOUND], [CERTIFICATE_TOLERANCE, _NOISE])
+    allowed = np.select(
+        [np.isinf(bound), bound >= REMOTE_BOUND], [CERTIFICATE_TOLERANCE, _REMOTE_MISS]
+    )
     noise = share <= allowed
     sums = _support(np.where(noise, 0.0, -pull[0]), lower, upper)
     sums[2:] = _misses(np.abs(pull[0]), pull[1], noise & (bound >= REMOTE_BOUND))
@@ -167,7 +167,7 @@ def _infeasible_up_to(problem: TwoStageProblem, duals: list[np.ndarray], ranks: 
     total = ranks.sum(total) + sums + _support(first_duals, first.row_lower, first.row_upper)
     total += _support(linking_duals, problem.linking_lower, problem.linking_upper)
     worst = ranks.max(float(max(worst, share)))
-    margin = np.clip(_SAFETY * worst, _ROUNDING, CERTIFICATE_TOLERANCE)
+    margin = np.clip(_MARGIN * worst, _LEAST_MARGIN, CERTIFICATE_TOLERANCE)
     return _reach(total[0], total[2:]) if total[0] > margin * total[1] else _Reach()
 
 

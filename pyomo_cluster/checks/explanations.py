@@ -9,10 +9,11 @@ import numpy as np
 
 from ..core.problem import FIRST, TwoStageProblem, stages_of
 from ..core.solution import FIRST_STAGE, Conflict, Point
+from ..core.tolerances import CERTIFICATE_TOLERANCE
 from ..support.names import of_every_component
 from ..support.ranks import Ranks
 from ..support.wording import counted
-from .certificates import CERTIFICATE_TOLERANCE, pulls
+from .certificates import pulls
 
 _LISTED, _TABULATED = 6, 1000
 """How many names of a kind a message gives, and how many a `Conflict` does."""

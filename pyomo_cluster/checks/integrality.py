@@ -60,12 +60,12 @@ def discrete_part(problem: TwoStageProblem, ranks: Ranks, first_stage: bool = Tr
             s, j = np.argwhere(group.integer)[0]
             where = names.in_scenario(names.scenario_column(g, s, j), g, s)
             found.append(f"{where} is an integer variable")
-    sets = (each for each in problem._sets if first_stage or (each.members.group != FIRST).any())
+    sets = (each for each in problem.sets if first_stage or (each.members.group != FIRST).any())
     mine = next(iter(found), "") or next((f"{s.name} is an SOS constraint" for s in sets), "")
     return next(filter(None, ranks.gather(mine)), "")
 
 
-def is_whole(problem: TwoStageProblem, point: Point, ranks: Ranks) -> bool:
+def is_integer_feasible(problem: TwoStageProblem, point: Point, ranks: Ranks) -> bool:
     """Whether the integers are whole and the ordered sets hold, both exactly. Collective."""
     values = joined_values(point.x, point.y)
     chosen = values[extensive_integers(problem)]

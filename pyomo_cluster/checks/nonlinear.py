@@ -33,11 +33,11 @@ class Added(NamedTuple):
 def first_stage_activity(first: FirstStage, x: np.ndarray) -> np.ndarray:
     """That of the first stage's own rows."""
     activity = first.matrix.dot(x)[0]
-    if not first._terms:
+    if not first.terms:
         return activity
     from ..formulas.evaluation import linearized
 
-    own = (each.take(each.row >= 0) for each in first._terms)
+    own = (each.take(each.row >= 0) for each in first.terms)
     return activity + linearized(own, x).activity(first.n_rows)[:-1]
 
 
@@ -63,7 +63,7 @@ def added_by_terms(
         gradient = found.gradient(duals, columns), found.gradient_size(duals, columns)
         return np.array(activity), np.array(gradient)
 
-    terms, count = extensive_terms(problem), len(problem.first._terms)
+    terms, count = extensive_terms(problem), len(problem.first.terms)
     first, (rows, columns) = sums_of(terms[:count]), sums_of(terms[count:])
     if ranks.rank == 0:
         rows, columns = rows + first[0], columns + first[1]

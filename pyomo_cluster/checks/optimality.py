@@ -21,15 +21,10 @@ import numpy as np
 from ..core.problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete
 from ..core.reshaping import take_scenarios
 from ..core.solution import Point, Residuals
+from ..core.tolerances import CANCELLATION, ROUNDING
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 from .nonlinear import Added, added_by_terms
-
-CANCELLATION = 1e-2
-"""The share of a sum's terms that counts towards its size, to allow for rounding."""
-
-ROUNDING = 4e-15
-"""The share of a sum's terms that rounding may have changed."""
 
 _WEIGHT_FLOOR = 1e-2
 _CHUNK_ENTRIES = 150_000
@@ -131,7 +126,7 @@ def measure(
     weights = scenario_weights(problem, ranks)
     (top, *added), sums = added_by_terms(problem, point, ranks)
     sums = np.pad(sums, ((0, 1), (0, 0)))
-    groups = [replace(group, _terms=()) if group._terms else group for group in problem.groups]
+    groups = [replace(group, terms=()) if group.terms else group for group in problem.groups]
     chunks = []
     for g, group in enumerate(problem.groups):
         step = max(16, _CHUNK_ENTRIES // max(1, group.n_columns + group.n_rows))

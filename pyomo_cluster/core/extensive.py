@@ -93,7 +93,7 @@ def extensive_sets(problem: TwoStageProblem) -> list[OrderedSet]:
     def columns(at: Places) -> np.ndarray:
         return starts[at.group] + widths[at.group] * at.scenario + at.column
 
-    return [each._replace(members=columns(each.members)) for each in problem._sets]
+    return [each._replace(members=columns(each.members)) for each in problem.sets]
 
 
 def extensive_terms(problem: TwoStageProblem, with_first: bool = True) -> list[NonlinearTerms]:
@@ -108,10 +108,10 @@ def extensive_terms(problem: TwoStageProblem, with_first: bool = True) -> list[N
             [own >= 0, own < OBJECTIVE], [start + own, first.n_rows + linking(own)], own
         )
 
-    found = [replace(each, row=rows(each.row, 0)) for each in first._terms if with_first]
+    found = [replace(each, row=rows(each.row, 0)) for each in first.terms if with_first]
     n, m = first.n_columns, first.n_rows + problem.n_linking
     for group in problem.groups:
-        for each in group._terms:
+        for each in group.terms:
             s, own = each.scenario, each.columns
             columns = np.where(own < 0, ~own, own + (n + s * group.n_columns)[:, None])
             each = each.costs_times(group.probability[s])
@@ -136,8 +136,8 @@ def extensive_start(problem: TwoStageProblem) -> np.ndarray:
     tables = []
     for stage in stages_of(problem):
         tables.append(table := np.zeros((getattr(stage, "n_scenarios", 1), stage.n_columns)))
-        if stage._start is not None:
-            table[:, : stage._start.shape[-1]] = stage._start
+        if stage.start is not None:
+            table[:, : stage.start.shape[-1]] = stage.start
     return np.concatenate(tables, axis=None)
 
 

@@ -7,7 +7,7 @@
           bounds on x and y_s
 
 The readers of models may add nonlinear terms to the objective and to any row. Each stage keeps its
-`NonlinearTerms` in `_terms`, and in `_start` the values from which a nonlinear method starts.
+`NonlinearTerms` in `terms`, and in `start` the values from which a nonlinear method starts.
 
 The constructors check shapes and normalise: a scenario vector becomes (1, n) if shared and
 (S, n) if not, and every matrix becomes a `MatrixStack`.
@@ -29,12 +29,7 @@ from ..support.names import Names
 from ..support.spelling import with_suggestions
 from ..support.wording import counted, size_in_words
 from .solution import Solution, by_name, solution_of
-
-INFINITE_BOUND = 1e19
-"""A bound of this magnitude or more is no bound."""
-
-REMOTE_BOUND = 1e6
-"""A bound of this magnitude or more often stands for none, and needs care."""
+from .tolerances import INFINITE_BOUND
 
 FIRST = -1
 """The group, or the scenario, of whatever belongs to the first stage."""
@@ -68,8 +63,8 @@ class FirstStage(Shown):
     upper: Any = None
     hessian: Any = None
     integer: Any = None
-    _terms: Any = field(default=(), kw_only=True)
-    _start: Any = field(default=None, kw_only=True)
+    terms: Any = field(default=(), kw_only=True)
+    start: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         n = as_floats(self.cost, "the first stage's cost").size
@@ -126,8 +121,8 @@ class ScenarioGroup(Shown):
     cross_hessian: Any = None
     linking: Any = None
     integer: Any = None
-    _terms: Any = field(default=(), kw_only=True)
-    _start: Any = field(default=None, kw_only=True)
+    terms: Any = field(default=(), kw_only=True)
+    start: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         probability = np.atleast_1d(as_floats(self.probability, "probability"))
@@ -236,11 +231,11 @@ class TwoStageProblem(Shown):
     maximize: bool = False
     names: Any = None
     comm: Any = None
-    _sets: Sequence[OrderedSet] = ()
-    _provenance: Provenance = Provenance()
+    sets: Sequence[OrderedSet] = ()
+    provenance: Provenance = Provenance()
     # Makes the `Scenarios` of `scenario_paths.py`. Only studies and reports ask for those, so a
     # reader leaves the work until then.
-    _scenarios: Callable[[TwoStageProblem], Any] | None = None
+    outcomes: Callable[[TwoStageProblem], Any] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.first, FirstStage) or isinstance(self.groups, ScenarioGroup):
@@ -329,19 +324,19 @@ def stages_of(problem: TwoStageProblem) -> list[Any]:
 
 def is_nonlinear(problem: TwoStageProblem) -> bool:
     """Whether there are nonlinear terms, as far as this rank's scenarios show."""
-    return bool(problem.first._terms or any(group._terms for group in problem.groups))
+    return bool(problem.first.terms or any(group.terms for group in problem.groups))
 
 
 def has_discrete_recourse(problem: TwoStageProblem) -> bool:
     """Whether one of this rank's scenarios has an integer, or a member of an ordered set."""
     return any(g.integer is not None and g.n_scenarios for g in problem.groups) or any(
-        (each.members.group != FIRST).any() for each in problem._sets
+        (each.members.group != FIRST).any() for each in problem.sets
     )
 
 
 def is_discrete(problem: TwoStageProblem) -> bool:
     """Whether there are integers or ordered sets, as far as this rank's scenarios show."""
-    return bool(problem.first.integer.any() or problem._sets or has_discrete_recourse(problem))
+    return bool(problem.first.integer.any() or problem.sets or has_discrete_recourse(problem))
 
 
 def distinct_sets(sets: Iterable[OrderedSet]) -> list[OrderedSet]:

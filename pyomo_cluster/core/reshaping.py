@@ -34,15 +34,15 @@ def relaxed(problem: TwoStageProblem) -> TwoStageProblem:
     if not is_discrete(problem):
         return problem
     groups = [g if g.integer is None else replace(g, integer=None) for g in problem.groups]
-    return replace(problem, first=replace(problem.first, integer=None), groups=groups, _sets=())
+    return replace(problem, first=replace(problem.first, integer=None), groups=groups, sets=())
 
 
 def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
     """The group of some of `group`'s scenarios (a slice or an index array)."""
-    vectors = {name: getattr(group, name) for name in (*VECTORS, "integer", "_start")}
+    vectors = {name: getattr(group, name) for name in (*VECTORS, "integer", "start")}
     matrices = {name: getattr(group, name) for name in _GROUP_MATRICES}
     return ScenarioGroup(
-        _terms=_terms_of(group, scenarios) if group._terms else (),
+        terms=_terms_of(group, scenarios) if group.terms else (),
         probability=group.probability[scenarios],
         **{name: v if v is None or len(v) == 1 else v[scenarios] for name, v in vectors.items()},
         **{name: m.take(scenarios) for name, m in matrices.items() if m is not None},
@@ -52,7 +52,7 @@ def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
 def _terms_of(group: ScenarioGroup, scenarios: Any) -> Sequence[NonlinearTerms]:
     number = np.full(group.n_scenarios, -1)
     number[scenarios] = np.arange(len(number[scenarios]))
-    kept = (each.take(number[each.scenario] >= 0) for each in group._terms)
+    kept = (each.take(number[each.scenario] >= 0) for each in group.terms)
     return united(replace(each, scenario=number[each.scenario]) for each in kept)
 
 
@@ -61,8 +61,8 @@ def with_costs_times(stage: Stage, factor: float) -> Stage:
     names = ("hessian", "cross_hessian")[: 1 + isinstance(stage, ScenarioGroup)]
     stacks = {name: getattr(stage, name) for name in names}
     products = {name: replace(m, values=factor * m.values) for name, m in stacks.items()}
-    terms = costs_times(stage._terms, factor)
-    return replace(stage, cost=factor * stage.cost, _terms=terms, **products)
+    terms = costs_times(stage.terms, factor)
+    return replace(stage, cost=factor * stage.cost, terms=terms, **products)
 
 
 def as_minimization(problem: TwoStageProblem) -> TwoStageProblem:
@@ -151,7 +151,7 @@ def without_hessians(stage: Stage) -> Stage:
     stacks = {"hessian": stage.hessian}
     if isinstance(stage, ScenarioGroup):
         stacks["cross_hessian"] = stage.cross_hessian
-    terms, count = list(stage._terms), getattr(stage, "n_scenarios", 1)
+    terms, count = list(stage.terms), getattr(stage, "n_scenarios", 1)
     for name, stack in stacks.items():
         i, j, values = stack.rows, stack.columns, np.broadcast_to(stack.values, (count, stack.nnz))
         if name == "hessian":
@@ -159,7 +159,7 @@ def without_hessians(stage: Stage) -> Stage:
             terms.append(product_costs(i[k], j[k], values[:, k] / (1 + (i == j))[k]))
         else:
             terms.append(product_costs(i, ~j, values))
-    return replace(stage, _terms=united(terms), **dict.fromkeys(stacks))
+    return replace(stage, terms=united(terms), **dict.fromkeys(stacks))
 
 
 def enlarged(

@@ -8,8 +8,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .compiling import inlined, kernel
 from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract
 from .signatures import Floats, Ints

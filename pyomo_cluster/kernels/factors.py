@@ -11,7 +11,7 @@ from . import ldl
 from .block import Block, from_lanes, lane_indices
 from .corner import Corner
 from .lanes import LANES, zeros
-from .pivots import Shifts
+from .pivots import Regularization
 from .remembered import analysis_of
 from .symbolic import Analysis, EntryLists
 from .team import Job, Team
@@ -35,12 +35,21 @@ class _Kept(NamedTuple):
         factors = zeros(block.batches * analysis.stored), zeros(block.batches * block.size)
         return cls(block, analysis, analysis.entries.through(block.refs), *factors)
 
-    def factoring(self, places: np.ndarray, diagonal: np.ndarray, shifts: Shifts, at: int) -> Job:
+    def factoring(
+        self, places: np.ndarray, diagonal: np.ndarray, regularization: Regularization, at: int
+    ) -> Job:
         data, analysis = self.block.data, self.analysis
         lists = (data, analysis.panels, self.entries, analysis.sweeps.position, places)
         work = ldl.factor_scratch(analysis.panels, data.borders, shared=not len(places))
         cost = analysis.flops + 4 * data.size + len(places) / self.block.batches
-        arguments = (*lists, diagonal, *shifts, self.block.indefinite, self.lower, self.inverse)
+        arguments = (
+            *lists,
+            diagonal,
+            *regularization,
+            self.block.indefinite,
+            self.lower,
+            self.inverse,
+        )
         return Job(ldl.factor, self.block.batches, cost, work, arguments, at)
 
     def solving(self, *vectors: np.ndarray) -> Job:
@@ -74,10 +83,12 @@ class BlockFactors:
                 self._sums += block.data.borders**2
         self._corner = 0 if corner is None else corner.size
 
-    def factor(self, diagonal: np.ndarray, shifts: Shifts) -> np.ndarray:
+    def factor(self, diagonal: np.ndarray, regularization: Regularization) -> np.ndarray:
         """Factor, and return -sum weight B'K^-1 B as the corner's vector, if there is a corner."""
         targets = zip(self._kept, self._targets, strict=True)
-        jobs = [kept.factoring(places, diagonal, shifts, at) for kept, (places, at) in targets]
+        jobs = [
+            kept.factoring(places, diagonal, regularization, at) for kept, (places, at) in targets
+        ]
         sums = self._team.run(jobs, self._sums).sum(axis=0)
         for places, square in self._squares:
             sums[places] += sums[square]

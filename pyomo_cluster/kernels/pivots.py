@@ -10,7 +10,7 @@ from .lanes import larger, magnitude, where
 _NOISE = 1e-15
 
 
-class Shifts(NamedTuple):
+class Regularization(NamedTuple):
     """The regularisation: what is added to the magnitude of column and of row pivots."""
 
     primal: float

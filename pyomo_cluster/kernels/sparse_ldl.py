@@ -17,7 +17,7 @@ import numpy as np
 from .compiling import inlined, kernel
 from .dense import OVERRUN, Columns, product_scratch, subtract_product
 from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract, total
-from .pivots import Shifts, floored
+from .pivots import Regularization, floored
 from .signatures import Floats, Ints
 from .sparse_plan import WIDEST, Plan, Supernodes
 from .team import Team
@@ -59,11 +59,13 @@ class SparseFactors:
             for _ in plan.shares[1:]
         ]
 
-    def factor(self, values: np.ndarray, diagonal: np.ndarray, shifts: Shifts) -> None:
+    def factor(
+        self, values: np.ndarray, diagonal: np.ndarray, regularization: Regularization
+    ) -> None:
         """`values` are those of the pattern's entries."""
         plan, scratch = self._plan, self._scratch
         run = partial(
-            _factor, plan.nodes, self._numbers, values, diagonal, *shifts, self._indefinite
+            _factor, plan.nodes, self._numbers, values, diagonal, *regularization, self._indefinite
         )
         shares = zip(scratch, pairwise(plan.shares), strict=True)
         self._team.together(*(partial(run, own, *ends, 1, 0, ends[1]) for own, ends in shares))

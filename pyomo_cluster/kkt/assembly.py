@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernels.block import Block, Pattern
 from ..kernels.ordering import Ordering, evaluate
-from ..kernels.pivots import Shifts
+from ..kernels.pivots import Regularization
 from ..kernels.remembered import ordering_of
 from ..kernels.sparse_ldl import SparseFactors
 from ..kernels.sparse_plan import plan_of
@@ -106,7 +106,7 @@ class AssembledMatrix:
     def release(self) -> None:
         self._factors = None
 
-    def factor(self, rows: list[np.ndarray], shifts: Shifts) -> None:
+    def factor(self, rows: list[np.ndarray], regularization: Regularization) -> None:
         """`rows[k]` holds the `scenario_rows` of the blocks of `shapes[k]`."""
         assert self._factors is not None
         system = self._system
@@ -115,7 +115,7 @@ class AssembledMatrix:
             [system.first(system.diagonal), *(d for d, _ in pairs)], axis=None
         )
         values = np.concatenate([system.root_values, *(v for _, v in pairs)], axis=None)
-        self._factors.factor(values, diagonal, shifts)
+        self._factors.factor(values, diagonal, regularization)
 
     def surplus(self) -> int:
         assert self._factors is not None

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 import numpy as np
 from scipy.linalg import lapack
 
-from ..kernels.pivots import Shifts
+from ..kernels.pivots import Regularization
 from ..kernels.remembered import ordering_of
 from ..kernels.sparse_ldl import SparseFactors
 from ..kernels.sparse_plan import plan_of
@@ -50,18 +50,18 @@ class Complement:
             self._own = corner.entries(corner.top.low, corner.top.high)
         self._dense: tuple[np.ndarray, ...] = ()
 
-    def factor(self, corner: np.ndarray, shifts: Shifts) -> None:
+    def factor(self, corner: np.ndarray, regularization: Regularization) -> None:
         """Factor K_0 + corner, which is laid out as `system.corner` says. Not collective."""
         system, border, size = self._system, self._system.border, self._system.root.size
         if self._sparse is not None:
             diagonal = system.first(system.diagonal) + corner[:size]
             values = corner[size:].copy()
             values[self._own] += system.root_values
-            self._sparse.factor(values, diagonal, shifts)
+            self._sparse.factor(values, diagonal, regularization)
         elif size:
             matrix = system.root_matrix.toarray()
             matrix[np.ix_(border, border)] += corner.reshape(len(border), len(border))
-            matrix.flat[:: size + 1] += system.root_diagonal(shifts)
+            matrix.flat[:: size + 1] += system.root_diagonal(regularization)
             scale = np.maximum(np.abs(matrix.diagonal()), 1.0) ** -0.5
             matrix *= scale
             matrix *= scale[:, None]

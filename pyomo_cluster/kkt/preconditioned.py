@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.run import Run
 from ..errors import OptionError
-from ..kernels.pivots import Shifts
+from ..kernels.pivots import Regularization
 from ..structure.cost import SOLVES, Costs
 from .costs import block_costs, krylov_step_cost, vector_cost
 from .families import families_of
@@ -116,9 +116,9 @@ class Preconditioned(Reduced):
             if spent * (step - own.solve) > _GROWTH_PAYS * own.factor:
                 self.grow()
 
-    def factor(self, shifts: Shifts) -> None:
+    def factor(self, regularization: Regularization) -> None:
         self.start_iteration()
-        self.factor_blocks(shifts)
+        self.factor_blocks(regularization)
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
         size = float(np.linalg.norm(rhs))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.run import Run
 from ..core.solution import Clusters
-from ..kernels.pivots import Shifts
+from ..kernels.pivots import Regularization
 from .system import KKTSystem
 
 
@@ -45,8 +45,8 @@ class KKTSolver:
         self.krylov_iterations = 0
         self.krylov_solves = 0
 
-    def factor(self, shifts: Shifts) -> None:
-        """Take in the system's new diagonal, with `shifts` added to the pivots' magnitudes."""
+    def factor(self, regularization: Regularization) -> None:
+        """Take in the system's new diagonal, and the regularisation of its pivots."""
         raise NotImplementedError
 
     def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:

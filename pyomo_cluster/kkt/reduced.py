@@ -15,7 +15,7 @@ import numpy as np
 from ..core.run import Run
 from ..kernels.factors import NO_LANES, NO_VALUES, BlockFactors
 from ..kernels.lanes import LANES
-from ..kernels.pivots import Shifts
+from ..kernels.pivots import Regularization
 from ..kernels.remembered import ordering_of
 from .capacity import require_memory
 from .protocol import Inertia, KKTSolver
@@ -34,14 +34,19 @@ class Reduced(KKTSolver):
         require_memory(self.name, size, 1.5 * max(sizes, default=0), instead)
         corner = system.corner if with_schur else None
         self.factors = BlockFactors(system.blocks, system.team, corner)
-        self.shifts = Shifts(0.0, 0.0)
+        self.regularization = Regularization(0.0, 0.0)
         self._root_diagonal = NO_VALUES
 
-    def factor_blocks(self, shifts: Shifts) -> np.ndarray:
+    @property
+    def shifts(self) -> Regularization:
+        """`regularization`, under the name that earlier manuals gave it."""
+        return self.regularization
+
+    def factor_blocks(self, regularization: Regularization) -> np.ndarray:
         """Factor every K_s. If set up `with_schur`, returns this rank's part of the corner."""
-        self.shifts = shifts
-        self._root_diagonal = self.system.root_diagonal(shifts)
-        return self.factors.factor(self.system.diagonal, shifts)
+        self.regularization = regularization
+        self._root_diagonal = self.system.root_diagonal(regularization)
+        return self.factors.factor(self.system.diagonal, regularization)
 
     def inertia(self) -> Inertia:
         return Inertia(self.factors.surplus())

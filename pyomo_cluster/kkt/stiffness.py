@@ -17,7 +17,7 @@ import numpy as np
 
 from ..kernels.block import Block, Pattern
 from ..kernels.lanes import LANES
-from ..kernels.pivots import Shifts
+from ..kernels.pivots import Regularization
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 from .assembly import Shape
@@ -45,11 +45,15 @@ class StiffnessMatch:
         self._neighbors, self._inner_neighbor = np.unique(others[used], return_inverse=True)
 
     def sums(
-        self, block: Block, diagonal: np.ndarray, shifts: Shifts, weights: np.ndarray
+        self,
+        block: Block,
+        diagonal: np.ndarray,
+        regularization: Regularization,
+        weights: np.ndarray,
     ) -> np.ndarray:
         """By border entry b: sum w b^2/d over all scenarios, the same with b|b|, and the
         first again with `weights`, which are zero but for the representatives."""
-        stiffness = 1.0 / self._pivots(block, diagonal, shifts).T
+        stiffness = 1.0 / self._pivots(block, diagonal, regularization).T
         both = np.stack([block.weights, weights])
         refs = block.refs[self._entries]
         if (refs >= 0).all():
@@ -61,13 +65,15 @@ class StiffnessMatch:
         wanted, held = both @ terms
         return np.stack([wanted, block.weights @ (terms * np.sign(b)), held])
 
-    def _pivots(self, block: Block, diagonal: np.ndarray, shifts: Shifts) -> np.ndarray:
+    def _pivots(
+        self, block: Block, diagonal: np.ndarray, regularization: Regularization
+    ) -> np.ndarray:
         """d = |K_ii| + sum_j K_ij^2/|K_jj|, by node on the border and scenario."""
         by_node = block.nodes(diagonal).transpose(1, 0, 2)
 
         def size(nodes: np.ndarray) -> np.ndarray:
             values = np.abs(by_node[nodes]).reshape(len(nodes), block.batches * LANES)
-            values += np.where(block.pattern.sign[nodes] > 0, *shifts)[:, None]
+            values += np.where(block.pattern.sign[nodes] > 0, *regularization)[:, None]
             return values[:, : block.pieces]
 
         refs = block.refs[self._inner]

@@ -13,7 +13,7 @@ from ..kernels.block import Block
 from ..kernels.corner import Corner
 from ..kernels.factors import NO_LANES, NO_VALUES
 from ..kernels.lanes import zeros
-from ..kernels.pivots import Shifts
+from ..kernels.pivots import Regularization
 from ..kernels.team import Team
 from ..support.ranks import Ranks
 
@@ -84,22 +84,26 @@ class KKTSystem:
         for name in ("root_values", "root_matrix"):
             vars(self).pop(name, None)
 
-    def root_diagonal(self, shifts: Shifts) -> np.ndarray:
+    def root_diagonal(self, regularization: Regularization) -> np.ndarray:
         """K_0's diagonal, regularised."""
-        shift = np.where(self.root.pattern.sign > 0, shifts.primal, -shifts.dual)
+        shift = np.where(self.root.pattern.sign > 0, regularization.primal, -regularization.dual)
         return self.first(self.diagonal) + shift
 
-    def multiply(self, vector: np.ndarray, shifts: Shifts) -> np.ndarray:
+    def multiply(self, vector: np.ndarray, regularization: Regularization) -> np.ndarray:
         out = self.vector()
-        self.residual(NO_LANES, vector, shifts, out)
+        self.residual(NO_LANES, vector, regularization, out)
         return out
 
     def residual(
-        self, rhs: np.ndarray, vector: np.ndarray, shifts: Shifts, out: np.ndarray = NO_LANES
+        self,
+        rhs: np.ndarray,
+        vector: np.ndarray,
+        regularization: Regularization,
+        out: np.ndarray = NO_LANES,
     ) -> Sizes:
         """Measure rhs - K vector, which goes to `out` if that is given."""
         first, head = self.first(vector), steps.MULTIPLY_MAXIMA
-        inputs = (self.diagonal, *shifts, vector, rhs, out)
+        inputs = (self.diagonal, *regularization, vector, rhs, out)
         jobs = [steps.multiply.job(b, b.graph, first, NO_VALUES, *inputs) for b in self.blocks]
         parts = self.team.run(jobs, head + len(first))
         pulled = self.ranks.sum(parts[:, head:].sum(axis=0))

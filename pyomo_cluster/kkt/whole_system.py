@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.pivots import Shifts
+from ..kernels.pivots import Regularization
 from .krylov import METHODS, Operator
 from .preconditioned import krylov_tolerance
 from .protocol import KKTSolver
@@ -14,7 +14,7 @@ _RESTART = 100
 
 def solve_whole_system(
     solver: KKTSolver,
-    shifts: Shifts,
+    regularization: Regularization,
     precondition: Operator,
     rhs: np.ndarray,
     tolerance: float,
@@ -28,7 +28,11 @@ def solve_whole_system(
     solver.krylov_solves += 1
     with solver.run.phase("krylov"):
         for _ in range(limit // cycle):
-            parts = (lambda vector: system.multiply(vector, shifts), precondition, system.dot)
+            parts = (
+                lambda vector: system.multiply(vector, regularization),
+                precondition,
+                system.dot,
+            )
             result = METHODS[options.krylov](*parts, system.root.rows).solve(
                 residual, tolerance, cycle
             )
@@ -36,5 +40,5 @@ def solve_whole_system(
             solution += result.solution
             if result.iterations < cycle:
                 break
-            system.residual(rhs, solution, shifts, residual)
+            system.residual(rhs, solution, regularization, residual)
     return solution

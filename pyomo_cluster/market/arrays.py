@@ -63,7 +63,7 @@ def problem_of(
         evidence = "They are the market's outcomes, with the market's probabilities."
     stage = FirstStage(**numbers)
     return TwoStageProblem(
-        stage, groups, constant=constant, names=names, comm=comm, _provenance=Provenance(evidence)
+        stage, groups, constant=constant, names=names, comm=comm, provenance=Provenance(evidence)
     )
 
 
@@ -117,8 +117,8 @@ def _numbers(stage: Stage) -> tuple[dict[str, Any], tuple[MatrixStack, MatrixSta
         "row_lower": flattened(rows.lower for rows in stage.row_blocks),
         "row_upper": flattened(rows.upper for rows in stage.row_blocks),
         "integer": np.concatenate([np.full(block.columns.size, block.integer) for block in blocks]),
-        "_terms": terms,
-        "_start": flattened(block.start for block in blocks) if terms else None,
+        "terms": terms,
+        "start": flattened(block.start for block in blocks) if terms else None,
     }
     return numbers, (earlier, own), side_by_side(linear[:, :start], constant[:, None])
 

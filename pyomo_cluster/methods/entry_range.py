@@ -14,17 +14,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..core.tolerances import BIG_M
 from .linear_programs import LinearProgram, implied_bounds
 
 SMALLEST_ENTRY, LARGEST_ENTRY = 1e-9, 1e15
 
-_NEGLIGIBLE = 1e-7
+_HARMLESS_MOVE = 1e-7
 """What an entry may move its row by and still be dropped: less than HiGHS's tolerance."""
 
-_NOISE = 1e-14
+_ROUNDED_ZERO = 1e-14
 """An entry that is this share of its row's largest is taken for a rounded zero, not for a unit."""
 
-_BIG_M = 1e7
 
 _PASSES, _BOUND_ROUNDS = 30, 5
 
@@ -61,8 +61,8 @@ def in_range(lp: LinearProgram, integer: np.ndarray) -> Scaled:
         return Scaled(lp, rows, columns)
     reach = np.abs(implied_bounds(lp, _BOUND_ROUNDS)).max(axis=0)
     effect, largest = size * reach[column], _row_maxima(size, row, m)[row]
-    negligible = (size <= SMALLEST_ENTRY) & (effect <= _NEGLIGIBLE * np.minimum(largest, 1.0))
-    noise = (size <= np.minimum(SMALLEST_ENTRY, _NOISE * largest)) & np.isinf(effect)
+    negligible = (size <= SMALLEST_ENTRY) & (effect <= _HARMLESS_MOVE * np.minimum(largest, 1.0))
+    noise = (size <= np.minimum(SMALLEST_ENTRY, _ROUNDED_ZERO * largest)) & np.isinf(effect)
     kept = ~negligible & ~noise
     if _is_outside(size[kept]).any():
         reach[np.flatnonzero(integer)] = 1.0
@@ -90,7 +90,7 @@ def _tightened(lp: LinearProgram, integer: np.ndarray) -> LinearProgram:
     (row, column), m = entries.coords, len(lp.row_lower)
     binary = np.pad(integer, (0, len(lp.cost) - len(integer))) & (lp.lower == 0) & (lp.upper == 1)
     sign = np.isinf(lp.row_lower) * 1.0 - np.isinf(lp.row_upper)
-    big = np.flatnonzero((np.abs(entries.data) > _BIG_M) & binary[column] & (sign[row] != 0))
+    big = np.flatnonzero((np.abs(entries.data) > BIG_M) & binary[column] & (sign[row] != 0))
     if not len(big):
         return lp
     i, first = np.unique(row[big], return_index=True)

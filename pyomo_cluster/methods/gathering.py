@@ -37,13 +37,13 @@ def gathered(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
         return problem
     groups: list[ScenarioGroup] = []
     sets = []
-    for own_groups, own_sets in ranks.gather((problem.groups, problem._sets)):
+    for own_groups, own_sets in ranks.gather((problem.groups, problem.sets)):
         for each in own_sets:
             group = each.members.group
             group = np.where(group == FIRST, FIRST, group + len(groups))
             sets.append(each._replace(members=each.members._replace(group=group)))
         groups += own_groups
-    return replace(problem, groups=groups, _sets=sets, comm=None)
+    return replace(problem, groups=groups, sets=sets, comm=None)
 
 
 def on_first_rank(

@@ -75,7 +75,7 @@ def without_squares(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
     if not ranks.any(is_nonlinear(problem)):
         return problem
     stages = stages_of(problem)
-    sums = [[squared_sums(each) for each in stage._terms] for stage in stages]
+    sums = [[squared_sums(each) for each in stage.terms] for stage in stages]
     if ranks.any(any(each is None for own in sums for each in own)):
         return problem
     return with_sums(problem, list(map(_as_quadratic, stages, sums)))
@@ -84,7 +84,7 @@ def without_squares(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
 def _as_quadratic(stage: Any, sums: Sequence[Any]) -> Any:
     """The stage with the rows `t - slopes @ v == offset`, and the costs `coefficient * t^2`."""
     new = Sums(stage)
-    places = [new.define(each.scenario) for each in stage._terms]
+    places = [new.define(each.scenario) for each in stage.terms]
     wider, count = new.stage(), len(new.counts)
     own = "matrix" if isinstance(stage, FirstStage) else "recourse"
     stacks: dict[str, Any] = {}
@@ -95,7 +95,7 @@ def _as_quadratic(stage: Any, sums: Sequence[Any]) -> Any:
         more = scattered(stack.shape, count, *entries)
         stacks[name] = assembled(stack.shape, (stack, 0, 0), (more, 0, 0))
 
-    for terms, (offset, slopes), (t, row) in zip(stage._terms, sums, places, strict=True):
+    for terms, (offset, slopes), (t, row) in zip(stage.terms, sums, places, strict=True):
         sides[terms.scenario, row] = offset
         add("hessian", terms.scenario, t, t, 2 * terms.coefficient)
         add(own, terms.scenario, row, t, np.ones(len(t)))
@@ -104,4 +104,4 @@ def _as_quadratic(stage: Any, sums: Sequence[Any]) -> Any:
             if len(k):
                 add(name, terms.scenario[k], row[k], columns[k, place], -slopes[k, place])
     lower, upper = wider.row_lower + sides, wider.row_upper + sides
-    return replace(wider, _terms=(), row_lower=lower, row_upper=upper, **stacks)
+    return replace(wider, terms=(), row_lower=lower, row_upper=upper, **stacks)

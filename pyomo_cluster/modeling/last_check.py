@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks.integrality import broken_set
-from ..checks.optimality import CANCELLATION, ROUNDING, Errors, objective_size
+from ..checks.optimality import Errors, objective_size
+from ..core.tolerances import CANCELLATION, ROUNDING
 from ..formulas.terms import OBJECTIVE
 from ..support.ranks import Ranks
 from .reading.extraction import FlatModel

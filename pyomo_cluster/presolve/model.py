@@ -76,7 +76,7 @@ def _arranged(item: Any) -> Any:
 
 
 @dataclass(eq=False)
-class Numbers:
+class PrimalDual:
     """Values and duals by stage, each with a row for every scenario.
 
     A certificate is `homogeneous`: it belongs to the problem with zeros for costs and finite
@@ -94,11 +94,11 @@ class Numbers:
         return recession(data) if self.homogeneous else data
 
 
-Undo = Callable[[Numbers], None]
+Postsolve = Callable[[PrimalDual], None]
 
 
 class Model:
-    """The stages, and the undo of each change. All ranks make the same changes to the first."""
+    """The stages, and the postsolve stack. All ranks make the same changes to the first."""
 
     def __init__(self, problem: TwoStageProblem, tol: float, ranks: Ranks) -> None:
         first = problem.first
@@ -116,7 +116,7 @@ class Model:
         self.linking_sides = problem.linking_lower, problem.linking_upper
         self.tol, self.ranks = tol, ranks
         self.constants = np.zeros(len(self.stages))
-        self.undos: list[Undo] = []
+        self.postsolve_stack: list[Postsolve] = []
         self.changes = 0
         self.clarity = 0.0
         self._activities: dict[tuple[int, str], tuple[tuple, Activity]] = {}
@@ -127,11 +127,13 @@ class Model:
         """The rows and columns of all stages' patterns, on the rank with the most. Collective."""
         return self.ranks.max(float(sum(sum(stage.recourse.shape) for stage in self.stages)))
 
-    def change(self, k: int, count: int | np.integer, undo: Undo | None, **changes: Any) -> None:
+    def change(
+        self, k: int, count: int | np.integer, postsolve: Postsolve | None, **changes: Any
+    ) -> None:
         """Replace some data of stage k, which touches `count` of its rows or columns."""
         self.stages[k] = replace(self.stages[k], **changes)
         self.changes += int(count)
-        self.undos += [undo] if undo else []
+        self.postsolve_stack += [postsolve] if postsolve else []
 
     def problem(self, original: TwoStageProblem) -> TwoStageProblem:
         """The reduced problem, without the groups that have no scenarios here. Collective."""
@@ -187,7 +189,7 @@ class Model:
             found[2, stage.cross_hessian.columns] = 1.0
         self._top_locks = self.ranks.max(found) > 0
 
-    def pricing(self, k: int, columns: np.ndarray) -> Callable[[Numbers], np.ndarray]:
+    def pricing(self, k: int, columns: np.ndarray) -> Callable[[PrimalDual], np.ndarray]:
         """The reduced costs that these columns have in the model as it is now.
 
         For the first stage, the function that is returned is collective.
@@ -205,7 +207,7 @@ class Model:
             for g, s in enumerate(self.stages if k == TOP else [])
         ]
 
-        def prices(at: Numbers) -> np.ndarray:
+        def prices(at: PrimalDual) -> np.ndarray:
             slope = at.given(cost) + bends.dot(at.values[k]) + cross.dot(at.values[TOP])
             reduced = p * slope - own.dot(at.duals[k]) - linking.dot(at.linking)
             if below:

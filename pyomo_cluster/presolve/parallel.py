@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..checks.optimality import ROUNDING
+from ..core.tolerances import ROUNDING
 from ..kernels.compiling import kernel
 from ..kernels.hashing import scrambled
 from ..kernels.signatures import Floats, Longs, Table

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.problem import TwoStageProblem, stages_of
 from ..core.run import Run
 from ..core.solution import Point
-from .model import Model, Numbers, Stage, Undo
+from .model import Model, Postsolve, PrimalDual, Stage
 from .rules import EACH_ROUND, ONCE_SETTLED
 from .rules.fixed_columns import remove_fixed_columns
 
@@ -33,7 +33,7 @@ class Reduction:
 
     original: TwoStageProblem
     problem: TwoStageProblem
-    undos: Sequence[Undo] = ()
+    postsolve_stack: Sequence[Postsolve] = ()
     clarity: float = 0.0
     cancels: bool = False
 
@@ -42,16 +42,16 @@ class Reduction:
         """Whether presolve found the problem infeasible, and so stopped halfway."""
         return self.clarity > 1
 
-    def restore(self, point: Point, homogeneous: bool = False) -> Point:
+    def postsolve(self, point: Point, homogeneous: bool = False) -> Point:
         """The original's point for one of `problem`, within its bounds. Collective.
 
         `point` is used up. A ray and Farkas multipliers are `homogeneous`.
         """
         values, duals = [point.x[None], *point.y], [point.first_duals[None], *point.scenario_duals]
-        numbers = Numbers(values, duals, point.linking_duals, homogeneous)
+        numbers = PrimalDual(values, duals, point.linking_duals, homogeneous)
         _keep_in_bounds(self.problem, point, numbers)
-        point = self._undone(numbers)
-        if self.undos:
+        point = self._unwound(numbers)
+        if self.postsolve_stack:
             _keep_in_bounds(self.original, point, numbers)
         return point
 
@@ -67,12 +67,12 @@ class Reduction:
         sizes += [(group.n_scenarios, group.n_columns, group.n_rows) for group in groups]
         values, duals = ([np.zeros((size[0], size[k])) for size in sizes] for k in (1, 2))
         linking = np.zeros(self.problem.n_linking)
-        return self._undone(Numbers(values, duals, linking, True, min(self.clarity, 1.0)))
+        return self._unwound(PrimalDual(values, duals, linking, True, min(self.clarity, 1.0)))
 
     @np.errstate(all="ignore")
-    def _undone(self, numbers: Numbers) -> Point:
-        for undo in reversed(self.undos):
-            undo(numbers)
+    def _unwound(self, numbers: PrimalDual) -> Point:
+        for postsolve in reversed(self.postsolve_stack):
+            postsolve(numbers)
         (x, *y), (first_duals, *duals) = numbers.values, numbers.duals
         for g, group in enumerate(self.original.groups):
             if not group.n_scenarios:
@@ -81,7 +81,7 @@ class Reduction:
         return Point(x[0], y, first_duals[0], duals, numbers.linking)
 
 
-def _keep_in_bounds(problem: TwoStageProblem, point: Point, kind: Numbers) -> None:
+def _keep_in_bounds(problem: TwoStageProblem, point: Point, kind: PrimalDual) -> None:
     for stage, values in zip(stages_of(problem), [point.x, *point.y], strict=True):
         np.clip(values, kind.given(stage.lower), kind.given(stage.upper), out=values)
 
@@ -109,7 +109,9 @@ def presolve(problem: TwoStageProblem, run: Run) -> Reduction:
             break
         dear = small or more > _WORTHWHILE
     clarity, cancels = ranks.max(np.array([model.clarity, any(map(_cancels, model.stages))]))
-    return Reduction(problem, model.problem(problem), model.undos, float(clarity), bool(cancels))
+    return Reduction(
+        problem, model.problem(problem), model.postsolve_stack, float(clarity), bool(cancels)
+    )
 
 
 def _cancels(stage: Stage) -> bool:

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checks.optimality import ROUNDING
+from ..core.tolerances import ROUNDING
 from ..kernels.graphs import Adjacency, refined
 from ..kernels.hashing import mixed
 from ..kernels.sorting import first_equal
 from ..support.matrices import MatrixStack, runs, shared_if_equal
-from .model import TOP, Model, Numbers, Stage
+from .model import TOP, Model, PrimalDual, Stage
 from .tables import anywhere, combined, cropped, entries_of, mask_of, masked, updated
 
 _LEAST_PIVOT = 1e-3
@@ -97,14 +97,14 @@ def substitute(model: Model, k: int, entries: np.ndarray) -> None:
         model.constants[k] += (stage.probability * (cost / a * side).sum(axis=1)[:, None]).sum()
     p = stage.probability
 
-    def undo(at: Numbers) -> None:
+    def postsolve(at: PrimalDual) -> None:
         activity = own.dot(at.values[k]) + outer.dot(at.values[TOP])
         ends = (at.given(low) - activity) / a, (at.given(high) - activity) / a
         value = np.clip(0.0, np.minimum(*ends), np.maximum(*ends))
         at.values[k][:, columns] = np.clip(value, at.given(lower), at.given(upper))
         at.duals[k][:, rows] += p * at.given(cost) / a - others.T.dot(at.duals[k])
 
-    model.change(k, len(entries), undo, **changes)
+    model.change(k, len(entries), postsolve, **changes)
 
 
 def _independent(stage: Stage, entries: np.ndarray) -> np.ndarray:

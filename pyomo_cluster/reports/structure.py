@@ -13,7 +13,7 @@ from ..core.options import parse_options
 from ..core.problem import TwoStageProblem, is_nonlinear
 from ..core.reshaping import as_minimization
 from ..core.run import Run
-from ..methods.ipm.layout import cut_for
+from ..methods.ipm.layout import dissection_for
 from ..methods.nonlinear.lifting import lifted
 from ..methods.nonlinear.outline import in_terms, outline_of
 from ..modeling.inputs import translate
@@ -63,13 +63,13 @@ def plot_structure(source: Any, **options: Any) -> Any:
     left, right = figure.subplots(1, 2)
 
     groups = [g for g, group in enumerate(problem.groups) if group.n_scenarios]
-    one_each = given.comm is not None or given._provenance.scenarios in (None, given.n_scenarios)
+    one_each = given.comm is not None or given.provenance.scenarios in (None, given.n_scenarios)
     noun = "scenario" if one_each or not groups else "subtree"
     shown, middles = _draw(left, parts_of(problem, run.ranks), noun, "first stage")
     names = [given.names.scenario(groups[k - 1], s) for k, s in shown]
     labels = [short_label(name, _NAME_LENGTH, "") for name in names]
     left.set_xticks(middles, labels, fontsize=8, rotation=45 * (len("".join(labels)) > 40))
-    _draw(right, cut_for(parts_of(reduced, run.ranks), run).parts, "piece", "shared")
+    _draw(right, dissection_for(parts_of(reduced, run.ranks), run).parts, "piece", "shared")
     return figure
 
 

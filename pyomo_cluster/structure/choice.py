@@ -1,4 +1,4 @@
-"""Whether to cut, and which cut to keep: the one whose iterations are estimated to cost least."""
+"""The choice of a dissection: the one whose iterations are estimated to cost least, if any."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from ..support.clock import check_time
 from ..support.memory import digest, solver_memory
 from ..support.ranks import Ranks
 from .cost import direct_cost, ideal_cost, least_cost, scenario_cost
-from .cutting import Cut, cut_along
-from .finding import cuts_of
+from .dissection import Dissection, dissect
+from .finding import dissections_of
 from .graph import Graph, graph_of, is_mostly_zero
 from .parts import WIDE_BORDER, Part
 from .shapes import ENOUGH_PIECES, FEWEST_PIECES, Shape, shapes_of
@@ -31,13 +31,13 @@ _CLIQUES = 8
 
 _MOST_TRIES = 4
 _NEAR_ENOUGH = 5.0
-"""The search ends at a cut that costs at most this many times the ideal."""
+"""The search ends at a dissection that costs at most this many times the ideal."""
 
 _CLEAN_TOP, _CLEAN_LANES = 0.01, 0.6
-"""A clean cut leaves at most this share in the top, and fills at least this share of its lanes."""
+"""A clean dissection leaves at most this share in the top, and fills this share of its lanes."""
 
 _HOPELESS = 100.0
-"""A cut whose bound is about this many times the ideal is not worth ordering."""
+"""A dissection whose bound is about this many times the ideal is not worth ordering."""
 
 _SURE_FILL = 1.5
 """What pieces are taken to cost at the least, in multiples of their bound."""
@@ -53,27 +53,27 @@ directions of its own, and late iterations cost this many times more."""
 class _Candidate(NamedTuple):
     cost: float
     shapes: list[Shape]
-    cut: Cut
+    dissection: Dissection
 
 
 _COST = attrgetter("cost")
 
 
-def best_cut(parts: Sequence[Part], ranks: Ranks) -> Cut:
+def best_dissection(parts: Sequence[Part], ranks: Ranks) -> Dissection:
     """The scenarios themselves, or better pieces. Each rank cuts its own scenarios. Collective."""
     if stretched := _stretched(parts, ranks):
         return stretched
     loose = [k for k in range(1, len(parts)) if _fits_badly(parts[k], parts[0])]
     if not ranks.any(_worth_a_search(parts, loose, ranks)):
-        return Cut(parts)
+        return Dissection(parts)
     graph = graph_of(parts, loose, shared=ranks.size > 1)
     best = _remembered_or_found(graph)
     if ranks.size == 1:
-        return best.cut if best else Cut(parts)
+        return best.dissection if best else Dissection(parts)
     return _agreed(graph if best else graph_of(parts, [], True), best, ranks)
 
 
-def _stretched(parts: Sequence[Part], ranks: Ranks) -> Cut | None:
+def _stretched(parts: Sequence[Part], ranks: Ranks) -> Dissection | None:
     """The scenarios with wide borders in stretches, if all of them can be cut so. Collective."""
     wide = [k for k in range(1, len(parts)) if parts[k].pattern.borders >= WIDE_BORDER]
     nodes = sum(parts[k].count * parts[k].size for k in wide)
@@ -87,18 +87,18 @@ def _stretched(parts: Sequence[Part], ranks: Ranks) -> Cut | None:
     if ranks.any(len(labels) < len(wide)):
         return None
     graph = graph_of(parts, wide, shared=ranks.size > 1)
-    cut = cut_along(graph, list(stretch_shapes(graph, labels)), ranks)
+    dissection = dissect(graph, list(stretch_shapes(graph, labels)), ranks)
     allowed = _KRYLOV_DOUBT * ranks.sum(scenario_cost(parts))
-    affordable = _STRETCH_FILL * ranks.sum(least_cost(cut.parts, formed=True)) < allowed
-    return cut if affordable and ranks.sum(direct_cost(cut.parts)) < allowed else None
+    affordable = _STRETCH_FILL * ranks.sum(least_cost(dissection.parts, formed=True)) < allowed
+    return dissection if affordable and ranks.sum(direct_cost(dissection.parts)) < allowed else None
 
 
 def _remembered_or_found(graph: Graph) -> _Candidate | None:
     if not (memory := solver_memory()):
         return _found(graph)
-    key = "cut", digest(*graph.entries[:2], graph.nodes.is_column, graph.pinned)
+    key = "dissection", digest(*graph.entries[:2], graph.nodes.is_column, graph.pinned)
     if (shapes := memory.recall(key)) is not None:
-        return _Candidate(0.0, shapes, cut_along(graph, shapes, Ranks())) if shapes else None
+        return _Candidate(0.0, shapes, dissect(graph, shapes, Ranks())) if shapes else None
     best = _found(graph)
     memory.keep(key, best.shapes if best else [])
     return best
@@ -113,26 +113,28 @@ def _found(graph: Graph) -> _Candidate | None:
     )
     best = _cheapest(_candidates(graph), ideal)
     # Ordering what has not been cut may take longer than all the rest, so first see if it can win.
-    doubtful = best and not _is_clean(best.cut) and best.cost > _SURE_FILL * least_cost(parts)
+    doubtful = (
+        best and not _is_clean(best.dissection) and best.cost > _SURE_FILL * least_cost(parts)
+    )
     return None if best and doubtful and best.cost >= scenario_cost(parts) else best
 
 
 def _candidates(graph: Graph) -> Iterator[_Candidate]:
     """Each with a cheap lower bound for its cost."""
-    for labels in islice(cuts_of(graph), _MOST_TRIES):
+    for labels in islice(dissections_of(graph), _MOST_TRIES):
         check_time()
         shapes = shapes_of(graph, labels)
         own = [s.borders for s in shapes if (s.borders != s.borders[0]).any()]
         cliques = sum(borders.size * borders.shape[1] / 2 for borders in own)
         if shapes and cliques <= _CLIQUES * len(graph.entries.one):
-            cut = cut_along(graph, shapes, Ranks())
-            yield _Candidate(least_cost(cut.parts, formed=True), shapes, cut)
+            dissection = dissect(graph, shapes, Ranks())
+            yield _Candidate(least_cost(dissection.parts, formed=True), shapes, dissection)
 
 
-def _is_clean(cut: Cut) -> bool:
+def _is_clean(dissection: Dissection) -> bool:
     """Whether the lanes are well filled and hold nearly all. The work is then the pieces' own
-    fill, which no other cut would save."""
-    top, *pieces = cut.parts
+    fill, which no other dissection would save."""
+    top, *pieces = dissection.parts
     nodes = sum(part.count * part.size for part in pieces)
     lanes = sum(-(-part.count // LANES) * LANES * part.size for part in pieces)
     cliques = max(part.pattern.borders for part in pieces) ** 2
@@ -144,17 +146,17 @@ def _cheapest(candidates: Iterator[_Candidate], ideal: float) -> _Candidate | No
     """The first that is clean or near the ideal, or else the cheapest by its pivot orders."""
     priced, waiting = [], []
     for candidate in candidates:
-        if _is_clean(candidate.cut):
+        if _is_clean(candidate.dissection):
             return candidate
         if candidate.cost > _NEAR_ENOUGH * ideal:
             waiting.append(candidate)
             continue
-        priced.append(candidate._replace(cost=direct_cost(candidate.cut.parts)))
+        priced.append(candidate._replace(cost=direct_cost(candidate.dissection.parts)))
         if priced[-1].cost <= _NEAR_ENOUGH * ideal:
             return priced[-1]
     for candidate in sorted(waiting, key=_COST):
         if candidate.cost < min(map(_COST, priced), default=_HOPELESS * ideal) / _SURE_FILL:
-            priced.append(candidate._replace(cost=direct_cost(candidate.cut.parts)))
+            priced.append(candidate._replace(cost=direct_cost(candidate.dissection.parts)))
     return min(priced, key=_COST, default=None)
 
 
@@ -180,11 +182,13 @@ def _worth_a_search(parts: Sequence[Part], loose: list[int], ranks: Ranks) -> bo
     return _FEWEST_NODES <= nodes <= _MOST_NODES and 3 * lanes(chosen) >= lanes(parts)
 
 
-def _agreed(graph: Graph, best: _Candidate | None, ranks: Ranks) -> Cut:
+def _agreed(graph: Graph, best: _Candidate | None, ranks: Ranks) -> Dissection:
     """All ranks' cuts as one, unless a rank that found none could not form its complement."""
     parts = graph.parts
     harmed = not best and least_cost(parts, formed=True) > _NEAR_ENOUGH * least_cost(parts)
     found, vetoed = ranks.max(np.array([bool(best), harmed], dtype=float))
     return (
-        cut_along(graph, best.shapes if best else [], ranks) if found and not vetoed else Cut(parts)
+        dissect(graph, best.shapes if best else [], ranks)
+        if found and not vetoed
+        else Dissection(parts)
     )

@@ -40,16 +40,16 @@ _SHRINKING = 0.8
 """Doubling is given up where it leaves this share of a top that is far too large."""
 
 _LEAST_SHARE = 0.7
-"""Of the nodes, that a cut must put into pieces."""
+"""Of the nodes, that a dissection must put into pieces."""
 
 _FEW_SHAPES, _LIKE_SIZE, _TIDY = 4, 0.05, 0.05
-"""A cut is tidy if this many sizes, each within this ratio, leave at most this share of nodes."""
+"""Pieces are tidy if this many sizes, each within this ratio, leave at most this share of nodes."""
 
 
-def cuts_of(graph: Graph) -> Iterator[np.ndarray]:
-    """Each node's piece, or TOP, for one cut after another. The most promising come first."""
+def dissections_of(graph: Graph) -> Iterator[np.ndarray]:
+    """Each node's piece, or TOP, for one dissection after another. The best come first."""
     untidy: list[tuple[float, int, np.ndarray]] = []
-    for pieces in _all_cuts(graph):
+    for pieces in _all_dissections(graph):
         check_time()
         sizes = np.bincount(pieces[pieces != TOP], minlength=1)
         if sizes.sum() < _LEAST_SHARE * graph.size:
@@ -64,7 +64,7 @@ def cuts_of(graph: Graph) -> Iterator[np.ndarray]:
     yield from (pieces for *_, pieces in sorted(untidy))
 
 
-def _all_cuts(graph: Graph) -> Iterator[np.ndarray]:
+def _all_dissections(graph: Graph) -> Iterator[np.ndarray]:
     one, other, _ = graph.entries
     if (loose := _falling_apart(graph)) is not None:
         yield loose

@@ -46,18 +46,18 @@ FREE_ROW, FIXED_COLUMN = -2, -1
 """Padding, as indices of the FILLERS that follow a graph's nodes."""
 
 
-class Entries(NamedTuple):
+class EdgeList(NamedTuple):
     """Off-diagonal entries of the extensive form's KKT matrix, each once."""
 
     one: Ints
     other: Ints
     value: Floats
 
-    def take(self, chosen: np.ndarray) -> Entries:
-        return Entries(*(array[chosen] for array in self))
+    def take(self, chosen: np.ndarray) -> EdgeList:
+        return EdgeList(*(array[chosen] for array in self))
 
     @classmethod
-    def joined(cls, runs: Sequence[Entries]) -> Entries:
+    def joined(cls, runs: Sequence[EdgeList]) -> EdgeList:
         return cls(*map(np.concatenate, zip(*runs, strict=True)))
 
 
@@ -72,7 +72,7 @@ class Graph:
     parts: Sequence[Part]
     loose: Sequence[int]
     nodes: Nodes
-    entries: Entries
+    entries: EdgeList
     pinned: np.ndarray
 
     @property
@@ -102,7 +102,7 @@ def graph_of(parts: Sequence[Part], loose: Sequence[int], shared: bool) -> Graph
     pinned[: parts[0].size] = shared
     for k in set(range(len(parts))) - set(loose):
         pinned[parts[k].borders] = True
-    return Graph(parts, loose, nodes, Entries.joined(runs), pinned)
+    return Graph(parts, loose, nodes, EdgeList.joined(runs), pinned)
 
 
 def _nodes(part: Part) -> Nodes:
@@ -123,7 +123,7 @@ def _nodes(part: Part) -> Nodes:
     )
 
 
-def _entries(part: Part, start: int) -> list[Entries]:
+def _entries(part: Part, start: int) -> list[EdgeList]:
     own = start + np.arange(part.count * part.size).reshape(part.count, part.size)
     outer = np.broadcast_to(part.borders, (part.count, part.borders.shape[1]))
     node, runs = np.hstack([own, outer]).astype(np.int32), []
@@ -131,7 +131,7 @@ def _entries(part: Part, start: int) -> list[Entries]:
         # A column's entries in the top's rows, and quadratic terms, are per unit of weight.
         weighted = (edges.low < part.columns) & ((edges.high >= part.size) | edges.quadratic)
         values = edges.values * np.where(weighted, part.weight[:, None], 1.0)
-        run = Entries(node[:, edges.low].ravel(), node[:, edges.high].ravel(), values.ravel())
+        run = EdgeList(node[:, edges.low].ravel(), node[:, edges.high].ravel(), values.ravel())
         # A few zeros keep like scenarios alike. Many hide that their patterns differ.
         runs.append(run.take(run.value != 0) if is_mostly_zero(edges.values) else run)
     return runs

@@ -17,8 +17,8 @@ from ..kernels.lanes import LANES
 from ..kernels.matching import Pieces, match
 from ..kernels.sorting import distinct, first_equal, grouped, starts_of
 from ..support.matrices import rank_among_equals, runs
+from .alignment import Alignment
 from .graph import TOP, Graph
-from .layout import Layout
 
 PADDING = -1
 
@@ -57,20 +57,20 @@ def shapes_of(graph: Graph, piece: np.ndarray) -> list[Shape]:
     count = int(piece.max(initial=TOP)) + 1
     if not count:
         return []
-    layout = Layout(graph, piece, count)
-    matcher = _Matcher(graph, layout)
+    alignment = Alignment(graph, piece, count)
+    matcher = _Matcher(graph, alignment)
     # A piece that is mostly its own border would only make the top denser.
-    left, shapes = layout.sizes >= _INTERIOR * layout.borders, []
+    left, shapes = alignment.sizes >= _INTERIOR * alignment.borders, []
     for _ in range(_MOST_SHAPES):
-        mass = np.bincount(layout.sizes[left], layout.sizes[left], 1)
+        mass = np.bincount(alignment.sizes[left], alignment.sizes[left], 1)
         if not mass.any():
             break
         size = int(mass.argmax())
         low, high = (size * ratio for ratio in _SIZE_RANGE)
-        members = np.flatnonzero(left & (layout.sizes >= low) & (layout.sizes <= high))
-        if _enough(layout.sizes[members]):
+        members = np.flatnonzero(left & (alignment.sizes >= low) & (alignment.sizes <= high))
+        if _enough(alignment.sizes[members]):
             members, slot = matcher.alike(members, size)
-            if _enough(layout.sizes[members]) and not _crowding(layout, members):
+            if _enough(alignment.sizes[members]) and not _crowding(alignment, members):
                 shapes.append(matcher.shape(members, slot))
         left[members] = False
     return shapes
@@ -80,25 +80,28 @@ def _enough(sizes: np.ndarray) -> bool:
     return len(sizes) >= FEWEST_PIECES and sizes.sum() >= FEWEST_NODES
 
 
-def _crowding(layout: Layout, members: np.ndarray) -> bool:
+def _crowding(alignment: Alignment, members: np.ndarray) -> bool:
     """Whether a few pieces would cost the top more as cliques than as nodes, as a trunk does."""
-    cliques = layout.borders[members].astype(float) ** 2
-    return len(members) < LANES and cliques.sum() > _CLIQUE * layout.sizes[members].sum()
+    cliques = alignment.borders[members].astype(float) ** 2
+    return len(members) < LANES and cliques.sum() > _CLIQUE * alignment.sizes[members].sum()
 
 
 class _Matcher:
     """The graph of the pieces that are nobody's twin, with the traits that tell its nodes apart."""
 
-    def __init__(self, graph: Graph, layout: Layout) -> None:
-        self._layout, self._own = layout, layout.twin == np.arange(len(layout.twin))
-        sizes = layout.sizes * self._own
-        places = runs(layout.first[:-1], sizes)
-        node, self._owner = layout.node[places], np.repeat(np.arange(len(sizes)), sizes)
+    def __init__(self, graph: Graph, alignment: Alignment) -> None:
+        self._alignment, self._own = alignment, alignment.twin == np.arange(len(alignment.twin))
+        sizes = alignment.sizes * self._own
+        places = runs(alignment.first[:-1], sizes)
+        node, self._owner = alignment.node[places], np.repeat(np.arange(len(sizes)), sizes)
         first = starts_of(sizes)
-        self._ends, anchors, numbers = layout.entries(
+        self._ends, anchors, numbers = alignment.entries(
             np.where(self._own, first[:-1], -1), len(node)
         )
-        outer = places - layout.first[self._owner] >= (layout.sizes - layout.borders)[self._owner]
+        outer = (
+            places - alignment.first[self._owner]
+            >= (alignment.sizes - alignment.borders)[self._owner]
+        )
         self._sort = (2 * outer + ~graph.nodes.is_column[node]).astype(np.int32)
 
         adjacency, nodes = Adjacency.of(len(node), *self._ends), graph.nodes
@@ -122,14 +125,14 @@ class _Matcher:
             order, hashes = canonical_order(graph, first, likely, colours, numbers)
             twin = np.arange(len(self._own))
             twin[likely] = likely[first_equal(hashes[likely].view(np.int64))]
-            self._layout.join(twin, first, order)
+            self._alignment.join(twin, first, order)
             self._own &= twin == np.arange(len(twin))
 
     def alike(self, members: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Those of `members` that fit a typical one of this size, and every node's slot."""
-        pieces, owner, layout = self._pieces, self._owner, self._layout
-        template = self._typical(layout.twin[members[layout.sizes[members] == size]])
-        base, borders, everyone = pieces.first[template], layout.borders, members
+        pieces, owner, alignment = self._pieces, self._owner, self._alignment
+        template = self._typical(alignment.twin[members[alignment.sizes[members] == size]])
+        base, borders, everyone = pieces.first[template], alignment.borders, members
         members = members[self._own[members]]
         members = members[borders[members] <= _SIZE_RANGE[1] * borders[template] + _MORE_BORDER]
         slot = match(pieces, template, self._seeds(base, size), members[members != template])
@@ -158,23 +161,23 @@ class _Matcher:
         firsts = by_turn[first_equal(keys[by_turn]) == np.arange(len(keys))]
         added = np.cumsum(np.bincount(turn[bringer[firsts]], minlength=len(members)))
         chosen[members[added > _NEW_ENTRIES * len(known)]] = False
-        return everyone[chosen[layout.twin[everyone]]], slot
+        return everyone[chosen[alignment.twin[everyone]]], slot
 
     def shape(self, members: np.ndarray, slot: np.ndarray) -> Shape:
-        layout, first = self._layout, self._pieces.first
-        twins, twin = distinct(layout.twin[members])
-        lane = np.repeat(np.arange(len(twins)), layout.sizes[twins])
-        nodes = runs(first[twins], layout.sizes[twins])
+        alignment, first = self._alignment, self._pieces.first
+        twins, twin = distinct(alignment.twin[members])
+        lane = np.repeat(np.arange(len(twins)), alignment.sizes[twins])
+        nodes = runs(first[twins], alignment.sizes[twins])
         keys = self._sort[nodes].astype(np.int64) << 32
         keys, place = distinct(keys + slot[nodes])
         offsets = np.full((len(twins), len(keys)), PADDING, dtype=np.int32)
         offsets[lane, place] = nodes - first[twins][lane]
         offsets = offsets[twin]
         table = np.where(
-            offsets < 0, PADDING, layout.node.take(offsets + layout.first[members, None])
+            offsets < 0, PADDING, alignment.node.take(offsets + alignment.first[members, None])
         )
         columns, rows, own = np.hsplit(table, (keys >> 32).searchsorted([1, 2]))
-        common = np.tile(layout.common_border(members), (len(members), 1))
+        common = np.tile(alignment.common_border(members), (len(members), 1))
         return Shape(columns, rows, np.hstack([own, common]))
 
     def _typical(self, members: np.ndarray) -> int:

@@ -146,10 +146,8 @@ def _wait_and_see(subject: Subject, start: Solution) -> TwoStageProblem:
                 assembled((m, n), *rows),
                 hessian=assembled((n, n), (paths.hessian, 0, 0), (g.hessian, n0, n0), *cross),
                 linking=assembled((problem.n_linking, n), (expected, 0, 0), (g.linking, 0, n0)),
-                _terms=united(_informed_terms(first, g)),
-                _start=side_by_side(start.x, own_values(paths, y))
-                if subject.nonconvexity
-                else None,
+                terms=united(_informed_terms(first, g)),
+                start=side_by_side(start.x, own_values(paths, y)) if subject.nonconvexity else None,
                 **{v: side_by_side(own[v], getattr(g, v)) for v in _VECTORS},
             )
         )
@@ -161,7 +159,7 @@ def _wait_and_see(subject: Subject, start: Solution) -> TwoStageProblem:
         linking_matrix=None,
         constant=whole.constant,
         names=None,
-        _provenance=whole._provenance,
+        provenance=whole.provenance,
     )
 
 
@@ -177,8 +175,8 @@ def _mean_value(subject: Subject, start: Solution) -> TwoStageProblem | None:
     def total(name: str) -> Any:
         return sum(part[name] for part in parts)
 
-    data: dict[str, Any] = {name: total(name) for name in (*_VECTORS, "_start")}
-    data["_terms"] = _mean_terms([part["terms"] for part in parts])
+    data: dict[str, Any] = {name: total(name) for name in (*_VECTORS, "start")}
+    data["terms"] = _mean_terms([part["terms"] for part in parts])
     for name in ("lower", "upper"):  # over the scenarios that have the variable
         data[name] = data[name] / np.where(total("present") > 0, total("present"), 1.0)
     for name in _MATRICES:
@@ -187,11 +185,11 @@ def _mean_value(subject: Subject, start: Solution) -> TwoStageProblem | None:
     costs = {"cost": whole.first.cost, "hessian": whole.first.hessian}
     return replace(
         problem,
-        first=replace(problem.first, **costs, **bounds, _start=start.x),
+        first=replace(problem.first, **costs, **bounds, start=start.x),
         groups=[ScenarioGroup(probability=[1.0], **data)] if ranks.rank == 0 else [],
         constant=whole.constant,
         names=None,
-        _provenance=Provenance("It is the mean of the scenarios."),
+        provenance=Provenance("It is the mean of the scenarios."),
     )
 
 
@@ -206,7 +204,7 @@ def _weighted_sums(group: ScenarioGroup, paths: Paths, y: np.ndarray) -> dict[st
 
     vectors: dict[str, Any] = {name: getattr(group, name) for name in _VECTORS}
     vectors |= {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
-    vectors |= {"_start": own_values(paths, y), "present": paths.present}
+    vectors |= {"start": own_values(paths, y), "present": paths.present}
     # Both sides are summed by the same steps, so that rounding cannot part or cross them.
     for low, high in _SIDES:
         vectors[low], vectors[high] = np.broadcast_arrays(vectors[low], vectors[high])
@@ -225,11 +223,11 @@ def _weighted_sums(group: ScenarioGroup, paths: Paths, y: np.ndarray) -> dict[st
 
 def _informed_terms(first: FirstStage, group: ScenarioGroup) -> Iterator[NonlinearTerms]:
     """Those of scenarios that each start with a copy of the first stage's columns and rows."""
-    for each in first._terms:
+    for each in first.terms:
         each = each.repeated(np.arange(group.n_scenarios))
         expected = np.where(each.row < OBJECTIVE, group.probability[each.scenario], 1.0)
         yield replace(each, coefficient=each.coefficient * expected)
-    for each in group._terms:
+    for each in group.terms:
         columns = np.where(each.columns < 0, ~each.columns, each.columns + first.n_columns)
         yield replace(each, row=each.row + first.n_rows * (each.row >= 0), columns=columns)
 
@@ -240,7 +238,7 @@ def _summed_terms(group: ScenarioGroup) -> dict[Any, np.ndarray] | None:
     None if the scenarios do not all have the same terms.
     """
     found, count = {}, group.n_scenarios
-    for each in group._terms:
+    for each in group.terms:
         each = each.take(np.argsort(each.scenario, kind="stable"))
         if np.ptp(np.bincount(each.scenario, minlength=count)):
             return None

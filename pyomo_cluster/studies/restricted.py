@@ -31,7 +31,7 @@ from .scenarios import own_values, warn_of_unmatched
 from .subject import Subject, checked, optimal
 
 _DEFAULT_SHARE = 0.01
-_NOISE = 1e-6
+_LEAST_DISPERSION = 1e-6
 _FIGURES = ("cost", "dispersion", "width")
 
 
@@ -160,7 +160,7 @@ def restricted_recourse(
         dispersion, size = _dispersion(subject, values, len(labels))
         points.append(FrontierPoint(solution.objective, dispersion, width, solution))
         if tolerance is None:
-            tolerance = max(_DEFAULT_SHARE * dispersion, _NOISE * (1 + size))
+            tolerance = max(_DEFAULT_SHARE * dispersion, _LEAST_DISPERSION * (1 + size))
         if dispersion <= tolerance or len(points) > rounds:
             stopped = "tolerance" if dispersion <= tolerance else "max_rounds"
             return Frontier(points, stopped, subject.translation)

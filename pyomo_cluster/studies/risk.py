@@ -132,9 +132,9 @@ def _with_risk(
         groups.append(group)
     both, first = mean_weight + weight, problem.first
     first = replace(first, cost=both * first.cost, hessian=times(both, first.hessian))
-    common = (each.take(each.row == OBJECTIVE) for each in scenarios.apart.first._terms)
-    terms = *costs_times(first._terms, mean_weight), *costs_times(united(common), weight)
-    first = replace(first, _terms=united(terms))
+    common = (each.take(each.row == OBJECTIVE) for each in scenarios.apart.first.terms)
+    terms = *costs_times(first.terms, mean_weight), *costs_times(united(common), weight)
+    first = replace(first, terms=united(terms))
     if weight:
         first = with_columns(first, [sign * weight], [-np.inf], [np.inf])
     rows = [["CVaR"] * group.n_rows for group in groups]
@@ -171,7 +171,7 @@ def _with_tail(
         )
         for each in _curved_rest(problem, leaves, paths, sign)
     ]
-    group = replace(group, _terms=united([*group._terms, *tail]))
+    group = replace(group, terms=united([*group.terms, *tail]))
     return with_rows(
         with_recourse_columns(group, MatrixStack.of(None, (m, k), 1, ""), prices),
         assembled((k, n0 + 1), (on_x, 0, 0), (-selection(np.zeros(k), 1), 0, n0)),

@@ -11,19 +11,17 @@ import numpy as np
 from ..core.problem import ScenarioGroup, TwoStageProblem
 from ..core.reshaping import without_hessians
 from ..core.scenario_paths import Paths, Scenarios
+from ..core.tolerances import SAME_SUM
 from ..formulas.terms import OBJECTIVE, NonlinearTerms
 from ..support.matrices import scattered
 from ..support.ranks import Ranks
 from ..support.warning import warn
 
-_ROUNDING = 1e-10
-"""A cost this close to another, relatively, is the same one summed in another order."""
-
 
 def scenarios_of(problem: TwoStageProblem) -> Scenarios:
     """As the problem's reader knows them; otherwise one for each row of a group."""
-    if problem._scenarios is not None:
-        return problem._scenarios(problem)
+    if problem.outcomes is not None:
+        return problem.outcomes(problem)
     return Scenarios(problem, [Paths.of(problem, group) for group in problem.groups])
 
 
@@ -34,12 +32,12 @@ def own_values(paths: Paths, y: np.ndarray) -> np.ndarray:
 
 def scenario_costs(scenarios: Scenarios, x: np.ndarray, y: list[np.ndarray]) -> np.ndarray:
     """The objective that each of this rank's scenarios would give if it were certain."""
-    costs, terms = [np.zeros(0)], scenarios.apart.first._terms
+    costs, terms = [np.zeros(0)], scenarios.apart.first.terms
     common = _nonlinear_costs(terms, x, np.zeros((1, 0)), in_first=True)
     for g, paths, values in zip(scenarios.apart.groups, scenarios.paths, y, strict=True):
         v = own_values(paths, values)
         first = paths.constant + (paths.cost + paths.hessian.dot(x) / 2) @ x
-        first = first + common + _nonlinear_costs(g._terms, x, v)
+        first = first + common + _nonlinear_costs(g.terms, x, v)
         costs.append(first + ((g.cost + g.cross_hessian.dot(x) + g.hessian.dot(v) / 2) * v).sum(1))
     return np.concatenate(costs)
 
@@ -93,7 +91,7 @@ def conditional(leaves: ScenarioGroup, paths: Paths) -> np.ndarray:
 
 def curved_costs(leaves: ScenarioGroup, paths: Paths) -> Iterator[NonlinearTerms]:
     """Each scenario's quadratic and nonlinear costs, on the columns of its row of the group."""
-    for each in without_hessians(leaves)._terms:
+    for each in without_hessians(leaves).terms:
         each = each.take(each.row == OBJECTIVE)
         columns, own = each.columns.copy(), np.nonzero(each.columns >= 0)
         columns[own] = paths.columns[each.scenario[own[0]] % len(paths.columns), columns[own]]
@@ -102,7 +100,7 @@ def curved_costs(leaves: ScenarioGroup, paths: Paths) -> Iterator[NonlinearTerms
 
 def difference(one: np.ndarray, other: Any) -> np.ndarray:
     """`one - other`, with zero for what is only rounding."""
-    return np.where(np.abs(one - other) > _ROUNDING * np.abs(other), one - other, 0.0)
+    return np.where(np.abs(one - other) > SAME_SUM * np.abs(other), one - other, 0.0)
 
 
 def charged(problem: TwoStageProblem, scenarios: Scenarios, ranks: Ranks) -> TwoStageProblem:
@@ -129,6 +127,6 @@ def charged(problem: TwoStageProblem, scenarios: Scenarios, ranks: Ranks) -> Two
             group = replace(group, cost=group.cost + change) if change.any() else group
         groups.append(group)
     shift, spread = ranks.sum(sums)
-    stated = stated + np.where(np.abs(shift) > _ROUNDING * spread, shift, 0.0)
+    stated = stated + np.where(np.abs(shift) > SAME_SUM * spread, shift, 0.0)
     first = replace(first, cost=stated[:-1])
     return replace(problem, first=first, groups=groups, constant=float(stated[-1]))

@@ -14,6 +14,7 @@ from ..core.options import for_the_problem, parse_options
 from ..core.problem import TwoStageProblem
 from ..core.reshaping import as_minimization, relaxed, trimmed, with_costs_times
 from ..core.solution import Solution, Status
+from ..core.tolerances import SAME_SUM
 from ..driver import solve, solve_for
 from ..errors import InputError
 from ..support.progress import working
@@ -21,8 +22,6 @@ from ..support.ranks import Ranks
 from ..support.tables import Columns
 from ..support.warning import warn
 from .scenarios import charged, scenario_costs, scenario_names, scenarios_of
-
-_ROUNDING = 1e-12
 
 
 class Arranged(NamedTuple):
@@ -53,6 +52,7 @@ class Subject:
         self._tee = options.pop("tee", False)
         self._options, parsed = options, parse_options(options, keywords)
         self.translation, self.tol = None, parsed.tol
+        self._read: Any
         if isinstance(source, TwoStageProblem | Arranged):
             problem, self._read = source if isinstance(source, Arranged) else (source, None)
         else:
@@ -79,13 +79,13 @@ class Subject:
                 "there are no scenarios with any probability to study; if a Pyomo model has "
                 "some, name them with scenarios=, or its first-stage variables with first_stage="
             )
-        problem = problem if abs(mass - 1) < _ROUNDING else _rescaled(problem, mass)
+        problem = problem if abs(mass - 1) < SAME_SUM else _rescaled(problem, mass)
         with self.ranks.together():
             self.scenarios = scenarios_of(problem)
         doubts = [doubt for each in self.ranks.gather(self.scenarios.doubts) for doubt in each]
         for doubt in dict.fromkeys(doubts if self.ranks.rank == 0 else ()):
             warn(doubt)
-        self.problem = replace(charged(problem, self.scenarios, self.ranks), _scenarios=None)
+        self.problem = replace(charged(problem, self.scenarios, self.ranks), outcomes=None)
 
     def solve(self, problem: TwoStageProblem, task: str = "") -> Solution:
         """`task` names the solve in the line of progress."""

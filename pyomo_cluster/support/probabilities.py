@@ -14,7 +14,7 @@ from .spelling import suggestion_or_list
 RESCALED_WITHIN = 1e-3
 """Probabilities whose sum is this close to one are rescaled; others are refused."""
 
-_ROUNDING = 1e-8
+_SUM_TOLERANCE = 1e-8
 """A sum this close to one is rescaled without a warning."""
 
 
@@ -32,9 +32,9 @@ def rescaled(
     """
     total = values.sum()
     finding = f"the probabilities of {what} sum to {total:.10g}"
-    if abs(total - 1) > RESCALED_WITHIN + _ROUNDING:
+    if abs(total - 1) > RESCALED_WITHIN + _SUM_TOLERANCE:
         raise error(f"{finding}{listing}; they must sum to 1, within {RESCALED_WITHIN:g}")
-    if abs(total - 1) > _ROUNDING:
+    if abs(total - 1) > _SUM_TOLERANCE:
         warn(f"{finding}; rescaled to 1")
     return values / total
 

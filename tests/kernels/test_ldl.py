@@ -11,7 +11,7 @@ from pyomo_cluster.kernels import ldl, sparse_plan
 from pyomo_cluster.kernels.block import Pattern
 from pyomo_cluster.kernels.etree import Tree
 from pyomo_cluster.kernels.factors import BlockFactors
-from pyomo_cluster.kernels.pivots import Shifts
+from pyomo_cluster.kernels.pivots import Regularization
 from pyomo_cluster.kernels.remembered import ordering_of
 from pyomo_cluster.kernels.sparse_ldl import SparseFactors
 from pyomo_cluster.kernels.sparse_plan import plan_of
@@ -51,7 +51,7 @@ def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(
     with Team(threads) as team:
         factors = SparseFactors(plan, team)
         for scale in (1.0, 3.0):
-            factors.factor(scale * values, scale * diagonal, Shifts(0.0, 0.0))
+            factors.factor(scale * values, scale * diagonal, Regularization(0.0, 0.0))
             rhs = rng.normal(size=pattern.size)
             expected = np.linalg.solve(scale * dense, rhs)
             np.testing.assert_allclose(factors.solve(rhs), expected, atol=1e-9)

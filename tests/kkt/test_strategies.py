@@ -16,7 +16,7 @@ from pyomo_cluster.studies.market import build_market, generate_grid, market_pro
 from tests.dense import SHIFTS, system_at
 from tests.generators import planted, production
 from tests.reference import reference_optimum
-from tests.structure.cuts import cut_at_random, stores, uncut
+from tests.structure.dissections import cut_at_random, stores, uncut
 
 
 @pytest.mark.parametrize("name", STRATEGIES)

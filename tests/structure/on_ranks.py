@@ -4,18 +4,18 @@ import sys
 
 import numpy as np
 import pytest
+from tests.structure.test_cutting import numbers, smooth
 
 from pyomo_cluster import solve
 from tests.generators import planted
 from tests.methods.ipm.on_ranks import COMM, everywhere, spread
 from tests.reference import reference_optimum
-from tests.structure.cuts import cut_at_random, stores
-from tests.structure.test_cutting import numbers, smooth
+from tests.structure.dissections import dissected_at_random, stores
 from tests.structure.test_stretches import day
 
 for seed in range(5):
     case = planted(seed, scenarios=[7, 1])
-    with cut_at_random(seed):
+    with dissected_at_random(seed):
         solution = solve(spread(case.problem), method="ipm")
         unique = solve(spread(smooth(seed)), tol=1e-10).gather(COMM)
     assert everywhere(solution.status) == "optimal"

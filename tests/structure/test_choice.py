@@ -16,7 +16,7 @@ from pyomo_cluster.kernels.lanes import LANES
 from tests.generators import production
 from tests.modeling.kkt_check import assert_kkt, with_suffixes
 from tests.reference import reference_optimum
-from tests.structure.cuts import outages, stores
+from tests.structure.dissections import outages, stores
 
 
 def pieces_of(problem):

@@ -240,6 +240,6 @@ def test_a_plain_solve_takes_the_options_and_never_warns():
 def test_every_reader_gives_its_evidence(write, words):
     d = spellings.program(0)
     translation = translate(write(d), Options())
-    assert words in translation.problem._provenance.evidence
-    assert translation.problem._provenance.scenarios == len(d.p)
+    assert words in translation.problem.provenance.evidence
+    assert translation.problem.provenance.scenarios == len(d.p)
     assert "scenario" not in translation.summary

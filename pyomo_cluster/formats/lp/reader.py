@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.problem import INFINITE_BOUND, OrderedSet
+from ...core.problem import OrderedSet
+from ...core.tolerances import INFINITE_BOUND
 from ...errors import InputError
 from ...support.matrices import runs
 from ...support.names import Names

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.problem import INFINITE_BOUND
+from ...core.tolerances import INFINITE_BOUND
 from .records import NameIndex, Record
 
 NONE = -1

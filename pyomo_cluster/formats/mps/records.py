@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...core.problem import INFINITE_BOUND
+from ...core.tolerances import INFINITE_BOUND
 from ...errors import InputError
 from ...support.files import read_text
 from ...support.matrices import runs

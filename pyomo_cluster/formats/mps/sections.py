@@ -7,7 +7,7 @@ from math import inf, nan
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.problem import INFINITE_BOUND
+from ...core.tolerances import INFINITE_BOUND
 from ..plain import Numbering, first_of, sparse
 from .core import NONE, PLAIN_BOUNDS, VALUED_BOUNDS, Core, Members, Slot
 from .lines import is_number

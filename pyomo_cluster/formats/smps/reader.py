@@ -120,11 +120,11 @@ def read_smps(
         rows, leaves = ranks.sum(np.sum([(0.0, 0.0), *sizes], axis=0)).astype(int).tolist()
         evidence = _evidence(stoch_path, stages.count, bool(sample), rows, leaves)
         problem = replace(
-            problem, _provenance=Provenance(evidence, leaves if leaves > rows else None)
+            problem, provenance=Provenance(evidence, leaves if leaves > rows else None)
         )
         if any(each.leaves for each in subtrees):
             apart = partial(scenarios_of, assembler, root, subtrees, problem.groups)
-            problem = replace(problem, _scenarios=apart)
+            problem = replace(problem, outcomes=apart)
         return problem
 
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.problem import INFINITE_BOUND
+from ...core.tolerances import INFINITE_BOUND
 from ...support.probabilities import RESCALED_WITHIN, rescaled
 from ...support.spelling import suggestion
 from ..mps.core import NONE, Core, Slot

@@ -103,7 +103,7 @@ class Cluster(Preconditioned):
             if self._factored is not None:
                 self._factored.release()
             self._factored = matrix.allocate(self.name, "a higher compression")
-        matrix.factor(rows, self.shifts)
+        matrix.factor(rows, self.regularization)
 
     def select(
         self, features: np.ndarray, weights: np.ndarray, influence: np.ndarray, count: int
@@ -177,7 +177,7 @@ class Cluster(Preconditioned):
             self.system.blocks[family.block],
             self.selections[k].stand_in_weights(family),
         )
-        return self._matches[k].sums(block, self.system.diagonal, self.shifts, weights)
+        return self._matches[k].sums(block, self.system.diagonal, self.regularization, weights)
 
     def _rows(self, family: Family, selection: Selection) -> np.ndarray:
         if family.block is None:

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.run import Run
 from ...errors import OptionError
 from ...kernels.block import from_lanes, to_lanes
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ...structure.cost import Costs
 from ..assembly import AssembledMatrix, Shape, scenario_rows
 from ..costs import vector_cost
@@ -28,10 +28,10 @@ class Full(KKTSolver):
         self._matrix = _whole(system).allocate(self.name, "kkt='cluster'")
         self._roots = [np.sqrt(block.weights)[:, None] for block in system.blocks]
 
-    def factor(self, shifts: Shifts) -> None:
+    def factor(self, regularization: Regularization) -> None:
         system = self.system
         rows = [scenario_rows(system, b, np.arange(b.pieces), b.weights) for b in system.blocks]
-        self._matrix.factor(rows, shifts)
+        self._matrix.factor(rows, regularization)
 
     def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
         system = self.system

@@ -38,7 +38,9 @@ class Naive(Cluster):
             with self.run.phase("preconditioner"):
                 self.build(self.reduce(rhs, self.factors))
                 self._stand_ins = self._factor_stand_ins()
-        out[:] = solve_whole_system(self, self.shifts, self._apply, rhs, tolerance, KRYLOV_LIMIT)
+        out[:] = solve_whole_system(
+            self, self.regularization, self._apply, rhs, tolerance, KRYLOV_LIMIT
+        )
         self._last_step = self.system.first(out)
 
     def _factor_stand_ins(self) -> BlockFactors:
@@ -50,7 +52,7 @@ class Naive(Cluster):
             nodes[:] = to_lanes(block.of_pieces(system.diagonal, scenarios)).reshape(nodes.shape)
             replaced.append(block.subset(scenarios, block.weights, block.data.offset))
         stand_ins = BlockFactors(replaced, system.team)
-        stand_ins.factor(diagonal, self.shifts)
+        stand_ins.factor(diagonal, self.regularization)
         return stand_ins
 
     def _apply(self, vector: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from ...core.run import Run
 from ...kernels.block import Block, to_lanes
 from ...kernels.factors import BlockFactors
 from ...kernels.lanes import LANES, zeros
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ...kernels.remembered import ordering_of
 from ...kernels.team import Team
 from ...structure.cost import Costs
@@ -45,13 +45,13 @@ class Sample(Preconditioned):
     def first_count(self) -> int:
         return min(2 * LANES, self.system.scenarios)
 
-    def factor(self, shifts: Shifts) -> None:
+    def factor(self, regularization: Regularization) -> None:
         self.start_iteration()
         with self.run.phase("preconditioner"):
-            corner = self._sample_corner(shifts)
-        tasks: list[Callable[[], object]] = [lambda: self.factor_blocks(shifts)]
+            corner = self._sample_corner(regularization)
+        tasks: list[Callable[[], object]] = [lambda: self.factor_blocks(regularization)]
         if self._owner:
-            tasks.append(lambda: self._complement.factor(corner, shifts))
+            tasks.append(lambda: self._complement.factor(corner, regularization))
         if self.run.threads > 1 and len(self.system.border) > _WORTH_A_THREAD:
             with Team(len(tasks)) as team:
                 team.together(*tasks)
@@ -61,9 +61,9 @@ class Sample(Preconditioned):
 
     def build(self, rhs: np.ndarray) -> None:
         if self._drawn != self.kept:
-            corner = self._sample_corner(self.shifts)
+            corner = self._sample_corner(self.regularization)
             if self._owner:
-                self._complement.factor(corner, self.shifts)
+                self._complement.factor(corner, self.regularization)
 
     def precondition(self, vector: np.ndarray) -> np.ndarray:
         own = self._complement.solve(vector) if self._owner else np.zeros(len(vector))
@@ -79,12 +79,14 @@ class Sample(Preconditioned):
     def kept_scenarios(self) -> int:
         return sum(shares(self.families, self._drawn))
 
-    def _sample_corner(self, shifts: Shifts) -> np.ndarray:
+    def _sample_corner(self, regularization: Regularization) -> np.ndarray:
         system = self.system
         if self._drawn != self.kept:
             self._draw()
         parts = [to_lanes(block.of_pieces(system.diagonal, drawn)) for block, drawn in self._sample]
-        return system.ranks.sum(self._sample_factors.factor(np.vstack([zeros(0), *parts]), shifts))
+        return system.ranks.sum(
+            self._sample_factors.factor(np.vstack([zeros(0), *parts]), regularization)
+        )
 
     def _draw(self) -> None:
         """Draw from each family, by weight and without replacement, and give it all the weight."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.run import Run
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ..complement import Complement
 from ..costs import schur_costs
 from ..protocol import Inertia
@@ -21,10 +21,10 @@ class Schur(Reduced):
         super().__init__(system, run, with_schur=True)
         self._costs = schur_costs(system)
 
-    def factor(self, shifts: Shifts) -> None:
-        corner = self.system.ranks.sum(self.factor_blocks(shifts))
+    def factor(self, regularization: Regularization) -> None:
+        corner = self.system.ranks.sum(self.factor_blocks(regularization))
         with self.run.phase("first stage"):
-            self._complement.factor(corner, shifts)
+            self._complement.factor(corner, regularization)
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
         with self.run.phase("first stage"):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.solution import Clusters
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ..preconditioned import OverBudget, Preconditioned
 from ..protocol import Inertia, KKTSolver
 from .schur import Schur
@@ -28,11 +28,11 @@ class Switching(KKTSolver):
         first.budget = direct_cost
         self._clusters: Clusters | None = None
 
-    def factor(self, shifts: Shifts) -> None:
+    def factor(self, regularization: Regularization) -> None:
         active = self._active
         if isinstance(active, Preconditioned) and active.exceeds_budget():
             self._switch()
-        self._active.factor(shifts)
+        self._active.factor(regularization)
 
     def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
         active = self._active
@@ -41,7 +41,7 @@ class Switching(KKTSolver):
         except OverBudget:
             self._switch()
             with self.run.phase("factor"):
-                self._active.factor(active.shifts)
+                self._active.factor(active.regularization)
             self._active.solve(rhs, out, tolerance)
         if isinstance(active, Preconditioned):
             self.krylov_iterations = active.krylov_iterations

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.run import Run
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ..protocol import KKTSolver
 from ..system import KKTSystem
 from ..whole_system import solve_whole_system
@@ -19,10 +19,10 @@ class Unpreconditioned(KKTSolver):
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
         super().__init__(system, run)
-        self._shifts = Shifts(0.0, 0.0)
+        self._shifts = Regularization(0.0, 0.0)
 
-    def factor(self, shifts: Shifts) -> None:
-        self._shifts = shifts
+    def factor(self, regularization: Regularization) -> None:
+        self._shifts = regularization
 
     def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
         out[:] = solve_whole_system(self, self._shifts, np.copy, rhs, tolerance, _LIMIT)

@@ -56,9 +56,9 @@ def _forms(problem: TwoStageProblem, run: Run) -> Iterator[tuple[str, TwoStagePr
         return
     reduction = presolve(problem, run)
     if not run.ranks.any(obstacle(reduction.problem)):
-        yield "after presolve", reduction.problem, reduction.restore
+        yield "after presolve", reduction.problem, reduction.postsolve
         form, back = _rescaled(reduction.problem, run)
-        yield "after presolve and in other units", form, lambda p: reduction.restore(back(p))
+        yield "after presolve and in other units", form, lambda p: reduction.postsolve(back(p))
 
 
 def _rescaled(problem: TwoStageProblem, run: Run) -> tuple[TwoStageProblem, _Back]:

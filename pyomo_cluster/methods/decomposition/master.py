@@ -25,7 +25,7 @@ from ..highs import (
     branch_and_cut,
     descent_ray,
 )
-from ..leaks import without_leaks
+from ..integrality import exactly_integer
 from ..linear_programs import LinearProgram
 from .blocks import Block, representatives
 
@@ -146,7 +146,7 @@ class PartitionMaster:
 
 def _searched(lp: LinearProgram, integer: np.ndarray, rules: Rules) -> Found:
     """With big Ms a search by HiGHS may cut the optimum off, so the lower of two bounds counts."""
-    searches = [without_leaks(lp, integer, rules, tighten) for tighten in (True, False)]
+    searches = [exactly_integer(lp, integer, rules, tighten) for tighten in (True, False)]
     found = min(searches, key=lambda each: each.bound)
     if found.status is Status.INFEASIBLE:
         plain = branch_and_cut(lp, integer, rules)

@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.problem import REMOTE_BOUND, TwoStageProblem, stages_of
+from ...core.problem import TwoStageProblem, stages_of
 from ...core.run import Run
 from ...core.solution import Status
+from ...core.tolerances import REMOTE_BOUND
 from ..outcome import Outcome
 
 

@@ -13,8 +13,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ...core.problem import REMOTE_BOUND, TwoStageProblem
+from ...core.problem import TwoStageProblem
 from ...core.solution import Point
+from ...core.tolerances import REMOTE_BOUND
 from ...support.ranks import Ranks
 
 BUNDLES = 16

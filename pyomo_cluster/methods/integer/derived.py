@@ -19,14 +19,13 @@ from ...core.problem import FIRST, FirstStage, ScenarioGroup, TwoStageProblem
 from ...core.reshaping import assembled, with_columns
 from ...core.run import Run
 from ...core.solution import Point, Status
+from ...core.tolerances import SAME_PRODUCT
 from ...support.matrices import MatrixStack, varies
 from ..highs import Rules, SimplexFailure, branch_and_cut
 from ..linear_programs import LinearProgram
 
 _NODES = 200
 """The effort for a proof that the first stage determines the binaries."""
-
-_ROUNDING = 1e-13
 
 
 class _Move(NamedTuple):
@@ -54,7 +53,7 @@ def hoisted(
     }
     count, scenarios = ranks.sum(np.array([len(mine), problem.n_scenarios], dtype=float))
     possible = 2 * count <= scenarios and all(
-        (each.members.group == FIRST).all() for each in problem._sets
+        (each.members.group == FIRST).all() for each in problem.sets
     )
     possible = possible and all(_are_derived(first, problem.groups[g], mine[g], run) for g in mine)
     if ranks.any(not possible):
@@ -101,7 +100,7 @@ def _are_derived(first: FirstStage, group: ScenarioGroup, columns: np.ndarray, r
     shared, cost = _shared_rows(group), group.cost
     cost = cost[group.probability > 0] if len(cost) > 1 else cost
     random = tied | varies(group.lower) | varies(group.upper)
-    random |= (np.abs(cost - cost[:1]) > _ROUNDING * np.abs(cost[:1])).any(axis=0)
+    random |= (np.abs(cost - cost[:1]) > SAME_PRODUCT * np.abs(cost[:1])).any(axis=0)
     edges = (np.ones(recourse.nnz), (recourse.columns, n + recourse.rows))
     part = connected_components(sp.csr_array(edges, shape=(n + m, n + m)), directed=False)[1]
     left = columns[np.isin(part[columns], part[np.r_[random, ~shared]])]

@@ -14,9 +14,10 @@ import scipy.sparse as sp
 from ...core.extensive import extensive_sets
 from ...core.problem import ScenarioGroup, TwoStageProblem
 from ...core.solution import Status
+from ...core.tolerances import BIG_M
 from ..gathering import linear_program, unlinked
 from ..highs import Found, Rules, branch_and_cut
-from ..leaks import without_leaks
+from ..integrality import exactly_integer
 from ..linear_programs import LinearProgram
 from .cuts import Cuts
 from .program import mixed
@@ -26,9 +27,6 @@ _OBJECTIVE_IN_UNITS = 1e3
 
 _NEGLIGIBLE, _STEEPEST = 1e-9, 1e6
 """In those units: a term of a cut that is left out, and the largest number that a cut may have."""
-
-_BIG_M = 1e7
-"""The largest safe coefficient of an integer, in multiples of the smallest in its row."""
 
 
 class Master:
@@ -64,7 +62,7 @@ class Master:
         magnitudes, least = np.abs(entries.data), np.full(entries.shape[0], np.inf)
         np.minimum.at(least, entries.row, np.where(magnitudes > 0, magnitudes, np.inf))
         switching = np.isin(entries.col, np.flatnonzero(self.program.integer))
-        big = magnitudes > _BIG_M * np.maximum(least[entries.row], 1.0)
+        big = magnitudes > BIG_M * np.maximum(least[entries.row], 1.0)
         return bool((big & switching).any())
 
     def solve(
@@ -88,7 +86,7 @@ class Master:
             matrix = sp.vstack([lp.matrix, sp.csr_array(lp.cost[None])])
             sides = np.r_[lp.row_lower, floor / unit - rules.constant], np.r_[lp.row_upper, np.inf]
             lp = LinearProgram(lp.cost, matrix, *sides, lp.lower, lp.upper)
-            found = without_leaks(lp, integer, replace(rules, lean=False), tighten=False)
+            found = exactly_integer(lp, integer, replace(rules, lean=False), tighten=False)
         return found._replace(bound=found.bound * unit)
 
     def _extreme(self, cuts: Cuts, sign: float) -> np.ndarray:

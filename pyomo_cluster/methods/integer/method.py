@@ -64,14 +64,14 @@ def _solved(problem: TwoStageProblem, run: Run) -> Outcome:
 def _by_stages(problem: TwoStageProblem, run: Run, quadratic: bool) -> Outcome:
     """Solve a problem whose recourse is continuous."""
     method = run.options.method
-    if method == "partition" and problem._sets:
+    if method == "partition" and problem.sets:
         raise InputError(
-            f"method='partition' takes no SOS constraint, such as {problem._sets[0].name}; use "
+            f"method='partition' takes no SOS constraint, such as {problem.sets[0].name}; use "
             "method='auto'"
         )
     automatic = method == "auto" and not quadratic
     if method == "partition" or (
-        automatic and not problem._sets and prefers_partition(problem, run)
+        automatic and not problem.sets and prefers_partition(problem, run)
     ):
         return replace(partition(problem, run), method="partition")
     if automatic and run.ranks.sum(float(problem.n_scenarios)) < 2:
@@ -119,7 +119,7 @@ def _as_one_stage(problem: TwoStageProblem, run: Run) -> Outcome:
             sets.append(each._replace(members=at))
         constant = form.pop("constant")
         first = FirstStage(**form, integer=extensive_integers(whole))
-        outcome = benders(TwoStageProblem(first, constant=constant, _sets=sets), run.alone(), True)
+        outcome = benders(TwoStageProblem(first, constant=constant, sets=sets), run.alone(), True)
         point = outcome.point and split_point(whole, outcome.point.x, outcome.point.first_duals)
         return replace(outcome, point=point)
 
@@ -145,7 +145,7 @@ def _explained(problem: TwoStageProblem, outcome: Outcome, run: Run) -> Outcome:
         outcome = _solved(replace(problem, first=first, groups=groups), run)
     if outcome.status is Status.INFEASIBLE:
         what = "whole values of its integer variables" + " and its SOS constraints" * bool(
-            problem._sets
+            problem.sets
         )
         message = (
             f"the problem has no feasible point with {what}. Solve with relax_integers=True, and "

@@ -17,7 +17,7 @@ from ...errors import InputError
 from ..linear_programs import LinearProgram, implied_bounds
 
 _PROPAGATION_ROUNDS = 10
-_NEARLY_WHOLE = 1e-9
+_BOUND_ROUNDING = 1e-9
 """How far an integer may pass its bound, as 3 does that of 0.3 / 0.1."""
 
 
@@ -53,8 +53,8 @@ class Mixed:
 
 def mixed(lp: LinearProgram, integer: np.ndarray, sets: Sequence[OrderedSet]) -> Mixed:
     """The program with switches for these sets, whose members are its columns."""
-    lower = np.where(integer, np.ceil(lp.lower - _NEARLY_WHOLE), lp.lower)
-    upper = np.where(integer, np.floor(lp.upper + _NEARLY_WHOLE), lp.upper)
+    lower = np.where(integer, np.ceil(lp.lower - _BOUND_ROUNDING), lp.lower)
+    upper = np.where(integer, np.floor(lp.upper + _BOUND_ROUNDING), lp.upper)
     lp = replace(lp, lower=lower, upper=upper)
     n, sets = len(lp.cost), [each for each in sets if len(each.members) > each.width]
     if not sets:

@@ -24,7 +24,7 @@ from ...support.progress import report
 from ..entry_range import in_range
 from ..gathering import linear_program, on_first_rank
 from ..highs import Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
-from ..leaks import without_leaks
+from ..integrality import exactly_integer
 from ..linear_programs import LinearProgram
 from ..outcome import Outcome
 from .program import mixed
@@ -94,7 +94,7 @@ def _searched(
             break
         run.say("With whole values that point misses the gap; solving again with more care")
         rules = replace(rules, gap=0.0, abs_gap=scale * allowed_gap(bound, constant, options) / 2)
-        search = partial(without_leaks, rules=rules, tighten=True)
+        search = partial(exactly_integer, rules=rules, tighten=True)
     status, message = Status.OPTIMAL if done else found.status, ""
     if not done and (status is Status.OPTIMAL or (had_a_point and status is Status.INFEASIBLE)):
         status = Status.NUMERICAL_ERROR

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...core.solution import Iteration, Status
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ...kernels.team import Team
 from ...kkt.system import KKTSystem
 from ...presolve.reduction import Reduction
@@ -28,7 +28,7 @@ from .newton import Newton
 from .start import deep_start, moved_start, near_start
 from .warm import WarmStart
 
-_SHIFTS = Shifts(1e-10, 1e-10)
+_SHIFTS = Regularization(1e-10, 1e-10)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class InteriorPoint(Frame):
             if number:
                 self.run.say(f"Starting again with more care, {attempt.words}")
             status = self._iterate(attempt)
-            if self.judge.optimum or (status is None and self.judge.settle()):
+            if self.termination.optimum or (status is None and self.termination.settle()):
                 status = Status.OPTIMAL
             yield self.outcome(status or Status.NUMERICAL_ERROR)
             if status:
@@ -104,7 +104,7 @@ class InteriorPoint(Frame):
         iterate, units = self.iterate, self.scaled.residual_units
         metric = Relative(iterate, units()) if attempt.careful else Metric(iterate)
         self.newton.restart(_SHIFTS, metric)
-        self.judge.restart(metric)
+        self.termination.restart(metric)
         if isinstance(self.solver, Compressed):
             self.solver.restart(exact=attempt.careful and self.run.options.step_tests)
         with self.run.phase("start"):
@@ -115,7 +115,7 @@ class InteriorPoint(Frame):
         while True:
             with self.run.phase("vectors"):
                 self.newton.factor(
-                    progress, np.inf if attempt.careful else self.judge.shortfall(progress)
+                    progress, np.inf if attempt.careful else self.termination.shortfall(progress)
                 )
                 step = self._step(progress, attempt, step)
                 if self._warm.fails(step):
@@ -130,17 +130,17 @@ class InteriorPoint(Frame):
         """The status at which the iteration ended, or None for a stall."""
         for progress, step in self.steps(attempt, warm=not attempt.careful):
             self.record(progress, step)
-            self._warm.offer(self.iterate, progress, max(self.judge.errors(progress)[1:]))
-            if self.judge.converged(progress):
+            self._warm.offer(self.iterate, progress, max(self.termination.errors(progress)[1:]))
+            if self.termination.converged(progress):
                 return Status.OPTIMAL
             if status := self.limit_reached():
                 return status
-            if self.judge.stalled(progress, wary=not attempt.careful):
+            if self.termination.stalled(progress, wary=not attempt.careful):
                 break
         return None
 
     def _step(self, progress: Progress, attempt: Attempt, last: Step | None) -> Step:
-        least_mu = self.judge.least_mu(progress, self.iterate.pairs)
+        least_mu = self.termination.least_mu(progress, self.iterate.pairs)
         if isinstance(self.solver, Compressed):
             return inexact_step(
                 self.newton, self.solver, progress, least_mu, self.run.options.step_tests
@@ -150,6 +150,6 @@ class InteriorPoint(Frame):
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
             cautious=attempt.careful,
-            bold=not attempt.careful and boldness_pays(self.judge.errors(progress)[3], last),
+            bold=not attempt.careful and boldness_pays(self.termination.errors(progress)[3], last),
         )
         return predictor_corrector(self.newton, progress, rule)

@@ -72,7 +72,7 @@ class _Diagnosis:
                     if found := self._focused_proof(point):
                         return found
                     continue
-                feasible = reduction.restore(own)
+                feasible = reduction.postsolve(own)
                 if self._violation(reduction.original, feasible) > run.options.tol:
                     if found := proven_infeasible(reduction.original, reduction.conflict(), run):
                         return found
@@ -128,7 +128,7 @@ class _Diagnosis:
         )
         if proof is None:
             return None
-        return proven_infeasible(reduction.original, reduction.restore(proof, True), self._run)
+        return proven_infeasible(reduction.original, reduction.postsolve(proof, True), self._run)
 
     def _dual_norm(self, point: Point) -> float:
         """The elastic problem's sum of |multiplier|, each of which is at most one."""
@@ -145,7 +145,7 @@ class _Diagnosis:
         with closing(self._points(rays(problem, self._units, self._unit, quadratic))) as points:
             for point in points:
                 ray = unboundedness_proof(problem, restricted(problem, point), ranks, self._units)
-                ray = ray and reduction.restore(ray, True)
+                ray = ray and reduction.postsolve(ray, True)
                 if ray := ray and unboundedness_proof(reduction.original, ray, ranks):
                     message = describe_ray(reduction.original, ray, ranks)
                     return Outcome(Status.UNBOUNDED, feasible, message, certificate=ray)

@@ -1,4 +1,4 @@
-"""What the linear and the nonlinear iteration share: threads, the strategy, the judge, the log."""
+"""What the linear and the nonlinear iteration share: the strategy, termination and the log."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from .layout import ScaledProblem
 from .log import format_line
 from .mehrotra import Step
 from .newton import Newton
-from .termination import Judge
+from .termination import TerminationTest
 
 
 @contextmanager
@@ -57,7 +57,9 @@ class Frame:
             )
         run.say(f"Strategy: {self.solver.name} ({why})")
         self.newton = Newton(self.iterate, self.solver, run)
-        self.judge = Judge(reduction, self.scaled, self.iterate.point.u, run, system.team)
+        self.termination = TerminationTest(
+            reduction, self.scaled, self.iterate.point.u, run, system.team
+        )
         self.history: list[Iteration] = []
         self._counted = (0, 0)
 
@@ -71,7 +73,7 @@ class Frame:
         self._counted = solver.krylov_iterations, solver.krylov_solves
         line = Iteration(
             len(self.history),
-            *self.judge.errors(progress),
+            *self.termination.errors(progress),
             mu=progress.mu,
             primal_step=step.primal if step else None,
             dual_step=step.dual if step else None,
@@ -86,7 +88,7 @@ class Frame:
         self.run.log(line, format_line(line) + remark)
 
     def outcome(self, status: Status) -> Outcome:
-        point, measurement = self.judge.optimum or (self.judge.best(), None)
+        point, measurement = self.termination.optimum or (self.termination.best(), None)
         clusters = self.solver.clusters() if self.scaled.pieces.by_scenario else None
         return Outcome(
             status,

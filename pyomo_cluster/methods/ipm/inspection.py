@@ -35,6 +35,6 @@ def schur_complements(
             if number in iterations:
                 exact = np.array([solver.schur_product(unit) for unit in identity])
                 pairs.append((exact, np.linalg.inv([solver.precondition(e) for e in identity])))
-            if number >= max(iterations) or method.judge.converged(progress):
+            if number >= max(iterations) or method.termination.converged(progress):
                 break
     return pairs

@@ -14,22 +14,22 @@ from ...kernels.block import from_lanes, to_lanes
 from ...kernels.lanes import LANES
 from ...kkt.choice import needs_scenarios
 from ...structure.account import account_of
-from ...structure.choice import best_cut
-from ...structure.cutting import Cut
+from ...structure.choice import best_dissection
+from ...structure.dissection import Dissection
 from ...structure.parts import Part, parts_of
 from .blocks import blocks_of
 from .scaling import Scaling, scaling_of
 
 
-def cut_for(parts: Sequence[Part], run: Run) -> Cut:
+def dissection_for(parts: Sequence[Part], run: Run) -> Dissection:
     """The best pieces, unless the options ask for a strategy that needs the scenarios."""
-    return Cut(parts) if needs_scenarios(run.options) else best_cut(parts, run.ranks)
+    return Dissection(parts) if needs_scenarios(run.options) else best_dissection(parts, run.ranks)
 
 
 class ScaledProblem:
     """`root` is the top, and `blocks` hold this rank's pieces.
 
-    The scale factors are those of the uncut problem, so that a poor cut cannot spoil them.
+    The scale factors are those of the undissected problem, so that a poor cut cannot spoil them.
     `steady` may exchange them for those of an earlier solve. A nonlinear problem comes as its
     outline, with `given` factors.
     """
@@ -53,11 +53,11 @@ class ScaledProblem:
             # Both take collective calls, which two threads could make in either order.
             scaling = pool.submit(find).result if run.threads > 1 and ranks.size == 1 else find
             with run.phase("analysis"):
-                cut = cut_for(parts, run)
+                cut = dissection_for(parts, run)
             self.scaling = steady(scaling())
         cut = cut.scaled(self.scaling.nodes, ranks)
         self.pieces = account_of(cut, ranks)
-        self._way_back, self._scales = cut.way_back, [part.scale for part in cut.parts]
+        self._origins, self._scales = cut.origins, [part.scale for part in cut.parts]
         self.root, *self.blocks = blocks_of(cut.parts, self.scaling, given is not None)
 
     @property
@@ -87,7 +87,7 @@ class ScaledProblem:
         tables = [
             np.hsplit(from_lanes(b.nodes(numbers), b.pieces), [b.data.columns]) for b in blocks
         ]
-        found = self._way_back.restore([(columns, rows) for columns, rows in tables])
+        found = self._origins.restore([(columns, rows) for columns, rows in tables])
         columns, rows = (np.concatenate(kind, axis=None) for kind in zip(*found, strict=True))
         return columns.astype(np.int64), rows.astype(np.int64)
 
@@ -101,7 +101,7 @@ class ScaledProblem:
             rows = nodes[:, n:] * (-scaling.dual * scale[:, n:])
             rows *= block.data.weight.reshape(block.batches, 1, block.lanes)
             found.append((values, from_lanes(rows, block.pieces)))
-        found = self._way_back.restore(found)
+        found = self._origins.restore(found)
         x, first_duals = (np.ascontiguousarray(array[0]) for array in found[0])
         y, duals = ([pair[k] for pair in found[1:]] for k in (0, 1))
         m = problem.first.n_rows

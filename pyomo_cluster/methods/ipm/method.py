@@ -24,7 +24,7 @@ def interior_point(problem: TwoStageProblem, run: Run) -> Outcome:
     with run.phase("presolve"):
         reduction = presolve(problem, run)
     outcome = _solved(reduction, run, [])
-    if outcome.status is Status.NUMERICAL_ERROR and run.ranks.any(reduction.undos):
+    if outcome.status is Status.NUMERICAL_ERROR and run.ranks.any(reduction.postsolve_stack):
         # The reductions round too, and their way back can magnify an error.
         run.say("Starting again without presolve")
         last = _solved(unreduced(problem), run, outcome.history)

@@ -11,14 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks.optimality import CANCELLATION
+from ...core.tolerances import CANCELLATION
 from ...kernels.factors import NO_LANES
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ...kkt.system import KKTSystem, Sizes
 from .iterate import Iterate, Progress
 
-_NO_SHIFTS = Shifts(0.0, 0.0)
-_LEAST_PIVOTS = Shifts(1e-35, 1e-35)
+_NO_SHIFTS = Regularization(0.0, 0.0)
+_LEAST_PIVOTS = Regularization(1e-35, 1e-35)
 _SHARE_OF_MU = 5e-2
 
 
@@ -50,15 +50,19 @@ class Metric:
         """An error in a direction that is too small to hold the method back."""
         return _SHARE_OF_MU * min(progress.mu, 1.0)
 
-    def regularise(self, shifts: Shifts) -> Shifts:
+    def regularise(self, regularization: Regularization) -> Regularization:
         """Prepare the system's diagonal. Returns what its factorisation is still to add."""
-        return shifts
+        return regularization
 
     def residual(
-        self, rhs: np.ndarray, vector: np.ndarray, shifts: Shifts, out: np.ndarray = NO_LANES
+        self,
+        rhs: np.ndarray,
+        vector: np.ndarray,
+        regularization: Regularization,
+        out: np.ndarray = NO_LANES,
     ) -> Sizes:
         """As `KKTSystem.residual`, in this metric."""
-        return self.system.residual(rhs, vector, shifts, out)
+        return self.system.residual(rhs, vector, regularization, out)
 
     def plain(self, residual: np.ndarray) -> np.ndarray:
         """A residual in this metric as a right-hand side."""
@@ -111,25 +115,29 @@ class Relative(Metric):
     def harmless(self, progress: Progress) -> float:
         return 0.0
 
-    def regularise(self, shifts: Shifts) -> Shifts:
-        self._added = self._shifted(shifts)
+    def regularise(self, regularization: Regularization) -> Regularization:
+        self._added = self._shifted(regularization)
         np.add(self.iterate.linearization.diagonal, self._added, out=self.system.diagonal)
         return _LEAST_PIVOTS
 
     def residual(
-        self, rhs: np.ndarray, vector: np.ndarray, shifts: Shifts, out: np.ndarray = NO_LANES
+        self,
+        rhs: np.ndarray,
+        vector: np.ndarray,
+        regularization: Regularization,
+        out: np.ndarray = NO_LANES,
     ) -> Sizes:
         out = out if len(out) else self.system.vector()
         self.system.residual(rhs, vector, _NO_SHIFTS, out)
-        out += (1.0 if len(rhs) else -1.0) * (self._added - self._shifted(shifts)) * vector
+        out += (1.0 if len(rhs) else -1.0) * (self._added - self._shifted(regularization)) * vector
         out /= self._size
         return Sizes(max(self._largest(out)), *self._largest(vector / self._value))
 
     def plain(self, residual: np.ndarray) -> np.ndarray:
         return residual * self._size
 
-    def _shifted(self, shifts: Shifts) -> np.ndarray:
-        return np.where(self._is_column, *shifts) * self._ratio
+    def _shifted(self, regularization: Regularization) -> np.ndarray:
+        return np.where(self._is_column, *regularization) * self._ratio
 
     def _largest(self, vector: np.ndarray) -> tuple[float, float]:
         """The largest magnitudes on the columns and on the rows; infinite after a NaN."""

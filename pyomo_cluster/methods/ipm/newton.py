@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.run import Run
 from ...kernels.factors import NO_LANES
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ...kernels.steps import Aim
 from ...kkt.krylov import Gmres
 from ...kkt.protocol import KKTSolver
@@ -24,11 +24,11 @@ _KEPT_SHIFT = 1e-4
 """The share of the shifts that refinement leaves in, since the true matrix may be singular."""
 
 _LOWER, _RAISE = 0.03, 1e4
-_LEAST_SHIFT, _MOST_SHIFTS, _MOST_PRODUCT = 1e-18, Shifts(1e-7, 1e-4), 1e-15
+_LEAST_SHIFT, _MOST_SHIFTS, _MOST_PRODUCT = 1e-18, Regularization(1e-7, 1e-4), 1e-15
 _MEMORY = 0.01
 """The share of one iteration's largest moves that the next still counts with."""
 
-_ROUNDING = 4.0
+_UNEXPLAINED = 4.0
 """An error this many times what the shifts explain is put down to rounding."""
 
 _HOPELESS = 100.0
@@ -48,12 +48,12 @@ class Newton:
     def __init__(self, iterate: Iterate, solver: KKTSolver, run: Run) -> None:
         self.iterate, self.solver, self._run = iterate, solver, run
         self.tolerance = self._enough = 0.0
-        self.restart(Shifts(0.0, 0.0), Metric(iterate))
+        self.restart(Regularization(0.0, 0.0), Metric(iterate))
 
-    def restart(self, shifts: Shifts, metric: Metric) -> None:
+    def restart(self, regularization: Regularization, metric: Metric) -> None:
         """Begin a run of iterations, with this regularisation."""
         self.metric = metric
-        self.shifts = self._next_shifts = shifts
+        self.regularization = self._next_shifts = regularization
         self._infeasibility = np.inf
         self._doubtful = False
         self._least_product, self._moves = 0.0, np.full(2, _LEAST_SHIFT)
@@ -71,9 +71,9 @@ class Newton:
         self._may_factor_again = True
 
     def _factor(self) -> None:
-        self.shifts, self._may_factor_again = self._next_shifts, False
+        self.regularization, self._may_factor_again = self._next_shifts, False
         with self._run.phase("factor"):
-            self.solver.factor(self.metric.regularise(self.shifts))
+            self.solver.factor(self.metric.regularise(self.regularization))
 
     def direction(
         self,
@@ -103,8 +103,8 @@ class Newton:
     def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> bool:
         """False if the system should rather be factored again, with larger shifts."""
         system, metric = self.iterate.system, self.metric
-        shifts = Shifts(*(_KEPT_SHIFT * shift for shift in self.shifts))
-        sizes = metric.residual(rhs, solution, shifts)
+        regularization = Regularization(*(_KEPT_SHIFT * shift for shift in self.regularization))
+        sizes = metric.residual(rhs, solution, regularization)
         error, self._moves = sizes.residual, np.fmax(self._moves, (sizes.primal, sizes.dual))
         raised = error > self.tolerance and self._adapt_shifts(sizes)
         self._doubtful = error > self._enough
@@ -119,20 +119,20 @@ class Newton:
             return out
 
         def multiply(vector: np.ndarray) -> np.ndarray:
-            metric.residual(NO_LANES, vector, shifts, out := system.vector())
+            metric.residual(NO_LANES, vector, regularization, out := system.vector())
             return out
 
         # One plain step is often enough, and needs two vectors where GMRES needs ten.
-        metric.residual(rhs, solution, shifts, residual := system.vector())
-        error = self._improved(rhs, solution, precondition(residual), shifts, error)
+        metric.residual(rhs, solution, regularization, residual := system.vector())
+        error = self._improved(rhs, solution, precondition(residual), regularization, error)
         if error > self._enough:
-            metric.residual(rhs, solution, shifts, residual)
+            metric.residual(rhs, solution, regularization, residual)
             gmres = Gmres(multiply, precondition, system.dot, system.root.rows)
             goal = gmres.norm(residual) * self._enough / error / 2
             change = gmres.solve(
                 residual, goal, metric.refinements, patience=metric.patience
             ).solution
-            self._improved(rhs, solution, change, shifts, error)
+            self._improved(rhs, solution, change, regularization, error)
         return True
 
     def _improved(
@@ -140,12 +140,12 @@ class Newton:
         rhs: np.ndarray,
         solution: np.ndarray,
         change: np.ndarray,
-        shifts: Shifts,
+        regularization: Regularization,
         error: float,
     ) -> float:
         """Add `change`, which is used up, if that lowers the error. Returns the error."""
         change += solution
-        found = self.metric.residual(rhs, change, shifts).residual
+        found = self.metric.residual(rhs, change, regularization).residual
         if not found < error:
             return error
         solution[:] = change
@@ -157,9 +157,9 @@ class Newton:
         Rounding is tamed by the shifts' product. So that is never lowered to where it failed, and
         is rather split such that the two shifts cause equal errors.
         """
-        now, planned = np.array(self.shifts), np.array(self._next_shifts)
+        now, planned = np.array(self.regularization), np.array(self._next_shifts)
         caused, affordable = now * (sizes.primal, sizes.dual), self.tolerance / self._moves / 2
-        rounding = sizes.residual > _ROUNDING * caused.max()
+        rounding = sizes.residual > _UNEXPLAINED * caused.max()
         if rounding:
             self._least_product = max(self._least_product, min(_RAISE * now.prod(), _MOST_PRODUCT))
             planned = np.fmax(
@@ -173,5 +173,5 @@ class Newton:
             balanced = np.sqrt(self._least_product * self._moves[1] / self._moves[0])
             primal = np.clip(balanced, self._least_product / _MOST_SHIFTS[1], _MOST_SHIFTS[0])
             planned = np.array([primal, self._least_product / primal])
-        self._next_shifts = Shifts(*map(float, planned))
+        self._next_shifts = Regularization(*map(float, planned))
         return bool(rounding and planned.prod() > 2 * now.prod())

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks.optimality import ROUNDING, Measurement, measure, objective_size
+from ...checks.optimality import Measurement, measure, objective_size
 from ...core.run import Run
 from ...core.solution import Point
+from ...core.tolerances import ROUNDING
 from ...kernels.team import Team
 from ...presolve.reduction import Reduction
 from .iterate import Progress
@@ -30,7 +31,7 @@ _POLISH = 1e-3
 """A problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, since it costs nothing."""
 
 
-class Judge:
+class TerminationTest:
     """Follows the iterates, keeps the best, and says when one is optimal.
 
     The scaled residuals only decide when the original data are worth consulting.
@@ -123,10 +124,10 @@ class Judge:
     def best(self) -> Point | None:
         if not np.isfinite(self._best_error):
             return None
-        return self._reduction.restore(self._scaled.point(self._best))
+        return self._reduction.postsolve(self._scaled.point(self._best))
 
     def current(self) -> Point:
-        return self._reduction.restore(self._scaled.point(self._u))
+        return self._reduction.postsolve(self._scaled.point(self._u))
 
     def _verify(self, u: np.ndarray, rounding: float = 0.0) -> None:
         reduction, settings = self._reduction, (self._tol, self._run.ranks, self._run.threads)
@@ -137,7 +138,7 @@ class Judge:
                 and not measure(reduction.problem, point, *settings).residuals.primal <= self._tol
             ):
                 return
-            point = reduction.restore(point)
+            point = reduction.postsolve(point)
             found = measure(reduction.original, point, *settings)
         self._missed = found.residuals.worst / self._tol
         excused = rounding / objective_size(found.objective, reduction.original.constant)

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks.optimality import CANCELLATION
 from ...core.problem import TwoStageProblem
 from ...core.run import Run
-from ...kernels.pivots import Shifts
+from ...core.tolerances import CANCELLATION
+from ...kernels.pivots import Regularization
 from ...kernels.steps import AFFINE, HUGE
 from ...kernels.team import Team
 from ...kkt.system import KKTSystem
@@ -28,7 +28,7 @@ from .outline import in_terms, outline_of
 from .scaling import scaling_at
 from .search import LineSearch
 
-_SHIFTS, _NO_SHIFTS = Shifts(1e-9, 1e-9), Shifts(0.0, 0.0)
+_SHIFTS, _NO_SHIFTS = Regularization(1e-9, 1e-9), Regularization(0.0, 0.0)
 
 _SOLVED, _MU_FACTOR, _MU_POWER, _LEAST_MU = 10.0, 0.2, 1.5, 1e-20
 """A barrier problem is solved at an error of `_SOLVED` times mu. The next mu is then the least of
@@ -73,7 +73,7 @@ class NonlinearInteriorPoint(Frame):
         """Begin at the trial point, which has this merit, and perhaps `estimate` multipliers."""
         self._may_raise_mu = self.run.options.mu_init is None
         self.metric.forget()
-        self.judge.restart(self.metric)
+        self.termination.restart(self.metric)
         self.search = LineSearch(self.barrier, self.newton, merit)
         self.resume(merit)
         if estimate:

@@ -1,4 +1,4 @@
-"""Shifts of the Hessian that give the KKT matrix the inertia of a minimum.
+"""Regularization of the Hessian that give the KKT matrix the inertia of a minimum.
 
 The inertia of the whole is that of the pieces plus that of the Schur complement. A piece that is
 wrong gets a shift of its own, so that one nonconvex scenario does not shorten the steps of all. The
@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...kernels.factors import NO_LANES
-from ...kernels.pivots import Shifts
+from ...kernels.pivots import Regularization
 from ...kkt.protocol import Inertia
 from ...kkt.system import KKTSystem, Sizes
 from ..ipm.iterate import Progress
@@ -63,7 +63,7 @@ class Convexified(Metric):
     def harmless(self, progress: Progress) -> float:
         return _SHARE_OF_MU * min(self._barrier.mu, 1.0)
 
-    def regularise(self, shifts: Shifts) -> Shifts:
+    def regularise(self, regularization: Regularization) -> Regularization:
         barrier, system, common = self._barrier, self._exact, self._common.now
         np.add(
             self.iterate.linearization.diagonal, barrier.functions.curvature, out=system.diagonal
@@ -75,13 +75,17 @@ class Convexified(Metric):
                 block.nodes(system.diagonal)[:, : block.data.columns] += shift[:, None]
         shares = np.abs(self.iterate.point.u, out=self._shares)
         np.divide(barrier.is_column, np.maximum(shares, 1.0, out=shares) ** 2, out=shares)
-        np.add(system.diagonal, shifts.primal * shares, out=self.system.diagonal)
-        return Shifts(_LEAST_PIVOT, shifts.dual)
+        np.add(system.diagonal, regularization.primal * shares, out=self.system.diagonal)
+        return Regularization(_LEAST_PIVOT, regularization.dual)
 
     def residual(
-        self, rhs: np.ndarray, vector: np.ndarray, shifts: Shifts, out: np.ndarray = NO_LANES
+        self,
+        rhs: np.ndarray,
+        vector: np.ndarray,
+        regularization: Regularization,
+        out: np.ndarray = NO_LANES,
     ) -> Sizes:
-        sizes = self._exact.residual(rhs, vector, Shifts(0.0, shifts.dual), out)
+        sizes = self._exact.residual(rhs, vector, Regularization(0.0, regularization.dual), out)
         moved = np.abs(vector * self._shares).max(initial=0.0)
         return sizes._replace(primal=self.system.ranks.max(float(moved)))
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.problem import stages_of
 from ...formulas.evaluation import prepared
 from ...formulas.sums import without_long_sums
-from ...presolve.model import Numbers
+from ...presolve.model import PrimalDual
 from ...presolve.reduction import Reduction
 from ..squares import Sums, with_sums
 
@@ -22,18 +22,18 @@ def lifted(reduction: Reduction) -> Reduction:
     if all(a is b for a, b in zip(old, new, strict=True)):
         return reduction
 
-    def trim(numbers: Numbers) -> None:
+    def trim(numbers: PrimalDual) -> None:
         for k, stage in enumerate(old):
             numbers.values[k] = numbers.values[k][:, : stage.n_columns].copy()
             numbers.duals[k] = numbers.duals[k][:, : stage.n_rows].copy()
 
-    return replace(reduction, problem=with_sums(reduction.problem, new), undos=[trim])
+    return replace(reduction, problem=with_sums(reduction.problem, new), postsolve_stack=[trim])
 
 
 def _lifted(stage: Any) -> Any:
     sums = Sums(stage)
-    terms = [part for each in stage._terms for part in without_long_sums(each, sums.define)]
-    return replace(sums.stage(), _terms=prepared(terms)) if sums.counts.any() else stage
+    terms = [part for each in stage.terms for part in without_long_sums(each, sums.define)]
+    return replace(sums.stage(), terms=prepared(terms)) if sums.counts.any() else stage
 
 
 def added_places(reduction: Reduction) -> tuple[np.ndarray, np.ndarray]:

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...checks.optimality import measure
 from ...core.options import MU_INIT, NONLINEAR_MAX_ITER
-from ...core.problem import INFINITE_BOUND, TwoStageProblem
+from ...core.problem import TwoStageProblem
 from ...core.run import Run
 from ...core.solution import Status
+from ...core.tolerances import INFINITE_BOUND
 from ...support.clock import Stopped, limited_by
 from ..ipm.frame import working
 from ..ipm.log import HEADER
@@ -64,7 +65,7 @@ class _Solve:
             if not doubt:
                 break
             self._run.say("This may be a saddle point; starting again nearby")
-            method.judge.forget()
+            method.termination.forget()
             other, left = self._from(method.original.nudged(method.barrier.values(), seed + escape))
             if not _is_better(other, found, self._run.options.tol):
                 doubt = other.status is not Status.OPTIMAL
@@ -85,14 +86,16 @@ class _Solve:
         status = self._iterate()
         moved = np.abs(barrier.values() - values) > _UNMOVED * (1.0 + np.abs(values))
         unmoved = not self._run.ranks.any(moved.any())
-        if method.judge.optimum or (status is Status.NUMERICAL_ERROR and method.judge.settle()):
+        if method.termination.optimum or (
+            status is Status.NUMERICAL_ERROR and method.termination.settle()
+        ):
             return method.outcome(Status.OPTIMAL), unmoved or self._curves_down()
         outcome = method.outcome(status)
         if status is Status.INFEASIBLE:
             message = method.original.local_infeasibility(barrier.values())
-            return replace(outcome, point=method.judge.current(), message=message), True
+            return replace(outcome, point=method.termination.current(), message=message), True
         if status is Status.UNBOUNDED:
-            return replace(outcome, point=method.judge.current(), message=UNBOUNDED), False
+            return replace(outcome, point=method.termination.current(), message=UNBOUNDED), False
         return outcome, unmoved and status is Status.NUMERICAL_ERROR
 
     def _curves_down(self) -> bool:
@@ -103,18 +106,18 @@ class _Solve:
         return method.metric.largest() > _SADDLE
 
     def _iterate(self) -> Status:
-        method, judge = self._method, self._method.judge
+        method, termination = self._method, self._method.termination
         step: Step | None = None
         record, idle, beyond = np.inf, 0, 0
         far = _DIVERGED * (1.0 + method.original.reach(method.barrier.values()))
         while True:
             progress = method.progress
             method.record(progress, step)
-            if judge.converged(progress):
+            if termination.converged(progress):
                 return Status.OPTIMAL
             if status := method.limit_reached(NONLINEAR_MAX_ITER):
                 return status
-            _, primal, *others = judge.errors(progress)
+            _, primal, *others = termination.errors(progress)
             reach = method.original.reach(method.barrier.values())
             beyond = (beyond + 1) * (reach > far)
             if beyond > _DIVERGING_STEPS or reach > max(far, INFINITE_BOUND):
@@ -124,19 +127,19 @@ class _Solve:
             record, idle = (error, 0) if error < record / 2 else (record, idle + resting)
             if idle > _PATIENCE:
                 return Status.NUMERICAL_ERROR
-            method.lower_mu(judge.least_mu(progress, method.iterate.pairs))
+            method.lower_mu(termination.least_mu(progress, method.iterate.pairs))
             step = None if method.search.crawls() else method.step()
             if step is None and (status := self._restored()):
                 return status
 
     def _restored(self) -> Status | None:
         method, tol = self._method, self._run.options.tol
-        if method.judge.optimum or not method.search.merit.violation:
+        if method.termination.optimum or not method.search.merit.violation:
             return Status.NUMERICAL_ERROR
         with self._run.phase("restoration"):
             status = self._restoration.restore(method.barrier.values())
         if status is Status.INFEASIBLE:
-            found = measure(self._problem, method.judge.current(), tol, self._run.ranks)
+            found = measure(self._problem, method.termination.current(), tol, self._run.ranks)
             if found.residuals.primal <= max(tol, _NEARLY_FEASIBLE):
                 return Status.NUMERICAL_ERROR
         return status

@@ -33,19 +33,19 @@ def in_terms(problem: TwoStageProblem) -> TwoStageProblem:
         free = np.pad(free, ((0, 0), (0, 1)))
         kept = (
             each.take(~free[each.scenario % len(free), np.maximum(each.row, OBJECTIVE)])
-            for each in stage._terms
+            for each in stage.terms
         )
-        stages.append(replace(stage, _terms=prepared(kept)))
+        stages.append(replace(stage, terms=prepared(kept)))
     return replace(problem, first=stages[0], groups=stages[1:])
 
 
 def outline_of(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
     """That of a problem `in_terms`. Collective."""
     first, n = problem.first, problem.first.n_columns
-    _, rows, columns = _slopes(first._terms)
-    across, pairs, groups = [(rows, columns)], [_curvatures(first._terms)[1:]], []
+    _, rows, columns = _slopes(first.terms)
+    across, pairs, groups = [(rows, columns)], [_curvatures(first.terms)[1:]], []
     for group in problem.groups:
-        slopes, bends = _slopes(group._terms), _curvatures(group._terms)
+        slopes, bends = _slopes(group.terms), _curvatures(group.terms)
         groups.append(_marked_group(group, slopes, bends))
         (_, row, column), (_, i, j) = slopes, bends
         across.append((row[k := (row < OBJECTIVE) & (column < 0)], ~column[k]))
@@ -58,7 +58,7 @@ def outline_of(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
     (rows, columns), (i, j) = everyone(across), everyone(pairs)
     own, tied = rows >= 0, rows < OBJECTIVE
     matrix = _marked(first.matrix, 1, 0, rows[own], columns[own])
-    first = replace(first, matrix=matrix, hessian=_marked(first.hessian, 1, 0, i, j), _terms=())
+    first = replace(first, matrix=matrix, hessian=_marked(first.hessian, 1, 0, i, j), terms=())
     return replace(
         problem,
         first=first,
@@ -81,7 +81,7 @@ def _marked_group(group: ScenarioGroup, slopes: _Entries, bends: _Entries) -> Sc
         name: _marked(getattr(group, name), group.n_scenarios, *(each[k] for each in arrays))
         for name, (k, *arrays) in entries.items()
     }
-    return replace(group, _terms=(), **marked)
+    return replace(group, terms=(), **marked)
 
 
 def _marked(stack: MatrixStack, count: int, owner: Any, i: Any, j: Any) -> MatrixStack:

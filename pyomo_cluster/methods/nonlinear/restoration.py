@@ -105,7 +105,7 @@ def _elastic(
     """p and n are in the units of the scaled rows, and cost by the weights of their pieces."""
 
     def idle(stage: Any) -> Any:
-        return replace(stage, cost=0 * stage.cost, _terms=costs_times(stage._terms, 0.0))
+        return replace(stage, cost=0 * stage.cost, terms=costs_times(stage.terms, 0.0))
 
     def entries(factor: np.ndarray) -> MatrixStack:
         unit = replace(selection(np.arange(m := len(factor)), m), values=1 / factor[None])

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.extensive import joined_values, split_point
-from ...core.problem import INFINITE_BOUND
+from ...core.tolerances import INFINITE_BOUND
 from ...formulas.terms import OBJECTIVE
 from ...structure.parts import piece_weights
 from ...support.ranks import Ranks

@@ -18,10 +18,10 @@ _VIOLATION_POWER, _SLOPE_POWER = 1.1, 2.3
 _RANGE = 1e4
 """The largest violation in the filter, and the reciprocal of a small one, over the first."""
 
-_SAFETY, _SHORTEST = 0.05, 1e-14
+_LEAST_STEP_SHARE, _SHORTEST = 0.05, 1e-14
 _CORRECTIONS, _CORRECTION_GAIN = 4, 0.99
 _TO_BOUNDARY = 0.99
-_ROUNDING = 1e-14
+_MERIT_ROUNDING = 1e-14
 _BLOCKED_STEPS, _RESETS = 5, 5
 """A filter that alone has shortened so many steps in a row is emptied, but only so often."""
 
@@ -76,7 +76,7 @@ class LineSearch:
 
     def admits(self, merit: Merit) -> bool:
         level = self._barrier.level(merit)
-        level -= _ROUNDING * abs(level)
+        level -= _MERIT_ROUNDING * abs(level)
         return math.isfinite(level) and (
             merit.violation < self._large
             and all(merit.violation < most or level < highest for most, highest in self._filter)
@@ -84,7 +84,7 @@ class LineSearch:
 
     def longest(self, direction: Direction) -> Step:
         """The step that keeps a share of each t and z."""
-        share = max(_TO_BOUNDARY, 1.0 - max(self._barrier.mu, _ROUNDING))
+        share = max(_TO_BOUNDARY, 1.0 - max(self._barrier.mu, _MERIT_ROUNDING))
         return Step(direction, *np.minimum(share * direction.limits, 1.0).tolist())
 
     def take(self, step: Step) -> Merit:
@@ -138,7 +138,7 @@ class LineSearch:
             least = min(least, _LEVEL_MARGIN * violation / -slope)
             if violation <= self._small:
                 least = min(least, self._switching(slope))
-        return max(_SAFETY * least, _SHORTEST)
+        return max(_LEAST_STEP_SHARE * least, _SHORTEST)
 
     def _switching(self, slope: float) -> float:
         """The length from which a step is judged by the barrier function alone."""
@@ -146,7 +146,7 @@ class LineSearch:
 
     def _accepts(self, merit: Merit, length: float, slope: float) -> bool:
         violation, before = self.merit.violation, self._barrier.level(self.merit)
-        change = self._barrier.level(merit) - before - _ROUNDING * abs(before)
+        change = self._barrier.level(merit) - before - _MERIT_ROUNDING * abs(before)
         descends = slope < 0 and length > self._switching(slope)
         armijo = change <= _ARMIJO * length * slope
         if descends and violation <= self._small:

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo.core.kernel.set_types import IntegerSet, RealSet
 
-from ...core.problem import INFINITE_BOUND
+from ...core.tolerances import INFINITE_BOUND
 from ...errors import InputError
 from .components import Contents
 from .nodes import number

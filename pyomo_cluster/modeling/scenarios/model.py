@@ -79,7 +79,7 @@ def translate_flat(
         return replace(found, doubts=(*doubts, *weights.doubts, *found.doubts))
 
     provenance = Provenance(f"{verdict.evidence}\n{weights.evidence}".strip(), len(weights.values))
-    translation.problem = replace(translation.problem, _provenance=provenance, _scenarios=scenarios)
+    translation.problem = replace(translation.problem, provenance=provenance, outcomes=scenarios)
     return translation
 
 

@@ -93,7 +93,7 @@ class ModelTranslation(Translation):
             upper=data.upper[x],
             hessian=data.hessian[x][:, x],
             integer=data.integer[x],
-            _start=None if data.start is None else np.nan_to_num(data.start[x]),
+            start=None if data.start is None else np.nan_to_num(data.start[x]),
         )
         problem = TwoStageProblem(
             first,
@@ -104,7 +104,7 @@ class ModelTranslation(Translation):
             constant=flat.constant,
             maximize=flat.maximize,
             names=ModelNames(flat, stages, self.layouts, x, self.first_rows, self.linking_rows),
-            _sets=self._sets(),
+            sets=self._sets(),
         )
         places = np.full(len(flat.cost), -1)
         places[x] = np.arange(len(x))

@@ -78,8 +78,8 @@ def template_problem(
     columns, count = y | {j: ~k for j, k in x.items()}, len(data.probabilities)
     start = np.nan_to_num(np.array([variable.value for variable in variables], dtype=float))
     first = FirstStage(
-        _terms=_nonlinear(first_rows, common, x, 1),
-        _start=start[list(x)],
+        terms=_nonlinear(first_rows, common, x, 1),
+        start=start[list(x)],
         cost=[mean.get((j,), 0.0) for j in x],
         matrix=_coefficients(first_rows, x),
         hessian=_second_derivatives(mean, x, x),
@@ -87,8 +87,8 @@ def template_problem(
         **_sides(first_rows, [bounds[j] for j in x]),
     )
     group = ScenarioGroup(
-        _terms=_nonlinear(rows, own, columns, count),
-        _start=start[None, list(y)],
+        terms=_nonlinear(rows, own, columns, count),
+        start=start[None, list(y)],
         probability=data.probabilities,
         technology=_coefficients(rows, x),
         recourse=_coefficients(rows, y),
@@ -120,12 +120,12 @@ def template_problem(
         maximize=not objective.is_minimizing(),
         names=_names(model, layout, data),
         comm=ranks.comm,
-        _sets=[
+        sets=[
             each._replace(members=places)
             for each, columns in zip(contents.sets, members, strict=True)
             for places in _copies(columns, x, y, group.n_scenarios)
         ],
-        _scenarios=scenarios,
+        outcomes=scenarios,
     )
     return problem, layout
 

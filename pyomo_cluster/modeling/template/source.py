@@ -104,7 +104,7 @@ class _TemplateTranslation(Translation):
             source.template, source.first_stage, data, source.ranks
         )
         evidence = f"They are the rows of the template's data.\n{stated_by(options)}"
-        self.problem = replace(problem, _provenance=Provenance(evidence, len(source.all_names)))
+        self.problem = replace(problem, provenance=Provenance(evidence, len(source.all_names)))
         self.summary = f"Template: {counted(len(data.params), 'random Param')}"
 
     def fault(self, solution: Solution, tol: float, *, plan_only: bool = False) -> str:

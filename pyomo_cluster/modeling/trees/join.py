@@ -61,7 +61,7 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         return replace(terms, columns=found)
 
     matrix = renumbered(first.matrix).matrix()
-    terms = [replace(each, columns=columns[each.columns]) for each in first._terms]
+    terms = [replace(each, columns=columns[each.columns]) for each in first.terms]
     marks = first.row_lower, first.row_upper, terms_by_row(terms, first.n_rows)
     mine = [
         (tuple(matrix.indices[a:b].tolist()), tuple(matrix.data[a:b].tolist()), *rest)
@@ -74,7 +74,7 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
     place = {row: i for i, row in enumerate(rows)}
     curvatures = ranks.gather(renumbered(renumbered(first.hessian).T).matrix())
     own_rows = np.array([place[row] for row in mine], dtype=int)
-    start = None if first._start is None or not len(columns) else widened(first._start)
+    start = None if first.start is None or not len(columns) else widened(first.start)
     common_stage = FirstStage(
         cost=ranks.sum(widened(first.cost)),
         matrix=MatrixStack.from_entries(
@@ -89,21 +89,21 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         upper=-ranks.max(-widened(first.upper, np.inf)),
         hessian=sum(curvatures, sp.csr_array((n, n))),
         integer=ranks.max(widened(first.integer)),
-        _terms=_united_terms(terms, own_rows, len(rows), ranks),
-        _start=next((each for each in ranks.gather(start) if each is not None), None),
+        terms=_united_terms(terms, own_rows, len(rows), ranks),
+        start=next((each for each in ranks.gather(start) if each is not None), None),
     )
     groups = [
         replace(
             g,
             technology=renumbered(g.technology),
             cross_hessian=renumbered(g.cross_hessian),
-            _terms=[in_x(each) for each in g._terms],
+            terms=[in_x(each) for each in g.terms],
         )
         for g in own.groups
     ]
     common: list[OrderedSet] = []
     private: list[OrderedSet] = []
-    for each in own._sets:
+    for each in own.sets:
         shared, column = each.members.group == FIRST, each.members.column.copy()
         column[shared] = columns[column[shared]]
         each = each._replace(members=each.members._replace(column=column))
@@ -115,7 +115,7 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         maximize=maximize,
         names=_JoinedNames(names, list(rows.values()), own.names, columns),
         comm=ranks.comm,
-        _sets=distinct_sets(each for part in ranks.gather(common) for each in part) + private,
+        sets=distinct_sets(each for part in ranks.gather(common) for each in part) + private,
     )
     return Joined(problem, columns, own_rows)
 

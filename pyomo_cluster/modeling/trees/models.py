@@ -143,7 +143,7 @@ class _TreeTranslation(Translation):
                 f"{counted(blocks, 'subtree')} below its root."
             )
         provenance = Provenance(f"{evidence}\n{stated_by(options)}", len(source.all_names))
-        self.problem = replace(self._joined.problem, _provenance=provenance, _scenarios=self._apart)
+        self.problem = replace(self._joined.problem, provenance=provenance, outcomes=self._apart)
 
     def _apart(self, problem: TwoStageProblem) -> Scenarios:
         return self._own.scenarios(own_objectives(self._own.flat), problem, self._joined.columns)

@@ -1,14 +1,14 @@
-"""One file per rule, each with its undo, and the order in which the rules run.
+"""One file per rule, each with its postsolve step, and the order in which the rules run.
 
 A rule is a function `(model, k)` of the model and the number of one of its stages.
 
-- It makes every change through `model.change`, which also takes the undo.
+- It makes every change through `model.change`, which also takes the postsolve step.
 - It changes bounds and sides scenario by scenario, but the pattern only for a whole group. It
   removes a column by fixing it, and a row by freeing it.
 - For the first stage, all ranks must make the same change. For another stage, a rule must make no
   collective call.
-- An undo reads costs and bounds through `Numbers.given`, so that it serves rays and Farkas
-  multipliers too.
+- A postsolve step reads costs and bounds through `PrimalDual.given`, so that it serves rays and
+  Farkas multipliers too.
 - A rule that moves terms into the sides adds their sizes to the stage's `moved` and `unsure`.
 """
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...checks.optimality import ROUNDING
+from ...core.tolerances import ROUNDING
 from ...support.matrices import MatrixStack
-from ..model import TOP, Model, Numbers, Stage
+from ..model import TOP, Model, PrimalDual, Stage
 from ..tables import anywhere, cropped, updated
 from .fixed_columns import inexact
 
@@ -35,7 +35,7 @@ def _widen(model: Model, k: int, sign: int) -> None:
     clarity = np.where(shortfall > noise, shortfall / (model.tol * (1 + unsure) + noise), 0.0)
     model.clarity = max(model.clarity, float(clarity.max()))
 
-    def undo(at: Numbers) -> None:
+    def postsolve(at: PrimalDual) -> None:
         at.duals[k][:, rows] -= sign * (clarity >= at.clarity)
 
     own, other = ("row_upper", "row_lower")[::sign]
@@ -43,7 +43,7 @@ def _widen(model: Model, k: int, sign: int) -> None:
     # An equality moves as a whole.
     equal = stage.row_lower == stage.row_upper
     changes = {own: widened, other: np.where(equal, widened, getattr(stage, other))}
-    model.change(k, 0, undo, **changes)
+    model.change(k, 0, postsolve, **changes)
 
 
 def _unsure(matrix: MatrixStack, stage: Stage, sign: int) -> np.ndarray:

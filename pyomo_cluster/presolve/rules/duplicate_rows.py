@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...checks.optimality import ROUNDING
+from ...core.tolerances import ROUNDING
 from ...support.ranks import Ranks
-from ..model import Model, Numbers
+from ..model import Model, PrimalDual
 from ..parallel import parallel_rows
 from ..tables import combined, updated
 
@@ -34,7 +34,7 @@ def merge_duplicate_rows(model: Model, k: int) -> None:
     touching = np.isfinite(lower) & (np.abs(lower - upper) <= ROUNDING * np.abs(lower))
     merged = ((lower <= upper) | touching)[:, into]
 
-    def undo(at: Numbers) -> None:
+    def postsolve(at: PrimalDual) -> None:
         """The multiplier goes to the rows that gave the side."""
         dual = at.duals[k][:, leader]
         shared = dual * np.where(dual > 0, *shares)
@@ -45,4 +45,4 @@ def merge_duplicate_rows(model: Model, k: int) -> None:
         new = np.where(rows == leader, np.where(touching, lower, side)[:, into], none)
         old = getattr(stage, name)
         changes[name] = updated(old, rows, np.where(merged, new, old[:, rows]))
-    model.change(k, (merged.any(axis=0) & (rows != leader)).sum(), undo, **changes)
+    model.change(k, (merged.any(axis=0) & (rows != leader)).sum(), postsolve, **changes)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...support.matrices import MatrixStack, shared_if_equal
-from ..model import TOP, Model, Numbers, Stage
+from ..model import TOP, Model, PrimalDual, Stage
 from ..tables import cropped, total
 
 
@@ -32,14 +32,14 @@ def remove_fixed_columns(model: Model) -> None:
     model.change(TOP, 0, None, cost=model.stages[TOP].cost + pulled[~fixed[TOP]])
     model.linking_sides = model.linking_sides[0] - linked, model.linking_sides[1] - linked
 
-    def undo(at: Numbers) -> None:
+    def postsolve(at: PrimalDual) -> None:
         for k, (mask, own) in enumerate(zip(fixed, values, strict=True)):
             if mask.any():
                 whole = np.empty((len(at.values[k]), len(mask)))
                 whole[:, mask], whole[:, ~mask] = at.given(own), at.values[k]
                 at.values[k] = whole
 
-    model.undos.append(undo)
+    model.postsolve_stack.append(postsolve)
 
 
 def _without(

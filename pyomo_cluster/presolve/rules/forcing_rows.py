@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...checks.optimality import ROUNDING
-from ..model import Model, Numbers
+from ...core.tolerances import ROUNDING
+from ..model import Model, PrimalDual
 from ..tables import anywhere, combined, entries_of, updated
 
 
@@ -34,13 +34,13 @@ def _force(model: Model, k: int, sign: int) -> None:
     lower, upper = stage.lower[:, columns], stage.upper[:, columns]
     prices = model.pricing(k, matrix.columns)
 
-    def undo(at: Numbers) -> None:
+    def postsolve(at: PrimalDual) -> None:
         """Each row gets the least multiplier that gives its columns' reduced costs their signs."""
         needed = np.where(a != 0, prices(at) / a, 0.0)
         at.duals[k][:, rows] += sign * np.minimum(combined(np.minimum, needed, row_of)[1], 0.0)
 
     model.change(
-        *(k, (lowered | raised).any(axis=0).sum(), undo),
+        *(k, (lowered | raised).any(axis=0).sum(), postsolve),
         lower=updated(stage.lower, columns, np.where(raised, upper, lower)),
         upper=updated(stage.upper, columns, np.where(lowered, lower, upper)),
     )

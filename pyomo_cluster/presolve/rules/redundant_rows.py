@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...checks.optimality import ROUNDING
+from ...core.tolerances import ROUNDING
 from ...support.matrices import shared_if_equal
-from ..model import Model, Numbers
+from ..model import Model, PrimalDual
 from ..tables import cropped
 
 
@@ -36,7 +36,7 @@ def remove_free_rows(model: Model, k: int) -> None:
     if kept.all():
         return
 
-    def undo(at: Numbers) -> None:
+    def postsolve(at: PrimalDual) -> None:
         whole = np.zeros((len(at.duals[k]), len(kept)))
         whole[:, kept] = at.duals[k]
         at.duals[k] = whole
@@ -44,4 +44,4 @@ def remove_free_rows(model: Model, k: int) -> None:
     tables = ("row_lower", "row_upper", "moved", "unsure")
     vectors = {name: shared_if_equal(getattr(stage, name)[:, kept]) for name in tables}
     recourse, technology = cropped(stage.recourse, kept), cropped(stage.technology, kept)
-    model.change(k, 0, undo, recourse=recourse, technology=technology, **vectors)
+    model.change(k, 0, postsolve, recourse=recourse, technology=technology, **vectors)

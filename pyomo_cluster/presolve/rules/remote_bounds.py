@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.problem import REMOTE_BOUND
+from ...core.tolerances import REMOTE_BOUND
 from ...support.matrices import shared_if_equal
 from ..activity import Activity
 from ..model import TOP, Model, Stage

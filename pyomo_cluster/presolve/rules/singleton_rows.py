@@ -9,7 +9,7 @@ import numpy as np
 
 from ...support.matrices import MatrixStack
 from ..activity import Activity
-from ..model import TOP, Model, Numbers
+from ..model import TOP, Model, PrimalDual
 from ..tables import add_to, anywhere, combined, mask_of, masked, updated
 
 
@@ -59,7 +59,7 @@ def bound_by_singleton_rows(model: Model, k: int) -> None:
         shares.append([np.where(own, 1 / (givers[:, f.columns] * f.a), 0.0) for f, own in pairs])
     prices = model.pricing(k, columns[changed])
 
-    def undo(at: Numbers) -> None:
+    def postsolve(at: PrimalDual) -> None:
         """A bound's multiplier goes to the rows that gave the bound, in equal shares."""
         reduced = prices(at)
         for f, *own in zip(found, *shares, strict=True):
@@ -67,7 +67,7 @@ def bound_by_singleton_rows(model: Model, k: int) -> None:
             add_to(at.duals[f.k], f.rows, price * np.where(price > 0, *own))
 
     lower, upper = updated(stage.lower, columns, lower), updated(stage.upper, columns, upper)
-    model.change(k, len(changed), undo, lower=lower, upper=upper)
+    model.change(k, len(changed), postsolve, lower=lower, upper=upper)
 
 
 def _singletons(

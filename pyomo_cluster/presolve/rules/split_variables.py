@@ -9,7 +9,7 @@ import numpy as np
 
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
-from ..model import TOP, Model, Numbers
+from ..model import TOP, Model, PrimalDual
 from ..parallel import parallel_rows
 from ..tables import updated
 
@@ -31,7 +31,7 @@ def join_split_variables(model: Model, k: int) -> None:
     plus, minus, ratio = originals[chosen], copies[chosen], ratio[chosen]
     floors = stage.lower[:, plus], stage.lower[:, minus]
 
-    def undo(at: Numbers) -> None:
+    def postsolve(at: PrimalDual) -> None:
         joined, (one, other) = at.values[k][:, plus], map(at.given, floors)
         at.values[k][:, plus] = np.maximum(one, joined - ratio * other)
         at.values[k][:, minus] = np.maximum(other, (joined - one) / ratio)
@@ -39,4 +39,4 @@ def join_split_variables(model: Model, k: int) -> None:
     ceilings = stage.upper[:, plus], stage.upper[:, minus]
     lower = updated(updated(stage.lower, plus, floors[0] + ratio * ceilings[1]), minus, 0.0)
     upper = updated(updated(stage.upper, plus, ceilings[0] + ratio * floors[1]), minus, 0.0)
-    model.change(k, len(chosen), undo, lower=lower, upper=upper)
+    model.change(k, len(chosen), postsolve, lower=lower, upper=upper)

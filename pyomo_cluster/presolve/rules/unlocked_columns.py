@@ -1,7 +1,7 @@
 """A column goes to the bound that its cost prefers, if no row stands in its way.
 
-Empty columns are the plainest case. The duals need no undo: those of the column's rows can only
-add to its reduced cost.
+Empty columns are the plainest case. The duals need no postsolve: those of the column's rows can
+only add to its reduced cost.
 """
 
 from __future__ import annotations

@@ -21,15 +21,9 @@ from ...core.reshaping import (
     with_recourse_columns,
 )
 from ...core.solution import Solution, Status
+from ...core.tolerances import FEASIBILITY_TOLERANCE
 from ..subject import Subject, optimal
-from .feasibility import (
-    FEASIBILITY_TOLERANCE,
-    Gauge,
-    contradicted,
-    inexact,
-    room_in_x,
-    violation,
-)
+from .feasibility import Gauge, contradicted, inexact, room_in_x, violation
 from .plan import barred
 
 _ROUNDS = 4
@@ -158,7 +152,7 @@ def _optimise(subject: Subject, parts: list[_Part], x: np.ndarray) -> Solution:
         maximize=problem.maximize,
         names=problem.names if whole else None,
         comm=problem.comm,
-        _provenance=problem._provenance if whole else Provenance("They are those with recourse."),
+        provenance=problem.provenance if whole else Provenance("They are those with recourse."),
     )
     solution = subject.solve(batch)
     if solution.status is Status.OPTIMAL:
@@ -195,7 +189,7 @@ def _find_broken(subject: Subject, parts: list[_Part]) -> None:
         groups = [_elastic(part.around(chosen), part.allowed(chosen)) for part, chosen in open_]
         evidence = Provenance("They are those that may have no recourse.")
         batch = TwoStageProblem(
-            FirstStage([]), groups, comm=subject.problem.comm, _provenance=evidence
+            FirstStage([]), groups, comm=subject.problem.comm, provenance=evidence
         )
         least = subject.solve(batch)
         rough = bool(left) and least.status is Status.NUMERICAL_ERROR

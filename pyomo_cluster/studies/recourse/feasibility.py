@@ -12,13 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ...checks.optimality import CANCELLATION
 from ...core.problem import FirstStage, ScenarioGroup
 from ...core.reshaping import take_scenarios
+from ...core.tolerances import CANCELLATION, FEASIBILITY_TOLERANCE
 from ...support.matrices import MatrixStack
-
-FEASIBILITY_TOLERANCE = 1e-6
-"""The relative violation up to which a given x counts as feasible. It comes from a solve."""
 
 _SPREAD = 100.0
 _ARITHMETIC = 1e-15

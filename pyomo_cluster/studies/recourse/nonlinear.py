@@ -10,10 +10,10 @@ import numpy as np
 from ...core.problem import ScenarioGroup
 from ...core.reshaping import take_scenarios
 from ...core.solution import Solution, Status
+from ...core.tolerances import FEASIBILITY_TOLERANCE
 from ...formulas.terms import OBJECTIVE, united
 from ..scenarios import conditional, curved_costs
 from ..subject import Subject
-from .feasibility import FEASIBILITY_TOLERANCE
 from .plan import out_of_bounds
 
 
@@ -52,11 +52,11 @@ def _evenly(subject: Subject) -> Iterator[ScenarioGroup]:
         problem.groups, scenarios.apart.groups, scenarios.paths, strict=True
     ):
         shares = conditional(leaves, paths)
-        terms = [each.take(each.row != OBJECTIVE) for each in group._terms]
+        terms = [each.take(each.row != OBJECTIVE) for each in group.terms]
         for each in curved_costs(leaves, paths):
             each = each.costs_times(shares[each.scenario])
             terms.append(replace(each, scenario=paths.rows[each.scenario]))
         even = np.full(group.n_scenarios, weight)
         yield replace(
-            group, probability=even, hessian=None, cross_hessian=None, _terms=united(terms)
+            group, probability=even, hessian=None, cross_hessian=None, terms=united(terms)
         )

@@ -11,16 +11,10 @@ from ...checks.nonlinear import first_stage_activity
 from ...core.problem import (
     FirstStage,
 )
+from ...core.tolerances import FEASIBILITY_TOLERANCE, INTEGRALITY_TOLERANCE
 from ...errors import InputError
 from ..subject import Subject
-from .feasibility import (
-    FEASIBILITY_TOLERANCE,
-    beyond_bounds,
-    beyond_rows,
-    inexact,
-)
-
-_NEARLY_WHOLE = 1e-5
+from .feasibility import beyond_bounds, beyond_rows, inexact
 
 
 def check_first_stage(subject: Subject, x: np.ndarray) -> None:
@@ -30,12 +24,12 @@ def check_first_stage(subject: Subject, x: np.ndarray) -> None:
 
 def _check_linear(subject: Subject, x: np.ndarray) -> None:
     first, names = subject.problem.first, subject.problem.names
-    for j in np.flatnonzero(first.integer & (np.abs(x - np.rint(x)) > _NEARLY_WHOLE))[:1]:
+    for j in np.flatnonzero(first.integer & (np.abs(x - np.rint(x)) > INTEGRALITY_TOLERANCE))[:1]:
         raise InputError(
             f"the plan gives the integer variable {names.column(j)} the value {x[j]:.12g}"
         )
-    for each in subject.problem._sets:
-        used = np.flatnonzero(np.abs(x[each.members.column]) > _NEARLY_WHOLE)
+    for each in subject.problem.sets:
+        used = np.flatnonzero(np.abs(x[each.members.column]) > INTEGRALITY_TOLERANCE)
         if len(used) and used[-1] - used[0] >= each.width:
             raise InputError(f"the plan is not a feasible first stage: it breaks {each.name}")
     loose = inexact(first, x)

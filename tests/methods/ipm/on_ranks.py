@@ -105,7 +105,7 @@ def failures():
 def first_compile():
     """Presolve has several kernels, which compile sooner than those of a whole solve."""
     run = Run(Options(), Ranks(COMM))
-    assert presolve(spread(untidy(3)), run).undos
+    assert presolve(spread(untidy(3)), run).postsolve_stack
 
 
 if __name__ == "__main__":

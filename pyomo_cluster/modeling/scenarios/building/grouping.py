@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ....core.problem import FIRST, ScenarioGroup
+from ....core.tolerances import SAME_PRODUCT
 from ....support.matrices import MatrixStack, numbered, runs, scattered
 from ...reading.extraction import FlatModel
 from ..stages import LINKING
@@ -20,7 +21,6 @@ PADDING = -1
 # A table is mostly empty if it has this many times its entries, and this many cells besides:
 # that of the variables and rows, and that of the coefficients.
 _EMPTY_SHAPE, _EMPTY_MATRIX = (1.5, 2_000), (4, 100_000)
-_ROUNDING = 1e-13
 
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """For each coefficient: its scenario in the group, its row, its column and its value."""
@@ -203,9 +203,7 @@ def scenario_group(flat: FlatModel, layout: Layout, probability: np.ndarray) -> 
         row_lower=table(flat.row_lower, layout.rows, -np.inf),
         row_upper=table(flat.row_upper, layout.rows, np.inf),
         integer=table(flat.integer, layout.columns, False),
-        _start=None
-        if flat.start is None
-        else table(np.nan_to_num(flat.start), layout.columns, 0.0),
+        start=None if flat.start is None else table(np.nan_to_num(flat.start), layout.columns, 0.0),
         **matrices,
     )
 
@@ -215,5 +213,5 @@ def per_unit(weighted: np.ndarray, probability: np.ndarray) -> np.ndarray:
     likely = probability > 0
     costs = weighted / np.where(likely, probability, 1.0)[:, None]
     typical = costs[[probability.argmax()]]
-    same = np.abs(costs[likely] - typical) <= _ROUNDING * np.abs(typical)
+    same = np.abs(costs[likely] - typical) <= SAME_PRODUCT * np.abs(typical)
     return typical if same.all() else costs

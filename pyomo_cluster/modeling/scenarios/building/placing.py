@@ -64,7 +64,5 @@ def with_terms(
             else:
                 p = problem.groups[g].probability[own.scenario]
                 found[g].append(own.costs_times(1 / np.where(p > 0, p, 1.0)))
-    groups = [replace(each, _terms=united(found[g])) for g, each in enumerate(problem.groups)]
-    return replace(
-        problem, first=replace(problem.first, _terms=united(found[FIRST])), groups=groups
-    )
+    groups = [replace(each, terms=united(found[g])) for g, each in enumerate(problem.groups)]
+    return replace(problem, first=replace(problem.first, terms=united(found[FIRST])), groups=groups)

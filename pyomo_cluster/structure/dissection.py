@@ -1,4 +1,4 @@
-"""The cut itself: from a graph and its shapes to new parts, and the way back to the old ones."""
+"""A dissection: from a graph and its shapes to new parts, and back to the old ones."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ..kernels.signatures import Floats, Ints, Longs, Mask
 from ..kernels.sorting import as_indices, distinct, grouped
 from ..support.matrices import shared_if_equal
 from ..support.ranks import Ranks
-from .graph import FILLERS, FIXED_COLUMN, FREE_ROW, Entries, Graph, Nodes
+from .graph import FILLERS, FIXED_COLUMN, FREE_ROW, EdgeList, Graph, Nodes
 from .parts import Edges, Part
 from .shapes import PADDING, Shape
 
@@ -26,18 +26,18 @@ _HALF, _LINEAR = 31, 1 << 62
 
 
 @dataclass(frozen=True, eq=False)
-class WayBack:
-    """From numbers on the parts of a cut to numbers on the first stage and the scenarios.
+class Origins:
+    """From numbers on the parts of a dissection to numbers on the first stage and the scenarios.
 
     Attributes:
         sizes: each original part's counts of pieces, of columns and of nodes.
         loose: the original parts that were cut up; the others follow the top as they were.
-        origins: for the top and each new part, the graph's node in each place; negative if none.
+        nodes: for the top and each new part, the graph's node in each place; negative if none.
     """
 
     sizes: Sequence[tuple[int, int, int]] = ()
     loose: Sequence[int] = ()
-    origins: Sequence[np.ndarray] = ()
+    nodes: Sequence[np.ndarray] = ()
 
     def restore(self, values: list[Values]) -> list[Values]:
         if not self.loose:
@@ -46,7 +46,7 @@ class WayBack:
         found = dict(zip(kept, values[1:], strict=False))
         ends = np.cumsum([self.sizes[k][0] * self.sizes[k][2] for k in self.loose])
         flat = np.zeros(ends[-1] + len(FILLERS.cost))
-        for origin, pair in zip(self.origins, [values[0], *values[1 + len(kept) :]], strict=True):
+        for origin, pair in zip(self.nodes, [values[0], *values[1 + len(kept) :]], strict=True):
             flat[origin] = np.hstack(pair)
         for k, run in zip(self.loose, np.split(flat, ends), strict=False):
             count, columns, size = self.sizes[k]
@@ -56,31 +56,33 @@ class WayBack:
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class Dissection:
     """The top and the parts of like pieces. By default they are the first stage and scenarios."""
 
     parts: Sequence[Part]
-    way_back: WayBack = WayBack()
+    origins: Origins = Origins()
 
     @property
     def by_scenario(self) -> bool:
-        return not self.way_back.loose
+        return not self.origins.loose
 
-    def scaled(self, factors: Sequence[np.ndarray], ranks: Ranks) -> Cut:
+    def scaled(self, factors: Sequence[np.ndarray], ranks: Ranks) -> Dissection:
         """With these factors for the nodes of each original part. Collective."""
-        way, tables = self.way_back, [own[None] for own in factors]
-        if way.loose:
-            runs = [np.tile(factors[k], way.sizes[k][0]) for k in way.loose]
+        origins, tables = self.origins, [own[None] for own in factors]
+        if origins.loose:
+            runs = [np.tile(factors[k], origins.sizes[k][0]) for k in origins.loose]
             flat = np.concatenate([*runs, np.ones(len(FILLERS.cost))])
-            top, *cut = (flat.take(origin) for origin in way.origins)
-            top = ranks.max(np.where(way.origins[0] < 0, 0.0, top))
-            kept = [table for k, table in enumerate(tables) if k not in way.loose]
-            tables = [np.where(top > 0, top, 1.0), *kept, *cut]
+            top, *pieces = (flat.take(origin) for origin in origins.nodes)
+            top = ranks.max(np.where(origins.nodes[0] < 0, 0.0, top))
+            kept = [table for k, table in enumerate(tables) if k not in origins.loose]
+            tables = [np.where(top > 0, top, 1.0), *kept, *pieces]
         pairs = zip(self.parts, tables, strict=True)
-        return Cut([replace(p, scale=shared_if_equal(p.scale * own)) for p, own in pairs], way)
+        return Dissection(
+            [replace(p, scale=shared_if_equal(p.scale * own)) for p, own in pairs], origins
+        )
 
 
-def cut_along(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Cut:
+def dissect(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Dissection:
     """What is in none of `shapes` becomes the top, which every rank gets whole. Collective."""
     nodes, entries = graph.nodes, graph.entries
     inner = [np.hstack([s.columns, np.where(s.rows < 0, FREE_ROW, s.rows)]) for s in shapes]
@@ -117,11 +119,11 @@ def cut_along(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Cut:
         edges = _united(keys, values, np.diff(own))
         parts.append(_part(own_nodes, shape.columns.shape[1], weight, edges, borders))
     sizes = [(part.count, part.columns, part.size) for part in graph.parts]
-    return Cut(parts, WayBack(sizes, graph.loose, [origin[None], *inner]))
+    return Dissection(parts, Origins(sizes, graph.loose, [origin[None], *inner]))
 
 
 def _top(
-    nodes: Nodes, mine: np.ndarray, entries: Entries, shared: int, ranks: Ranks
+    nodes: Nodes, mine: np.ndarray, entries: EdgeList, shared: int, ranks: Ranks
 ) -> tuple[Part, np.ndarray, np.ndarray]:
     """The top, the node of this rank's graph in each of its places, and the places of `mine`.
 
@@ -137,7 +139,7 @@ def _top(
     entries = entries._replace(one=numbered[entries.one], other=numbered[entries.other])
     shares = ranks.gather((nodes.take(mine[skip:]), entries))
     everyone = Nodes.joined([share[0] for share in shares])
-    one, other, values = Entries.joined([share[1] for share in shares])
+    one, other, values = EdgeList.joined([share[1] for share in shares])
 
     order = np.argsort(~everyone.is_column, kind="stable")
     place = np.empty_like(order)
@@ -155,7 +157,7 @@ def _top(
 
 @kernel
 def _place(
-    entries: Entries,
+    entries: EdgeList,
     start: Ints,
     by_piece: Ints,
     borders: Annotated[np.ndarray, np.int32, 2],

@@ -19,7 +19,7 @@ from ..support.matrices import runs
 from .graph import TOP, Graph
 
 
-class Layout:
+class Alignment:
     """Piece p has the nodes `node[first[p]:first[p + 1]]`, and its `borders[p]` copies come last.
 
     `twin[p]` is the first piece that is the same, which may be p.

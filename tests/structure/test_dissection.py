@@ -8,7 +8,7 @@ import pytest
 from pyomo_cluster import solve
 from tests.generators import infeasible, planted, production, unbounded
 from tests.processes import checks_on_ranks
-from tests.structure.cuts import cut_at_random, uncut
+from tests.structure.dissections import dissected_at_random, undissected
 
 
 def numbers(solution):
@@ -46,9 +46,9 @@ def smooth(seed):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_a_random_cut_gives_the_same_values_and_duals(seed):
-    with uncut():
+    with undissected():
         whole = solve(smooth(seed), tol=1e-10)
-    with cut_at_random(seed):
+    with dissected_at_random(seed):
         cut = solve(smooth(seed), tol=1e-10)
     assert (whole.status, cut.status) == ("optimal", "optimal")
     assert whole.structure.pieces.by_scenario and not cut.structure.pieces.by_scenario
@@ -58,7 +58,7 @@ def test_a_random_cut_gives_the_same_values_and_duals(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_a_random_cut_reaches_the_planted_optimum(seed):
     case = planted(seed, ["empty_rows", "duplicate_rows"][: seed % 3])
-    with cut_at_random(seed):
+    with dissected_at_random(seed):
         solution = solve(case.problem, method="ipm", presolve=seed % 2)
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(case.objective, rel=1e-6, abs=1e-6)
@@ -68,13 +68,13 @@ def test_a_random_cut_reaches_the_planted_optimum(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_cut_problem_without_an_optimum_gets_its_certificate(seed):
-    with cut_at_random(seed):
+    with dissected_at_random(seed):
         assert solve(infeasible(seed)[0], method="ipm").status == "infeasible"
         assert solve(unbounded(seed), method="ipm").status == "unbounded"
 
 
 def test_clusters_are_those_of_the_scenarios():
-    with cut_at_random(0):
+    with dissected_at_random(0):
         solution = solve(production(12), compression=0.5)
     assert solution.structure.pieces.by_scenario and len(solution.clusters.labels[0]) == 12
 

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
 from pyomo_cluster.methods.ipm import layout
 from pyomo_cluster.structure import shapes
-from pyomo_cluster.structure.cutting import Cut, cut_along
+from pyomo_cluster.structure.dissection import Dissection, dissect
 from pyomo_cluster.structure.finding import separated
 from pyomo_cluster.structure.graph import TOP, graph_of
 
@@ -18,7 +18,7 @@ from pyomo_cluster.structure.graph import TOP, graph_of
 def cutting_by(choose):
     """Solves inside this block cut as `choose(parts, ranks)` says, and unite unlike pieces."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "best_cut", choose)
+        patch.setattr(layout, "best_dissection", choose)
         patch.setattr(shapes, "FEWEST_PIECES", 1)
         patch.setattr(shapes, "FEWEST_NODES", 1)
         patch.setattr(shapes, "_INTERIOR", 0)
@@ -27,11 +27,11 @@ def cutting_by(choose):
         yield
 
 
-def uncut():
-    return cutting_by(lambda parts, ranks: Cut(parts))
+def undissected():
+    return cutting_by(lambda parts, ranks: Dissection(parts))
 
 
-def cut_at_random(seed):
+def dissected_at_random(seed):
     """Some groups are written out, and runs of their nodes or single ones get random labels."""
 
     def choose(parts, ranks):
@@ -41,7 +41,7 @@ def cut_at_random(seed):
         run, count = rng.choice([1, 4, 9]), rng.integers(2, 4 + graph.size // 4)
         labels = rng.integers(0, count, graph.size).repeat(run)[: graph.size]
         labels[rng.random(graph.size) < 0.1] = TOP
-        return cut_along(graph, shapes.shapes_of(graph, separated(graph, labels)), ranks)
+        return dissect(graph, shapes.shapes_of(graph, separated(graph, labels)), ranks)
 
     return cutting_by(choose)
 

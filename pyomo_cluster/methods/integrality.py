@@ -24,7 +24,7 @@ _HARMLESS = 1e-7
 _MOST_BRANCHES = 200
 
 
-def without_leaks(lp: LinearProgram, integer: np.ndarray, rules: Rules, tighten: bool) -> Found:
+def exactly_integer(lp: LinearProgram, integer: np.ndarray, rules: Rules, tighten: bool) -> Found:
     """As `branch_and_cut`, with one point at most. A master's cuts are too uneven to `tighten`."""
     weight = np.zeros(len(lp.cost))
     entries = sp.coo_array(lp.matrix)
