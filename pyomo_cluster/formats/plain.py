@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -82,21 +80,6 @@ def with_semicontinuous(model: PlainModel, columns: Any) -> PlainModel:
         sets=[*model.sets, *sets],
         n_added=k,
     )
-
-
-class Numbering(defaultdict[str, int]):
-    """Numbers words in the order in which they are first looked up."""
-
-    def __init__(self) -> None:
-        super().__init__(count().__next__)
-
-    def of(self, words: Sequence[str]) -> np.ndarray:
-        return np.fromiter(map(self.__getitem__, words), np.int32, len(words))
-
-
-def first_of(mask: np.ndarray) -> int | None:
-    """The first place at which the mask is true."""
-    return int(mask.argmax()) if mask.any() else None
 
 
 def sparse(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> sp.csr_array:

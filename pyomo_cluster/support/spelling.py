@@ -67,10 +67,10 @@ def with_suggestions(function: _Function) -> _Function:
 
     @wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
-        for name in (name for name in keywords if name not in known):
+        if unknown := [name for name in keywords if name not in known]:
             raise TypeError(
-                f"{function.__qualname__}() got an unexpected keyword argument '{name}'"
-                + suggestion(name, known)
+                f"{function.__qualname__}() got an unexpected keyword argument '{unknown[0]}'"
+                + suggestion(unknown[0], known)
             )
         return function(*arguments, **keywords)
 

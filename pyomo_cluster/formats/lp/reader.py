@@ -15,8 +15,9 @@ from ...core.tolerances import INFINITE_BOUND
 from ...errors import InputError
 from ...support.matrices import runs
 from ...support.names import Names
+from ...support.positions import first_of
 from ...support.warning import warn
-from ..plain import PlainModel, first_of, hessian_of, ordered_set, sparse, with_semicontinuous
+from ..plain import PlainModel, hessian_of, ordered_set, sparse, with_semicontinuous
 from .tokens import NAMES, Section, Vocabulary, sections_of
 
 # The grammar, over the tokens' kinds. All of a statement's parts are optional here, so that a
@@ -50,8 +51,7 @@ def read_lp(path: Path) -> PlainModel:
         elif len(section):
             raise section.error(-1, f"the section {section.heading} is not supported")
     for cause, ((section, k), *others) in reader.doubts.items():
-        more = f" (and {len(others)} more like it)" if others else ""
-        warn(f"{section.place(k)}: {section.token(k)} {cause}{more}")
+        warn(f"{section.place(k)}: {section.token(k)} {cause}", len(others))
     return reader.model(maximize=objective.kind == "maximize")
 
 

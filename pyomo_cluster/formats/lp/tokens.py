@@ -17,8 +17,8 @@ import numpy as np
 from ...errors import InputError
 from ...support.files import read_text
 from ...support.matrices import runs
+from ...support.positions import Numbering, first_of
 from ...support.warning import warn
-from ..plain import Numbering, first_of
 from .words import compounds, could_be_name, is_name, keeps_operators_apart, whole_names
 
 _HEADINGS = {
@@ -180,8 +180,8 @@ def sections_of(path: Path) -> list[Section]:
             if word in names
             else f"{' '.join(split[word])}; if it is one name, rename it or write an MPS file"
         )
-        more = f" (and {len(doubtful) - 1} more like it)" if len(doubtful) > 1 else ""
-        warn(f"{path}, line {line + below}: {word.translate(_SHOW)} is read as {reading}{more}")
+        fault = f"{word.translate(_SHOW)} is read as {reading}"
+        warn(f"{path}, line {line + below}: {fault}", len(doubtful) - 1)
     bodies, vocabulary, sections = _split(index, split, bodies), Vocabulary(index, names), []
     for heading, codes in zip(headings, bodies, strict=False):
         sections.append(Section(path, heading, line, vocabulary, codes))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,15 +17,16 @@ from ...core.tolerances import INFINITE_BOUND
 from ...errors import InputError
 from ...support.files import read_text
 from ...support.matrices import runs
+from ...support.positions import first_of
 from ...support.spelling import suggestion
 from ...support.warning import warn
-from ..plain import first_of
 from .lines import among, fixed_fields, is_comment, is_number, without_comment, words_of
 
 T = TypeVar("T")
 
 _ENDS = ("ENDATA", "ENDDATA")
 _TITLES = ("NAME", "TIME", "STOCH")
+_UNUSUAL = ("OBJSENS", "TIME")
 _KEYWORDS = frozenset(
     (*_ENDS, *_TITLES, "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES")
     + ("BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "PERIODS")
@@ -138,13 +139,6 @@ class Section:
     def arguments(self) -> list[str]:
         return [field.upper() for field in self.header.fields[1:]]
 
-    def refusal(self, supported: Iterable[str]) -> InputError:
-        known = list(supported)
-        return self.header.error(
-            f"section {self.keyword} is not supported; this file may have {', '.join(known)}"
-            + suggestion(self.keyword, known)
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class Fields:
@@ -211,8 +205,8 @@ class Source:
         self._text = text
         self._fixed = fixed
 
-    def sections(self, has_numbers: bool = True) -> list[Section]:
-        """The sections before ENDATA, without the title."""
+    def sections(self, known: Collection[str], has_numbers: bool = True) -> list[Section]:
+        """The sections before ENDATA, without the title. Any that is not `known` is refused."""
         sections = self._split(has_numbers)
         if not sections:
             raise self.last.error("the file is empty, or holds only comments")
@@ -223,7 +217,15 @@ class Source:
         else:
             self.last = sections[end].header
             _check_tail(sections[end:])
-        return [each for each in sections[:end] if len(each) or each.keyword not in _TITLES]
+        sections = [each for each in sections[:end] if len(each) or each.keyword not in _TITLES]
+        for each in sections:
+            if each.keyword not in known:
+                usual = [keyword for keyword in known if keyword not in _UNUSUAL]
+                raise each.header.error(
+                    f"section {each.keyword} is not supported; this file may have "
+                    f"{', '.join(usual)}{suggestion(each.keyword, usual)}"
+                )
+        return sections
 
     def check_end(self, lack: str = "", last_field_is_checked: bool = False) -> None:
         """Without ENDATA, refuse a file that shows a `lack` or stops mid-line. Else warn."""
@@ -318,8 +320,7 @@ def parse_file(path: Path, parse: Callable[[Source], T]) -> T:
             errors.append(error)
             continue
         for first, *others in source.notes.values():
-            more = f" (and {len(others)} more like it)" if others else ""
-            warn(f"{path}, {first}{more}")
+            warn(f"{path}, {first}", len(others))
         return result
     raise InputError(str(max(errors, key=lambda error: (not error.misshapen, error.line))))
 

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...core.tolerances import INFINITE_BOUND
-from ..plain import Numbering, first_of, sparse
+from ...support.positions import Numbering, first_of
+from ..plain import sparse
 from .core import NONE, PLAIN_BOUNDS, VALUED_BOUNDS, Core, Members, Slot
 from .lines import is_number
 from .records import SENSES, Fields, Record, Section, Source
@@ -16,12 +17,12 @@ from .records import SENSES, Fields, Record, Section, Source
 _SEMICONTINUOUS = ("SC", "SI")
 _BOUND_TYPES = (*VALUED_BOUNDS, *PLAIN_BOUNDS, *_SEMICONTINUOUS)
 
+_SYMMETRY_TOLERANCE = 1e-9
+"""How far, relatively, a writer's rounding may set an entry apart from its mirror image."""
+
 
 def parse_core(source: Source) -> Core:
-    core, sections = Core(), source.sections()
-    for section in sections:
-        if section.keyword not in _READERS:
-            raise section.refusal(name for name in _READERS if name != "OBJSENS")
+    core, sections = Core(), source.sections(_READERS)
     keywords = {section.keyword for section in sections}
     source.check_end("" if keywords & {"RHS", "BOUNDS"} else "it has no RHS section")
     for keyword, read in _READERS.items():
@@ -209,7 +210,7 @@ def _read_hessian(core: Core, section: Section) -> None:
     j = seconds.positions_in(core.columns)
     listed = sparse(i, j, values.numbers(), (n, n))
     own, mirrored = listed[i, j], listed[j, i]
-    lopsided = first_of(~np.isclose(own, mirrored, rtol=1e-9, atol=0))
+    lopsided = first_of(~np.isclose(own, mirrored, rtol=_SYMMETRY_TOLERANCE, atol=0))
     if keyword == "QMATRIX" and lopsided is not None:
         raise seconds.record(lopsided).error(
             f"QMATRIX is not symmetric: this entry is {own[lopsided]:g} and its mirror image "

@@ -166,8 +166,8 @@ class _Reader:
             "the objective": len(self._seen["O"]) < self._objectives,
             "coefficients": self._entries["J"] < jacobian or self._entries["G"] < gradients,
         }
-        for what in (what for what, missing in lacks.items() if missing):
-            raise source.error(f"the file ends here without {what}, and is cut short")
+        if missing := [what for what in lacks if lacks[what]]:
+            raise source.error(f"the file ends here without {missing[0]}, and is cut short")
         if not source.is_whole:
             warn(
                 f"{source.place()}: the last line has no line end; check that it was not cut short"

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.problem import FirstStage, ScenarioGroup
+from ...core.reshaping import side_by_side
 from ...support.matrices import MatrixStack
 from ..mps.core import NONE, Core, Slot, row_sides
 from .stages import Stages
@@ -162,10 +163,7 @@ class Assembler:
 def _side_by_side(parts: list[np.ndarray]) -> np.ndarray:
     """Arrays (S or 1, K, n) as one of (S or 1, the sum of K n)."""
     flat = [part.reshape(len(part), -1) for part in parts if part.size] or [np.zeros((1, 0))]
-    count = max(map(len, flat))
-    if len(flat) == 1:
-        return flat[0]
-    return np.hstack([np.broadcast_to(part, (count, part.shape[1])) for part in flat])
+    return flat[0] if len(flat) == 1 else side_by_side(*flat)
 
 
 def _stack(shape: tuple[int, int], pieces: list[_Piece]) -> MatrixStack:

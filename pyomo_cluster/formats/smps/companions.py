@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...support.files import PathLike, path_suggestion
+from ...support.spelling import listed
 
 _ENDINGS = {
     "core": (".cor", ".core", ".mps"),
@@ -44,10 +45,11 @@ def unzipped(path: Path) -> Path:
     return Path(path.stem if path.suffix.lower() == ".gz" else path.name)
 
 
-def siblings(folder: Path, stem: str | None = None) -> list[Path]:
-    """The folder's SMPS files: all of them, or those with this stem in any letter case."""
+def siblings(folder: Path, stem: str | None = None, role: str | None = None) -> list[Path]:
+    """The folder's SMPS files, or those with this stem in any letter case, and this role."""
+    roles = _ENDINGS if role is None else [role]
     try:
-        files = sorted(path for path in folder.iterdir() if role_of(path))
+        files = sorted(path for path in folder.iterdir() if role_of(path) in roles)
     except OSError:
         return []
     return [f for f in files if stem is None or unzipped(f).stem.lower() == stem.lower()]
@@ -55,13 +57,12 @@ def siblings(folder: Path, stem: str | None = None) -> list[Path]:
 
 def strays(folder: Path) -> list[Path]:
     """The folder's stoch files that have no core file of their own stem."""
-    files = siblings(folder)
-    stems = {unzipped(path).stem.lower() for path in files if role_of(path) == "core"}
-    return [f for f in files if role_of(f) == "stoch" and unzipped(f).stem.lower() not in stems]
+    stems = {unzipped(path).stem.lower() for path in siblings(folder, role="core")}
+    return [f for f in siblings(folder, role="stoch") if unzipped(f).stem.lower() not in stems]
 
 
 def _only_core(folder: Path) -> Path:
-    cores = [path for path in siblings(folder) if role_of(path) == "core"]
+    cores = siblings(folder, role="core")
     if len(cores) == 1:
         return cores[0]
     if not cores:
@@ -69,23 +70,20 @@ def _only_core(folder: Path) -> Path:
             f"{folder} holds no SMPS core file ({', '.join(_ENDINGS['core'])}); give the "
             "problem's own file or folder"
         )
-    raise InputError(f"{folder} holds several core files; name one of {_listing(cores)}")
+    names = listed(path.name for path in cores)
+    raise InputError(f"{folder} holds several core files; name one of {names}")
 
 
 def _companion(folder: Path, stem: str, role: str) -> Path:
-    matches = [path for path in siblings(folder, stem) if role_of(path) == role]
+    matches = siblings(folder, stem, role)
     matches = [path for path in matches if unzipped(path).stem == stem] or matches
     if len(matches) == 1:
         return matches[0]
-    others = matches or [path for path in siblings(folder) if role_of(path) == role]
+    others = [path.name for path in matches or siblings(folder, role=role)]
+    found = f"several {role} files" if matches else f"no {role} file"
     unlike = "" if siblings(folder, stem) else ". The input is taken for an SMPS core file"
     how = "as the first argument" if role == "core" else f"with {role}= or --{role}"
     raise InputError(
-        f"found {'several' if matches else 'no'} {role} file{'s' * bool(matches)} for "
-        f"{folder / stem} ({', '.join(_ENDINGS[role])}); name one {how}"
-        + (f". The folder has {_listing(others)}" if others else unlike)
+        f"found {found} for {folder / stem} ({', '.join(_ENDINGS[role])}); name one {how}"
+        + (f". The folder has {listed(others)}" if others else unlike)
     )
-
-
-def _listing(paths: list[Path]) -> str:
-    return ", ".join(path.name for path in paths[:12]) + (", ..." if len(paths) > 12 else "")

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ...support.matrices import varies
 from ...support.ranks import Ranks
 from ...support.sizes import MAX_SCENARIOS, MAX_VARIABLES
 from ..mps.core import Core, Slot
@@ -50,8 +51,7 @@ class Element:
     def mean(self) -> np.ndarray:
         if self.law != "DISCRETE":
             return self.table[0] if self.law == "NORMAL" else self.table.mean(axis=0)
-        certain = (self.table == self.table[0]).all(axis=0)
-        return np.where(certain, self.table[0], self.probabilities @ self.table)
+        return np.where(varies(self.table), self.probabilities @ self.table, self.table[0])
 
     def quantiles(self, draws: np.ndarray) -> np.ndarray:
         """The values, (..., slots), that uniform draws stand for."""
@@ -73,7 +73,7 @@ class IndependentTree:
         self._revealed = [[e for e in elements if e.stage == t] for t in range(1, stages.count)]
         # First-stage prices and constants that no later number depends on branch no node.
         late = (e for e in elements if e.stage >= stages.count)
-        self._last = [e for e in late if e.law != "DISCRETE" or (e.table != e.table[0]).any()]
+        self._last = [e for e in late if e.law != "DISCRETE" or varies(e.table).any()]
 
     def root(self) -> Level:
         return Level.single(*self._values(0, {}, 1))

@@ -48,7 +48,7 @@ def scenarios_of(
             )
         )
         names.append(leaves.names)
-        doubts += [leaves.doubt] * bool(leaves.doubt)
+        doubts += [leaves.doubt] if leaves.doubt else []
     columns = [assembler.core_names()[0]] * len(groups)
     apart = replace(problem, groups=groups, names=Names(scenarios=names, scenario_columns=columns))
     return Scenarios(apart, paths, doubts)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...support.positions import first_of
 from ..mps.core import NONE, Core, Slot
-from ..mps.records import NameIndex, Record, Section, Source
+from ..mps.records import NameIndex, Record, Source
 
 _SECTIONS = ("PERIODS", "ROWS", "COLUMNS")
 
@@ -53,8 +54,9 @@ class Stages:
 
 def parse_time(source: Source, core: Core) -> Stages:
     records: dict[str, list[Record]] = {keyword: [] for keyword in _SECTIONS}
-    for section in source.sections(has_numbers=False):
-        records[_keyword(section)] += section.records
+    for section in source.sections((*_SECTIONS, "TIME"), has_numbers=False):
+        # Some files list their periods straight under the title.
+        records["PERIODS" if section.keyword == "TIME" else section.keyword] += section.records
     if not records["PERIODS"]:
         raise source.last.error("the file lists no PERIODS; is it the time file?")
     source.check_end("" if len(records["PERIODS"]) > 1 else "it has only one period")
@@ -81,17 +83,9 @@ def parse_time(source: Source, core: Core) -> Stages:
     if not explicit:
         of_row = _row_runs(records["PERIODS"], core.rows, free, needed)
     stages = Stages(periods, np.where(free, NONE, of_row), of_column, needed, source.ended)
-    for k in np.flatnonzero(of_column[columns] > of_row[rows]):
+    if (k := first_of(of_column[columns] > of_row[rows])) is not None:
         raise records["PERIODS"][of_column[columns[k]]].error(stages.anticipation(core, entries[k]))
     return stages
-
-
-def _keyword(section: Section) -> str:
-    if section.keyword == "TIME":  # Some files list their periods straight under the title.
-        return "PERIODS"
-    if section.keyword not in _SECTIONS:
-        raise section.refusal(_SECTIONS)
-    return section.keyword
 
 
 def _runs(starts: list[int], count: int) -> np.ndarray:
@@ -102,7 +96,7 @@ def _runs(starts: list[int], count: int) -> np.ndarray:
 def _column_runs(records: list[Record], columns: NameIndex) -> np.ndarray:
     starts = [columns.find(record, 0) for record in records]
     advice = "sort the core by period, or write the time file in explicit form"
-    for k in np.flatnonzero(np.diff(starts) < 0):
+    if (k := first_of(np.diff(starts) < 0)) is not None:
         raise records[k + 1].error(
             f"column {records[k + 1].fields[0]} comes before the previous period's "
             f"{records[k].fields[0]} in the core file; {advice}"
@@ -151,6 +145,6 @@ def _listed(
         if stages[index] not in (NONE, stage):
             raise record.error(f"{names.kind} {record.fields[0]} is given two periods")
         stages[index] = stage
-    for index in np.flatnonzero((stages == NONE) & needed).tolist():
-        raise source.last.error(f"the file gives no period for {names.kind} {names.name(index)}")
+    if (k := first_of((stages == NONE) & needed)) is not None:
+        raise source.last.error(f"the file gives no period for {names.kind} {names.name(k)}")
     return stages

@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from ...core.tolerances import INFINITE_BOUND
+from ...support.matrices import varies
 from ...support.probabilities import RESCALED_WITHIN, rescaled
 from ...support.spelling import suggestion
 from ..mps.core import NONE, Core, Slot
-from ..mps.lines import is_number
 from ..mps.records import NameIndex, Record, Section, Source
-from .entries import Entries, valued
 from .independent import OPERATIONS, Element, IndependentTree
 from .listed import ListedTree, Scenario
+from .slots import SlotFinder, valued
 from .stages import Stages
 from .tree import AVERAGED, Distribution
 
@@ -38,10 +38,7 @@ class _Outcome:
 
 
 def parse_stoch(source: Source, core: Core, stages: Stages) -> Distribution:
-    sections = source.sections()
-    for section in sections:
-        if section.keyword not in _LAWS:
-            raise section.refusal(_LAWS)
+    sections = source.sections(_LAWS)
     if not source.ended and not (sections and sections[-1].records):
         source.check_end("no entry follows")
     sections = [section for section in sections if section.records]
@@ -59,7 +56,7 @@ class _Reader:
 
     def __init__(self, core: Core, stages: Stages) -> None:
         self.core, self.stages = core, stages
-        self.entries = Entries(core, stages)
+        self.finder = SlotFinder(core, stages)
 
     def elements(self, sections: list[Section]) -> list[Element]:
         found: dict[tuple[object, str, str], list[_Outcome]] = {}
@@ -77,7 +74,7 @@ class _Reader:
                 key = tuple(outcome.values) if law == "DISCRETE" else outcome
                 if outcome.values:
                     found.setdefault((key, law, operation), []).append(outcome)
-        self.entries.check_vectors()
+        self.finder.check_vectors()
         _check_end(sections, [each for key, each in found.items() if key[1] == "DISCRETE"])
         elements = [self._element(outcomes, *key) for key, outcomes in found.items()]
         seen: dict[Slot, Element] = {}
@@ -111,7 +108,7 @@ class _Reader:
                 names[name] = len(names)
                 scenarios.append(Scenario(record, origin, stage or 1, values))
                 outcomes.append(_Outcome(record, None, record.number(3), values))
-        self.entries.check_vectors()
+        self.finder.check_vectors()
         _check_end(sections, [outcomes])
         return scenarios, _probabilities(outcomes, "the scenarios")
 
@@ -126,7 +123,7 @@ class _Reader:
             table = np.array([list((base | each.values).values()) for each in outcomes])
             what = f"block {key}" if isinstance(key, str) else self.core.describe(slots[0])
             probabilities = _probabilities(outcomes, what)
-            varying = (table != table[0]).any(axis=0)
+            varying = varies(table)
         else:
             one, other = first.values[slots[0]], first.probability
             if other < (one if law == "UNIFORM" else 0):
@@ -151,8 +148,8 @@ class _Reader:
             stage = named[0]
         else:
             self._doubt_row(outcomes[0].record, slots, stage)
-        for slot, need, varies in zip(slots, needs, varying, strict=True):
-            if varies and need < stage and slot.kind not in AVERAGED:
+        for slot, need, is_random in zip(slots, needs, varying, strict=True):
+            if is_random and need < stage and slot.kind not in AVERAGED:
                 when = f"revealed in {self.stages.name(stage)}" if need else "random"
                 raise outcomes[0].record.error(
                     f"{self.core.describe(slot)} belongs to period {self.stages.name(need)}, "
@@ -180,7 +177,7 @@ class _Reader:
         return periods.find(record, position)
 
     def _independent(self, record: Record) -> _Outcome:
-        slots, at = self.entries.target(record)
+        slots, at = self.finder.target(record)
         what = "a column, a row, a value, a period and a probability (or second parameter)"
         record.expect(what, at + 2, at + 3)
         period = at + 1 if len(record.fields) == at + 3 else None
@@ -197,7 +194,7 @@ class _Reader:
                 continue
             if opening is None:
                 raise record.error(f"expected a line that starts with {code}")
-            for slot, value in self.entries.values(record):
+            for slot, value in self.finder.values(record):
                 if values.setdefault(slot, value) != value:
                     raise record.error(
                         f"{self.core.describe(slot)} is given twice since line {opening.line}"
@@ -207,11 +204,9 @@ class _Reader:
 
     def _opens(self, record: Record, code: str) -> bool:
         """A column may be called BL or SC too; then its entries go on with a row and a number."""
-        first, *rest = record.fields
-        if first.upper() != code:
+        if record.fields[0].upper() != code:
             return False
-        is_entry = len(rest) in (2, 4) and rest[0] in self.core.rows and is_number(rest[1])
-        return not (first in self.core.columns and is_entry)
+        return not (len(record.fields) in (3, 5) and self.finder.is_entry(record))
 
     def _check_operand(self, record: Record, slot: Slot, operation: str) -> None:
         if operation != "REPLACE" and not abs(self.core.value(slot)) < INFINITE_BOUND:

@@ -18,7 +18,7 @@ _VECTORS = {
 _OPEN_BOUNDS = ("FR", "MI", "PL")
 
 
-class Entries:
+class SlotFinder:
     """Finds the slots that lines name. A column and the vectors may all share one name."""
 
     def __init__(self, core: Core, stages: Stages) -> None:
@@ -30,7 +30,7 @@ class Entries:
     def values(self, record: Record) -> Iterator[tuple[Slot, float]]:
         """What a line of a block or a scenario sets."""
         kind, *rest = record.fields
-        if kind.upper() in _OPEN_BOUNDS and len(rest) in (1, 2) and not self._is_entry(record):
+        if kind.upper() in _OPEN_BOUNDS and len(rest) in (1, 2) and not self.is_entry(record):
             sides = PLAIN_BOUNDS[kind.upper()]
             yield from ((s, sides[s.kind]) for s in self._bounds(record, len(rest), tuple(sides)))
             return
@@ -61,7 +61,7 @@ class Entries:
                     f"applies; move {name} to the top of that section"
                 )
 
-    def _is_entry(self, record: Record) -> bool:
+    def is_entry(self, record: Record) -> bool:
         """A column may be called UP, say; then a row and a number follow."""
         core, (first, *rest) = self._core, record.fields
         return (
@@ -72,7 +72,7 @@ class Entries:
         )
 
     def _is_bound(self, record: Record) -> bool:
-        return record.fields[0].upper() in VALUED_BOUNDS and not self._is_entry(record)
+        return record.fields[0].upper() in VALUED_BOUNDS and not self.is_entry(record)
 
     def _bounds(self, record: Record, at: int, sides: tuple[str, ...]) -> list[Slot]:
         column = self._core.columns.find(record, at)
@@ -102,7 +102,7 @@ class Entries:
         vectors = {k: self._core.vectors.get(section, []) for k, (section, _) in _VECTORS.items()}
         if name.upper() == "RHS" and not any(vectors["rhs"]):
             vectors["rhs"] = [name]
-        exact = ["matrix"] * (name in self._core.columns)
+        exact = ["matrix"] if name in self._core.columns else []
         exact += [kind for kind, names in vectors.items() if name in names]
         alike = [kind for kind, names in vectors.items() if name.upper() in map(str.upper, names)]
         usual = [kind for kind, (_, pattern) in _VECTORS.items() if pattern.fullmatch(name)]
