@@ -6,7 +6,7 @@ sum has a single one.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import replace
 from heapq import heappop, heappush
 from typing import Any
@@ -32,64 +32,81 @@ def without_long_sums(terms: NonlinearTerms, define: Definition) -> Iterator[Non
     if terms.columns.shape[1] < LONG:
         yield terms
         return
-    variables = [(op.VARIABLE, column) for column in terms.columns.T]
-    steps: list[tuple[int, Any]] = []
+    # All of these go by operand.
+    nodes: dict[int, tuple[int, Any]] = {}
     lengths: dict[int, int] = {}
     named: dict[int, tuple[int, Any]] = {}
-    sums: list[tuple[Any, np.ndarray]] = []
-
-    def node(operand: int) -> tuple[int, Any]:
-        k, kind = divmod(operand, 3)
-        if kind == OF_CONSTANT:
-            return op.CONSTANT, terms.constants[:, k]
-        return steps[k] if kind == OF_STEP else variables[k]
+    new_rows: dict[int, np.ndarray] = {}
+    for k, column in enumerate(terms.columns.T):
+        nodes[3 * k + OF_VARIABLE] = op.VARIABLE, column
+    for k, values in enumerate(terms.constants.T):
+        nodes[3 * k + OF_CONSTANT] = op.CONSTANT, values
 
     def argument(operand: int) -> tuple[int, Any]:
-        found = node(operand)
-        if lengths.get(id(found), 1) >= LONG and id(found) not in named:
-            columns, rows = define(terms.scenario)
-            named[id(found)] = op.VARIABLE, columns
-            sums.append((found, rows))
-        return named.get(id(found), found)
+        if lengths.get(operand, 1) >= LONG and operand not in named:
+            columns, new_rows[operand] = define(terms.scenario)
+            named[operand] = op.VARIABLE, columns
+        return named.get(operand, nodes[operand])
 
     formula = terms.formula
-    for code, a, b in zip(formula[:-1:3], formula[1::3], formula[2::3], strict=True):
+    for step in range(OF_STEP, len(formula) - 1, 3):
+        code, a, b = formula[step : step + 3]
         if code in (op.ADD, op.SUBTRACT):
-            steps.append((code, [node(a), node(b)]))
-            lengths[id(steps[-1])] = sum(lengths.get(id(each), 1) for each in steps[-1][1])
+            nodes[step] = code, [nodes[a], nodes[b]]
+            lengths[step] = lengths.get(a, 1) + lengths.get(b, 1)
         elif code == op.WHOLE_POWER:
-            steps.append((op.POWER, [argument(a), (op.CONSTANT, float(b))]))
+            nodes[step] = op.POWER, [argument(a), (op.CONSTANT, float(b))]
         else:
-            steps.append((code, [argument(each) for each in (a, b)[: 1 + (code < op.NEGATE)]]))
-    yield _occurrences(terms, node(formula[-1]))
-    places = {id(step): k for k, step in enumerate(steps)}
+            nodes[step] = code, [argument(each) for each in (a, b)[: 1 + (code < op.NEGATE)]]
+    yield _occurrences(terms, nodes[formula[-1]])
 
-    def summands(total: Any) -> Iterator[tuple[Any, float]]:
-        """The latest step is opened first, so that one which is shared is opened once."""
-        weights, waiting = {places[id(total)]: 1.0}, [-places[id(total)]]
-        while waiting:
-            (code, parts), weight = steps[k := -heappop(waiting)], weights[k]
-            for part, own in zip(
-                parts, (weight, weight if code == op.ADD else -weight), strict=True
-            ):
-                if id(part) not in lengths or id(part) in named:
-                    yield part, own
-                    continue
-                if (k := places[id(part)]) not in weights:
-                    heappush(waiting, -k)
-                weights[k] = weights.get(k, 0.0) + own
-
-    for total, rows in sums:
-        constant = np.zeros(len(terms))
-        for part, weight in summands(total):
-            if part[0] == op.CONSTANT:
-                constant += weight * part[1]
-            else:
-                own = replace(terms, row=rows, coefficient=np.full(len(terms), weight))
-                yield _occurrences(own, named.get(id(part), part))
+    inner = lengths.keys() - named.keys()
+    for total, rows in new_rows.items():
+        offset, summands = _summands(terms, total, inner)
+        for part, weight in summands.items():
+            own = replace(terms, row=rows, coefficient=weight)
+            yield _occurrences(own, named.get(part, nodes[part]))
         # A term needs a variable, so the constant goes with the sum's own column.
-        rest = op.SUBTRACT, [(op.CONSTANT, constant), named[id(total)]]
+        rest = op.SUBTRACT, [(op.CONSTANT, offset), named[total]]
         yield _occurrences(replace(terms, row=rows, coefficient=np.ones(len(terms))), rest)
+
+
+def _summands(
+    terms: NonlinearTerms, total: int, inner: Container[int]
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """An operand as a constant and a weighted sum of others, with its `inner` steps written out.
+
+    The latest step is opened first, so that one which is shared is opened once.
+    """
+    weights, waiting = {total: np.ones(len(terms))}, [-total]
+    while waiting:
+        step = -heappop(waiting)
+        parts = _linear_parts(terms, step)
+        for part, factor in parts:
+            if part in inner and part not in weights:
+                heappush(waiting, -part)
+            weights[part] = weights.get(part, 0.0) + factor * weights[step]
+        if parts:
+            del weights[step]
+    offset = np.zeros(len(terms))
+    for part in [part for part in weights if part % 3 == OF_CONSTANT]:
+        offset += weights.pop(part) * terms.constants[:, part // 3]
+    return offset, weights
+
+
+def _linear_parts(terms: NonlinearTerms, operand: int) -> list[tuple[int, Any]]:
+    """The operands of a step that is linear in them, each with its factor. Otherwise none."""
+    if operand % 3 != OF_STEP:
+        return []
+    code, a, b = terms.formula[operand : operand + 3]
+    if code == op.MULTIPLY and a % 3 == OF_CONSTANT:
+        a, b = b, a
+    if code in (op.ADD, op.SUBTRACT):
+        return [(a, 1.0), (b, 1.0 if code == op.ADD else -1.0)]
+    if code in (op.MULTIPLY, op.DIVIDE) and b % 3 == OF_CONSTANT:
+        factor = terms.constants[:, b // 3]
+        return [(a, factor if code == op.MULTIPLY else 1 / factor)]
+    return [(a, -1.0)] if code == op.NEGATE else []
 
 
 def _occurrences(like: NonlinearTerms, root: tuple[int, Any]) -> NonlinearTerms:
@@ -104,33 +121,15 @@ def squared_sums(terms: NonlinearTerms) -> tuple[np.ndarray, np.ndarray] | None:
     """If the terms are convex costs (offset + slopes @ variables)^2, those two; or else None."""
     if len(terms.formula) == 1:
         return None
-    *steps, (code, a, b) = np.reshape(terms.formula[:-1], (-1, 3)).tolist()
+    *_, code, a, b, result = terms.formula
     is_square = (code == op.WHOLE_POWER and b == 2) or (code == op.MULTIPLY and a == b)
     is_convex_cost = (terms.row == OBJECTIVE) & (terms.coefficient > 0)
-    if not (is_square and terms.formula[-1] == 3 * len(steps) and is_convex_cost.all()):
+    if not (is_square and result == len(terms.formula) - 4 and is_convex_cost.all()):
         return None
-    # A reverse sweep gives each operand's weight in the sum.
-    weights: dict[int, Any] = {a: np.ones(len(terms))}
-    for k, (code, a, b) in reversed(list(enumerate(steps))):
-        if (weight := weights.pop(3 * k + OF_STEP, None)) is None:
-            continue
-        if code == op.MULTIPLY and a % 3 == OF_CONSTANT:
-            a, b = b, a
-        if code in (op.ADD, op.SUBTRACT):
-            parts = [(a, weight), (b, weight if code == op.ADD else -weight)]
-        elif code == op.NEGATE:
-            parts = [(a, -weight)]
-        elif code in (op.MULTIPLY, op.DIVIDE) and b % 3 == OF_CONSTANT:
-            factor = terms.constants[:, b // 3]
-            parts = [(a, weight * factor if code == op.MULTIPLY else weight / factor)]
-        else:
+    offset, summands = _summands(terms, a, range(OF_STEP, result, 3))
+    slopes = np.zeros(terms.columns.shape)
+    for operand, weight in summands.items():
+        if operand % 3 != OF_VARIABLE:
             return None
-        for operand, share in parts:
-            weights[operand] = weights.get(operand, 0.0) + share
-    offset, slopes = np.zeros(len(terms)), np.zeros(terms.columns.shape)
-    for operand, weight in weights.items():
-        if operand % 3 == OF_VARIABLE:
-            slopes[:, operand // 3] = weight
-        else:
-            offset += weight * terms.constants[:, operand // 3]
+        slopes[:, operand // 3] = weight
     return offset, slopes
