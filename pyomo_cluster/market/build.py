@@ -152,12 +152,10 @@ def _doubt_numbered_farms(market: Market) -> None:
 def _check_arguments(given: dict[str, Any]) -> None:
     given.setdefault("network", None)  # None has been left out, but is no value for it or `seed`.
     for name, allowed in (("network", NETWORKS), ("offers", OFFERS), ("commitment", COMMITMENTS)):
-        if given.get(name, allowed[0]) not in allowed and (name, given[name]) != (
-            "commitment",
-            False,
-        ):
-            hint = suggestion(given[name], allowed)
-            raise InputError(f"{name} is {given[name]!r}; give {' or '.join(allowed)}{hint}")
+        value = given.get(name, allowed[0])
+        if value not in allowed and (name, value) != ("commitment", False):
+            hint = suggestion(value, allowed)
+            raise InputError(f"{name} is {value!r}; give {' or '.join(allowed)}{hint}")
     given.setdefault("seed", None)
     for name, least in (("scenarios", 1), ("seed", 0), ("periods", 1)):
         if not isinstance(value := given.get(name, least), Integral) or value < least:

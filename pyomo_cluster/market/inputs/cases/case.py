@@ -11,6 +11,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.arguments import kind_of
+from ....support.spelling import listed
 from ....support.warning import warn
 from ....support.wording import counted
 from ...equipment import DEMAND, Links, Units, units_of
@@ -20,8 +21,9 @@ from ..sheets.sheet import is_file
 from .generated import generate_day, generate_grid
 from .rts import read_source
 
-_BALANCE_ROUNDING = 1e-9
-_LISTED = 6
+_BALANCE_ROUNDING, _COST_ROUNDING = 1e-9, 1e-6
+"""The MW, and the money per hour, that count as none."""
+
 _BUSES_OF_A_DAY = 30
 
 
@@ -96,7 +98,7 @@ def left_out_by_flat_offers(grid: Grid, network: str) -> list[str]:
     found = {
         ("the minimum outputs of ", "generator"): (units.minimum != 0) & (units.kind != DEMAND),
         ("the quadratic costs of ", "generator"): units.quadratic != 0,
-        ("the constant costs of ", "generator"): np.abs(idling) > 1e-6,
+        ("the constant costs of ", "generator"): np.abs(idling) > _COST_ROUNDING,
         ("", "dispatchable load"): units.kind == DEMAND,
         ("", "shunt"): (buses.shunt != 0) & (network != "ac"),
         ("the angle limits of ", "branch", "branches"): limited & (network != "ac"),
@@ -117,9 +119,8 @@ def check_demand(grid: Grid, demand: np.ndarray, has_buyers: bool) -> None:
     for k in np.unique(island[(demand < 0).any(axis=0)]):
         worst = demand[demand[:, island == k].sum(axis=1).argmin()] * (island == k)
         if worst.sum() < -_BALANCE_ROUNDING:
-            numbers = grid.buses[worst < 0]
-            listed = ", ".join(map(str, numbers[:_LISTED])) + ", ..." * (len(numbers) > _LISTED)
+            buses = listed(grid.buses[worst < 0])
             raise InputError(
-                f"{grid.name}: the negative demand at bus {listed} exceeds the demand that it is "
+                f"{grid.name}: the negative demand at bus {buses} exceeds the demand that it is "
                 f"connected to by {-worst.sum():g} MW; put a branch into service, or reduce it"
             )

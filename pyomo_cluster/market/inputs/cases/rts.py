@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
+from ....support.positions import first_of
 from ....support.spelling import listed
 from ....support.warning import warn
 from ...equipment import (
@@ -31,7 +32,6 @@ from ..catalogues import LOAD
 from ..matpower.gencost import is_convex
 from ..matpower.reader import PRICE_FLOOR
 from ..sheets.sheet import Row, Sheet, plain, read_sheet
-from ..suppliers.roster import names_in
 
 _BASE, _VOLTAGES = 100.0, (0.95, 1.05)
 """MVA, and the limits that RTS-GMLC's own MATPOWER case has. The tables give neither."""
@@ -75,12 +75,12 @@ def read_source(folder: Path) -> tuple[Grid, dict[str, Any]]:
     bus, branch, gen, pointers = (
         _sheet(home, n) for n in ("bus", "branch", "gen", "timeseries_pointers")
     )
-    position = {number: k for k, number in enumerate(names_in(bus, "Bus ID"))}
-    stores = _of_type(gen, "STORAGE")
-    if left_out := _of_type(gen, "CSP"):
+    position = {number: k for k, number in enumerate(bus.names("Bus ID"))}
+    stores = _where(gen, "Unit Type", "STORAGE")
+    if left_out := _where(gen, "Unit Type", "CSP"):
         names = ", ".join(gen.text(row, "GEN UID") for row in left_out)
         warn(f"{gen.path}: solar thermal plants are left out ({names})")
-    names_in(gen, "GEN UID")
+    gen.names("GEN UID")
     gen.rows[:] = [row for row in gen.rows if row not in stores + left_out]
     units = _units(gen, pointers, position)
     grid = _grid(folder.resolve().name, bus, branch, position, units, _links(home, position))
@@ -109,8 +109,8 @@ def _sheet(home: Path, name: str) -> Sheet:
         return [title or cell or None for title, cell in zip(titles, cells, strict=True)]
 
     sheet = read_sheet(home / f"{name}.csv", name, meanings, _TEXTS, ", ".join(needed))
-    for title in (title for title in needed if title not in sheet.columns):
-        raise sheet.error(sheet.header, f"the column '{title}' is missing")
+    if absent := [title for title in needed if title not in sheet.columns]:
+        raise sheet.error(sheet.header, f"the column '{absent[0]}' is missing")
     for title in needed:
         k, spellings = sheet.columns[title], {plain(w): w for w in _KEYWORDS.get(title, ())}
         for cells in (row.cells for row in sheet.rows):
@@ -121,14 +121,15 @@ def _sheet(home: Path, name: str) -> Sheet:
     return sheet
 
 
-def _of_type(gen: Sheet, kind: str) -> list[Row]:
-    return [row for row in gen.rows if gen.text(row, "Unit Type") == kind]
+def _where(sheet: Sheet, column: str, text: str) -> list[Row]:
+    return [row for row in sheet.rows if sheet.text(row, column) == text]
 
 
 def _buses(sheet: Sheet, column: str, position: dict[str, int]) -> np.ndarray:
-    for row in (row for row in sheet.rows if sheet.text(row, column) not in position):
-        raise sheet.error(row, f"bus '{sheet.text(row, column)}' is not in bus.csv")
-    return np.array([position[number] for number in sheet.texts(column)], dtype=int)
+    numbers = sheet.texts(column)
+    if (k := first_of([number not in position for number in numbers])) is not None:
+        raise sheet.error(sheet.rows[k], f"bus '{numbers[k]}' is not in bus.csv")
+    return np.array([position[number] for number in numbers], dtype=int)
 
 
 def _grid(
@@ -143,17 +144,15 @@ def _grid(
         bus.texts("Bus Name"), bus.texts("Area"), np.column_stack(place), *electrical, *limits
     )
     tap, free = np.where(tap == 0, 1.0, tap), np.full(len(tap), np.inf)
-    lines, rating = (
-        Lines(branch.numbers("R"), branch.numbers("B"), tap, -free, free),
-        branch.numbers("Cont Rating"),
-    )
+    lines = Lines(branch.numbers("R"), branch.numbers("B"), tap, -free, free)
+    rating = branch.numbers("Cont Rating")
     thermal = np.flatnonzero((units.kind == THERMAL) & (units.capacity > 0))
     average = np.array([units.cost(k, units.capacity[k]) / units.capacity[k] for k in thermal])
     return Grid(
         name=name,
         buses=bus.numbers("Bus ID").astype(np.int64),
         demand=bus.numbers("MW Load"),
-        branches=names_in(branch, "UID"),
+        branches=branch.names("UID"),
         branch_from=_buses(branch, "From Bus", position),
         branch_to=_buses(branch, "To Bus", position),
         limit=np.where(rating == 0, np.inf, rating),
@@ -171,13 +170,9 @@ def _units(gen: Sheet, pointers: Sheet, position: dict[str, int]) -> Units:
     """A start costs what a cold one does. A renewable unit whose minimum has a profile must run."""
     names, number = gen.texts("GEN UID"), gen.numbers
     kind = np.array([_KINDS.get(each, THERMAL) for each in gen.texts("Unit Type")])
-    held = [
-        pointers.text(r, "Object")
-        for r in pointers.rows
-        if pointers.text(r, "Parameter") == "PMin MW"
-    ]
+    held = [pointers.text(row, "Object") for row in _where(pointers, "Parameter", "PMin MW")]
     fuel, burns = number("Fuel Price $/MMBTU"), (kind == THERMAL) & (number("PMax MW") > 0)
-    for k in np.flatnonzero(number("PMin MW") > number("PMax MW")):
+    if (k := first_of(number("PMin MW") > number("PMax MW"))) is not None:
         raise gen.error(gen.rows[k], f"{names[k]} has a PMin above its PMax")
     return units_of(
         names,
@@ -207,8 +202,8 @@ def _fuel_cost(gen: Sheet, row: Row) -> np.ndarray:
     """Heat rates are in BTU per kWh: the average one up to the first point, and then increments."""
     more = [k for k in range(1, _POINTS) if gen.text(row, f"output pct {k}") not in ("", "NA")]
     shares = [gen.number(row, c) for c in ("Output_pct_0", *(f"output pct {k}" for k in more))]
-    for k in (k for k in more if f"hr incr {k}" not in gen.columns):
-        raise gen.error(gen.header, f"the column 'HR_incr_{k}' is missing")
+    if absent := [k for k in more if f"hr incr {k}" not in gen.columns]:
+        raise gen.error(gen.header, f"the column 'HR_incr_{absent[0]}' is missing")
     rates = [gen.number(row, c) for c in ("HR_avg_0", *(f"hr incr {k}" for k in more))]
     output = gen.number(row, "PMax MW") * np.array(shares)
     cost = (
@@ -227,7 +222,7 @@ def _links(home: Path, position: dict[str, int]) -> Links:
     limit, zero = sheet.numbers("MW Load"), np.zeros(len(sheet.rows))
     start, end = (_buses(sheet, column, position) for column in ("From Bus", "To Bus"))
     return Links(
-        names_in(sheet, "UID"), start, end, -limit, limit, zero, zero, np.zeros((len(zero), 4))
+        sheet.names("UID"), start, end, -limit, limit, zero, zero, np.zeros((len(zero), 4))
     )
 
 
@@ -262,12 +257,10 @@ def _found(home: Path, file: str) -> Path:
 
 
 def _storage(gen: Sheet, stores: list[Row], volumes: Sheet) -> dict[str, list[Any]]:
-    heads = {
-        volumes.text(r, "GEN UID"): r for r in volumes.rows if volumes.text(r, "position") == "head"
-    }
+    heads = {volumes.text(row, "GEN UID"): row for row in _where(volumes, "position", "head")}
     names = [gen.text(row, "GEN UID") for row in stores]
-    for row in (row for row, name in zip(stores, names, strict=True) if name not in heads):
-        raise gen.error(row, f"{volumes.path} has no head storage for this unit")
+    if (k := first_of([name not in heads for name in names])) is not None:
+        raise gen.error(stores[k], f"{volumes.path} has no head storage for this unit")
     return {
         "name": names,
         "bus": [gen.text(row, "Bus ID") for row in stores],

@@ -117,9 +117,7 @@ class CaseFile:
             code = row[0]
             if opening == "{":
                 if found := re.search(_STRING, row[0]):
-                    label = self._text[
-                        row.start() + found.start() + 1 : row.start() + found.end() - 1
-                    ]
+                    label = self._text[row.start() : row.end()][found.start() + 1 : found.end() - 1]
                     value.labels.append(label.replace("''", "'").strip())
                 code = re.sub(_STRING, ",", code)
             if code.replace(",", "").strip():

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.wording import counted
-from ..sheets.series import Series
+from ..sheets.series import SAME_PROBABILITY, Series
 from ..sheets.stamps import DAY, HOUR
 from ..sheets.times import DATED, NUMBERED, Times
 
@@ -68,15 +68,15 @@ def common_scenarios(tables: Sequence[Named]) -> Named:
     weighted: tuple[str, np.ndarray] | None = None
     for table in tables:
         for one, other in ((tables[0], table), (table, tables[0])):
-            for name in sorted(set(one.scenarios) - set(other.scenarios)):
+            if extra := set(one.scenarios) - set(other.scenarios):
                 raise InputError(
-                    f"{one.source} has scenario '{name}', but {other.source} has not; give all "
-                    "tables the same scenarios"
+                    f"{one.source} has scenario '{min(extra)}', but {other.source} has not; give "
+                    "all tables the same scenarios"
                 )
         if table.probability is not None:
             own = table.probability[order_of(names, table.scenarios)]
             weighted = weighted or (table.source, own)
-            if not np.allclose(own, weighted[1], rtol=1e-6, atol=0):
+            if not np.allclose(own, weighted[1], rtol=SAME_PROBABILITY, atol=0):
                 raise InputError(f"{weighted[0]} and {table.source} give different probabilities")
     return Named(source, names, weighted[1] if weighted else np.full(len(names), 1 / len(names)))
 

@@ -15,10 +15,11 @@ from ....errors import InputError
 from ....support.warning import warn
 from ....support.wording import counted
 from ..sheets.headers import Catalogue
-from ..sheets.series import Entries, entries_of
+from ..sheets.series import ValueRows, value_rows
 from ..sheets.sheet import Sheet
 from ..sheets.stamps import DAY, HOUR
 from ..sheets.times import DATED, NUMBERED, Times
+from .agreement import order_of
 
 
 class Errors(NamedTuple):
@@ -53,7 +54,7 @@ def past_errors(
 
     `day` is the start of the market's own day, if its periods do not tell it.
     """
-    tables = {w: [entries_of(s, each[0], None) for s in each[1:]] for w, each in history.items()}
+    tables = {w: [value_rows(s, each[0], None) for s in each[1:]] for w, each in history.items()}
     # All times that have an offset from UTC are put on one clock.
     clocks = [times, *(table.times for pair in tables.values() for table in pair)]
     zone = next((int(t.offset[0]) for t in clocks if t and t.offset is not None), 0)
@@ -73,10 +74,10 @@ def past_errors(
     periods, errors = (days[:, None] + own - today) // step, {}
     for what, (forecast, outcome) in records.items():
         for one, other in ((forecast, outcome), (outcome, forecast)):
-            for key in set(one.items) - set(other.items):
-                name = history[what][0].words(key)
+            if extra := set(one.items) - set(other.items):
+                name = history[what][0].words(min(extra))
                 raise InputError(f"{one.source} has {name}, but {other.source} has not; add it")
-        order = [outcome.items.index(key) for key in forecast.items]
+        order = order_of(forecast.items, outcome.items)
         largest = np.fmax.reduce(np.vstack([forecast.values, outcome.values[:, order]]))
         errors[what] = Errors(
             forecast.items, outcome.at(periods)[..., order] - forecast.at(periods), largest
@@ -100,7 +101,7 @@ def _on_the_clock(times: Times, zone: int) -> np.ndarray:
     return times.local if times.offset is None else times.instant + zone
 
 
-def _record(table: Entries, step: int, zone: int) -> _Record:
+def _record(table: ValueRows, step: int, zone: int) -> _Record:
     sheet, times, items, item, values = table
     if times is None or times.kind != DATED or "scenario" in sheet.columns:
         raise sheet.error(sheet.header, "a history needs dates and times, and has no scenarios")

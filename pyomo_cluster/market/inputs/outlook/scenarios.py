@@ -206,8 +206,9 @@ def _profile(
     tables: list[Series], names: list[str], horizon: Horizon, catalogue: Catalogue
 ) -> Profile:
     items = [key for table in tables for key in table.items]
-    for key in (key for k, key in enumerate(items) if len(tables) > 1 and key in items[:k]):
-        raise InputError(f"two tables of {catalogue.what} have {catalogue.words(key)}; keep one")
+    if len(tables) > 1 and (again := [key for k, key in enumerate(items) if key in items[:k]]):
+        item = catalogue.words(again[0])
+        raise InputError(f"two tables of {catalogue.what} have {item}; keep one")
     parts = [t.values[order_of(names, t.scenarios)] if t.scenarios else t.values for t in tables]
     count = max(map(len, parts))
     if count > 1 and catalogue.what not in QUANTITIES:
@@ -218,8 +219,8 @@ def _profile(
 
 def _with_past(profile: Profile, past: Errors, count: int, what: str, places: Places) -> Profile:
     """Renewable supply stays between zero and the most that the history or the forecast has."""
-    for key in (key for key in past.items if key not in profile.items):
-        raise InputError(f"the history of {what} has {places.words(key)}, but its forecast has not")
+    if extra := [places.words(key) for key in past.items if key not in profile.items]:
+        raise InputError(f"the history of {what} has {extra[0]}, but its forecast has not")
     if certain := [places.words(key) for key in profile.items if key not in past.items]:
         warn(f"the history of {what} lacks {', '.join(certain)}, so those get no forecast errors")
     values = profile.values + np.zeros((count, 1, 1))
@@ -238,8 +239,9 @@ def _by_bus(load: Profile | None, places: Places, horizon: Horizon) -> Profile:
     demand, owner = grid.demand + np.zeros((*values.shape[:2], 1)), np.full(len(grid.buses), -1)
     for k, key in enumerate(items):
         inside = places.buses(key)
-        for other in owner[inside & (owner >= 0)]:
-            raise InputError(f"the load has both {items[other]} and {key}, which overlap; keep one")
+        if len(earlier := owner[inside & (owner >= 0)]):
+            other = items[earlier[0]]
+            raise InputError(f"the load has both {other} and {key}, which overlap; keep one")
         weights = np.ones(1) if key in places.position else grid.demand[inside]
         if not weights.sum() > 0:
             raise InputError(f"{grid.name} has no demand by which to spread the load of {key}")

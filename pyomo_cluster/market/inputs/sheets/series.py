@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....errors import InputError
+from ....support.positions import Numbering, first_of
 from ....support.warning import warn
 from .headers import Catalogue, has_times
 from .sheet import TOTALS, UNTITLED, Row, Sheet, plain
@@ -15,6 +16,9 @@ from .times import Times, Window, clock_change, periods_of, times_of, within
 
 PROBABILITY_ROUNDING = 0.011
 """How far the probabilities in a table may miss a sum of one: three of 0.33 pass."""
+
+SAME_PROBABILITY = 1e-6
+"""Probabilities this close, relatively, differ only in the digits that a table has cut off."""
 
 _EMPTIEST = 100
 
@@ -33,7 +37,7 @@ class Series(NamedTuple):
     values: np.ndarray
 
 
-class Entries(NamedTuple):
+class ValueRows(NamedTuple):
     """A table's rows: the time of each, and arrays of (rows, columns of values)."""
 
     sheet: Sheet
@@ -55,10 +59,10 @@ def series_of(sheet: Sheet, catalogue: Catalogue, window: Window, by_period: boo
             )
         columns["hour" if by_period and untold and counts else "scenario"] = columns.pop(UNTITLED)
         untold = False
-    sheet, times, items, item, values = entries_of(sheet, catalogue, window)
+    sheet, times, items, item, values = value_rows(sheet, catalogue, window)
     if untold and by_period and len(values) > 1:
         times = Times.counted(len(values))
-        for k in np.flatnonzero(np.diff([row.line for row in sheet.rows]) > 1):
+        if (k := first_of(np.diff([row.line for row in sheet.rows]) > 1)) is not None:
             fault = "the row before is empty, so a period may be missing; add a column 'hour'"
             raise sheet.error(sheet.rows[k + 1], fault)
     by_row = times is None and "item" not in columns and (not by_period or len(values) > 1)
@@ -71,19 +75,20 @@ def series_of(sheet: Sheet, catalogue: Catalogue, window: Window, by_period: boo
         s, t, k = map(int, np.unravel_index(cell, shape))
         parts = [f"scenario '{names[s]}'"] if names else []
         parts += [periods.words(t)] if periods else []
-        return " at ".join(parts + [catalogue.words(items[k])] * ("item" in columns))
+        parts += [catalogue.words(items[k])] if "item" in columns else []
+        return " at ".join(parts)
 
     if np.prod(shape, dtype=float) > _EMPTIEST * cells.size:
         fault = "the scenarios do not have the same periods and items; give a row for each"
         raise sheet.error(sheet.header, fault)
     first, (filled, earliest) = np.full(np.prod(shape), -1), np.unique(cells, return_index=True)
     first[filled] = earliest // cells.shape[1]
-    for k in np.flatnonzero(first[cells[:, 0]] != np.arange(len(cells)))[:1]:
+    if (k := first_of(first[cells[:, 0]] != np.arange(len(cells)))) is not None:
         fault = f"{words(cells[k, 0])} is already on {sheet.place(sheet.rows[first[cells[k, 0]]])}"
         if periods and not names and np.bincount(period).min() > item.max() // item.shape[1] + 1:
             raise sheet.error(sheet.rows[k], f"{fault}; name the scenarios in a column 'scenario'")
         raise sheet.error(sheet.rows[k], fault + (clock_change(times, k) if times else ""))
-    for cell in np.flatnonzero(first < 0)[:1]:
+    if (cell := first_of(first < 0)) is not None:
         known = first.reshape(shape)[cell // (shape[1] * shape[2])].ravel()
         after = known[cell % len(known) :]
         row = sheet.rows[after[after >= 0][0] if (after >= 0).any() else known.max()]
@@ -94,7 +99,7 @@ def series_of(sheet: Sheet, catalogue: Catalogue, window: Window, by_period: boo
     return Series(sheet.path, items, names, probability, periods, table.reshape(shape))
 
 
-def entries_of(sheet: Sheet, catalogue: Catalogue, window: Window | None) -> Entries:
+def value_rows(sheet: Sheet, catalogue: Catalogue, window: Window | None) -> ValueRows:
     """The rows within the window, or with None all the rows of a history."""
     times, columns = times_of(sheet, window.hours if window else None), sheet.columns
     if times and window:
@@ -102,16 +107,14 @@ def entries_of(sheet: Sheet, catalogue: Catalogue, window: Window | None) -> Ent
 
     wide = [column for column in columns if column[0] == "="]
     if "item" in columns and "value" in columns and not wide:
-        keys = [_key(sheet, row, catalogue) for row in sheet.rows]
-        number = {key: k for k, key in enumerate(dict.fromkeys(keys))}
-        items, item, wide = list(number), np.array([[number[key]] for key in keys]), ["value"]
+        keys = Numbering()
+        item = keys.of([_key(sheet, row, catalogue) for row in sheet.rows])[:, None]
+        items, wide = list(keys), ["value"]
     elif "item" not in columns and bool(wide) != bool("value" in columns and catalogue.whole):
         if wide and "value" in columns:
             raise sheet.error(sheet.header, f"say whose values '{sheet.title('value')}' are")
-        items, item = (
-            [c[1:] for c in wide] or [catalogue.whole or ""],
-            np.arange(len(wide) or 1)[None],
-        )
+        items = [column[1:] for column in wide] or [catalogue.whole or ""]
+        item = np.arange(len(items))[None]
         for column, key in zip(wide or ["value"], items, strict=True):
             if fault := catalogue.fault(key):
                 raise sheet.error(
@@ -122,7 +125,8 @@ def entries_of(sheet: Sheet, catalogue: Catalogue, window: Window | None) -> Ent
         raise sheet.error(sheet.header, f"{lacks}; the table needs {catalogue.expected}")
     values = np.column_stack([sheet.numbers(column) for column in wide or ["value"]])
     item = np.broadcast_to(item, values.shape)
-    for r, c in np.argwhere((values < 0) & (not catalogue.signed))[:1]:
+    if not catalogue.signed and (values < 0).any():
+        r, c = np.argwhere(values < 0)[0]
         fault = f"{catalogue.words(items[item[r, c]])} has {values[r, c]:g} MW; give 0 or more"
         raise sheet.error(sheet.rows[r], fault)
     if 0 < values.max() <= 1 and "mw" not in "".join(sheet.header.cells).lower():
@@ -130,7 +134,7 @@ def entries_of(sheet: Sheet, catalogue: Catalogue, window: Window | None) -> Ent
             f"{sheet.path}: no value is above 1, so these may be shares of capacity. Give MW; if "
             f"they are MW, say so in a header, as in '{sheet.title((wide or ['value'])[0])} (MW)'"
         )
-    return Entries(sheet, times, items, item, values)
+    return ValueRows(sheet, times, items, item, values)
 
 
 def read_probabilities(sheet: Sheet, scenario: np.ndarray) -> np.ndarray:
@@ -153,7 +157,7 @@ def read_probabilities(sheet: Sheet, scenario: np.ndarray) -> np.ndarray:
     summary = f"{sheet.path}: the probabilities add up to {total:.7g}"
     if abs(total - 1) > PROBABILITY_ROUNDING:
         raise InputError(f"{summary}; make that 1, or delete the column for equal probabilities")
-    if abs(total - 1) > 1e-6:
+    if abs(total - 1) > SAME_PROBABILITY:
         warn(f"{summary}, and are rescaled")
     return probability / total
 
@@ -176,12 +180,11 @@ def _scenarios(sheet: Sheet, by_row: bool) -> tuple[list[str] | None, np.ndarray
         if "probability" in sheet.columns:
             raise sheet.error(sheet.header, "the probabilities need a column 'scenario'")
         return None, np.zeros(count, dtype=int)
-    number: dict[str, int] = {}
-    names = sheet.texts("scenario")
+    names, numbering = sheet.texts("scenario"), Numbering()
     for row, name in zip(sheet.rows, names, strict=True):
         if not name:
             raise sheet.error(row, "the scenario has no name; name it, or delete a row of units")
-        if name not in number and name.casefold() in TOTALS:
+        if name.casefold() in TOTALS:
             raise sheet.error(row, f"'{name}' looks like a row of totals; delete or rename it")
-        number.setdefault(name, len(number))
-    return list(number), np.array([number[name] for name in names])
+    numbers = numbering.of(names)
+    return list(numbering), numbers

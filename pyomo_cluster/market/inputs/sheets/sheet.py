@@ -41,6 +41,7 @@ TOTALS = ("total", "totals", "sum", "total:", "totals:", "sum:")
 
 # A file of one column ties, and there a comma can only be a decimal mark: so it comes last.
 _SEPARATORS = ";\t|,"
+_USE_SEMICOLONS = "; with decimal commas, separate the cells by semicolons"
 _ROWS_BEFORE_HEADER = 20
 # Byte 0x80 is the euro sign of Windows' Western code page.
 _DECORATION = re.compile(r"^[$€£\x80']|[$€£\x80]$|(?<=\d)[\s'’](?=\d{3}(?!\d))")
@@ -134,7 +135,18 @@ class Sheet:
             raise self.error(row, f"'{title}' needs a number, but has {found}")
         return value / 100 if cell.endswith("%") else value
 
-    def refuse_totals(self, column: str) -> None:
+    def names(self, column: str) -> list[str]:
+        """A column of names, of which none is empty or repeated."""
+        self._refuse_totals(column)
+        rows: dict[str, Row] = {}
+        for row, name in zip(self.rows, self.texts(column), strict=True):
+            if not name:
+                raise self.error(row, f"the row has no {self.title(column) or column}")
+            if (earlier := rows.setdefault(name.casefold(), row)) is not row:
+                raise self.error(row, f"'{name}' is already on {self.place(earlier)}")
+        return self.texts(column)
+
+    def _refuse_totals(self, column: str) -> None:
         """Refuse a last row that `column` calls a total, if its numbers add up those above it."""
         *above, last = self.rows or [self.header]
         if not above or self.text(last, column).casefold() not in TOTALS:
@@ -231,8 +243,8 @@ def read_sheet(
         sheet.columns[UNTITLED] = 0
     blank = [j for j, title in enumerate(header.cells) if j and not title]
     for row in (row for row in body if blank or len(row.cells) > width):
-        for stray in filter(None, [*(row.cells[j] for j in blank), *row.cells[width:]]):
-            hint = "; with decimal commas, separate the cells by semicolons" * (separator == ",")
+        if stray := next(filter(None, [*(row.cells[j] for j in blank), *row.cells[width:]]), ""):
+            hint = _USE_SEMICOLONS if separator == "," else ""
             raise sheet.error(row, f"'{stray}' has no header above it{hint}")
     return sheet
 
@@ -252,9 +264,8 @@ def read_records(
     }
     known.pop("", None)
     required, optional = list(words)[:needed], list(words)[needed:]
-    expected = (
-        f"the column{'s' * (needed > 1)} {', '.join(required)}, and any of {', '.join(optional)}"
-    )
+    noun = "columns" if needed > 1 else "column"
+    expected = f"the {noun} {', '.join(required)}, and any of {', '.join(optional)}"
 
     def meanings(cells: list[str]) -> list[str | None]:
         return [known.get(cell) or known.get(_UNIT.sub("", cell)) for cell in cells]
@@ -265,8 +276,8 @@ def read_records(
             row.cells[k] = row.cells[k].removesuffix("%") + "%"
     if UNTITLED in sheet.columns:
         sheet.columns.setdefault(required[0], sheet.columns.pop(UNTITLED))
-    for column in (column for column in required if column not in sheet.columns):
-        raise sheet.error(sheet.header, f"the table needs {expected}; add the column '{column}'")
+    if absent := [column for column in required if column not in sheet.columns]:
+        raise sheet.error(sheet.header, f"the table needs {expected}; add the column '{absent[0]}'")
     return sheet
 
 

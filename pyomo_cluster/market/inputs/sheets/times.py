@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import InputError
+from ....support.positions import first_of
 from ....support.warning import warn
 from .sheet import Sheet
 from .stamps import DAY, HOUR, Stamp, StampError, read_stamps, start_of
@@ -131,7 +132,7 @@ def times_of(sheet: Sheet, hours: float | None = None) -> Times | None:
     if not counts[texts[0]] or rest == ["date"]:
         return _stamped(sheet, rest[0], day)
     numbers = {text: int(match[1]) for text, match in counts.items() if match}
-    for row, text in zip(sheet.rows, texts if len(numbers) < len(counts) else [], strict=False):
+    for row, text in zip(sheet.rows, texts, strict=True):
         if text not in numbers:
             raise sheet.error(row, f"'{text}' under '{sheet.title(rest[0])}' is not a whole number")
     return _numbered(sheet, rest[0], np.array([numbers[text] for text in texts]), day, hours)
@@ -146,18 +147,16 @@ def within(sheet: Sheet, times: Times, window: Window) -> tuple[Sheet, Times]:
             span = " to ".join(times.words(k) for k in np.argsort(times.local)[[0, -1]])
             raise InputError(f"{sheet.path} has no row on that day; it runs from {span}")
         first, last = np.flatnonzero(inside)[np.argsort(times.instant[inside])[[0, -1]]]
-        gaps = [(first, -step)] * bool(times.local[first] - step >= window.start > day.min())
+        if times.local[first] - step >= window.start > day.min():
+            raise _missing(sheet, times, first, -step)
         if window.periods is not None:
             since = times.instant - times.instant[first]
             inside = (day >= window.start) & (since < window.periods * step)
-        elif day.max() > window.start and times.local[last] + step < window.start + DAY:
-            is_short = (
-                times.day is not None and times.local[last] + step + HOUR == window.start + DAY
-            )
-            gaps += [(last, step)] * (not is_short)
-        for k, later in gaps:
-            fault = f"{times.words(k, later)} is missing next to {times.words(k)}; add it"
-            raise sheet.error(sheet.rows[k], fault)
+        elif day.max() > window.start:
+            left = window.start + DAY - times.local[last] - step
+            is_short = times.day is not None and left == HOUR
+            if left > 0 and not is_short:
+                raise _missing(sheet, times, last, step)
         rows = [sheet.rows[k] for k in np.flatnonzero(inside)]
         sheet, times = replace(sheet, rows=rows), times.take(inside)
     if times.day is None or (times.local - times.day).max() < DAY:
@@ -169,12 +168,17 @@ def within(sheet: Sheet, times: Times, window: Window) -> tuple[Sheet, Times]:
     return sheet, Times(NUMBERED, HOUR * number, length=times.step)
 
 
+def _missing(sheet: Sheet, times: Times, k: int, later: int) -> InputError:
+    fault = f"{times.words(k, later)} is missing next to {times.words(k)}; add it"
+    return sheet.error(sheet.rows[k], fault)
+
+
 def periods_of(sheet: Sheet, times: Times) -> tuple[Times, np.ndarray]:
     """The periods in order, and the period of each row. None may be missing between them."""
     _, first, period = np.unique(times.instant, return_index=True, return_inverse=True)
     periods = times.take(first)
     steps, step = np.diff(periods.instant), periods.step
-    for k in np.flatnonzero(steps != step)[:1]:
+    if (k := first_of(steps != step)) is not None:
         row, here, before = sheet.rows[first[k + 1]], periods.words(k + 1), periods.words(k)
         if steps[k] % step:
             fault = f"{here} is {steps[k] / 60:g} minutes after {before}, but most periods have "
@@ -238,7 +242,8 @@ def _dates(sheet: Sheet) -> np.ndarray | None:
 def _stamped(sheet: Sheet, column: str, day: np.ndarray | None) -> Times:
     stamps = _stamps(sheet, column)
     shapes = [(stamp.day is None, stamp.offset is None) for stamp in stamps]
-    for row in (row for row, shape in zip(sheet.rows, shapes, strict=True) if shape != shapes[0]):
+    if (k := first_of([shape != shapes[0] for shape in shapes])) is not None:
+        row = sheet.rows[k]
         fault = f"'{sheet.text(row, column)}' and '{sheet.text(sheet.rows[0], column)}' must both"
         raise sheet.error(row, f"{fault} have a date or not, and an offset from UTC or not")
     clock = np.array([stamp.clock or 0 for stamp in stamps])

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ....support.positions import first_of
 from ....support.spelling import suggestion
 from ...data import Suppliers
 from ...equipment import STORAGE, THERMAL, Reserves
 from ..catalogues import Places, members_by_name
 from ..sheets.headers import Catalogue
 from ..sheets.sheet import Row, Sheet, TableLike, plain, read_records
-from .roster import names_in
 
 SHORTAGE_PRICE = 500.0
 
@@ -36,7 +36,7 @@ def open_products(table: TableLike) -> Sheet:
 
 def product_catalogue(sheet: Sheet) -> Catalogue:
     """For a table of requirements, whose keys are the products' names."""
-    names = {plain(name): name for name in names_in(sheet, "product")}
+    names = {plain(name): name for name in sheet.names("product")}
     expected = f"a column of times, and one of MW for any of {', '.join(names.values())}"
     return Catalogue("requirements", names.get, lambda _: "", str, expected)
 
@@ -49,7 +49,7 @@ def read_products(
     given: dict[str, np.ndarray],
 ) -> Reserves:
     """`demand` is the forecast by period and bus, and `given` has requirements by period."""
-    names, fields = names_in(sheet, "product"), []
+    names, fields = sheet.names("product"), []
     for name, row in zip(names, sheet.rows, strict=True):
         direction = sheet.text(row, "direction")
         if direction.casefold() not in ("up", "down"):
@@ -84,8 +84,8 @@ def _listed(text: str) -> list[str]:
 def _buses(sheet: Sheet, row: Row, places: Places) -> np.ndarray:
     areas = [a for part in _listed(sheet.text(row, "areas")) for a in part.split()]
     found = [places.buses(plain(f"area {area}")) for area in areas]
-    for area in (area for area, buses in zip(areas, found, strict=True) if not buses.any()):
-        raise sheet.error(row, f"{places.grid.name} has no area '{area}'")
+    if (k := first_of([not buses.any() for buses in found])) is not None:
+        raise sheet.error(row, f"{places.grid.name} has no area '{areas[k]}'")
     return np.any(found, axis=0) if found else places.buses("total")
 
 

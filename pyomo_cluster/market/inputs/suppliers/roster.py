@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
+from ....support.positions import first_of
 from ...data import Suppliers
 from ...equipment import DEMAND, THERMAL, Storage, Units
 from ..catalogues import Places
-from ..sheets.sheet import Row, Sheet, TableLike, read_records
+from ..sheets.sheet import TableLike, read_records
 
 CORRECTION_MARGIN = 0.2
 """By default a correction costs this share of the price, in either direction."""
+
+_LEAST_RANGE = 1e-3
+"""The MW over which the slope of a unit with a fixed output is measured."""
 
 _STORAGE = {
     "name": "storage,unit",
@@ -50,7 +54,7 @@ class Roster:
         """
         high = np.nan_to_num(units.capacity, posinf=demand)
         low = np.where(np.isinf(units.minimum), np.minimum(high, -demand), units.minimum)
-        high = np.maximum(high, low + 1e-3)
+        high = np.maximum(high, low + _LEAST_RANGE)
         rise = [units.cost(k, high[k]) - units.cost(k, low[k]) for k in range(len(low))]
         flat = (units.quadratic == 0) & np.array(
             [not len(each) for each in units.points], dtype=bool
@@ -82,10 +86,8 @@ def add_storage(roster: Roster, table: TableLike, places: Places) -> Storage:
     rows = []
     for row in sheet.rows:
         power, energy = sheet.number(row, "power"), sheet.number(row, "energy")
-        charging, initial = (
-            sheet.given(row, "charging", power),
-            sheet.given(row, "initial", 0.5, True),
-        )
+        charging = sheet.given(row, "charging", power)
+        initial = sheet.given(row, "initial", 0.5, percent=True)
         if "%" in (sheet.text(row, "initial") or "%"):
             initial *= energy
         efficiency = sheet.given(row, "efficiency", 1.0, percent=True)
@@ -99,7 +101,7 @@ def add_storage(roster: Roster, table: TableLike, places: Places) -> Storage:
             )
         rows.append((places.bus(sheet, row), power, charging, energy, initial, efficiency))
     bus, power, charging, *rest = np.transpose(rows)
-    supplier = roster.add(names_in(sheet, "name"), "storage", bus, power, 0.0, -charging)
+    supplier = roster.add(sheet.names("name"), "storage", bus, power, 0.0, -charging)
     return Storage(supplier, charging, *rest)
 
 
@@ -108,18 +110,6 @@ def add_demand_bids(roster: Roster, table: TableLike, places: Places) -> None:
     words = {"name": "buyer", "bus": "", "quantity": "mw,capacity", "price": ""}
     sheet = read_records(table, "demand_bids", words, ("name", "bus"), needed=4)
     quantity, buses = sheet.numbers("quantity"), [places.bus(sheet, row) for row in sheet.rows]
-    for k in np.flatnonzero(quantity < 0):
+    if (k := first_of(quantity < 0)) is not None:
         raise sheet.error(sheet.rows[k], f"the quantity is {quantity[k]:g} MW; give 0 or more")
-    roster.add(names_in(sheet, "name"), DEMAND, buses, 0.0, sheet.numbers("price"), -quantity)
-
-
-def names_in(sheet: Sheet, column: str) -> list[str]:
-    """A column of names, of which none is empty or repeated."""
-    sheet.refuse_totals(column)
-    rows: dict[str, Row] = {}
-    for row, name in zip(sheet.rows, sheet.texts(column), strict=True):
-        if not name:
-            raise sheet.error(row, f"the row has no {sheet.title(column) or column}")
-        if (earlier := rows.setdefault(name.casefold(), row)) is not row:
-            raise sheet.error(row, f"'{name}' is already on {sheet.place(earlier)}")
-    return sheet.texts(column)
+    roster.add(sheet.names("name"), DEMAND, buses, 0.0, sheet.numbers("price"), -quantity)

@@ -45,16 +45,16 @@ def read_units(table: TableLike, units: Units, places: Places, is_committed: boo
     A row with a new name and a bus adds a unit.
     """
     sheet = read_records(table, "units", _WORDS, ("unit", "bus", "kind", "must_run"))
-    sheet.refuse_totals("unit")
+    names = sheet.names("unit")
     if not is_committed and (idle := [sheet.title(c) for c in _SWITCHING if c in sheet.columns]):
         warn(
             f"{sheet.path}: without a commitment every unit is on, so {', '.join(idle)} will not "
             "count; give commitment='relaxed' or 'exact' (--commitment)"
         )
-    members, lines = members_by_name(units.names, list(units.kind)), dict[str, Row]()
+    members = members_by_name(units.names, list(units.kind))
     new = [r for r in sheet.rows if sheet.text(r, "unit").casefold() not in members]
     for row in new:
-        if not all(sheet.text(row, column) for column in ("unit", "bus", "capacity")):
+        if not all(sheet.text(row, column) for column in ("bus", "capacity")):
             fault = f"there is no unit '{sheet.text(row, 'unit')}' in service"
             hint = suggestion(sheet.text(row, "unit"), [*units.names, *units.kind])
             raise sheet.error(row, f"{fault}; to add one, give its name, bus and capacity{hint}")
@@ -62,10 +62,7 @@ def read_units(table: TableLike, units: Units, places: Places, is_committed: boo
     pairs: Any = zip(units, added, strict=True)
     units = Units._make(a + b if isinstance(a, list) else np.r_[a, b] for a, b in pairs)
     members, source = members_by_name(units.names, list(units.kind)), dict[int, Row]()
-    for row in sheet.rows:
-        name = sheet.text(row, "unit")
-        if (earlier := lines.setdefault(name.casefold(), row)) is not row:
-            raise sheet.error(row, f"'{name}' is already on {sheet.place(earlier)}")
+    for name, row in zip(names, sheet.rows, strict=True):
         chosen = members[name.casefold()]
         if sheet.text(row, "bus") and (units.bus[chosen] != places.bus(sheet, row)).any():
             raise sheet.error(row, f"'{name}' is at another bus in the case")
