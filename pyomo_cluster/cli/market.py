@@ -115,7 +115,7 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..market import tables
-    from ..market.report.words import as_table, describe, verdicts
+    from ..market.report.words import describe, verdicts
 
     options = solver_options(args)
     check_report(args)
@@ -129,7 +129,7 @@ def run(args: argparse.Namespace) -> int:
         return code
 
     print(f"Market on {market.grid.name}\n{describe(market)}\n")
-    print(as_table(tables.summary(study)).as_text(), end="\n\n")
+    print(tables.summary(study).table().as_text(), end="\n\n")
     for sentence in verdicts(study):
         print(sentence)
     results: list[Any] = [*study[:3], *study.unseen]

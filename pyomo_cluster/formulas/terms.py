@@ -142,11 +142,8 @@ def in_units(terms: NonlinearTerms, units: np.ndarray) -> NonlinearTerms:
     if (own == 1).all():
         return terms
     steps, results = _operands(terms.formula, OF_STEP)
-    reads, arity, known = (
-        _operands(terms.formula, OF_VARIABLE)[1],
-        own.shape[1],
-        terms.constants.shape[1],
-    )
+    reads = _operands(terms.formula, OF_VARIABLE)[1]
+    arity, known = own.shape[1], terms.constants.shape[1]
     steps[results] += 3 * arity
     steps[reads] += OF_STEP - OF_VARIABLE
     head = [(op.MULTIPLY, 3 * k + OF_VARIABLE, 3 * (known + k) + OF_CONSTANT) for k in range(arity)]

@@ -15,7 +15,7 @@ from ..formulas.terms import NonlinearTerms, united
 from ..support import operations as op
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
-from .algebra import Linear, spread
+from .algebra import spread
 from .data import Market
 from .grid import placement
 from .parts import both_stages, check_size
@@ -67,9 +67,10 @@ def problem_of(
     )
 
 
-def matrix_of(bodies: Iterable[tuple[int, Linear]], shape: tuple[int, int]) -> MatrixStack:
-    """The coefficients of some expressions, each from the row that comes with it."""
-    found = [(start + i, j, values) for start, body in bodies for i, j, values in body.entries()]
+def matrix_of(stage: Stage) -> MatrixStack:
+    """The coefficients of the stage's rows, on the forward market's columns and then on its own."""
+    shape = stage.n_rows, stage.first_column + stage.n_columns
+    found = [(each.first + i, j, v) for each in stage.row_blocks for i, j, v in each.body.entries()]
     rows, columns, values = zip(*found, strict=True) if found else ([[]], [[]], [[]])
     entries = np.concatenate(rows), np.concatenate(columns), side_by_side(*values)
     return MatrixStack.from_entries(shape, *entries)
@@ -96,7 +97,7 @@ def _numbers(stage: Stage) -> tuple[dict[str, Any], tuple[MatrixStack, MatrixSta
     """A stage's fields, its matrices on the forward columns and on its own, and the costs that it
     cannot change: in each scenario, those of the forward columns and then the constant."""
     start, n, m = stage.first_column, stage.n_columns, stage.n_rows
-    whole = matrix_of(((rows.first, rows.body) for rows in stage.row_blocks), (m, start + n))
+    whole = matrix_of(stage)
     earlier, own = (
         MatrixStack.from_entries(
             (m, width), whole.rows[part], whole.columns[part] - shift, whole.values[:, part]

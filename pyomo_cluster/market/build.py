@@ -135,13 +135,9 @@ def _check_commitment(market: Market) -> None:
 
 def _doubt_numbered_farms(market: Market) -> None:
     """Columns w1, w2 and so on may have been meant as scenarios."""
-    suppliers = market.suppliers
-    farms = [
-        name for name, kind in zip(suppliers.names, suppliers.kind, strict=True) if kind == WIND
-    ]
-    if len(market.scenarios) == 1 < len(farms) and farms == [
-        f"W{k + 1}" for k in range(len(farms))
-    ]:
+    farms = market.suppliers._names_of(WIND)
+    are_numbered = farms == [f"W{k + 1}" for k in range(len(farms))]
+    if len(market.scenarios) == 1 < len(farms) and are_numbered:
         warn(
             f"the wind's columns were read as farms at the buses 1 to {len(farms)}, and the market "
             "has a single scenario. If they are scenarios, give each its own rows, with its name "

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from itertools import compress
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -45,6 +46,9 @@ class Suppliers(Shown):
     price: np.ndarray
     up_price: np.ndarray
     down_price: np.ndarray
+
+    def _names_of(self, kind: str) -> list[str]:
+        return list(compress(self.names, self.kind == kind))
 
     def _summary(self) -> Summary:
         kinds = Counter(self.kind.tolist()).items()

@@ -93,8 +93,7 @@ class _Writer:
 
     def __init__(self, model: Any, stage: Stage) -> None:
         self._model, self._stage = model, stage
-        shape = stage.n_rows, stage.first_column + stage.n_columns
-        self._matrix = matrix_of(((rows.first, rows.body) for rows in stage.row_blocks), shape)
+        self._matrix = matrix_of(stage)
         self._starts = np.searchsorted(self._matrix.rows, np.arange(stage.n_rows + 1))
         self._objective = objective_of(stage)
 

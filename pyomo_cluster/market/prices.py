@@ -17,11 +17,15 @@ from .data import Market
 from .grid import islands, placement
 from .parts.ac import admittances
 
+_LEAST_WEIGHT = 1e-12
+_LSQR_TOLERANCE = 1e-12
+
 
 def energy_prices(market: Market, price: np.ndarray, demand: np.ndarray) -> np.ndarray:
     """The mean price on each bus's island. The arrays are shaped as a clearing's prices."""
     island = islands_by_period(market).ravel()
-    weight, total = _weights(demand) + np.zeros(price.shape), placement(island, island.max() + 1).T
+    weight = demand_weights(demand) + np.zeros(price.shape)
+    total = placement(island, island.max() + 1).T
     sums = [each.reshape(-1, len(island)) @ total for each in (weight * price, weight)]
     return (sums[0] / sums[1])[:, island].reshape(price.shape)
 
@@ -51,14 +55,14 @@ def loss_factors(market: Market, values: dict[str, np.ndarray]) -> np.ndarray:
         entries = np.r_[(own * closed).ravel(), (mutual * closed).ravel(), shunt]
         admittance = sp.csr_array((entries, places), (size, size))
         island = islands(grid, values["closed"][at] > 0, links=False)
-        weight = _weights(values["demand"][at])
+        weight = demand_weights(values["demand"][at])
         factors[at] = _delivery(admittance, voltage[at], held, island, weight) - 1
     return factors
 
 
-def _weights(demand: np.ndarray) -> np.ndarray:
+def demand_weights(demand: np.ndarray) -> np.ndarray:
     """Where an island has no demand, its buses count alike."""
-    return demand.clip(min=0) + 1e-12
+    return demand.clip(min=0) + _LEAST_WEIGHT
 
 
 def _delivery(
@@ -90,4 +94,4 @@ def _delivery(
     try:
         return splu(sp.csc_matrix(system)).solve(side)[: len(island)]
     except RuntimeError:  # An island with no source of reactive power has no voltage to hold.
-        return lsqr(system, side, atol=1e-12, btol=1e-12)[0][: len(island)]
+        return lsqr(system, side, atol=_LSQR_TOLERANCE, btol=_LSQR_TOLERANCE)[0][: len(island)]

@@ -11,7 +11,7 @@ from ..core.solution import Solution
 from ..support.arguments import require
 from ..support.display import Shown, Summary
 from .data import Market
-from .equipment import DEMAND, SHEDDING, THERMAL, WIND
+from .equipment import DEMAND, RENEWABLES, SHEDDING, THERMAL, WIND
 from .parts.network import flow_range
 from .prices import energy_prices, islands_by_period, loss_factors
 from .stage import Reading
@@ -140,8 +140,7 @@ class Clearing(Shown):
     @property
     def curtailment(self) -> np.ndarray:
         """The MW of wind left unused, by scenario and wind farm."""
-        farms = self.market.suppliers.kind == WIND
-        return (self.market.available() - self.scenario_dispatch)[..., farms].clip(min=0)
+        return self._unused[..., self.market.suppliers.kind == WIND]
 
     @property
     def shed(self) -> np.ndarray:
@@ -226,6 +225,12 @@ class Clearing(Shown):
         return self._paid(slice(None), self.demand, self.market.demand)
 
     @property
+    def _unused(self) -> np.ndarray:
+        """The MW of renewable supply that are curtailed, by scenario and supplier."""
+        left = (self.market.available() - self.scenario_dispatch).clip(min=0)
+        return np.where(np.isin(self.market.suppliers.kind, RENEWABLES), left, 0.0)
+
+    @property
     def _arrivals(self) -> tuple[np.ndarray, np.ndarray]:
         forward = self._value(self._forward, "arrival", self.flow[None])[0]
         return forward, self._value(self._real_time, "arrival", self.scenario_flow)
@@ -242,9 +247,17 @@ class Clearing(Shown):
         known = reading is not None and name in reading.values
         return self.market._public(reading.values[name]) if reading and known else default
 
+    def _by_period(self, values: np.ndarray) -> np.ndarray:
+        """A result with an axis of periods before its last, even if the market has none."""
+        return values[..., None, :] if self.market.periods is None else values
+
     def _total(self, rate: np.ndarray) -> np.ndarray:
-        """From money per hour, by scenario, any period and item, to money by scenario and item."""
-        return self.market.hours * (rate if self.market.periods is None else rate.sum(axis=1))
+        """From MW or money per hour, to MWh or money over all periods."""
+        return self.market.hours * self._by_period(rate).sum(axis=-2)
+
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        """The mean over the periods."""
+        return self._by_period(values).mean(axis=-2)
 
     def _paid(self, bus: np.ndarray | slice, forward: np.ndarray, real: np.ndarray) -> np.ndarray:
         price, spot = (np.nan_to_num(each[..., bus]) for each in (self.price, self.scenario_price))

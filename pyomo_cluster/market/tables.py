@@ -12,7 +12,7 @@ from ..support.display import Shown, Summary
 from ..support.spelling import with_suggestions
 from ..support.tables import Columns, Table
 from ..support.wording import counted
-from .equipment import DEMAND, RENEWABLES, SHEDDING, SPILL, STORAGE, THERMAL, WIND
+from .equipment import DEMAND, SHEDDING, SPILL, STORAGE, THERMAL, WIND
 from .settlement import Clearing, Foresight, require_clearing
 
 LOSS_ROUNDING = 0.005
@@ -81,9 +81,9 @@ def checked_study(clearing: Any, mean_forecast: Any, foresight: Any, unseen: Any
 def all_tables(study: Study) -> dict[str, Columns]:
     """Those of the tables in `TABLE_NAMES` that the study has rows for."""
     tables = {"summary": summary(study), "comparison": comparison(study)}
-    tables |= {name: make(study.clearing) for name, make in _TABLES.items()}
+    tables |= {name: make(study.clearing) for name, make in TABLES.items()}
     if study.mean_forecast is not None:
-        tables |= {f"mean_forecast_{name}": _TABLES[name](study.mean_forecast) for name in _DETAILS}
+        tables |= {f"mean_forecast_{name}": TABLES[name](study.mean_forecast) for name in _DETAILS}
     return {name: t for name, t in tables.items() if name in _ALWAYS or len(t.columns[0])}
 
 
@@ -122,24 +122,13 @@ def bus_names(clearing: Clearing) -> list[str]:
     return names if len(names) == len(grid.buses) else [""] * len(grid.buses)
 
 
-def by_period(clearing: Clearing, values: np.ndarray) -> np.ndarray:
-    """A result with an axis of periods before its last, even if the market has none."""
-    return values[..., None, :] if clearing.market.periods is None else values
+def price_parts(c: Clearing) -> dict[str, np.ndarray]:
+    return {"energy": c.energy_price, "congestion": c.congestion_price, "losses": c.loss_price}
 
 
-def _energy(clearing: Clearing, power: np.ndarray) -> np.ndarray:
-    return clearing.market.hours * by_period(clearing, power).sum(axis=-2)
-
-
-def _mean(clearing: Clearing, values: np.ndarray) -> np.ndarray:
-    return by_period(clearing, values).mean(axis=-2)
-
-
-def _unused(clearing: Clearing) -> np.ndarray:
-    """The MW of renewable supply that are curtailed, by scenario and supplier."""
-    market = clearing.market
-    left = (market.available() - clearing.scenario_dispatch).clip(min=0)
-    return np.where(np.isin(market.suppliers.kind, RENEWABLES), left, 0.0)
+def _shares(demand: np.ndarray) -> np.ndarray:
+    """Each one's share of the positive demand, or zeros if there is none."""
+    return demand.clip(min=0) / (demand.clip(min=0).sum() or 1.0)
 
 
 def _suppliers(c: Clearing) -> Columns:
@@ -151,9 +140,9 @@ def _suppliers(c: Clearing) -> Columns:
             "bus": c.market.grid.buses[suppliers.bus],
             "capacity": np.where(np.isfinite(suppliers.capacity), suppliers.capacity, np.nan),
             "bid": suppliers.price,
-            "forward dispatch": _energy(c, c.dispatch),
-            "expected output": _energy(c, c.expected(c.scenario_dispatch)),
-            "expected curtailment": _energy(c, c.expected(_unused(c))),
+            "forward dispatch": c._total(c.dispatch),
+            "expected output": c._total(c.expected(c.scenario_dispatch)),
+            "expected curtailment": c._total(c.expected(c._unused)),
             "expected settlement": c.expected(c.settlement),
             "expected cost": c.expected(c.cost),
             "expected profit": c.expected_profit,
@@ -162,16 +151,16 @@ def _suppliers(c: Clearing) -> Columns:
 
 
 def _buses(c: Clearing) -> Columns:
-    spot = by_period(c, c.scenario_price)
+    spot = c._by_period(c.scenario_price)
     return Columns.of(
         {
             "bus": c.market.grid.buses,
-            "demand": _energy(c, c.demand),
-            "forward price": _mean(c, c.price),
-            "expected price": _mean(c, c.expected(c.scenario_price)),
+            "demand": c._total(c.demand),
+            "forward price": c._mean(c.price),
+            "expected price": c._mean(c.expected(c.scenario_price)),
             "lowest price": spot.min(axis=(0, 1)),
             "highest price": spot.max(axis=(0, 1)),
-            "expected shed": _energy(c, c.expected(c.shed)),
+            "expected shed": c._total(c.expected(c.shed)),
         }
     )
 
@@ -184,9 +173,9 @@ def _branches(c: Clearing) -> Columns:
             "from": grid.buses[grid.branch_from],
             "to": grid.buses[grid.branch_to],
             "limit": np.where(np.isfinite(grid.limit), grid.limit, np.nan),
-            "forward flow": _mean(c, c.flow),
-            "congested forward": np.where(_mean(c, c.congested) > 0, "yes", "no"),
-            "congestion probability": _mean(c, c.expected(c.scenario_congested)),
+            "forward flow": c._mean(c.flow),
+            "congested forward": np.where(c._mean(c.congested) > 0, "yes", "no"),
+            "congestion probability": c._mean(c.expected(c.scenario_congested)),
             "expected rent": c.congestion_rent,
         }
     )
@@ -197,9 +186,9 @@ def _scenarios(c: Clearing) -> Columns:
         {
             "scenario": c.market.scenarios,
             "probability": c.market.probability,
-            "wind": _energy(c, c.market.wind).sum(axis=1),
-            "curtailment": _energy(c, _unused(c)).sum(axis=1),
-            "shed": _energy(c, c.shed).sum(axis=1),
+            "wind": c._total(c.market.wind).sum(axis=1),
+            "curtailment": c._total(c._unused).sum(axis=1),
+            "shed": c._total(c.shed).sum(axis=1),
             "cost": c.scenario_cost,
             "surplus": c.surplus,
         }
@@ -209,9 +198,9 @@ def _scenarios(c: Clearing) -> Columns:
 def _parties(c: Clearing) -> Columns:
     """What each receives in expectation. Demand shares reserves and make-whole by its energy."""
     market, reserves, uplift = c.market, c.reserve_payment, c.make_whole
-    taken = _energy(c, c.expected(market.demand))
-    loads = np.flatnonzero(by_period(c, market.demand).any(axis=(0, 1)))
-    share = taken[loads].clip(min=0) / max(taken.clip(min=0).sum(), 1e-300)
+    taken = c._total(c.expected(market.demand))
+    loads = np.flatnonzero(c._by_period(market.demand).any(axis=(0, 1)))
+    share = _shares(taken)[loads]
     energy, paid = c.expected(c.settlement) - reserves, c.expected(c.bus_payment)[loads]
     money = {
         "for energy": np.r_[energy, -paid],
@@ -220,7 +209,7 @@ def _parties(c: Clearing) -> Columns:
     }
     money = {title: np.r_[column, -column.sum()] for title, column in money.items()}
     cost = np.r_[c.expected(c.cost), 0 * share, 0.0]
-    output = np.r_[_energy(c, c.expected(c.scenario_dispatch)), -taken[loads]]
+    output = np.r_[c._total(c.expected(c.scenario_dispatch)), -taken[loads]]
     parties = {
         "party": [*market.suppliers.names, *(f"D{n}" for n in market.grid.buses[loads]), OPERATOR],
         "kind": [*market.suppliers.kind.tolist(), *[FIXED_DEMAND] * len(loads), OPERATOR],
@@ -232,10 +221,8 @@ def _parties(c: Clearing) -> Columns:
 def _long(c: Clearing, labels: dict[str, Any], values: dict[str, Any], keys: int = 1) -> Columns:
     """A row for each period and item. Titles that are scenarios' names may repeat others."""
     periods, count = c.market.periods, len(next(iter(labels.values())))
-    titles, columns = (
-        [*labels, *values],
-        [list(each) * len(periods or [0]) for each in labels.values()],
-    )
+    titles = [*labels, *values]
+    columns = [list(each) * len(periods or [0]) for each in labels.values()]
     columns += [np.ravel(each).tolist() for each in values.values()]
     if periods is None:
         return Columns(titles, columns, keys)
@@ -249,8 +236,9 @@ def _by_scenario(c: Clearing, labels: dict[str, Any], values: np.ndarray) -> Col
 
 
 def _forward_prices(c: Clearing) -> Columns:
-    parts = {"energy": c.energy_price, "congestion": c.congestion_price, "losses": c.loss_price}
-    values = {"price": c.price} | parts | {"expected real time": c.expected(c.scenario_price)}
+    values = (
+        {"price": c.price} | price_parts(c) | {"expected real time": c.expected(c.scenario_price)}
+    )
     return _long(c, _bus_keys(c) | {"name": bus_names(c)}, values | {"demand": c.demand})
 
 
@@ -301,11 +289,10 @@ def _supplier_keys(c: Clearing) -> dict[str, Any]:
 
 
 def _storage_keys(c: Clearing) -> dict[str, Any]:
-    suppliers = c.market.suppliers
-    return {"storage": [suppliers.names[k] for k in np.flatnonzero(suppliers.kind == STORAGE)]}
+    return {"storage": c.market.suppliers._names_of(STORAGE)}
 
 
-_TABLES: dict[str, Callable[[Clearing], Columns]] = {
+TABLES: dict[str, Callable[[Clearing], Columns]] = {
     "suppliers": _suppliers,
     "buses": _buses,
     "branches": _branches,
@@ -329,20 +316,16 @@ _TABLES: dict[str, Callable[[Clearing], Columns]] = {
 }
 _DETAILS = ("suppliers", "buses", "branches", "scenarios")
 _ALWAYS = ("branches", "scenario_flows", "mean_forecast_branches")
-TABLE_NAMES = ("summary", "comparison", *_TABLES, *(f"mean_forecast_{name}" for name in _DETAILS))
-
-
-def table_of(name: str, clearing: Clearing) -> Columns:
-    return _TABLES[name](clearing)
+TABLE_NAMES = ("summary", "comparison", *TABLES, *(f"mean_forecast_{name}" for name in _DETAILS))
 
 
 def _figures(c: Clearing) -> dict[str, float | int]:
     market, mean = c.market, c.expected
     kind, load, profit = market.suppliers.kind, c.demand.clip(min=0), c.expected_profit
-    weight, unit = load / max(load.sum(), 1e-300), "MW" if market.periods is None else "MWh"
+    weight, unit = _shares(load), "MW" if market.periods is None else "MWh"
     capacity = np.nan_to_num(market.suppliers.capacity, posinf=load.sum(axis=-1).max())
     size = market.hours * market._length * np.maximum(capacity, 1.0)
-    forward, expected = _energy(c, c.dispatch), _energy(c, mean(c.scenario_dispatch))
+    forward, expected = c._total(c.dispatch), c._total(mean(c.scenario_dispatch))
     figures: dict[str, float | int] = {
         "expected cost": c.expected_cost,
         "paid by demand": c.demand_payment,
@@ -356,12 +339,10 @@ def _figures(c: Clearing) -> dict[str, float | int]:
         ),
         f"wind sold forward, {unit}": float(forward[kind == WIND].sum()),
         f"load shed forward, {unit}": float(forward[kind == SHEDDING].sum()),
-        f"expected curtailment, {unit}": float(_energy(c, mean(_unused(c))).sum()),
-        f"expected shed load, {unit}": float(_energy(c, mean(c.shed)).sum()),
-        "branches congested forward": int((_mean(c, c.congested) > 0).sum()),
-        "branches congested in some scenario": int(
-            _mean(c, c.scenario_congested).any(axis=0).sum()
-        ),
+        f"expected curtailment, {unit}": float(c._total(mean(c._unused)).sum()),
+        f"expected shed load, {unit}": float(c._total(mean(c.shed)).sum()),
+        "branches congested forward": int((c._mean(c.congested) > 0).sum()),
+        "branches congested in some scenario": int(c._mean(c.scenario_congested).any(axis=0).sum()),
     }
     if (kind == STORAGE).any():
         figures["expected profit, storage"] = float(profit[kind == STORAGE].sum())
@@ -372,7 +353,7 @@ def _figures(c: Clearing) -> dict[str, float | int]:
         shortage = market.hours * sum(_reserve_prices(c).columns[-1])
         figures[f"reserves short, {unit}"] = shortage
     if market.network == "ac" or market._plant.links.names:
-        figures[f"expected losses, {unit}"] = float(_energy(c, mean(c.losses)).sum())
+        figures[f"expected losses, {unit}"] = float(c._total(mean(c.losses)).sum())
     for each, words in ((DEMAND, "priced demand served"), (SPILL, "surplus spilled")):
         if (kind == each).any():
             figures[f"expected {words}, {unit}"] = float(-expected[kind == each].sum())

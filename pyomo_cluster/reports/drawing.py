@@ -16,7 +16,7 @@ _OTHER_SCRIPTS = "\u0500"
 """The letters before this one are Latin, Greek and Cyrillic, which matplotlib's own font has."""
 
 _WIDTH = 9.0
-_FLAT = 1e-4
+NEGLIGIBLE = 1e-4
 """A spread below this share of the values is the solver's rounding, and is drawn as none."""
 
 
@@ -70,7 +70,7 @@ def short_label(name: object, length: int, otherwise: str) -> str:
 
 def span_of(values: np.ndarray) -> tuple[float, float]:
     low, high = float(values.min()), float(values.max())
-    least = _FLAT * max(abs(low), abs(high), 1.0)
+    least = NEGLIGIBLE * max(abs(low), abs(high), 1.0)
     return (low, high) if high - low > least else (low - 10 * least, high + 12 * least)
 
 

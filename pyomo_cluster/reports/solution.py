@@ -114,7 +114,7 @@ def _outcome_sections(
     x = solution.x[:_LISTED_VARIABLES]
     if len(x):
         rows = [[problem.names.column(j), value] for j, value in enumerate(x.tolist())]
-        note = f"The first {len(x):,} of {len(solution.x):,}." * (len(x) < len(solution.x))
+        note = f"The first {len(x):,} of {len(solution.x):,}." if len(x) < len(solution.x) else ""
         table = Table(["variable", "value"], rows, ",.8g")
         sections.append(Section("First-stage decisions", note, table=table))
     return sections

@@ -21,6 +21,7 @@ from ..presolve.reduction import presolve, unreduced
 from ..structure.parts import Part, parts_of
 from ..support.progress import as_task
 from ..support.ranks import Ranks
+from ..support.wording import counted
 from .drawing import BLUE, GREY, ORANGE, require_matplotlib, short_label
 
 _MOST_PIECES = 8
@@ -106,8 +107,8 @@ def _draw(
     axes.set(xticks=[], yticks=[], ylabel="constraints")
     axes.spines[:].set_color(GREY)
     count = sum(part.count for part in parts[1:])
-    some = f"{len(shown)} of " * (len(shown) < count)
-    axes.set_title(f"{some}{count:,} {noun}{'s' * (count != 1)}" if count else f"no {noun}s")
+    some = f"{len(shown)} of " if len(shown) < count else ""
+    axes.set_title(some + counted(count, noun) if count else f"no {noun}s")
     axes.set_xlabel(f"variables (orange: {shared})" if count else "variables")
     return shown, (x[left[1:-1]] + x[left[2:]]) / 2
 

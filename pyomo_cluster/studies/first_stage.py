@@ -15,6 +15,7 @@ from ..core.solution import Solution
 from ..errors import InputError
 from ..support.arguments import kind_of
 from ..support.matrices import as_floats
+from ..support.positions import first_of
 from ..support.spelling import listed, nearest
 from ..support.warning import warn
 
@@ -58,7 +59,7 @@ def first_stage_of(problem: TwoStageProblem, given: Any) -> np.ndarray:
             f"are not those of the first stage ({listed(wanted)}); to match them by name, give a "
             "dict"
         )
-    for j in np.flatnonzero(~np.isfinite(x)):
+    if (j := first_of(~np.isfinite(x))) is not None:
         raise InputError(f"the plan gives {wanted[j]} the value {x[j]}; it must be finite")
     return x
 
@@ -69,7 +70,8 @@ def _from_mapping(
     first = problem.first
     by_name = {wanted[j]: first.lower[j] for j in np.flatnonzero(first.lower == first.upper)}
     by_name |= {getattr(key, "name", key): value for key, value in given.items()}
-    for name in (name for name in wanted if name not in by_name):
+    if absent := [name for name in wanted if name not in by_name]:
+        name = absent[0]
         close = nearest(name, by_name.keys() - set(wanted))
         advice = f", or correct '{close}'" if close else ""
         if (stem := name.rpartition("[")[0]) in by_name:
@@ -83,7 +85,7 @@ def _from_mapping(
 def _order(labels: Sequence[Any], wanted: Sequence[str]) -> list[int] | None:
     """Where each wanted name is among the labels: whole, without its Blocks, or by index alone."""
     is_one_variable = len({name.rpartition("[")[0] for name in wanted}) == 1
-    for outer in ("", _BLOCKS, *[_ALL_BUT_THE_INDEX] * is_one_variable):
+    for outer in ("", _BLOCKS, _ALL_BUT_THE_INDEX) if is_one_variable else ("", _BLOCKS):
         own, theirs = ([re.sub(outer, "", _text(e)) for e in each] for each in (labels, wanted))
         places = {label: k for k, label in enumerate(own)}
         is_one_to_one = len(places) == len(own) and len(set(theirs)) == len(theirs)

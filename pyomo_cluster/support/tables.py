@@ -35,6 +35,9 @@ class Columns(NamedTuple):
         lists = (c.tolist() if hasattr(c, "tolist") else c for c in self.columns)
         return list(zip(*lists, strict=True))
 
+    def table(self) -> Table:
+        return Table(self.titles, self.rows())
+
     def frame(self) -> Any:
         """A DataFrame, with the keys as its index."""
         frame = require_pandas().DataFrame(dict(enumerate(self.columns)))

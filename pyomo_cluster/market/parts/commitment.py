@@ -14,7 +14,7 @@ import numpy as np
 from ..algebra import Linear
 from ..stage import Stage
 
-_ROUNDING = 1e-9
+_TIME_ROUNDING = 1e-9
 
 
 def add_commitment(stage: Stage) -> None:
@@ -33,7 +33,7 @@ def add_commitment(stage: Stage) -> None:
     items, initial = stage.suppliers.some("committed", chosen), units.initial_hours[chosen]
     period = np.arange(market._length)[:, None]
     up, down, elapsed = units.min_up[chosen], units.min_down[chosen], np.abs(initial)
-    elapsed = elapsed + period * market.hours + _ROUNDING
+    elapsed = elapsed + period * market.hours + _TIME_ROUNDING
     lower, upper = (initial > 0) & (elapsed < up), ~((initial < 0) & (elapsed < down))
     decided = stage.known.commitment
     if decided is not None:
@@ -55,6 +55,6 @@ def _recent(events: Linear, periods: np.ndarray) -> Linear:
     """For each item, the sum over its own number of periods up to now, and at least over this."""
     total = events
     for ago in range(1, events.shape[0]):
-        if len(longer := np.flatnonzero(periods - _ROUNDING > ago)):
+        if len(longer := np.flatnonzero(periods - _TIME_ROUNDING > ago)):
             total += events[longer].earlier(ago).summed(longer, len(periods))
     return total

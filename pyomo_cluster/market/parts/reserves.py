@@ -36,11 +36,8 @@ def add_reserves(stage: Stage) -> None:
     upward = reserves.upward[product]
     up, down = ((held * side).summed(holder, n) for side in (upward, ~upward))
     chosen = np.unique(holder)
-    items, output, running = (
-        stage.suppliers.some("holders", chosen),
-        stage["dispatch"],
-        stage["running"],
-    )
+    items = stage.suppliers.some("holders", chosen)
+    output, running = stage["dispatch"], stage["running"]
     above, below = output + up - stage["highest"], output - down
     stage.rows("headroom", items, above[chosen], upper=0.0)
     stage.rows("footroom", items, (below - market._minimum * running)[chosen], lower=0.0)
@@ -50,11 +47,8 @@ def add_reserves(stage: Stage) -> None:
 
 def _add_response(stage: Stage, reserves: Reserves, offers: Items, held: Linear) -> None:
     market, (product, holder) = stage.market, np.nonzero(reserves.eligible)
-    units, upward, minutes = (
-        market._plant.units,
-        reserves.upward[product],
-        reserves.minutes[product],
-    )
+    units = market._plant.units
+    upward, minutes = reserves.upward[product], reserves.minutes[product]
     ramp = np.full((2, len(market.suppliers.names)), np.inf)
     ramp[:, : len(units.names)] = units.ramp_down, units.ramp_up
     reach = np.where(np.isinf(minutes), np.inf, ramp[upward.astype(int), holder]) * minutes / 60

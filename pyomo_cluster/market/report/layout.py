@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import shortest_path
 from ..grid import Grid
 
 _PIVOTS, _SMALL, _SWEEPS = 40, 400, 200
+_LEAST_DISTANCE = 1e-9
 
 
 def places_of(grid: Grid) -> np.ndarray:
@@ -34,6 +35,6 @@ def places_of(grid: Grid) -> np.ndarray:
         inverse = np.linalg.pinv(np.diag(weight.sum(axis=1)) - weight)
         for _ in range(_SWEEPS):
             apart = np.hypot(*(place[:, k, None] - place[:, k] for k in (0, 1)))
-            pull = weight * hops / np.maximum(apart, 1e-9)
+            pull = weight * hops / np.maximum(apart, _LEAST_DISTANCE)
             place = inverse @ (pull.sum(axis=1, keepdims=True) * place - pull @ place)
     return place

@@ -10,6 +10,8 @@ import numpy as np
 from ...reports.drawing import (
     BLUE,
     GREY,
+    NEGLIGIBLE,
+    ORANGE,
     RED,
     SKY,
     add_legend,
@@ -19,9 +21,10 @@ from ...reports.drawing import (
     quantiles,
     span_of,
 )
-from ..equipment import RENEWABLES, STORAGE, THERMAL
+from ..equipment import STORAGE, THERMAL
+from ..prices import demand_weights
 from ..settlement import Clearing, require_clearing
-from ..tables import bus_names, by_period
+from ..tables import bus_names
 from .layout import places_of
 
 _LABELLED_BUSES, _NAMED_BUSES, _NAMED_BRANCHES = 30, 130, 12
@@ -44,9 +47,7 @@ def plot_prices(clearing: Clearing) -> Any:
     In a market with periods, each price is the mean over them.
     """
     require_clearing(clearing)
-    price, spot = (
-        by_period(clearing, p).mean(axis=-2) for p in (clearing.price, clearing.scenario_price)
-    )
+    price, spot = clearing._mean(clearing.price), clearing._mean(clearing.scenario_price)
     priced = np.flatnonzero(np.isfinite(price))
     order = priced[np.argsort(price[priced].round(4), kind="stable")]
     spot, edges = spot[:, order], np.arange(len(order) + 1) + 0.5
@@ -65,7 +66,7 @@ def plot_prices(clearing: Clearing) -> Any:
     axes.set_xlim(edges[0], edges[-1])
     if len(order) <= _LABELLED_BUSES:
         axes.set_xticks(edges[1:] - 0.5, map(str, clearing.market.grid.buses[order]))
-    averaged = "; each price is a mean over the periods" * (clearing.market.periods is not None)
+    averaged = "; each price is a mean over the periods" if clearing.market.periods else ""
     axes.set_xlabel(f"buses, in order of forward price{averaged}")
     add_legend(axes)
     return figure
@@ -77,16 +78,16 @@ def plot_network(clearing: Clearing, period: int = 0) -> Any:
 
     grid, place = clearing.market.grid, places_of(clearing.market.grid)
     price, full = (
-        by_period(clearing, each)[period] for each in (clearing.price, clearing.congested)
+        clearing._by_period(each)[period] for each in (clearing.price, clearing.congested)
     )
-    likely = by_period(clearing, clearing.expected(clearing.scenario_congested))[period] > 0
+    likely = clearing._by_period(clearing.expected(clearing.scenario_congested))[period] > 0
     figure, (axes,) = new_figure(7.0)
     ends = np.stack([place[grid.branch_from], place[grid.branch_to]], axis=1)
     for chosen, style in (
         (~full & ~likely, {"colors": "#b8bec4", "linewidths": 0.9}),
         (
             likely & ~full,
-            {"colors": "#e69f00", "linewidths": 2, "label": "at its limit in some scenario"},
+            {"colors": ORANGE, "linewidths": 2, "label": "at its limit in some scenario"},
         ),
         (full, {"colors": RED, "linewidths": 3, "label": "at its limit in the forward market"}),
     ):
@@ -132,17 +133,15 @@ def plot_dispatch(clearing: Clearing) -> Any:
     edges, above, below = _periods(axes, clearing), np.zeros(len(output)), np.zeros(len(output))
     for name, colour in colours.items():
         total = output[:, group == name].sum(axis=1)
-        if np.abs(total).max() > 1e-4 * output.max():
+        if np.abs(total).max() > NEGLIGIBLE * output.max():
             style = {"fill": True, "color": colour, "linewidth": 0}
             axes.stairs(
                 above + total.clip(min=0), edges, baseline=above, label=literal(name), **style
             )
             axes.stairs(below + total.clip(max=0), edges, baseline=below, **style)
             above, below = above + total.clip(min=0), below + total.clip(max=0)
-    unused = (clearing.expected(market.available()) - output)[:, np.isin(kind, RENEWABLES)].sum(
-        axis=1
-    )
-    if unused.max() > 1e-4 * output.max():
+    unused = clearing.expected(clearing._unused).sum(axis=1)
+    if unused.max() > NEGLIGIBLE * output.max():
         style = {
             "fill": True,
             "facecolor": "none",
@@ -164,11 +163,7 @@ def plot_storage(clearing: Clearing) -> Any:
     """The level of each store at the end of each period, or of all together if there are many."""
     market, storage = clearing.market, clearing.market._plant.storage
     assert storage is not None
-    names = [
-        name
-        for name, kind in zip(market.suppliers.names, market.suppliers.kind, strict=True)
-        if kind == STORAGE
-    ]
+    names = market.suppliers._names_of(STORAGE)
     levels = np.concatenate([clearing.storage_level[None], clearing.scenario_storage_level])
     levels = np.concatenate([np.tile(storage.initial, (len(levels), 1, 1)), levels], axis=1)
     if len(names) > _STORES:
@@ -184,7 +179,7 @@ def plot_storage(clearing: Clearing) -> Any:
 
 def plot_price_fan(clearing: Clearing) -> Any:
     """The price that demand pays over the periods: forward, and its spread in real time."""
-    weight = clearing.demand.clip(min=0) + 1e-12
+    weight = demand_weights(clearing.demand)
     prices = np.concatenate([clearing.price[None], clearing.scenario_price])
     prices = np.nansum(prices * weight, axis=2) / weight.sum(axis=1)
     figure, (axes,) = new_figure(3.8)
@@ -198,10 +193,8 @@ def plot_price_fan(clearing: Clearing) -> Any:
 def _fan(
     axes: Any, clearing: Clearing, at: np.ndarray, forward: Any, real: Any, step: str | None
 ) -> None:
-    probability, line = (
-        clearing.market.probability,
-        {"drawstyle": "steps-post" if step else "default"},
-    )
+    probability = clearing.market.probability
+    line = {"drawstyle": "steps-post" if step else "default"}
     for (low, high), alpha, label in (
         ((real.min(axis=0), real.max(axis=0)), 0.2, "all scenarios"),
         (quantiles(real, probability), 0.35, "5% to 95%"),

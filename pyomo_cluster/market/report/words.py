@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...support.tables import Columns, Table
 from ...support.wording import counted
 from ..data import Market
 from ..equipment import DEMAND, HYDRO, SOLAR, STORAGE, THERMAL, WIND
@@ -13,18 +12,14 @@ from ..tables import Study, standard_error
 _NETWORKS = {"transport": "transport model", "dc": "DC power flow", "ac": "AC power flow"}
 _OTHERS = {SOLAR: "solar plant", HYDRO: "hydro plant", STORAGE: "store", DEMAND: "priced buyer"}
 
-
-def as_table(columns: Columns) -> Table:
-    return Table(columns.titles, columns.rows())
+_SAME_COST = 1e-6
+"""Two solves' costs that are this close, relatively, are not told apart."""
 
 
 def describe(market: Market) -> str:
     """The market's size, in a sentence."""
-    grid, kinds, demand = (
-        market.grid,
-        market.suppliers.kind,
-        market._mean(market._demand).sum(axis=2),
-    )
+    grid, kinds = market.grid, market.suppliers.kind
+    demand = market._mean(market._demand).sum(axis=2)
     thermal = "thermal offer" if market._plant.offers == "flat" else "thermal unit"
     others = {words: int(np.sum(kinds == kind)) for kind, words in _OTHERS.items()}
     others["reserve product"] = len(market.reserves)
@@ -36,7 +31,7 @@ def describe(market: Market) -> str:
         counted(int(np.sum(kinds == WIND)), "wind farm"),
         *(counted(count, words) for words, count in others.items() if count),
         f"{demand.max():,.0f} MW of {'demand' if market.periods is None else 'peak demand'}",
-        f"{counted(market._length, 'period')} of {market.hours:g} h" * (market.periods is not None),
+        f"{counted(market._length, 'period')} of {market.hours:g} h" if market.periods else "",
         counted(len(market.scenarios), "scenario"),
     ]
     return ", ".join(filter(None, parts))
@@ -46,7 +41,7 @@ def verdicts(study: Study) -> list[str]:
     """What stochastic clearing is worth, and what foresight would be."""
     clearing, mean_forecast, foresight, unseen = study
     cost, found = clearing.expected_cost, []
-    per = " per hour" * (clearing.market.periods is None)
+    per = " per hour" if clearing.market.periods is None else ""
 
     def amount(gain: float, base: float) -> str:
         return f"{gain:,.2f}{per}" + (f" ({gain / base:.2%})" if base > 0 else "")
@@ -54,7 +49,7 @@ def verdicts(study: Study) -> list[str]:
     if mean_forecast is not None:
         base = mean_forecast.expected_cost
         # Only a search that stopped at its gap, or a local optimum, can end above the other.
-        if cost <= base + 1e-6 * abs(base):
+        if cost <= base + _SAME_COST * abs(base):
             change = f"saves {amount(max(base - cost, 0.0), base)}"
         else:
             change = f"loses {amount(cost - base, base)}"
@@ -71,6 +66,7 @@ def verdicts(study: Study) -> list[str]:
             side = "less" if own.expected_cost <= base else "more"
             words += f", which is {amount(abs(base - own.expected_cost), base)} {side} than the "
             words += "mean forecast's"
-        error = standard_error(own, spread)
-        found.append(words + f", with a standard error of {error:,.2f}" * (error >= 0) + ".")
+        if (error := standard_error(own, spread)) >= 0:
+            words += f", with a standard error of {error:,.2f}"
+        found.append(f"{words}.")
     return found

@@ -11,20 +11,11 @@ from ...reports.page import Section, write_page
 from ...reports.plots import plot_costs
 from ...reports.solution import facts, solver_sections
 from ...support.files import PathLike
-from ...support.tables import Table
+from ...support.tables import Columns, Table
 from ..settlement import Clearing, Foresight
-from ..tables import (
-    Columns,
-    Study,
-    bus_names,
-    by_period,
-    checked_study,
-    comparison,
-    summary,
-    table_of,
-)
+from ..tables import TABLES, Study, bus_names, checked_study, comparison, price_parts, summary
 from .plots import plot_dispatch, plot_network, plot_price_fan, plot_prices, plot_storage
-from .words import as_table, describe, verdicts
+from .words import describe, verdicts
 
 _HOUR = "Quantities are in MW, prices in money per MWh, and sums of money per hour."
 _DAY = (
@@ -47,9 +38,9 @@ def write_market_report(
     """
     study = checked_study(clearing, mean_forecast, foresight, unseen)
     market = clearing.market
-    sections = [Section("Summary", " ".join(verdicts(study)), table=as_table(summary(study)))]
+    sections = [Section("Summary", " ".join(verdicts(study)), table=summary(study).table())]
     if foresight or unseen:
-        sections.append(Section("Comparison", table=as_table(comparison(study))))
+        sections.append(Section("Comparison", table=comparison(study).table()))
     sections += [*_pictures(study), *_tables(clearing)]
     for solution in clearing.solutions[-1:]:
         sections.append(Section("The solve", table=facts(solution)))
@@ -60,7 +51,7 @@ def write_market_report(
 
 def _pictures(study: Study) -> Iterator[Section]:
     clearing, periods = study.clearing, study.clearing.market.periods
-    widest = int(np.nanstd(by_period(clearing, clearing.price), axis=1).argmax())
+    widest = int(np.nanstd(clearing._by_period(clearing.price), axis=1).argmax())
     note = f"In period {periods[widest]}, when the prices differ most." if periods else ""
     yield Section("The network", note, plot_network(clearing, widest))
     if periods:
@@ -72,7 +63,7 @@ def _pictures(study: Study) -> Iterator[Section]:
             yield Section("Storage", "The energy in store.", plot_storage(clearing))
     yield Section("Prices by bus", figure=plot_prices(clearing))
     costs = {name: each.scenario_cost for name, each in study.ways().items()}
-    label = "cost of a scenario" + ", per hour" * (periods is None)
+    label = "cost of a scenario, per hour" if periods is None else "cost of a scenario"
     yield Section(
         "Distribution of the cost",
         figure=plot_costs(costs, clearing.market.probability, label=label),
@@ -82,25 +73,20 @@ def _pictures(study: Study) -> Iterator[Section]:
 def _tables(clearing: Clearing) -> Iterator[Section]:
     grid, names = clearing.market.grid, bus_names(clearing)
     note = "What each kind of party receives in expectation. A payment is negative."
-    yield Section("Settlement", note, table=_summed(table_of("parties", clearing), "kind", np.sum))
+    yield Section("Settlement", note, table=_summed(TABLES["parties"](clearing), "kind", np.sum))
     if clearing.market.reserves:
-        table = _summed(table_of("reserve_prices", clearing), "product", np.mean)
+        table = _summed(TABLES["reserve_prices"](clearing), "product", np.mean)
         yield Section("Reserves", "In MW, and money per MW and hour.", table=table)
-    yield Section("Suppliers", table=as_table(table_of("suppliers", clearing)))
+    yield Section("Suppliers", table=TABLES["suppliers"](clearing).table())
 
-    buses = dict(zip(*table_of("buses", clearing)[:2], strict=True))
-    parts = {
-        "energy": clearing.energy_price,
-        "congestion": clearing.congestion_price,
-        "losses": clearing.loss_price,
-    }
+    buses = dict(zip(*TABLES["buses"](clearing)[:2], strict=True))
     first = {"bus": grid.buses} | ({"name": names} if any(names) else {})
     first |= {title: buses[title] for title in ("demand", "forward price")}
-    first |= {title: by_period(clearing, part).mean(axis=0) for title, part in parts.items()}
+    first |= {title: clearing._mean(part) for title, part in price_parts(clearing).items()}
     note = "The forward price is energy, congestion and losses. The later prices are in real time."
-    yield Section("Buses", note, table=as_table(Columns.of(first | buses)))
+    yield Section("Buses", note, table=Columns.of(first | buses).table())
 
-    branches = dict(zip(*table_of("branches", clearing)[:2], strict=True))
+    branches = dict(zip(*TABLES["branches"](clearing)[:2], strict=True))
     for title, ends in (("from", grid.branch_from), ("to", grid.branch_to)):
         branches[title] = [f"{grid.buses[k]} {names[k]}".strip() for k in ends]
     order = (-clearing.congestion_rent.round(2)).argsort(kind="stable")
@@ -110,7 +96,7 @@ def _tables(clearing: Clearing) -> Iterator[Section]:
         "In order of falling rent.",
         table=Table(list(branches), [rows[k] for k in order]),
     )
-    yield Section("Scenarios", table=as_table(table_of("scenarios", clearing)))
+    yield Section("Scenarios", table=TABLES["scenarios"](clearing).table())
 
 
 def _summed(table: Columns, title: str, total: Any) -> Table:
