@@ -134,10 +134,10 @@ def _options(args: argparse.Namespace) -> dict[str, Any]:
         options = {own_name(name): value for name, value in options.items()} | flags
         parse_options(options)
         return options
-    for name in flags.keys() - {"relax_integers"}:
+    if ours := flags.keys() - {"relax_integers"}:
         raise InputError(
-            f"--{name.replace('_', '-')} is for ipcluster; give {args.solver} its own option with "
-            "--solver-options"
+            f"--{min(ours).replace('_', '-')} is for ipcluster; give {args.solver} its own option "
+            "with --solver-options"
         )
     return options
 
