@@ -39,15 +39,13 @@ def created_tree(
         if any(word.startswith("--num-scens") for word in args.module_flags):
             fault = "give --scenarios in place of --num-scens"
         raise InputError(f"{name} has no inparser_adder to declare flags; {fault}")
+    flags = _parsed(module, args, seed) if args.module_flags else None
+    names, count = _asked_for(module, args, flags.config if flags else None)
     with blaming(f"listing the scenarios of {name}"):
         takes = inspect.signature(module.scenario_creator).parameters
-    flags: _Flags | None
-    if args.module_flags:
-        flags = _parsed(module, args, seed)
-        names, count = _asked_for(module, args, flags.config)
+    if flags:
         offered = keywords = _keywords(module, flags, count, name)
     else:
-        names, count = _asked_for(module, args, None)
         flags, offered = _default_keywords(module, args, seed, count)
         keywords = _after_own_defaults(offered, takes, given)
     config = flags.config if flags else None
