@@ -131,9 +131,33 @@ def test_nothing_above_modeling_knows_pyomo():
     assert min((path.split("/")[0] for path in importers("pyomo")), key=ORDER.index) == "modeling"
 
 
-def test_each_folder_of_tests_is_a_part_of_the_package():
-    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
-    assert {str(f) for f in folders if not (PACKAGE / f).is_dir()} <= {"benchmarks", "released"}
+def folders_with(pattern, top):
+    """Those below `top` that hold such a file, at any depth."""
+    files = (path.relative_to(top) for path in top.rglob(pattern))
+    return {folder.as_posix() for path in files for folder in path.parents}
+
+
+def test_each_folder_of_tests_is_a_folder_of_the_package():
+    strays = folders_with("*.py", ROOT / "tests") - folders_with("*.py", PACKAGE)
+    assert strays <= {"benchmarks", "released"}
+
+
+TESTED_FROM_ABOVE = {
+    "kkt/strategies",
+    "methods/ipopt",
+    "modeling/scenarios/apart",
+    "modeling/scenarios/building",
+    "modeling/scenarios/finding",
+    "presolve/rules",
+    "studies/market",
+    "studies/recourse",
+}
+"""Folders of the package whose tests lie in a folder further up."""
+
+
+def test_each_folder_of_the_package_has_a_folder_of_tests():
+    untested = folders_with("*.py", PACKAGE) - folders_with("test_*.py", ROOT / "tests")
+    assert untested <= TESTED_FROM_ABOVE
 
 
 def documented(module):

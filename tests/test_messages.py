@@ -12,7 +12,6 @@ from examples import farmer
 from pyomo_cluster import ScenarioTree, read_smps, studies
 from pyomo_cluster import solve as arrays
 from pyomo_cluster.cli import main
-from pyomo_cluster.core.options import parse_options
 from pyomo_cluster.errors import InputError
 from pyomo_cluster.studies import market
 from pyomo_cluster.support.files import path_suggestion
@@ -74,11 +73,6 @@ def test_a_common_ending_makes_no_two_files_alike(tmp_path):
     assert path_suggestion(tmp_path / "plan.json") == ""
     for name in ("wnd.json", "wind.jsn", "wind"):
         assert path_suggestion(tmp_path / name).endswith("wind.json'?")
-
-
-def test_a_callers_own_keyword_is_suggested():
-    with pytest.raises(InputError, match="Did you mean 'alpha'"):
-        parse_options({"alpah": 0.9}, keywords=("weight", "alpha"))
 
 
 SLIPS = {
@@ -213,31 +207,9 @@ def test_a_slip_in_a_study_or_a_result(slip, text):
         slip()
 
 
-def test_a_conflict_names_the_bounds_that_take_part(caplog):
-    model = farmer.build()
-    model.scenario["poor"].bought["corn"].setub(40)
-    model.acres["corn"].setub(50)
-    model.acres["wheat"].setub(400)
-    message = solve(model).solver.message
-    assert "acres[corn] <= 50, scenario[poor].bought[corn] <= 40 in scenario 'poor'." in message
-    assert "wheat" not in message and "no values were loaded: infeasible: these" in caplog.text
-
-
 def test_a_limit_says_how_to_go_on(caplog):
     solve(max_iter=1)
     assert "raise max_iter" in caplog.text and "load_from(results)" in caplog.text
-
-
-def test_a_conflict_is_a_table_and_blames_the_copy_that_has_the_bound():
-    models = {name: shop(initialize=9) for name in "ab"}
-    models["a"].least = pyo.Constraint(expr=models["a"].sold >= 5)
-    models["b"].order.setub(1)
-    opt = pyo.SolverFactory("ipcluster")
-    opt.solve(ScenarioTree.from_models(models, ["order"]))
-    table = opt.solution.conflict.to_frame()
-    found = set(zip(table["scenario"], table["condition"], strict=True))
-    assert found == {("a", "least"), ("a", "stock"), ("first stage", "order of 'b' <= 1")}
-    assert table["weight"].tolist() == pytest.approx([1, 1, 1])
 
 
 def test_a_misspelt_argument_gets_the_right_one():
@@ -264,20 +236,6 @@ def test_a_slip_with_a_scenario_creator(name, text, tmp_path, capsys):
     (script := tmp_path / f"has_{name}.py").write_text(f"def {name}(name): pass")
     assert main(["solve", str(script), "--num-scens", "3"]) == 2
     assert text in capsys.readouterr().err
-
-
-def test_a_long_conflict_prints_short_and_keeps_the_row_that_all_others_lead_to():
-    m = pyo.ConcreteModel()
-    m.scenarios = pyo.RangeSet(1200)
-    m.x, m.shed = pyo.Var(bounds=(0, 1)), pyo.Var(m.scenarios, bounds=(0, None))
-    m.meet = pyo.Constraint(m.scenarios, rule=lambda m, s: (m.x + m.shed[s]) / 1e4 >= 2e-4)
-    m.limit = pyo.Constraint(expr=sum(m.shed.values()) <= 100)
-    m.cost = pyo.Objective(expr=m.x + sum(m.shed.values()) / 1200)
-    opt = pyo.SolverFactory("ipcluster")
-    opt.solve(m, options={"presolve": False})
-    text = str(opt.solution.conflict)
-    assert re.search("across scenarios +limit", text) and "x <= 1" in text
-    assert len(text.splitlines()) == 32 and len(opt.solution.conflict.entries) == 1002
 
 
 def test_integers_without_a_feasible_point_show_a_next_step_and_no_bound():

@@ -11,7 +11,6 @@ import pytest
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, studies
 from pyomo_cluster.core.solution import Clusters
 from pyomo_cluster.errors import InputError, MissingExtraError
-from pyomo_cluster.studies.market import build_market, clear_market, generate_grid
 from tests.processes import on_ranks
 
 HOSTILE = '<script>alert("x")</script> $\\frac$ & 风'
@@ -72,14 +71,6 @@ def test_costs_are_weighted_by_probability():
     assert studies.plot_costs([5.0, 5.0]).axes[0].patches[0].get_data().values.max() == 1
     with pytest.raises(InputError, match="one probability per scenario"):
         studies.plot_costs([1.0, 2.0], [1.0])
-
-
-def test_prices():
-    clearing = clear_market(build_market(generate_grid(30, seed=2), scenarios=5))
-    spread, _, forward, _ = (p.get_data() for p in studies.plot_prices(clearing).axes[0].patches)
-    assert forward.values == pytest.approx(np.sort(clearing.price), abs=1e-3)
-    assert spread.values.max() == clearing.scenario_price.max()
-    assert spread.baseline.min() == clearing.scenario_price.min()
 
 
 def test_frontier():

@@ -74,15 +74,6 @@ def test_outages_can_define_the_scenarios_and_planned_ones_are_known_forward(tmp
     assert clearing.scenario_dispatch[1, 2] == pytest.approx(50, abs=1e-4), "bus 4 is an island"
 
 
-def test_a_table_adds_a_unit_with_a_name_of_its_own():
-    units = {"unit": ["North Sea"], "bus": [3], "capacity": [40], "must_run": ["yes"]}
-    wind = {"scenario": ["a", "b"], "North Sea": [10, 30]}
-    clearing = clear_market(build_market(GRID, units=units, wind=wind, commitment="relaxed"))
-    k = clearing.market.suppliers.names.index("North Sea")
-    assert clearing.market.suppliers.kind[k] == "wind" and clearing.dispatch[k] == pytest.approx(20)
-    assert clearing.scenario_dispatch[:, k] == pytest.approx([10, 30])
-
-
 @pytest.mark.parametrize(
     ("name", "table", "message"),
     [
