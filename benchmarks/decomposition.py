@@ -17,7 +17,7 @@ from pyomo_cluster.core.options import Options
 from pyomo_cluster.core.run import Run
 from pyomo_cluster.methods.decomposition.choice import prefers_partition
 from pyomo_cluster.support.ranks import Ranks
-from pyomo_cluster.support.wording import counted
+from pyomo_cluster.support.words import counted
 
 from .harness.isolated import OURS, measure
 from .harness.report import Table, parser, parts

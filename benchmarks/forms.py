@@ -1,6 +1,6 @@
 """One model in several forms: flat Pyomo, a scenario tree, a bare matrix, and that shuffled."""
 
-from pyomo_cluster.support.wording import counted
+from pyomo_cluster.support.words import counted
 
 from .harness.isolated import OURS, measure, median_run
 from .harness.report import Table, parser

@@ -5,7 +5,7 @@ scenarios    ten times the scenarios, on lands and 20term
 horizons     ten times the hours of the expansion model, and nine times the hydro tree's nodes
 """
 
-from pyomo_cluster.support.wording import counted
+from pyomo_cluster.support.words import counted
 
 from .harness.isolated import OURS, measure, median_run
 from .harness.report import Table, parser, parts

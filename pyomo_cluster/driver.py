@@ -23,7 +23,7 @@ from .methods.squares import without_squares
 from .support.arguments import kind_of
 from .support.progress import as_task, report
 from .support.ranks import Ranks
-from .support.wording import counted, size_in_words, time_in_words
+from .support.words import counted, size_in_words, time_in_words
 from .verdict import Original, as_local, confirmed, negated, verified, with_caveat
 
 # Imported on first use, so that importing the package loads neither numba nor HiGHS.

@@ -25,7 +25,7 @@ from .modeling.user_models import blaming, objective_of
 from .support.display import Shown, Summary
 from .support.ranks import Ranks
 from .support.spelling import listed, suggestion
-from .support.wording import counted
+from .support.words import counted
 
 __all__ = ["StochSolver", "xhat_from_ph", "xhat_walker"]
 

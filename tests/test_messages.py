@@ -16,7 +16,7 @@ from pyomo_cluster.errors import InputError
 from pyomo_cluster.studies import market
 from pyomo_cluster.support.files import path_suggestion
 from pyomo_cluster.support.spelling import listed, nearest
-from pyomo_cluster.support.wording import counted
+from pyomo_cluster.support.words import counted
 from tests.reference import ROOT
 
 

@@ -12,7 +12,7 @@ from ..core.solution import FIRST_STAGE, Conflict, Point
 from ..core.tolerances import CERTIFICATE_TOLERANCE
 from ..support.names import of_every_component
 from ..support.ranks import Ranks
-from ..support.wording import counted
+from ..support.words import counted
 from .certificates import pulls
 
 _LISTED, _TABULATED = 6, 1000

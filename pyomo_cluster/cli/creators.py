@@ -14,7 +14,7 @@ from ..errors import InputError, MissingExtraError
 from ..modeling.scenario_tree import ScenarioTree
 from ..modeling.user_models import blaming
 from ..support.ranks import loading_mpi
-from ..support.sizes import check_scenarios, listed_scenarios
+from ..support.size_limits import check_scenarios, listed_scenarios
 from ..support.warning import warn
 from .usage import unrecognized
 

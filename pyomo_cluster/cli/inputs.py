@@ -17,7 +17,7 @@ from typing import Any, TextIO
 from ..errors import InputError, MissingExtraError
 from ..support.files import path_suggestion
 from ..support.ranks import Ranks
-from ..support.sizes import check_sample
+from ..support.size_limits import check_sample
 from ..support.spelling import nearest
 from ..support.warning import warn
 from .usage import unrecognized

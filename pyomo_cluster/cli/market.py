@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..support.files import check_writable
 from ..support.tables import Columns
-from ..support.wording import counted
+from ..support.words import counted
 from .console import ExitCode, exit_code, first_rank, progress
 from .flags import add_solver_flags, solver_options
 from .results import check_report

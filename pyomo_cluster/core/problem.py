@@ -27,7 +27,7 @@ from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack, as_floats, shared_if_equal
 from ..support.names import Names
 from ..support.spelling import with_suggestions
-from ..support.wording import counted, size_in_words
+from ..support.words import counted, size_in_words
 from .solution import Solution, by_name, solution_of
 from .tolerances import INFINITE_BOUND
 

@@ -14,7 +14,7 @@ from ..support.display import SHOWN_ROWS, Shown, Summary
 from ..support.names import Names, of_every_component
 from ..support.ranks import Ranks
 from ..support.tables import Columns, Table
-from ..support.wording import counted, size_in_words, time_in_words
+from ..support.words import counted, size_in_words, time_in_words
 
 _LISTED_SHAPES = 4
 _CONFLICT = ["scenario", "condition", "weight"]

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..support.files import PathLike
 from ..support.garbage import without_collection
-from ..support.sizes import check_scenarios
+from ..support.size_limits import check_scenarios
 from ..support.spelling import listed, suggestion, with_suggestions
 from ..support.warning import warn
 from .data import COMMITMENTS, NETWORKS, OFFERS, Market, Plant

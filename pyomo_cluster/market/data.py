@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..support.arguments import require
 from ..support.display import Shown, Summary
-from ..support.wording import counted
+from ..support.words import counted
 from .equipment import NO_LINKS, THERMAL, WIND, Links, Reserves, Storage, Units, units_of
 from .grid import Grid
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..support.display import Shown, Summary
-from ..support.wording import counted
+from ..support.words import counted
 from .equipment import Details
 
 

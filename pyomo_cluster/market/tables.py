@@ -11,7 +11,7 @@ from ..support.arguments import require
 from ..support.display import Shown, Summary
 from ..support.spelling import with_suggestions
 from ..support.tables import Columns, Table
-from ..support.wording import counted
+from ..support.words import counted
 from .equipment import DEMAND, SHEDDING, SPILL, STORAGE, THERMAL, WIND
 from .settlement import Clearing, Foresight, require_clearing
 

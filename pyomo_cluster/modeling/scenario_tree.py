@@ -15,7 +15,7 @@ from ..support.progress import working
 from ..support.ranks import Ranks
 from ..support.spelling import listed, suggestion_or_list, with_suggestions
 from ..support.tables import require_pandas
-from ..support.wording import counted
+from ..support.words import counted
 from .translation import Translatable, Translation
 
 if TYPE_CHECKING:

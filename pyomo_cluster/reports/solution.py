@@ -15,7 +15,7 @@ from ..support.files import PathLike
 from ..support.ranks import Ranks
 from ..support.tables import Table
 from ..support.warning import warn
-from ..support.wording import size_in_words
+from ..support.words import size_in_words
 from .page import Section, write_page
 from .plots import plot_clusters, plot_convergence, plot_costs
 

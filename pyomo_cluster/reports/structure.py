@@ -21,7 +21,7 @@ from ..presolve.reduction import presolve, unreduced
 from ..structure.parts import Part, parts_of
 from ..support.progress import as_task
 from ..support.ranks import Ranks
-from ..support.wording import counted
+from ..support.words import counted
 from .drawing import BLUE, GREY, ORANGE, require_matplotlib, short_label
 
 _MOST_PIECES = 8

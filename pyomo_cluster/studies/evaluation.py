@@ -12,7 +12,7 @@ from ..support.progress import as_task
 from ..support.spelling import listed
 from ..support.tables import Columns
 from ..support.warning import warn
-from ..support.wording import counted
+from ..support.words import counted
 from .first_stage import first_stage_of
 from .recourse.best import fixed_first_stage
 from .recourse.plan import check_first_stage

@@ -22,7 +22,7 @@ from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack
 from ..support.progress import as_task
 from ..support.tables import Columns
-from ..support.wording import counted
+from ..support.words import counted
 from .recourse.best import fixed_first_stage
 from .scenarios import own_values, warn_of_unmatched
 from .subject import Subject, optimal

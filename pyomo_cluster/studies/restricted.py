@@ -26,7 +26,7 @@ from ..support.matrices import MatrixStack
 from ..support.progress import as_task
 from ..support.spelling import suggestion_or_list
 from ..support.tables import Columns, Table
-from ..support.wording import counted
+from ..support.words import counted
 from .scenarios import own_values, warn_of_unmatched
 from .subject import Subject, checked, optimal
 

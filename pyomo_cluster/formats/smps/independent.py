@@ -11,7 +11,7 @@ import numpy as np
 
 from ...support.matrices import varies
 from ...support.ranks import Ranks
-from ...support.sizes import MAX_SCENARIOS, MAX_VARIABLES
+from ...support.size_limits import MAX_SCENARIOS, MAX_VARIABLES
 from ..mps.core import Core, Slot
 from ..mps.records import Record
 from .stages import Stages

@@ -17,10 +17,10 @@ from ...errors import InputError
 from ...support.files import PathLike
 from ...support.names import Names
 from ...support.ranks import Ranks
-from ...support.sizes import MAX_SCENARIOS, check_variables
+from ...support.size_limits import MAX_SCENARIOS, check_variables
 from ...support.spelling import with_suggestions
 from ...support.warning import warn
-from ...support.wording import counted, spelled
+from ...support.words import counted, spelled
 from ..mps.records import parse_file
 from ..mps.sections import parse_core
 from .assembly import Assembler

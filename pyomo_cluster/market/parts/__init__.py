@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...support.sizes import check_variables
+from ...support.size_limits import check_variables
 from .. import conditions
 from ..algebra import Linear
 from ..conditions import Conditions

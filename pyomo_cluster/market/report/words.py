@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...support.wording import counted
+from ...support.words import counted
 from ..data import Market
 from ..equipment import DEMAND, HYDRO, SOLAR, STORAGE, THERMAL, WIND
 from ..tables import Study, standard_error

@@ -19,7 +19,7 @@ from ...core.problem import (
 from ...core.scenario_paths import Scenarios
 from ...core.solution import Solution
 from ...support.ranks import Ranks
-from ...support.wording import counted, size_in_words
+from ...support.words import counted, size_in_words
 from ..last_check import Answer, fault_of
 from ..reading.extraction import FlatModel, same_objects
 from ..reading.lookup import resolve

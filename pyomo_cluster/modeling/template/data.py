@@ -15,7 +15,7 @@ from ...support.arguments import kind_of
 from ...support.matrices import as_floats
 from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
-from ...support.sizes import check_variables, length
+from ...support.size_limits import check_variables, length
 from ...support.spelling import suggestion_or_list
 from ..reading.hints import name_hint
 from ..reading.patterns import find, name_in, patterns_of

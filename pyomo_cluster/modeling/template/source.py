@@ -15,7 +15,7 @@ from ...core.problem import FIRST, Places, Provenance
 from ...core.solution import Solution
 from ...errors import OptionError
 from ...support.ranks import Ranks
-from ...support.wording import counted
+from ...support.words import counted
 from ..reading.extraction import positions
 from ..reading.lookup import resolve
 from ..reading.patterns import find_typed, name_in, names_one, patterns_of

@@ -18,7 +18,7 @@ from ...core.scenario_paths import Scenarios
 from ...core.solution import Solution
 from ...errors import InputError, OptionError
 from ...support.ranks import Ranks
-from ...support.wording import counted, size_in_words
+from ...support.words import counted, size_in_words
 from ..last_check import Answer, fault_of
 from ..reading.extraction import FlatModel, extract, positions
 from ..reading.hints import name_hint

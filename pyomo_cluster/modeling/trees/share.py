@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...support.arguments import kind_of
 from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
-from ...support.sizes import check_scenarios, listed_scenarios
+from ...support.size_limits import check_scenarios, listed_scenarios
 from ...support.spelling import suggestion_or_list
 from ..reading.patterns import name_in, patterns_of
 from ..user_models import blaming, checked_model, objective_of, variables_named

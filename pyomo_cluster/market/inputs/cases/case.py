@@ -13,7 +13,7 @@ from ....errors import InputError
 from ....support.arguments import kind_of
 from ....support.spelling import listed
 from ....support.warning import warn
-from ....support.wording import counted
+from ....support.words import counted
 from ...equipment import DEMAND, Links, Units, units_of
 from ...grid import Grid, islands
 from ..matpower.reader import read_grid

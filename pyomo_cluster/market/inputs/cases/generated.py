@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
 from ....errors import InputError
-from ....support.wording import spelled
+from ....support.words import spelled
 from ...equipment import NO_LINKS, Buses, Details, Lines, units_of
 from ...grid import Grid, inflow_matrix, placement
 

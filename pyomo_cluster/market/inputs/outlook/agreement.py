@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import InputError
-from ....support.wording import counted
+from ....support.words import counted
 from ..sheets.series import SAME_PROBABILITY, Series
 from ..sheets.stamps import DAY, HOUR
 from ..sheets.times import DATED, NUMBERED, Times

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.warning import warn
-from ....support.wording import counted
+from ....support.words import counted
 from ..sheets.headers import Catalogue
 from ..sheets.series import ValueRows, value_rows
 from ..sheets.sheet import Sheet

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.warning import warn
-from ....support.wording import counted
+from ....support.words import counted
 from ...equipment import RENEWABLES, WIND
 from ..catalogues import LOAD, Places
 from ..sheets.headers import Catalogue, has_times, open_scenarios, open_series

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....errors import InputError
-from ....support.sizes import MAX_VARIABLES
+from ....support.size_limits import MAX_VARIABLES
 from ...grid import Grid
 
 FARM_SPACING = 10

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....support.warning import warn
-from ....support.wording import counted
+from ....support.words import counted
 from ...data import Suppliers
 from ...equipment import DEMAND, RENEWABLES, WIND, Units
 from ..catalogues import PREFIXES, Places

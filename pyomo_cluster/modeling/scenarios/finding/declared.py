@@ -15,7 +15,7 @@ from pyomo.core.base.set import SetData
 from ....core.problem import FIRST
 from ....errors import OptionError
 from ....support.spelling import suggestion, suggestion_or_list
-from ....support.wording import counted
+from ....support.words import counted
 from ...reading.components import Scope
 from ...reading.extraction import FlatModel
 from ...reading.lookup import resolve

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from ..errors import InputError
-from .wording import spelled
+from .words import spelled
 
 MAX_SCENARIOS = 2_000_000
 """The most scenarios that are enumerated, or that each get a name or a model of their own."""
