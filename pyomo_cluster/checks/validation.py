@@ -157,11 +157,9 @@ def _negative_curvature(hessian: sp.csc_array) -> int | None:
     bad = (diagonal < 0) | (coupled & (diagonal == 0))
     if bad.any() or not coupled.any():
         return int(bad.argmax()) if bad.any() else None
-    import qdldl
+    from ..kernels.sparse_ldl import negative_pivot
 
     index = np.flatnonzero(coupled)
     scale = sp.diags_array(diagonal[index] ** -0.5)
-    shift = CONVEXITY_TOLERANCE * sp.eye_array(len(index))
-    unit = sp.csc_matrix(scale @ hessian[index][:, index] @ scale + shift)
-    _, pivots, order = qdldl.Solver(unit).factors()
-    return int(index[order[np.argmax(pivots <= 0)]]) if (pivots <= 0).any() else None
+    j = negative_pivot(scale @ hessian[index][:, index] @ scale, CONVEXITY_TOLERANCE)
+    return None if j is None else int(index[j])

@@ -13,13 +13,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from .block import Pattern
 from .compiling import inlined, kernel
 from .dense import OVERRUN, Columns, product_scratch, subtract_product
 from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract, total
 from .pivots import Regularization, floored
+from .remembered import ordering_of
 from .signatures import Floats, Ints
-from .sparse_plan import WIDEST, Plan, Supernodes
+from .sparse_plan import WIDEST, Plan, Supernodes, plan_of
 from .team import Team
 
 _GROUP = 4
@@ -97,6 +100,17 @@ class SparseFactors:
                 part[:] = joint
         self._team.together(*(partial(backward, *share) for share in shares))
         return out
+
+
+def negative_pivot(matrix: sp.sparray, shift: float) -> int | None:
+    """The node whose pivot first shows that a symmetric `matrix + shift I` is indefinite."""
+    size, upper = matrix.shape[0], sp.triu(matrix, 1, format="coo")
+    pattern = Pattern(np.ones(size), np.zeros(size, bool), 0, upper.row, upper.col)
+    plan = plan_of(pattern, ordering_of(pattern).order, threads=1)
+    factors = SparseFactors(plan, Team(1), indefinite=True)
+    factors.factor(upper.data, matrix.diagonal() + shift, Regularization(0.0, 0.0))
+    positive = factors._numbers.pivots > 0
+    return None if positive.all() else int(plan.nodes.order[positive.argmin()])
 
 
 @kernel

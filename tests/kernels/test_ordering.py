@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from pyomo_cluster.kernels import ordering
 from pyomo_cluster.kernels.block import Pattern
@@ -36,8 +36,8 @@ def test_minimum_degree_fills_about_as_little_as_the_reference_implementation(se
     matrix = sp.random_array((150, 150), density=0.003 * seed, rng=seed) if seed else grid(15)
     size = matrix.shape[0]
     order = minimum_degree(graph_of(matrix), np.full(size, FREE, dtype=np.int8), np.inf)
-    dominant = sp.triu(matrix + matrix.T, 1) + 2.0 * size * sp.eye_array(size)
-    theirs = qdldl.Solver(sp.csc_matrix(dominant), upper=True).factors()[2]
+    dominant = sp.csc_array(matrix + matrix.T + 2.0 * size * sp.eye_array(size))
+    theirs = np.argsort(splu(dominant, "MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c)
     assert sorted(order) == list(range(size))
     assert fill(matrix, order) <= 1.1 * fill(matrix, theirs)
 
