@@ -115,7 +115,7 @@ def _split(cells: _Cells, top: int, base: int, keys: Longs, begin: int, end: int
     return top
 
 
-@kernel
+@inlined
 def _settle(
     graph: Adjacency, cells: _Cells, top: int, base: int, counts: Ints, keys: Longs
 ) -> None:
@@ -164,15 +164,18 @@ def _order(
             if k == base or colours[i] != colours[at(cells.order, cell)]:
                 top, cell = _push(cells, top, k), k
             cells.place[i], cells.cell[i], cells.end[cell] = k, cell, k + 1
-        _settle(graph, cells, top, base, counts, keys)
-        for cell in range(base, stop):
-            while at(cells.end, cell) - cell > 1:
+        cell = base
+        while cell < stop:
+            _settle(graph, cells, top, base, counts, keys)
+            while cell < stop and at(cells.end, cell) - cell == 1:
+                cell += 1
+            if cell < stop:
                 chosen = at(cells.order, cell)
                 for k in range(cell, min(at(cells.end, cell), cell + _CHOICES)):
                     if preference[at(cells.order, k)] < preference[chosen]:
                         chosen = at(cells.order, k)
                 keys[0] = (cell - base << 2 * _BITS) + chosen - base
-                _settle(graph, cells, _split(cells, 0, base, keys, 0, 1), base, counts, keys)
+                top = _split(cells, 0, base, keys, 0, 1)
         for i in range(base, stop):
             around = colours[i]
             for e in range(at(graph.start, i), at(graph.start, i + 1)):

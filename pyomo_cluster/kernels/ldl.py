@@ -50,7 +50,7 @@ def factor_scratch(panels: Panels, borders: int, shared: bool) -> int:
     return panels.workspace + 2 * len(panels.sign) + 2 * panels.tallest + corner
 
 
-@kernel
+@inlined
 def _lessen_densely(schur: Floats, data: Data, rows: Ints, waiting: Floats, depth: int) -> None:
     """Subtract L D L' on these rows of the border. `waiting` has D, and from `_DEPTH` on L."""
     target = Columns(schur, -data.size * (data.borders + 1), data.borders)

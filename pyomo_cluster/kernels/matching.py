@@ -59,7 +59,7 @@ def _likeness(pieces: Pieces, i: int, j: int) -> int:
     return same
 
 
-@kernel
+@inlined
 def _first_pair(pieces: Pieces, base: int, seeds: Ints, piece: int) -> tuple[int, int]:
     """The seed and the node of the piece that resemble each other most clearly."""
     top, pair = -1, (-1, -1)
@@ -76,7 +76,7 @@ def _first_pair(pieces: Pieces, base: int, seeds: Ints, piece: int) -> tuple[int
     return pair
 
 
-@kernel
+@inlined
 def _best_image(
     pieces: Pieces,
     base: int,

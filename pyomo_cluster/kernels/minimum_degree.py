@@ -164,7 +164,7 @@ def _eliminate(role: _Roles, s: _State, used: int, most_flops: float, order: Int
     return _DONE
 
 
-@kernel
+@inlined
 def _form_element(role: _Roles, s: _State, pivot: int, used: int) -> tuple[int, int]:
     """Unite the pivot's elements and neighbours. Returns the pool's new end, and their weight."""
     total, s.weight[pivot] = 0, 0
@@ -185,7 +185,7 @@ def _form_element(role: _Roles, s: _State, pivot: int, used: int) -> tuple[int, 
     return used, total
 
 
-@kernel
+@inlined
 def _update_lists(role: _Roles, s: _State, pivot: int, first: int, end: int, stamp: int) -> int:
     """Prune the lists of the new element's variables, and bound their degrees outside it.
 
@@ -231,7 +231,7 @@ def _update_lists(role: _Roles, s: _State, pivot: int, first: int, end: int, sta
     return lost
 
 
-@kernel
+@inlined
 def _merge_equals(role: _Roles, s: _State, first: int, end: int, stamp: int) -> int:
     """Merge the variables whose lists are equal; `before` has their keys. Returns a new stamp."""
     for k in range(first, end):
