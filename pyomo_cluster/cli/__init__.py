@@ -14,7 +14,7 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from .. import __version__
 from ..errors import InputError
 from ..support.ranks import Ranks, launcher_comm
-from . import ampl, market, runef, solve, studies
+from . import ampl, compile, market, runef, solve, studies
 from .console import ExitCode, Outlet
 from .inputs import absent_input, takes_module_flags
 from .usage import Parser, unrecognized
@@ -103,7 +103,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("-v", "--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (solve, runef, studies, market):
+    for module in (solve, runef, studies, market, compile):
         module.add_parser(commands)
     for command in commands.choices.values():
         command.epilog = command.epilog or _EPILOG

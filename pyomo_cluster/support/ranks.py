@@ -47,11 +47,13 @@ def _mpi() -> Any:
     return MPI
 
 
+def is_launched() -> bool:
+    """Whether an MPI launcher started several copies of this process."""
+    return any(int(os.environ.get(name) or 1) > 1 for name in _LAUNCHER_SIZES)
+
+
 def launcher_comm() -> Any:
-    """COMM_WORLD if an MPI launcher started several copies of this process, else None."""
-    if any(int(os.environ.get(name) or 1) > 1 for name in _LAUNCHER_SIZES):
-        return _mpi().COMM_WORLD
-    return None
+    return _mpi().COMM_WORLD if is_launched() else None
 
 
 class Ranks:

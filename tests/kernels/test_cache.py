@@ -7,7 +7,9 @@ from tests.reference import ROOT
 
 ONE_KERNEL = """
 import numpy as np
+from pyomo_cluster.kernels import ahead
 from pyomo_cluster.kernels.etree import _postorder
+ahead._turn.acquire()  # or the other kernels would be compiled too
 rank = np.zeros(2, dtype=np.int32)
 _postorder(np.array([1, -1], dtype=np.int32), np.ones_like(rank), rank)
 print(rank)
@@ -46,3 +48,18 @@ def test_without_the_compiler_the_message_names_the_setting():
         "-m", "pyomo_cluster", "solve", "examples/smps", folder=ROOT, code=2, NUMBA_DISABLE_JIT="1"
     )
     assert "NUMBA_DISABLE_JIT is set" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_the_command_fails_if_it_cannot_keep_what_it_compiles():
+    script = "from pyomo_cluster.cli import main; raise SystemExit(main(['compile']))"
+    refusal = "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
+    done = python("-c", refusal + script, code=2)
+    assert "set NUMBA_CACHE_DIR" in done.stderr and not done.stdout
+
+
+def test_a_cache_that_names_a_lost_class_counts_as_damaged(tmp_path):
+    python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path))
+    (file,) = tmp_path.rglob("*_postorder*.nbi")
+    file.write_bytes(file.read_bytes().replace(b"Integer", b"Renamed"))
+    done = python("-c", ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.stdout == "[0 1]\n" and "cannot be used (damaged)" in done.stderr

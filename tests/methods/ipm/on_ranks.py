@@ -12,6 +12,7 @@ from pyomo_cluster import solve
 from pyomo_cluster.core.options import Options
 from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.core.run import Run
+from pyomo_cluster.kernels import ahead
 from pyomo_cluster.methods.ipm.iterate import Iterate
 from pyomo_cluster.presolve.reduction import presolve
 from pyomo_cluster.support.ranks import Ranks
@@ -104,6 +105,8 @@ def failures():
 
 def first_compile():
     """Presolve has several kernels, which compile sooner than those of a whole solve."""
+    kernels = [kernel for kernel in ahead.linear_kernels() if ".presolve." in kernel.__module__]
+    ahead.KERNELS[:] = kernels
     run = Run(Options(), Ranks(COMM))
     assert presolve(spread(untidy(3)), run).postsolve_stack
 
