@@ -1,10 +1,10 @@
-"""Run under mpiexec by test_cutting.py. Each rank prints "done" if all its assertions hold."""
+"""Run under mpiexec by test_dissection.py. Each rank prints "done" if all its assertions hold."""
 
 import sys
 
 import numpy as np
 import pytest
-from tests.structure.test_cutting import numbers, smooth
+from tests.structure.test_dissection import numbers, smooth
 
 from pyomo_cluster import solve
 from tests.generators import planted
