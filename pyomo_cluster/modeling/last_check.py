@@ -16,6 +16,7 @@ from ..checks.integrality import broken_set
 from ..checks.optimality import Errors, objective_size
 from ..core.tolerances import CANCELLATION, ROUNDING
 from ..formulas.terms import OBJECTIVE
+from ..support.matrices import entry_rows, sums_by
 from ..support.ranks import Ranks
 from .reading.extraction import FlatModel
 
@@ -52,6 +53,10 @@ def fault_of(flat: FlatModel, answer: Answer, tol: float, ranks: Ranks) -> str:
     return next((f for own in zip(*ranks.gather(faults), strict=True) for f in own if f), "")
 
 
+def _sums(owners: np.ndarray, terms: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    return sums_by(owners, terms, count), sums_by(owners, np.abs(terms), count)
+
+
 class _Check:
     """Each sum comes with the sum of its terms' magnitudes, its `size`."""
 
@@ -59,13 +64,13 @@ class _Check:
         self._flat, self._answer, self._ranks = flat, answer, ranks
         self._tol, self._limit = tol, _MARGIN * tol
         values, m = answer.values, len(flat.row_lower)
-        self._magnitudes, self._terms = abs(flat.matrix), flat.terms_at(values)
-        self._curvature = flat.hessian @ values
-        self._curved = abs(flat.hessian) @ np.abs(values)
-        self._activity = np.append(flat.matrix @ values, (flat.cost + self._curvature / 2) @ values)
-        self._size = np.append(
-            self._magnitudes @ np.abs(values), (np.abs(flat.cost) + self._curved) @ np.abs(values)
-        )
+        self._rows, self._terms = entry_rows(flat.matrix), flat.terms_at(values)
+        products = flat.hessian.data * values[flat.hessian.indices]
+        self._curvature, self._curved = _sums(entry_rows(flat.hessian), products, len(values))
+        products = flat.matrix.data * values[flat.matrix.indices]
+        self._activity, self._size = _sums(self._rows, products, m + 1)
+        self._activity[OBJECTIVE] = (flat.cost + self._curvature / 2) @ values
+        self._size[OBJECTIVE] = (np.abs(flat.cost) + self._curved) @ np.abs(values)
         if self._terms:
             self._activity += self._terms.activity(m)
             self._size += self._terms.activity_size(values, m)
@@ -102,8 +107,8 @@ class _Check:
             return ""
         values, sign, n = answer.values, -1.0 if flat.maximize else 1.0, len(flat.cost)
         duals, reduced_costs = answer.multipliers
-        residual = flat.cost + self._curvature - flat.matrix.T @ duals - reduced_costs
-        terms = self._curved + self._magnitudes.T @ np.abs(duals)
+        priced, terms = _sums(flat.matrix.indices, flat.matrix.data * duals[self._rows], n)
+        residual, terms = flat.cost + self._curvature - priced - reduced_costs, terms + self._curved
         if self._terms:
             residual += self._terms.gradient(duals, n)
             terms += self._terms.gradient_size(duals, n)

@@ -11,6 +11,7 @@ from ..core.options import READING, Options
 from ..core.reshaping import relaxed
 from ..errors import OptionError
 from ..formats.plain import PlainModel
+from ..support.matrices import canonical
 from .reading.components import Contents
 from .reading.domains import without_huge
 from .reading.extraction import FlatModel, check_numbers
@@ -47,9 +48,7 @@ def translate_plain(
     for name in ("lower", "upper", "row_lower", "row_upper"):
         numbers[name] = without_huge(numbers[name])
     for name in ("matrix", "hessian"):
-        numbers[name] = matrix = numbers[name].copy()
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
+        numbers[name] = canonical(numbers[name].copy())
     used, fixed = np.ones(len(model.cost), dtype=bool), model.lower == model.upper
     flat = _Named(contents=Contents([ConcreteModel()]), used=used, fixed=fixed, **numbers)
     check_numbers(flat)

@@ -61,18 +61,21 @@ class Translation(ABC):
 
     @abstractmethod
     def duals(self, solution: Solution) -> Pairs:
-        """The constraints and their duals."""
+        """The constraints and their duals, for a solution without integers."""
 
     @abstractmethod
     def reduced_costs(self, solution: Solution) -> Pairs:
-        """The variables and their reduced costs."""
+        """The variables and their reduced costs, likewise."""
 
     @abstractmethod
     def slacks(self, solution: Solution) -> Pairs:
         """The constraints and their slacks."""
 
     def suffixes(self, solution: Solution) -> Suffixes:
+        """With integers there are no multipliers, so those Suffixes are emptied."""
         functions = {"dual": self.duals, "rc": self.reduced_costs, "slack": self.slacks}
+        if solution._discrete:
+            functions |= dict.fromkeys(("dual", "rc"), lambda _: ((), ()))
         numbers = {name: partial(function, solution) for name, function in functions.items()}
         return with_bound_multipliers(numbers, self.problem.maximize)
 

@@ -32,7 +32,7 @@ class MatrixStack:
         values = np.atleast_2d(np.asarray(values, dtype=float))
         width = max(shape[1], 1)
         keys = np.asarray(rows, dtype=np.int64) * width + np.asarray(columns, dtype=np.int64)
-        if np.any(keys[1:] <= keys[:-1]):
+        if (keys[1:] <= keys[:-1]).any():
             order = np.argsort(keys, kind="stable")
             keys, starts = np.unique(keys[order], return_index=True)
             values = np.add.reduceat(values[:, order], starts, axis=1)
@@ -42,13 +42,18 @@ class MatrixStack:
             keys, values = keys[keep], values[:, keep]
         if len(values) == 0:
             values = np.zeros((1, 0))
-        return cls((int(shape[0]), int(shape[1])), keys // width, keys % width, values)
+        return cls((int(shape[0]), int(shape[1])), *np.divmod(keys, width), values)
+
+    @classmethod
+    def zeros(cls, shape: tuple[int, int]) -> MatrixStack:
+        nowhere = np.zeros(0, dtype=np.int64)
+        return cls((int(shape[0]), int(shape[1])), nowhere, nowhere, np.zeros((1, 0)))
 
     @classmethod
     def of(cls, data: Any, shape: tuple[int, int], count: int, what: str) -> MatrixStack:
         """From None (zeros), one matrix, or `count` matrices, whose patterns are then united."""
         if data is None:
-            return cls.from_entries(shape, [], [], [])
+            return cls.zeros(shape)
         stack = data if isinstance(data, cls) else cls._parse(data, what)
         if stack.shape != shape:
             raise InputError(f"{what} has shape {stack.shape}, but must have shape {shape}")
@@ -64,13 +69,9 @@ class MatrixStack:
             parts = [sp.coo_array(each) for each in data]
             if len({part.shape for part in parts}) > 1:
                 raise InputError(f"the matrices of {what} differ in shape")
-            height, width = parts[0].shape
-            keys = np.concatenate([p.row.astype(np.int64) * width + p.col for p in parts])
-            keys, place = np.unique(keys, return_inverse=True)
             owner = np.repeat(np.arange(len(parts)), [part.nnz for part in parts])
-            values = np.zeros((len(parts), len(keys)))
-            np.add.at(values, (owner, place), np.concatenate([part.data for part in parts]))
-            return cls.from_entries((height, width), *np.divmod(keys, max(width, 1)), values)
+            entries = zip(*((part.row, part.col, part.data) for part in parts), strict=True)
+            return scattered(parts[0].shape, len(parts), owner, *map(np.concatenate, entries))
         dense = as_floats(data, what)
         if dense.ndim not in (2, 3):
             raise InputError(f"{what} must be a matrix, or one matrix per scenario")
@@ -162,6 +163,12 @@ def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return found, place[keys]
 
 
+def sorted_distinct(keys: np.ndarray) -> np.ndarray:
+    """As `np.unique`, which takes several times as long on integers."""
+    keys = np.sort(keys)
+    return np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])
+
+
 def places_of(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Where each wanted number is among the keys, which are not negative and hold them all."""
     span = int(keys.max(initial=0)) + 1
@@ -177,6 +184,8 @@ def scattered(
     shape: tuple[int, int], count: int, owner: Any, i: Any, j: Any, values: Any
 ) -> MatrixStack:
     """`count` matrices, where matrix `owner` has `values` at (i, j). Repeats add up."""
+    if not np.size(i):
+        return MatrixStack.zeros(shape)
     width = max(shape[1], 1)
     keys = np.asarray(i, dtype=np.int64) * width + j
     pattern, place = numbered(keys)
@@ -198,4 +207,28 @@ def rank_among_equals(keys: np.ndarray) -> np.ndarray:
 
 def runs(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The ranges of these starts and sizes, one after another."""
-    return np.arange(sizes.sum()) + np.repeat(starts + sizes - np.cumsum(sizes), sizes)
+    return np.arange(sizes.sum()) + (starts + sizes - sizes.cumsum()).repeat(sizes)
+
+
+def sums_by(owners: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    """The sum of each owner's values."""
+    return np.bincount(owners, values, size).astype(float, copy=False)
+
+
+def entry_rows(matrix: sp.csr_array) -> np.ndarray:
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+
+
+def row_entries(matrix: sp.csr_array, rows: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For each entry of these rows: its row's place among them, its column and its value."""
+    starts = matrix.indptr[rows]
+    lengths = matrix.indptr[rows + 1] - starts
+    at = runs(starts, lengths)
+    return np.arange(len(rows)).repeat(lengths), matrix.indices[at], matrix.data[at]
+
+
+def canonical(matrix: sp.csr_array) -> sp.csr_array:
+    """The matrix, changed in place so that its entries are sorted, distinct and not zero."""
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix

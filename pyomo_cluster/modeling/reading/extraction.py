@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import chain
-from operator import is_
-from typing import Any
+from itertools import accumulate, chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...core.problem import FIRST
 from ...errors import InputError
-from ...formats.plain import PlainModel
+from ...formats.plain import PlainModel, first_of, sparse
 from ...formulas.terms import OBJECTIVE, term_matrix, united
+from ...support.matrices import canonical, entry_rows, sorted_distinct, sums_by
 from .components import Contents, check_is_plain
 from .domains import domains, initial_values, without_huge
+from .memo import Memo, equal
 from .nodes import number
 from .rows import Reader, Rows
+
+
+class Pattern(NamedTuple):
+    """Where a matrix has entries, row by row."""
+
+    rows: np.ndarray
+    columns: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,26 +37,31 @@ class FlatModel(PlainModel):
     Every declared variable has a column, but only the `used` ones are part of the problem. A
     fixed variable has equal bounds. Rows past the last constraint are the ties of `extract`.
     `read` has the constraints and then the objectives, as they were read. `start` is there
-    only if the model has some curvature.
+    only if the model has some curvature. All readings of one model share their `memo`.
     """
 
     contents: Contents
     used: np.ndarray
     fixed: np.ndarray
     read: Rows | None = None
+    memo: Memo = field(default_factory=Memo)
 
     @cached_property
-    def pattern(self) -> sp.csr_array:
-        """True where a row has a variable, be it in its linear part or in a nonlinear term."""
+    def pattern(self) -> Pattern:
+        """Where a row has a variable, be it in its linear part or in a nonlinear term."""
         in_rows = (each.take(each.row != OBJECTIVE) for each in self.terms)
         return _pattern(self.matrix, [(each.row[:, None], each.columns) for each in in_rows])
 
     @cached_property
-    def products(self) -> sp.csr_array:
-        """The Hessian's pattern, with each nonlinear cost's first variable paired with its rest."""
+    def products(self) -> Pattern:
+        """The pairs of different columns that the objective multiplies, in both orders.
+
+        A nonlinear cost pairs its first variable with each of the rest.
+        """
         costs = (each.columns[each.row == OBJECTIVE] for each in self.terms)
         pairs = [(columns[:, :1], columns[:, 1:]) for columns in costs]
-        return _pattern(self.hessian, [*pairs, *(pair[::-1] for pair in pairs)])
+        left, right = _pattern(self.hessian, [*pairs, *(pair[::-1] for pair in pairs)])
+        return Pattern(left[apart := left != right], right[apart])
 
     @cached_property
     def is_nonlinear(self) -> np.ndarray:
@@ -62,7 +75,9 @@ class FlatModel(PlainModel):
     def coefficients(self) -> sp.csr_array:
         """The matrix, with one more column for each distinct nonlinear term of the rows."""
         more = [term_matrix(each, len(self.row_lower)) for each in self.terms]
-        return sp.csr_array(sp.hstack([self.matrix, *more], format="csr")) if more else self.matrix
+        if not more:
+            return self.matrix
+        return canonical(sp.csr_array(sp.hstack([self.matrix, *more], format="csr")))
 
     def activity(self, values: np.ndarray) -> np.ndarray:
         """Of each row."""
@@ -116,16 +131,17 @@ class FlatModel(PlainModel):
     def row_name(self, i: int) -> str:
         if i < len(self.constraints):
             return self.constraints[i].name
-        return f"the equality of the copies of {self.column_name(self.matrix[[i]].indices[0])}"
+        j = self.matrix.indices[self.matrix.indptr[i]]
+        return f"the equality of the copies of {self.column_name(j)}"
 
 
-def _pattern(matrix: sp.csr_array, more: Sequence[tuple[np.ndarray, np.ndarray]]) -> sp.csr_array:
-    """True at the matrix's entries, and at `more` rows and columns, which are broadcast."""
-    pattern = sp.csr_array((matrix.data != 0, matrix.indices, matrix.indptr), shape=matrix.shape)
+def _pattern(matrix: sp.csr_array, more: Sequence[tuple[np.ndarray, np.ndarray]]) -> Pattern:
+    """The matrix's entries, and `more` rows and columns, which are broadcast."""
+    own, width = Pattern(entry_rows(matrix), matrix.indices.astype(np.intp)), matrix.shape[1]
     if not more:
-        return pattern
-    i, j = np.hstack([np.reshape(np.broadcast_arrays(*ends), (2, -1)) for ends in more])
-    return pattern + sp.csr_array((np.ones(len(i), dtype=bool), (i, j)), shape=matrix.shape)
+        return own
+    cells = np.concatenate([np.ravel(i.astype(np.intp) * width + j) for i, j in (own, *more)])
+    return Pattern(*np.divmod(sorted_distinct(cells), width))
 
 
 def owners(size: int, runs: Sequence[slice]) -> np.ndarray:
@@ -144,10 +160,6 @@ def positions(known: Sequence[Any], wanted: Sequence[Any]) -> np.ndarray:
     order = np.argsort(have, kind="stable")
     place = order[np.minimum(np.searchsorted(have[order], want), len(have) - 1)]
     return np.where(have[place] == want, place, -1)
-
-
-def same_objects(one: Sequence[Any], other: Sequence[Any]) -> bool:
-    return len(one) == len(other) and all(map(is_, one, other))
 
 
 def extract(
@@ -187,32 +199,27 @@ def extract(
     parts = (reader.variables, reader.collected.variables(), products.left, products.right)
     parts += (list(chain(*ties)), keep, *members)
     mentioned = _columns(contents, list(chain(*parts)))
-    in_rows, in_terms, left, right, tied, _, *in_sets = np.split(
-        mentioned, np.cumsum([len(part) for part in parts[:-1]])
+    in_rows, in_terms, left, right, tied, _, *in_sets = (
+        mentioned[stop - len(part) : stop]
+        for part, stop in zip(parts, accumulate(map(len, parts)), strict=True)
     )
-    read = reader.rows(in_rows)
-    if old is not None:
+    if old is None:
+        read = reader.rows(in_rows)
+    else:
         source[fresh] = len(old.expressions) + np.arange(len(fresh))
-        read = old.followed_by(read).take(source)
+        read = (old.followed_by(reader.rows(in_rows)) if new else old).take(source)
 
-    n, end, k = len(contents.variables), read.ends[m], len(tied) // 2
+    n, end, memo = len(contents.variables), read.ends[m], earlier.memo if earlier else Memo()
     used = np.zeros(n, dtype=bool)
     used[mentioned] = used[read.columns] = True
-    entries = (
-        np.r_[read.coefficients[:end], np.tile([1.0, -1.0], k)],
-        np.r_[read.columns[:end], tied],
-    )
-    ends = np.r_[read.ends[: m + 1], end + 2 * np.arange(1, k + 1)]
-    matrix = sp.csr_array((*entries, ends), shape=(m + k, n))
+    linear = read.coefficients[:end], read.columns[:end], read.ends[: m + 1]
+    matrix = memo.call("matrix", _matrix, n, *linear, tied)
     weight = np.ones(len(owning)) if weights is None else np.asarray(weights, dtype=float)[owning]
-    values = products.coefficients * weight[fresh[products.rows] - m]
-    half = sp.csr_array((values, (left, right)), shape=(n, n))
-    hessian = sp.csr_array(half + half.T)
-    for each in (matrix, hessian):
-        each.sum_duplicates()
-        each.eliminate_zeros()
+    quadratic = products.coefficients * weight[fresh[products.rows] - m]
+    hessian = memo.call("hessian", _hessian, n, left, right, quadratic)
     offsets, costs = read.offsets(), read.coefficients[end:] * weight.repeat(np.diff(read.ends[m:]))
-    sides = without_huge(np.pad(read.sides[:m] - offsets[:m, None], ((0, k), (0, 0))))
+    sides = np.zeros((2, matrix.shape[0]))
+    sides[:, :m] = without_huge(read.sides[:m].T - offsets[:m])
     fixed, integer, lower, upper = domains(contents, used)
     terms = []
     for each in reader.collected.terms(in_terms):
@@ -227,9 +234,9 @@ def extract(
         lower=lower,
         upper=upper,
         matrix=matrix,
-        row_lower=sides[:, 0].copy(),
-        row_upper=sides[:, 1].copy(),
-        cost=np.bincount(read.columns[end:], costs, n).astype(float),
+        row_lower=sides[0],
+        row_upper=sides[1],
+        cost=sums_by(read.columns[end:], costs, n),
         hessian=hessian,
         constant=float(weight @ offsets[m:]),
         maximize=maximize,
@@ -238,12 +245,30 @@ def extract(
             for each, columns in zip(contents.sets, in_sets, strict=True)
         ],
         read=read,
+        memo=memo,
         written=partial(_objective_at, contents.variables, weight, expressions[m:]),
         terms=united(terms),
         start=initial_values(contents, used) if terms or hessian.nnz else None,
     )
     check_numbers(flat)
     return flat
+
+
+def _matrix(
+    n: int, values: np.ndarray, columns: np.ndarray, ends: np.ndarray, tied: np.ndarray
+) -> sp.csr_array:
+    """The rows that were read, and then a row u - v for each pair of `tied` columns."""
+    steps = np.arange(len(tied))
+    more = 1.0 - 2 * (steps % 2), tied, ends[-1] + 2 + steps[::2]
+    arrays = tuple(map(np.concatenate, zip((values, columns, ends), more, strict=True)))
+    return canonical(sp.csr_array(arrays, shape=(len(arrays[2]) - 1, n)))
+
+
+def _hessian(n: int, left: np.ndarray, right: np.ndarray, values: np.ndarray) -> sp.csr_array:
+    if not len(values):
+        return sp.csr_array((n, n))
+    half = sparse(left, right, values, (n, n))
+    return canonical(sp.csr_array(half + half.T))
 
 
 def _objective_at(
@@ -260,17 +285,16 @@ def _still_true(
     if earlier is None or earlier.read is None:
         return None, np.full(len(expressions), -1)
     old = earlier.read.refreshed()
-    if same_objects(old.expressions, expressions):
-        source = np.arange(len(expressions))
-    else:
-        source = positions(old.expressions, expressions)
-        source[np.bincount(source + 1)[source + 1] > 1] = -1  # components may share an expression
+    if equal(old.expressions, expressions):
+        return old, np.where(old.unsettled, -1, np.arange(len(expressions)))
+    source = positions(old.expressions, expressions)
+    source[np.bincount(source + 1)[source + 1] > 1] = -1  # components may share an expression
     return old, np.where(np.append(old.unsettled, True)[source], -1, source)
 
 
 def _renumbered(old: Rows, source: np.ndarray, variables: list[Any], contents: Contents) -> Rows:
     """The rows with today's columns for those that are still the `source` of one."""
-    if same_objects(variables, contents.variables):
+    if equal(variables, contents.variables):
         return old
     wanted = np.isin(np.arange(len(old.expressions)), source).repeat(np.diff(old.ends))
     needed, columns = np.unique(old.columns[wanted]), np.full(len(variables), -1)
@@ -307,6 +331,8 @@ def _columns(contents: Contents, mentioned: list[Any]) -> np.ndarray:
 
 
 def check_numbers(flat: FlatModel) -> None:
+    """Refuse a coefficient that is not finite, or a side or a bound that is no number."""
+
     def row(i: Any) -> str:
         return flat.row_name(i) + flat.contents.where(flat.row_model[i])
 
@@ -318,13 +344,12 @@ def check_numbers(flat: FlatModel) -> None:
     def refuse(what: str, value: float) -> InputError:
         return InputError(f"{what} is {value}; correct the data that it comes from")
 
-    for k in np.flatnonzero(~np.isfinite(flat.matrix.data)):
-        entries = flat.matrix.tocoo()
-        what = f"the coefficient of {flat.column_name(entries.col[k])} in {row(entries.row[k])}"
-        raise refuse(what, entries.data[k])
-    for j in np.flatnonzero(~np.isfinite(flat.cost)):
-        raise refuse(f"the objective's coefficient of {column(j)}", flat.cost[j])
-    for k in np.flatnonzero(~np.isfinite(flat.hessian.data)):
+    if (k := first_of(~np.isfinite(flat.matrix.data))) is not None:
+        i, j = entry_rows(flat.matrix)[k], flat.matrix.indices[k]
+        raise refuse(f"the coefficient of {flat.column_name(j)} in {row(i)}", flat.matrix.data[k])
+    if (k := first_of(~np.isfinite(flat.cost))) is not None:
+        raise refuse(f"the objective's coefficient of {column(k)}", flat.cost[k])
+    if (k := first_of(~np.isfinite(flat.hessian.data))) is not None:
         what = f"the objective's quadratic coefficient of {column(flat.hessian.indices[k])}"
         raise refuse(what, flat.hessian.data[k])
     for each in flat.terms:
@@ -333,7 +358,7 @@ def check_numbers(flat: FlatModel) -> None:
             home = "the objective" if each.row[k] == OBJECTIVE else row(each.row[k])
             what = f"a constant beside {flat.column_name(each.columns[k, 0])} in {home}"
             raise refuse(what, numbers[k, c])
-    for i in np.flatnonzero(np.isnan(flat.row_lower) | np.isnan(flat.row_upper)):
-        raise refuse(f"a side of {row(i)}", np.nan)
-    for j in np.flatnonzero(np.isnan(flat.lower) | np.isnan(flat.upper)):
-        raise refuse(f"a bound of {column(j)}", np.nan)
+    if (k := first_of(np.isnan(flat.row_lower) | np.isnan(flat.row_upper))) is not None:
+        raise refuse(f"a side of {row(k)}", np.nan)
+    if (k := first_of(np.isnan(flat.lower) | np.isnan(flat.upper))) is not None:
+        raise refuse(f"a bound of {column(k)}", np.nan)

@@ -88,7 +88,7 @@ class Rows:
             with np.errstate(all="ignore"):
                 coefficients[self.ends[own["row"]] + own["term"]] = own["scale"] * own["value"]
         for side in (_LOWER, _UPPER):
-            own = moved[np.isin(moved["role"], (side, _BOTH))]
+            own = moved[(moved["role"] == side) | (moved["role"] == _BOTH)]
             sides[own["row"], side] = own["value"]
         return replace(
             self, coefficients=coefficients, sides=sides, unsettled=unsettled, watch=watch
@@ -105,7 +105,7 @@ class Rows:
         watch["row"] = place[watch["row"]]
         return Rows(
             list(map(self.expressions.__getitem__, rows.tolist())),
-            np.r_[0, np.cumsum(sizes)],
+            np.concatenate([[0], sizes.cumsum()]),
             self.columns[terms],
             self.coefficients[terms],
             self.sides[rows],
@@ -116,14 +116,12 @@ class Rows:
         )
 
     def followed_by(self, other: Rows) -> Rows:
-        if not other.expressions:
-            return self
         watch = other.watch.copy()
         watch["row"] += len(self.sides)
         names = ("columns", "coefficients", "sides", "constants", "unsettled")
         return Rows(
             self.expressions + other.expressions,
-            np.r_[self.ends, self.ends[-1] + other.ends[1:]],
+            np.concatenate([self.ends, self.ends[-1] + other.ends[1:]]),
             **{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names},
             nodes=self.nodes + other.nodes,
             watch=np.concatenate([self.watch, watch]),

@@ -19,6 +19,7 @@ from pyomo.core.base import Var
 from ...core.problem import FIRST
 from ...support.matrices import numbered, rank_among_equals, runs
 from ..reading.components import Contents
+from ..reading.extraction import FlatModel
 
 _index = attrgetter("_index")
 
@@ -102,6 +103,13 @@ class Indices:
         factors = factors_of(component.index_set())
         factors = factors if len(factors) == len(places) else [None] * len(places)
         return zip(map(self.coded, places), factors, strict=True)
+
+
+def indices_of(flat: FlatModel) -> Indices:
+    """The earlier ones, while the model has the same variables and constraints."""
+    return flat.memo.call(
+        "indices", lambda *_: Indices(flat.contents), flat.variables, flat.constraints
+    )
 
 
 def factors_of(index_set: Any) -> list[Any]:

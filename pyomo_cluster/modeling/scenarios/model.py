@@ -14,49 +14,49 @@ from ...core.scenario_paths import Scenarios
 from ...errors import InputError, OptionError
 from ..reading.extraction import FlatModel, extract
 from ..reading.lookup import resolve
+from ..reading.memo import equal
 from ..translation import Translation
 from .apart.doubts import Strays, hidden_ties
 from .apart.objective import split_objective
 from .finding.evidence import find_scenarios
 from .finding.probabilities import Weights, choose_weights
-from .indices import Indices, line_up
+from .indices import indices_of, line_up
 from .stages import Reading, find_stages
-from .translation import ModelTranslation, all_equal, indices_of, pattern_of
+from .translation import ModelTranslation
 
 
 def translate_model(
     model: Any, options: Options, studied: bool, earlier: Translation | None
 ) -> ModelTranslation:
     """Extract a model, and find its scenarios. An `earlier` translation of it saves work."""
-    if not (isinstance(earlier, ModelTranslation) and earlier.flat.contents.models[0] is model):
-        earlier = None
-    flat = extract([model], earlier=earlier.flat if earlier else None)
-    return translate_flat(flat, options, studied, earlier=earlier)
+    before = earlier.flat if isinstance(earlier, ModelTranslation) else None
+    is_the_same = before is not None and equal(list(before.contents.models), [model])
+    return translate_flat(
+        extract([model], earlier=before if is_the_same else None), options, studied
+    )
 
 
 def translate_flat(
-    flat: FlatModel,
-    options: Options,
-    studied: bool = False,
-    *,
-    readings: Sequence[Reading] = (),
-    earlier: ModelTranslation | None = None,
+    flat: FlatModel, options: Options, studied: bool = False, readings: Sequence[Reading] = ()
 ) -> ModelTranslation:
-    """Find a flat model's scenarios and their probabilities.
-
-    While its pattern stays as it was `earlier`, and no option speaks of them, so do the scenarios.
-    """
-    indices, first = indices_of(flat, earlier), _declared_first_stage(flat, options)
-    undeclared = options.scenarios is None and options.probabilities is None
-    if undeclared and earlier and earlier.found and _reads_alike(flat, indices, first, earlier):
-        verdict = earlier.found[0]
+    """Find a flat model's scenarios and their probabilities."""
+    indices, first = indices_of(flat), _declared_first_stage(flat, options)
+    # While the pattern stays as it was, and no option speaks of them, so does the reading of the
+    # scenarios. The stages depend on the numbers too, and are exact for any reading.
+    pattern = indices, flat.used, flat.pattern, flat.products, flat.is_nonlinear, flat.integer
+    declared = options.scenarios is not None or options.probabilities is not None
+    inputs = *pattern, first, declared, studied, options.relax_integers
+    if not declared and (verdict := flat.memo.recall("scenarios", inputs)):
         verdict = verdict._replace(stages=find_stages(flat, verdict.stages.reading, first))
     else:
         verdict = find_scenarios(flat, indices, first, options, studied, readings)
+        flat.memo.keep("scenarios", inputs, verdict)
     stages, weights, shares = verdict.stages, Weights(np.zeros(0), ""), None
     if stages.n_blocks:
         shares = split_objective(flat, stages) if studied else None
-        slots = line_up(indices.variables, stages.leaves, stages.leaves)
+        slots = flat.memo.call(
+            "column slots", line_up, indices.variables, stages.leaves, stages.leaves
+        )
         weights = choose_weights(
             flat, stages, slots, options.probabilities, shares.factors if shares else None
         )
@@ -65,8 +65,7 @@ def translate_flat(
             "probabilities are given, but no index or block of the model reads as scenarios; "
             "name them with the option scenarios="
         )
-    translation = ModelTranslation(flat, indices, stages, weights.values, earlier)
-    translation.found = (verdict, first) if undeclared else None
+    translation = ModelTranslation(flat, stages, weights.values)
 
     def scenarios(problem: TwoStageProblem) -> Scenarios:
         found = translation.scenarios(shares or split_objective(flat, stages), problem)
@@ -81,18 +80,6 @@ def translate_flat(
     provenance = Provenance(f"{verdict.evidence}\n{weights.evidence}".strip(), len(weights.values))
     translation.problem = replace(translation.problem, provenance=provenance, outcomes=scenarios)
     return translation
-
-
-def _reads_alike(
-    flat: FlatModel, indices: Indices, first: np.ndarray | None, earlier: ModelTranslation
-) -> bool:
-    def evidence(model: FlatModel, declared: np.ndarray | None) -> list[Any]:
-        return [*pattern_of(model), model.integer, declared]
-
-    assert earlier.found is not None
-    return indices is earlier.indices and all_equal(
-        evidence(flat, first), evidence(earlier.flat, earlier.found[1])
-    )
 
 
 def _declared_first_stage(flat: FlatModel, options: Options) -> np.ndarray | None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ...core.problem import FIRST
+from ...support.matrices import sorted_distinct
 from ..reading.extraction import FlatModel
 
 LINKING = -3
@@ -61,11 +61,11 @@ class Stages:
     original: np.ndarray
     ties: np.ndarray
 
-    @property
+    @cached_property
     def n_blocks(self) -> int:
         return int(self.scenarios.max(initial=FIRST)) + 1
 
-    @property
+    @cached_property
     def leaves(self) -> np.ndarray:
         """Each column's scenario; FIRST for the first stage and its copies."""
         return np.where(self.columns == FIRST, FIRST, self.reading.columns)
@@ -73,30 +73,35 @@ class Stages:
 
 def of_columns(flat: FlatModel, source: str, columns: Any, names: Sequence[Any]) -> Reading:
     """A reading that places the columns only."""
-    columns = np.broadcast_to(columns, len(flat.cost))
-    return Reading(source, columns, np.full(len(flat.row_lower), FIRST), names)
+    return Reading(
+        source, np.full(len(flat.cost), columns), np.full(len(flat.row_lower), FIRST), names
+    )
 
 
 def find_ties(flat: FlatModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows of the form a u - a v = 0, and the columns u and v of each."""
-    matrix = flat.matrix
-    pairs = (np.diff(matrix.indptr) == 2) & (flat.row_lower == 0) & (flat.row_upper == 0)
-    rows = np.flatnonzero(pairs & ~flat.is_nonlinear)
+    matrix, (rows,) = flat.matrix, ((flat.row_lower == 0) & (flat.row_upper == 0)).nonzero()
+    if not len(rows):
+        return rows, rows, rows
+    rows = rows[(matrix.indptr[rows + 1] - matrix.indptr[rows] == 2) & ~flat.is_nonlinear[rows]]
     rows = rows[matrix.data[matrix.indptr[rows]] == -matrix.data[matrix.indptr[rows] + 1]]
     return rows, matrix.indices[matrix.indptr[rows]], matrix.indices[matrix.indptr[rows] + 1]
 
 
-def entry_rows(matrix: sp.csr_array) -> np.ndarray:
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-
-
 def lowest_connected(size: int, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """For each node of the graph with edges (one, other), the lowest node that it can reach."""
-    if not len(one):
-        return np.arange(size)
-    edges = (np.ones(len(one)), (one.astype(np.int32), other.astype(np.int32)))
-    _, labels = connected_components(sp.csr_array(edges, shape=(size, size)), directed=False)
-    return np.unique(labels, return_index=True)[1][labels]
+    """For each node of the graph with edges (one, other), the lowest node that it can reach.
+
+    Each round hooks every tree to its lowest neighbour, and flattens the trees (Shiloach and
+    Vishkin, 1982). Two rounds at least halve their number.
+    """
+    root = np.arange(size)
+    while len(one):
+        np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
+        while ((above := root[root]) != root).any():
+            root = above
+        one, other = root[one], root[other]
+        one, other = one[apart := one != other], other[apart]
+    return root
 
 
 def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = None) -> Stages:
@@ -105,12 +110,34 @@ def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = No
     Copies that are tied across all scenarios are first-stage variables. Copies tied across some
     make those scenarios a subtree.
     """
-    n, labels = len(flat.cost), reading.columns
-    declared = np.zeros(n, dtype=bool) if first is None else first
+    labels, count = reading.columns, len(reading.names)
+    own = labels if first is None else np.where(first, FIRST, labels)
     ties, one, other = find_ties(flat)
-    across = (labels[one] != labels[other]) | (labels[one] == FIRST)
-    ties, one, other = ties[across], one[across], other[across]
-    original = lowest_connected(n, one, other)
+    original, joins = np.arange(len(labels)), np.zeros((2, 0), dtype=int)
+    if len(ties):
+        across = (labels[one] != labels[other]) | (labels[one] == FIRST)
+        ties, one, other = ties[across], one[across], other[across]
+        lowest = lowest_connected(len(labels), one, other)
+        everywhere, partial, apart = _kinds_of_copies(flat, labels, first, lowest)
+        own, ties = np.where(everywhere, FIRST, labels), ties[~apart[one]]
+        original, joins = (
+            np.where(apart, original, lowest),
+            own[np.array([partial, lowest[partial]])],
+        )
+    products = own[np.array(flat.products)]
+    products = products[:, (products != FIRST).all(axis=0)]
+    joins = np.concatenate([joins, products, joined_by_terms(flat, own)], axis=1)
+    leaders = lowest_connected(count, *joins)
+    scenarios = (leaders == np.arange(count)).cumsum()[leaders] - 1
+    columns = np.append(scenarios, FIRST)[own]  # FIRST, as an index, picks what is appended
+    return Stages(reading, columns, row_owners(flat, columns), scenarios, original, ties)
+
+
+def _kinds_of_copies(
+    flat: FlatModel, labels: np.ndarray, first: np.ndarray | None, original: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first stage (a mask), the copies in only some scenarios, and the unmerged (a mask)."""
+    n = len(labels)
 
     def any_copy(mask: np.ndarray) -> np.ndarray:
         return (np.bincount(original, mask, n) > 0)[original]
@@ -119,32 +146,23 @@ def find_stages(flat: FlatModel, reading: Reading, first: np.ndarray | None = No
     inside = copied & (labels != FIRST)
     reach = distinct(original[inside], labels[inside], n)[original]
     present = np.count_nonzero(np.bincount(labels[flat.used & (labels != FIRST)]))
-    everywhere = any_copy(declared) | (copied & ((reach == present) | (reach == 0)))
+    everywhere = copied & ((reach == present) | (reach == 0))
+    if first is not None:
+        everywhere |= any_copy(first)
     # y[s] == a[s] x is no copy where a[s] happens to be 1, and merging would spoil the shape.
     chance = copied & ~everywhere & any_copy(labels == FIRST)
-    partial = copied & ~everywhere & ~chance
+    # Copies whose bounds conflict keep their ties, which the proof of infeasibility then names.
+    lower, upper = tightest_bounds(flat, original)
+    apart = chance | (lower > upper)[original]
+    return everywhere, np.flatnonzero(copied & ~everywhere & ~chance), apart
 
+
+def tightest_bounds(flat: FlatModel, original: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds, where each original has the tightest of its copies'."""
     lower, upper = flat.lower.copy(), flat.upper.copy()
     np.maximum.at(lower, original, flat.lower)
     np.minimum.at(upper, original, flat.upper)
-    # Copies whose bounds conflict keep their ties, which the proof of infeasibility then names.
-    apart = chance | (lower > upper)[original]
-    merged = np.where(apart, np.arange(n), original)
-
-    own, shared = np.where(everywhere, FIRST, labels), np.flatnonzero(partial)
-    left, right = own[entry_rows(flat.products)], own[flat.products.indices]
-    curved = (left != right) & (left != FIRST) & (right != FIRST)
-    joins = np.hstack(
-        [
-            [own[shared], own[original[shared]]],
-            [left[curved], right[curved]],
-            joined_by_terms(flat, own),
-        ]
-    )
-    scenarios = np.unique(lowest_connected(len(reading.names), *joins), return_inverse=True)[1]
-    columns = np.append(scenarios, FIRST)[own]  # FIRST, as an index, picks what is appended
-    rows = row_owners(flat.pattern, columns)
-    return Stages(reading, columns, rows, scenarios, merged, ties[~apart[one]])
+    return lower, upper
 
 
 def joined_by_terms(flat: FlatModel, owners: np.ndarray) -> np.ndarray:
@@ -155,14 +173,14 @@ def joined_by_terms(flat: FlatModel, owners: np.ndarray) -> np.ndarray:
         last = labels.max(axis=1)
         k, j = np.nonzero((labels != FIRST) & (labels != last[:, None]))
         pairs.append(np.array([labels[k, j], last[k]]))
-    return np.hstack(pairs)
+    return np.concatenate(pairs, axis=1)
 
 
-def row_owners(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
+def row_owners(flat: FlatModel, columns: np.ndarray) -> np.ndarray:
     """The one owner of each row's columns, FIRST aside; else LINKING, or FIRST if it has none."""
-    row, owner = entry_rows(matrix), columns[matrix.indices]
-    row, owner = row[owner != FIRST], owner[owner != FIRST]
-    owners = np.full(matrix.shape[0], FIRST)
+    owner = columns[flat.pattern.columns]
+    row, owner = flat.pattern.rows[owned := owner != FIRST], owner[owned]
+    owners = np.full(len(flat.row_lower), FIRST)
     owners[row] = owner
     owners[row[owners[row] != owner]] = LINKING
     return owners
@@ -170,5 +188,5 @@ def row_owners(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
 
 def distinct(owner: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     """The number of different values that each owner has."""
-    shape = (size, int(values.max(initial=0)) + 1)
-    return np.diff(sp.csr_array((np.ones(len(owner)), (owner, values)), shape=shape).indptr)
+    span = np.int64(values.max(initial=0)) + 1
+    return np.bincount(sorted_distinct(owner * span + values) // span, minlength=size)

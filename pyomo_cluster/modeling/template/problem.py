@@ -30,7 +30,7 @@ from .terms import Terms, TermWalker, is_random
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TemplateComponents:
     """The model's components in the problem's order. A variable as a row is a random bound."""
 
     first_variables: list[Any]
@@ -51,7 +51,7 @@ class _Row(NamedTuple):
 
 def template_problem(
     model: Any, first_stage: Iterable[Any], data: TemplateData, ranks: Ranks
-) -> tuple[TwoStageProblem, Layout]:
+) -> tuple[TwoStageProblem, TemplateComponents]:
     """The problem with this rank's scenarios. Collective."""
     contents = Contents([model])
     reader = _Reader(model, data)
@@ -98,7 +98,7 @@ def template_problem(
         integer=[variables[j].is_integer() for j in y],
         **_sides(rows, [bounds[j] for j in y]),
     )
-    layout = Layout(
+    layout = TemplateComponents(
         [variables[j] for j in x],
         [variables[j] for j in y],
         [row.component for row in first_rows],
@@ -290,7 +290,7 @@ def _second_derivatives(cost: Terms, rows: dict[int, int], columns: dict[int, in
     return _matrix((len(rows), len(columns)), entries)
 
 
-def _names(model: Any, layout: Layout, data: TemplateData) -> dict[str, Any]:
+def _names(model: Any, layout: TemplateComponents, data: TemplateData) -> dict[str, Any]:
     def named(components: list[Any]) -> list[str]:
         return [name_in(model, component) for component in components]
 

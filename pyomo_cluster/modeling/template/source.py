@@ -148,13 +148,9 @@ class _TemplateTranslation(Translation):
         return self.layout.first_variables, solution.x.tolist()
 
     def duals(self, solution: Solution) -> Pairs:
-        if solution._discrete:
-            return (), ()
         return self.layout.first_rows, solution.first_duals.tolist()
 
     def reduced_costs(self, solution: Solution) -> Pairs:
-        if solution._discrete:
-            return (), ()
         return self.layout.first_variables, solution.first_reduced_costs.tolist()
 
     def slacks(self, solution: Solution) -> Pairs:

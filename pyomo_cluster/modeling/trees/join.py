@@ -3,43 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...core.problem import FIRST, FirstStage, OrderedSet, TwoStageProblem, distinct_sets
-from ...core.solution import Solution
 from ...formulas.terms import OBJECTIVE, NonlinearTerms, terms_by_row, united
 from ...support.matrices import MatrixStack
 from ...support.names import Names
 from ...support.ranks import Ranks
 
 
-@dataclass(frozen=True, eq=False)
-class Joined:
-    """The ranks' common problem, and the places in it of this rank's first columns and rows."""
-
-    problem: TwoStageProblem
-    columns: np.ndarray
-    rows: np.ndarray
-
-    def local(self, solution: Solution) -> Solution:
-        """The solution, with the first stage laid out as in this rank's own problem."""
-        return replace(
-            solution,
-            x=solution.x[self.columns],
-            first_reduced_costs=solution.first_reduced_costs[self.columns],
-            first_duals=solution.first_duals[self.rows],
-        )
-
-
-def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ranks) -> Joined:
+def join(
+    own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ranks
+) -> tuple[TwoStageProblem, np.ndarray, np.ndarray]:
     """Add up the first stages' costs, intersect their bounds and unite their rows. Collective.
 
     `labels` name this rank's first-stage columns. They are the same on every rank that has
-    scenarios, though perhaps in another order.
+    scenarios, though perhaps in another order. The common problem comes with the places in it of
+    this rank's first columns and rows.
     """
     names = next(filter(None, ranks.gather(list(labels))), [])
     n, number = len(names), {name: j for j, name in enumerate(names)}
@@ -117,7 +101,7 @@ def join(own: TwoStageProblem, labels: Sequence[str], maximize: bool, ranks: Ran
         comm=ranks.comm,
         sets=distinct_sets(each for part in ranks.gather(common) for each in part) + private,
     )
-    return Joined(problem, columns, own_rows)
+    return problem, columns, own_rows
 
 
 def _united_terms(

@@ -5,7 +5,6 @@ The copies of a node's variables are merged, and each subtree below the root bec
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,22 +12,22 @@ import numpy as np
 from pyomo.core.base import Param, Var, value
 
 from ...core.options import Options
-from ...core.problem import FIRST, Places, Provenance, TwoStageProblem
+from ...core.problem import FIRST, FirstStage, Provenance, TwoStageProblem
 from ...core.scenario_paths import Scenarios
 from ...core.solution import Solution
 from ...errors import InputError, OptionError
+from ...support.matrices import row_entries, sums_by
 from ...support.ranks import Ranks
 from ...support.words import counted, size_in_words
-from ..last_check import Answer, fault_of
 from ..reading.extraction import FlatModel, extract, positions
 from ..reading.hints import name_hint
 from ..reading.patterns import find, find_typed, names_one, patterns_of
 from ..scenarios.apart.objective import own_objectives
 from ..scenarios.building.merging import first_equal_rows
-from ..scenarios.stages import Reading, Stages, entry_rows, lowest_connected
-from ..scenarios.translation import ModelTranslation, indices_of
-from ..translation import Pairs, Translation
-from ..writing import load_suffixes, load_values
+from ..scenarios.stages import Reading, Stages, lowest_connected, tightest_bounds
+from ..scenarios.translation import ModelTranslation
+from ..translation import Translation
+from ..writing import load_values
 from .join import join
 from .share import Scenario, Share, current_probabilities, maximizes
 from .source import Label, Source, Table, joined, solved, stated_by
@@ -56,7 +55,7 @@ class Models(Source):
         self.probabilities = share.all_probabilities[share.positions]
         self.models = [scenario.model for scenario in share.scenarios]
         self.record: _Record | None = None
-        self.earlier: ModelTranslation | None = None
+        self.earlier: FlatModel | None = None
 
     def translate(self, options: Options) -> Translation:
         given = options.probabilities
@@ -105,34 +104,31 @@ class Models(Source):
         return joined(parts, len(self.models))
 
 
-class _TreeTranslation(Translation):
+class _TreeTranslation(ModelTranslation):
+    """This rank's models, with the first stage of all ranks. Copies share their multipliers."""
+
+    has_declared_copies = True
+
     def __init__(self, source: Models, p: np.ndarray, options: Options) -> None:
-        self._probabilities = p
-        self._source, ranks, scenarios = source, source.ranks, source.share.scenarios
+        self._source, self.ranks = source, source.ranks
+        ranks, scenarios = source.ranks, source.share.scenarios
         roots = [(name, v) for s in scenarios for name, v in s.nodes[0].variables.items()]
-        ties = _ties(scenarios)
-        labels = [str(name) for name in source.names]
+        ties, labels = _ties(scenarios), [str(name) for name in source.names]
         keep = [variable for _, variable in roots]
-        earlier = source.earlier
-        flat = extract(
-            source.models,
-            p,
-            ties,
-            labels=labels,
-            keep=keep,
-            earlier=earlier.flat if earlier else None,
-        )
+        flat = extract(source.models, p, ties, labels=labels, keep=keep, earlier=source.earlier)
         maximize = maximizes(source.share, ranks, flat.contents.objectives)
         root_columns = flat.columns_of(keep)
         stages = _stages(flat, source, root_columns, len(ties))
-        own = ModelTranslation(flat, indices_of(flat, earlier), stages, p, earlier)
-        self._own = source.earlier = own
+        super().__init__(flat, stages, p)
+        source.earlier, self.has_objective = flat, True
         label = dict(zip(root_columns.tolist(), (name for name, _ in roots), strict=True))
-        self._joined = join(own.problem, [label[j] for j in own.first_columns], maximize, ranks)
-        self._share_multipliers(ranks)
+        problem, self.own_columns, self.own_rows = join(
+            self.problem, [label[j] for j in self.first_columns], maximize, ranks
+        )
+        self._share_multipliers(problem.first)
 
         depth = int(ranks.max(max((len(scenario.nodes) for scenario in scenarios), default=0)))
-        counts = [stages.n_blocks, *own.size()]
+        counts = [stages.n_blocks, *super().size()]
         blocks, *sizes = (int(count) for count in ranks.sum(np.array(counts, dtype=float)))
         self._size = sizes[0], sizes[1]
         self.summary = f"Models: {size_in_words(*self._size)}"
@@ -143,109 +139,70 @@ class _TreeTranslation(Translation):
                 f"{counted(blocks, 'subtree')} below its root."
             )
         provenance = Provenance(f"{evidence}\n{stated_by(options)}", len(source.all_names))
-        self.problem = replace(self._joined.problem, provenance=provenance, outcomes=self._apart)
+        self.problem = replace(problem, provenance=provenance, outcomes=self._apart)
 
     def _apart(self, problem: TwoStageProblem) -> Scenarios:
-        return self._own.scenarios(own_objectives(self._own.flat), problem, self._joined.columns)
+        return self.scenarios(own_objectives(self.flat), problem)
 
-    def _share_multipliers(self, ranks: Ranks) -> None:
+    def _share_multipliers(self, first: FirstStage) -> None:
         """Each copy's share of a merged row's dual, and of a merged bound's. Collective."""
-        own, first = self._own, self._joined.problem.first
-        flat, reading, original = own.flat, own.stages.reading, own.stages.original
-        weight = np.append(np.maximum(self._probabilities, _LEAST_WEIGHT), _LEAST_WEIGHT)
+        flat, reading, original = self.flat, self.stages.reading, self.stages.original
+        weight = np.append(np.maximum(self.probabilities, _LEAST_WEIGHT), _LEAST_WEIGHT)
 
-        def shares(weights: Any, originals: Any, local: Any, common: Any, size: int) -> np.ndarray:
-            totals = np.bincount(originals, weights, len(originals)).astype(float)
-            totals[local] = ranks.sum(np.bincount(common, totals[local], size))[common]
-            return weights / np.maximum(totals[originals], _LEAST_WEIGHT)
+        def shares(weights: np.ndarray, *copies: Any) -> np.ndarray:
+            return weights / np.maximum(self._totals(weights, *copies), _LEAST_WEIGHT)
 
-        self._twins = first_equal_rows(own.merged.flat, np.arange(len(flat.row_lower)))
-        rows = (self._twins[own.first_rows], self._joined.rows, first.n_rows)
-        self._row_shares = shares(weight[reading.rows], self._twins, *rows)
-        columns = (own.first_columns, self._joined.columns, first.n_columns)
+        self._twins = first_equal_rows(self.arranged.merged.flat, np.arange(len(flat.row_lower)))
+        rows = self._twins, self._twins[self.arranged.first_rows], self.own_rows, first.n_rows
+        self._row_shares = shares(weight[reading.rows], *rows)
+        self._copies = original, self.first_columns, self.own_columns, first.n_columns
         self._bound_shares = []
-        for bounds, common in ((flat.lower, first.lower), (-flat.upper, -first.upper)):
-            tightest = bounds.copy()
-            np.maximum.at(tightest, original, bounds)
-            tightest[own.first_columns] = common[self._joined.columns]
-            weights = weight[reading.columns] * (bounds == tightest[original])
-            self._bound_shares.append(shares(weights, original, *columns))
+        for own, tightest, common in zip(
+            (flat.lower, flat.upper),
+            tightest_bounds(flat, original),
+            (first.lower, first.upper),
+            strict=True,
+        ):
+            tightest[self.first_columns] = common[self.own_columns]
+            weights = weight[reading.columns] * (own == tightest[original])
+            self._bound_shares.append(shares(weights, *self._copies))
+
+    def _totals(
+        self, numbers: np.ndarray, original: np.ndarray, first: Any, places: Any, size: int
+    ) -> np.ndarray:
+        """The sums over each item's copies. Those that are `first` have `places` on all ranks."""
+        totals = sums_by(original, numbers, len(original))
+        totals[first] = self.ranks.sum(sums_by(places, totals[first], size))[places]
+        return totals[original]
+
+    def over_copies(self, numbers: np.ndarray) -> np.ndarray:
+        """Collective."""
+        return self._totals(numbers, *self._copies)
 
     def size(self) -> tuple[int, int]:
         return self._size
 
-    def locate(self, variables: Iterable[Any]) -> Places:
-        places = self._own.locate(variables)
-        first = places.group == FIRST
-        places.column[first] = self._joined.columns[places.column[first]]
-        return places
-
     def load(self, solution: Solution) -> None:
-        flat, names = self._own.flat, self.problem.names.columns
         load_values(*self.values(solution))
-        duals = self.duals(solution)
-        load_suffixes(self._source.models, {**self.suffixes(solution), "dual": lambda: duals})
-        values = self._own.column_values(self._joined.local(solution))
+        super().load_suffixes(solution)
+        flat, values = self.flat, self.column_values(solution)
         values[~flat.used] = [flat.variables[j].value for j in np.flatnonzero(~flat.used)]
-        self._source.probabilities = self._probabilities
-        self._source.record = _Record(
-            flat,
-            values,
-            np.array(duals[1]) if duals[0] else np.full(len(flat.constraints), np.nan),
-            dict(zip(names, solution.x.tolist(), strict=True)),
+        duals = (
+            np.full(len(flat.row_lower), np.nan) if solution._discrete else self.row_duals(solution)
         )
+        plan = dict(zip(self.problem.names.columns, solution.x.tolist(), strict=True))
+        self._source.probabilities = self.probabilities
+        self._source.record = _Record(flat, values, duals, plan)
 
-    def values(self, solution: Solution) -> Pairs:
-        return self._own.values(self._joined.local(solution))
+    load_suffixes = load  # A tree's results are all of one solution.
 
-    def slacks(self, solution: Solution) -> Pairs:
-        return self._own.slacks(self._joined.local(solution))
+    def row_duals(self, solution: Solution) -> np.ndarray:
+        duals = self.kept_duals(solution)
+        return sums_by(self._twins, duals, len(duals))[self._twins] * self._row_shares
 
-    def duals(self, solution: Solution) -> Pairs:
-        if solution._discrete:
-            return (), ()
-        constraints = self._own.flat.constraints
-        return constraints, self._row_duals(solution)[: len(constraints)].tolist()
-
-    def reduced_costs(self, solution: Solution) -> Pairs:
-        if solution._discrete:
-            return (), ()
-        flat = self._own.flat
-        free = np.flatnonzero(flat.used & ~flat.fixed)
-        return [flat.variables[j] for j in free], self._reduced_costs(solution)[free].tolist()
-
-    def fault(self, solution: Solution, tol: float, *, plan_only: bool = False) -> str:
-        multipliers = None
-        if not (plan_only or solution._discrete):
-            multipliers = self._row_duals(solution), self._reduced_costs(solution)
-        values = self._own.column_values(self._joined.local(solution))
-        objective = None if plan_only else solution.objective
-        answer = Answer(values, solution._discrete, objective, multipliers, self._over_copies, True)
-        return fault_of(self._own.flat, answer, tol, self._source.ranks)
-
-    def objective(self, solution: Solution) -> float | None:
-        return self._source.ranks.sum(self._own.objective(self._joined.local(solution)) or 0.0)
-
-    def _over_copies(self, numbers: np.ndarray) -> np.ndarray:
-        """Collective."""
-        original, own, common = (
-            self._own.stages.original,
-            self._own.first_columns,
-            self._joined.columns,
-        )
-        sums = np.bincount(original, numbers, len(original)).astype(float)
-        in_root = np.bincount(common, sums[own], self.problem.first.n_columns).astype(float)
-        sums[own] = self._source.ranks.sum(in_root)[common]
-        return sums[original]
-
-    def _row_duals(self, solution: Solution) -> np.ndarray:
-        duals = self._own.kept_duals(self._joined.local(solution))
-        return np.bincount(self._twins, duals, len(duals))[self._twins] * self._row_shares
-
-    def _reduced_costs(self, solution: Solution) -> np.ndarray:
-        own, original = self._own, self._own.stages.original
-        costs = own.merged_reduced_costs(self._joined.local(solution))[original]
-        return costs * np.where((costs > 0) != own.flat.maximize, *self._bound_shares)
+    def column_reduced_costs(self, solution: Solution) -> np.ndarray:
+        costs = self.merged_reduced_costs(solution)[self.stages.original]
+        return costs * np.where((costs > 0) != self.flat.maximize, *self._bound_shares)
 
 
 def _ties(scenarios: list[Scenario]) -> list[tuple[Any, Any]]:
@@ -264,7 +221,7 @@ def _stages(flat: FlatModel, source: Models, root_columns: np.ndarray, n_ties: i
     n, m = len(flat.cost), len(flat.row_lower)
     scenario = _declaring_scenarios(flat, source)
     ties = np.arange(m - n_ties, m)
-    pairs = flat.matrix[ties].indices.reshape(-1, 2)
+    pairs = row_entries(flat.matrix, ties)[1].reshape(-1, 2)
     original = lowest_connected(n, pairs[:, 0], pairs[:, 1])
     in_root = np.isin(original, original[root_columns])
 
@@ -275,7 +232,7 @@ def _stages(flat: FlatModel, source: Models, root_columns: np.ndarray, n_ties: i
     )
     columns = np.where(in_root, FIRST, subtree[scenario])
     rows = np.full(m, FIRST)
-    np.maximum.at(rows, entry_rows(flat.pattern), columns[flat.pattern.indices])
+    np.maximum.at(rows, flat.pattern.rows, columns[flat.pattern.columns])
     reading = Reading("the tree", scenario, flat.row_model, source.names, own_models=True)
     return Stages(reading, columns, rows, subtree, original, ties)
 
@@ -289,8 +246,8 @@ def _declaring_scenarios(flat: FlatModel, source: Models) -> np.ndarray:
         while block is not None and id(block) not in numbers:
             block = block.parent_block()
         scenario[j] = numbers.get(id(block), FIRST)
-    user, column = flat.row_model[entry_rows(flat.pattern)], flat.pattern.indices
-    left, right = entry_rows(flat.products), flat.products.indices
+    user, column = flat.row_model[flat.pattern.rows], flat.pattern.columns
+    left, right = flat.products
     strays = np.r_[
         np.flatnonzero(scenario == FIRST),
         column[(user != FIRST) & (user != scenario[column])],

@@ -10,7 +10,6 @@ from pyomo_cluster.core.options import Options
 from pyomo_cluster.core.problem import FIRST
 from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.modeling.reading.extraction import extract
-from pyomo_cluster.modeling.scenarios.indices import Indices
 from pyomo_cluster.modeling.scenarios.stages import Reading, find_stages
 from pyomo_cluster.modeling.scenarios.translation import ModelTranslation
 from pyomo_cluster.modeling.translation import ABSENT
@@ -55,7 +54,7 @@ def test_a_random_reading_is_still_exact(seed):
     reading = Reading("chance", columns, rows, range(count))
     stages = find_stages(flat, reading, rng.random(len(columns)) < 0.1)
     probabilities = rng.dirichlet(np.ones(count))
-    translation = ModelTranslation(flat, Indices(flat.contents), stages, probabilities)
+    translation = ModelTranslation(flat, stages, probabilities)
     solution = pyomo_cluster.solve(translation.problem)
     assert solution.status == "optimal"
     translation.load(solution)

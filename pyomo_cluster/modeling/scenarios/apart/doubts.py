@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ....core.problem import FIRST
+from ....support.matrices import entry_rows, sums_by
 from ....support.probabilities import RESCALED_WITHIN
 from ...reading.extraction import FlatModel
 from ..building.merging import first_equal_rows
 from ..finding.axes import numbering
-from ..finding.probabilities import cost_table
+from ..finding.probabilities import cost_entries
 from ..indices import Indices, Kind, set_name
-from ..stages import LINKING, Stages, distinct, entry_rows, row_owners
+from ..stages import LINKING, Stages, distinct, row_owners
 from .objective import ONE, Shares
 
 
@@ -55,18 +56,23 @@ def cost_doubts(
 
 
 def _has_cost(flat: FlatModel) -> np.ndarray:
-    return np.bincount(cost_table(flat).col, minlength=len(flat.cost)) > 0
+    return np.bincount(cost_entries(flat)[1], minlength=len(flat.cost)) > 0
 
 
 def _totals(flat: FlatModel, stages: Stages, home: np.ndarray) -> np.ndarray:
     """First-stage columns with a cost that lead to linking rows, but to no scenario's own."""
     if not (home == LINKING).any():
         return np.zeros(0, dtype=int)
-    pattern = flat.pattern.T
-    free = (stages.columns == FIRST) & ~flat.fixed & (pattern @ (home >= 0) == 0)
-    summed = free & (pattern @ (home == LINKING) > 0)
-    defining = (home == FIRST) & (pattern.T @ summed > 0)  # as in total == first + expected
-    return np.flatnonzero(free & _has_cost(flat) & (summed | (pattern @ defining > 0)))
+    row, column = flat.pattern
+
+    def in_rows(mask: np.ndarray) -> np.ndarray:
+        return sums_by(column, mask[row], len(flat.cost)) > 0
+
+    free = (stages.columns == FIRST) & ~flat.fixed & ~in_rows(home >= 0)
+    summed = free & in_rows(home == LINKING)
+    # These are rows such as total == first + expected.
+    defining = (home == FIRST) & (sums_by(row, summed[column], len(home)) > 0)
+    return np.flatnonzero(free & _has_cost(flat) & (summed | in_rows(defining)))
 
 
 class Strays:
@@ -76,8 +82,8 @@ class Strays:
         self._flat, self._indices, self._stages = flat, indices, stages
         self._names, n = stages.reading.names, len(flat.cost)
         self._number = numbering(indices, self._names)
-        self._home = row_owners(flat.pattern, stages.leaves)
-        home, column = self._home[entry_rows(flat.pattern)], flat.pattern.indices
+        self._home = row_owners(flat, stages.leaves)
+        home, column = self._home[flat.pattern.rows], flat.pattern.columns
         home, column = home[home >= 0], column[home >= 0]
         self._users, self._user = distinct(column, home, n), np.full(n, FIRST)
         self._user[column] = home
@@ -114,7 +120,7 @@ class Strays:
         """A warning for one such row."""
         flat, count = self._flat, len(self._names)
         common = (self._home == FIRST) & (self._stages.reading.rows == FIRST)
-        common &= np.diff(flat.pattern.indptr) > 0
+        common &= np.bincount(flat.pattern.rows, minlength=len(common)) > 0
         common[self._stages.ties] = False
         for kind in self._indices.constraints:
             rows, own = kind.items[common[kind.items]], self._home[kind.items]
@@ -156,9 +162,9 @@ def _are_words(values: list[Any]) -> bool:
 
 def _one_for_each(flat: FlatModel, rows: np.ndarray, count: int) -> np.ndarray:
     """`count` of the rows that have one sense and the same variables, but differ in numbers."""
-    pattern, alike = flat.pattern[rows].sorted_indices(), defaultdict(list)
-    for k, i in enumerate(rows.tolist()):
-        columns = pattern.indices[pattern.indptr[k] : pattern.indptr[k + 1]]
+    alike = defaultdict(list)
+    for i in rows.tolist():
+        columns = flat.pattern.columns[slice(*flat.pattern.rows.searchsorted([i, i + 1]))]
         sense = np.isfinite([flat.row_lower[i], flat.row_upper[i]])
         alike[columns.tobytes(), sense.tobytes()].append(i)
     for family in map(np.array, alike.values()):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,35 +15,24 @@ from ....formulas.terms import OBJECTIVE, united
 from ....support.matrices import MatrixStack, scattered, shared_if_equal
 from ....support.names import Names
 from ...reading.extraction import FlatModel
-from ..building.grouping import PADDING, Arranger, Layout, per_unit, scenario_group
-from ..building.merging import Merged, first_equal_rows
+from ..building.arrangement import Arrangement
+from ..building.grouping import PADDING, Arranger, on_first_stage, per_unit, scenario_group
+from ..building.merging import first_equal_rows
 from ..building.placing import with_terms
-from ..indices import Indices, line_up, slot_labels
+from ..indices import line_up, slot_labels
 from ..stages import LINKING, Stages, joined_by_terms, row_owners
 from .doubts import cost_doubts
 from .objective import Shares, nonlinear_costs
 
 
-@dataclass(frozen=True, eq=False)
-class Arrangement:
-    """A model, its scenarios with their probabilities, and the groups that hold their blocks."""
-
-    flat: FlatModel
-    indices: Indices
-    stages: Stages
-    merged: Merged
-    layouts: list[Layout]
-    probabilities: np.ndarray
-
-
 def scenarios_of(
-    model: Arrangement, shares: Shares, x: np.ndarray, problem: TwoStageProblem
+    model: Arrangement, p: np.ndarray, shares: Shares, x: np.ndarray, problem: TwoStageProblem
 ) -> Scenarios:
     """The problem's scenarios. `x` gives each flat column's place in its first stage, or -1."""
-    flat, stages, p, n0 = model.flat, model.stages, model.probabilities, problem.first.n_columns
+    flat, stages, n0 = model.flat, model.stages, problem.first.n_columns
     names, leaves, n = stages.reading.names, stages.leaves, len(flat.cost)
     _refuse_products(flat, stages, shares)
-    home = row_owners(flat.pattern, leaves)
+    home = row_owners(flat, leaves)
     home = np.where(home == FIRST, stages.reading.rows, home)
     live = np.ones(len(home), dtype=bool)
     live[stages.ties] = False
@@ -60,12 +49,13 @@ def scenarios_of(
     idle = np.isinf(sides.row_lower) & np.isinf(sides.row_upper)
     bare = replace(
         flat,
-        hessian=sp.csr_array((n, n)),
         row_lower=np.where(idle, np.minimum(flat.row_lower, 0), flat.row_lower),
         row_upper=np.where(idle, np.maximum(flat.row_upper, 0), flat.row_upper),
     )
     owned = np.where(flat.used, leaves, FIRST), slots[0]
-    arranger = Arranger(bare, len(names), owned, (home, slots[1]), (x, n0), linking)
+    arranger = Arranger(
+        flat.matrix, sp.csr_array((n, n)), len(names), owned, (home, slots[1]), (x, n0), linking
+    )
 
     groups, paths, members_of, ragged = [], [], [], False
     layouts = []
@@ -96,13 +86,15 @@ def scenarios_of(
         members_of.append([names[s] for s in members.tolist()])
         ragged |= bool((layout.rows == PADDING).any())
 
-    in_x = np.flatnonzero(x >= 0)
-    onto = sp.csr_array((np.ones(len(in_x)), (in_x, x[in_x])), shape=(n, n0))
-    rows = flat.matrix[common] @ onto, sides.row_lower[common], sides.row_upper[common]
+    rows = (
+        on_first_stage(flat.matrix, common, x, n0),
+        sides.row_lower[common],
+        sides.row_upper[common],
+    )
     apart = TwoStageProblem(
         FirstStage(np.zeros(n0), *rows, lower=-np.inf),
         groups,
-        linking_matrix=flat.matrix[linking] @ onto,
+        linking_matrix=on_first_stage(flat.matrix, linking, x, n0),
         linking_lower=sides.row_lower[linking],
         linking_upper=sides.row_upper[linking],
         maximize=problem.maximize,

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ....core.problem import FIRST, ScenarioGroup
+from ....core.problem import ScenarioGroup
 from ....core.tolerances import SAME_PRODUCT
-from ....support.matrices import MatrixStack, numbered, runs, scattered
+from ....support.matrices import MatrixStack, numbered, row_entries, runs, scattered
 from ...reading.extraction import FlatModel
-from ..stages import LINKING
-from .merging import Merged
 
 PADDING = -1
 """In a layout, a column fixed at zero or a free row, which a scenario has only to match others."""
@@ -22,12 +21,9 @@ PADDING = -1
 # that of the variables and rows, and that of the coefficients.
 _EMPTY_SHAPE, _EMPTY_MATRIX = (1.5, 2_000), (4, 100_000)
 
-Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-"""For each coefficient: its scenario in the group, its row, its column and its value."""
-
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class GroupLayout:
     """One group: its S owners, their flat columns (S, n) and rows (S, m), and their matrices.
 
     The matrices are not divided by probability.
@@ -66,44 +62,50 @@ class Arranger:
     """Makes the layout of any of `count` owners.
 
     Args:
-        columns, rows: each item's owner (negative for none), and its slot.
+        columns, rows: each item's owner (or FIRST), and its slot.
         first: each column's place in x, or -1; then the length of x.
         linking: the linking rows.
     """
 
     def __init__(
         self,
-        flat: FlatModel,
+        matrix: sp.csr_array,
+        hessian: sp.csr_array,
         count: int,
         columns: tuple[np.ndarray, np.ndarray],
         rows: tuple[np.ndarray, np.ndarray],
         first: tuple[np.ndarray, int],
         linking: np.ndarray,
     ) -> None:
-        self._flat, (self._x, self._n_first) = flat, first
+        self._matrix, self._hessian, self._owner = matrix, hessian, columns[0]
+        self._x, self._n_first = first
         self._columns, self._rows = _Items(*columns, count), _Items(*rows, count)
-        self._linking = sp.csr_array(flat.matrix[linking].T)
-        self._lengths = np.diff(flat.matrix.indptr)
+        self._linking = len(linking), *row_entries(matrix, linking)
+        self._lengths = np.diff(matrix.indptr)
         self.place = self._x.copy()
         """Each column's place in x, or in the last layout that held it."""
 
-    def layout(self, members: np.ndarray) -> Layout:
+    def layout(self, members: np.ndarray) -> GroupLayout:
         columns, rows = self._columns.table(members), self._rows.table(members)
         present = columns != PADDING
         self.place[columns[present]] = np.nonzero(present)[1]
-        (count, n), m, flat = columns.shape, rows.shape[1], self._flat
+        (count, n), m = columns.shape, rows.shape[1]
         matrices = {}
         for names, height, (s, i, j, values) in (
-            (("technology", "recourse"), m, _entries(flat.matrix, rows)),
-            (("cross_hessian", "hessian"), n, _entries(flat.hessian, columns)),
+            (("technology", "recourse"), m, _entries(self._matrix, rows)),
+            (("cross_hessian", "hessian"), n, _entries(self._hessian, columns)),
         ):
             in_x = self._x[j] >= 0
             for name, width, k in zip(names, (self._n_first, n), (in_x, ~in_x), strict=True):
                 entries = s[k], i[k], self.place[j[k]], values[k]
                 matrices[name] = scattered((height, width), count, *entries)
-        s, j, i, values = _entries(self._linking, columns)
-        matrices["linking"] = scattered((self._linking.shape[1], n), count, s, i, j, values)
-        return Layout(members, columns, rows, matrices)
+        height, i, j, values = self._linking
+        number = np.full(len(self._columns.sizes) + 1, -1)
+        number[members] = np.arange(count)
+        k = (s := number[self._owner[j]]) >= 0
+        entries = s[k], i[k], self.place[j[k]], values[k]
+        matrices["linking"] = scattered((height, n), count, *entries)
+        return GroupLayout(members, columns, rows, matrices)
 
     def groups(self, members: np.ndarray) -> Iterator[np.ndarray]:
         """The owners as one group, or as several where one table would be mostly empty."""
@@ -127,13 +129,11 @@ class Arranger:
 
     def _cells(self, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each coefficient of the members' rows, its member and its cell in their table."""
-        items, matrix = self._rows.of(members), self._flat.matrix
+        items = self._rows.of(members)
         owner = np.repeat(np.arange(len(members)), self._rows.sizes[members])
-        lengths = self._lengths[items]
-        j = matrix.indices[runs(matrix.indptr[items], lengths)]
+        k, j, _ = row_entries(self._matrix, items)
         column = np.where(self._x[j] >= 0, self._x[j], self._n_first + self._columns.slots[j])
-        rows = np.repeat(self._rows.slots[items], lengths)
-        return np.repeat(owner, lengths), rows * (column.max(initial=0) + 1) + column
+        return owner[k], self._rows.slots[items[k]] * (column.max(initial=0) + 1) + column
 
     def _sparse(self, members: np.ndarray) -> bool:
         cells = self._cells(members)[1]
@@ -146,51 +146,43 @@ class Arranger:
         return np.bincount(owner, np.sqrt(cells + 2.0), len(members)).round(6)
 
 
+def lay_out(
+    matrix: sp.csr_array, hessian: sp.csr_array, count: int, *places: Any
+) -> list[GroupLayout]:
+    """The groups of all `count` owners. The arguments are those of `Arranger`."""
+    arranger = Arranger(matrix, hessian, count, *places)
+    groups = sorted(arranger.groups(np.arange(count)), key=lambda members: members[0])
+    return [arranger.layout(members) for members in groups]
+
+
 def _mostly_empty(cells: int, entries: int, limit: tuple[float, int]) -> bool:
     return bool(cells > limit[0] * entries + limit[1])
 
 
-def _entries(matrix: sp.csr_array, table: np.ndarray) -> Entries:
-    """The entries of the matrix's rows that a table lists, with their flat columns."""
+def _entries(matrix: sp.csr_array, table: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Of each entry in the rows that a table lists: the row's place, a flat column and a value."""
     s, i = np.nonzero(table != PADDING)
-    starts = matrix.indptr[table[s, i]]
-    lengths = matrix.indptr[table[s, i] + 1] - starts
-    at = runs(starts, lengths)
-    return np.repeat(s, lengths), np.repeat(i, lengths), matrix.indices[at], matrix.data[at]
+    k, columns, values = row_entries(matrix, table[s, i])
+    return s[k], i[k], columns, values
 
 
-def lay_out(
-    merged: Merged,
-    count: int,
-    slots: tuple[np.ndarray, np.ndarray],
-    groups: list[np.ndarray] | None = None,
-) -> list[Layout]:
-    """The groups of `count` blocks, whose columns and rows have these slots.
-
-    `groups` has each one's members, if they are known.
-    """
-    if count == 0:
-        return []
-    flat = merged.flat
-    in_first = flat.used & (merged.columns == FIRST)
-    arranger = Arranger(
-        flat,
-        count,
-        (np.where(flat.used, merged.columns, FIRST), slots[0]),
-        (np.where(merged.kept, merged.rows, FIRST), slots[1]),
-        (np.where(in_first, np.cumsum(in_first) - 1, -1), int(in_first.sum())),
-        np.flatnonzero(merged.kept & (merged.rows == LINKING)),
-    )
-    groups = groups or sorted(arranger.groups(np.arange(count)), key=lambda members: members[0])
-    return [arranger.layout(members) for members in groups]
+def on_first_stage(
+    matrix: sp.csr_array, rows: np.ndarray, x: np.ndarray, width: int
+) -> MatrixStack:
+    """These rows, on the columns that have a place in `x`. Columns with one place add up."""
+    shape = len(rows), width
+    if not len(rows) or not matrix.nnz:
+        return MatrixStack.zeros(shape)
+    i, j, values = row_entries(matrix, rows)
+    inside = x[j] >= 0
+    return MatrixStack.from_entries(shape, i[inside], x[j[inside]], values[inside])
 
 
-def scenario_group(flat: FlatModel, layout: Layout, probability: np.ndarray) -> ScenarioGroup:
+def scenario_group(flat: FlatModel, layout: GroupLayout, probability: np.ndarray) -> ScenarioGroup:
     matrices = dict(layout.matrices)
     for name in ("hessian", "cross_hessian"):
-        matrices[name] = replace(
-            matrices[name], values=per_unit(matrices[name].values, probability)
-        )
+        if (stack := matrices[name]).nnz:
+            matrices[name] = replace(stack, values=per_unit(stack.values, probability))
 
     def table(values: np.ndarray, items: np.ndarray, padding: float) -> np.ndarray:
         return np.where(items == PADDING, padding, values[items])

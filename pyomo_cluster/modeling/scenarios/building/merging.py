@@ -9,8 +9,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
 from ....core.problem import FIRST
+from ....formats.plain import sparse
+from ....support.matrices import canonical, entry_rows, row_entries, sums_by
 from ...reading.extraction import FlatModel
-from ..stages import Stages, entry_rows
+from ..stages import Stages, tightest_bounds
 
 _CONSTANT_ROW_TOLERANCE = 1e-9
 """How far a row without variables may miss its sides, as 0.1 + 0.2 == 0.3 does."""
@@ -20,11 +22,10 @@ _CONSTANT_ROW_TOLERANCE = 1e-9
 class Merged:
     """The model with each copy's terms moved to its original; `flat.used` leaves the copies out.
 
-    `columns` and `rows` give the blocks, and `kept` the rows that are part of the problem.
+    `rows` gives each row's block, and `kept` the rows that are part of the problem.
     """
 
     flat: FlatModel
-    columns: np.ndarray
     rows: np.ndarray
     kept: np.ndarray
 
@@ -32,20 +33,15 @@ class Merged:
 def merge(flat: FlatModel, stages: Stages) -> Merged:
     """An equivalent model without the copies, their ties, and the rows that then repeat."""
     merged = _without_copies(flat, stages.original) if len(stages.ties) else flat
-    pattern = merged.pattern
-    idle = np.diff(pattern.indptr) == 0
-    idle &= (flat.row_lower <= _CONSTANT_ROW_TOLERANCE) & (
-        flat.row_upper >= -_CONSTANT_ROW_TOLERANCE
-    )
-    merged = replace(
-        merged,
-        row_lower=np.where(idle, -np.inf, flat.row_lower),
-        row_upper=np.where(idle, np.inf, flat.row_upper),
-    )
-    n, m = len(flat.cost), len(idle)
+    n, m, (row, column) = len(flat.cost), len(flat.row_lower), merged.pattern
+    idle = np.bincount(row, minlength=m) == 0
+    if idle.any():
+        idle &= np.maximum(flat.row_lower, -flat.row_upper) <= _CONSTANT_ROW_TOLERANCE
+        lower, upper = np.where(idle, [[-np.inf], [np.inf]], [flat.row_lower, flat.row_upper])
+        merged = replace(merged, row_lower=lower, row_upper=upper)
     common = (stages.columns == FIRST) | (np.bincount(stages.original, minlength=n) > 1)
-    private = np.bincount(entry_rows(pattern), ~common[pattern.indices], m) > 0
-    rows = np.flatnonzero(~private & ~idle)
+    private = np.bincount(row, ~common[column], m) > 0
+    (rows,) = (~private & ~idle).nonzero()
     twin = first_equal_rows(merged, rows)
 
     # A row on the first stage alone stays with its scenario unless all scenarios have it, or
@@ -57,22 +53,21 @@ def merge(flat: FlatModel, stages: Stages) -> Merged:
     blocks[rows[universal[twin] & (stages.rows[rows] == FIRST)]] = FIRST
 
     kept = private | (idle & (blocks != FIRST))
-    place = blocks[rows] - blocks.min(initial=0)
-    kept[rows[np.unique(place * m + twin, return_index=True)[1]]] = True
+    if (twin != rows).any():
+        rows = rows[np.unique(blocks[rows] * m + twin, return_index=True)[1]]
+    kept[rows] = True
     kept[stages.ties] = False
-    return Merged(merged, stages.columns, blocks, kept)
+    return Merged(merged, blocks, kept)
 
 
 def _without_copies(flat: FlatModel, original: np.ndarray) -> FlatModel:
     n = len(original)
-    onto = sp.csr_array((np.ones(n), original, np.arange(n + 1)), shape=(n, n))
-    matrix, hessian = sp.csr_array(flat.matrix @ onto), sp.csr_array(onto.T @ flat.hessian @ onto)
-    for each in (matrix, hessian):
-        each.sum_duplicates()
-        each.eliminate_zeros()
-    lower, upper = flat.lower.copy(), flat.upper.copy()
-    np.maximum.at(lower, original, flat.lower)
-    np.minimum.at(upper, original, flat.upper)
+    rows, left = entry_rows(flat.matrix), original[entry_rows(flat.hessian)]
+    matrix, hessian = (
+        canonical(sparse(i, original[each.indices], each.data, each.shape))
+        for i, each in ((rows, flat.matrix), (left, flat.hessian))
+    )
+    lower, upper = tightest_bounds(flat, original)
     start = flat.start
     if start is not None:  # the first copy that has a value gives it
         start, given = start.copy(), np.flatnonzero(~np.isnan(start))[::-1]
@@ -93,18 +88,28 @@ def _without_copies(flat: FlatModel, original: np.ndarray) -> FlatModel:
 
 def first_equal_rows(flat: FlatModel, rows: np.ndarray) -> np.ndarray:
     """For each of `rows`, the first of them with the same coefficients, terms and sides."""
-    if not len(rows):
+    if len(rows) < 2:
         return rows
-    matrix = flat.coefficients[rows]
-    projection = matrix @ np.random.default_rng(0).random(matrix.shape[1])
-    keys = np.stack([flat.row_lower[rows], flat.row_upper[rows], projection])
+    matrix = flat.coefficients
+    marks = flat.memo.call("row marks", row_marks, matrix)[rows]
+    keys = np.array([flat.row_lower[rows], flat.row_upper[rows], marks])
     order = np.lexsort(keys)
-    starts = np.r_[True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)]
-    twin = np.empty_like(order)
-    twin[order] = order[starts][np.cumsum(starts) - 1]
-    # The projection only proposes a twin; the coefficients decide.
-    differs = np.diff(sp.csr_array(matrix != matrix[twin]).indptr) > 0
-    return np.where(differs, rows, rows[twin])
+    repeats = (keys[:, order[1:]] == keys[:, order[:-1]]).all(axis=0)
+    if not repeats.any():
+        return rows
+    starts, twin = np.append(True, ~repeats), np.empty_like(rows)
+    twin[order] = rows[order[starts][starts.cumsum() - 1]]
+    # The marks only propose a twin; the coefficients decide.
+    lengths = np.diff(matrix.indptr)
+    twin = np.where(lengths[twin] == lengths[rows], twin, rows)
+    (k, *own), (_, *its) = row_entries(matrix, rows), row_entries(matrix, twin)
+    differs = sums_by(k, (own[0] != its[0]) | (own[1] != its[1]), len(rows)) > 0
+    return np.where(differs, rows, twin)
+
+
+def row_marks(matrix: sp.csr_array) -> np.ndarray:
+    """A number for each row, which is linear in the row, and all but tells it from any other."""
+    return matrix @ np.random.default_rng(0).random(matrix.shape[1])
 
 
 def share_reduced_costs(flat: FlatModel, stages: Stages, merged: np.ndarray) -> np.ndarray:

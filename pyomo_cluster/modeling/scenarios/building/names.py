@@ -8,25 +8,17 @@ import numpy as np
 
 from ....core.problem import FIRST
 from ....support.names import Names
-from ...reading.extraction import FlatModel
-from ..stages import Stages
-from .grouping import PADDING, Layout
+from .arrangement import Arrangement
+from .grouping import PADDING
 
 
 class ModelNames(Names):
     """The names are made only when a message needs one."""
 
-    def __init__(
-        self,
-        flat: FlatModel,
-        stages: Stages,
-        layouts: list[Layout],
-        columns: np.ndarray,
-        rows: np.ndarray,
-        linking_rows: np.ndarray,
-    ) -> None:
-        self._flat, self._stages, self._layouts = flat, stages, layouts
-        self._columns, self._rows, self._linking_rows = columns, rows, linking_rows
+    def __init__(self, model: Arrangement) -> None:
+        self._flat, self._stages, self._layouts = model.flat, model.stages, model.layouts
+        self._columns, self._rows = model.first_columns, model.first_rows
+        self._linking_rows = model.linking_rows
 
     def column(self, j: int) -> str:
         return self._flat.column_name(self._columns[j])

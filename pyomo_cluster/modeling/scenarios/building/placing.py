@@ -10,7 +10,7 @@ import numpy as np
 from ....core.problem import FIRST, TwoStageProblem
 from ....formulas.terms import OBJECTIVE, NonlinearTerms, linking, united
 from ...reading.extraction import FlatModel
-from .grouping import PADDING, Layout
+from .grouping import PADDING, GroupLayout
 
 _NOWHERE = -2
 
@@ -19,7 +19,7 @@ def with_terms(
     problem: TwoStageProblem,
     flat: FlatModel,
     terms: Sequence[NonlinearTerms],
-    layouts: Sequence[Layout],
+    layouts: Sequence[GroupLayout],
     first: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> TwoStageProblem:
     """The problem with terms that are on the flat model's rows and columns.

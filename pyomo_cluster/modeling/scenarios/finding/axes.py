@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from pyomo.core.base import Var
 
 from ....core.problem import FIRST
-from ....support.matrices import numbered
+from ....support.matrices import numbered, runs, sorted_distinct, sums_by
 from ...reading.components import Scope
 from ...reading.extraction import FlatModel, owners
+from ..building.merging import row_marks
 from ..indices import Indices, Kind, Position, set_name, supersets, width_of
 from ..stages import Reading, Stages, of_columns, row_owners
 
@@ -131,34 +131,37 @@ def _agreement(
     Slot b agrees with a in a row that has one value of a, if b has that value and at most one
     other, as a lag does. Two values are a lag only if both slots have more.
     """
-    rng, count = np.random.default_rng(0), len(slots)
-    samples = [
-        rng.choice(kind.items, min(len(kind.items), _SAMPLED_ROWS), replace=False)
-        for kind in indices.constraints
-    ]
-    matrix = flat.pattern[np.concatenate([np.zeros(0, int), *samples])].tocsc()
-    m, width, parts = matrix.shape[0], len(indices.numbers), [np.zeros((2, 0), int)]
-    for a, slot in enumerate(slots):
-        part = matrix[:, slot.kind.items]
-        codes = np.repeat(slot.codes, np.diff(part.indptr))
-        cells = np.unique(part.indices.astype(np.int64) * width + codes)
-        parts.append(np.stack([np.full(len(cells), a), cells]))
-    whose, cells = np.hstack(parts)
-    rows, cells = cells // max(width, 1), np.unique(cells, return_inverse=True)[1]
-    _, first, place, held = np.unique(whose * m + rows, True, True, True)
+    count, m, width = len(slots), len(flat.row_lower), len(indices.numbers)
+    if len({id(slot.kind) for slot in slots}) < 2:  # The places of one kind are never one index.
+        return set(), {}, np.zeros(count, dtype=bool)
+    sampled = np.zeros(m, dtype=bool)
+    for kind in indices.constraints:
+        items = kind.items
+        if len(items) > _SAMPLED_ROWS:
+            items = np.random.default_rng(0).choice(items, _SAMPLED_ROWS, replace=False)
+        sampled[items] = True
+    row, column = (each[sampled[flat.pattern.rows]] for each in flat.pattern)
+    slot = np.arange(count).repeat([len(each.codes) for each in slots])
+    items, codes = np.concatenate([(each.kind.items, each.codes) for each in slots], axis=1)
+    (seen,) = np.bincount(column, minlength=len(flat.cost))[items].nonzero()
+    item, entry = _equal_pairs(items[seen], column)
+    item = seen[item]
+    # Each slot's different values in each row, sorted by slot and row.
+    whose, cells = np.divmod(
+        sorted_distinct((slot[item] * m + row[entry]) * width + codes[item]), m * width
+    )
+    rows = cells // width
+    _, first, held = np.unique(whose * m + rows, return_index=True, return_counts=True)
+    held, once = held.repeat(held), np.zeros(len(rows), dtype=bool)
+    once[first] = True
     sizes = np.array([len(slot.values) for slot in slots], dtype=int)
-    single, once = held[place] == 1, np.isin(np.arange(len(rows)), first)
-    lagged = (held[place] == 2) & (sizes[whose] > 2)
+    single, lagged = held == 1, (held == 2) & (sizes[whose] > 2)
 
     def pairs(keys: np.ndarray, right: np.ndarray) -> dict[tuple[int, int], float]:
-        shape = (count, int(keys.max(initial=0)) + 1)
-        one, other = (
-            sp.csr_array((np.ones(k.sum()), (whose[k], keys[k])), shape) for k in (single, right)
-        )
-        both = (one @ other.T).tocoo()
-        return dict(
-            zip(zip(both.row.tolist(), both.col.tolist(), strict=True), both.data, strict=True)
-        )
+        a, b = _equal_pairs(keys[single], keys[right])
+        found, place = numbered(whose[single][a] * count + whose[right][b])
+        both = (divmod(pair, count) for pair in found.tolist())
+        return dict(zip(both, np.bincount(place).tolist(), strict=True))
 
     met, hits = pairs(rows, once), pairs(cells, single)
     for pair, n in pairs(cells, lagged).items():
@@ -170,6 +173,13 @@ def _agreement(
     return {*met, *(pair[::-1] for pair in met)}, agrees, scattered
 
 
+def _equal_pairs(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All pairs of places (i, k) where one[i] equals other[k]."""
+    order = other.argsort()
+    starts, stops = other.searchsorted(one, "left", order), other.searchsorted(one, "right", order)
+    return np.arange(len(one)).repeat(stops - starts), order[runs(starts, stops - starts)]
+
+
 def axis_reading(
     flat: FlatModel, indices: Indices, axis: Axis, names: Sequence[Any] | None = None
 ) -> Reading:
@@ -178,9 +188,9 @@ def axis_reading(
         widest = sorted(axis, key=lambda slot: -len(slot.values))
         codes = np.concatenate([slot.codes for slot in widest])
         used = np.concatenate([flat.used[slot.kind.items] for slot in widest])
-        known, first = np.unique(codes, return_index=True)
-        values, live = list(indices.numbers), np.isin(known, codes[used])
-        names = [values[code] for code in codes[np.sort(first[live])].tolist()]
+        values, live = list(indices.numbers), np.bincount(codes, used) > 0
+        first = np.unique(codes := codes[live[codes]], return_index=True)[1]
+        names = [values[code] for code in codes[np.sort(first)].tolist()]
     axis = axis + list(_on_subsets(indices, axis, _size(names)))
     number, columns = numbering(indices, names), np.full(len(flat.cost), FIRST)
     for slot in axis:
@@ -231,7 +241,7 @@ def with_rows(flat: FlatModel, indices: Indices, stages: Stages) -> tuple[Stages
     def unnamed(slot: Slot) -> bool:
         return {*slot.tags, *slot.within}.isdisjoint(reading.tags)
 
-    rows, shown = reading.rows.copy(), row_owners(flat.pattern, reading.columns)
+    rows, shown = reading.rows.copy(), row_owners(flat, reading.columns)
     for kind in indices.constraints:
         if not (stages.rows[kind.items] == FIRST).any():
             continue
@@ -245,18 +255,25 @@ def with_rows(flat: FlatModel, indices: Indices, stages: Stages) -> tuple[Stages
                 if (own != FIRST).any():
                     if (labels != own)[own != FIRST].any():
                         continue
-                elif not _alike(flat.coefficients[kind.items], labels):
-                    unclear += [kind.name] * _alike(flat.pattern[kind.items], labels)
+                elif not _alike(row_marks(flat.coefficients)[kind.items], labels):
+                    if _alike(_pattern_marks(flat)[kind.items], labels):
+                        unclear.append(kind.name)
                     continue
             rows[kind.items] = labels
             break
     return replace(stages, reading=replace(reading, rows=rows)), unclear
 
 
-def _alike(matrix: sp.csr_array, labels: np.ndarray) -> bool:
+def _pattern_marks(flat: FlatModel) -> np.ndarray:
+    """As `row_marks`, but of the pattern."""
+    (rows, columns), marks = flat.pattern, np.random.default_rng(0).random(len(flat.cost))
+    return sums_by(rows, marks[columns], len(flat.row_lower))
+
+
+def _alike(marks: np.ndarray, labels: np.ndarray) -> bool:
     """Whether the rows of every label add up to the same."""
-    marks = np.bincount(labels, matrix @ np.random.default_rng(0).random(matrix.shape[1]))
-    return bool(np.allclose(marks, marks[0], rtol=1e-12, atol=0))
+    sums = np.bincount(labels, marks)
+    return bool(np.allclose(sums, sums[0], rtol=1e-12, atol=0))
 
 
 def block_reading(flat: FlatModel, source: str, scopes: Sequence[Scope]) -> Reading:

@@ -16,6 +16,7 @@ import numpy as np
 from ....core.options import Options
 from ....core.problem import FIRST
 from ....errors import InputError
+from ....support.matrices import sorted_distinct
 from ...reading.extraction import FlatModel
 from ..indices import Indices
 from ..stages import (
@@ -23,7 +24,6 @@ from ..stages import (
     Reading,
     Stages,
     distinct,
-    entry_rows,
     find_stages,
     joined_by_terms,
     of_columns,
@@ -241,21 +241,23 @@ def _admits(flat: FlatModel, case: _Case, options: Options) -> bool:
 
 def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None) -> _Case:
     stages, n, count = find_stages(flat, reading, first), len(flat.cost), len(reading.names)
-    leaves, home = stages.leaves, row_owners(flat.pattern, stages.leaves)
+    leaves, home = stages.leaves, row_owners(flat, stages.leaves)
     home[stages.ties] = FIRST
-    row, column = entry_rows(flat.pattern), flat.pattern.indices
-    crossing = (home[row] == LINKING) & (leaves[column] != FIRST)
-    reach = distinct(row[crossing], leaves[column[crossing]], len(home))[home == LINKING]
-    left, right = leaves[entry_rows(flat.products)], leaves[flat.products.indices]
-    products = np.count_nonzero((left < right) & (left != FIRST))
-    products += len(np.unique(joined_by_terms(flat, leaves), axis=1).T)
+    row, column = flat.pattern
+    whose, leaf = home[row], leaves[column]
+    crossing = (whose == LINKING) & (leaf != FIRST)
+    reach = distinct(row[crossing], leaf[crossing], len(home))[home == LINKING]
+    left, right = leaves[np.array(flat.products)]
+    products, joined = (
+        np.count_nonzero((left < right) & (left != FIRST)),
+        joined_by_terms(flat, leaves),
+    )
+    products += len(sorted_distinct(joined[0] * count + joined[1]))
     links = products + np.count_nonzero((reach <= max(2, count / 2)) & (reach < count))
 
-    using = (home[row] >= 0) & (leaves[column] == FIRST)
-    used, user = stages.original[column[using]], home[row[using]]
-    mixed = (left == FIRST) & (right != FIRST)
-    used = np.r_[used, stages.original[entry_rows(flat.products)[mixed]]]
-    user = np.r_[user, right[mixed]]
+    using, mixed = (whose >= 0) & (leaf == FIRST), (left == FIRST) & (right != FIRST)
+    used = stages.original[np.concatenate([column[using], flat.products.rows[mixed]])]
+    user = np.concatenate([whose[using], right[mixed]])
     users = distinct(used, user, n)
     undeclared = flat.used & ~flat.fixed & (leaves == FIRST) & (stages.original == np.arange(n))
     if first is not None:
@@ -271,7 +273,7 @@ def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None) -> _Case
         bool(separate),
         shared=bool((users > 1).any()),
         common=common,
-        local=int(used[rare][0]) if len(np.unique(user[rare])) == count else None,
+        local=int(used[rare][0]) if len(sorted_distinct(user[rare])) == count else None,
         as_declared=first is not None and not undeclared.any(),
     )
 
@@ -294,8 +296,8 @@ def _contests(other: _Case, best: _Case, flat: FlatModel) -> bool:
     tags = set(other.stages.reading.tags)
     if tags and tags.isdisjoint(best.stages.reading.tags) and b[a > 0].all():
         a, b = a[a > 0], b[a > 0]  # a Set of some of the scenarios need only agree on those
-    pairs = len(np.unique(a * (b.max(initial=0) + 1) + b))
-    return not pairs == len(np.unique(a)) == len(np.unique(b))
+    pairs = a * (b.max(initial=0) + 1) + b
+    return len({len(sorted_distinct(each)) for each in (pairs, a, b)}) > 1
 
 
 def _grounds(case: _Case, declared: bool) -> str:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....core.problem import FIRST
-from ....support.matrices import rank_among_equals
+from ....support.matrices import numbered, rank_among_equals, sorted_distinct
 from ...reading.extraction import FlatModel
-from ..stages import Reading, entry_rows, find_ties, lowest_connected, of_columns
+from ..stages import Reading, find_ties, lowest_connected, of_columns
 
 _LEVELS = 4
 
@@ -23,8 +23,8 @@ def part_readings(flat: FlatModel, first: np.ndarray | None) -> Iterator[tuple[R
     if first is not None:
         yield _of_parts(flat, first)
     original = lowest_connected(n, *find_ties(flat)[1:])
-    degree = np.bincount(original[flat.pattern.indices], minlength=n)[original]
-    levels = np.unique(degree[degree > 0])
+    degree = np.bincount(original[flat.pattern.columns], minlength=n)[original]
+    levels = sorted_distinct(degree[degree > 0])
     gaps = np.argsort(-levels[1:] / (levels[:-1] + 1), kind="stable")
     for level in levels[1:][gaps[:_LEVELS]]:
         yield _of_parts(flat, (degree >= level) | (False if first is None else first))[0], False
@@ -33,11 +33,11 @@ def part_readings(flat: FlatModel, first: np.ndarray | None) -> Iterator[tuple[R
 def _of_parts(flat: FlatModel, first: np.ndarray) -> tuple[Reading, bool]:
     n, m = len(flat.cost), len(flat.row_lower)
     own = flat.used & ~first
-    rows, columns = entry_rows(flat.pattern), flat.pattern.indices
+    rows, columns = flat.pattern
 
     def parts(joining: np.ndarray) -> np.ndarray:
         leaders = lowest_connected(n + m, columns[joining], n + rows[joining])[:n]
-        return np.unique(leaders[own], return_inverse=True)[1]
+        return numbered(leaders[own])[1]
 
     part = parts(own[columns])
     # Long rows that join nearly everything may be budgets or expectations.

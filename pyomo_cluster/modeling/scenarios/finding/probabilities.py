@@ -12,7 +12,6 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from pyomo.core.base import Param, value
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
@@ -162,14 +161,19 @@ def _runs_over(param: Any, reading: Reading) -> bool:
     return len(index) == len(reading.names) and all(each in index for each in reading.names)
 
 
-def cost_table(flat: FlatModel) -> sp.coo_array:
-    """Each column's cost, its curvature, and its coefficients in each formula of the objective."""
-    rows = [sp.coo_array(np.stack([flat.cost, flat.hessian.diagonal()]))]
-    for each in flat.terms:
-        if len(costs := each.take(each.row == OBJECTIVE)):
-            sizes = np.abs(costs.coefficient).repeat(costs.columns.shape[1])
-            rows.append(sp.coo_array([np.bincount(costs.columns.ravel(), sizes, len(flat.cost))]))
-    return sp.coo_array(sp.vstack(rows))
+def cost_entries(flat: FlatModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The kind, column and value of each nonzero cost, curvature or coefficient in a formula."""
+
+    def kinds() -> Iterator[np.ndarray]:
+        yield from (flat.cost, flat.hessian.diagonal())
+        for each in flat.terms:
+            if len(costs := each.take(each.row == OBJECTIVE)):
+                sizes = np.abs(costs.coefficient).repeat(costs.columns.shape[1])
+                yield np.bincount(costs.columns.ravel(), sizes)
+
+    columns, values = zip(*((j := row.nonzero()[0], row[j]) for row in kinds()), strict=True)
+    kind = np.arange(len(columns)).repeat(list(map(len, columns)))
+    return kind, np.concatenate(columns), np.concatenate(values)
 
 
 class _Costs:
@@ -177,14 +181,14 @@ class _Costs:
 
     def __init__(self, flat: FlatModel, stages: Stages, slots: np.ndarray) -> None:
         leaves, self.count = stages.leaves, len(stages.reading.names)
-        table = cost_table(flat)
-        leaf = leaves[table.col]
-        own = (leaf != FIRST) & (table.data != 0)
-        self.scenario, self.values = leaf[own], table.data[own]
-        self.slot = table.shape[0] * slots[table.col[own]] + table.row[own]
+        kind, column, values = cost_entries(flat)
+        own = leaves[column] != FIRST
+        self.scenario, self.values = leaves[column[own]], values[own]
+        self.slot = (kind.max(initial=0) + 1) * slots[column[own]] + kind[own]
         self.costly = np.zeros(self.count, dtype=bool)
         self.costly[self.scenario] = True
-        self.costly[leaves[(np.diff(flat.products.indptr) > 0) & (leaves != FIRST)]] = True
+        multiplied = leaves[flat.products.rows]
+        self.costly[multiplied[multiplied != FIRST]] = True
 
     def allow(self, p: np.ndarray) -> bool:
         return bool((p[self.costly] > 0).all())
