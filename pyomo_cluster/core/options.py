@@ -283,15 +283,14 @@ def _letters(name: Any) -> str:
     return re.sub("[^a-z]", "", str(name).lower())
 
 
-_MEANINGS = {
-    _letters(spelling): option.name
-    for option in fields(Options)
-    for spelling in (option.name, *SPELLINGS.get(option.name, ()))
-}
+_DOMAINS = {option.name: option.metadata["domain"] for option in fields(Options)}
+_MEANINGS = {_letters(each): name for name in _DOMAINS for each in (name, *SPELLINGS.get(name, ()))}
 
 
 def own_name(name: Any) -> Any:
     """Our name for an option, whatever its case and punctuation. An unknown one stays as it is."""
+    if name in _DOMAINS:
+        return name
     return name if re.search(r"\d", str(name)) else _MEANINGS.get(_letters(name), name)
 
 
@@ -329,19 +328,14 @@ def parse_options(given: Mapping[str, Any], keywords: Iterable[str] = ()) -> Opt
 
     `keywords` are the caller's own, of which an unknown option may be a misspelling.
     """
-    domains = {option.name: option.metadata["domain"] for option in fields(Options)}
     values = {}
     for spelling, value in given.items():
-        if (name := own_name(spelling)) not in domains:
-            hint, known = (
-                _option_hint(name, keywords),
-                ", ".join(dict.fromkeys([*keywords, *domains])),
-            )
-            raise OptionError(f"unknown option '{name}'. {hint}The options: {known}")
+        if (domain := _DOMAINS.get(name := own_name(spelling))) is None:
+            hint, known = _option_hint(name, keywords), dict.fromkeys([*keywords, *_DOMAINS])
+            raise OptionError(f"unknown option '{name}'. {hint}The options: {', '.join(known)}")
         try:
-            values[name] = domains[name].parse(value)
+            values[name] = domain.parse(value)
         except (TypeError, ValueError):
-            domain = domains[name]
             raise OptionError(
                 f"option {spelling} is {value!r}; give {domain.text}"
                 + suggestion(value, domain.choices)

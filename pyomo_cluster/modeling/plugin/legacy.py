@@ -11,7 +11,6 @@ from pyomo.common.collections import Bunch
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import (
-    Results,
     SolutionStatus,
     legacy_solver_status_map,
     legacy_termination_condition_map,
@@ -31,9 +30,10 @@ from ...support.spelling import suggestion
 from ..writing import SUFFIXES, import_suffixes
 from .loader import Loader, explained
 from .results import SolverResults
-from .solver import IPCluster, as_options, logger
+from .solver import IPCluster, as_options
 
 _DESCRIPTION = "A structured interior-point solver for stochastic programs"
+_CAPABILITIES = ("linear", "quadratic_objective", "quadratic_constraint", "integer", "sos1", "sos2")
 _LOAD_ANYWAY = ". model.solutions.load_from(results) loads the best iterate"
 
 # These concern files and executables. Starting values count only on a nonlinear model, and always.
@@ -73,14 +73,7 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
             self.options[name] = value
 
     def has_capability(self, name: str) -> bool:
-        return name in (
-            "linear",
-            "quadratic_objective",
-            "quadratic_constraint",
-            "integer",
-            "sos1",
-            "sos2",
-        )
+        return name in _CAPABILITIES
 
     def warm_start_capable(self) -> bool:
         return False
@@ -109,17 +102,16 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
         wanted = _suffix_names(suffixes or ())
         with ExitStack() as stack:
             files = [] if logfile is None else [stack.enter_context(_LogFile(logfile))]
-            results = self._run(model, config, options, *files)
+            loader = self._run(model, config, options, *files)
 
-        loader, message = results.solution_loader, results.extra_info.message
-        optimal = results.solution_status is SolutionStatus.optimal
-        if not optimal and config.raise_exception_on_nonoptimal_result:
-            raise explained(NoOptimalSolutionError, message)
-        legacy = _legacy_results(results)
+        if (
+            config.raise_exception_on_nonoptimal_result
+            and loader.status is not SolutionStatus.optimal
+        ):
+            raise explained(NoOptimalSolutionError, loader.solved.message)
+        legacy = _legacy_results(loader)
         if loads := config.load_solutions and loader.solved._has_a_plan:
-            if not optimal:
-                logger.warning("ipcluster: %s; loading a point that is not optimal", message)
-            self._load(results, config)
+            self._load(loader, config)
             if isinstance(model, Model):
                 _note_solution(model, loader)
         elif config.load_solutions:
@@ -134,7 +126,7 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
         if loader.get_number_of_solutions() and (not loads or isinstance(model, IBlock)):
             wanted.update(import_suffixes(model) if isinstance(model, BlockData | IBlock) else ())
             _attach_solution(legacy, loader, wanted)
-        legacy.solver.wallclock_time = results.timing_info.wall_time
+        legacy.solver.wallclock_time = loader.solved.timings["total"]
         if report_timing:
             print(config.timer)
         return legacy
@@ -176,26 +168,21 @@ def _suffix_names(patterns: Sequence[str]) -> set[str]:
     return names
 
 
-def _legacy_results(results: Results) -> SolverResults:
-    problem, legacy = (
-        results.solution_loader.translation.problem,
-        SolverResults(results.solution_loader),
-    )
-    solver, condition = legacy.solver, results.termination_condition
-    solver.name = results.solver_name
-    solver.status = legacy_solver_status_map[condition]
-    solver.termination_condition = legacy_termination_condition_map[condition]
-    solver.message = solver.termination_message = results.extra_info.message
-    solver.iterations = results.extra_info.iteration_count
-    bounds = (results.objective_bound, results.incumbent_objective)
-    lower, upper = bounds[::-1] if problem.maximize else bounds
-    legacy.problem.sense = maximize if problem.maximize else minimize
-    legacy.problem.lower_bound = -float("inf") if lower is None else lower
-    legacy.problem.upper_bound = float("inf") if upper is None else upper
-    legacy.problem.number_of_objectives = int(results.solution_loader.translation.has_objective)
-    legacy.problem.number_of_variables, legacy.problem.number_of_constraints = (
-        results.solution_loader.translation.size()
-    )
+def _legacy_results(loader: Loader) -> SolverResults:
+    legacy, translation = SolverResults(loader), loader.translation
+    solver, problem = legacy.solver.add(), legacy.problem.add()
+    solver.name = IPCluster.name
+    solver.status = legacy_solver_status_map[loader.condition]
+    solver.termination_condition = legacy_termination_condition_map[loader.condition]
+    solver.message = solver.termination_message = loader.solved.message
+    solver.iterations = loader.solved.iterations
+    bounds = loader.objective_and_bound()
+    lower, upper = bounds if translation.problem.maximize else bounds[::-1]
+    problem.sense = maximize if translation.problem.maximize else minimize
+    problem.lower_bound = -float("inf") if lower is None else lower
+    problem.upper_bound = float("inf") if upper is None else upper
+    problem.number_of_objectives = int(translation.has_objective)
+    problem.number_of_variables, problem.number_of_constraints = translation.size()
     legacy._smap_id = None
     return legacy
 
@@ -245,7 +232,8 @@ def _attach_solution(legacy: SolverResults, loader: Loader, suffixes: set[str]) 
 def _note_solution(model: Any, loader: Any) -> None:
     """Let `model.solutions.store_to`, and so `pyomo solve`, report what has been loaded."""
     model.solutions.clear(clear_symbol_maps=False)
-    if any(variable.value is None for variable in loader.translation.flat.variables):
+    flat = loader.translation.flat
+    if any(flat.variables[j].value is None for j in (~flat.used).nonzero()[0]):
         return  # `store_to` would fail on the unused variable
     note, suffixes = _described(ModelSolution(), loader), import_suffixes(model)
     for name in suffixes.keys() & {"dual", "slack"}:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common import solution_loader
-from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
 
 from ..writing import load_values
@@ -19,6 +19,16 @@ if TYPE_CHECKING:
 
 # Pyomo renamed the base class, and `get_primals` to `get_vars`, within the supported versions.
 _Base: Any = vars(solution_loader).get("SolutionLoader") or solution_loader.SolutionLoaderBase
+
+_CONDITIONS = {
+    "optimal": TerminationCondition.convergenceCriteriaSatisfied,
+    "infeasible": TerminationCondition.provenInfeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "iteration_limit": TerminationCondition.iterationLimit,
+    "time_limit": TerminationCondition.maxTimeLimit,
+    "interrupted": TerminationCondition.interrupted,
+    "numerical_error": TerminationCondition.error,
+}
 
 
 def explained(kind: type[Exception], message: str) -> Exception:
@@ -31,8 +41,11 @@ def explained(kind: type[Exception], message: str) -> Exception:
 class Loader(_Base):
     """Hands out the optimum, or, after a solve that stopped early, the best iterate."""
 
-    def __init__(self, translation: Translation, solved: Solution) -> None:
-        self.translation, self.solved = translation, solved
+    def __init__(self, translation: Translation, solved: Solution, log: str) -> None:
+        self.translation, self.solved, self.log = translation, solved, log
+        self.condition = _CONDITIONS[solved.status.value]
+        if solved.is_local and solved.status == "infeasible":
+            self.condition = TerminationCondition.locallyInfeasible
         if solved.status == "optimal":
             self.status = SolutionStatus.optimal
         elif solved.status in ("infeasible", "unbounded") or not math.isfinite(solved.objective):

@@ -12,13 +12,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from datetime import datetime, timezone
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.config import ConfigValue
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
@@ -36,15 +37,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("pyomo.ipcluster")
 
-_CONDITIONS = {
-    "optimal": TerminationCondition.convergenceCriteriaSatisfied,
-    "infeasible": TerminationCondition.provenInfeasible,
-    "unbounded": TerminationCondition.unbounded,
-    "iteration_limit": TerminationCondition.iterationLimit,
-    "time_limit": TerminationCondition.maxTimeLimit,
-    "interrupted": TerminationCondition.interrupted,
-    "numerical_error": TerminationCondition.error,
-}
+_KEYWORDS = ("options", "tee", "logfile", "timelimit", "load_solutions", "suffixes")
 _OPTIONS = {option.name: option.metadata["description"] for option in fields(Options)}
 _OPTIONS["rel_gap"] = "Pyomo's name for mipgap."
 
@@ -110,54 +103,63 @@ class IPCluster(SolverBase):
 
     def solve(self, model: Any, **settings: Any) -> Results:
         """Solve. Options go in `options` or `solver_options`, or are keywords themselves."""
-        config, options = self._settings(settings)
-        results = self._run(model, config, options)
-        if results.solution_status is not SolutionStatus.optimal:
-            message = results.extra_info.message
+        started, (config, options) = datetime.now(timezone.utc), self._settings(settings)
+        loader = self._run(model, config, options)
+        if loader.status is not SolutionStatus.optimal:
+            message = loader.solved.message
             if config.raise_exception_on_nonoptimal_result:
                 raise explained(NoOptimalSolutionError, message)
-            if config.load_solutions:
-                if results.solution_status is not SolutionStatus.feasible:
-                    raise explained(NoFeasibleSolutionError, message)
-                logger.warning("ipcluster: %s; loading a point that is not optimal", message)
+            if config.load_solutions and loader.status is not SolutionStatus.feasible:
+                raise explained(NoFeasibleSolutionError, message)
         if config.load_solutions:
-            self._load(results, config)
+            self._load(loader, config)
+
+        results = Results()
+        results.solution_loader, results.solution_status = loader, loader.status
+        results.termination_condition, results.solver_log = loader.condition, loader.log
+        results.incumbent_objective, results.objective_bound = loader.objective_and_bound()
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.solver_config = self.config(preserve_implicit=True)
+        for name, value in vars(config).items():
+            results.solver_config[name] = value
+        results.extra_info.message = loader.solved.message
+        results.extra_info.iteration_count = loader.solved.iterations
+        results.timing_info.start_timestamp, results.timing_info.timer = started, config.timer
+        results.timing_info.wall_time = loader.solved.timings["total"]
         return results
 
     def _settings(
         self, given: Mapping[str, Any], standing: Mapping[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """One call's configuration and options. The solver's own stay as they are."""
-        given = dict(given)
+    ) -> tuple[SimpleNamespace, dict[str, Any]]:
+        """One call's settings of Pyomo's, and its options. The solver's own stay as they are."""
+        given, own = dict(given), self.config.value()
         # Options bypass Pyomo's ConfigDict, which would call a scalar variable given as a value.
         layers = [
-            {name: self.config[name] for name in _OPTIONS if self.config[name] is not None},
-            self.config.solver_options.value(),
+            {name: value for name in _OPTIONS if (value := own.pop(name)) is not None},
+            own.pop("solver_options"),
             standing or {},
             *(as_options(given.pop(name, None)) for name in ("solver_options", "options")),
             {name: given.pop(name) for name in list(given) if own_name(name) in _OPTIONS},
         ]
         options = {own_name(name): value for layer in layers for name, value in layer.items()}
-        for name in given:
-            if name not in self.config:
-                parse_options(
-                    {name: None},
-                    ["options", "tee", "logfile", "timelimit", "load_solutions", "suffixes"],
-                )
+        for name, value in given.items():
+            if name not in own:
+                parse_options({name: None}, _KEYWORDS)
+            try:
+                own[name] = self.config.get(name)(value).value()
+            except ValueError as error:
+                raise OptionError(f"cannot use {name}={value!r}: {error}") from None
         if options.get("threads") == 0:  # Pyomo's word for "as many as there are"
             del options["threads"]
-        config = self.config(preserve_implicit=True)
-        for name, value in given.items():
-            config[name] = value
-        config.timer = config.timer or HierarchicalTimer()
+        config = SimpleNamespace(**own | {"timer": own["timer"] or HierarchicalTimer()})
         return config, {name: value for name, value in options.items() if value is not None}
 
-    def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Results:
+    def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Loader:
         """Translate and solve, and leave the model's values as they were."""
         from ...support.memory import Memory
         from ..inputs import translate
 
-        started, start = datetime.now(timezone.utc), time.perf_counter()
+        start = time.perf_counter()
         self.solution = None
         options = parse_options(given)
         silent = is_silent({"tee": config.tee, "print_level": options.print_level})
@@ -176,30 +178,17 @@ class IPCluster(SolverBase):
             solution = replace(solution, message="feasible point found; the model has no objective")
         self.solution = solution
         StaleFlagManager.mark_all_as_stale()
+        return Loader(translation, solution, log.getvalue())
 
-        results = Results()
-        results.solution_loader = loader = Loader(translation, solution)
-        results.termination_condition = _CONDITIONS[solution.status.value]
-        if solution.is_local and solution.status == "infeasible":
-            results.termination_condition = TerminationCondition.locallyInfeasible
-        results.solution_status = loader.status
-        results.incumbent_objective, results.objective_bound = loader.objective_and_bound()
-        results.solver_name, results.solver_version = self.name, self.version()
-        results.solver_config, results.solver_log = config, log.getvalue()
-        results.extra_info.message = solution.message
-        results.extra_info.iteration_count = solution.iterations
-        results.timing_info.start_timestamp = started
-        results.timing_info.wall_time = solution.timings["total"]
-        results.timing_info.timer = config.timer
-        return results
-
-    def _load(self, results: Results, config: Any) -> None:
-        start = time.perf_counter()
+    def _load(self, loader: Loader, config: Any) -> None:
+        start, timings = time.perf_counter(), loader.solved.timings
+        if loader.status is not SolutionStatus.optimal:
+            message = loader.solved.message
+            logger.warning("ipcluster: %s; loading a point that is not optimal", message)
         with _timed(config.timer, "load"):
-            results.solution_loader.load_solution()
-        timings = results.solution_loader.solved.timings
+            loader.load_solution()
         timings["load"] = time.perf_counter() - start
-        timings["total"] = results.timing_info.wall_time = timings.pop("total") + timings["load"]
+        timings["total"] = timings.pop("total") + timings["load"]
 
 
 def as_options(given: Any) -> dict[str, Any]:

@@ -39,9 +39,7 @@ def domains(
                 for k in [k for k, bound in enumerate(given) if bound.__class__ in others]:
                     j = free[k]
                     given[k] = number(given[k])
-            bounds[free] = np.fromiter(
-                (absent if b is None else b for b in given), float, len(free)
-            )
+            bounds[free] = [absent if bound is None else bound for bound in given]
         sets = list(map(attrgetter("domain_type" if contents.is_kernel else "_domain"), variables))
         _, firsts, kind = np.unique(
             np.fromiter(map(id, sets), np.intp, len(sets)), return_index=True, return_inverse=True

@@ -13,9 +13,10 @@ import scipy.sparse as sp
 
 from ...core.problem import FIRST
 from ...errors import InputError
-from ...formats.plain import PlainModel, first_of, sparse
+from ...formats.plain import PlainModel, sparse
 from ...formulas.terms import OBJECTIVE, term_matrix, united
 from ...support.matrices import canonical, entry_rows, sorted_distinct, sums_by
+from ...support.positions import first_of
 from .components import Contents, check_is_plain
 from .domains import domains, initial_values, without_huge
 from .memo import Memo, equal

@@ -41,7 +41,8 @@ def equal(one: Any, other: Any) -> bool:
     if one is other or type(one) is not type(other):
         return one is other
     if isinstance(one, np.ndarray):
-        return one.shape == other.shape and bool((one == other).all())
+        alike = one.shape == other.shape and one.dtype == other.dtype
+        return alike and one.tobytes() == other.tobytes()
     if isinstance(one, tuple | list):
         same = equal if isinstance(one, tuple) else is_
         return len(one) == len(other) and all(map(same, one, other))
