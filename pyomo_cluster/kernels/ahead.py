@@ -30,7 +30,8 @@ _MOST_WORKERS = 3
 _PATIENCE = 30.0
 """The seconds that a worker gets for its last kernel, before it counts as frozen."""
 
-_WORKER = f"import sys; _, claims, *sys.path = sys.argv; from {__name__} import work; work(claims)"
+_WORKER = f"""import os, sys; _, claims, *sys.path = sys.argv
+from {__name__} import work; work(claims); os._exit(0)"""
 
 _turn = threading.Lock()
 """Taken once and for good, since the misses of this job itself must not start it again."""

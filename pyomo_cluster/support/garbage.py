@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """Reading makes many objects and no garbage, and each collection would walk them all."""
+    """Reading and compiling make many objects, and each collection would walk them."""
     enabled = gc.isenabled()
     gc.disable()
     try:

@@ -4,13 +4,13 @@ import sys
 
 import numpy as np
 import pytest
-from tests.structure.test_dissection import numbers, smooth
 
 from pyomo_cluster import solve
 from tests.generators import planted
 from tests.methods.ipm.on_ranks import COMM, everywhere, spread
 from tests.reference import reference_optimum
 from tests.structure.dissections import dissected_at_random, stores
+from tests.structure.test_dissection import numbers, smooth
 from tests.structure.test_stretches import day
 
 for seed in range(5):
