@@ -21,6 +21,7 @@ from .modeling.pysp.deck import matches, read_deck
 from .modeling.pysp.imports import provide_rapper
 from .modeling.reading.hints import name_hint
 from .modeling.reading.patterns import find_typed, name_in
+from .modeling.trees.share import ties_of
 from .modeling.user_models import blaming, objective_of
 from .support.display import Shown, Summary
 from .support.ranks import Ranks
@@ -230,7 +231,6 @@ class StochSolver(Shown):
         ef = pyo.ConcreteModel("MASTER")
         ef._ef_scenario_names = [str(name) for name in self._names]
         ef.NONANTICIPATIVITY = pyo.ConstraintList()
-        references: dict[tuple[Any, str], Any] = {}
         for s, scenario in enumerate(self._scenarios):
             model = scenario.model
             if model.parent_block() is not None:
@@ -238,11 +238,8 @@ class StochSolver(Shown):
             ef.add_component(ef._ef_scenario_names[s], model)
             model._mpisppy_probability = self._probabilities[s]
             self._objectives[s].deactivate()
-            for node in scenario.nodes:
-                for name, variable in node.variables.items():
-                    reference = references.setdefault((node.name, name), variable)
-                    if reference is not variable:
-                        ef.NONANTICIPATIVITY.add(variable == reference)
+        for variable, first in ties_of(self._scenarios):
+            ef.NONANTICIPATIVITY.add(variable == first)
         return ef
 
     def _cvar(self, ef: Any, alpha: Any) -> Any:

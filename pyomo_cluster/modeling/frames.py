@@ -18,6 +18,7 @@ from ..support.spelling import suggestion_or_list, with_suggestions
 from ..support.tables import Columns, require_pandas
 from ..support.warning import warn
 from .scenarios.finding.words import differ_in_kind
+from .scenarios.indices import factors_of, set_name
 from .writing import SUFFIXES, import_suffixes
 
 _VALUED = (Var, Expression, Objective, Param)
@@ -230,19 +231,13 @@ def _suffix(model: Any, name: str, wanted: str) -> Any:
 
 def _level_names(component: Any) -> _Levels:
     """A Set's name for each position of the index. A plain list or range has none."""
-    sets = list(component.index_set().subsets(expand_all_set_operators=False))
-    is_block = component.ctype not in (*_VALUED, Constraint)
-    default = component.local_name if is_block and len(sets) == 1 else None
-    return tuple(
-        each.local_name if _is_declared(each) else default
-        for each in sets
-        for _ in range(each.dimen if isinstance(each.dimen, int) else 0)
+    factors, is_block = (
+        factors_of(component.index_set()),
+        component.ctype not in (*_VALUED, Constraint),
     )
-
-
-def _is_declared(index_set: Any) -> bool:
-    block = index_set.parent_block()
-    return block is not None and block.component(index_set.local_name) is index_set
+    is_plain = len(list(component.index_set().subsets(expand_all_set_operators=False))) == 1
+    default = component.local_name if is_block and is_plain else None
+    return tuple(set_name(each) or default for each in factors if isinstance(each.dimen, int))
 
 
 def _numbered(items: Iterable[Any]) -> dict[Any, int]:

@@ -73,7 +73,11 @@ class Translation(ABC):
 
     def suffixes(self, solution: Solution) -> Suffixes:
         """With integers there are no multipliers, so those Suffixes are emptied."""
-        functions = {"dual": self.duals, "rc": self.reduced_costs, "slack": self.slacks}
+        functions: dict[str, Any] = {
+            "dual": self.duals,
+            "rc": self.reduced_costs,
+            "slack": self.slacks,
+        }
         if solution._discrete:
             functions |= dict.fromkeys(("dual", "rc"), lambda _: ((), ()))
         numbers = {name: partial(function, solution) for name, function in functions.items()}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .matrices import as_floats
+from .positions import first_of
 from .spelling import suggestion_or_list
 
 RESCALED_WITHIN = 1e-3
@@ -37,6 +38,14 @@ def rescaled(
     if abs(total - 1) > _SUM_TOLERANCE:
         warn(f"{finding}; rescaled to 1")
     return values / total
+
+
+def check_each(values: np.ndarray, names: Sequence[Any], error: type[Exception], kind: str) -> None:
+    """Refuse a probability that is negative or no number."""
+    if (s := first_of(~(np.isfinite(values) & (values >= 0)))) is not None:
+        raise error(
+            f"{kind} '{names[s]}' has probability {values[s]:g}; it must lie between 0 and 1"
+        )
 
 
 def probabilities_of(given: Any, names: Sequence[Any]) -> np.ndarray:

@@ -93,10 +93,10 @@ class Contents:
         return "" if self.labels is None else f" in scenario '{self.labels[model]}'"
 
     def variable_name(self, j: int) -> str:
-        return self.variables[j].name + self._home(j, "columns")
+        return self.variables[j].name + self.home(j, "columns")
 
     def constraint_name(self, i: int) -> str:
-        return self.constraints[i].name + self._home(i, "rows")
+        return self.constraints[i].name + self.home(i, "rows")
 
     def relations(self) -> list[Any]:
         """Each constraint's expression. Those of a kernel model are new at every call."""
@@ -104,7 +104,8 @@ class Contents:
             return list(map(attrgetter("expr"), self.constraints))
         return [RangedExpression((c.lb, c.body, c.ub), (False, False)) for c in self.constraints]
 
-    def _home(self, position: int, kind: str) -> str:
+    def home(self, position: int, kind: str) -> str:
+        """What follows the name of one of the "rows" or "columns" in a message."""
         runs = enumerate(getattr(scope, kind) for scope in self.scopes)
         return "".join(self.where(k) for k, run in runs if run.start <= position < run.stop)
 

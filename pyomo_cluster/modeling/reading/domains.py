@@ -15,7 +15,7 @@ from ...core.tolerances import INFINITE_BOUND
 from ...errors import InputError
 from .components import Contents
 from .nodes import number
-from .rows import blaming
+from .rows import naming
 
 
 def domains(
@@ -28,7 +28,7 @@ def domains(
     fixed[used] = np.fromiter(map(attrgetter("_fixed"), variables), bool, len(variables))
     free = np.flatnonzero(used & ~fixed)
     variables = list(compress(variables, (~fixed[used]).tolist()))
-    with blaming(lambda: f"a bound or the fixed value of {contents.variable_name(j)}"):
+    with naming(lambda: f"a bound or the fixed value of {contents.variable_name(j)}"):
         for j in np.flatnonzero(fixed).tolist():
             lower[j] = upper[j] = value = number(contents.variables[j])
             if not abs(value) < INFINITE_BOUND:

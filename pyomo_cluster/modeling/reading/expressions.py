@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
+import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MonomialTermExpression
 from pyomo.core.expr.numvalue import native_numeric_types
@@ -28,6 +28,7 @@ from .nodes import (
     describe,
     each_once,
     holds_free,
+    is_random,
     kind_of,
     number,
 )
@@ -55,6 +56,13 @@ class Known:
     free: dict[int, bool] = field(default_factory=dict)
     readings: dict[int, int] = field(default_factory=dict)
     collected: dict[int, _Affine] = field(default_factory=dict)
+
+    def number(self, node: Any) -> Any:
+        """The value of a node without free variables. In a template it may be random."""
+        return number(node, self.values)
+
+    def describe(self, node: Any) -> tuple[int, Any]:
+        return describe(node, self.number)
 
 
 class Terms:
@@ -130,14 +138,14 @@ class Terms:
 
     def coefficient(self, node: Any, scale: float) -> float:
         """That of the term which is being appended."""
-        return scale * number(node, self.known.values)
+        return _product(scale, self.known.number(node))
 
     def constant(self, node: Any, scale: float) -> float:
-        return scale * number(node, self.known.values)
+        return scale * self.known.number(node)
 
     def factor(self, node: Any) -> float:
         """A number that multiplies or divides other terms."""
-        return number(node, self.known.values)
+        return self.known.number(node)
 
     def note_named(self, node: Any) -> None:
         """The content of this Expression is being read."""
@@ -160,16 +168,16 @@ class Terms:
             return args[0], -scale
         if kind == PRODUCT:
             if kind_of(args[0]) == NUMBER:
-                return args[1], scale * self.factor(args[0])
+                return args[1], _product(scale, self.factor(args[0]))
             if kind_of(args[1]) == NUMBER:
-                return args[0], scale * self.factor(args[1])
+                return args[0], _product(scale, self.factor(args[1]))
         if kind == DIVISION and kind_of(args[1]) == NUMBER:
-            return args[0], scale / self.factor(args[1])
+            return args[0], _quotient(scale, self.factor(args[1]))
         self.note_fixings()
         try:
             return self._reduced(kind, node, scale)
         except NonlinearError:
-            return self.add_nonlinear(node, scale) if scale else 0.0
+            return self.add_nonlinear(node, scale) if _counts(scale) else 0.0
 
     def _named(self, node: Any, scale: float) -> tuple[Any, float] | float:
         """An Expression that many rows hold is read once, if its terms are fewer than its nodes."""
@@ -193,7 +201,7 @@ class Terms:
 
     def add_nonlinear(self, node: Any, scale: float) -> float:
         """Append `scale * node` as one term, and return its constant."""
-        term = term_of(node, partial(describe, known=self.known.values))
+        term = term_of(node, self.known.describe)
         if not term.variables:
             return scale * term.constants[0]
         self.nonlinear.append((scale, term))
@@ -204,11 +212,12 @@ class Terms:
         if kind == PRODUCT:
             return self._add_product(args[0], args[1], scale)
         if kind == DIVISION:
-            return args[0], scale / self._fixed(args[1])
+            return args[0], _quotient(scale, self._fixed(args[1]))
         if kind == IF:
-            return args[1] if self._fixed(args[0]) else args[2], scale
-        if kind == POWER:
-            exponent = self._fixed(args[1])
+            if is_random(test := self._fixed(args[0])):
+                return self._add_either(test, args[1], args[2], scale)
+            return args[1] if test else args[2], scale
+        if kind == POWER and not is_random(exponent := self._fixed(args[1])):
             if exponent == 2:
                 return self._add_product(args[0], args[0], scale)
             if exponent in (0, 1):
@@ -221,17 +230,36 @@ class Terms:
         Once a model is known to be nonlinear, zeros that switch variables off are not looked for.
         """
         if not holds_free(node, self.known.free):
-            return number(node, self.known.values)
+            return self.known.number(node)
         if self.expands or self.is_factor:
             with suppress(NotDifferentiable):
-                if not (term := term_of(node, describe)).variables:
+                if not (term := term_of(node, self.known.describe)).variables:
                     return term.constants[0]
         raise NonlinearError
+
+    def _add_either(self, test: Any, yes: Any, no: Any, scale: float) -> Any:
+        """Append each branch's terms in the scenarios that take it, and return the constant."""
+        branches = [Terms(self.known), Terms(self.known)]
+        constants = branches[0].add(yes, scale), branches[1].add(no, scale)
+        unknown = np.where(np.isnan(test), np.nan, 0.0)
+
+        def where(taken: np.ndarray, coefficients: list[Any]) -> list[Any]:
+            return [np.where(taken, c, 0) + unknown if _counts(c) else 0.0 for c in coefficients]
+
+        if any(each.nonlinear or (each.left and not self.expands) for each in branches):
+            raise NonlinearError
+        for branch, taken in zip(branches, (test != 0, test == 0), strict=True):
+            self.variables += branch.variables
+            self.coefficients += where(taken, branch.coefficients)
+            self.left += branch.left
+            self.right += branch.right
+            self.product_coefficients += where(taken, branch.product_coefficients)
+        return np.where(test, *constants) + unknown
 
     def _add_product(self, one: Any, other: Any, scale: float) -> tuple[Any, float] | float:
         for factor, rest in ((one, other), (other, one)):
             if not holds_free(factor, self.known.free):
-                return rest, scale * number(factor, self.known.values)
+                return rest, _product(scale, self.known.number(factor))
         if not self.expands:
             try:
                 return one, scale * self._fixed(other)
@@ -251,11 +279,27 @@ class Terms:
         for offset, terms in ((b, left), (a, right)):
             self.variables += [variable for variable, _ in terms]
             self.coefficients += [scale * offset * coefficient for _, coefficient in terms]
+        left, right = ([term for term in terms if _counts(term[1])] for terms in (left, right))
         for variable, coefficient in left:
             self.left += [variable] * len(right)
             self.right += [partner for partner, _ in right]
             self.product_coefficients += [scale * coefficient * each for _, each in right]
         return scale * a * b
+
+
+def _counts(value: Any) -> bool:
+    """Whether a number may be other than zero."""
+    return is_random(value) or value != 0
+
+
+def _product(scale: Any, factor: Any) -> Any:
+    """A zero that switches variables off stays one number, even under a random scale."""
+    return 0.0 if is_random(scale) and not _counts(factor) else scale * factor
+
+
+def _quotient(scale: Any, divisor: Any) -> Any:
+    """A zero divisor raises, or in a template gives NaN in its scenarios."""
+    return scale / (np.where(divisor == 0, np.nan, divisor) if is_random(divisor) else divisor)
 
 
 class _Factor(Terms):
@@ -286,7 +330,7 @@ class _Factor(Terms):
         free = []
         for variable, coefficient in zip(variables, coefficients, strict=True):
             if variable.fixed:
-                constant += coefficient * number(variable)
+                constant += coefficient * self.known.number(variable)
             else:
                 free.append((variable, coefficient))
         return constant, free

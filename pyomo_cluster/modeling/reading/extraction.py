@@ -335,12 +335,10 @@ def check_numbers(flat: FlatModel) -> None:
     """Refuse a coefficient that is not finite, or a side or a bound that is no number."""
 
     def row(i: Any) -> str:
-        return flat.row_name(i) + flat.contents.where(flat.row_model[i])
+        return flat.row_name(i) + flat.contents.home(i, "rows")
 
     def column(j: Any) -> str:
-        return flat.column_name(j) + (
-            flat.contents.where(home) if (home := flat.column_model[j]) >= 0 else ""
-        )
+        return flat.column_name(j) + flat.contents.home(j, "columns")
 
     def refuse(what: str, value: float) -> InputError:
         return InputError(f"{what} is {value}; correct the data that it comes from")

@@ -8,7 +8,7 @@ found is kept by the nodes' ids, in a dict that is good for as long as the model
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from heapq import heappop, heappush
 from typing import Any
 
@@ -44,14 +44,19 @@ KINDS: dict[type, int] = {}
 _SHALLOW = 3
 
 
-def describe(node: Any, known: dict[int, Any] | None = None) -> tuple[int, Any]:
+def is_random(value: Any) -> bool:
+    """Whether a number is an array, with a value for each scenario of a template."""
+    return value.__class__ is np.ndarray
+
+
+def describe(node: Any, value_of: Callable[[Any], Any]) -> tuple[int, Any]:
     """A node for `term_of`. Params and fixed variables are constants."""
     kind = KINDS.get(node.__class__)
     kind = kind_of(node) if kind is None else kind
     if kind == VARIABLE and not node.fixed:
         return op.VARIABLE, node
     if kind <= VARIABLE:
-        return op.CONSTANT, float(number(node, known))
+        return op.CONSTANT, 1.0 * value_of(node)
     args = node.args
     if kind == NAMED and args[0] is None:
         raise ValueError(f"the Expression {node.name} is empty")
@@ -59,10 +64,13 @@ def describe(node: Any, known: dict[int, Any] | None = None) -> tuple[int, Any]:
         return _OPERATIONS[kind], args or (0.0,)
     if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in op.FUNCTIONS:
         return op.FUNCTIONS[node.getname()], args
-    if kind == IF and not holds_free(args[0]):
-        return op.ADD, (args[1] if number(args[0]) else args[2],)
+    is_decided = kind == IF and not holds_free(args[0])
+    if is_decided and not is_random(test := value_of(args[0])):
+        return op.ADD, (args[1] if test else args[2],)
     if not holds_free(node):
-        return op.CONSTANT, float(number(node))
+        return op.CONSTANT, 1.0 * value_of(node)
+    if is_decided:
+        raise NotDifferentiable("an Expr_if with a random test and a nonlinear branch")
     if isinstance(node, RelationalExpression):
         raise NotDifferentiable("a comparison")
     external = isinstance(node, numeric_expr.ExternalFunctionExpression)
@@ -99,7 +107,7 @@ def each_once(pending: list[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
         if kind_of(node) == SUM:
             sums.add(id(node))
         yield pending.pop()
-    place = {id(node): -k for k, node in enumerate(_postorder([n for n, _ in pending], {}))}
+    place = {id(node): -k for k, node in enumerate(postorder([n for n, _ in pending], {}))}
     scales: dict[int, Any] = {}
     heap: list[tuple[int, Any]] = []
     while pending or heap:
@@ -115,7 +123,7 @@ def each_once(pending: list[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
             scales[key] = scales.get(key, 0.0) + scale
 
 
-def _postorder(roots: Sequence[Any], done: dict[int, Any]) -> Iterator[Any]:
+def postorder(roots: Sequence[Any], done: dict[int, Any]) -> Iterator[Any]:
     """The operations under the roots, each after its operands. Those that are `done` are leaves."""
     seen: set[int] = set()
     path: list[tuple[Any, Any]] = [(None, iter(roots))]
@@ -172,7 +180,7 @@ def number(node: Any, known: dict[int, Any] | None = None, depth: int = 0) -> fl
     elif depth < _SHALLOW and cls is numeric_expr.NPV_NegationExpression:
         return -number(node.args[0], known, depth + 1)
     known = {} if known is None else known
-    for each in _postorder([node], known):
+    for each in postorder([node], known):
         known[id(each)] = each._apply_operation([_value(arg, known) for arg in each.args])
     if isinstance(result := _value(node, known), complex):
         raise ValueError(f"{node} is a complex number")

@@ -137,7 +137,7 @@ def _value(node: Any, known: dict[int, Any]) -> float:
 
 
 @contextmanager
-def blaming(name: Callable[[], str]) -> Iterator[None]:
+def naming(name: Callable[[], str]) -> Iterator[None]:
     """Turn a failure to read a component into an error that names it."""
     try:
         yield
@@ -168,7 +168,7 @@ class Reader(Terms):
         self._watch: list[tuple] = []
         self._product_rows: list[int] = []
         self.collected = Collector()
-        with blaming(lambda: name(len(self._ends) - 1)):
+        with naming(lambda: name(len(self._ends) - 1)):
             self._read_relations(relations)
             self.expands = True
             for objective in objectives:

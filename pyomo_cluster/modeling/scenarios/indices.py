@@ -6,8 +6,6 @@ The index of a Block counts as the start of the index of all that is in it, so `
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter, itemgetter
@@ -18,6 +16,7 @@ from pyomo.core.base import Var
 
 from ...core.problem import FIRST
 from ...support.matrices import numbered, rank_among_equals, runs
+from ...support.positions import Numbering
 from ..reading.components import Contents
 from ..reading.extraction import FlatModel
 
@@ -55,7 +54,7 @@ class Indices:
     """The kinds of `variables` and of `constraints`. `numbers` has the code of each index value."""
 
     def __init__(self, contents: Contents) -> None:
-        self.numbers: dict[Any, int] = defaultdict(itertools.count().__next__)
+        self.numbers: dict[Any, int] = Numbering()
         found: dict[Any, _Gathered] = {}
         pending: list[Any] = [(scope, (), (), ()) for scope in contents.scopes]
         for scope, path, outer, prefix in pending:

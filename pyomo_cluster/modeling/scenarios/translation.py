@@ -58,7 +58,7 @@ class ModelTranslation(Translation):
         self.own_rows = np.arange(len(model.first_rows))
         self.problem = _problem_of(model, sums_by(stages.scenarios, probabilities, 0))
         self.summary = f"Model: {size_in_words(*ModelTranslation.size(self))}"
-        if copies := np.count_nonzero(flat.used) - np.count_nonzero(model.merged.flat.used):
+        if copies := int(np.count_nonzero(flat.used != model.merged.flat.used)):
             self.summary += (
                 f"\nMerged: {counted(copies, 'copy of a variable', 'copies of variables')}"
             )

@@ -16,17 +16,17 @@ import numpy as np
 from ...core.problem import FIRST, FirstStage, Places, ScenarioGroup, TwoStageProblem
 from ...core.scenario_paths import Paths, Scenarios
 from ...errors import InputError
-from ...formulas.collecting import NotDifferentiable
-from ...formulas.terms import OBJECTIVE, united
+from ...formulas.terms import OBJECTIVE, NonlinearTerms, united
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
 from ...support.warning import warn
 from ..reading.components import Contents, check_is_plain
+from ..reading.nodes import is_random
 from ..reading.patterns import name_in
+from ..reading.rows import naming
 from ..user_models import objective_of
 from .data import TemplateData
-from .nonlinear import Scaled, in_scenarios, is_common, split
-from .terms import Terms, TermWalker, is_random
+from .terms import Expander, Polynomial, Scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +58,8 @@ def template_problem(
     objective = objective_of(model, "the template")
     cost, curved = reader.objective(objective)
     rows = [reader.row(row) for row in contents.constraints]
-    members = [[reader.walker.number_of(v) for v in each.members] for each in contents.sets]
-    variables = reader.walker.variables
+    members = [[reader.expander.number_of(v) for v in each.members] for each in contents.sets]
+    variables = reader.expander.variables
     bounds = [reader.bounds(j) for j in range(len(variables))]
     shared = {id(variable) for variable in first_stage}
     x = _numbered(j for j, variable in enumerate(variables) if id(variable) in shared)
@@ -69,12 +69,12 @@ def template_problem(
             rows.append(_with_sides(bounds[j], random=True))
             bounds[j] = _with_sides(bounds[j], random=False)
     if ranks.rank == 0:
-        _warn_of_unused(model, data, reader.walker)
+        _warn_of_unused(model, data, reader.expander)
 
     first_rows = [row for row in rows if _belongs_to_first_stage(row, x)]
     rows = [row for row in rows if not _belongs_to_first_stage(row, x)]
     mean = _expectations({k: c for k, c in cost.items() if all(j in x for j in k)}, data, ranks)
-    common, own = ([t for t in curved if is_common([t], x) == side] for side in (True, False))
+    common, own = ([t for t in curved if _is_common([t], x) == side] for side in (True, False))
     columns, count = y | {j: ~k for j, k in x.items()}, len(data.probabilities)
     start = np.nan_to_num(np.array([variable.value for variable in variables], dtype=float))
     first = FirstStage(
@@ -135,10 +135,10 @@ class _Reader:
 
     def __init__(self, model: Any, data: TemplateData) -> None:
         self._model, self._data = model, data
-        self.walker = TermWalker(dict(zip(map(id, data.params), data.values, strict=True)))
+        self.expander = Expander(dict(zip(map(id, data.params), data.values, strict=True)))
 
-    def objective(self, objective: Any) -> tuple[Terms, list[Scaled]]:
-        terms, nonlinear = self._terms(objective.expr, objective, degree=2)
+    def objective(self, objective: Any) -> tuple[Polynomial, list[Scaled]]:
+        terms, nonlinear = self._terms(objective.expr, objective, products=True)
         for coefficient in terms.values():
             self._check(coefficient, objective, "a coefficient")
         return terms, nonlinear
@@ -148,7 +148,7 @@ class _Reader:
             lower, body, upper = constraint.to_bounded_expression()
         except ValueError as error:
             raise InputError(f"{error} Write it as two constraints.") from None
-        terms, nonlinear = self._terms(body, constraint, degree=1)
+        terms, nonlinear = self._terms(body, constraint)
         constant = terms.pop((), 0.0)
         for coefficient in terms.values():
             self._check(coefficient, constraint, "a coefficient")
@@ -158,7 +158,7 @@ class _Reader:
         )
 
     def bounds(self, j: int) -> _Row:
-        check_is_plain(variable := self.walker.variables[j])
+        check_is_plain(variable := self.expander.variables[j])
         if not (variable.is_continuous() or variable.is_integer()):
             raise InputError(
                 f"{name_in(self._model, variable)} has the domain {variable.domain}, which is "
@@ -173,17 +173,16 @@ class _Reader:
         for side, absent in ((lower, -np.inf), (upper, np.inf)):
             if side is not None:
                 with np.errstate(invalid="ignore"):
-                    side = self._terms(side, component, degree=0)[0].get((), 0.0) - constant
+                    side = self._terms(side, component)[0].get((), 0.0) - constant
                 self._check(side, component, "a bound", infinite=True)
             sides.append(absent if side is None else side)
         return _Row(component, terms, sides[0], sides[1])
 
-    def _terms(self, expression: Any, component: Any, degree: int) -> tuple[Terms, list[Scaled]]:
-        try:
-            with np.errstate(all="ignore"):
-                terms, nonlinear = split(self.walker, expression, degree)
-        except NotDifferentiable as error:
-            raise InputError(error.explained(name_in(self._model, component))) from None
+    def _terms(
+        self, expression: Any, component: Any, products: bool = False
+    ) -> tuple[Polynomial, list[Scaled]]:
+        with naming(lambda: name_in(self._model, component)):
+            terms, nonlinear = self.expander.expanded(expression, products)
         for scale, term in nonlinear:
             for number in (scale, *term.constants):
                 self._check(number, component, "a constant")
@@ -199,9 +198,9 @@ class _Reader:
             )
 
 
-def _warn_of_unused(model: Any, data: TemplateData, walker: TermWalker) -> None:
+def _warn_of_unused(model: Any, data: TemplateData, expander: Expander) -> None:
     """A rule that calls value(param) freezes the Param, which would otherwise pass unseen."""
-    used = {id(p.parent_component()) for p in data.params if id(p) in walker.params_seen}
+    used = {id(p.parent_component()) for p in data.params if id(p) in expander.known.seen}
     components = {id(p.parent_component()): p.parent_component() for p in data.params}
     for component in (c for key, c in components.items() if key not in used):
         warn(
@@ -232,15 +231,30 @@ def _with_sides(row: _Row, random: bool) -> _Row:
 def _belongs_to_first_stage(row: _Row, x: dict[int, int]) -> bool:
     numbers = (row.lower, row.upper, *row.terms.values())
     linear = all(j in x for j in row.terms) and not any(map(is_random, numbers))
-    return linear and is_common(row.nonlinear, x)
+    return linear and _is_common(row.nonlinear, x)
+
+
+def _is_common(terms: Sequence[Scaled], x: dict[int, int]) -> bool:
+    """Whether the terms have first-stage variables only, and nothing random."""
+    return all(
+        all(j in x for j in term.variables) and not any(map(is_random, (scale, *term.constants)))
+        for scale, term in terms
+    )
 
 
 def _nonlinear(rows: list[_Row], costs: list[Scaled], columns: dict[int, int], count: int) -> Any:
-    listed = [(OBJECTIVE, costs), *((i, row.nonlinear) for i, row in enumerate(rows))]
-    return united(in_scenarios(listed, columns, count))
+    """The terms of the objective and of these rows, in each of `count` scenarios."""
+    found = []
+    for row, terms in [(OBJECTIVE, costs), *enumerate(row.nonlinear for row in rows)]:
+        for scale, term in terms:
+            numbers = np.column_stack([np.broadcast_to(c, count) for c in (scale, *term.constants)])
+            own = np.tile([columns[j] for j in term.variables], (count, 1))
+            places = np.arange(count), np.full(count, row)
+            found.append(NonlinearTerms(term.formula, *places, numbers[:, 0], own, numbers[:, 1:]))
+    return united(found)
 
 
-def _expectations(terms: Terms, data: TemplateData, ranks: Ranks) -> Terms:
+def _expectations(terms: Polynomial, data: TemplateData, ranks: Ranks) -> Polynomial:
     random = [key for key, coefficient in terms.items() if is_random(coefficient)]
     means = ranks.sum(np.array([data.probabilities @ terms[key] for key in random]))
     return {**terms, **dict(zip(random, means, strict=True))}
@@ -279,7 +293,9 @@ def _coefficients(rows: list[_Row], columns: dict[int, int]) -> MatrixStack:
     return _matrix((len(rows), len(columns)), entries)
 
 
-def _second_derivatives(cost: Terms, rows: dict[int, int], columns: dict[int, int]) -> MatrixStack:
+def _second_derivatives(
+    cost: Polynomial, rows: dict[int, int], columns: dict[int, int]
+) -> MatrixStack:
     entries = [
         (rows[i], columns[j], coefficient)
         for key, coefficient in cost.items()

@@ -25,7 +25,7 @@ from ..user_models import checked_model, objective_of, variables_named
 from ..writing import load_suffixes, load_values, slack_of, with_bound_multipliers
 from .data import TemplateData, read_data
 from .problem import template_problem
-from .terms import TermWalker
+from .terms import InScenarios
 
 
 class Template(Source):
@@ -115,11 +115,10 @@ class _TemplateTranslation(Translation):
         layout, data = self.layout, self._data
         y = solution.y[0] if solution.y else np.zeros((0, len(layout.variables)))
         known = [*data.params, *layout.first_variables, *layout.variables]
-        walker = TermWalker(
-            dict(zip(map(id, known), [*data.values, *solution.x, *y.T], strict=True))
-        )
-        costs = walker.terms(objective_of(self._source.template, "the template").expr) or {}
-        return self._source.ranks.sum(float(np.sum(data.probabilities * costs.get((), 0.0))))
+        values = dict(zip(map(id, known), [*data.values, *solution.x, *y.T], strict=True))
+        objective = objective_of(self._source.template, "the template")
+        costs = InScenarios(random=values).number(objective.expr)
+        return self._source.ranks.sum(float(np.sum(data.probabilities * costs)))
 
     def size(self) -> tuple[int, int]:
         layout, count = self.layout, len(self._source.all_names)

@@ -29,7 +29,7 @@ from ..scenarios.translation import ModelTranslation
 from ..translation import Translation
 from ..writing import load_values
 from .join import join
-from .share import Scenario, Share, current_probabilities, maximizes
+from .share import Share, current_probabilities, maximizes, ties_of
 from .source import Label, Source, Table, joined, solved, stated_by
 
 _LEAST_WEIGHT = 1e-200
@@ -113,7 +113,7 @@ class _TreeTranslation(ModelTranslation):
         self._source, self.ranks = source, source.ranks
         ranks, scenarios = source.ranks, source.share.scenarios
         roots = [(name, v) for s in scenarios for name, v in s.nodes[0].variables.items()]
-        ties, labels = _ties(scenarios), [str(name) for name in source.names]
+        ties, labels = ties_of(scenarios), [str(name) for name in source.names]
         keep = [variable for _, variable in roots]
         flat = extract(source.models, p, ties, labels=labels, keep=keep, earlier=source.earlier)
         maximize = maximizes(source.share, ranks, flat.contents.objectives)
@@ -203,17 +203,6 @@ class _TreeTranslation(ModelTranslation):
     def column_reduced_costs(self, solution: Solution) -> np.ndarray:
         costs = self.merged_reduced_costs(solution)[self.stages.original]
         return costs * np.where((costs > 0) != self.flat.maximize, *self._bound_shares)
-
-
-def _ties(scenarios: list[Scenario]) -> list[tuple[Any, Any]]:
-    """Each copy of a node's variable, paired with the node's first copy."""
-    firsts: dict[Any, dict[str, Any]] = {}
-    ties = []
-    for node in (node for scenario in scenarios for node in scenario.nodes):
-        first = firsts.setdefault(node.name, node.variables)
-        if first is not node.variables:
-            ties += [(variable, first[name]) for name, variable in node.variables.items()]
-    return ties
 
 
 def _stages(flat: FlatModel, source: Models, root_columns: np.ndarray, n_ties: int) -> Stages:

@@ -9,11 +9,11 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import Constraint, Var, value
 
 from ...errors import InputError
 from ...support.arguments import kind_of
+from ...support.garbage import without_collection
 from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
 from ...support.size_limits import check_scenarios, listed_scenarios
@@ -73,6 +73,17 @@ class _Outline(NamedTuple):
 
 def node_of(name: Hashable, model: Any, variables: Sequence[Any]) -> Node:
     return Node(name, {name_in(model, variable): variable for variable in variables})
+
+
+def ties_of(scenarios: list[Scenario]) -> list[tuple[Any, Any]]:
+    """Each copy of a node's variable, paired with the node's first copy."""
+    firsts: dict[Any, dict[str, Any]] = {}
+    ties = []
+    for node in (node for scenario in scenarios for node in scenario.nodes):
+        first = firsts.setdefault(node.name, node.variables)
+        if first is not node.variables:
+            ties += [(variable, first[name]) for name, variable in node.variables.items()]
+    return ties
 
 
 def from_models(models: Any, first_stage: Any, probabilities: Any, ranks: Ranks) -> Share:
@@ -204,7 +215,7 @@ def spread(
         raise InputError("the ranks were given different scenario names; give all the same list")
     count = len(names)
     own = _dealt(subtrees or range(count), np.ones(count), ranks) if held is None else held
-    with PauseGC():
+    with without_collection():
         built = {s: build(names[s]) for s in own}
         parts = ranks.gather({s: _outline(s, built[s], ranks) for s in own})
         known = {s: outline for part in parts for s, outline in part.items()}

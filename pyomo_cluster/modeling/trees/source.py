@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.options import Options
 from ...errors import InputError
-from ...support.probabilities import probabilities_of, rescaled
+from ...support.probabilities import check_each, probabilities_of, rescaled
 from ...support.ranks import Ranks
 from ...support.warning import warn
 from ..scenarios.finding.probabilities import plain_numbers
@@ -99,10 +99,7 @@ def normalized(
     values: np.ndarray, names: Sequence[Any], ranks: Ranks, kind: str = "scenario", where: str = ""
 ) -> np.ndarray:
     """Probabilities that sum to one exactly. Only the first rank warns."""
-    for s in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-        raise InputError(
-            f"{kind} '{names[s]}' has probability {values[s]:g}; it must lie between 0 and 1"
-        )
+    check_each(values, names, InputError, kind)
 
     def tell(message: str) -> None:
         if ranks.rank == 0:

@@ -212,3 +212,17 @@ def test_bad_models(row, message):
     m.bad = pyo.Constraint(expr=row(m))
     with pytest.raises(InputError, match=message):
         solve(ScenarioTree.from_template(m, "order", {"demand": [2, 0]}))
+
+
+def test_a_random_test_guards_a_division_and_variables_keep_their_written_order():
+    m = pyo.ConcreteModel()
+    m.d, m.off = (pyo.Param(mutable=True, initialize=0.0) for _ in range(2))
+    m.u, m.v, m.y = (pyo.Var(bounds=(0, 9)) for _ in range(3))
+    m.gain = pyo.Objective(expr=2 * (m.u - 1) + 3 * (m.v - 1) + m.y, sense=pyo.maximize)
+    either = pyo.Expr_if(m.d >= 1, (m.y + 1) / m.d, m.y)
+    m.row = pyo.Constraint(expr=m.d * (m.off * m.u + 1) * m.v + either <= 40 * m.d + 2)
+    m.cap = pyo.Constraint(expr=m.y <= 3 + m.d)
+    tree = ScenarioTree.from_template(m, ["v", "u"], {"d": [0.0, 2.0]})
+    problem = translate(tree, Options()).problem
+    assert list(problem.names.columns) == ["u", "v"] and not problem.groups[0].terms
+    assert solve(tree) == near(40 + (2 + 5) / 2)

@@ -80,7 +80,7 @@ class Arranger:
         self._matrix, self._hessian, self._owner = matrix, hessian, columns[0]
         self._x, self._n_first = first
         self._columns, self._rows = _Items(*columns, count), _Items(*rows, count)
-        self._linking = len(linking), *row_entries(matrix, linking)
+        self._n_linking, self._linking = len(linking), row_entries(matrix, linking)
         self._lengths = np.diff(matrix.indptr)
         self.place = self._x.copy()
         """Each column's place in x, or in the last layout that held it."""
@@ -99,12 +99,12 @@ class Arranger:
             for name, width, k in zip(names, (self._n_first, n), (in_x, ~in_x), strict=True):
                 entries = s[k], i[k], self.place[j[k]], values[k]
                 matrices[name] = scattered((height, width), count, *entries)
-        height, i, j, values = self._linking
+        i, j, values = self._linking
         number = np.full(len(self._columns.sizes) + 1, -1)
         number[members] = np.arange(count)
         k = (s := number[self._owner[j]]) >= 0
         entries = s[k], i[k], self.place[j[k]], values[k]
-        matrices["linking"] = scattered((height, n), count, *entries)
+        matrices["linking"] = scattered((self._n_linking, n), count, *entries)
         return GroupLayout(members, columns, rows, matrices)
 
     def groups(self, members: np.ndarray) -> Iterator[np.ndarray]:

@@ -18,7 +18,7 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from ....core.problem import FIRST
 from ....errors import InputError, OptionError
 from ....formulas.terms import OBJECTIVE
-from ....support.probabilities import RESCALED_WITHIN, probabilities_of, rescaled
+from ....support.probabilities import RESCALED_WITHIN, check_each, probabilities_of, rescaled
 from ...reading.extraction import FlatModel
 from ..indices import set_name
 from ..stages import Reading, Stages
@@ -104,11 +104,7 @@ def given_probabilities(flat: FlatModel, reading: Reading, given: Any) -> Stated
     except InputError as error:
         joint = " The" if str(error).endswith("?") else "; the"
         raise OptionError(f"{error}{joint} scenarios are {reading.source}") from None
-    for s in np.flatnonzero(~(values >= 0)).tolist():
-        raise OptionError(
-            f"scenario '{reading.names[s]}' has probability {values[s]:g}; it must lie between "
-            "0 and 1"
-        )
+    check_each(values, reading.names, OptionError, "scenario")
     values = rescaled(values, "the scenarios", OptionError, lambda _: None)
     return Stated(values, "the option probabilities")
 
