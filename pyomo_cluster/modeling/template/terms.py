@@ -66,7 +66,7 @@ class InScenarios(Known):
 
 
 class Expander:
-    """Expands expressions, and numbers the free variables in the order in which they are written."""
+    """Expands expressions, and numbers the free variables in their written order."""
 
     def __init__(self, random: Mapping[int, np.ndarray]) -> None:
         self.known, self.variables = InScenarios(random=random), list[Any]()
