@@ -20,7 +20,7 @@ from pyomo_cluster.kernels.sparse_ldl import SparseFactors
 from pyomo_cluster.kernels.sparse_plan import plan_of
 from pyomo_cluster.kernels.symbolic import without_border
 from pyomo_cluster.kernels.team import Team
-from pyomo_cluster.methods.ipm.layout import ScaledProblem
+from pyomo_cluster.methods.ipm.scaled import ScaledProblem
 from pyomo_cluster.support.ranks import Ranks
 
 SCENARIOS = 64
@@ -54,11 +54,8 @@ def main() -> None:
     columns = ["Block", "Factor, 1 lane", "8 lanes", "Ratio", "Solve, 1 lane", "8 lanes", "Ratio"]
     with Table("lanes", columns, args.write) as table:
         for name in ("ssn", "20term", "storm", "market"):
-            times = compare(
-                ScaledProblem(
-                    load(name, SCENARIOS), Run(Options(), Ranks()), lambda own: own
-                ).blocks[0]
-            )
+            problem, run = load(name, SCENARIOS), Run(Options(), Ranks())
+            times = compare(ScaledProblem(problem, run, Team(1)).blocks[0])
             table.row(name, *times[:2], times[0] / times[1], *times[2:], times[2] / times[3])
         table.note("Microseconds per scenario, on one thread.")
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from importlib import import_module
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
@@ -20,16 +21,17 @@ from .core.solution import Solution, Status, Structure
 from .errors import InputError, NonconvexError, OptionError
 from .methods.outcome import Outcome
 from .methods.squares import without_squares
+from .methods.verdict import Original, as_local, confirmed, negated, verified, with_caveat
 from .support.arguments import kind_of
 from .support.progress import as_task, report
 from .support.ranks import Ranks
 from .support.words import counted, size_in_words, time_in_words
-from .verdict import Original, as_local, confirmed, negated, verified, with_caveat
+
+if TYPE_CHECKING:
+    from .methods.ipm.prepared import PreparedSolver
 
 # Imported on first use, so that importing the package loads neither numba nor HiGHS.
 _METHODS = {
-    "ipm": (".methods.ipm.method", "interior_point"),
-    "inexact": (".methods.ipm.method", "interior_point"),
     "partition": (".methods.decomposition", "partition"),
     "lshaped": (".methods.decomposition", "lshaped"),
     "level": (".methods.decomposition", "level"),
@@ -63,9 +65,26 @@ def solve(problem: TwoStageProblem, *, tee: bool | TextIO = False, **options: An
     return solve_for(None, problem, tee, options)
 
 
+class Kept:
+    """What a caller who solves many times keeps between the solves."""
+
+    def __init__(self, once: bool = False) -> None:
+        self._once = once
+
+    @cached_property
+    def solver(self) -> PreparedSolver:
+        from .methods.ipm.prepared import PreparedSolver
+
+        return PreparedSolver(self._once)
+
+
 @as_task()
 def solve_for(
-    original: Original | None, problem: TwoStageProblem, tee: Any, options: dict[str, Any]
+    original: Original | None,
+    problem: TwoStageProblem,
+    tee: Any,
+    options: dict[str, Any],
+    kept: Kept | None = None,
 ) -> Solution:
     """Solve the problem that was arranged from a model, and check the solution on that model."""
     ranks = Ranks(problem.comm)
@@ -84,7 +103,8 @@ def solve_for(
             if conflict:
                 outcome = Outcome(Status.INFEASIBLE, None, conflict)
             else:
-                outcome = _method("benders" if discrete else name, local)(minimization, run)
+                method = _method("benders" if discrete else name, local, kept or Kept(once=True))
+                outcome = method(minimization, run)
             if run.options.crossover and outcome.status is Status.OPTIMAL:
                 from .methods.crossover import crossed_over
 
@@ -196,6 +216,8 @@ def _choose_method(problem: TwoStageProblem, run: Run, discrete: bool, local: bo
     return "partition" if not local and prefers_partition(problem, run) else "ipm"
 
 
-def _method(name: str, local: bool) -> Callable[[TwoStageProblem, Run], Outcome]:
+def _method(name: str, local: bool, kept: Kept) -> Callable[[TwoStageProblem, Run], Outcome]:
+    if name in ("ipm", "inexact") and not local:
+        return kept.solver.solve
     module, function = (_LOCAL_METHODS if local else _METHODS)[name]
     return getattr(import_module(module, __package__), function)

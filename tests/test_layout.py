@@ -150,7 +150,6 @@ TESTED_FROM_ABOVE = {
     "modeling/scenarios/finding",
     "presolve/rules",
     "studies/market",
-    "studies/recourse",
 }
 """Folders of the package whose tests lie in a folder further up."""
 

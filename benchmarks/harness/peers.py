@@ -1,6 +1,6 @@
 """The general-purpose solvers that we compare with, each given the extensive form as arrays.
 
-A peer takes an `ExtensiveForm` to minimise, puts it in the layout that its solver reads, and
+A peer takes a `Program` to minimise, puts it in the layout that its solver reads, and
 returns the call to time. That call covers the solver's own set-up, analysis and scaling, and
 returns (status, objective without the constant, iterations).
 """

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.problem import TwoStageProblem, stages_of
-from ..core.solution import Point, Status
+from ..core.problem import TOP, TwoStageProblem, stages_of
+from ..core.solution import Point, Status, by_stage, point_of
 from ..core.tolerances import CERTIFICATE_TOLERANCE, REMOTE_BOUND
 from ..support.ranks import Ranks
 
@@ -47,21 +46,15 @@ def infeasibility_proof(
     each multiplier times the side that its sign selects. A positive sum is the proof.
     `units` holds each multiplier's natural size, against which it may count as noise.
     """
-    sides = _row_sides(problem)
-    duals = [point.first_duals, point.linking_duals, *point.scenario_duals]
     duals = [
         np.where(np.isfinite(np.where(d > 0, *side)), d, 0.0)
-        for d, side in zip(duals, sides, strict=True)
+        for d, side in zip(all_duals(point), _row_sides(problem), strict=True)
     ]
-    sizes = [units.first_duals, units.linking_duals, *units.scenario_duals] if units else None
     # The sparsest multipliers that still prove it give the most useful message.
     for share in reversed(_DROPPED_SHARES):
-        kept = _without_noise(duals, sizes, share, ranks)
-        candidate = replace(
-            point, first_duals=kept[0], linking_duals=kept[1], scenario_duals=kept[2:]
-        )
+        kept = _without_noise(duals, all_duals(units) if units else None, share, ranks)
         if _infeasible_up_to(problem, kept, ranks).surely >= _HORIZON:
-            return candidate
+            return point_of(by_stage(point)[0], kept[:-1], kept[-1])
     return None
 
 
@@ -69,25 +62,22 @@ def unboundedness_proof(
     problem: TwoStageProblem, ray: Point, ranks: Ranks, units: Point | None = None
 ) -> Point | None:
     """A checked ray made from `ray`'s variables, along which the cost falls. Collective."""
-    values = [
-        np.clip(v, recession(stage.lower), recession(stage.upper))
-        for v, stage in zip([ray.x, *ray.y], stages_of(problem), strict=True)
-    ]
+    values, duals = by_stage(ray)
+    pairs = zip(values, stages_of(problem), strict=True)
+    values = [np.clip(v, recession(stage.lower), recession(stage.upper)) for v, stage in pairs]
     for share in reversed(_DROPPED_SHARES):
-        kept = _without_noise(values, [units.x, *units.y] if units else None, share, ranks)
-        if _unbounded_up_to(problem, kept[0], kept[1:], ranks).surely >= _HORIZON:
-            duals = [np.zeros_like(each) for each in ray.scenario_duals]
-            return Point(kept[0], kept[1:], 0 * ray.first_duals, duals, 0 * ray.linking_duals)
+        kept = _without_noise(values, by_stage(units)[0] if units else None, share, ranks)
+        if _unbounded_up_to(problem, kept, ranks).surely >= _HORIZON:
+            return point_of(kept, [*map(np.zeros_like, duals)], np.zeros(problem.n_linking))
     return None
 
 
 def doubt(problem: TwoStageProblem, status: Status, proof: Point, ranks: Ranks) -> str:
     """What a proof of this status leaves open, as the end of its message, or "". Collective."""
     if status is Status.INFEASIBLE:
-        duals = [proof.first_duals, proof.linking_duals, *proof.scenario_duals]
-        reach, numbers = _infeasible_up_to(problem, duals, ranks), "values"
+        reach, numbers = _infeasible_up_to(problem, all_duals(proof), ranks), "values"
     else:
-        reach, numbers = _unbounded_up_to(problem, proof.x, proof.y, ranks), "duals"
+        reach, numbers = _unbounded_up_to(problem, by_stage(proof)[0], ranks), "duals"
     size = reach.surely if reach.surely < _SURE_HORIZON else reach.plainly
     if size >= _FAR_HORIZON:
         return ""
@@ -99,23 +89,26 @@ def recession(bound: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(bound), 0.0, bound)
 
 
+def all_duals(point: Point) -> list[np.ndarray]:
+    """Those of each stage's rows, and then those of the linking rows."""
+    return [*by_stage(point)[1], point.linking_duals]
+
+
 def pulls(problem: TwoStageProblem, duals: list[np.ndarray], ranks: Ranks) -> list[np.ndarray]:
     """For each stage, A'd stacked on the size of its terms: (2, scenarios, columns). Collective."""
-    first, (first_duals, linking_duals, *scenario_duals) = problem.first, duals
-    on_first, found = np.zeros((2, first.n_columns)), []
-    for group, d in zip(problem.groups, scenario_duals, strict=True):
-        own = np.zeros((2, 1, group.n_columns))
-        if group.n_scenarios:
-            own = _with_terms((group.recourse.T, d), (group.linking.T, linking_duals))
-            on_first += _with_terms((group.technology.T, d)).sum(axis=1)
-        found.append(np.broadcast_to(own, (2, len(d), group.n_columns)))
-    own = _with_terms((first.matrix.T, first_duals), (problem.linking_matrix.T, linking_duals))
-    return [ranks.sum(on_first)[:, None] + own, *found]
+    on_first, found = np.zeros((2, problem.first.n_columns)), []
+    for stage, d in zip(stages_of(problem), duals, strict=False):
+        own = np.zeros((2, 1, stage.n_columns))
+        if stage.n_scenarios:
+            own = _with_terms((stage.recourse.T, d), (stage.linking.T, duals[-1]))
+            on_first += _with_terms((stage.technology.T, d)).sum(axis=1)
+        found.append(np.broadcast_to(own, (2, len(d), stage.n_columns)))
+    return [ranks.sum(on_first)[:, None] + found[TOP], *found[1:]]
 
 
 def _row_sides(problem: TwoStageProblem) -> list[tuple[np.ndarray, np.ndarray]]:
     sides = [(stage.row_lower, stage.row_upper) for stage in stages_of(problem)]
-    return [sides[0], (problem.linking_lower, problem.linking_upper), *sides[1:]]
+    return [*sides, (problem.linking_lower, problem.linking_upper)]
 
 
 def _without_noise(
@@ -156,17 +149,16 @@ def _column_support(
 
 def _infeasible_up_to(problem: TwoStageProblem, duals: list[np.ndarray], ranks: Ranks) -> _Reach:
     """The size that the multipliers prove some value of any feasible point to have."""
-    first, (first_duals, linking_duals, *scenario_duals) = problem.first, duals
-    total, worst, (on_first, *on_groups) = np.zeros(4), 0.0, pulls(problem, duals, ranks)
-    for group, d, own in zip(problem.groups, scenario_duals, on_groups, strict=True):
-        if group.n_scenarios:
-            sums, share = _column_support(own, group.lower, group.upper)
-            total += sums + _support(d, group.row_lower, group.row_upper)
+    parts, worst = [], 0.0
+    for stage, d, pull in zip(
+        stages_of(problem), duals, pulls(problem, duals, ranks), strict=False
+    ):
+        if stage.n_scenarios:
+            sums, share = _column_support(pull, stage.lower, stage.upper)
+            parts.append(sums + _support(d, stage.row_lower, stage.row_upper))
             worst = max(worst, share)
-    sums, share = _column_support(on_first[:, 0], first.lower, first.upper)
-    total = ranks.sum(total) + sums + _support(first_duals, first.row_lower, first.row_upper)
-    total += _support(linking_duals, problem.linking_lower, problem.linking_upper)
-    worst = ranks.max(float(max(worst, share)))
+    total = ranks.sum_of_stages(parts) + _support(duals[-1], *_row_sides(problem)[-1])
+    worst = ranks.max(float(worst))
     margin = np.clip(_MARGIN * worst, _LEAST_MARGIN, CERTIFICATE_TOLERANCE)
     return _reach(total[0], total[2:]) if total[0] > margin * total[1] else _Reach()
 
@@ -179,29 +171,23 @@ def _excess(change: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndar
     return _misses(np.maximum(beyond, 0.0), change[1], beyond > -_HIDDEN * change[1])
 
 
-def _unbounded_up_to(
-    problem: TwoStageProblem, x: np.ndarray, y: list[np.ndarray], ranks: Ranks
-) -> _Reach:
-    """The size that the ray proves some dual of any optimum to have."""
-    first, zero = problem.first, np.zeros(1)
-    excess, slope = np.zeros((2, 2))
-    linked, bent = np.zeros((2, problem.n_linking)), np.zeros((2, first.n_columns))
-    for group, v in zip(problem.groups, y, strict=True):
-        if group.n_scenarios:
-            p = group.probability[:, None]
-            rows = _with_terms((group.technology, x), (group.recourse, v))
-            excess += _excess(rows, group.row_lower, group.row_upper)
-            curvature = _with_terms((group.hessian, v), (group.cross_hessian, x))
-            excess += _excess(p * curvature, zero, zero)
-            linked += _with_terms((group.linking, v)).sum(axis=1)
-            bent += _with_terms((group.cross_hessian.T, p * v)).sum(axis=1)
-            slope += (p * group.cost * v).sum(), np.abs(p * group.cost * v).sum()
-    excess = ranks.sum(excess)
-    linked = ranks.sum(linked) + _with_terms((problem.linking_matrix, x))[:, 0]
+def _unbounded_up_to(problem: TwoStageProblem, ray: list[np.ndarray], ranks: Ranks) -> _Reach:
+    """The size that the ray, which has a table for each stage, proves some optimal dual to have."""
+    x, zero, parts = ray[TOP], np.zeros(1), []
+    for k, (stage, v) in enumerate(zip(stages_of(problem), ray, strict=True)):
+        if stage.n_scenarios:
+            p, rows = stage.probability[:, None], ((stage.technology, x), (stage.recourse, v))
+            excess = _excess(_with_terms(*rows), stage.row_lower, stage.row_upper)
+            bent = p * _with_terms((stage.hessian, v), (stage.cross_hessian, x))
+            if k != TOP:  # The first stage's curvature is complete only with the scenarios' part.
+                excess += _excess(bent, zero, zero)
+                bent = _with_terms((stage.cross_hessian.T, p * v))
+            linked, costs = _with_terms((stage.linking, v)), p * stage.cost * v
+            slope = np.array([costs.sum(), np.abs(costs).sum()])
+            parts.append((excess, slope, linked.sum(axis=1), bent.sum(axis=1)))
+    excess, slope, linked, bent = map(ranks.sum_of_stages, zip(*parts, strict=True))
     excess += _excess(linked, problem.linking_lower, problem.linking_upper)
-    excess += _excess(ranks.sum(bent) + _with_terms((first.hessian, x))[:, 0], zero, zero)
-    excess += _excess(_with_terms((first.matrix, x))[:, 0], first.row_lower, first.row_upper)
-    slope = ranks.sum(slope) + (first.cost @ x, np.abs(first.cost) @ np.abs(x))
+    excess += _excess(bent, zero, zero)
     return _reach(-slope[0], excess) if slope[0] < -_FLAT * slope[1] else _Reach()
 
 

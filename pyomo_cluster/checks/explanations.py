@@ -13,7 +13,7 @@ from ..core.tolerances import CERTIFICATE_TOLERANCE
 from ..support.names import of_every_component
 from ..support.ranks import Ranks
 from ..support.words import counted
-from .certificates import pulls
+from .certificates import all_duals, pulls
 
 _LISTED, _TABULATED = 6, 1000
 """How many names of a kind a message gives, and how many a `Conflict` does."""
@@ -80,8 +80,7 @@ def _bounds_at_fault(
 ) -> tuple[list[_Entry], int]:
     """Those that the proof leans on, but for lower bounds of zero, and their count. Collective."""
     names, found, count = problem.names, [], 0
-    duals = [proof.first_duals, proof.linking_duals, *proof.scenario_duals]
-    each = zip(stages_of(problem), pulls(problem, duals, ranks), strict=True)
+    each = zip(stages_of(problem), pulls(problem, all_duals(proof), ranks), strict=True)
     for g, (stage, (pull, terms)) in enumerate(each, start=FIRST):
         bound = np.where(pull < 0, stage.lower, stage.upper)
         signs = np.where(stage.lower == stage.upper, "=", np.where(pull < 0, ">=", "<="))

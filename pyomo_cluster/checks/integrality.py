@@ -1,4 +1,4 @@
-"""What "optimal" means with integers: whole values, ordered sets that hold, and a closed gap."""
+"""What "optimal" means with integers: integer values, ordered sets that hold, and a closed gap."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.extensive import extensive_integers, extensive_sets, joined_values
 from ..core.options import Options
-from ..core.problem import FIRST, OrderedSet, TwoStageProblem
+from ..core.problem import FIRST, OrderedSet, Stage, TwoStageProblem, stages_of
 from ..core.solution import Point
 from ..support.ranks import Ranks
 from .optimality import objective_size
@@ -34,20 +34,46 @@ def relative_gap(objective: float, bound: float) -> float:
     return max(objective - bound, 0.0) / (abs(objective) or 1.0)
 
 
-def allowed_gap(objective: float, constant: float, options: Options) -> float:
-    """How far the bound may lie from an objective that counts as optimal.
+class Gap:
+    """What the distance between a problem's objective and its bound may be. Made collectively.
 
-    The relative gap has to hold both with the objective's constant and without it.
+    `constant` is the part of the objective that no plan can change: the problem's constant, and the
+    cost of the variables that their bounds, or an equation of their own, fix.
     """
-    relative, absolute = wanted_gaps(options)
-    least = _LEAST_GAP * options.tol * objective_size(objective, constant)
-    return max(relative * min(abs(objective), abs(objective - constant)), absolute, least)
+
+    def __init__(self, problem: TwoStageProblem, options: Options, ranks: Ranks) -> None:
+        stages = [stage for stage in stages_of(problem) if stage.n_scenarios]
+        self.constant = problem.constant + float(ranks.sum_of_stages([*map(_fixed_cost, stages)]))
+        costs = (t for s in stages for t in (s.cost, s.hessian.values, s.cross_hessian.values))
+        dearest = ranks.max(max(float(np.abs(table).max(initial=0.0)) for table in costs))
+        self._unit, self._options = min(dearest or 1.0, 1.0), options
+
+    def size(self, objective: float) -> float:
+        """What a gap is relative to. Tiny costs make its floor as tiny."""
+        return objective_size(objective, self.constant, self._unit)
+
+    def allowed(self, objective: float) -> float:
+        """The relative gap has to hold both with the constant and without it."""
+        relative, absolute = wanted_gaps(self._options)
+        least = _LEAST_GAP * self._options.tol * self.size(objective)
+        return max(relative * min(abs(objective), abs(objective - self.constant)), absolute, least)
+
+    def is_closed(self, objective: float, bound: float) -> bool:
+        """Whether it is, however the terms that cancel against the constant were rounded."""
+        hidden = _EPSILON * max(abs(objective - self.constant) - abs(objective), 0.0)
+        return bool(objective - bound + hidden <= self.allowed(objective) < np.inf)
 
 
-def closes_the_gap(objective: float, bound: float, constant: float, options: Options) -> bool:
-    """Whether it does so however the terms that cancel against the constant were rounded."""
-    hidden = _EPSILON * max(abs(objective - constant) - abs(objective), 0.0)
-    return bool(objective - bound + hidden <= allowed_gap(objective, constant, options) < np.inf)
+def _fixed_cost(stage: Stage) -> float:
+    own, fixed = stage.recourse, stage.lower == stage.upper
+    lengths = np.bincount(np.concatenate([own.rows, stage.technology.rows]), minlength=stage.n_rows)
+    single = (lengths == 1) & (stage.row_lower == stage.row_upper).all(axis=0)
+    k = np.flatnonzero(single[own.rows] & own.values.all(axis=0))
+    if not (len(k) or fixed.any()):
+        return 0.0
+    values = np.where(fixed, stage.lower, 0.0) + np.zeros((stage.n_scenarios, 1))
+    values[:, own.columns[k]] = stage.row_lower[:, own.rows[k]] / own.values[:, k]
+    return float(stage.probability @ (stage.cost * values).sum(axis=1))
 
 
 def discrete_part(problem: TwoStageProblem, ranks: Ranks, first_stage: bool = True) -> str:
@@ -66,7 +92,7 @@ def discrete_part(problem: TwoStageProblem, ranks: Ranks, first_stage: bool = Tr
 
 
 def is_integer_feasible(problem: TwoStageProblem, point: Point, ranks: Ranks) -> bool:
-    """Whether the integers are whole and the ordered sets hold, both exactly. Collective."""
+    """Whether the integers and the ordered sets hold, both exactly. Collective."""
     values = joined_values(point.x, point.y)
     chosen = values[extensive_integers(problem)]
     fractional = (chosen != np.rint(chosen)).any()

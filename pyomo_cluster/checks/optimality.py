@@ -18,9 +18,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete
+from ..core.problem import FirstStage, ScenarioGroup, TwoStageProblem, is_discrete, stages_of
 from ..core.reshaping import take_scenarios
-from ..core.solution import Point, Residuals
+from ..core.solution import Point, Residuals, by_stage
 from ..core.tolerances import CANCELLATION, ROUNDING
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
@@ -56,9 +56,20 @@ def scenario_weights(
     return [np.maximum(group.probability, floor) for group in problem.groups]
 
 
-def objective_size(objective: float, constant: float) -> float:
+def objective_size(objective: float, constant: float, floor: float = 1.0) -> float:
     """What a gap is relative to. A constant adds nothing to it, and nor does its rounding."""
-    return 1.0 + min(max(abs(objective) - ROUNDING * abs(constant), 0.0), abs(objective - constant))
+    with_constant = max(abs(objective) - ROUNDING * abs(constant), 0.0)
+    return floor + min(with_constant, abs(objective - constant))
+
+
+def objective_at(problem: TwoStageProblem, point: Point, ranks: Ranks) -> float:
+    """The objective's value without its constant. Collective."""
+    parts = []
+    for stage, y in zip(stages_of(problem), by_stage(point)[0], strict=True):
+        slope = stage.cost + stage.cross_hessian.dot(point.x) + stage.hessian.dot(y) / 2
+        parts.append(stage.probability @ (slope * y).sum(axis=1))
+    nonlinear = added_by_terms(problem, point, ranks)[1][0, -1]
+    return float(ranks.sum_of_stages([*parts, nonlinear]))
 
 
 class Errors:

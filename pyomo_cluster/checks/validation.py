@@ -13,7 +13,7 @@ from ..core.extensive import extensive_hessian, extensive_row_name, extensive_te
 from ..core.problem import ScenarioGroup, TwoStageProblem, is_nonlinear
 from ..core.reshaping import take_scenarios
 from ..errors import InputError
-from ..support.memory import digest
+from ..support.matrices import digest
 from ..support.ranks import Ranks
 
 CONVEXITY_TOLERANCE = 1e-9

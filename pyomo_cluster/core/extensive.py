@@ -1,86 +1,109 @@
-"""The extensive form: a problem written out as one sparse LP or QP, and its nonlinear terms."""
+"""A program that is one matrix, and the extensive form, which is a problem written out as one."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..formulas.terms import OBJECTIVE, NonlinearTerms, linking
 from ..support.matrices import MatrixStack
-from .problem import FIRST, OrderedSet, Places, TwoStageProblem, stages_of
+from .problem import FIRST, TOP, OrderedSet, Places, Stage, TwoStageProblem, stages_of
 from .solution import Point
 
 
 @dataclass(frozen=True, eq=False)
-class ExtensiveForm:
+class Program:
     """cost'v + v'hessian v/2 + constant, with matrix v in [row_lower, row_upper], v in bounds.
 
-    Columns are the first stage's, then each scenario's. Rows are the first stage's, the
-    linking rows, then each scenario's. Only this rank's scenarios are included.
+    The matrices are SciPy's, and a linear program needs no `hessian`. `integer` masks the first
+    columns, and the members of the ordered `sets` are columns.
     """
 
     cost: np.ndarray
-    hessian: sp.csc_array
-    matrix: sp.csc_array
+    matrix: Any
     row_lower: np.ndarray
     row_upper: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    constant: float
+    _: KW_ONLY
+    hessian: Any = None
+    constant: float = 0.0
+    integer: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    sets: Sequence[OrderedSet] = ()
+
+    @property
+    def is_integer(self) -> np.ndarray:
+        """The mask of all columns."""
+        return np.concatenate([self.integer, np.zeros(len(self.cost) - len(self.integer), bool)])
+
+    def with_rows(self, matrix: Any, lower: np.ndarray, upper: Any = np.inf) -> Program:
+        """With more rows, whose matrix may leave out the last columns."""
+        matrix = sp.csr_array(matrix, copy=True)
+        matrix.resize((len(lower), len(self.cost)))
+        sides = np.r_[self.row_lower, lower], np.r_[self.row_upper, upper + np.zeros(len(lower))]
+        matrix = sp.vstack([self.matrix, matrix], format="csc")
+        return replace(self, matrix=matrix, row_lower=sides[0], row_upper=sides[1])
 
 
 _SIDES = ("row_lower", "row_upper", "lower", "upper")
-_Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
+_Triplets = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def extensive_form(problem: TwoStageProblem) -> ExtensiveForm:
-    """Write out every scenario, with its cost weighted by its probability."""
-    first, groups = problem.first, problem.groups
-    n, m = first.n_columns, first.n_rows + problem.n_linking
-    entries = [_placed(first.matrix, 0, 0), _placed(problem.linking_matrix, first.n_rows, 0)]
-    for group in groups:
-        s = np.arange(group.n_scenarios)[:, None]
-        columns, rows = n + s * group.n_columns, m + s * group.n_rows
-        entries.append(_placed(group.technology, rows, 0))
-        entries.append(_placed(group.recourse, rows, columns))
-        entries.append(_placed(group.linking, first.n_rows, columns))
-        n += group.n_scenarios * group.n_columns
-        m += group.n_scenarios * group.n_rows
+def extensive_form(problem: TwoStageProblem) -> Program:
+    """Write out this rank's scenarios, each with its cost weighted by its probability.
 
-    costs = [(group.probability[:, None] * group.cost).ravel() for group in groups]
-    return ExtensiveForm(
-        cost=np.concatenate([first.cost, *costs]),
+    Columns are the first stage's, then each scenario's. Rows are the first stage's, the linking
+    rows, then each scenario's.
+    """
+    stages, entries, n, m = stages_of(problem), [], 0, 0
+    for k, stage in enumerate(stages):
+        s = np.arange(stage.n_scenarios)[:, None]
+        columns, rows = n + s * stage.n_columns, m + s * stage.n_rows
+        entries += _placed(stage.technology, rows, 0) + _placed(stage.recourse, rows, columns)
+        entries += _placed(stage.linking, problem.first.n_rows, columns)
+        n += stage.n_scenarios * stage.n_columns
+        m += stage.n_scenarios * stage.n_rows + problem.n_linking * (k == TOP)
+    return Program(
+        np.concatenate([stage.probability[:, None] * stage.cost for stage in stages], axis=None),
+        _assembled(entries, m, n),
+        *(extensive_vector(problem, name) for name in _SIDES),
         hessian=extensive_hessian(problem),
-        matrix=_assembled(entries, m, n),
-        **{name: extensive_vector(problem, name) for name in _SIDES},
         constant=problem.constant,
+        integer=extensive_integers(problem),
+        sets=extensive_sets(problem),
     )
+
+
+def program_of(stage: Stage, s: int = 0) -> Program:
+    """One scenario's linear program where x is zero."""
+    cost, *sides = (table[s % len(table)] for table in attrgetter("cost", *_SIDES)(stage))
+    return Program(cost, stage.recourse.matrix(s), *sides)
 
 
 def extensive_hessian(problem: TwoStageProblem) -> sp.csc_array:
     """The Hessian of the whole objective, both triangles."""
-    n = problem.first.n_columns
-    entries = [_placed(problem.first.hessian, 0, 0)]
-    for group in problem.groups:
-        columns = n + np.arange(group.n_scenarios)[:, None] * group.n_columns
-        p = group.probability[:, None]
-        entries.append(_placed(group.hessian, columns, columns, p))
-        entries.append(_placed(group.cross_hessian, columns, 0, p))
-        entries.append(_placed(group.cross_hessian.T, 0, columns, p))
-        n += group.n_scenarios * group.n_columns
+    entries, n = [], 0
+    for stage in stages_of(problem):
+        columns = n + np.arange(stage.n_scenarios)[:, None] * stage.n_columns
+        p, cross = stage.probability[:, None], stage.cross_hessian
+        entries += _placed(stage.hessian, columns, columns, p)
+        entries += _placed(cross, columns, 0, p) + _placed(cross.T, 0, columns, p)
+        n += stage.n_scenarios * stage.n_columns
     return _assembled(entries, n, n)
 
 
 def extensive_integers(problem: TwoStageProblem) -> np.ndarray:
     """The mask of the extensive form's integer columns."""
     tables = [
-        np.broadcast_to(False if g.integer is None else g.integer, (g.n_scenarios, g.n_columns))
-        for g in problem.groups
+        np.broadcast_to(False if s.integer is None else s.integer, (s.n_scenarios, s.n_columns))
+        for s in stages_of(problem)
     ]
-    return joined_values(problem.first.integer, tables)
+    return np.concatenate(tables, axis=None)
 
 
 def extensive_sets(problem: TwoStageProblem) -> list[OrderedSet]:
@@ -135,7 +158,7 @@ def extensive_start(problem: TwoStageProblem) -> np.ndarray:
     """The starting values. A variable that has none, as one that a study adds, starts at zero."""
     tables = []
     for stage in stages_of(problem):
-        tables.append(table := np.zeros((getattr(stage, "n_scenarios", 1), stage.n_columns)))
+        tables.append(table := np.zeros((stage.n_scenarios, stage.n_columns)))
         if stage.start is not None:
             table[:, : stage.start.shape[-1]] = stage.start
     return np.concatenate(tables, axis=None)
@@ -188,15 +211,17 @@ def split_point(problem: TwoStageProblem, values: np.ndarray, duals: np.ndarray)
     return Point(x, y, first_duals, scenario_duals, linking_duals)
 
 
-def _placed(
-    stack: MatrixStack, row: np.ndarray | int, column: np.ndarray | int, weight: object = 1.0
-) -> _Entries:
-    values = np.multiply(stack.values, np.asarray(weight))
-    rows, columns, values = np.broadcast_arrays(stack.rows + row, stack.columns + column, values)
-    return rows.ravel(), columns.ravel(), values.ravel()
+def _placed(stack: MatrixStack, row: Any, column: Any, weight: Any = 1.0) -> list[_Triplets]:
+    if not stack.nnz:
+        return []
+    places = stack.rows + row, stack.columns + column
+    rows, columns, values = np.broadcast_arrays(*places, stack.values * weight)
+    return [(rows.ravel(), columns.ravel(), values.ravel())]
 
 
-def _assembled(entries: list[_Entries], height: int, width: int) -> sp.csc_array:
+def _assembled(entries: list[_Triplets], height: int, width: int) -> sp.csc_array:
+    if not entries:
+        return sp.csc_array((height, width))
     rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
     index = np.int32 if max(height, width, len(values)) < 2**31 else np.int64
     matrix = sp.csc_array((values, (rows.astype(index), columns.astype(index))), (height, width))

@@ -11,6 +11,9 @@ The readers of models may add nonlinear terms to the objective and to any row. E
 
 The constructors check shapes and normalise: a scenario vector becomes (1, n) if shared and
 (S, n) if not, and every matrix becomes a `MatrixStack`.
+
+Inside the solver a stage has one type. `stages_of` gives the first stage as a group of one
+scenario, with A as its `recourse` and F as its `linking`. `with_stages` is the way back.
 """
 
 from __future__ import annotations
@@ -33,6 +36,11 @@ from .tolerances import INFINITE_BOUND
 
 FIRST = -1
 """The group, or the scenario, of whatever belongs to the first stage."""
+
+TOP = 0
+"""The first stage's place among the stages."""
+
+T = TypeVar("T")
 
 _LISTED_GROUPS = 5
 _SIDES = {"lower": 0.0, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
@@ -167,7 +175,8 @@ class ScenarioGroup(Shown):
         return Summary(f"{counted(self.n_scenarios, 'scenario')} of {size}")
 
 
-Stage = TypeVar("Stage", FirstStage, ScenarioGroup)
+Stage = ScenarioGroup
+"""A group, or the first stage as a group of one."""
 
 
 class Places(NamedTuple):
@@ -318,8 +327,57 @@ def size_of(problem: TwoStageProblem) -> tuple[int, int]:
     )
 
 
-def stages_of(problem: TwoStageProblem) -> list[Any]:
-    return [problem.first, *problem.groups]
+def stages_of(problem: TwoStageProblem) -> list[Stage]:
+    """The first stage as a group of one scenario, and then the groups."""
+    first, top = problem.first, object.__new__(Stage)
+    m, n = first.matrix.shape
+    vars(top).update(
+        {name: getattr(first, name)[None] for name in VECTORS},
+        probability=np.ones(1),
+        technology=MatrixStack.zeros((m, n)),
+        recourse=first.matrix,
+        hessian=first.hessian,
+        cross_hessian=MatrixStack.zeros((n, n)),
+        linking=problem.linking_matrix,
+        integer=first.integer[None] if first.integer.any() else None,
+        terms=first.terms,
+        start=None if first.start is None else np.atleast_2d(first.start),
+    )
+    return [top, *problem.groups]
+
+
+def with_stages(
+    problem: TwoStageProblem, stages: Sequence[Stage], **fields: Any
+) -> TwoStageProblem:
+    """The problem with other stages and `fields`. New first-stage columns are in no scenario."""
+    top, *groups = stages
+    n = top.n_columns
+    first = unchecked(
+        problem.first,
+        **{name: getattr(top, name)[0] for name in VECTORS},
+        matrix=top.recourse,
+        hessian=top.hessian,
+        integer=np.zeros(n, dtype=bool) if top.integer is None else top.integer[0],
+        terms=top.terms,
+        start=None if top.start is None else top.start[0],
+    )
+    for g, group in enumerate(groups):
+        technology, cross = (m.resized(columns=n) for m in (group.technology, group.cross_hessian))
+        if technology is not group.technology or cross is not group.cross_hessian:
+            groups[g] = unchecked(group, technology=technology, cross_hessian=cross)
+    return unchecked(problem, first=first, groups=(*groups,), linking_matrix=top.linking, **fields)
+
+
+def with_vectors(stage: Stage, **tables: np.ndarray) -> Stage:
+    """The stage with other costs, bounds or sides, which are (1, n) or (S, n) arrays."""
+    return unchecked(stage, **{name: _normal(table, name) for name, table in tables.items()})
+
+
+def unchecked(item: T, **fields: Any) -> T:
+    """As `dataclasses.replace`, for fields that are as the constructor would leave them."""
+    copy = object.__new__(type(item))
+    vars(copy).update(vars(item), **fields)
+    return copy
 
 
 def is_nonlinear(problem: TwoStageProblem) -> bool:
@@ -369,18 +427,22 @@ def _vectors(data: Any, kind: str, size: int, count: int, what: str) -> np.ndarr
     if values.shape not in ((1, size), (count, size)):
         allowed = f"({size},)" + (f" or ({count}, {size})" if count != 1 else "")
         raise InputError(f"{what} has shape {np.shape(data)}, but must have shape {allowed}")
-    values = shared_if_equal(values)
+    return _normal(values, kind)
+
+
+def _normal(table: np.ndarray, kind: str) -> np.ndarray:
+    table = shared_if_equal(table)
     if kind in _SIDES:
-        huge = np.abs(values) >= INFINITE_BOUND
-        if np.isfinite(values[huge]).any():
-            values = np.where(huge, np.copysign(np.inf, values), values)
-    return values
+        huge = np.abs(table) >= INFINITE_BOUND
+        if np.count_nonzero(huge) > np.count_nonzero(np.isinf(table)):
+            return np.where(huge, np.copysign(np.inf, table), table)
+    return table
 
 
 def _hessian(data: Any, n: int, count: int, what: str) -> MatrixStack:
     """The symmetric part, which has the same quadratic form."""
     h = MatrixStack.of(data, (n, n), count, what)
-    if np.array_equal(h.rows, h.columns):
+    if not h.nnz or np.array_equal(h.rows, h.columns):
         return h
     rows, columns = np.r_[h.rows, h.columns], np.r_[h.columns, h.rows]
     return MatrixStack.from_entries((n, n), rows, columns, np.tile(h.values / 2, 2))

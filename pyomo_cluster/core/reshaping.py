@@ -14,16 +14,18 @@ from ..support.names import Names
 from .problem import (
     FIRST,
     VECTORS,
-    FirstStage,
     ScenarioGroup,
     Stage,
     TwoStageProblem,
     is_discrete,
     stages_of,
+    unchecked,
+    with_stages,
 )
 from .solution import Solution
 
-_GROUP_MATRICES = ("technology", "recourse", "hessian", "cross_hessian", "linking")
+_HESSIANS = ("hessian", "cross_hessian")
+MATRICES = ("technology", "recourse", *_HESSIANS, "linking")
 
 Placed = tuple[MatrixStack, int, int]
 """A matrix, and the row and the column of its first entry within a larger one."""
@@ -33,14 +35,13 @@ def relaxed(problem: TwoStageProblem) -> TwoStageProblem:
     """The problem with its integers made continuous, and without its ordered sets."""
     if not is_discrete(problem):
         return problem
-    groups = [g if g.integer is None else replace(g, integer=None) for g in problem.groups]
-    return replace(problem, first=replace(problem.first, integer=None), groups=groups, sets=())
+    return with_stages(problem, [unchecked(s, integer=None) for s in stages_of(problem)], sets=())
 
 
 def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
     """The group of some of `group`'s scenarios (a slice or an index array)."""
     vectors = {name: getattr(group, name) for name in (*VECTORS, "integer", "start")}
-    matrices = {name: getattr(group, name) for name in _GROUP_MATRICES}
+    matrices = {name: getattr(group, name) for name in MATRICES}
     return ScenarioGroup(
         terms=_terms_of(group, scenarios) if group.terms else (),
         probability=group.probability[scenarios],
@@ -58,19 +59,61 @@ def _terms_of(group: ScenarioGroup, scenarios: Any) -> Sequence[NonlinearTerms]:
 
 def with_costs_times(stage: Stage, factor: float) -> Stage:
     """The stage with its whole objective multiplied by a number."""
-    names = ("hessian", "cross_hessian")[: 1 + isinstance(stage, ScenarioGroup)]
-    stacks = {name: getattr(stage, name) for name in names}
-    products = {name: replace(m, values=factor * m.values) for name, m in stacks.items()}
-    terms = costs_times(stage.terms, factor)
-    return replace(stage, cost=factor * stage.cost, terms=terms, **products)
+    return unchecked(
+        stage,
+        cost=factor * stage.cost,
+        hessian=times(factor, stage.hessian),
+        cross_hessian=times(factor, stage.cross_hessian),
+        terms=costs_times(stage.terms, factor),
+    )
+
+
+def without_costs(stage: Stage) -> Stage:
+    """The stage with an objective of zero. Its nonlinear terms keep their places."""
+    zeros = {name: MatrixStack.zeros(getattr(stage, name).shape) for name in _HESSIANS}
+    terms = costs_times(stage.terms, 0.0)
+    return unchecked(stage, cost=np.zeros((1, stage.n_columns)), terms=terms, **zeros)
 
 
 def as_minimization(problem: TwoStageProblem) -> TwoStageProblem:
     """The problem itself, or that of minimising its negated objective if it maximises."""
     if not problem.maximize:
         return problem
-    first, *groups = (with_costs_times(stage, -1.0) for stage in stages_of(problem))
-    return replace(problem, first=first, groups=groups, constant=-problem.constant, maximize=False)
+    stages = [with_costs_times(stage, -1.0) for stage in stages_of(problem)]
+    return with_stages(problem, stages, constant=-problem.constant, maximize=False)
+
+
+def same_matrices(one: TwoStageProblem, other: TwoStageProblem) -> bool:
+    """Whether two problems differ only in costs, bounds and sides, as far as this rank shows."""
+    return len(one.groups) == len(other.groups) and all(
+        np.array_equal(a.probability, b.probability)
+        and all(getattr(a, name).equals(getattr(b, name)) for name in MATRICES)
+        for a, b in zip(stages_of(one), stages_of(other), strict=True)
+    )
+
+
+def unlinked(problem: TwoStageProblem) -> TwoStageProblem:
+    """The problem without its linking rows."""
+    stages = [unchecked(s, linking=MatrixStack.zeros((0, s.n_columns))) for s in stages_of(problem)]
+    return with_stages(problem, stages, linking_lower=np.zeros(0), linking_upper=np.zeros(0))
+
+
+def rescaled(stage: Stage, rows: np.ndarray, columns: np.ndarray, x: np.ndarray) -> Stage:
+    """The stage with its rows multiplied by `rows`, its variables measured in units of `columns`,
+    and the first stage's in those of `x`. It has no nonlinear terms."""
+    return unchecked(
+        stage,
+        technology=stage.technology.scaled(rows, x),
+        recourse=stage.recourse.scaled(rows, columns),
+        hessian=stage.hessian.scaled(columns, columns),
+        cross_hessian=stage.cross_hessian.scaled(columns, x),
+        linking=stage.linking.scaled(np.ones(stage.linking.shape[0]), columns),
+        cost=stage.cost * columns,
+        lower=stage.lower / columns,
+        upper=stage.upper / columns,
+        row_lower=stage.row_lower * rows,
+        row_upper=stage.row_upper * rows,
+    )
 
 
 def side_by_side(*parts: Any) -> np.ndarray:
@@ -96,76 +139,62 @@ def selection(columns: Any, width: int) -> MatrixStack:
 
 def times(factor: Any, stack: MatrixStack) -> MatrixStack:
     """The matrices times a number, or times one number per scenario, shaped (S, 1)."""
-    return replace(stack, values=factor * stack.values)
+    return stack.with_values(factor * stack.values)
 
 
-def with_columns(first: FirstStage, cost: Any, lower: Any, upper: Any) -> FirstStage:
-    """The first stage with more variables, which are in none of its rows."""
-    n = first.n_columns + len(cost)
+def with_columns(
+    stage: Stage, cost: Any, lower: Any = 0.0, upper: Any = np.inf, entries: Any = None
+) -> Stage:
+    """The stage with more continuous variables, which have these `entries` in its rows."""
+    old, k = stage.n_columns, np.shape(cost)[-1]
+    n, zeros = old + k, np.zeros(k)
+    recourse = stage.recourse.resized(columns=n)
+    if entries is not None:
+        recourse = assembled(recourse.shape, (recourse, 0, 0), (entries, 0, old))
     return replace(
-        first,
-        cost=np.r_[first.cost, cost],
-        lower=np.r_[first.lower, lower],
-        upper=np.r_[first.upper, upper],
-        integer=np.r_[first.integer, np.zeros(len(cost))],
-        matrix=replace(first.matrix, shape=(first.n_rows, n)),
-        hessian=replace(first.hessian, shape=(n, n)),
-    )
-
-
-def with_recourse_columns(
-    group: ScenarioGroup, entries: MatrixStack, cost: np.ndarray
-) -> ScenarioGroup:
-    """The group with more nonnegative variables, which have these entries in its rows."""
-    k, n = cost.shape[-1], group.n_columns + cost.shape[-1]
-    return replace(
-        group,
-        recourse=assembled((group.n_rows, n), (group.recourse, 0, 0), (entries, 0, n - k)),
-        cost=side_by_side(group.cost, cost),
-        lower=side_by_side(group.lower, np.zeros(k)),
-        upper=side_by_side(group.upper, np.full(k, np.inf)),
-        integer=None if group.integer is None else side_by_side(group.integer, np.zeros(k)),
-        hessian=replace(group.hessian, shape=(n, n)),
-        cross_hessian=replace(group.cross_hessian, shape=(n, group.cross_hessian.shape[1])),
-        linking=replace(group.linking, shape=(group.linking.shape[0], n)),
+        stage,
+        recourse=recourse,
+        cost=side_by_side(stage.cost, cost),
+        lower=side_by_side(stage.lower, lower + zeros),
+        upper=side_by_side(stage.upper, upper + zeros),
+        integer=None if stage.integer is None else side_by_side(stage.integer, zeros),
+        hessian=stage.hessian.resized(n, n),
+        cross_hessian=stage.cross_hessian.resized(rows=n),
+        linking=stage.linking.resized(columns=n),
     )
 
 
 def with_rows(
-    group: ScenarioGroup, technology: MatrixStack, recourse: MatrixStack, lower: Any, upper: Any
-) -> ScenarioGroup:
-    """The group with more rows, whose `technology` may have new first-stage variables too."""
-    m, (k, n_first) = group.n_rows, technology.shape
+    stage: Stage, technology: MatrixStack | None, recourse: MatrixStack, lower: Any, upper: Any
+) -> Stage:
+    """The stage with more rows, whose `technology` may have new first-stage variables too."""
+    m, k = stage.n_rows, recourse.shape[0]
+    technology = technology or MatrixStack.zeros((k, stage.technology.shape[1]))
+    n_first = technology.shape[1]
     return replace(
-        group,
-        technology=assembled((m + k, n_first), (group.technology, 0, 0), (technology, m, 0)),
-        recourse=assembled((m + k, group.n_columns), (group.recourse, 0, 0), (recourse, m, 0)),
-        row_lower=side_by_side(group.row_lower, lower),
-        row_upper=side_by_side(group.row_upper, upper),
-        cross_hessian=replace(group.cross_hessian, shape=(group.n_columns, n_first)),
+        stage,
+        technology=assembled((m + k, n_first), (stage.technology, 0, 0), (technology, m, 0)),
+        recourse=assembled((m + k, stage.n_columns), (stage.recourse, 0, 0), (recourse, m, 0)),
+        row_lower=side_by_side(stage.row_lower, lower + np.zeros(k)),
+        row_upper=side_by_side(stage.row_upper, upper + np.zeros(k)),
+        cross_hessian=stage.cross_hessian.resized(columns=n_first),
     )
 
 
 def without_hessians(stage: Stage) -> Stage:
     """The stage with its quadratic costs as nonlinear terms."""
-    stacks = {"hessian": stage.hessian}
-    if isinstance(stage, ScenarioGroup):
-        stacks["cross_hessian"] = stage.cross_hessian
-    terms, count = list(stage.terms), getattr(stage, "n_scenarios", 1)
-    for name, stack in stacks.items():
-        i, j, values = stack.rows, stack.columns, np.broadcast_to(stack.values, (count, stack.nnz))
-        if name == "hessian":
-            k = i <= j
-            terms.append(product_costs(i[k], j[k], values[:, k] / (1 + (i == j))[k]))
-        else:
-            terms.append(product_costs(i, ~j, values))
-    return replace(stage, terms=united(terms), **dict.fromkeys(stacks))
+    own, cross = stage.hessian, stage.cross_hessian
+    values, crossing = (np.broadcast_to(m.values, (stage.n_scenarios, m.nnz)) for m in (own, cross))
+    i, j, upper = own.rows, own.columns, own.rows <= own.columns
+    products = product_costs(i[upper], j[upper], (values / (1 + (i == j)))[:, upper])
+    terms = [*stage.terms, products, product_costs(cross.rows, ~cross.columns, crossing)]
+    zeros = {name: MatrixStack.zeros(getattr(stage, name).shape) for name in _HESSIANS}
+    return unchecked(stage, terms=united(terms), **zeros)
 
 
 def enlarged(
     problem: TwoStageProblem,
-    first: FirstStage,
-    groups: Sequence[ScenarioGroup],
+    stages: Sequence[Stage],
     added: Sequence[str],
     rows: Sequence[Sequence[str]],
 ) -> TwoStageProblem:
@@ -173,15 +202,13 @@ def enlarged(
 
     `added` says what each new first-stage variable is for, and `rows` each group's new rows.
     """
-    linking = replace(problem.linking_matrix, shape=(problem.n_linking, first.n_columns))
 
     def name(is_row: bool, group: int, k: int) -> str:
         if is_row:
             return rows[group][k]
         return f"the variable for {added[k]}" if group == FIRST else f"excess in {added[0]}"
 
-    names = EnlargedNames(problem, name)
-    return replace(problem, first=first, groups=groups, linking_matrix=linking, names=names)
+    return with_stages(problem, stages, names=EnlargedNames(problem, name))
 
 
 def trimmed(solution: Solution, problem: TwoStageProblem) -> Solution:

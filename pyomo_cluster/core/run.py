@@ -69,18 +69,9 @@ class Run:
             measure = "error" if line.bound is None else "gap"
             report(f"iteration {line.number}, {measure} {max(errors):.0e}")
 
-    @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
-        """Add the block's time, less that of the phases inside it, to `timings[name]`."""
-        start = time.perf_counter()
-        self.phases.append(0.0)
-        try:
-            yield
-        finally:
-            spent = time.perf_counter() - start
-            self.timings[name] = self.timings.get(name, 0.0) + spent - self.phases.pop()
-            if self.phases:
-                self.phases[-1] += spent
+    def phase(self, name: str) -> _Phase:
+        """Add a block's time, less that of the phases inside it, to `timings[name]`."""
+        return _Phase(self, name)
 
     def seconds_left(self) -> float:
         """Of this rank's time limit, in which compiling does not count. Zero after Ctrl-C."""
@@ -112,3 +103,18 @@ class Run:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class _Phase:
+    def __init__(self, run: Run, name: str) -> None:
+        self._timings, self._open, self._name = run.timings, run.phases, name
+
+    def __enter__(self) -> None:
+        self._open.append(0.0)
+        self._start = time.perf_counter()
+
+    def __exit__(self, *_: object) -> None:
+        spent = time.perf_counter() - self._start
+        self._timings[self._name] = self._timings.get(self._name, 0.0) + spent - self._open.pop()
+        if self._open:
+            self._open[-1] += spent

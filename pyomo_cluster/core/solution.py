@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
@@ -54,6 +55,16 @@ class Point(Shown):
         return Summary(f"numbers for {size_in_words(variables, sum(each.size for each in duals))}")
 
 
+def by_stage(point: Point) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The values, and the duals of the stages' own rows, with the first stage as a group of one."""
+    return [point.x[None], *point.y], [point.first_duals[None], *point.scenario_duals]
+
+
+def point_of(values: Sequence[np.ndarray], duals: Sequence[np.ndarray], linking: Any) -> Point:
+    """From tables by stage, and the linking rows' duals."""
+    return Point(values[0][0], list(values[1:]), duals[0][0], list(duals[1:]), linking)
+
+
 @dataclass(frozen=True, repr=False)
 class Residuals(Shown):
     """Relative errors in the optimality conditions, on the problem as it was given."""
@@ -64,7 +75,8 @@ class Residuals(Shown):
 
     @property
     def worst(self) -> float:
-        return float(np.nan_to_num(np.max([self.primal, self.dual, self.gap]), nan=np.inf))
+        errors = self.primal, self.dual, self.gap
+        return np.inf if np.isnan(sum(errors)) else float(max(errors))
 
     def _summary(self) -> Summary:
         return Summary(", ".join(f"{name} {error:.1e}" for name, error in vars(self).items()))

@@ -1,5 +1,9 @@
 """The tolerances that more than one part of the solver uses."""
 
+from typing import Any
+
+import numpy as np
+
 ROUNDING = 4e-15
 """The share of a sum's terms that rounding may have changed."""
 
@@ -26,3 +30,9 @@ REMOTE_BOUND = 1e6
 
 BIG_M = 1e7
 """The largest coefficient of an integer variable with which HiGHS's answers can be trusted."""
+
+
+def difference(one: np.ndarray, other: Any, share: float = SAME_SUM) -> np.ndarray:
+    """`one - other`, with zero for what is only rounding."""
+    found = one - other
+    return np.where(np.abs(found) > share * np.abs(other), found, 0.0)

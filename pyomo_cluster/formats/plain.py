@@ -9,32 +9,23 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..core.extensive import Program
 from ..core.problem import OrderedSet
 from ..formulas.terms import NonlinearTerms
 from ..support.names import Names
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PlainModel:
-    """cost'v + v'hessian v/2 + constant, with matrix v in [row_lower, row_upper], v in bounds.
+class PlainModel(Program):
+    """A program with all else that a file or a model may say.
 
     Nonlinear `terms` add to the rows and the objective. `start` has initial values, or NaN. The
     last `n_added` columns and rows are the reader's own, and are left out of results.
     `written` gives the objective at some values with no product multiplied out, which keeps digits.
     """
 
-    integer: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    matrix: sp.csr_array
-    row_lower: np.ndarray
-    row_upper: np.ndarray
-    cost: np.ndarray
-    hessian: sp.csr_array
-    constant: float
     maximize: bool
     names: Names = Names()
-    sets: Sequence[OrderedSet] = ()
     terms: Sequence[NonlinearTerms] = ()
     start: np.ndarray | None = None
     n_added: int = 0

@@ -12,59 +12,65 @@ The top has a single lane. Its arrays are flat, and it fills the first rows of a
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.matrices import places_of
-from ..support.memory import digest
+from ..support.matrices import digest, places_of
 from .compiling import inlined
 from .lanes import LANES, add, at, gather, load, scatter, store, total, zeros
 from .signatures import Floats, Ints, Lanes
 
 
 class Pool:
-    """Collects a block's numbers: each distinct shared value once, the others by batch."""
+    """Collects a block's numbers: each distinct shared value once, the others by batch.
 
-    def __init__(self, pieces: int, single: bool) -> None:
-        self._pieces, self._single = pieces, single
-        self._shared: list[np.ndarray] = []
-        self._varying: list[np.ndarray] = []
+    They follow those of an earlier pool, `shared` (k, lanes) and `varying` (batches, k, lanes),
+    whose references stay as they are.
+    """
 
-    def add(
-        self, values: np.ndarray, factor: np.ndarray | float = 1.0, own: bool = False
-    ) -> np.ndarray:
-        """References for `lanes.datum` to the columns of `values * factor`, (1 or S, k).
+    def __init__(self, pieces: int, shared: np.ndarray, varying: np.ndarray) -> None:
+        self._pieces, self._before = pieces, (shared, varying)
+        self._shared, self._varying = [np.zeros(0)], list[np.ndarray]()
+        self._counts = [0, varying.shape[1]]
+
+    def add(self, values: np.ndarray, factor: np.ndarray, own: bool = False) -> np.ndarray:
+        """References for `lanes.datum` to the columns of `values * factor`, both (1 or S, k).
 
         Numbers that are to be changed later need places of their `own`.
         """
-        factor = np.atleast_2d(factor)
-        if len(factor) > 1:
-            values, factor = values * factor, np.ones((1, 1))
-        factor = np.broadcast_to(factor[0], values.shape[1])
+        values, (shared, varying) = values * factor, self._counts
+        if len(values) == 1 and not own:
+            self._shared.append(values[0])
+            self._counts[0] += values.size
+            return np.arange(shared, shared + values.size, dtype=np.int32)
         same = ((values == values[0]) | (np.isnan(values) & np.isnan(values[0]))).all(axis=0)
-        if own:
-            same[:], values = False, np.broadcast_to(values, (self._pieces, len(same)))
-        refs = np.empty(len(same), dtype=np.int32)
-        refs[same] = sum(map(len, self._shared)) + np.arange(same.sum())
-        refs[~same] = ~(sum(v.shape[1] for v in self._varying) + np.arange((~same).sum()))
-        self._shared.append(values[0, same] * factor[same])
-        if not same.all():
-            self._varying.append(values[:, ~same] * factor[~same])
-        return refs
+        same &= not own
+        self._shared.append(values[0, same])
+        self._varying.append(np.broadcast_to(values, (self._pieces, len(same)))[:, ~same])
+        self._counts = [shared + same.sum(), varying + (~same).sum()]
+        refs = np.where(same, shared + same.cumsum() - 1, ~(varying + (~same).cumsum() - 1))
+        return refs.astype(np.int32)
 
-    def finish(self, *refs: np.ndarray) -> tuple[np.ndarray, int, int]:
-        """The pool, with its counts of shared and varying values. Renumbers `refs` in place."""
-        shared, renumbered = np.unique(np.concatenate(self._shared), return_inverse=True)
+    def finish(self, *refs: np.ndarray) -> dict[str, Any]:
+        """The fields of `Data` that hold the pool. Renumbers `refs` in place."""
+        (old, before), shared = self._before, np.concatenate(self._shared)
+        (batches, kept, lanes), count = before.shape, int(self._counts[1])
+        places = np.arange(len(shared))
+        if lanes > 1:  # A shared value takes a whole row of lanes.
+            shared, places = np.unique(shared, return_inverse=True)
         for each in refs:
-            each[each >= 0] = renumbered[each[each >= 0]]
-        varying = np.hstack([np.empty((self._pieces, 0)), *self._varying])
-        if self._single:
-            return np.r_[shared, varying[0]], len(shared), varying.shape[1]
-        lanes = to_lanes(varying)
-        pool = zeros(len(shared) + len(lanes))
-        pool[: len(shared)], pool[len(shared) :] = shared[:, None], lanes
-        return pool, len(shared), varying.shape[1]
+            each[each >= 0] = len(old) + places[each[each >= 0]]
+        first = len(old) + len(shared)
+        pool = zeros(first + batches * count) if lanes > 1 else np.zeros((first + count, 1))
+        pool[: len(old)], pool[len(old) : first] = old, shared[:, None]
+        by_batch = pool[first:].reshape(batches, count, lanes)
+        by_batch[:, :kept] = before
+        if count > kept:
+            new = np.hstack(self._varying)
+            by_batch[:, kept:] = (to_lanes(new) if lanes > 1 else new).reshape(batches, -1, lanes)
+        return {"pool": pool if lanes > 1 else pool.ravel(), "shared": first, "varying": count}
 
 
 def to_lanes(values: np.ndarray) -> np.ndarray:
@@ -174,6 +180,7 @@ class Pattern:
     def size(self) -> int:
         return len(self.sign)
 
+    @cached_property
     def key(self) -> bytes:
         """Equal for equal patterns."""
         return digest(self.borders, self.sign, self.soft, self.low, self.high)
@@ -198,7 +205,7 @@ class Block:
     terms: Terms
     indefinite: bool = False
 
-    @property
+    @cached_property
     def batches(self) -> int:
         return len(self.data.weight)
 
@@ -206,16 +213,16 @@ class Block:
     def size(self) -> int:
         return self.data.size
 
-    @property
+    @cached_property
     def lanes(self) -> int:
         return LANES if self.data.pool.ndim == 2 else 1
 
-    @property
+    @cached_property
     def rows(self) -> int:
         """What it takes of an iterate."""
         return -(-self.batches * self.size * self.lanes // LANES)
 
-    @property
+    @cached_property
     def side_rows(self) -> int:
         return -(-self.batches * len(self.sides.node) * self.lanes // LANES)
 
@@ -228,10 +235,17 @@ class Block:
     def weights(self) -> np.ndarray:
         return self.data.weight.ravel()[: self.pieces]
 
-    @property
+    @cached_property
     def cost(self) -> int:
         """Vector operations in a pass over one batch, roughly."""
         return 4 * self.size + len(self.refs)
+
+    def matrix_pool(self) -> Pool:
+        """A pool that starts with the numbers of `refs`."""
+        data = self.data
+        varying = self.pool[data.shared :].reshape(self.batches, data.varying, self.lanes)
+        shared, own = self.refs.max(initial=-1) + 1, -self.refs.min(initial=0)
+        return Pool(self.pieces, self.pool[:shared], varying[:, :own])
 
     def nodes(self, vector: np.ndarray) -> np.ndarray:
         """This block's part of an iterate, as a (batches, size, lanes) view."""

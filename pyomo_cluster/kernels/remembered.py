@@ -1,46 +1,43 @@
-"""Pivot orders and analyses, each made once for its pattern."""
+"""Pivot orders and analyses, each made once for its pattern. The process keeps the last few."""
 
 from __future__ import annotations
 
+import threading
+from collections import OrderedDict
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from ..support.memory import Memory, solver_memory
 from .block import Pattern
 from .ordering import Ordering, best_ordering
 from .symbolic import Analysis, analyse, without_border
 
 T = TypeVar("T")
 
+_MOST_ITEMS, _MOST_ENTRIES = 24, 12_000_000
 
-_SMALL_ENTRIES = 500_000
-
-
-_small_results = Memory()
+_results: OrderedDict[tuple, tuple[Any, float]] = OrderedDict()
+_lock = threading.Lock()
 
 
 def _remembered(key: tuple, make: Callable[[], T], entries: Callable[[T], float]) -> T:
-    """Analyse a pattern once. The process keeps small results, and a solver object all its own."""
-    memory = solver_memory()
-    found = _small_results.recall(key) or (memory.recall(key) if memory else None)
-    if found is None:
-        found = make()
-        if entries(found) <= _SMALL_ENTRIES:
-            _small_results.keep(key, found)
-    if memory:
-        memory.keep(key, found)
+    found = known[0] if (known := _results.get(key)) else make()
+    with _lock:
+        _results[key] = found, entries(found)
+        _results.move_to_end(key)
+        while len(_results) > _MOST_ITEMS or sum(n for _, n in _results.values()) > _MOST_ENTRIES:
+            _results.popitem(last=False)
     return found
 
 
 def ordering_of(pattern: Pattern, with_schur: bool = False) -> Ordering:
     """The best pivot order for factoring with or without the border."""
     factored = pattern if with_schur else without_border(pattern)
-    return _remembered((factored.key(),), lambda: best_ordering(factored), lambda o: len(o.order))
+    return _remembered((factored.key,), lambda: best_ordering(factored), lambda o: len(o.order))
 
 
 def analysis_of(pattern: Pattern, with_schur: bool = False) -> Analysis:
     def make() -> Analysis:
         return analyse(pattern, ordering_of(pattern, with_schur).order, with_schur)
 
-    key = (pattern.key(), with_schur)
+    key = (pattern.key, with_schur)
     return _remembered(key, make, lambda a: a.panels.workspace + len(pattern.low))

@@ -65,9 +65,10 @@ class Pass:
 
 
 def _flat(argument: Any) -> Any:
-    if isinstance(argument, Variables | Linearization):
-        return type(argument)(*map(_flat, argument))
-    return argument.reshape(-1) if isinstance(argument, np.ndarray) else argument
+    kind = type(argument)
+    if kind is Variables or kind is Linearization:
+        return kind(argument[0].ravel(), argument[1].ravel(), argument[2].ravel())
+    return argument.ravel() if kind is np.ndarray else argument
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Threads that share the kernels' batches.
 
-They belong to one solve and end with it, so solves in other threads or in forked processes
-share nothing. The split is fixed and partial sums are added in order, so results repeat exactly.
+They end with each solve, so solves in other threads or in forked processes share nothing.
+The split is fixed and partial sums are added in order, so results repeat exactly.
 """
 
 from __future__ import annotations
@@ -24,6 +24,9 @@ _SLICE = 4096
 
 _LONG_BATCH = 1000
 """From this size a batch is long enough for the prefetcher, whichever batch comes next."""
+
+_Share = list[tuple[int, int, int]]
+"""A thread's jobs, each with its first and its last batch."""
 
 
 class Job(NamedTuple):
@@ -65,26 +68,33 @@ class Team:
 
     def run(self, jobs: Sequence[Job], sums: int = 0) -> np.ndarray:
         """Give each thread `sums` zeros to add to, and return those, by thread."""
-        self._backwards ^= any(job.batches > 1 for job in jobs)
-        shares = _shares(tuple((job.batches, job.cost) for job in jobs), self.threads)
+        shares, alternates = _shares(tuple([job[1:3] for job in jobs]), self.threads)
+        self._backwards ^= alternates
         results = np.zeros((len(shares), sums))
-
-        def task(k: int) -> None:
-            for number, first, last in shares[k][:: -1 if self._backwards else 1]:
-                job = jobs[number]
-                rows = -(-job.work // LANES) if job.single else job.work
-                if len(self._work[k]) < rows:
-                    self._work[k] = zeros(rows)
-                work = self._work[k].reshape(-1) if job.single else self._work[k]
-                if self._backwards and job.cost >= _LONG_BATCH:
-                    first, last = last - 1, first - 1
-                job.kernel(first, last, work, results[k, job.sums_from :], *job.arguments)
-
-        self.together(*(partial(task, k) for k in range(len(shares))))
+        if len(shares) == 1:
+            self._take(0, shares[0], jobs, results)
+        else:
+            self.together(
+                *(partial(self._take, *each, jobs, results) for each in enumerate(shares))
+            )
         return results
+
+    def _take(self, k: int, share: _Share, jobs: Sequence[Job], results: np.ndarray) -> None:
+        for number, first, last in reversed(share) if self._backwards else share:
+            kernel, _, cost, rows, arguments, sums_from, single = jobs[number]
+            rows = -(-rows // LANES) if single else rows
+            if len(self._work[k]) < rows:
+                self._work[k] = zeros(rows)
+            if self._backwards and cost >= _LONG_BATCH:
+                first, last = last - 1, first - 1
+            work = self._work[k].ravel() if single else self._work[k]
+            kernel(first, last, work, results[k, sums_from:], *arguments)
 
     def by_rows(self, rows: int, task: Callable[[slice], object]) -> None:
         """Share numpy operations on `rows` rows of lanes, in slices that stay in cache."""
+        if rows <= _SLICE:
+            task(slice(None))
+            return
         starts, errors = range(0, rows, _SLICE), np.geterr()
         count = max(1, min(self.threads, rows // _WORK_PER_THREAD))
 
@@ -97,6 +107,9 @@ class Team:
 
     def together(self, *tasks: Callable[[], object]) -> None:
         """Run the first task here and each of the others on a thread, and wait for all."""
+        if len(tasks) == 1:
+            tasks[0]()
+            return
         while len(self._workers) < len(tasks) - 1:
             queues: tuple[SimpleQueue, SimpleQueue] = (SimpleQueue(), SimpleQueue())
             self._workers.append((threading.Thread(target=_serve, args=queues), *queues))
@@ -113,11 +126,11 @@ class Team:
 
 
 @lru_cache(maxsize=256)
-def _shares(sizes: tuple[tuple[int, float], ...], threads: int) -> list[list[tuple[int, int, int]]]:
-    """For each thread, its (job, first batch, last batch). `sizes` are batches and their costs."""
+def _shares(sizes: tuple[tuple[int, float], ...], threads: int) -> tuple[list[_Share], bool]:
+    """Each thread's share, and whether a job has several batches. `sizes` are batches and costs."""
     whole = sum(batches * cost for batches, cost in sizes)
     count = max(1, min(threads, int(whole / _WORK_PER_THREAD)))
-    shares: list[list[tuple[int, int, int]]] = [[] for _ in range(count)]
+    shares: list[_Share] = [[] for _ in range(count)]
     before = 0.0
     for number, (batches, cost) in enumerate(sizes):
         ends = (round((whole * k / count - before) / max(cost, 1.0)) for k in range(1, count))
@@ -125,7 +138,7 @@ def _shares(sizes: tuple[tuple[int, float], ...], threads: int) -> list[list[tup
         for share, (first, last) in zip(shares, pairwise(cuts), strict=True):
             share += [(number, first, last)] * (first < last)
         before += batches * cost
-    return [share for share in shares if share] or [[]]
+    return [share for share in shares if share] or [[]], any(n > 1 for n, _ in sizes)
 
 
 def _serve(inbox: SimpleQueue, outbox: SimpleQueue) -> None:

@@ -30,7 +30,7 @@ def families_of(system: KKTSystem) -> list[Family]:
     seen: Counter[bytes] = Counter()
     own = {}
     for b, block in enumerate(system.blocks):
-        pattern = block.pattern.key() + block.borders.tobytes()
+        pattern = block.pattern.key + block.borders.tobytes()
         if len(block.borders) > 1:  # these pieces are like no other rank's
             pattern += str(system.ranks.rank).encode()
         seen[pattern] += 1

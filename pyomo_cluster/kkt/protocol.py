@@ -39,6 +39,9 @@ class KKTSolver:
     refinable = True
     """Whether iterative refinement may improve on what `solve` returns."""
 
+    is_direct = False
+    """Whether it adapts nothing as it goes, and so can serve the next solve as it is."""
+
     def __init__(self, system: KKTSystem, run: Run) -> None:
         self.system = system
         self.run = run

@@ -51,10 +51,10 @@ class KKTSystem:
 
     def first(self, vector: np.ndarray) -> np.ndarray:
         """A copy of the top's part."""
-        return self.root.nodes(vector).flatten()
+        return vector.ravel()[: self.root.size].copy()
 
     def set_first(self, vector: np.ndarray, values: np.ndarray) -> None:
-        self.root.nodes(vector)[0, :, 0] = values
+        vector.reshape(-1)[: self.root.size] = values
 
     @cached_property
     def corner(self) -> Corner:
@@ -102,14 +102,26 @@ class KKTSystem:
         out: np.ndarray = NO_LANES,
     ) -> Sizes:
         """Measure rhs - K vector, which goes to `out` if that is given."""
-        first, head = self.first(vector), steps.MULTIPLY_MAXIMA
-        inputs = (self.diagonal, *regularization, vector, rhs, out)
-        jobs = [steps.multiply.job(b, b.graph, first, NO_VALUES, *inputs) for b in self.blocks]
-        parts = self.team.run(jobs, head + len(first))
-        pulled = self.ranks.sum(parts[:, head:].sum(axis=0))
+        first, head, found = self.first(vector), steps.MULTIPLY_MAXIMA, []
+        inputs, pulled = (self.diagonal, *regularization, vector, rhs, out), NO_VALUES
+        if self.pieces:
+            jobs = [steps.multiply.job(b, b.graph, first, NO_VALUES, *inputs) for b in self.blocks]
+            parts = self.team.run(jobs, head + len(first))
+            found, pulled = parts[:, :head].tolist(), self.ranks.sum(parts[:, head:].sum(axis=0))
         job = steps.multiply.job(self.root, self.root.graph, first, pulled, *inputs)
-        own = self.team.run([job], head)
-        return Sizes(*map(float, self.ranks.max(np.vstack([parts[:, :head], own]).max(axis=0))))
+        return Sizes(*self.combined(found, self.team.run([job], head).tolist(), 0))
+
+    def combined(self, pieces: list[list[float]], top: list[list[float]], sums: int) -> list[float]:
+        """From the threads' results of a pass, those of all ranks. Collective.
+
+        The first `sums` entries are sums, in which the top counts once. The rest are maxima.
+        """
+        if not self.pieces and len(top) == 1:
+            return top[0]
+        columns = list(zip(*pieces, strict=True))
+        totals, maxima = [*map(sum, columns[:sums])], [*map(max, columns[sums:])]
+        columns = list(zip([*self.ranks.sum(totals), *self.ranks.max(maxima)], *top, strict=True))
+        return [*map(float, map(sum, columns[:sums])), *map(float, map(max, columns[sums:]))]
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         """The weighted inner product, in which the matrix is symmetric."""

@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..checks.optimality import measure
 from ..core.options import parse_options
-from ..core.problem import TwoStageProblem
+from ..core.problem import TwoStageProblem, is_nonlinear
 from ..core.solution import Solution, Status
-from ..driver import solve
+from ..driver import Kept, solve, solve_for
 from ..errors import InputError
+from ..methods.recourse.lanes import LaneRecourse
+from ..methods.recourse.local import LocalRecourse
+from ..methods.recourse.protocol import Verdict
 from ..support.progress import as_task
 from ..support.ranks import Ranks
 from ..support.warning import warn
 from . import conditions
-from .algebra import Linear
 from .arrays import flattened, own_scenarios, problem_of
 from .conditions import Conditions
 from .data import Market, require_market
 from .parts import both_stages, real_time, single_stage
+from .parts.ramps import raised_ceilings
 from .settlement import Clearing, Foresight, foreseen, require_clearing, settled
-from .stage import Reading, Stage, joined, read
+from .stage import Items, Reading, Stage, joined, read
 
 _FOR_INTEGERS = ("mipgap", "abs_gap")
 _AT_A_BOUND = 1e-7
-_REAL_TIME_TOL = 1e-6
-"""A schedule misses the corners of its cost curves and ramps by the rounding of its own solve. A
-tighter tolerance would have real time resolve those misses, at great length and to no purpose."""
 
 
 class NotClearedError(RuntimeError):
@@ -174,18 +176,38 @@ def _after(
     options: dict[str, Any],
 ) -> Clearing:
     """Real time, after a forward market that has been cleared."""
-    numbers = {name: Linear(values) for name, values in forward.values.items()}
-    mine = own_scenarios(market, comm)
-    stage = real_time(market, mine, numbers | {"served": numbers["demand"]})
-    problem = problem_of(None, stage, mine, comm)
+    schedule, mine = (
+        Stage(market, conditions.forward(market), 1, False),
+        own_scenarios(market, comm),
+    )
+    held = forward.values | {"served": forward.values["demand"]}
+    held |= raised_ceilings(market, held)
+    for name, values in held.items():
+        schedule.variables(name, Items(name, range(values.shape[-1])), -np.inf)
+    stage = real_time(market, mine, schedule.named, schedule.n_columns)
+    problem, x = problem_of(schedule, stage, mine, comm), flattened(held.values())[0]
     sunk = sum(money.sum() for money in forward.sunk_costs().values())
-    problem = replace(problem, constant=problem.constant + float(sunk))
-    options = _for_prices(options) if _is_exact(market) else options
-    if market._plant.offers == "case" or market.periods:
-        asked = parse_options({"tol": options.get("tol", _REAL_TIME_TOL)}).tol
-        options = options | {"tol": max(asked, _REAL_TIME_TOL)}
-    solution = _solved(problem, what, options)
-    return settled(market, forward, _scenarios(stage, solution, mine, comm), (*earlier, solution))
+    options = dict(_for_prices(options) if _is_exact(market) else options)
+    solver = partial(solve_for, None, tee=options.pop("tee", False), options=options, kept=Kept())
+    engine = LocalRecourse if Ranks(comm).any(is_nonlinear(problem)) else LaneRecourse
+    recourse = engine(problem, solver, parse_options(options).tol)
+    found = recourse.at(x)
+    if found.verdict is Verdict.INFEASIBLE_SCENARIOS:
+        found = recourse.within(x, x)  # This solve names the conflict.
+    assert found.solution is not None
+    if found.verdict is not Verdict.FEASIBLE:
+        raise NotClearedError(what, found.solution.gather(comm))
+    point, objective = found.point(problem), float(found.value + problem.constant + sunk)
+    reduced = measure(problem, point, recourse.tol, recourse.ranks).scenario_reduced_costs
+    numbers: dict[str, Any] = {
+        "y": point.y,
+        "scenario_duals": point.scenario_duals,
+        "scenario_reduced_costs": reduced,
+    }
+    bound = objective - abs(objective) * found.solution.gap
+    solution = replace(found.solution, objective=objective, bound=bound, **numbers).gather(comm)
+    readings = forward, _scenarios(stage, replace(solution, x=x), mine, comm)
+    return settled(market, *readings, (*earlier, solution))
 
 
 def _solved(problem: TwoStageProblem, what: str, options: dict[str, Any]) -> Solution:

@@ -93,8 +93,8 @@ class Stage:
         known: the demand, the weather and the outages.
         count: the number of scenarios, which is one for a forward market.
         delivers: whether its dispatch is what the units produce, and so burns their fuel.
-        forward: in real time, the forward market's named expressions, which are numbers if that
-            market has been cleared. Otherwise None, and the stage commits the units itself.
+        forward: in real time, the forward market's named expressions. Otherwise None, and the
+            stage commits the units itself.
         first_column: the columns before this one are the forward market's.
         named: the stage's variables, and any other expression that later parts or the results read.
     """

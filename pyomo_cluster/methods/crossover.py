@@ -7,18 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.extensive import (
+    Program,
     extensive_duals,
-    extensive_integers,
-    extensive_sets,
+    extensive_form,
     joined_values,
     split_point,
 )
 from ..core.problem import TwoStageProblem
 from ..core.run import Run
 from ..core.solution import Status
-from .gathering import gathered_point, linear_program, on_first_rank
+from .gathering import gathered_point, on_first_rank
 from .highs import Simplex, SimplexFailure, tolerance_for
-from .linear_programs import LinearProgram
 from .outcome import Outcome
 
 
@@ -30,8 +29,9 @@ def crossed_over(problem: TwoStageProblem, outcome: Outcome, run: Run) -> Outcom
     duals = extensive_duals(point)
 
     def vertex(whole: TwoStageProblem) -> Outcome:
-        lp, fixed = linear_program(whole), extensive_integers(whole)
-        for each in extensive_sets(whole):
+        lp = extensive_form(whole)
+        fixed = lp.is_integer
+        for each in lp.sets:
             fixed[each.members] |= values[each.members] == 0
         lower, upper = (np.where(fixed, values, bound) for bound in (lp.lower, lp.upper))
         lp = replace(lp, lower=lower, upper=upper)
@@ -55,7 +55,7 @@ def crossed_over(problem: TwoStageProblem, outcome: Outcome, run: Run) -> Outcom
 
 
 def _complementary(
-    lp: LinearProgram, values: np.ndarray, duals: np.ndarray
+    lp: Program, values: np.ndarray, duals: np.ndarray
 ) -> tuple[tuple[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
     """Values and multipliers of the columns and of the rows, with the smaller of each pair zero."""
 

@@ -3,7 +3,8 @@
 HiGHS drops an entry of 1e-9 or less, and refuses one of 1e15 or more. Such an entry usually comes
 from units, as in a row that compares watts with gigawatts, and geometric scaling undoes those
 (Curtis and Reid, 1972). A big M is first cut down to what its row needs (Savelsbergh, 1994). HiGHS
-does that too, but loses the row's other digits to the M. Any other program is left as it is.
+does that too, but loses the row's other digits to the M. A column whose entries are all large gets
+a finer unit. Any other program is left as it is.
 """
 
 from __future__ import annotations
@@ -14,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..core.extensive import Program
 from ..core.tolerances import BIG_M
-from .linear_programs import LinearProgram, implied_bounds
+from ..support.matrices import MatrixStack
 
 SMALLEST_ENTRY, LARGEST_ENTRY = 1e-9, 1e15
 
@@ -25,6 +27,8 @@ _HARMLESS_MOVE = 1e-7
 _ROUNDED_ZERO = 1e-14
 """An entry that is this share of its row's largest is taken for a rounded zero, not for a unit."""
 
+
+_COARSE, _MARGIN = 1e5, 1e-9
 
 _PASSES, _BOUND_ROUNDS = 30, 5
 
@@ -44,51 +48,77 @@ class Scaled(NamedTuple):
     `dropped` is the weightiest entry that stays out of range and is not negligible, if any.
     """
 
-    lp: LinearProgram
+    lp: Program
     rows: np.ndarray
     columns: np.ndarray
     dropped: Entry | None = None
 
 
-def in_range(lp: LinearProgram, integer: np.ndarray) -> Scaled:
-    """Scale the rows and the continuous columns by powers of two. `integer` masks the first."""
-    lp = _tightened(lp, integer)
+def in_units(lp: Program, rows: np.ndarray, columns: np.ndarray) -> Program:
+    """The program with its rows multiplied by `rows`, and its variables in units of `columns`."""
+    matrix = sp.diags_array(rows) @ lp.matrix @ sp.diags_array(columns)
+    sides = {"row_lower": lp.row_lower * rows, "row_upper": lp.row_upper * rows}
+    bounds = {"lower": lp.lower / columns, "upper": lp.upper / columns}
+    return replace(lp, cost=lp.cost * columns, matrix=matrix, **sides, **bounds)
+
+
+def in_range(lp: Program) -> Scaled:
+    """Scale the rows and the continuous columns by powers of two."""
+    lp = _tightened(lp)
     entries, (m, n) = sp.coo_array(lp.matrix, copy=True), lp.matrix.shape
     entries.eliminate_zeros()
     size, (row, column) = np.abs(entries.data), entries.coords
     rows, columns = np.ones(m), np.ones(n)
+    if size.max(initial=0.0) > _COARSE:
+        columns = _finer_units(lp, size, column)
+        lp, size = in_units(lp, rows, columns), size * columns[column]
     if not _is_outside(size).any():
         return Scaled(lp, rows, columns)
-    reach = np.abs(implied_bounds(lp, _BOUND_ROUNDS)).max(axis=0)
+    finer, columns = columns, np.ones(n)
+    reach = np.abs(propagated_bounds(lp, _BOUND_ROUNDS)).max(axis=0)
     effect, largest = size * reach[column], _row_maxima(size, row, m)[row]
     negligible = (size <= SMALLEST_ENTRY) & (effect <= _HARMLESS_MOVE * np.minimum(largest, 1.0))
     noise = (size <= np.minimum(SMALLEST_ENTRY, _ROUNDED_ZERO * largest)) & np.isinf(effect)
     kept = ~negligible & ~noise
     if _is_outside(size[kept]).any():
-        reach[np.flatnonzero(integer)] = 1.0
+        reach[np.flatnonzero(lp.integer)] = 1.0
         rows, columns = _geometric(size[kept], row[kept], column[kept], m, reach)
-        lp = LinearProgram(
-            lp.cost * columns,
-            sp.diags_array(rows) @ entries @ sp.diags_array(columns),
-            lp.row_lower * rows,
-            lp.row_upper * rows,
-            lp.lower / columns,
-            lp.upper / columns,
-        )
+        lp = in_units(lp, rows, columns)
     lost = np.flatnonzero(_is_outside(size * rows[row] * columns[column]) & ~negligible)
     effect[size > 1] = size[size > 1]
     if not len(lost):
-        return Scaled(lp, rows, columns)
+        return Scaled(lp, rows, finer * columns)
     k = lost[np.where(np.isinf(effect), 0.0, effect)[lost].argmax()]
     dropped = Entry(int(row[k]), int(column[k]), entries.data[k], bool(np.isfinite(effect[k])))
-    return Scaled(lp, rows, columns, dropped)
+    return Scaled(lp, rows, finer * columns, dropped)
 
 
-def _tightened(lp: LinearProgram, integer: np.ndarray) -> LinearProgram:
+def propagated_bounds(lp: Program, rounds: int) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds that every feasible point keeps, with a margin that the tolerances cannot use up."""
+    from ..presolve.activity import propagated
+
+    entries = sp.coo_array(lp.matrix)
+    matrix = MatrixStack.from_entries(entries.shape, entries.row, entries.col, entries.data)
+    sides, bounds = (lp.row_lower[None], lp.row_upper[None]), (lp.lower[None], lp.upper[None])
+    lower, upper = propagated(matrix, sides, bounds, rounds, _MARGIN)
+    return lower[0], upper[0]
+
+
+def _finer_units(lp: Program, size: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """Where all of a continuous column's numbers are large, the tolerance would be worth much."""
+    least = np.where(lp.cost != 0, np.abs(lp.cost), np.inf)
+    np.minimum.at(least, column, size)
+    least[np.flatnonzero(lp.integer)] = 1.0
+    return 2.0 ** -np.floor(np.log2(np.where((least > _COARSE) & (least < np.inf), least, 1.0)))
+
+
+def _tightened(lp: Program) -> Program:
     """The program with the first big M of each inequality no larger than switches that row off."""
+    if np.abs(lp.matrix.data).max(initial=0.0) <= BIG_M:
+        return lp
     entries = sp.coo_array(lp.matrix, copy=True)
     (row, column), m = entries.coords, len(lp.row_lower)
-    binary = np.pad(integer, (0, len(lp.cost) - len(integer))) & (lp.lower == 0) & (lp.upper == 1)
+    binary = lp.is_integer & (lp.lower == 0) & (lp.upper == 1)
     sign = np.isinf(lp.row_lower) * 1.0 - np.isinf(lp.row_upper)
     big = np.flatnonzero((np.abs(entries.data) > BIG_M) & binary[column] & (sign[row] != 0))
     if not len(big):
@@ -96,7 +126,7 @@ def _tightened(lp: LinearProgram, integer: np.ndarray) -> LinearProgram:
     i, first = np.unique(row[big], return_index=True)
     big, value = big[first], sign[row] * entries.data  # Each row is now value @ v <= side.
     a, value[big] = value[big], 0.0
-    lower, upper = implied_bounds(lp, _BOUND_ROUNDS)
+    lower, upper = propagated_bounds(lp, _BOUND_ROUNDS)
     reached = np.where(value > 0, upper[column], np.where(value < 0, lower[column], 0.0))
     most = np.bincount(row, value * reached, m)[i]
     sides = np.where(sign > 0, lp.row_upper, -lp.row_lower)

@@ -7,28 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.extensive import extensive_form
 from ..core.problem import FIRST, ScenarioGroup, TwoStageProblem
 from ..core.solution import Point
 from ..support.ranks import Ranks
-from .linear_programs import LinearProgram
 from .outcome import Outcome
-
-
-def linear_program(problem: TwoStageProblem) -> LinearProgram:
-    """The extensive form, without its constant and its quadratic terms."""
-    form = extensive_form(problem)
-    return LinearProgram(
-        form.cost, form.matrix, form.row_lower, form.row_upper, form.lower, form.upper
-    )
-
-
-def unlinked(problem: TwoStageProblem) -> TwoStageProblem:
-    """The problem without its linking rows."""
-    groups = [replace(group, linking=None) for group in problem.groups]
-    return replace(
-        problem, groups=groups, linking_matrix=None, linking_lower=None, linking_upper=None
-    )
 
 
 def gathered(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:

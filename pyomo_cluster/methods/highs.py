@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..checks.certificates import recession
+from ..core.extensive import Program
 from ..core.solution import Status
 from .entry_range import in_range
-from .linear_programs import LinearProgram
 
 TIGHTEST_TOLERANCE = 1e-10
 """The smallest feasibility tolerance that HiGHS accepts."""
@@ -27,8 +27,12 @@ _HEURISTICS = ("rins", "rens", "root_reduced_cost")
 _SMALLEST_ENTRY = 1e-12
 """For the simplex method only: branch and cut returns false bounds with so low a value."""
 
-_LEAN: dict[str, Any] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
-_LEAN |= {"mip_allow_restart": False, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 0}
+_NO_HEURISTICS: dict[str, Any] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
+_NO_HEURISTICS |= {
+    "mip_allow_restart": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_pscost_minreliable": 0,
+}
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -62,7 +66,7 @@ def _quiet_highs() -> Any:
     return Quiet
 
 
-def _loaded(lp: LinearProgram, integer: np.ndarray | None = None) -> Any:
+def _loaded(lp: Program, integer: np.ndarray | None = None) -> Any:
     """A silent HiGHS with the program, whose first columns may be integers."""
     highs = _quiet_highs()()
     _set(highs, output_flag=False, threads=1)
@@ -117,20 +121,18 @@ class Rules:
     """When HiGHS's branch and cut ends, and how it is watched.
 
     Attributes:
-        constant: what the objective has beside its costs, which the relative `gap` needs.
-        tolerance: for rows and for whole values.
-        lean: leave out the dear heuristics and restarts, which a small program does not repay.
+        tolerance: for rows and for integrality.
+        heuristics: whether to run the dear ones and restarts, which a master seldom repays.
         seconds_left: is asked as the search goes, so that Ctrl-C stops it too.
     """
 
     gap: float
     abs_gap: float
     seconds_left: Callable[[], float]
-    constant: float = 0.0
     tolerance: float = 1e-6
     nodes: int | None = None
     say: Callable[[str], None] | None = None
-    lean: bool = False
+    heuristics: bool = True
     threads: int = 1
 
 
@@ -147,27 +149,25 @@ class Found(NamedTuple):
     work: float
 
 
-def branch_and_cut(
-    lp: LinearProgram, integer: np.ndarray, rules: Rules, start: np.ndarray | None = None
-) -> Found:
+def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -> Found:
     """Solve a mixed-integer program. `start` has values for the first columns.
 
     The status "unbounded" allows for infeasible too.
     """
     import highspy
 
-    lp, _, units, dropped = in_range(lp, integer)
+    lp, _, units, dropped = in_range(lp)
     if dropped and dropped.matters:
         raise SimplexFailure(f"HiGHS cannot take a coefficient of {dropped.value:g}")
-    highs, kinds = _loaded(lp, integer), highspy.cb.HighsCallbackType
+    highs, kinds = _loaded(lp, lp.integer), highspy.cb.HighsCallbackType
     points: list[np.ndarray] = []
-    highs.changeObjectiveOffset(rules.constant)
+    highs.changeObjectiveOffset(lp.constant)
     _set(highs, mip_rel_gap=rules.gap, mip_abs_gap=rules.abs_gap)
     _set(highs, mip_feasibility_tolerance=rules.tolerance, threads=rules.threads)
     _set(highs, time_limit=max(rules.seconds_left(), 0.0), log_to_console=False)
     _set(highs, output_flag=rules.say is not None)
-    if rules.lean:
-        _set(highs, **_LEAN)
+    if not rules.heuristics:
+        _set(highs, **_NO_HEURISTICS)
     if rules.nodes is not None:
         _set(highs, mip_max_nodes=min(rules.nodes, highspy.kHighsIInf))
     if start is not None:
@@ -191,7 +191,7 @@ def branch_and_cut(
     if info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
         points.append(np.array(highs.getSolution().col_value[: len(lp.cost)]))
     status, bound = _STATUSES[ending], info.mip_dual_bound
-    if not integer.any():
+    if not lp.integer.any():
         bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
     work = float(info.simplex_iteration_count) * highs.getNumNz()
     return Found(
@@ -205,7 +205,7 @@ class Simplex:
     With `presolve`, the first solve is faster, but gives no Farkas duals.
     """
 
-    def __init__(self, lp: LinearProgram, tolerance: float, presolve: bool = False) -> None:
+    def __init__(self, lp: Program, tolerance: float, presolve: bool = False) -> None:
         self._highs, self._tolerance = _loaded(lp), tolerance
         self._set_tolerance(tolerance)
         self._set(presolve="on" if presolve else "off", solver="simplex")
@@ -307,11 +307,11 @@ class Simplex:
         self._set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
 
 
-def descent_ray(lp: LinearProgram) -> np.ndarray | None:
+def descent_ray(lp: Program) -> np.ndarray | None:
     """A direction within the unit box along which the cost falls for ever, if there is one."""
     lower, upper = (np.clip(recession(bound), -1, 1) for bound in (lp.lower, lp.upper))
     sides = recession(lp.row_lower), recession(lp.row_upper)
-    simplex = Simplex(LinearProgram(lp.cost, lp.matrix, *sides, lower, upper), TIGHTEST_TOLERANCE)
+    simplex = Simplex(Program(lp.cost, lp.matrix, *sides, lower, upper), TIGHTEST_TOLERANCE)
     if simplex.solve() is not Status.OPTIMAL:
         return None
     ray = simplex.solution()[0]

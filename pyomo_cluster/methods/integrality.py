@@ -1,7 +1,7 @@
-"""A mixed-integer optimum whose integers are whole enough for its big Ms.
+"""A mixed-integer optimum whose integers are exact enough for its big Ms.
 
-HiGHS takes a value within its tolerance of a whole number as whole. Times a big M, that *leak* can
-be worth much. A tighter tolerance stops it up to a point, and beyond that only branching does.
+HiGHS allows each integer variable a small integrality violation. Times a big M, that can be worth
+much. A tighter tolerance stops it up to a point, and beyond that only branching does.
 """
 
 from __future__ import annotations
@@ -11,26 +11,25 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from ..core.extensive import Program
 from ..core.solution import Status
+from ..core.tolerances import BIG_M
 from .highs import Found, Rules, SimplexFailure, branch_and_cut
-from .linear_programs import LinearProgram
 
-_TIGHT, _LARGEST_FOR_TIGHT = 1e-9, 1e7
-"""The tighter tolerance, and the largest coefficient with which HiGHS can be trusted at it."""
-
+_TIGHT = 1e-9
 _HARMLESS = 1e-7
 """What rounding an integer may move a row by."""
 
 _MOST_BRANCHES = 200
 
 
-def exactly_integer(lp: LinearProgram, integer: np.ndarray, rules: Rules, tighten: bool) -> Found:
+def exactly_integer(lp: Program, rules: Rules, tighten: bool) -> Found:
     """As `branch_and_cut`, with one point at most. A master's cuts are too uneven to `tighten`."""
     weight = np.zeros(len(lp.cost))
     entries = sp.coo_array(lp.matrix)
     np.maximum.at(weight, entries.col, np.abs(entries.data))
-    weight *= np.pad(integer, (0, len(weight) - len(integer)))
-    if tighten and weight.max(initial=0.0) <= _LARGEST_FOR_TIGHT:
+    weight *= lp.is_integer
+    if tighten and weight.max(initial=0.0) <= BIG_M:
         rules = replace(rules, tolerance=_TIGHT)
     waiting, bounds, points = [(-np.inf, lp)], [], []
     status, best, nodes, work = Status.OPTIMAL, np.inf, 0, 0.0
@@ -38,7 +37,7 @@ def exactly_integer(lp: LinearProgram, integer: np.ndarray, rules: Rules, tighte
         if not waiting or status is not Status.OPTIMAL:
             break
         part = waiting.pop()[1]
-        found = branch_and_cut(part, integer, rules)
+        found = branch_and_cut(part, rules)
         nodes, work = nodes + found.nodes, work + found.work
         if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             continue
@@ -49,7 +48,7 @@ def exactly_integer(lp: LinearProgram, integer: np.ndarray, rules: Rules, tighte
             waiting += [(found.bound, branch) for branch in branches]
         else:
             bounds.append(found.bound)
-            if (value := lp.cost @ point + rules.constant) < best:
+            if (value := lp.cost @ point + lp.constant) < best:
                 best, points = value, [point]
     if waiting and status is Status.OPTIMAL:
         raise SimplexFailure("big Ms keep HiGHS from whole values; use smaller Ms and bounds")
@@ -58,14 +57,14 @@ def exactly_integer(lp: LinearProgram, integer: np.ndarray, rules: Rules, tighte
     return Found(status, bound, points, nodes, work)
 
 
-def _branches(lp: LinearProgram, point: np.ndarray, weight: np.ndarray) -> list[LinearProgram]:
-    """The worst leak's variable below, above and at its nearest whole value, if one leaks."""
-    leaks = np.abs(point - np.rint(point)) * weight * (lp.lower < lp.upper)
-    if leaks.max(initial=0.0) <= _HARMLESS:
+def _branches(lp: Program, point: np.ndarray, weight: np.ndarray) -> list[Program]:
+    """The variable with the worst integrality violation below, above and at its nearest integer."""
+    violations = np.abs(point - np.rint(point)) * weight * (lp.lower < lp.upper)
+    if violations.max(initial=0.0) <= _HARMLESS:
         return []
-    j, found = leaks.argmax(), []
-    whole = np.rint(point[j])
-    for low, high in ((lp.lower[j], whole - 1), (whole + 1, lp.upper[j]), (whole, whole)):
+    j, found = violations.argmax(), []
+    nearest = np.rint(point[j])
+    for low, high in ((lp.lower[j], nearest - 1), (nearest + 1, lp.upper[j]), (nearest, nearest)):
         if low <= high:
             found.append(replace(lp, lower=lp.lower.copy(), upper=lp.upper.copy()))
             found[-1].lower[j], found[-1].upper[j] = low, high

@@ -10,9 +10,9 @@ import numpy as np
 from ..checks.certificates import infeasibility_proof
 from ..checks.explanations import describe_conflict
 from ..checks.optimality import Measurement, measure
-from ..core.problem import TwoStageProblem
+from ..core.problem import TwoStageProblem, stages_of
 from ..core.run import Run
-from ..core.solution import Clusters, Iteration, Pieces, Point, Status
+from ..core.solution import Clusters, Iteration, Pieces, Point, Status, point_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +47,10 @@ def measured(problem: TwoStageProblem, run: Run, outcome: Outcome) -> Outcome:
 
 
 def no_point(problem: TwoStageProblem) -> Point:
-    return Point(
-        np.full(problem.first.n_columns, np.nan),
-        [np.full((g.n_scenarios, g.n_columns), np.nan) for g in problem.groups],
-        np.full(problem.first.n_rows, np.nan),
-        [np.full((g.n_scenarios, g.n_rows), np.nan) for g in problem.groups],
-        np.full(problem.n_linking, np.nan),
-    )
+    stages = stages_of(problem)
+    values = [np.full((stage.n_scenarios, stage.n_columns), np.nan) for stage in stages]
+    duals = [np.full((stage.n_scenarios, stage.n_rows), np.nan) for stage in stages]
+    return point_of(values, duals, np.full(problem.n_linking, np.nan))
 
 
 def proven_infeasible(problem: TwoStageProblem, multipliers: Point, run: Run) -> Outcome | None:

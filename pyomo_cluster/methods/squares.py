@@ -12,19 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core.problem import FirstStage, TwoStageProblem, is_nonlinear, stages_of
-from ..core.reshaping import EnlargedNames, assembled, side_by_side
+from ..core.problem import Stage, TwoStageProblem, is_nonlinear, stages_of, with_stages
+from ..core.reshaping import EnlargedNames, assembled, with_columns, with_rows
 from ..formulas.sums import squared_sums
-from ..support.matrices import rank_among_equals, scattered
+from ..support.matrices import MatrixStack, rank_among_equals, scattered
 from ..support.ranks import Ranks
 
 
 class Sums:
     """Gives a stage one more free column, and one more equality, for each sum in a scenario."""
 
-    def __init__(self, stage: Any) -> None:
-        self._stage = stage
-        self.counts = np.zeros(getattr(stage, "n_scenarios", 1), dtype=int)
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self.counts = stage, np.zeros(stage.n_scenarios, dtype=int)
 
     def define(self, scenarios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A new column and a new row in each of these scenarios."""
@@ -32,42 +31,18 @@ class Sums:
         np.add.at(self.counts, scenarios, 1)
         return self._stage.n_columns + places, self._stage.n_rows + places
 
-    def stage(self) -> Any:
+    def stage(self) -> Stage:
         """The stage with those columns and rows, which have no entries yet."""
-        stage, k = self._stage, int(self.counts.max(initial=0))
-        n, m = stage.n_columns + k, stage.n_rows + k
+        k = int(self.counts.max(initial=0))
         # A scenario with fewer sums than others has columns that are fixed, and rows that are free.
         free = np.where(np.arange(k) < self.counts[:, None], np.inf, 0.0)
-        side = np.where(free, 0.0, np.inf)
-        added = {"cost": np.zeros(k), "lower": -free, "upper": free}
-        added |= {"row_lower": -side, "row_upper": side}
-        if stage.integer is not None:
-            added["integer"] = np.zeros(k)
-        shapes = {"hessian": (n, n), "matrix": (m, n)}
-        if not isinstance(stage, FirstStage):
-            x, linking = stage.technology.shape[1], stage.linking.shape[0]
-            shapes["recourse"] = shapes.pop("matrix")
-            shapes |= {"technology": (m, x), "cross_hessian": (n, x), "linking": (linking, n)}
-        return replace(
-            stage,
-            **{name: side_by_side(getattr(stage, name), more) for name, more in added.items()},
-            **{name: replace(getattr(stage, name), shape=shape) for name, shape in shapes.items()},
-        )
+        stage, side = with_columns(self._stage, np.zeros(k), -free, free), np.where(free, 0, np.inf)
+        return with_rows(stage, None, MatrixStack.zeros((k, stage.n_columns)), -side, side)
 
 
-def with_sums(problem: TwoStageProblem, stages: Sequence[Any]) -> TwoStageProblem:
+def with_sums(problem: TwoStageProblem, stages: Sequence[Stage]) -> TwoStageProblem:
     """The problem with these stages in place of its own, to which `Sums` has added."""
-    first, *groups = stages
-
-    def widened(stack: Any) -> Any:
-        return replace(stack, shape=(stack.shape[0], first.n_columns))
-
-    groups = [
-        replace(g, technology=widened(g.technology), cross_hessian=widened(g.cross_hessian))
-        for g in groups
-    ]
-    linking, names = widened(problem.linking_matrix), EnlargedNames(problem, lambda *_: "a sum")
-    return replace(problem, first=first, groups=groups, linking_matrix=linking, names=names)
+    return with_stages(problem, stages, names=EnlargedNames(problem, lambda *_: "a sum"))
 
 
 def without_squares(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
@@ -81,12 +56,11 @@ def without_squares(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
     return with_sums(problem, list(map(_as_quadratic, stages, sums)))
 
 
-def _as_quadratic(stage: Any, sums: Sequence[Any]) -> Any:
+def _as_quadratic(stage: Stage, sums: Sequence[Any]) -> Stage:
     """The stage with the rows `t - slopes @ v == offset`, and the costs `coefficient * t^2`."""
     new = Sums(stage)
     places = [new.define(each.scenario) for each in stage.terms]
     wider, count = new.stage(), len(new.counts)
-    own = "matrix" if isinstance(stage, FirstStage) else "recourse"
     stacks: dict[str, Any] = {}
     sides = np.zeros((count, wider.n_rows))
 
@@ -98,8 +72,8 @@ def _as_quadratic(stage: Any, sums: Sequence[Any]) -> Any:
     for terms, (offset, slopes), (t, row) in zip(stage.terms, sums, places, strict=True):
         sides[terms.scenario, row] = offset
         add("hessian", terms.scenario, t, t, 2 * terms.coefficient)
-        add(own, terms.scenario, row, t, np.ones(len(t)))
-        for name, columns in ((own, terms.columns), ("technology", ~terms.columns)):
+        add("recourse", terms.scenario, row, t, np.ones(len(t)))
+        for name, columns in (("recourse", terms.columns), ("technology", ~terms.columns)):
             k, place = np.nonzero(columns >= 0)
             if len(k):
                 add(name, terms.scenario[k], row[k], columns[k, place], -slopes[k, place])

@@ -10,7 +10,7 @@ from typing import Any
 from ..core.options import Options, for_the_problem
 from ..core.problem import Places, TwoStageProblem
 from ..core.solution import Solution
-from ..driver import solve_for
+from ..driver import Kept, solve_for
 from .writing import Pairs, Suffixes, with_bound_multipliers
 
 ABSENT = -2
@@ -24,9 +24,9 @@ class Translation(ABC):
     summary: str
     has_objective = True
 
-    def solve(self, tee: Any, options: dict[str, Any]) -> Solution:
+    def solve(self, tee: Any, options: dict[str, Any], kept: Kept | None = None) -> Solution:
         """Solve the problem, and check the solution on the source. Collective."""
-        return solve_for(self, self.problem, tee, for_the_problem(options))
+        return solve_for(self, self.problem, tee, for_the_problem(options), kept)
 
     @abstractmethod
     def fault(self, solution: Solution, tol: float, *, plan_only: bool = False) -> str:

@@ -1,4 +1,4 @@
-"""The range of each row's activity within the bounds of its columns."""
+"""The range of each row's activity within the bounds of its columns, and the bounds it implies."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from ..kernels.compiling import kernel
 from ..kernels.signatures import Longs, Table
-from ..support.matrices import MatrixStack
-from .tables import anywhere, ends_of, entries_of
+from ..support.matrices import MatrixStack, varies
+from .tables import ends_of, entries_of, plain
+
+_Pair = tuple[np.ndarray, np.ndarray]
 
 
 class Reach(NamedTuple):
@@ -41,19 +43,17 @@ class Activity:
 
     @classmethod
     def of(cls, matrix: MatrixStack, lower: np.ndarray, upper: np.ndarray) -> Activity:
-        varies = np.zeros(matrix.nnz, dtype=bool)
-        for table, places in (
-            (matrix.values, slice(None)),
-            (lower, matrix.columns),
-            (upper, matrix.columns),
-        ):
-            if len(table) > 1:
-                varies |= anywhere(table != table[0])[places]
         sums = np.zeros((7, 1, matrix.shape[0]))
-        _add(entries_of(matrix, ~varies), lower, upper, sums)
-        if varies.any():
-            sums = sums.repeat(max(len(matrix.values), len(lower), len(upper)), axis=1)
-            _add(entries_of(matrix, varies), lower, upper, sums)
+        if not matrix.nnz:
+            return cls(sums)
+        count = max(len(matrix.values), len(lower), len(upper))
+        if count > 1:  # The terms that all scenarios share are added once.
+            bounds = varies(lower) | varies(upper)
+            random = varies(matrix.values) | bounds[matrix.columns]
+            _add(entries_of(matrix, ~random), lower, upper, sums)
+            matrix = entries_of(matrix, random)
+            sums = sums.repeat(count, axis=1) if matrix.nnz else sums
+        _add(matrix, lower, upper, sums)
         return cls(sums)
 
     def __add__(self, other: Activity) -> Activity:
@@ -62,7 +62,7 @@ class Activity:
 
 def _add(matrix: MatrixStack, lower: np.ndarray, upper: np.ndarray, sums: np.ndarray) -> None:
     tables = (each[: sums.shape[1]] for each in (matrix.values, lower, upper))
-    _add_terms(*ends_of(matrix), *(np.require(table, float, ["C", "W"]) for table in tables), sums)
+    _add_terms(*ends_of(matrix), *(plain(table, float) for table in tables), sums)
 
 
 @kernel
@@ -79,8 +79,8 @@ def _add_terms(
         for k in range(len(rows)):
             i, j, a = rows[k], columns[k], own[k]
             if a != 0.0:
-                least = min(a * low[j], a * high[j])
-                most = max(a * low[j], a * high[j])
+                least = a * (low[j] if a > 0.0 else high[j])
+                most = a * (high[j] if a > 0.0 else low[j])
                 if least > -np.inf:
                     sums[0, s, i] += least
                     sums[1, s, i] += abs(least)
@@ -92,3 +92,36 @@ def _add_terms(
                 else:
                     sums[5, s, i] += 1.0
                 sums[6, s, i] += low[j] < high[j]
+
+
+@np.errstate(all="ignore")
+def implied_bounds(
+    matrix: MatrixStack, activity: Activity, sides: _Pair, bounds: _Pair, margin: float = 0.0
+) -> _Pair:
+    """The tightest bounds that one row gives each column, with the others within their bounds.
+
+    `activity` is that of the rows, of which `matrix` may hold only some entries. Each row is first
+    widened by the share `margin` of its terms.
+    """
+    i, j = matrix.rows, matrix.columns
+    count = max(map(len, (matrix.values, activity.live, *sides, *bounds)))
+    lower, upper = (np.full((matrix.shape[1], count), end) for end in (-np.inf, np.inf))
+    for sign, side in ((1, sides[1]), (-1, -sides[0])):
+        a, reach = sign * matrix.values, activity.reach[sign]
+        term = a * np.where(a > 0, bounds[0][:, j], bounds[1][:, j])
+        end = ((side + margin * reach.terms)[:, i] - reach.without(i, term)) / a
+        np.fmax.at(lower, j, np.where(a < 0, end, -np.inf).T)
+        np.fmin.at(upper, j, np.where(a > 0, end, np.inf).T)
+    return lower.T, upper.T
+
+
+def propagated(
+    matrix: MatrixStack, sides: _Pair, bounds: _Pair, rounds: int, margin: float
+) -> _Pair:
+    """Bound propagation: bounds that every feasible point keeps, after at most so many rounds."""
+    for _ in range(rounds):
+        lower, upper = implied_bounds(matrix, Activity.of(matrix, *bounds), sides, bounds, margin)
+        if not ((lower > bounds[0]).any() or (upper < bounds[1]).any()):
+            break
+        bounds = np.maximum(bounds[0], lower), np.minimum(bounds[1], upper)
+    return bounds

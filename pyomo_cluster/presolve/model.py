@@ -1,78 +1,67 @@
-"""A problem while it is being reduced, and the numbers that the way back works on."""
+"""A problem while it is being reduced, and the numbers that postsolve works on."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from operator import add
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from ..checks.certificates import recession
-from ..core.problem import FirstStage, ScenarioGroup, TwoStageProblem
+from ..core.problem import (
+    TOP,
+    VECTORS,
+    Stage,
+    TwoStageProblem,
+    stages_of,
+    unchecked,
+    with_stages,
+    with_vectors,
+)
 from ..kernels.compiling import kernel
 from ..kernels.signatures import Longs, Mask
 from ..support.matrices import MatrixStack
+from ..support.names import Names
 from ..support.ranks import Ranks
 from .activity import Activity
-from .tables import cropped, ends_of, mask_of, total
-
-_GROUP_FIELDS = [f.name for f in fields(ScenarioGroup) if f.name != "integer" and not f.kw_only]
-
-TOP = 0
-"""The first stage's place among the stages."""
+from .tables import anywhere, cropped, ends_of, total
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """A group of scenarios, or the first stage as a group of one. Vectors are tables.
-
-    `moved` has, by row, the magnitudes of the terms that have been moved into its sides, and
-    `unsure` those of them whose values may be another solve's results: all but whole numbers.
-    """
-
-    probability: np.ndarray
-    technology: MatrixStack
-    recourse: MatrixStack
-    cost: np.ndarray
-    row_lower: np.ndarray
-    row_upper: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    hessian: MatrixStack
-    cross_hessian: MatrixStack
-    linking: MatrixStack
-    moved: np.ndarray
-    unsure: np.ndarray
-
-    @classmethod
-    def of(cls, group: ScenarioGroup) -> Stage:
-        given = {name: _arranged(getattr(group, name)) for name in _GROUP_FIELDS}
-        given["probability"] = group.probability[:, None]
-        return cls(**given, moved=np.zeros((1, group.n_rows)), unsure=np.zeros((1, group.n_rows)))
-
-    def group(self) -> ScenarioGroup:
-        given = {name: getattr(self, name) for name in _GROUP_FIELDS}
-        return ScenarioGroup(**given | {"probability": self.probability[:, 0]})
-
-    def side(self, sign: int) -> np.ndarray:
-        """What `sign * row` must be at most."""
-        return self.row_upper if sign > 0 else -self.row_lower
-
-    @property
-    def is_equality(self) -> np.ndarray:
-        """By row, whether it is one in all scenarios."""
-        return (self.row_lower == self.row_upper).all(axis=0)
+def side(stage: Stage, sign: int) -> np.ndarray:
+    """What `sign * row` must be at most."""
+    return stage.row_upper if sign > 0 else -stage.row_lower
 
 
-def _arranged(item: Any) -> Any:
-    """A matrix by rows, and a table along its longer side, which numpy runs through quickly."""
-    if isinstance(item, np.ndarray) and len(item) > item.shape[-1]:
-        return np.asfortranarray(item)
-    if not isinstance(item, MatrixStack) or (np.diff(item.rows) >= 0).all():
-        return item
-    return MatrixStack.from_entries(item.shape, item.rows, item.columns, item.values)
+def equalities(stage: Stage) -> np.ndarray:
+    """By row, whether it is one in all scenarios."""
+    return (stage.row_lower == stage.row_upper).all(axis=0)
+
+
+def _by_column(table: np.ndarray) -> np.ndarray:
+    """A table along its longer side, which numpy runs through quickly."""
+    return np.asfortranarray(table) if len(table) > table.shape[1] else table
+
+
+class Rows(NamedTuple):
+    """Some rows of stage k, with their entries on its `own` columns and on the first stage's."""
+
+    k: int
+    places: np.ndarray
+    own: MatrixStack
+    outer: MatrixStack
+
+    def sides(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        stage = model.stages[self.k]
+        return stage.row_lower.take(self.places, 1), stage.row_upper.take(self.places, 1)
+
+    def activities(self, model: Model) -> tuple[Activity, Activity]:
+        """What the stage's own columns, and what the first stage's, add to them."""
+        stage, top = model.stages[self.k], model.stages[TOP]
+        own = Activity.of(self.own, stage.lower, stage.upper)
+        return own, Activity.of(self.outer, top.lower, top.upper)
 
 
 @dataclass(eq=False)
@@ -96,29 +85,36 @@ class PrimalDual:
 
 Postsolve = Callable[[PrimalDual], None]
 
+Step = Callable[["Model"], None]
+"""What a rule does to costs, bounds and sides. It reads none of the model's matrices."""
+
 
 class Model:
-    """The stages, and the postsolve stack. All ranks make the same changes to the first."""
+    """The stages, and the postsolve stack. All ranks make the same changes to the first stage.
+
+    For each stage and row, `moved` has the magnitudes of the terms that have been moved into the
+    sides, and `unsure` those of them whose values may be another solve's results: all but integers.
+
+    The `steps` can be taken again on a model with the same matrices and other vectors. That model
+    stays `valid` as long as each step finds what it relies on.
+    """
 
     def __init__(self, problem: TwoStageProblem, tol: float, ranks: Ranks) -> None:
-        first = problem.first
-        top = ScenarioGroup(
-            *([1.0], None, first.matrix, first.cost, first.row_lower, first.row_upper),
-            *(first.lower, first.upper, first.hessian),
-            linking=problem.linking_matrix,
-        )
-        empty = {
-            name: MatrixStack.of(None, (size, first.n_columns), 1, name)
-            for name, size in (("technology", first.n_rows), ("cross_hessian", first.n_columns))
-        }
-        groups = [group for group in problem.groups if group.n_scenarios]
-        self.stages = [Stage.of(group) for group in (replace(top, **empty), *groups)]
+        self.stages = [
+            unchecked(stage, integer=None, **{k: _by_column(getattr(stage, k)) for k in VECTORS})
+            for stage in stages_of(problem)
+            if stage.n_scenarios
+        ]
+        self.moved = [np.zeros((1, stage.n_rows)) for stage in self.stages]
+        self.unsure = list(self.moved)
         self.linking_sides = problem.linking_lower, problem.linking_upper
         self.tol, self.ranks = tol, ranks
         self.constants = np.zeros(len(self.stages))
         self.postsolve_stack: list[Postsolve] = []
-        self.changes = 0
+        self.steps: list[Step] = []
+        self.changes = self._changes_by_steps = 0
         self.clarity = 0.0
+        self.valid = True
         self._activities: dict[tuple[int, str], tuple[tuple, Activity]] = {}
         self._top_locks = np.zeros((3, 0), dtype=bool)
 
@@ -127,28 +123,54 @@ class Model:
         """The rows and columns of all stages' patterns, on the rank with the most. Collective."""
         return self.ranks.max(float(sum(sum(stage.recourse.shape) for stage in self.stages)))
 
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether the steps account for all that has changed."""
+        return self.changes == self._changes_by_steps and self.valid
+
     def change(
         self, k: int, count: int | np.integer, postsolve: Postsolve | None, **changes: Any
     ) -> None:
         """Replace some data of stage k, which touches `count` of its rows or columns."""
-        self.stages[k] = replace(self.stages[k], **changes)
+        self.stages[k] = unchecked(self.stages[k], **changes)
         self.changes += int(count)
         self.postsolve_stack += [postsolve] if postsolve else []
 
-    def problem(self, original: TwoStageProblem) -> TwoStageProblem:
-        """The reduced problem, without the groups that have no scenarios here. Collective."""
-        top, *groups = self.stages
-        vectors = (top.row_lower[0], top.row_upper[0], top.lower[0], top.upper[0])
-        moved = self.constants[TOP] + self.ranks.sum(float(self.constants[1:].sum()))
-        return TwoStageProblem(
-            FirstStage(top.cost[0], top.recourse, *vectors, top.hessian),
-            [stage.group() for stage in groups],
-            linking_matrix=top.linking,
-            linking_lower=self.linking_sides[0],
-            linking_upper=self.linking_sides[1],
-            constant=original.constant + moved,
-            comm=original.comm,
-        )
+    def apply(self, step: Callable[..., None], *arguments: Any) -> None:
+        """Take the step `step(*arguments, model)`, and keep it."""
+        before = self.changes
+        self.steps.append(partial(step, *arguments))
+        self.steps[-1](self)
+        self._changes_by_steps += self.changes - before
+
+    def require(self, condition: Any) -> None:
+        """Say what a step relies on."""
+        self.valid = self.valid and bool(np.all(condition))
+
+    def rely_on_locks(self, k: int) -> None:
+        """Say that the next step needs no row of stage k, and no linking row, to gain a side."""
+        self.steps.append(partial(_gains_no_side, k, self.sides_in_use(k)))
+
+    def sides_in_use(self, k: int) -> np.ndarray:
+        stage = self.stages[k]
+        tables = stage.row_lower, stage.row_upper, *(each[None] for each in self.linking_sides)
+        return np.concatenate([anywhere(np.isfinite(table)) for table in tables])
+
+    def problem(self, original: TwoStageProblem, matrices: Sequence[Stage]) -> TwoStageProblem:
+        """The reduced problem, with the matrices of these stages. Collective."""
+        stages = [
+            with_vectors(own, **{name: getattr(stage, name) for name in VECTORS})
+            for own, stage in zip(matrices, self.stages, strict=True)
+        ]
+        lower, upper = self.linking_sides
+        constant = original.constant + float(self.ranks.sum_of_stages(list(self.constants)))
+        fields = {"linking_lower": lower, "linking_upper": upper, "constant": constant}
+        return with_stages(original, stages, names=Names(), **fields)
+
+    def rows(self, k: int, mask: np.ndarray) -> Rows:
+        stage = self.stages[k]
+        own, outer = cropped(stage.recourse, mask), cropped(stage.technology, mask)
+        return Rows(k, np.flatnonzero(mask), own, outer)
 
     def outer_activity(self, k: int) -> Activity:
         """What the first stage's columns add to the rows of stage k."""
@@ -177,43 +199,53 @@ class Model:
         """By column: whether a row of another stage may stop it from falling, or from rising, and
         whether it has quadratic terms. The first stage's are those of the last `survey`."""
         stage = self.stages[k]
-        found = locks(stage.linking, *(side[None] for side in self.linking_sides))
-        curved = mask_of(np.r_[stage.hessian.rows, stage.cross_hessian.rows], found.shape[1])
-        return np.vstack([found, curved]) | (self._top_locks if k == TOP else False)
+        found = np.zeros((3, stage.n_columns), dtype=bool)
+        found[:2] = locks(stage.linking, *(each[None] for each in self.linking_sides))
+        found[2, stage.hessian.rows] = found[2, stage.cross_hessian.rows] = True
+        return found | self._top_locks if k == TOP else found
 
     def survey(self) -> None:
         """Find out how all ranks' scenarios depend on the first stage. Collective."""
         found = np.zeros((3, self.stages[TOP].cost.shape[1]))
-        for stage in self.stages[1:]:
+        for k, stage in enumerate(self.stages[1:], start=1):
+            self.rely_on_locks(k)
             found[:2] += locks(stage.technology, stage.row_lower, stage.row_upper)
             found[2, stage.cross_hessian.columns] = 1.0
         self._top_locks = self.ranks.max(found) > 0
 
-    def pricing(self, k: int, columns: np.ndarray) -> Callable[[PrimalDual], np.ndarray]:
-        """The reduced costs that these columns have in the model as it is now.
 
-        For the first stage, the function that is returned is collective.
-        """
-        stage, ranks = self.stages[k], self.ranks
-        columns, place = np.unique(columns, return_inverse=True)
-        mask = mask_of(columns, stage.cost.shape[1])
-        p, cost = stage.probability, stage.cost[:, columns]
-        own, linking, bends, cross = (
-            cropped(matrix, mask)
-            for matrix in (stage.recourse.T, stage.linking.T, stage.hessian, stage.cross_hessian)
-        )
-        below = [
-            (g, s.probability, cropped(s.technology.T, mask), cropped(s.cross_hessian.T, mask))
-            for g, s in enumerate(self.stages if k == TOP else [])
+def _gains_no_side(k: int, in_use: np.ndarray, model: Model) -> None:
+    model.require(in_use | ~model.sides_in_use(k))
+
+
+class Pricing:
+    """The reduced costs of some of stage k's columns, with the matrices as they are now."""
+
+    def __init__(self, model: Model, k: int, mask: np.ndarray) -> None:
+        stage, self.k, self.columns = model.stages[k], k, np.flatnonzero(mask)
+        matrices = stage.recourse.T, stage.linking.T, stage.hessian, stage.cross_hessian
+        self._matrices = [cropped(matrix, mask) for matrix in matrices]
+        self._below: list[Any] = [
+            (
+                g,
+                s.probability[:, None],
+                *(cropped(m.T, mask) for m in (s.technology, s.cross_hessian)),
+            )
+            for g, s in enumerate(model.stages if k == TOP else [])
         ]
+
+    def with_costs_of(self, model: Model) -> Callable[[PrimalDual], np.ndarray]:
+        """For the first stage, the function that is returned is collective."""
+        k, ranks, (own, linking, bends, cross) = self.k, model.ranks, self._matrices
+        p, cost = model.stages[k].probability[:, None], model.stages[k].cost[:, self.columns]
 
         def prices(at: PrimalDual) -> np.ndarray:
             slope = at.given(cost) + bends.dot(at.values[k]) + cross.dot(at.values[TOP])
             reduced = p * slope - own.dot(at.duals[k]) - linking.dot(at.linking)
-            if below:
-                pulls = (total(R, w * at.values[g]) - total(T, at.duals[g]) for g, w, T, R in below)
-                reduced += ranks.sum(sum(pulls))
-            return reduced[:, place]
+            pulls = [
+                total(R, w * at.values[g]) - total(T, at.duals[g]) for g, w, T, R in self._below
+            ]
+            return reduced + ranks.sum(sum(pulls)) if pulls else reduced
 
         return prices
 

@@ -1,18 +1,20 @@
-"""Running the rules, and going back from the reduced problem's numbers to the user's."""
+"""Presolve, its repetition on new costs, bounds and sides, and postsolve."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.problem import TwoStageProblem, stages_of
+from ..core.problem import TwoStageProblem, stages_of, with_stages
+from ..core.reshaping import MATRICES, same_matrices
 from ..core.run import Run
-from ..core.solution import Point
-from .model import Model, Postsolve, PrimalDual, Stage
+from ..core.solution import Point, by_stage, point_of
+from .model import Model, Postsolve, PrimalDual, Stage, Step
 from .rules import EACH_ROUND, ONCE_SETTLED
 from .rules.fixed_columns import remove_fixed_columns
+from .tables import by_rows
 
 _DWARFING = 100.0
 _MOST_ROUNDS = 40
@@ -28,7 +30,8 @@ class Reduction:
     """`problem` stands in for `original`, and has no groups without scenarios.
 
     `clarity` is that of the clearest conflict that was found, if any. The reduction `cancels`
-    if some row has lost terms so large that the original would hide its violation.
+    if some row has lost terms so large that the original would hide its violation. Its `steps`
+    are None if they cannot be taken again.
     """
 
     original: TwoStageProblem
@@ -36,19 +39,31 @@ class Reduction:
     postsolve_stack: Sequence[Postsolve] = ()
     clarity: float = 0.0
     cancels: bool = False
+    steps: Sequence[Step] | None = None
 
     @property
     def has_a_clear_conflict(self) -> bool:
         """Whether presolve found the problem infeasible, and so stopped halfway."""
         return self.clarity > 1
 
+    @np.errstate(all="ignore")
+    def updated(self, problem: TwoStageProblem, run: Run) -> Reduction | None:
+        """The same reduction of another problem, or None if it is not valid there. Collective."""
+        if run.ranks.any(self.steps is None or not same_matrices(self.original, problem)):
+            return None
+        model = Model(problem, run.options.tol, run.ranks)
+        for step in self.steps or ():
+            step(model)
+        if run.ranks.any(not model.valid):
+            return None
+        return _reduction(problem, model, stages_of(self.problem), self.steps)
+
     def postsolve(self, point: Point, homogeneous: bool = False) -> Point:
         """The original's point for one of `problem`, within its bounds. Collective.
 
         `point` is used up. A ray and Farkas multipliers are `homogeneous`.
         """
-        values, duals = [point.x[None], *point.y], [point.first_duals[None], *point.scenario_duals]
-        numbers = PrimalDual(values, duals, point.linking_duals, homogeneous)
+        numbers = PrimalDual(*by_stage(point), point.linking_duals, homogeneous)
         _keep_in_bounds(self.problem, point, numbers)
         point = self._unwound(numbers)
         if self.postsolve_stack:
@@ -62,10 +77,9 @@ class Reduction:
 
     def conflict(self) -> Point:
         """Farkas multipliers for the clear conflicts, or else for the clearest. Collective."""
-        first, groups = self.problem.first, self.problem.groups
-        sizes = [(1, first.n_columns, first.n_rows)]
-        sizes += [(group.n_scenarios, group.n_columns, group.n_rows) for group in groups]
-        values, duals = ([np.zeros((size[0], size[k])) for size in sizes] for k in (1, 2))
+        stages = stages_of(self.problem)
+        values = [np.zeros((stage.n_scenarios, stage.n_columns)) for stage in stages]
+        duals = [np.zeros((stage.n_scenarios, stage.n_rows)) for stage in stages]
         linking = np.zeros(self.problem.n_linking)
         return self._unwound(PrimalDual(values, duals, linking, True, min(self.clarity, 1.0)))
 
@@ -73,21 +87,22 @@ class Reduction:
     def _unwound(self, numbers: PrimalDual) -> Point:
         for postsolve in reversed(self.postsolve_stack):
             postsolve(numbers)
-        (x, *y), (first_duals, *duals) = numbers.values, numbers.duals
-        for g, group in enumerate(self.original.groups):
-            if not group.n_scenarios:
-                y.insert(g, np.zeros((0, group.n_columns)))
-                duals.insert(g, np.zeros((0, group.n_rows)))
-        return Point(x[0], y, first_duals[0], duals, numbers.linking)
+        for k, stage in enumerate(stages_of(self.original)):
+            if not stage.n_scenarios:
+                numbers.values.insert(k, np.zeros((0, stage.n_columns)))
+                numbers.duals.insert(k, np.zeros((0, stage.n_rows)))
+        return point_of(numbers.values, numbers.duals, numbers.linking)
 
 
 def _keep_in_bounds(problem: TwoStageProblem, point: Point, kind: PrimalDual) -> None:
-    for stage, values in zip(stages_of(problem), [point.x, *point.y], strict=True):
+    for stage, values in zip(stages_of(problem), by_stage(point)[0], strict=True):
         np.clip(values, kind.given(stage.lower), kind.given(stage.upper), out=values)
 
 
 def unreduced(problem: TwoStageProblem) -> Reduction:
-    return Reduction(problem, replace(problem, groups=[g for g in problem.groups if g.n_scenarios]))
+    return Reduction(
+        problem, with_stages(problem, [s for s in stages_of(problem) if s.n_scenarios])
+    )
 
 
 @np.errstate(all="ignore")
@@ -96,6 +111,8 @@ def presolve(problem: TwoStageProblem, run: Run) -> Reduction:
     if not run.options.presolve:
         return unreduced(problem)
     model, ranks = Model(problem, run.options.tol, run.ranks), run.ranks
+    for k, stage in enumerate(model.stages):
+        model.change(k, 0, None, **{name: by_rows(getattr(stage, name)) for name in MATRICES})
     nodes = sum(len(stage.probability) * sum(stage.recourse.shape) for stage in model.stages)
     small, dear = ranks.sum(float(nodes)) <= _SMALL, True
     for _ in range(_MOST_ROUNDS):
@@ -108,17 +125,22 @@ def presolve(problem: TwoStageProblem, run: Run) -> Reduction:
         if not changes and removed <= _WORTHWHILE:
             break
         dear = small or more > _WORTHWHILE
-    clarity, cancels = ranks.max(np.array([model.clarity, any(map(_cancels, model.stages))]))
-    return Reduction(
-        problem, model.problem(problem), model.postsolve_stack, float(clarity), bool(cancels)
-    )
+    return _reduction(problem, model, model.stages, model.steps if model.is_repeatable else None)
 
 
-def _cancels(stage: Stage) -> bool:
-    if stage.moved.max(initial=0.0) <= _DWARFING:
+def _reduction(
+    original: TwoStageProblem, model: Model, matrices: list[Stage], steps: Sequence[Step] | None
+) -> Reduction:
+    found = np.array([model.clarity, any(map(_cancels, model.stages, model.moved))])
+    (clarity, cancels), reduced = model.ranks.max(found), model.problem(original, matrices)
+    return Reduction(original, reduced, model.postsolve_stack, float(clarity), bool(cancels), steps)
+
+
+def _cancels(stage: Stage, moved: np.ndarray) -> bool:
+    if moved.max(initial=0.0) <= _DWARFING:
         return False
     side = np.minimum(np.abs(stage.row_lower), np.abs(stage.row_upper))
-    return bool((stage.moved > _DWARFING * (1.0 + side)).any())
+    return bool((moved > _DWARFING * (1.0 + side)).any())
 
 
 def _round(model: Model, rules: Sequence[Callable[[Model, int], None]]) -> tuple[float, float]:

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.tolerances import ROUNDING
+from ..core.tolerances import ROUNDING, difference
 from ..kernels.graphs import Adjacency, refined
 from ..kernels.hashing import mixed
 from ..kernels.sorting import first_equal
 from ..support.matrices import MatrixStack, runs, shared_if_equal
-from .model import TOP, Model, PrimalDual, Stage
+from .model import TOP, Model, PrimalDual, Rows, Stage, side
 from .tables import anywhere, combined, cropped, entries_of, mask_of, masked, updated
 
 _LEAST_PIVOT = 1e-3
@@ -30,6 +30,8 @@ _ROUNDS = 4
 
 def usable_pivots(model: Model, k: int, entries: np.ndarray) -> np.ndarray:
     """Those of the entries on which a substitution is safe, and stays within the stage."""
+    if not len(entries):
+        return entries
     stage = model.stages[k]
     matrix, (m, _) = stage.recourse, stage.recourse.shape
     live = ~(anywhere(stage.lower == stage.upper) | anywhere(model.outer_locks(k)))
@@ -55,7 +57,7 @@ def implied_free(model: Model, k: int, entries: np.ndarray) -> np.ndarray:
     for sign, reach in model.activity(k).reach.items() if len(entries) else ():
         a = sign * matrix.values[:, entries]
         ends = a * stage.lower[:, columns], a * stage.upper[:, columns]
-        room = stage.side(sign)[:, rows] - reach.without(rows, np.minimum(*ends))
+        room = side(stage, sign)[:, rows] - reach.without(rows, np.minimum(*ends))
         free &= (room <= np.maximum(*ends)).all(axis=0)
     return entries[free] if len(entries) else entries
 
@@ -71,8 +73,6 @@ def substitute(model: Model, k: int, entries: np.ndarray) -> None:
     is_row, is_column = mask_of(rows, m), mask_of(columns, n)
     rest = masked(matrix, None, ~is_column)
     own, outer = cropped(rest, is_row), cropped(stage.technology, is_row)
-    low, high = stage.row_lower[:, rows], stage.row_upper[:, rows]
-    lower, upper, cost = (table[:, columns] for table in (stage.lower, stage.upper, stage.cost))
 
     # `others` has the multiple of each pivot row that each other row loses.
     others = masked(matrix, ~is_row, is_column)
@@ -80,31 +80,43 @@ def substitute(model: Model, k: int, entries: np.ndarray) -> None:
     pivot[columns] = np.arange(len(columns))
     pivot = pivot[others.columns]
     others = MatrixStack((m, len(rows)), others.rows, pivot, others.values / a[:, pivot])
-    side = np.where(low == high, low, 0.0)
-    shift, ends = others.dot(side), (a * lower, a * upper)
+    model.rely_on_locks(k)
+    model.apply(_substitute, Rows(k, rows, own, outer), columns, a, others)
+    technology = _less_product(stage.technology, others, outer)
+    model.change(k, 0, None, recourse=_less_product(rest, others, own), technology=technology)
+
+
+def _substitute(
+    pivots: Rows, columns: np.ndarray, a: np.ndarray, others: MatrixStack, model: Model
+) -> None:
+    (k, rows, own, outer), (low, high) = pivots, pivots.sides(model)
+    stage, moved, unsure = model.stages[k], model.moved[k], model.unsure[k]
+    lower, upper, cost = (table[:, columns] for table in (stage.lower, stage.upper, stage.cost))
+    is_slack = ~(mask_of(others.columns, len(rows)) | anywhere(cost != 0))
+    model.require((low == high) | is_slack)
+    p, value = stage.probability[:, None], np.where(low == high, low, 0.0)
+    shift, ends = others.dot(value), (a * lower, a * upper)
     changes = {
-        "recourse": _less_product(rest, others, own),
-        "technology": _less_product(stage.technology, others, outer),
         "row_lower": updated(stage.row_lower - shift, rows, low - np.maximum(*ends)),
         "row_upper": updated(stage.row_upper - shift, rows, high - np.minimum(*ends)),
         "lower": updated(stage.lower, columns, 0.0),
         "upper": updated(stage.upper, columns, 0.0),
-        "moved": stage.moved + abs(others).dot(np.abs(side) + stage.moved[:, rows]),
-        "unsure": stage.unsure + abs(others).dot(stage.unsure[:, rows]),
     }
+    if others.nnz:
+        model.moved[k] = moved + abs(others).dot(np.abs(value) + moved[:, rows])
+        model.unsure[k] = unsure + abs(others).dot(unsure[:, rows])
     if cost.any():
-        changes["cost"] = _difference(stage.cost, own.T.dot(cost / a))
-        model.constants[k] += (stage.probability * (cost / a * side).sum(axis=1)[:, None]).sum()
-    p = stage.probability
+        changes["cost"] = shared_if_equal(difference(stage.cost, own.T.dot(cost / a), ROUNDING))
+        model.constants[k] += (p * (cost / a * value).sum(axis=1)[:, None]).sum()
 
     def postsolve(at: PrimalDual) -> None:
         activity = own.dot(at.values[k]) + outer.dot(at.values[TOP])
         ends = (at.given(low) - activity) / a, (at.given(high) - activity) / a
-        value = np.clip(0.0, np.minimum(*ends), np.maximum(*ends))
-        at.values[k][:, columns] = np.clip(value, at.given(lower), at.given(upper))
+        nearest = np.clip(0.0, np.minimum(*ends), np.maximum(*ends))
+        at.values[k][:, columns] = np.clip(nearest, at.given(lower), at.given(upper))
         at.duals[k][:, rows] += p * at.given(cost) / a - others.T.dot(at.duals[k])
 
-    model.change(k, len(entries), postsolve, **changes)
+    model.change(k, len(rows), postsolve, **changes)
 
 
 def _independent(stage: Stage, entries: np.ndarray) -> np.ndarray:
@@ -153,9 +165,3 @@ def _less_product(matrix: MatrixStack, left: MatrixStack, right: MatrixStack) ->
     sums[:, places] = np.where(np.abs(added) <= ROUNDING * terms, 0.0, added)
     united = replace(matrix, rows=rows.take(firsts), columns=columns.take(firsts), values=sums)
     return entries_of(united, anywhere(sums))
-
-
-def _difference(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """With zeros where it is only rounding."""
-    result = one - other
-    return shared_if_equal(np.where(np.abs(result) <= ROUNDING * np.abs(one), 0.0, result))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..kernels.compiling import kernel
@@ -11,23 +9,27 @@ from ..kernels.lanes import at
 from ..kernels.signatures import Ints, Longs, Mask
 from ..support.matrices import MatrixStack, shared_if_equal
 
+_NO_PLACES = np.zeros(0, dtype=np.int32)
+
 
 def combined(
     ufunc: np.ufunc, table: np.ndarray, places: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The different `places`, the table's columns reduced by place, and which each went into."""
+    if (places[1:] > places[:-1]).all():
+        return places, table, np.arange(len(places))
     order = np.argsort(places, kind="stable")
-    new = np.diff(places[order], prepend=-1) != 0
-    starts, into = np.flatnonzero(new), np.empty(len(places), dtype=np.int64)
-    found, into[order] = places[order[starts]], np.cumsum(new) - 1
-    table = table.take(order, axis=1)
-    return found, table if len(found) == len(places) else ufunc.reduceat(table, starts, 1), into
+    places, new = places[order], np.ones(len(places), dtype=bool)
+    new[1:] = places[1:] != places[:-1]
+    starts, into = new.nonzero()[0], np.empty(len(places), dtype=np.int64)
+    into[order], table = new.cumsum() - 1, table.take(order, axis=1)
+    return places[starts], table if new.all() else ufunc.reduceat(table, starts, 1), into
 
 
 def updated(table: np.ndarray, columns: np.ndarray, values: np.ndarray | float) -> np.ndarray:
     """A copy with other values in some columns."""
     values = shared_if_equal(np.atleast_2d(values))
-    new = np.array(np.broadcast_to(table, (max(len(table), len(values)), table.shape[1])))
+    new = table.copy(order="K") if len(table) >= len(values) else table.repeat(len(values), axis=0)
     new[:, columns] = values
     return shared_if_equal(new)
 
@@ -62,14 +64,15 @@ def masked(
 
 
 def _within(matrix: MatrixStack, *masks: np.ndarray | None, renumbered: bool) -> MatrixStack:
-    places, shape = [np.zeros(0, dtype=np.int32)] * 2, list(matrix.shape)
+    places, shape = [_NO_PLACES] * 2, list(matrix.shape)
     for axis, mask in enumerate(masks):
-        if mask is not None and not mask.all():
-            places[axis] = np.empty(len(mask) * bool(matrix.nnz), dtype=np.int32)
-            _number(np.require(mask, bool, ["C", "W"]), renumbered, places[axis])
-            shape[axis] = int(np.count_nonzero(mask)) if renumbered else shape[axis]
+        if mask is not None and (count := int(np.count_nonzero(mask))) < len(mask):
+            shape[axis] = count if renumbered else shape[axis]
+            if matrix.nnz:
+                places[axis] = np.empty(len(mask), dtype=np.int32)
+                _number(plain(mask, bool), renumbered, places[axis])
     if not any(map(len, places)):
-        return replace(matrix, shape=(shape[0], shape[1]))
+        return matrix.resized(*shape)
     rows, columns, kept = (np.empty(matrix.nnz, dtype=np.int64) for _ in range(3))
     count = _select(*ends_of(matrix), *places, rows, columns, kept)
     for found in (rows, columns):
@@ -80,8 +83,13 @@ def _within(matrix: MatrixStack, *masks: np.ndarray | None, renumbered: bool) ->
 
 def ends_of(matrix: MatrixStack) -> tuple[np.ndarray, np.ndarray]:
     """Its rows and columns, as a kernel takes them."""
-    rows, columns = (np.require(e, np.int64, ["C", "W"]) for e in (matrix.rows, matrix.columns))
-    return rows, columns
+    return plain(matrix.rows, np.int64), plain(matrix.columns, np.int64)
+
+
+def plain(array: np.ndarray, kind: type) -> np.ndarray:
+    """The array as a kernel takes it: of this type, contiguous and writeable."""
+    array = np.ascontiguousarray(array, kind)
+    return array if array.flags.writeable else array.copy()
 
 
 @kernel
@@ -126,3 +134,10 @@ def total(matrix: MatrixStack, vectors: np.ndarray) -> np.ndarray:
 def anywhere(mask: np.ndarray) -> np.ndarray:
     """By column of a table, whether any row is true. Unlike `any`, this types as an array."""
     return np.logical_or.reduce(mask, axis=0)
+
+
+def by_rows(matrix: MatrixStack) -> MatrixStack:
+    """The matrix with its entries in the order of its rows."""
+    if matrix.nnz < 2 or (matrix.rows[1:] >= matrix.rows[:-1]).all():
+        return matrix
+    return MatrixStack.from_entries(matrix.shape, matrix.rows, matrix.columns, matrix.values)

@@ -13,7 +13,7 @@ from ..core.options import parse_options
 from ..core.problem import TwoStageProblem, is_nonlinear
 from ..core.reshaping import as_minimization
 from ..core.run import Run
-from ..methods.ipm.layout import dissection_for
+from ..methods.ipm.scaled import dissection_for
 from ..methods.nonlinear.lifting import lifted
 from ..methods.nonlinear.outline import in_terms, outline_of
 from ..modeling.inputs import translate

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernels.lanes import LANES
 from ..support.clock import check_time
-from ..support.memory import digest, solver_memory
+from ..support.matrices import digest
 from ..support.ranks import Ranks
 from .cost import direct_cost, ideal_cost, least_cost, scenario_cost
 from .dissection import Dissection, dissect
@@ -59,7 +59,11 @@ class _Candidate(NamedTuple):
 _COST = attrgetter("cost")
 
 
-def best_dissection(parts: Sequence[Part], ranks: Ranks) -> Dissection:
+Known = dict[bytes, list[Shape]]
+"""The result of the last search, under a key for the pattern of its graph."""
+
+
+def best_dissection(parts: Sequence[Part], ranks: Ranks, known: Known | None = None) -> Dissection:
     """The scenarios themselves, or better pieces. Each rank cuts its own scenarios. Collective."""
     if stretched := _stretched(parts, ranks):
         return stretched
@@ -67,7 +71,7 @@ def best_dissection(parts: Sequence[Part], ranks: Ranks) -> Dissection:
     if not ranks.any(_worth_a_search(parts, loose, ranks)):
         return Dissection(parts)
     graph = graph_of(parts, loose, shared=ranks.size > 1)
-    best = _remembered_or_found(graph)
+    best = _found(graph) if known is None else _known_or_found(graph, known)
     if ranks.size == 1:
         return best.dissection if best else Dissection(parts)
     return _agreed(graph if best else graph_of(parts, [], True), best, ranks)
@@ -93,14 +97,13 @@ def _stretched(parts: Sequence[Part], ranks: Ranks) -> Dissection | None:
     return dissection if affordable and ranks.sum(direct_cost(dissection.parts)) < allowed else None
 
 
-def _remembered_or_found(graph: Graph) -> _Candidate | None:
-    if not (memory := solver_memory()):
-        return _found(graph)
-    key = "dissection", digest(*graph.entries[:2], graph.nodes.is_column, graph.pinned)
-    if (shapes := memory.recall(key)) is not None:
+def _known_or_found(graph: Graph, known: Known) -> _Candidate | None:
+    key = digest(*graph.entries[:2], graph.nodes.is_column, graph.pinned)
+    if (shapes := known.get(key)) is not None:
         return _Candidate(0.0, shapes, dissect(graph, shapes, Ranks())) if shapes else None
     best = _found(graph)
-    memory.keep(key, best.shapes if best else [])
+    known.clear()
+    known[key] = best.shapes if best else []
     return best
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..kernels.signatures import Floats, Ints, Longs, Mask
 from ..kernels.sorting import as_indices, distinct, grouped
 from ..support.matrices import shared_if_equal
 from ..support.ranks import Ranks
-from .graph import FILLERS, FIXED_COLUMN, FREE_ROW, EdgeList, Graph, Nodes
+from .graph import FILLERS, FIXED_COLUMN, FREE_ROW, EdgeList, Graph, Nodes, nodes_of
 from .parts import Edges, Part
 from .shapes import PADDING, Shape
 
@@ -33,11 +33,13 @@ class Origins:
         sizes: each original part's counts of pieces, of columns and of nodes.
         loose: the original parts that were cut up; the others follow the top as they were.
         nodes: for the top and each new part, the graph's node in each place; negative if none.
+        top: this rank's nodes of the top, and the order in which those of all ranks are placed.
     """
 
     sizes: Sequence[tuple[int, int, int]] = ()
     loose: Sequence[int] = ()
     nodes: Sequence[np.ndarray] = ()
+    top: Sequence[np.ndarray] = ()
 
     def restore(self, values: list[Values]) -> list[Values]:
         if not self.loose:
@@ -66,6 +68,23 @@ class Dissection:
     def by_scenario(self) -> bool:
         return not self.origins.loose
 
+    def with_vectors_of(self, parts: Sequence[Part], ranks: Ranks) -> Dissection:
+        """With the costs and bounds of these original parts. Collective."""
+        origins = self.origins
+        vectors: list[dict[str, Any]] = [
+            {"cost": part.cost, "bounds": part.bounds, "row_bounds": part.row_bounds}
+            for k, part in enumerate(parts)
+            if k not in origins.loose
+        ]
+        if origins.loose:
+            nodes, (mine, order) = nodes_of(parts, origins.loose), origins.top
+            top = Nodes.joined(ranks.gather(nodes.take(mine))).take(order[None])
+            pairs = zip(origins.nodes[1:], self.parts[1 + len(vectors) :], strict=True)
+            vectors += [_vectors(nodes.take(table), p.columns, p.weight) for table, p in pairs]
+            vectors.insert(0, _vectors(top, self.parts[0].columns, np.ones(1)))
+        new = [replace(part, **own) for part, own in zip(self.parts, vectors, strict=True)]
+        return replace(self, parts=new)
+
     def scaled(self, factors: Sequence[np.ndarray], ranks: Ranks) -> Dissection:
         """With these factors for the nodes of each original part. Collective."""
         origins, tables = self.origins, [own[None] for own in factors]
@@ -77,9 +96,8 @@ class Dissection:
             kept = [table for k, table in enumerate(tables) if k not in origins.loose]
             tables = [np.where(top > 0, top, 1.0), *kept, *pieces]
         pairs = zip(self.parts, tables, strict=True)
-        return Dissection(
-            [replace(p, scale=shared_if_equal(p.scale * own)) for p, own in pairs], origins
-        )
+        scaled = [replace(p, scale=shared_if_equal(p.scale * own)) for p, own in pairs]
+        return replace(self, parts=scaled)
 
 
 def dissect(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Dissection:
@@ -101,7 +119,9 @@ def dissect(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Dissection:
     spare = max((int(gap.max(initial=0)) for gap in gaps), default=0)
     in_top = np.r_[np.flatnonzero(piece[: graph.size] == firsts[-1]), np.full(spare, FIXED_COLUMN)]
     shared = graph.parts[0].size if ranks.size > 1 else 0
-    top, origin, places = _top(nodes, in_top, entries.take(by_piece[start[-2] :]), shared, ranks)
+    top, origin, places, shares = _top(
+        nodes, in_top, entries.take(by_piece[start[-2] :]), shared, ranks
+    )
     position = np.zeros(len(nodes.cost), dtype=int)
     position[in_top] = places
 
@@ -119,13 +139,13 @@ def dissect(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Dissection:
         edges = _united(keys, values, np.diff(own))
         parts.append(_part(own_nodes, shape.columns.shape[1], weight, edges, borders))
     sizes = [(part.count, part.columns, part.size) for part in graph.parts]
-    return Dissection(parts, Origins(sizes, graph.loose, [origin[None], *inner]))
+    return Dissection(parts, Origins(sizes, graph.loose, [origin[None], *inner], shares))
 
 
 def _top(
     nodes: Nodes, mine: np.ndarray, entries: EdgeList, shared: int, ranks: Ranks
-) -> tuple[Part, np.ndarray, np.ndarray]:
-    """The top, the node of this rank's graph in each of its places, and the places of `mine`.
+) -> tuple[Part, np.ndarray, np.ndarray, list[np.ndarray]]:
+    """The top, this rank's node in each of its places, the places of `mine`, and `Origins.top`.
 
     All ranks have the first `shared` of `mine` in common, and the first rank gives those.
     """
@@ -152,7 +172,7 @@ def _top(
     origin = np.full(len(order), PADDING)
     origin[place[number]] = mine
     top = _part(everyone.take(order[None]), columns, np.ones(1), edges, no_border)
-    return top, origin, place[number]
+    return top, origin, place[number], [mine[skip:], order]
 
 
 @kernel
@@ -200,18 +220,23 @@ def _part(
     nodes: Nodes, columns: int, weight: np.ndarray, edges: list[Edges], borders: np.ndarray
 ) -> Part:
     """From (pieces, size) tables of nodes. A row's scale makes up for a change of its weight."""
-    own, rows, per_unit = np.s_[:, :columns], np.s_[:, columns:], 1.0 / weight[:, None]
-    scale = np.ones(nodes.cost.shape)
+    rows, per_unit, scale = np.s_[:, columns:], 1.0 / weight[:, None], np.ones(nodes.cost.shape)
     before = np.where(nodes.weight[rows] > 0, nodes.weight[rows] * per_unit, 1.0)
     scale[rows] = 2.0 ** np.round(np.log2(before))
-    lower, upper = nodes.lower, nodes.upper
     return Part(
         weight,
         edges,
-        shared_if_equal(nodes.cost[own] * per_unit),
-        shared_if_equal(nodes.curvature[own] * per_unit),
-        (shared_if_equal(lower[own]), shared_if_equal(upper[own])),
-        (shared_if_equal(lower[rows]), shared_if_equal(upper[rows])),
-        borders,
-        shared_if_equal(scale),
+        curvature=shared_if_equal(nodes.curvature[:, :columns] * per_unit),
+        borders=borders,
+        scale=shared_if_equal(scale),
+        **_vectors(nodes, columns, weight),
     )
+
+
+def _vectors(nodes: Nodes, columns: int, weight: np.ndarray) -> dict[str, Any]:
+    own, rows, ends = np.s_[:, :columns], np.s_[:, columns:], (nodes.lower, nodes.upper)
+    return {
+        "cost": shared_if_equal(nodes.cost[own] * (1.0 / weight[:, None])),
+        "bounds": tuple(shared_if_equal(end[own]) for end in ends),
+        "row_bounds": tuple(shared_if_equal(end[rows]) for end in ends),
+    }

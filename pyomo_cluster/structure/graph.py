@@ -95,14 +95,17 @@ class Graph:
 def graph_of(parts: Sequence[Part], loose: Sequence[int], shared: bool) -> Graph:
     """`loose` lists the scenarios' parts to write out; `shared`: other ranks hold the top too."""
     loose = [0, *loose]
-    nodes = Nodes.joined([*(_nodes(parts[k]) for k in loose), FILLERS])
     starts = np.cumsum([0, *(parts[k].count * parts[k].size for k in loose)])
     runs = [run for k, at in zip(loose, starts, strict=False) for run in _entries(parts[k], at)]
     pinned = np.zeros(starts[-1], dtype=bool)
     pinned[: parts[0].size] = shared
     for k in set(range(len(parts))) - set(loose):
         pinned[parts[k].borders] = True
-    return Graph(parts, loose, nodes, EdgeList.joined(runs), pinned)
+    return Graph(parts, loose, nodes_of(parts, loose), EdgeList.joined(runs), pinned)
+
+
+def nodes_of(parts: Sequence[Part], loose: Sequence[int]) -> Nodes:
+    return Nodes.joined([*(_nodes(parts[k]) for k in loose), FILLERS])
 
 
 def _nodes(part: Part) -> Nodes:

@@ -10,13 +10,15 @@ rows 1/w.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..checks.optimality import scenario_weights
-from ..core.problem import ScenarioGroup, TwoStageProblem
+from ..core.problem import TOP, ScenarioGroup, Stage, TwoStageProblem, stages_of, unchecked
 from ..kernels.block import Pattern
 from ..support.matrices import MatrixStack, shared_if_equal
 from ..support.ranks import Ranks
@@ -73,11 +75,21 @@ class Part:
     def size(self) -> int:
         return self.columns + self.row_bounds[0].shape[1]
 
+    @property
+    def is_inequality(self) -> np.ndarray:
+        """By row, whether it is one in all pieces."""
+        return ~np.equal(*self.row_bounds).any(axis=0)
+
+    @property
+    def is_bounded(self) -> np.ndarray:
+        """By row, whether it has a side in any piece. The other rows have no edges."""
+        return _bounded(*self.row_bounds)
+
     @cached_property
     def pattern(self) -> Pattern:
         """Its entries are those of `edges`, one list after another."""
         sign = np.where(np.arange(self.size) < self.columns, 1, -1).astype(np.int8)
-        soft = np.r_[np.zeros(self.columns, dtype=bool), ~np.equal(*self.row_bounds).any(axis=0)]
+        soft = np.concatenate([np.zeros(self.columns, dtype=bool), self.is_inequality])
         low = np.concatenate([edges.low for edges in self.edges]).astype(np.int32)
         high = np.concatenate([edges.high for edges in self.edges]).astype(np.int32)
         return Pattern(sign, soft, self.borders.shape[1], low, high)
@@ -87,6 +99,13 @@ def parts_of(problem: TwoStageProblem, ranks: Ranks) -> list[Part]:
     """The first stage, and then the groups that have scenarios on this rank. Collective."""
     pairs = zip(problem.groups, piece_weights(problem, ranks), strict=True)
     return [_first_stage(problem), *(_scenarios(problem, g, w) for g, w in pairs if g.n_scenarios)]
+
+
+def with_vectors_of(problem: TwoStageProblem, parts: Sequence[Part]) -> list[Part]:
+    """The parts of a problem with the same matrices, given this one's costs, bounds and sides."""
+    top, *groups = (stage for stage in stages_of(problem) if stage.n_scenarios)
+    pairs = zip([_with_linking_sides(problem, top), *groups], parts, strict=True)
+    return [replace(part, **_vectors(stage, part.weight)) for stage, part in pairs]
 
 
 def piece_weights(problem: TwoStageProblem, ranks: Ranks) -> list[np.ndarray]:
@@ -111,59 +130,59 @@ def _boost(problem: TwoStageProblem, ranks: Ranks) -> float:
     return 2.0 ** np.floor(np.log2(max(min(ratio**2, count), least, 1.0)))
 
 
+def _with_linking_sides(problem: TwoStageProblem, top: Stage) -> Stage:
+    """The top's rows are the first stage's and then the linking rows."""
+    lower = np.concatenate([top.row_lower[0], problem.linking_lower])
+    upper = np.concatenate([top.row_upper[0], problem.linking_upper])
+    return unchecked(top, row_lower=lower[None], row_upper=upper[None])
+
+
+def _vectors(stage: Stage, weight: np.ndarray) -> dict[str, Any]:
+    cost = stage.cost * shared_if_equal((stage.probability / weight)[:, None])
+    bounds, sides = (stage.lower, stage.upper), (stage.row_lower, stage.row_upper)
+    return {"cost": cost, "bounds": bounds, "row_bounds": sides}
+
+
 def _first_stage(problem: TwoStageProblem) -> Part:
-    """Its rows are its own and then the linking rows."""
-    first, n = problem.first, problem.first.n_columns
-    lower = np.r_[first.row_lower, problem.linking_lower][None]
-    upper = np.r_[first.row_upper, problem.linking_upper][None]
-    bounded = _bounded(lower, upper)
-    curvature, products = _split_hessian(first.hessian, np.ones((1, 1)))
+    top = _with_linking_sides(problem, stages_of(problem)[TOP])
+    (m, n), bounded = top.recourse.shape, _bounded(top.row_lower, top.row_upper)
     edges = [
-        products,
-        _row_edges(first.matrix, bounded, 0, n),
-        _row_edges(problem.linking_matrix, bounded[first.n_rows :], 0, n + first.n_rows),
+        _row_edges(top.recourse, bounded, 0, n),
+        _row_edges(top.linking, bounded[m:], 0, n + m),
     ]
-    bounds = first.lower[None], first.upper[None]
-    return _part(np.ones(1), edges, first.cost[None], curvature, bounds, (lower, upper))
+    return _part(top, np.ones(1), edges)
 
 
 def _scenarios(problem: TwoStageProblem, group: ScenarioGroup, weight: np.ndarray) -> Part:
     n, size, first = group.n_columns, group.n_columns + group.n_rows, problem.first
     share = shared_if_equal((group.probability / weight)[:, None])
-    bounded = _bounded(group.row_lower, group.row_upper)
-    curvature, products = _split_hessian(group.hessian, share)
-    cross = group.cross_hessian
+    bounded, cross = _bounded(group.row_lower, group.row_upper), group.cross_hessian
     technology = _row_edges(group.technology, bounded, size, n)
     linked = _bounded(problem.linking_lower[None], problem.linking_upper[None])
     linking = _row_edges(group.linking, linked, 0, size + first.n_columns + first.n_rows)
     edges = [
-        products,
         Edges(cross.rows, size + cross.columns, cross.values * share, quadratic=True),
         _row_edges(group.recourse, bounded, 0, n),
         Edges(technology.high, technology.low, technology.values),
         Edges(linking.low, linking.high, linking.values / shared_if_equal(weight[:, None])),
     ]
-    bounds, row_bounds = (group.lower, group.upper), (group.row_lower, group.row_upper)
-    return _part(weight, edges, group.cost * share, curvature, bounds, row_bounds)
+    return _part(group, weight, edges)
 
 
-def _part(
-    weight: np.ndarray,
-    edges: list[Edges],
-    cost: np.ndarray,
-    curvature: np.ndarray,
-    bounds: tuple[np.ndarray, np.ndarray],
-    row_bounds: tuple[np.ndarray, np.ndarray],
-) -> Part:
+def _part(stage: Stage, weight: np.ndarray, edges: list[Edges]) -> Part:
     """From edges in which node `size + k` is the first stage's node k."""
-    size = cost.shape[1] + row_bounds[0].shape[1]
+    size = stage.n_columns + stage.row_lower.shape[1]
+    share = shared_if_equal((stage.probability / weight)[:, None])
+    curvature, products = _split_hessian(stage.hessian, share)
     outer = np.unique(np.concatenate([e.high[e.high >= size] for e in edges]))
     edges = [
         replace(e, high=np.where(e.high < size, e.high, size + outer.searchsorted(e.high)))
-        for e in edges
+        if len(outer) and len(e.high)
+        else e
+        for e in (products, *edges)
     ]
-    borders, scale = outer[None] - size, np.ones((1, size))
-    return Part(weight, edges, cost, curvature, bounds, row_bounds, borders, scale)
+    places = {"borders": outer[None] - size, "scale": np.ones((1, size))}
+    return Part(weight, edges, curvature=curvature, **_vectors(stage, weight), **places)
 
 
 def _bounded(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

@@ -14,8 +14,7 @@ from ..support.tables import Columns
 from ..support.warning import warn
 from ..support.words import counted
 from .first_stage import first_stage_of
-from .recourse.best import fixed_first_stage
-from .recourse.plan import check_first_stage
+from .plans import check_first_stage, fixed_first_stage
 from .subject import Subject, checked, optimal
 
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..checks.integrality import discrete_part
-from ..core.problem import FirstStage, Provenance, ScenarioGroup, TwoStageProblem
-from ..core.reshaping import assembled, side_by_side, times
+from ..core.problem import VECTORS, FirstStage, Provenance, ScenarioGroup, TwoStageProblem
+from ..core.reshaping import MATRICES, assembled, side_by_side, times
 from ..core.scenario_paths import Paths
 from ..core.solution import Solution, Status
 from ..errors import InputError
@@ -23,13 +23,11 @@ from ..support.matrices import MatrixStack
 from ..support.progress import as_task
 from ..support.tables import Columns
 from ..support.words import counted
-from .recourse.best import fixed_first_stage
+from .plans import fixed_first_stage
 from .scenarios import own_values, warn_of_unmatched
 from .subject import Subject, optimal
 
-_VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper")
 _SIDES = (("lower", "upper"), ("row_lower", "row_upper"), ("first_lower", "first_upper"))
-_MATRICES = ("technology", "recourse", "hessian", "cross_hessian", "linking")
 _FIGURES = {
     "stochastic": "Stochastic solution (RP)",
     "wait_and_see": "Wait and see (WS)",
@@ -134,7 +132,7 @@ def _wait_and_see(subject: Subject, start: Solution) -> TwoStageProblem:
     problem, groups = subject.scenarios.apart, []
     first, (m0, n0) = problem.first, problem.first.matrix.shape
     for g, paths, y in zip(problem.groups, subject.scenarios.paths, start.y, strict=True):
-        own = {v: getattr(paths if hasattr(paths, v) else first, v) for v in _VECTORS}
+        own = {v: getattr(paths if hasattr(paths, v) else first, v) for v in VECTORS}
         m, n = m0 + g.n_rows, n0 + g.n_columns
         rows = (first.matrix, 0, 0), (g.technology, m0, 0), (g.recourse, m0, n0)
         cross = (g.cross_hessian, n0, 0), (g.cross_hessian.T, 0, n0)
@@ -148,7 +146,7 @@ def _wait_and_see(subject: Subject, start: Solution) -> TwoStageProblem:
                 linking=assembled((problem.n_linking, n), (expected, 0, 0), (g.linking, 0, n0)),
                 terms=united(_informed_terms(first, g)),
                 start=side_by_side(start.x, own_values(paths, y)) if subject.nonconvexity else None,
-                **{v: side_by_side(own[v], getattr(g, v)) for v in _VECTORS},
+                **{v: side_by_side(own[v], getattr(g, v)) for v in VECTORS},
             )
         )
     whole = subject.problem
@@ -175,11 +173,11 @@ def _mean_value(subject: Subject, start: Solution) -> TwoStageProblem | None:
     def total(name: str) -> Any:
         return sum(part[name] for part in parts)
 
-    data: dict[str, Any] = {name: total(name) for name in (*_VECTORS, "start")}
+    data: dict[str, Any] = {name: total(name) for name in (*VECTORS, "start")}
     data["terms"] = _mean_terms([part["terms"] for part in parts])
     for name in ("lower", "upper"):  # over the scenarios that have the variable
         data[name] = data[name] / np.where(total("present") > 0, total("present"), 1.0)
-    for name in _MATRICES:
+    for name in MATRICES:
         data[name] = assembled(parts[0][name].shape, *((part[name], 0, 0) for part in parts))
     bounds = {side: total(f"first_{side}") / total("mass") for side in ("lower", "upper")}
     costs = {"cost": whole.first.cost, "hessian": whole.first.hessian}
@@ -202,7 +200,7 @@ def _weighted_sums(group: ScenarioGroup, paths: Paths, y: np.ndarray) -> dict[st
         terms = np.multiply(weights[likely, None], values[likely], order="C")
         return terms.sum(axis=0, keepdims=True)
 
-    vectors: dict[str, Any] = {name: getattr(group, name) for name in _VECTORS}
+    vectors: dict[str, Any] = {name: getattr(group, name) for name in VECTORS}
     vectors |= {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
     vectors |= {"start": own_values(paths, y), "present": paths.present}
     # Both sides are summed by the same steps, so that rounding cannot part or cross them.
@@ -213,7 +211,7 @@ def _weighted_sums(group: ScenarioGroup, paths: Paths, y: np.ndarray) -> dict[st
     }
     sums["terms"] = _summed_terms(group)
     sums["shape"] = group.recourse.shape, paths.labels, set(sums["terms"] or ())
-    for name in _MATRICES:
+    for name in MATRICES:
         stack: MatrixStack = getattr(group, name)
         # Linking coefficients already carry whatever weight they are meant to have.
         weights = 1.0 * (group.probability > 0) if name == "linking" else group.probability

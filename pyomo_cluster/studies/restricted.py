@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.problem import FIRST, ScenarioGroup, TwoStageProblem
+from ..core.problem import FIRST, TOP, ScenarioGroup, TwoStageProblem, stages_of
 from ..core.reshaping import enlarged, selection, with_columns, with_rows
 from ..core.scenario_paths import Paths
 from ..core.solution import Solution, Status
@@ -180,13 +180,13 @@ def _restricted(
     lower = [group.lower[:, chosen] for group, chosen in pairs]
     upper = [group.upper[:, chosen] for group, chosen in pairs]
     bounds = _extremes(subject, lower, upper, len(labels))
-    first = with_columns(problem.first, np.zeros(len(labels)), *bounds)
+    first = with_columns(stages_of(problem)[TOP], np.zeros(len(labels)), *bounds)
     added, groups, rows = [f"the restriction of {label}" for label in labels], [], []
     for group, paths, chosen in zip(problem.groups, subject.scenarios.paths, columns, strict=True):
         confined, centres = _confined(group, paths, chosen, width)
         groups.append(confined)
         rows.append([added[k] for k in centres])
-    return enlarged(problem, first, groups, added, rows)
+    return enlarged(problem, [first, *groups], added, rows)
 
 
 def _confined(

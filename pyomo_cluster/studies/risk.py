@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.problem import ScenarioGroup, TwoStageProblem
+from ..core.problem import TOP, ScenarioGroup, TwoStageProblem, stages_of
 from ..core.reshaping import (
     assembled,
     enlarged,
@@ -16,18 +16,18 @@ from ..core.reshaping import (
     times,
     with_columns,
     with_costs_times,
-    with_recourse_columns,
     with_rows,
 )
 from ..core.scenario_paths import Paths
 from ..core.solution import Solution, warn_unloaded
+from ..core.tolerances import difference
 from ..errors import InputError
 from ..formulas.terms import OBJECTIVE, NonlinearTerms, costs_times, product_costs, united
 from ..support.display import Shown, Summary
-from ..support.matrices import MatrixStack, rank_among_equals, scattered, shared_if_equal
+from ..support.matrices import rank_among_equals, scattered, shared_if_equal
 from ..support.progress import as_task
 from ..support.tables import Columns
-from .scenarios import conditional, curved_costs, difference
+from .scenarios import conditional, curved_costs
 from .subject import Subject, checked
 
 
@@ -130,16 +130,16 @@ def _with_risk(
             leaves, price = scenarios.apart.groups[g], sign * weight / (1 - alpha)
             group = _with_tail(problem, group, leaves, paths, sign, price)
         groups.append(group)
-    both, first = mean_weight + weight, problem.first
+    both, first = mean_weight + weight, stages_of(problem)[TOP]
     first = replace(first, cost=both * first.cost, hessian=times(both, first.hessian))
     common = (each.take(each.row == OBJECTIVE) for each in scenarios.apart.first.terms)
     terms = *costs_times(first.terms, mean_weight), *costs_times(united(common), weight)
     first = replace(first, terms=united(terms))
     if weight:
-        first = with_columns(first, [sign * weight], [-np.inf], [np.inf])
+        first = with_columns(first, [sign * weight], -np.inf)
     rows = [["CVaR"] * group.n_rows for group in groups]
     return replace(
-        enlarged(problem, first, groups, ["CVaR"], rows), constant=both * problem.constant
+        enlarged(problem, [first, *groups], ["CVaR"], rows), constant=both * problem.constant
     )
 
 
@@ -173,10 +173,10 @@ def _with_tail(
     ]
     group = replace(group, terms=united([*group.terms, *tail]))
     return with_rows(
-        with_recourse_columns(group, MatrixStack.of(None, (m, k), 1, ""), prices),
+        with_columns(group, prices),
         assembled((k, n0 + 1), (on_x, 0, 0), (-selection(np.zeros(k), 1), 0, n0)),
         assembled((k, n + k), (on_y, 0, 0), (-selection(np.arange(k), k), 0, n)),
-        np.full(k, -np.inf),
+        -np.inf,
         upper,
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.problem import ScenarioGroup, TwoStageProblem
 from ..core.reshaping import without_hessians
 from ..core.scenario_paths import Paths, Scenarios
-from ..core.tolerances import SAME_SUM
+from ..core.tolerances import SAME_SUM, difference
 from ..formulas.terms import OBJECTIVE, NonlinearTerms
 from ..support.matrices import scattered
 from ..support.ranks import Ranks
@@ -96,11 +96,6 @@ def curved_costs(leaves: ScenarioGroup, paths: Paths) -> Iterator[NonlinearTerms
         columns, own = each.columns.copy(), np.nonzero(each.columns >= 0)
         columns[own] = paths.columns[each.scenario[own[0]] % len(paths.columns), columns[own]]
         yield replace(each, columns=columns)
-
-
-def difference(one: np.ndarray, other: Any) -> np.ndarray:
-    """`one - other`, with zero for what is only rounding."""
-    return np.where(np.abs(one - other) > SAME_SUM * np.abs(other), one - other, 0.0)
 
 
 def charged(problem: TwoStageProblem, scenarios: Scenarios, ranks: Ranks) -> TwoStageProblem:

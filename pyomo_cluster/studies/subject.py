@@ -15,13 +15,13 @@ from ..core.problem import TwoStageProblem
 from ..core.reshaping import as_minimization, relaxed, trimmed, with_costs_times
 from ..core.solution import Solution, Status
 from ..core.tolerances import SAME_SUM
-from ..driver import solve, solve_for
+from ..driver import Kept, solve_for
 from ..errors import InputError
 from ..support.progress import working
 from ..support.ranks import Ranks
 from ..support.tables import Columns
 from ..support.warning import warn
-from .scenarios import charged, scenario_costs, scenario_names, scenarios_of
+from .scenarios import charged, scenario_costs, scenarios_of
 
 
 class Arranged(NamedTuple):
@@ -53,6 +53,7 @@ class Subject:
         self._options, parsed = options, parse_options(options, keywords)
         self.translation, self.tol = None, parsed.tol
         self._read: Any
+        self._kept = Kept()
         if isinstance(source, TwoStageProblem | Arranged):
             problem, self._read = source if isinstance(source, Arranged) else (source, None)
         else:
@@ -90,38 +91,23 @@ class Subject:
     def solve(self, problem: TwoStageProblem, task: str = "") -> Solution:
         """`task` names the solve in the line of progress."""
         with working(task):
-            return solve(problem, tee=self._tee, **self._options)
+            return solve_for(None, problem, self._tee, self._options, self._kept)
 
     def solve_own(self, task: str = "") -> Solution:
         """Solve `problem` itself, and check the solution on the source."""
         with working(task):
-            return solve_for(self._read, self.problem, self._tee, self._options)
+            return solve_for(self._read, self.problem, self._tee, self._options, self._kept)
 
     def solve_enlarged(self, problem: TwoStageProblem, task: str = "") -> Solution:
         """Solve a problem with more variables and rows, and check its plan on the source."""
         plan = self._read and _Plan(self._read, self.problem)
         with working(task):
-            return trimmed(solve_for(plan, problem, self._tee, self._options), self.problem)
+            solution = solve_for(plan, problem, self._tee, self._options, self._kept)
+        return trimmed(solution, self.problem)
 
     def scenario_costs(self, x: np.ndarray, y: list[np.ndarray]) -> np.ndarray:
         """The whole objective in each of this rank's scenarios."""
         return scenario_costs(self.scenarios, x, y)
-
-    def with_broken(
-        self, solution: Solution, x: np.ndarray, y: list[np.ndarray], masks: list[np.ndarray]
-    ) -> tuple[Solution, np.ndarray, list[str]]:
-        """The solution for a fixed x, all ranks' costs, and the names of the masked scenarios.
-
-        Those have no recourse, and so an infinitely bad cost. Collective.
-        """
-        parts = self.ranks.gather(scenario_names(self.scenarios, masks))
-        names = [name for each in parts for name in each]
-        if names and self.problem.n_linking:
-            tied = f"scenario '{names[0]}' has no recourse, and linking rows tie it to the others"
-            solution = replace(solution, status=Status.INFEASIBLE, message=tied)
-        costs = self.scenario_costs(x, y)
-        costs[np.concatenate([np.zeros(0, dtype=bool), *masks])] = self.sign * np.inf
-        return solution, self.ranks.concatenate(costs), names
 
     def probabilities(self) -> np.ndarray:
         """Those of all ranks' scenarios. Collective."""

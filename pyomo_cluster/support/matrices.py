@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InputError
+
+_NO_PLACES, _NO_VALUES = np.zeros(0, dtype=np.int64), np.zeros((1, 0))
+
+_FEW_PRODUCTS = 10_000
+"""So many products of an entry and a number take less time than making a matrix of SciPy's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +52,7 @@ class MatrixStack:
 
     @classmethod
     def zeros(cls, shape: tuple[int, int]) -> MatrixStack:
-        nowhere = np.zeros(0, dtype=np.int64)
-        return cls((int(shape[0]), int(shape[1])), nowhere, nowhere, np.zeros((1, 0)))
+        return cls((int(shape[0]), int(shape[1])), _NO_PLACES, _NO_PLACES, _NO_VALUES)
 
     @classmethod
     def of(cls, data: Any, shape: tuple[int, int], count: int, what: str) -> MatrixStack:
@@ -93,10 +98,33 @@ class MatrixStack:
         return MatrixStack(self.shape[::-1], self.columns, self.rows, self.values)
 
     def __abs__(self) -> MatrixStack:
-        return replace(self, values=np.abs(self.values))
+        return self.with_values(np.abs(self.values))
 
     def __neg__(self) -> MatrixStack:
-        return replace(self, values=-self.values)
+        return self.with_values(-self.values)
+
+    def equals(self, other: MatrixStack) -> bool:
+        if self is other or not (self.nnz or other.nnz):
+            return self.shape == other.shape
+        pairs = (self.values, other.values), (self.rows, other.rows), (self.columns, other.columns)
+        return self.shape == other.shape and all(np.array_equal(*pair) for pair in pairs)
+
+    def with_values(self, values: np.ndarray) -> MatrixStack:
+        return MatrixStack(self.shape, self.rows, self.columns, values) if self.nnz else self
+
+    def resized(self, rows: int | None = None, columns: int | None = None) -> MatrixStack:
+        """With these numbers of rows and columns, which must hold all entries."""
+        m, n = self.shape
+        shape = m if rows is None else rows, n if columns is None else columns
+        return (
+            self
+            if shape == self.shape
+            else MatrixStack(shape, self.rows, self.columns, self.values)
+        )
+
+    def scaled(self, rows: np.ndarray, columns: np.ndarray) -> MatrixStack:
+        """With each row and each column multiplied by its factor."""
+        return self.with_values(self.values * (rows[self.rows] * columns[self.columns]))
 
     def matrix(self, scenario: int = 0) -> sp.csr_array:
         """One scenario's matrix."""
@@ -105,13 +133,19 @@ class MatrixStack:
 
     def take(self, scenarios: Any) -> MatrixStack:
         """The matrices of some scenarios (a slice or an index array)."""
-        return self if self.shared else replace(self, values=self.values[scenarios])
+        return self if self.shared else self.with_values(self.values[scenarios])
 
     def dot(self, vectors: np.ndarray) -> np.ndarray:
         """Each matrix times its vector: (n,) or (S, n) gives (S, m), or (1, m) if all is shared."""
-        vectors = np.atleast_2d(vectors)
+        m = self.shape[0]
         if self.nnz == 0:
-            return np.zeros((1, self.shape[0]))
+            return np.zeros((1, m))
+        vectors = vectors if np.ndim(vectors) == 2 else np.atleast_2d(vectors)
+        if 0 < self.nnz * max(len(vectors), len(self.values)) <= _FEW_PRODUCTS and len(vectors):
+            products = self.values * vectors.take(self.columns, axis=1)
+            count = len(products)
+            places = self.rows if count == 1 else self.rows + np.arange(0, count * m, m)[:, None]
+            return np.bincount(places.ravel(), products.ravel(), count * m).reshape(count, m)
         if self.shared:
             return (self._multiplier @ vectors.T).T
         return (self._multiplier @ (self.values * vectors[:, self.columns]).T).T
@@ -147,6 +181,8 @@ def shared_if_equal(values: np.ndarray) -> np.ndarray:
 
 def varies(table: np.ndarray) -> np.ndarray:
     """For each column, whether the rows differ in it."""
+    if len(table) == 1:
+        return np.zeros(table.shape[1], dtype=bool)
     return (table != table[0]).any(axis=0)
 
 
@@ -232,3 +268,12 @@ def canonical(matrix: sp.csr_array) -> sp.csr_array:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
+
+
+def digest(*arrays: Any) -> bytes:
+    """A key that is equal for equal arrays."""
+    found = blake2b()
+    for array in map(np.ascontiguousarray, arrays):
+        found.update(array.nbytes.to_bytes(8, "little"))
+        found.update(array.data)
+    return found.digest()

@@ -88,6 +88,10 @@ class Ranks:
         """The elementwise sum of a float or a float array over the ranks."""
         return self._reduce(values, "SUM")
 
+    def sum_of_stages(self, parts: Sequence[Any]) -> Any:
+        """The first stage's part, which every rank has, plus those of all ranks' groups."""
+        return parts[0] + self.sum(sum(parts[1:], np.zeros_like(parts[0], dtype=float)))
+
     def max(self, values: Any) -> Any:
         """The elementwise maximum of a float or a float array over the ranks."""
         return self._reduce(values, "MAX")

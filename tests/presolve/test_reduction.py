@@ -1,6 +1,6 @@
 """After presolve, the numbers are those of the problem as it was written."""
 
-import sys
+import traceback
 from collections import Counter
 from pathlib import Path
 
@@ -47,9 +47,8 @@ def test_those_problems_give_every_rule_work(monkeypatch):
     used, change = Counter(), Model.change
 
     def counted(*arguments, **changes):
-        frame = sys._getframe(1)
-        frame = frame.f_back if frame.f_code.co_name == "substitute" else frame
-        used[Path(frame.f_code.co_filename).stem] += 1
+        files = (Path(frame.f_code.co_filename) for frame, _ in traceback.walk_stack(None))
+        used.update([file.stem for file in files if file.parent.name == "rules"][:1])
         change(*arguments, **changes)
 
     monkeypatch.setattr(Model, "change", counted)

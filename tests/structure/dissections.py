@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse as sp
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
-from pyomo_cluster.methods.ipm import layout
+from pyomo_cluster.methods.ipm import scaled
 from pyomo_cluster.structure import shapes
 from pyomo_cluster.structure.dissection import Dissection, dissect
 from pyomo_cluster.structure.finding import separated
@@ -18,7 +18,7 @@ from pyomo_cluster.structure.graph import TOP, graph_of
 def cutting_by(choose):
     """Solves inside this block cut as `choose(parts, ranks)` says, and unite unlike pieces."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(layout, "best_dissection", choose)
+        patch.setattr(scaled, "best_dissection", lambda parts, ranks, known: choose(parts, ranks))
         patch.setattr(shapes, "FEWEST_PIECES", 1)
         patch.setattr(shapes, "FEWEST_NODES", 1)
         patch.setattr(shapes, "_INTERIOR", 0)

@@ -16,7 +16,7 @@ from ..system import KKTSystem
 
 
 class Full(KKTSolver):
-    name = "full"
+    name, is_direct = "full", True
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
         super().__init__(system, run)

@@ -14,7 +14,7 @@ from ..system import KKTSystem
 
 
 class Schur(Reduced):
-    name = "schur"
+    name, is_direct = "schur", True
 
     def __init__(self, system: KKTSystem, run: Run) -> None:
         self._complement = Complement(system, self.name)

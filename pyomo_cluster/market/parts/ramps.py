@@ -9,8 +9,11 @@ ties no two periods of a scenario together. An outage is as sudden as it likes.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from ..data import Market
 from ..stage import Stage
 
 
@@ -35,26 +38,37 @@ def _add_steps(stage: Stage) -> None:
     stage.rows("ramp", stage.suppliers.some("ramped", chosen), linked[:, chosen] * rise, -down, up)
 
 
-def _add_ceilings(stage: Stage) -> None:
-    market, units, committed = stage.market, stage.market._plant.units, stage.market._committed
+def raised_ceilings(market: Market, forward: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The highest `ceiling` for a cleared forward market, which had no reason to set it so."""
+    chosen, first, last = _slow_starters(market)
+    change = (forward["starting"] - forward["stopping"])[..., chosen]
+    coming = np.pad(change[:, 1:], ((0, 0), (0, 1), (0, 0)))
+    full = market._plant.units.capacity[chosen] * forward["status"][..., chosen]
+    return {"ceiling": full - np.maximum(first * change, -last * coming).clip(min=0)}
+
+
+def _slow_starters(market: Market) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Those units, and what each lacks of its capacity in its first period, and in its last."""
+    units, committed = market._plant.units, market._committed
     steps = np.maximum(units.minimum, np.array([units.ramp_up, units.ramp_down]) * market.hours)
     first, last = (units.capacity[committed] - steps[:, committed]).clip(min=0)
     is_slow = first + last > 0
-    if not len(chosen := committed[is_slow]):
+    return committed[is_slow], first[is_slow], last[is_slow]
+
+
+def _add_ceilings(stage: Stage) -> None:
+    market, units = stage.market, stage.market._plant.units
+    chosen, first, last = _slow_starters(market)
+    if not len(chosen):
         return
     items = stage.suppliers.some("slow_starters", chosen)
     full, starting, stopping = (stage[name][chosen] for name in ("status", "starting", "stopping"))
-    full, first, last = units.capacity[chosen] * full, first[is_slow], last[is_slow]
+    full = units.capacity[chosen] * full
     if stage.forward is None:
         room = full - stage.variables("ceiling", items)
         before = np.fmin(units.capacity - units.initial_output, units.capacity)[chosen]
         stage.rows("starting_output", items, room - first * starting, lower=0.0)
         stage.rows("stopping_output", items, room.earlier(1, before) - last * stopping, lower=0.0)
-    elif not full.terms:
-        # A forward market that is cleared had no reason to set the ceiling at its highest.
-        change = (starting - stopping).constant
-        coming = np.pad(change[:, 1:], ((0, 0), (0, 1), (0, 0)))
-        stage.named["ceiling"] = full - np.maximum(first * change, -last * coming).clip(min=0)
     lowered = ((stage["ceiling"] - full) * stage.known.working[..., chosen]).summed(
         chosen, len(market.suppliers.names)
     )

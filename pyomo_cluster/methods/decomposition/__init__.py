@@ -1,4 +1,4 @@
-"""Methods for fixed recourse that solve a master problem and the scenarios in turn."""
+"""Methods that solve a master problem and the scenarios in turn."""
 
 from .partitions import partition
 from .planes import level, lshaped

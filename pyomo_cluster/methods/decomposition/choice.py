@@ -11,7 +11,7 @@ import numpy as np
 from ...core.options import changed, unused_by
 from ...core.problem import TwoStageProblem
 from ...core.run import Run
-from .blocks import obstacle
+from ..recourse.simplex.blocks import obstacle
 
 FEWEST_SCENARIOS = 50_000
 MOST_ROWS = 7

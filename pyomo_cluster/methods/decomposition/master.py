@@ -1,21 +1,19 @@
-"""The partition's master problem, (1.4) and (4.2) of Song and Luedtke (2015).
-
-A component is one scenario with its members' total weight and mean data, so the master is an
-extensive form like any other. Components do not span ranks. The first rank solves the master.
-"""
+"""The master problem: the first stage, a pool of cuts, and any scenarios that it keeps."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from ...core.extensive import split_point
-from ...core.problem import TwoStageProblem
+from ...core.extensive import Program, extensive_duals, extensive_form, joined_values, split_point
+from ...core.problem import TOP, ScenarioGroup, TwoStageProblem, size_of, stages_of, with_stages
+from ...core.reshaping import with_columns
 from ...core.run import Run
 from ...core.solution import Point, Status
-from ..gathering import linear_program
 from ..highs import (
     TIGHTEST_TOLERANCE,
     Found,
@@ -26,139 +24,137 @@ from ..highs import (
     descent_ray,
 )
 from ..integrality import exactly_integer
-from ..linear_programs import LinearProgram
-from .blocks import Block, representatives
-
-Partition = list[np.ndarray]
-"""For each of this rank's blocks, its scenarios' components, numbered from 0."""
+from ..recourse.cuts import NO_TERM, Cuts
 
 _LARGEST_SCALED_COST = 1e7
 
 
-@dataclass(frozen=True, eq=False)
-class Multipliers:
-    """Duals of the extensive form. Scenario s of block b has `weight * duals[b][labels[b][s]]`."""
+class Solved(NamedTuple):
+    """A master's answer. `bound` leaves out the objective's constant.
 
-    first: np.ndarray
-    linking: np.ndarray
-    labels: Partition
-    duals: list[np.ndarray]
-
-    def by_scenario(self, blocks: list[Block]) -> list[np.ndarray]:
-        parts = zip(blocks, self.labels, self.duals, strict=True)
-        return [block.weight[:, None] * duals[labels] for block, labels, duals in parts]
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxation:
-    """A solved master with `size` components over all ranks.
-
-    If it is unbounded, `x` and `y` are a ray. If it is infeasible, the multipliers are HiGHS's
-    Farkas ray, or zeros. `bound` leaves out the objective's constant.
+    If it is unbounded, the point's values are a ray. If it is infeasible, the duals are HiGHS's
+    Farkas ray, or zeros.
     """
 
     status: Status
     bound: float
-    size: int
-    x: np.ndarray
-    y: list[np.ndarray]
-    multipliers: Multipliers
+    point: Point
+    theta: np.ndarray
+    cut_duals: np.ndarray
 
 
-class PartitionMaster:
-    """Solves the masters of successive partitions, each from the basis of the one before."""
+class Master:
+    """min c'x + the cost of the `kept` scenarios + the sum of theta, each above its term's cuts.
 
-    def __init__(self, problem: TwoStageProblem, blocks: list[Block], run: Run) -> None:
-        self._problem, self._blocks, self._run = problem, blocks, run
-        self._labels: Partition = [np.zeros(len(block.weight), dtype=int) for block in blocks]
+    Every rank holds all of it, and the first solves it. A solve starts from the last one's basis.
+    HiGHS's tolerances are absolute, so it gets money in a `unit`, and each theta per unit of its
+    term's weight.
+    """
+
+    def __init__(
+        self, problem: TwoStageProblem, run: Run, weights: Any = (), unit: float = 1.0
+    ) -> None:
+        self.problem, self.run, self.weights, self.unit = problem, run, np.array(weights), unit
+        self.kept: list[ScenarioGroup] = []
+        self.cuts: list[Cuts] = []
+        self._simplex: Simplex | None = None
         self._statuses: Point | None = None
 
-    def solve(self, partition: Partition, fixed: np.ndarray | None = None) -> Relaxation:
-        """Solve the master, with any integer variables as in `fixed`, if given. Collective."""
-        ranks, first = self._run.ranks, self._problem.first
-        if fixed is not None:
-            lower, upper = (np.where(first.integer, fixed, v) for v in (first.lower, first.upper))
-            first = replace(first, lower=lower, upper=upper, integer=None)
-        with self._run.phase("master"):
-            mine = [
-                (block.aggregated(labels), before[representatives(labels)])
-                for block, labels, before in zip(self._blocks, partition, self._labels, strict=True)
-            ]
-            self._labels = partition
-            parts = ranks.gather(mine)
-            groups = [group for part in parts for group, _ in part]
-            answer: Any = None
-            if ranks.rank == 0:
-                master = replace(self._problem, first=first, groups=groups, comm=None)
-                answer = self._solve(master, [parents for part in parts for _, parents in part])
-            status, bound, point = ranks.gather(answer)[0]
-        start = sum(map(len, parts[: ranks.rank]))
-        own = range(start, start + len(mine))
-        duals = [point.scenario_duals[g] / groups[g].probability[:, None] for g in own]
-        return Relaxation(
-            status,
-            bound,
-            sum(group.n_scenarios for group in groups),
-            point.x,
-            [point.y[g] for g in own],
-            Multipliers(point.first_duals, point.linking_duals, partition, duals),
-        )
-
-    def _solve(
-        self, master: TwoStageProblem, parents: list[np.ndarray]
-    ) -> tuple[Status, float, Point]:
-        form, first = linear_program(master), master.first
-        # HiGHS's dual tolerance is absolute, and must hold per unit of the lightest component.
-        lightest = min([1.0] + [group.probability.min() for group in master.groups])
-        room = _LARGEST_SCALED_COST / (np.abs(form.cost).max(initial=0.0) or 1.0)
-        scale = max(1.0, min(1 / lightest, room))
-        lp = replace(form, cost=scale * form.cost)
-        bound, values, duals = -np.inf, np.zeros(len(lp.cost)), np.zeros(len(lp.row_lower))
+    def keep(self, groups: Sequence[ScenarioGroup], parents: Sequence[np.ndarray] = ()) -> None:
+        """Hold these scenarios from now on. Each starts from the basis of its parent, if given."""
         statuses, self._statuses = self._statuses, None
-        if continuous := not first.integer.any():
-            simplex = Simplex(lp, TIGHTEST_TOLERANCE)
-            if statuses is not None:
-                simplex.start_from(*_inherited(statuses, parents))
-            status = simplex.solve(self._run.seconds_left())
-            if status is Status.OPTIMAL:
-                bound, (values, duals) = simplex.bound() / scale, simplex.solution()
-                duals, self._statuses = duals / scale, split_point(master, *simplex.statuses())
-            elif status is Status.INFEASIBLE and (ray := simplex.farkas_duals()) is not None:
-                duals = ray
-        else:
-            rules = Rules(0.0, 0.0, self._run.seconds_left, threads=self._run.threads)
-            found = _searched(lp, first.integer, rules)
-            if (status := found.status) is Status.OPTIMAL:
-                bound, values = found.bound / scale, found.points[-1]
-        if status is Status.OPTIMAL:
-            x = values[: first.n_columns]
-            x[:] = np.where(first.integer, np.rint(x), np.clip(x, first.lower, first.upper))
-        elif status is Status.UNBOUNDED:
-            ray = descent_ray(lp)
-            if ray is not None:
-                values = ray
-            elif continuous:
+        if statuses and parents:
+            y = [table[own] for table, own in zip(statuses.y, parents, strict=True)]
+            rows = [table[own] for table, own in zip(statuses.scenario_duals, parents, strict=True)]
+            self._statuses = replace(statuses, y=y, scenario_duals=rows)
+        self.kept, self._simplex = list(groups), None
+
+    def add(self, cuts: Cuts) -> None:
+        self.cuts.append(cuts)
+        if self._simplex:
+            self._simplex.add_rows(*self._rows(cuts))
+
+    def stated(self) -> TwoStageProblem:
+        """The master without its cuts. Theta follows x."""
+        top = with_columns(stages_of(self.problem)[TOP], self.unit * self.weights, -np.inf)
+        return with_stages(self.problem, [top, *self.kept], constant=0.0, comm=None)
+
+    def program(self, cuts: Sequence[Cuts]) -> Program:
+        """The extensive form of `stated` in the unit of money, with these cuts as its last rows."""
+        form = extensive_form(self.stated())
+        if cuts:
+            rows, sides = zip(*map(self._rows, cuts), strict=True)
+            form = form.with_rows(sp.vstack(rows), np.concatenate(sides))
+        return replace(form, cost=form.cost / self.unit)
+
+    def _divisors(self, cuts: Cuts) -> np.ndarray:
+        return np.append(self.unit * self.weights, 1.0)[cuts.terms]
+
+    def _rows(self, cuts: Cuts) -> tuple[sp.csr_array, np.ndarray]:
+        """On x and theta, with their lower sides."""
+        cuts, own = cuts.times(1 / self._divisors(cuts)), np.flatnonzero(cuts.terms != NO_TERM)
+        shape = len(cuts.terms), len(self.weights)
+        thetas = sp.csr_array((np.ones(len(own)), (own, cuts.terms[own])), shape)
+        return sp.csr_array(sp.hstack([-cuts.slopes, thetas])), cuts.constants
+
+    def solve(self) -> Solved:
+        """Collective."""
+        ranks = self.run.ranks
+        with self.run.phase("master"):
+            answer: Any = self._solve() if ranks.rank == 0 else None
+            return ranks.gather(answer)[0]
+
+    def _solve(self) -> Solved:
+        first, stated = self.problem.first, self.stated()
+        if self._simplex is None:
+            lp = self.program(self.cuts)
+            # HiGHS's dual tolerance must hold per unit of the lightest scenario or term.
+            weights = [group.probability.min() for group in self.kept]
+            lightest = min([1.0, *weights, self.weights.mean() if len(self.weights) else 1.0])
+            room = _LARGEST_SCALED_COST / (np.abs(lp.cost).max(initial=0.0) or 1.0)
+            self._scale = max(1.0, min(1 / lightest, room))
+            self._lp = replace(lp, cost=self._scale * lp.cost)
+        divisors = np.concatenate([[], *map(self._divisors, self.cuts)])
+        own = size_of(stated)[1]
+        solve = self._searched if first.integer.any() else self._pivoted
+        status, bound, values, duals = solve(stated)
+        if status is Status.UNBOUNDED:
+            values = descent_ray(self.program(self.cuts))
+            if values is None and not first.integer.any():
                 raise SimplexFailure("HiGHS could not tell whether the master is bounded")
-            else:
-                status = Status.INFEASIBLE
-        return status, bound, split_point(master, values, duals)
+            status = Status.INFEASIBLE if values is None else status
+        values = np.zeros(len(self._lp.cost)) if values is None else values
+        duals = np.zeros(own + len(divisors)) if duals is None else duals * self.unit / self._scale
+        point = split_point(stated, values, duals)
+        x, theta = np.split(point.x, [first.n_columns])
+        if status is Status.OPTIMAL:
+            x = np.where(first.integer, np.rint(x), np.clip(x, first.lower, first.upper))
+        bound, theta = bound * self.unit / self._scale, theta * self.unit * self.weights
+        return Solved(status, bound, replace(point, x=x), theta, duals[own:] / divisors)
 
+    def _pivoted(self, stated: TwoStageProblem) -> tuple[Status, float, Any, Any]:
+        """The status, the bound, the values and the duals, as HiGHS has them."""
+        simplex = self._simplex
+        if simplex is None:
+            simplex = self._simplex = Simplex(self._lp, TIGHTEST_TOLERANCE)
+            if basis := self._statuses:
+                simplex.start_from(joined_values(basis.x, basis.y), extensive_duals(basis))
+        status, self._statuses = simplex.solve(self.run.seconds_left()), None
+        if status is not Status.OPTIMAL:
+            ray = simplex.farkas_duals() if status is Status.INFEASIBLE else None
+            return status, -np.inf, None, ray
+        if not self.cuts:
+            self._statuses = split_point(stated, *simplex.statuses())
+        return status, simplex.bound(), *simplex.solution()
 
-def _searched(lp: LinearProgram, integer: np.ndarray, rules: Rules) -> Found:
-    """With big Ms a search by HiGHS may cut the optimum off, so the lower of two bounds counts."""
-    searches = [exactly_integer(lp, integer, rules, tighten) for tighten in (True, False)]
-    found = min(searches, key=lambda each: each.bound)
-    if found.status is Status.INFEASIBLE:
-        plain = branch_and_cut(lp, integer, rules)
-        return plain if plain.status is Status.UNBOUNDED else found
-    return found
-
-
-def _inherited(statuses: Point, parents: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Statuses of columns and rows, each component taking those of the one it came from."""
-    columns = [y[parent].ravel() for y, parent in zip(statuses.y, parents, strict=True)]
-    rows = [d[parent].ravel() for d, parent in zip(statuses.scenario_duals, parents, strict=True)]
-    return (
-        np.concatenate([statuses.x, *columns]),
-        np.concatenate([statuses.first_duals, statuses.linking_duals, *rows]),
-    )
+    def _searched(self, _: TwoStageProblem) -> tuple[Status, float, Any, Any]:
+        """With big Ms, HiGHS may cut the optimum off, so the lower of two bounds counts."""
+        rules = Rules(0.0, 0.0, self.run.seconds_left, threads=self.run.threads)
+        searches = [exactly_integer(self._lp, rules, tighten) for tighten in (True, False)]
+        found: Found = min(searches, key=lambda each: each.bound)
+        if found.status is Status.OPTIMAL:
+            return found.status, found.bound, found.points[-1], None
+        unsure = found.status is Status.INFEASIBLE
+        if unsure and branch_and_cut(self._lp, rules).status is Status.UNBOUNDED:
+            return Status.UNBOUNDED, -np.inf, None, None
+        return found.status, -np.inf, None, None

@@ -6,17 +6,19 @@ extensive form. So when the bounds meet, they prove the best evaluated point opt
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.problem import TwoStageProblem
 from ...core.run import Run
 from ...core.solution import Status
 from ..outcome import Outcome
-from .blocks import relabel
-from .evaluator import Evaluation, Verdict
-from .master import Partition, Relaxation
-from .recourse import equal_rows
-from .search import Search, decompose, refined
+from ..recourse.protocol import Evaluation, Verdict
+from ..recourse.simplex.blocks import relabel
+from ..recourse.simplex.scenarios import equal_rows
+from .fixed_recourse import FixedRecourse, Partition, Relaxation, decompose, refined
+from .master import Master
 
 _STRICT_RISE = 1e-11
 """The relative rise of the bound that allows a merge. Merging without one could cycle."""
@@ -27,7 +29,7 @@ def partition(problem: TwoStageProblem, run: Run) -> Outcome:
     return decompose(problem, run, "partition", _iterate)
 
 
-def _iterate(search: Search) -> Status:
+def _iterate(search: FixedRecourse) -> Status:
     integer = search.problem.first.integer.any()
     strategy = "no_merge" if integer else search.run.options.refinement
     search.run.say(f"Adaptive partitions, {strategy}; HiGHS solves the masters and scenarios")
@@ -37,34 +39,41 @@ def _iterate(search: Search) -> Status:
         master = search.relax(components)
         if master.status is not Status.OPTIMAL:
             return master.status
-        found = None if search.converged else search.evaluate(master.x, master.multipliers.linking)
-        search.record(master.size, "components")
+        found = None if search.converged else search.offer(search.recourse.at(master.means.x))
+        search.record(components=master.size, LPs=search.recourse.programs())
         if found and found.verdict is Verdict.UNBOUNDED:
             return Status.UNBOUNDED
         if found and not search.converged:
-            risen = master.bound - previous > _STRICT_RISE * (1 + abs(master.bound))
+            risen = master.means.value - previous > _STRICT_RISE * (1 + abs(master.means.value))
             finer = _next_partition(search, master, found, strategy, risen)
             if finer is not None:
                 components = finer
                 continue
         if integer and search.best:
-            search.adopt_duals(search.master.solve(master.multipliers.labels, search.best.x))
+            search.solve(_with_integers_at(search, search.best.x), master.components)
         return search.ending()
     return limit
 
 
+def _with_integers_at(search: FixedRecourse, x: np.ndarray) -> Master:
+    """A master that has duals."""
+    first = search.problem.first
+    lower, upper = (np.where(first.integer, x, bound) for bound in (first.lower, first.upper))
+    first = replace(first, lower=lower, upper=upper, integer=None)
+    return Master(replace(search.problem, first=first), search.run)
+
+
 def _next_partition(
-    search: Search, master: Relaxation, found: Evaluation, strategy: str, risen: bool
+    search: FixedRecourse, master: Relaxation, found: Evaluation, strategy: str, risen: bool
 ) -> Partition | None:
     """The three strategies of their section 2.4. None if the duals split no component."""
-    components = master.multipliers.labels
+    components = master.components
     complete = refined(components, found)
     if not search.is_finer(complete, components):
         return None
     is_best = found is search.best
     if risen and (strategy == "merge_all" or (strategy == "merge_partial" and is_best)):
-        pairs = zip(master.multipliers.duals, components, strict=True)
-        return refined([equal_rows(duals)[1][labels] for duals, labels in pairs], found)
+        return refined([equal_rows(a.duals)[1][a.labels] for a in master.means.answers], found)
     if strategy == "merge_partial" and not is_best:
         partial = _partly_refined(search, master, found)
         if search.is_finer(partial, components):
@@ -72,23 +81,24 @@ def _next_partition(
     return complete
 
 
-def _partly_refined(search: Search, master: Relaxation, found: Evaluation) -> Partition:
+def _partly_refined(search: FixedRecourse, master: Relaxation, found: Evaluation) -> Partition:
     """Algorithm 4: split the components with the largest errors, until x looks no better than
     the best point. The measure is cost, or with a broken linking row its violation."""
-    components, best = master.multipliers.labels, search.best
+    components, best = master.components, search.best
     if best is None or found.verdict is not best.verdict or not np.isfinite(best.value):
         return components
     errors = []
-    for block, labels, answer, mean in zip(
-        search.blocks, components, found.blocks, master.y, strict=True
-    ):
-        prices = block.prices(found.objective, found.linking_duals)
-        true = np.bincount(labels, block.weight * (answer.y @ prices))
-        errors.append(true - np.bincount(labels, block.weight) * (mean @ prices))
+    for labels, answer, mean in zip(components, found.answers, master.means.answers, strict=True):
+        prices, weight = (
+            answer.block.prices(found.objective, found.linking_duals)[0],
+            mean.block.weight,
+        )
+        true = np.bincount(labels, weight * (answer.y @ prices))
+        errors.append(true - np.bincount(labels, weight) * (mean.y @ prices))
     ranked = np.sort(search.run.ranks.concatenate(np.concatenate([[], *errors])))[::-1]
-    needed = best.value - (master.bound if best.verdict is Verdict.FEASIBLE else 0.0)
+    needed = best.value - (master.means.value if best.verdict is Verdict.FEASIBLE else 0.0)
     threshold = ranked[np.argmax(np.cumsum(ranked) > needed)]
     return [
         relabel(labels, np.where(error[labels] >= threshold, answer.labels, 0))
-        for error, labels, answer in zip(errors, components, found.blocks, strict=True)
+        for error, labels, answer in zip(errors, components, found.answers, strict=True)
     ]

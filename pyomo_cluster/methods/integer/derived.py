@@ -15,14 +15,24 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ...core.problem import FIRST, FirstStage, ScenarioGroup, TwoStageProblem
-from ...core.reshaping import assembled, with_columns
+from ...core.extensive import Program
+from ...core.problem import (
+    FIRST,
+    FirstStage,
+    ScenarioGroup,
+    Stage,
+    TwoStageProblem,
+    stages_of,
+    unchecked,
+    with_stages,
+)
+from ...core.reshaping import assembled, side_by_side, with_columns, with_rows
 from ...core.run import Run
 from ...core.solution import Point, Status
 from ...core.tolerances import SAME_PRODUCT
 from ...support.matrices import MatrixStack, varies
+from ...support.names import Names
 from ..highs import Rules, SimplexFailure, branch_and_cut
-from ..linear_programs import LinearProgram
 
 _NODES = 200
 """The effort for a proof that the first stage determines the binaries."""
@@ -60,19 +70,14 @@ def hoisted(
         return None
 
     moves = ranks.gather({g: _move(problem.groups[g], columns) for g, columns in mine.items()})
-    starts = {}
+    starts, (top, *groups) = {}, stages_of(problem)
     for rank, own in enumerate(moves):
         for g, move in own.items():
-            starts[rank, g], first = first.n_columns, _with_move(first, move)
-    groups, n = [], first.n_columns
-    for g, group in enumerate(problem.groups):
-        cross = replace(group.cross_hessian, shape=(group.n_columns, n))
-        technology = replace(group.technology, shape=(group.n_rows, n))
-        group = replace(group, technology=technology, cross_hessian=cross, integer=None)
-        if g in mine:
-            group = _without(group, mine[g], starts[ranks.rank, g], moves[ranks.rank][g].rows)
-        groups.append(group)
-    linking = replace(problem.linking_matrix, shape=(problem.n_linking, n))
+            starts[rank, g], top = top.n_columns, _with_move(top, move)
+    for g, columns in mine.items():
+        technology = groups[g].technology.resized(columns=top.n_columns)
+        group = unchecked(groups[g], technology=technology, integer=None)
+        groups[g] = _without(group, columns, starts[ranks.rank, g], moves[ranks.rank][g].rows)
 
     def back(point: Point) -> Point:
         y = [table.copy() for table in point.y]
@@ -81,7 +86,7 @@ def hoisted(
         x, duals = point.x[: problem.first.n_columns], point.first_duals[: problem.first.n_rows]
         return replace(point, x=x, y=y, first_duals=duals)
 
-    return replace(problem, first=first, groups=groups, linking_matrix=linking, names=None), back
+    return with_stages(problem, [top, *groups], names=Names()), back
 
 
 def _shared_rows(group: ScenarioGroup) -> np.ndarray:
@@ -127,17 +132,17 @@ def _are_determined(
         [None, None, None, sp.csr_array(np.ones((1, k)))],
     ]
     below, above = group.row_lower[0, rows], group.row_upper[0, rows]
-    lp = LinearProgram(
+    lp = Program(
         np.zeros(first.n_columns + 2 * group.n_columns + k),
         sp.block_array(blocks),
         np.r_[first.row_lower, below, below, np.full(2 * k, -np.inf), 1.0],
         np.r_[first.row_upper, above, above, np.zeros(k), np.ones(k), np.inf],
         np.r_[first.lower, lower, lower, np.zeros(k)],
         np.r_[first.upper, upper, upper, np.ones(k)],
+        integer=np.r_[first.integer, group.integer[0], group.integer[0]],
     )
-    integer = np.r_[first.integer, group.integer[0], group.integer[0]]
     try:
-        found = branch_and_cut(lp, integer, Rules(0.0, 0.0, run.seconds_left, nodes=_NODES))
+        found = branch_and_cut(lp, Rules(0.0, 0.0, run.seconds_left, nodes=_NODES))
     except SimplexFailure:
         return False
     return found.status is Status.INFEASIBLE
@@ -161,16 +166,12 @@ def _move(group: ScenarioGroup, columns: np.ndarray) -> _Move:
     )
 
 
-def _with_move(first: FirstStage, move: _Move) -> FirstStage:
-    (m, n), wider = first.matrix.shape, with_columns(first, move.cost, move.lower, move.upper)
-    parts = (first.matrix, 0, 0), (move.technology, m, 0), (move.recourse, m, n)
-    return replace(
-        wider,
-        matrix=assembled((m + len(move.rows), wider.n_columns), *parts),
-        row_lower=np.r_[first.row_lower, move.row_lower],
-        row_upper=np.r_[first.row_upper, move.row_upper],
-        integer=np.r_[first.integer, np.ones(len(move.cost))],
-    )
+def _with_move(top: Stage, move: _Move) -> Stage:
+    n, k = top.n_columns, len(move.cost)
+    rows = assembled((len(move.rows), n + k), (move.technology, 0, 0), (move.recourse, 0, n))
+    wider = with_columns(top, move.cost, move.lower, move.upper)
+    integer = side_by_side(np.zeros(n) if top.integer is None else top.integer, np.ones(k))
+    return replace(with_rows(wider, None, rows, move.row_lower, move.row_upper), integer=integer)
 
 
 def _without(

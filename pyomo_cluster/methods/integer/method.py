@@ -8,19 +8,27 @@ import numpy as np
 
 from ...checks.integrality import discrete_part
 from ...checks.optimality import measure
-from ...core.extensive import extensive_form, extensive_integers, extensive_sets, split_point
-from ...core.problem import FIRST, FirstStage, Places, TwoStageProblem, has_discrete_recourse
-from ...core.reshaping import relaxed
+from ...core.extensive import extensive_form, split_point
+from ...core.problem import (
+    FIRST,
+    FirstStage,
+    Places,
+    TwoStageProblem,
+    has_discrete_recourse,
+    stages_of,
+    with_stages,
+)
+from ...core.reshaping import relaxed, without_costs
 from ...core.run import Run
 from ...core.solution import Status
 from ...errors import InputError
 from ..decomposition.choice import prefers_partition
 from ..decomposition.partitions import partition
 from ..gathering import on_first_rank
+from ..ordered_sets import UnboundedMember
 from ..outcome import Outcome
 from .derived import hoisted
-from .program import UnboundedMember
-from .whole import extensive
+from .extensive import extensive
 
 _VERDICT = ("status", "point", "message", "certificate")
 
@@ -76,11 +84,11 @@ def _by_stages(problem: TwoStageProblem, run: Run, quadratic: bool) -> Outcome:
         return replace(partition(problem, run), method="partition")
     if automatic and run.ranks.sum(float(problem.n_scenarios)) < 2:
         return _by_highs(problem, run, "With no scenarios to take apart")
-    from .benders import benders
+    from ..decomposition.benders import benders
 
     try:
         with run.ranks.together():
-            outcome = benders(problem, run, patient=not automatic)
+            outcome = benders(problem, run, may_give_up=automatic)
     except UnboundedMember:
         if not automatic:
             raise
@@ -110,16 +118,16 @@ def _better(problem: TwoStageProblem, run: Run, earlier: Outcome, last: Outcome)
 
 def _as_one_stage(problem: TwoStageProblem, run: Run) -> Outcome:
     """HiGHS takes no quadratic terms with integers. They get cuts, and the rest is the master."""
-    from .benders import benders
+    from ..decomposition.benders import benders
 
     def solved(whole: TwoStageProblem) -> Outcome:
         form, sets = vars(extensive_form(whole)).copy(), []
-        for each in extensive_sets(whole):
+        for each in form.pop("sets"):
             at = Places(np.full(len(each.members), FIRST), 0 * each.members, each.members)
             sets.append(each._replace(members=at))
         constant = form.pop("constant")
-        first = FirstStage(**form, integer=extensive_integers(whole))
-        outcome = benders(TwoStageProblem(first, constant=constant, sets=sets), run.alone(), True)
+        alone = TwoStageProblem(FirstStage(**form), constant=constant, sets=sets)
+        outcome = benders(alone, run.alone(), may_give_up=False)
         point = outcome.point and split_point(whole, outcome.point.x, outcome.point.first_duals)
         return replace(outcome, point=point)
 
@@ -140,13 +148,10 @@ def _explained(problem: TwoStageProblem, outcome: Outcome, run: Run) -> Outcome:
         return proof
     if outcome.status is Status.UNBOUNDED:
         run.say("The relaxation may be unbounded; looking for a feasible point with whole values")
-        first = replace(problem.first, cost=0.0 * problem.first.cost, hessian=None)
-        groups = [replace(g, cost=0.0, hessian=None, cross_hessian=None) for g in problem.groups]
-        outcome = _solved(replace(problem, first=first, groups=groups), run)
+        outcome = _solved(with_stages(problem, [*map(without_costs, stages_of(problem))]), run)
     if outcome.status is Status.INFEASIBLE:
-        what = "whole values of its integer variables" + " and its SOS constraints" * bool(
-            problem.sets
-        )
+        what = "whole values of its integer variables"
+        what += " and its SOS constraints" if problem.sets else ""
         message = (
             f"the problem has no feasible point with {what}. Solve with relax_integers=True, and "
             "look at the variables that end fractional"

@@ -1,148 +1,82 @@
-"""LPs with the structure of a problem, which have an optimum even if it has none."""
+"""LPs with the structure of a problem, which have an optimum even if it has none.
+
+Each takes the natural `units` of the problem's variables and duals, and that of its objective.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ...checks.certificates import recession
-from ...core.problem import FirstStage, ScenarioGroup, TwoStageProblem
-from ...core.reshaping import assembled, side_by_side
-from ...core.solution import Point
-from ...support.matrices import MatrixStack
+from ...checks.certificates import all_duals, recession
+from ...core.elastic import elastic
+from ...core.problem import TOP, TwoStageProblem, stages_of, with_stages
+from ...core.reshaping import assembled, times, with_rows, without_costs
+from ...core.solution import Point, by_stage, point_of
 
 _SPARE = 1.1
 """An inequality is widened by this many times its violation, which leaves it an interior."""
 
 
-def _slacks(sizes: np.ndarray) -> MatrixStack:
-    """[D, -D] for the diagonal matrix of `sizes`."""
-    m = len(sizes)
-    return MatrixStack.from_entries((m, 2 * m), [*range(m)] * 2, range(2 * m), np.r_[sizes, -sizes])
-
-
-def _padded(vectors: np.ndarray, count: int, value: np.ndarray | float) -> np.ndarray:
-    filler = np.atleast_2d(value)
-    return side_by_side(vectors, np.broadcast_to(filler, (len(filler), count)))
-
-
-def elastic(
+def least_violation(
     problem: TwoStageProblem,
     units: Point,
     objective_unit: float,
     room: float = 0.0,
     kept: list[np.ndarray] | None = None,
 ) -> TwoStageProblem:
-    """Every row is widened by `room` and gets two slacks of unit cost, in its natural unit.
+    """The elastic problem, with equal weights and with every row widened by `room`.
 
     Only the `kept` scenarios, if given, have their rows.
     """
-    first, k = problem.first, problem.n_linking
-    n, m = first.n_columns, first.n_rows
-    extra = 2 * (m + k)
-    groups = []
-    for g, (group, duals) in enumerate(zip(problem.groups, units.scenario_duals, strict=True)):
-        rows, columns = group.recourse.shape
-        sizes = objective_unit / duals[0]
-        slacks = _slacks(sizes)
-        widening = (
-            room * sizes if kept is None else np.where(kept[g][:, None], room * sizes, np.inf)
-        )
-        groups.append(
-            ScenarioGroup(
-                probability=np.ones(group.n_scenarios),
-                technology=replace(group.technology, shape=(rows, n + extra)),
-                recourse=assembled(
-                    (rows, columns + 2 * rows), (group.recourse, 0, 0), (slacks, 0, columns)
-                ),
-                cost=_padded(np.zeros(columns), 2 * rows, 1.0),
-                row_lower=group.row_lower - widening,
-                row_upper=group.row_upper + widening,
-                lower=_padded(group.lower, 2 * rows, 0.0),
-                upper=_padded(group.upper, 2 * rows, np.inf),
-                linking=replace(group.linking, shape=(k, columns + 2 * rows)),
-            )
-        )
-    own, linking = objective_unit / units.first_duals, objective_unit / units.linking_duals
-    stage = FirstStage(
-        cost=np.r_[np.zeros(n), np.ones(extra)],
-        matrix=assembled((m, n + extra), (first.matrix, 0, 0), (_slacks(own), 0, n)),
-        row_lower=first.row_lower - room * own,
-        row_upper=first.row_upper + room * own,
-        lower=_padded(first.lower, extra, 0.0),
-        upper=_padded(first.upper, extra, np.inf),
-    )
-    matrix = assembled(
-        (k, n + extra), (problem.linking_matrix, 0, 0), (_slacks(linking), 0, n + 2 * m)
-    )
-    return TwoStageProblem(
-        stage,
-        groups,
-        linking_matrix=matrix,
-        linking_lower=problem.linking_lower - room * linking,
-        linking_upper=problem.linking_upper + room * linking,
-        comm=problem.comm,
-    )
+    *sizes, linking = (objective_unit / unit.ravel() for unit in all_duals(units))
+    stages = stages_of(elastic(problem, sizes, linking))
+    for k, (stage, size) in enumerate(zip(stages, sizes, strict=True)):
+        more = room * size
+        more = np.where(kept[k - 1][:, None], more, np.inf) if kept and k != TOP else more
+        sides = {"row_lower": stage.row_lower - more, "row_upper": stage.row_upper + more}
+        stages[k] = replace(stage, probability=np.ones(stage.n_scenarios), **sides)
+    lower, upper = problem.linking_lower - room * linking, problem.linking_upper + room * linking
+    return with_stages(problem, stages, linking_lower=lower, linking_upper=upper, constant=0.0)
 
 
 def rays(
     problem: TwoStageProblem, units: Point, objective_unit: float, quadratic: bool
 ) -> TwoStageProblem:
-    """The recession cone, with Q d = 0 as more rows, cut to the variables' natural sizes."""
-    first, k, n = problem.first, problem.n_linking, problem.first.n_columns
-    bent = n if quadratic else 0
-    groups = []
-    for group, size in zip(problem.groups, units.y, strict=True):
-        (m, columns), p = group.recourse.shape, group.probability[:, None]
-        flat = columns if group.hessian.nnz else 0
-        room = np.where(p > 0, 0.0, np.inf)
-        cross = replace(group.cross_hessian.T, values=p * group.cross_hessian.values)
-        groups.append(
-            ScenarioGroup(
-                probability=group.probability,
-                technology=assembled(
-                    (m + flat, n), (group.technology, 0, 0), *[(group.cross_hessian, m, 0)][:flat]
-                ),
-                recourse=assembled(
-                    (m + flat, columns), (group.recourse, 0, 0), (group.hessian, m, 0)
-                ),
-                cost=group.cost / objective_unit,
-                row_lower=_padded(recession(group.row_lower), flat, -room),
-                row_upper=_padded(recession(group.row_upper), flat, room),
-                lower=np.maximum(recession(group.lower), -size),
-                upper=np.minimum(recession(group.upper), size),
-                linking=assembled((k + bent, columns), (group.linking, 0, 0), (cross, k, 0)),
-            )
+    """The recession cone, with Q d = 0 as more rows, cut to the variables' natural sizes.
+
+    The first stage's rows of Q d are linking rows, since the scenarios add to them.
+    """
+    k, bent, stages = problem.n_linking, problem.first.n_columns * quadratic, []
+    for number, (old, size) in enumerate(zip(stages_of(problem), by_stage(units)[0], strict=True)):
+        p = old.probability[:, None]
+        on_first = old.hessian if number == TOP else times(p, old.cross_hessian.T)
+        stage = replace(
+            without_costs(old),
+            cost=old.cost / objective_unit,
+            row_lower=recession(old.row_lower),
+            row_upper=recession(old.row_upper),
+            lower=np.maximum(recession(old.lower), -size),
+            upper=np.minimum(recession(old.upper), size),
+            linking=assembled((k + bent, old.n_columns), (old.linking, 0, 0), (on_first, k, 0)),
         )
-    stage = FirstStage(
-        cost=first.cost / objective_unit,
-        matrix=first.matrix,
-        row_lower=recession(first.row_lower),
-        row_upper=recession(first.row_upper),
-        lower=np.maximum(recession(first.lower), -units.x),
-        upper=np.minimum(recession(first.upper), units.x),
-    )
-    return TwoStageProblem(
-        stage,
-        groups,
-        linking_matrix=assembled(
-            (k + bent, n), (problem.linking_matrix, 0, 0), (first.hessian, k, 0)
-        ),
-        linking_lower=_padded(recession(problem.linking_lower), bent, 0.0),
-        linking_upper=_padded(recession(problem.linking_upper), bent, 0.0),
-        comm=problem.comm,
-    )
+        if number != TOP and old.hessian.nnz:
+            room = np.where(p > 0, 0.0, np.inf)
+            stage = with_rows(stage, old.cross_hessian, old.hessian, -room, room)
+        stages.append(stage)
+    sides = problem.linking_lower, problem.linking_upper
+    lower, upper = (np.pad(recession(side), (0, bent)) for side in sides)
+    return with_stages(problem, stages, linking_lower=lower, linking_upper=upper, constant=0.0)
 
 
 def restricted(problem: TwoStageProblem, point: Point) -> Point:
     """A copy of what an auxiliary problem's point has of `problem`'s variables and rows."""
-    pairs = list(zip(point.y, point.scenario_duals, problem.groups, strict=True))
-    return Point(
-        point.x[: problem.first.n_columns].copy(),
-        [y[:, : group.n_columns].copy() for y, _, group in pairs],
-        point.first_duals.copy(),
-        [duals[:, : group.n_rows].copy() for _, duals, group in pairs],
+    stages, (values, duals) = stages_of(problem), by_stage(point)
+    return point_of(
+        [v[:, : stage.n_columns].copy() for v, stage in zip(values, stages, strict=True)],
+        [d[:, : stage.n_rows].copy() for d, stage in zip(duals, stages, strict=True)],
         point.linking_duals[: problem.n_linking].copy(),
     )
 
@@ -150,26 +84,23 @@ def restricted(problem: TwoStageProblem, point: Point) -> Point:
 def widened(
     problem: TwoStageProblem, point: Point, units: Point, objective_unit: float
 ) -> TwoStageProblem:
-    """The problem with its sides moved so far that a point of `elastic` is feasible."""
+    """The problem with its sides moved so far that a point of `least_violation` is feasible."""
 
-    def moved(lower: np.ndarray, upper: np.ndarray, slacks: np.ndarray, unit: np.ndarray) -> dict:
+    def moved(lower: Any, upper: Any, slacks: np.ndarray, unit: np.ndarray) -> tuple[Any, Any]:
         short, over = (part * objective_unit / unit for part in np.split(slacks, 2, axis=-1))
-        equal = lower == upper
-        return {
-            "row_lower": np.where(equal, lower - short + over, lower - _SPARE * short),
-            "row_upper": np.where(equal, lower - short + over, upper + _SPARE * over),
-        }
+        equal, shifted = lower == upper, lower - short + over
+        return (
+            np.where(equal, shifted, lower - _SPARE * short),
+            np.where(equal, shifted, upper + _SPARE * over),
+        )
 
-    first = problem.first
-    _, own, linking = np.split(point.x, np.cumsum([first.n_columns, 2 * first.n_rows]))
-    sides = moved(problem.linking_lower, problem.linking_upper, linking, units.linking_duals)
-    return replace(
-        problem,
-        first=replace(first, **moved(first.row_lower, first.row_upper, own, units.first_duals)),
-        groups=[
-            replace(group, **moved(group.row_lower, group.row_upper, y[:, group.n_columns :], unit))
-            for group, y, unit in zip(problem.groups, point.y, units.scenario_duals, strict=True)
-        ],
-        linking_lower=sides["row_lower"],
-        linking_upper=sides["row_upper"],
-    )
+    stages = stages_of(problem)
+    for k, (old, v, unit) in enumerate(
+        zip(stages, by_stage(point)[0], all_duals(units), strict=False)
+    ):
+        slacks = v[:, old.n_columns :][:, : 2 * old.n_rows]
+        lower, upper = moved(old.row_lower, old.row_upper, slacks, unit)
+        stages[k] = replace(old, row_lower=lower, row_upper=upper)
+    slacks = point.x[len(point.x) - 2 * problem.n_linking :]
+    lower, upper = moved(problem.linking_lower, problem.linking_upper, slacks, units.linking_duals)
+    return with_stages(problem, stages, linking_lower=lower, linking_upper=upper)

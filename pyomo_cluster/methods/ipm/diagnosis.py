@@ -7,8 +7,7 @@ the original data.
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,12 +21,13 @@ from ...core.run import Run
 from ...core.solution import Point, Status
 from ...presolve.reduction import Reduction, presolve
 from ...structure.parts import parts_of
+from ...support.clock import Stopped
 from ..outcome import Outcome, proven_infeasible
-from .auxiliary import elastic, rays, restricted, widened
-from .core import attempts
+from .auxiliary import least_violation, rays, restricted, widened
+from .core import InteriorPoint
 from .scaling import scaling_of
 
-_TOLERANCE = 1e-11
+_AUXILIARY_TOL = 1e-11
 _ROOM = 0.1
 _SLIGHT = 1e-3
 """A point that uses more than this share of the tolerance shows a problem at the edge."""
@@ -43,7 +43,10 @@ def diagnose(reduction: Reduction, run: Run) -> Outcome | None:
     """A verdict, the outcome of a limit, or None if there seems to be an optimum. Collective."""
     run.say("Looking for a proof of infeasibility or unboundedness")
     with run.phase("diagnosis"):
-        found = _Diagnosis(reduction, run).verdict()
+        try:
+            found = _Diagnosis(reduction, run).verdict()
+        except Stopped:
+            found = None
     status = None if found else run.limit_reached()
     return Outcome(status, None) if status else found
 
@@ -64,40 +67,39 @@ class _Diagnosis:
         problem, reduction, run = self._problem, self._reduction, self._run
         if found := clear_conflict(reduction, run):
             return found
-        with closing(self._points(elastic(problem, self._units, self._unit))) as points:
-            for point in points:
-                own = restricted(problem, point)
-                error = self._violation(problem, own)
-                if error > run.options.tol:
-                    if found := self._focused_proof(point):
-                        return found
-                    continue
-                feasible = reduction.postsolve(own)
-                if self._violation(reduction.original, feasible) > run.options.tol:
-                    if found := proven_infeasible(reduction.original, reduction.conflict(), run):
-                        return found
-                    continue
-                found = self._unbounded(feasible)
-                if not found and error > _SLIGHT * run.options.tol:
-                    return self._nearly_feasible(point) or self._focused_proof(point)
-                return found
+        for point in self._points(least_violation(problem, self._units, self._unit)):
+            own = restricted(problem, point)
+            error = self._violation(problem, own)
+            if error > run.options.tol:
+                if found := self._focused_proof(point):
+                    return found
+                continue
+            feasible = reduction.postsolve(own)
+            if self._violation(reduction.original, feasible) > run.options.tol:
+                if found := proven_infeasible(reduction.original, reduction.conflict(), run):
+                    return found
+                continue
+            found = self._unbounded(feasible)
+            if not found and error > _SLIGHT * run.options.tol:
+                return self._nearly_feasible(point) or self._focused_proof(point)
+            return found
         return None
 
     def _violation(self, problem: TwoStageProblem, point: Point) -> float:
         return measure(problem, point, self._run.options.tol, self._run.ranks).residuals.primal
 
-    def _points(self, auxiliary: TwoStageProblem) -> Generator[Point, None, None]:
+    def _points(self, auxiliary: TwoStageProblem) -> Iterator[Point]:
         """Ever better points, since one that has stalled near the optimum may be good enough."""
         given = self._run.options
-        options = Options(tol=_TOLERANCE, time_limit=given.time_limit, presolve=given.presolve)
+        options = Options(tol=_AUXILIARY_TOL, time_limit=given.time_limit, presolve=given.presolve)
         quiet = self._run.quiet(options)
-        with closing(attempts(presolve(auxiliary, quiet), quiet)) as outcomes:
-            yield from (outcome.point for outcome in outcomes if outcome.point)
+        outcomes = InteriorPoint(presolve(auxiliary, quiet), quiet).outcomes()
+        return (outcome.point for outcome in outcomes if outcome.point)
 
     def _nearly_feasible(self, point: Point) -> Outcome | None:
         problem = widened(self._problem, point, self._units, self._unit)
         quiet = self._run.quiet(self._run.options)
-        *_, last = attempts(replace(self._reduction, problem=problem), quiet)
+        *_, last = InteriorPoint(replace(self._reduction, problem=problem), quiet).outcomes()
         return last if last.status is Status.OPTIMAL else None
 
     def _focused_proof(self, point: Point) -> Outcome | None:
@@ -115,10 +117,10 @@ class _Diagnosis:
             room = _ROOM * (violation + point.x[problem.first.n_columns :].sum())
             room /= self._dual_norm(point)
             for kept in ([slack > _ROOM * room for slack in slacks], None):
-                narrower = elastic(problem, self._units, self._unit, room, kept)
-                with closing(self._points(narrower)) as points:
-                    if (first := next(points, None)) and (focused := self._proof(first)):
-                        return focused
+                narrower = least_violation(problem, self._units, self._unit, room, kept)
+                first = next(self._points(narrower), None)
+                if focused := first and self._proof(first):
+                    return focused
         return found
 
     def _proof(self, point: Point) -> Outcome | None:
@@ -142,11 +144,10 @@ class _Diagnosis:
     def _unbounded(self, feasible: Point) -> Outcome | None:
         problem, reduction, ranks = self._problem, self._reduction, self._run.ranks
         quadratic = ranks.any(problem.is_quadratic)
-        with closing(self._points(rays(problem, self._units, self._unit, quadratic))) as points:
-            for point in points:
-                ray = unboundedness_proof(problem, restricted(problem, point), ranks, self._units)
-                ray = ray and reduction.postsolve(ray, True)
-                if ray := ray and unboundedness_proof(reduction.original, ray, ranks):
-                    message = describe_ray(reduction.original, ray, ranks)
-                    return Outcome(Status.UNBOUNDED, feasible, message, certificate=ray)
+        for point in self._points(rays(problem, self._units, self._unit, quadratic)):
+            ray = unboundedness_proof(problem, restricted(problem, point), ranks, self._units)
+            ray = ray and reduction.postsolve(ray, True)
+            if ray := ray and unboundedness_proof(reduction.original, ray, ranks):
+                message = describe_ray(reduction.original, ray, ranks)
+                return Outcome(Status.UNBOUNDED, feasible, message, certificate=ray)
         return None

@@ -12,24 +12,25 @@ from ...core.run import Run
 from ...core.solution import Clusters, Iteration, Status
 from ...kernels.team import Team
 from ...kkt.choice import make_solver
+from ...kkt.protocol import KKTSolver
 from ...kkt.system import KKTSystem
 from ...presolve.reduction import Reduction
 from ...support.blas import BLAS
 from ..outcome import Outcome
 from .inexact import Compressed
 from .iterate import Iterate, Progress
-from .layout import ScaledProblem
 from .log import format_line
 from .mehrotra import Step
 from .newton import Newton
+from .scaled import ScaledProblem
 from .termination import TerminationTest
 
 
 @contextmanager
-def working(run: Run) -> Iterator[Team]:
-    """The threads of one solve."""
-    with Team(run.threads) as team, BLAS.single(), np.errstate(all="ignore"):
-        yield team
+def working(team: Team) -> Iterator[None]:
+    """The threads that the team starts inside this block end with it."""
+    with team, BLAS.single(), np.errstate(all="ignore"):
+        yield
 
 
 class Frame:
@@ -46,20 +47,26 @@ class Frame:
         iterate: Iterate,
         system: KKTSystem,
     ) -> None:
-        self.run, self._reduction, self.scaled, self.iterate = run, reduction, scaled, iterate
-        run.say(str(self.scaled.pieces))
+        self.scaled, self.iterate, self.system = scaled, iterate, system
+        self.solver, self._reason = self._strategy(run)
+        self.begin(reduction, run)
+
+    def _strategy(self, run: Run) -> tuple[KKTSolver, str]:
         with run.phase("analysis"):
-            inexact, by_scenario = run.options.method == "inexact", self.scaled.pieces.by_scenario
-            self.solver, why = (
-                (Compressed(system, run), "inexact steps")
-                if inexact
-                else make_solver(system, run, by_scenario)
-            )
-        run.say(f"Strategy: {self.solver.name} ({why})")
+            if run.options.method == "inexact":
+                return Compressed(self.system, run), "inexact steps"
+            return make_solver(self.system, run, self.scaled.pieces.by_scenario)
+
+    def begin(self, reduction: Reduction, run: Run) -> None:
+        """Start a solve of the problem that `scaled` now holds."""
+        if self.solver.run is not run and not self.solver.is_direct:
+            self.solver, self._reason = self._strategy(run)
+        self.run = self.solver.run = run
+        self.reduction = reduction
+        if run.stream:
+            run.say(f"{self.scaled.pieces}\nStrategy: {self.solver.name} ({self._reason})")
         self.newton = Newton(self.iterate, self.solver, run)
-        self.termination = TerminationTest(
-            reduction, self.scaled, self.iterate.point.u, run, system.team
-        )
+        self.termination = TerminationTest(reduction, self.scaled, self.iterate, run)
         self.history: list[Iteration] = []
         self._counted = (0, 0)
 
@@ -85,7 +92,7 @@ class Frame:
             seconds=self.run.seconds,
         )
         self.history.append(line)
-        self.run.log(line, format_line(line) + remark)
+        self.run.log(line, format_line(line) + remark if self.run.stream else "")
 
     def outcome(self, status: Status) -> Outcome:
         point, measurement = self.termination.optimum or (self.termination.best(), None)
@@ -96,7 +103,7 @@ class Frame:
             iterations=len(self.history) - 1,
             history=self.history,
             kkt=self.solver.name,
-            clusters=clusters and Clusters(*map(self._reduction.by_group, vars(clusters).values())),
+            clusters=clusters and Clusters(*map(self.reduction.by_group, vars(clusters).values())),
             measurement=measurement,
             pieces=self.scaled.pieces,
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -99,7 +98,7 @@ def inexact_step(
     infeasibility = progress.primal_residual + progress.dual_residual
     merit = infeasibility + progress.mu
     # A predictor overshoots where clusters are too soft, and a full corrector would square that.
-    rule = StepRule(equal_lengths=True, least_mu=least_mu, cautious=True)
+    rule = StepRule(equal_lengths=True, least_mu=least_mu, damped_corrector=True)
     while True:
         step = predictor_corrector(newton, progress, rule)
         length = step.primal
@@ -107,4 +106,4 @@ def inexact_step(
         trial = (1.0 - length) * infeasibility + length * solver.residual + mu
         good = trial <= _MERIT_RATIO * merit and solver.residual <= min(0.5, merit) * merit
         if good or not tested or not solver.grow():
-            return replace(step, residual=solver.residual, predicted=solver.predicted)
+            return step._replace(residual=solver.residual, predicted=solver.predicted)

@@ -14,7 +14,8 @@ from ...core.run import Run
 from ...kkt.preconditioned import Preconditioned
 from ...presolve.reduction import presolve
 from ...support.ranks import Ranks
-from .core import ATTEMPTS, prepared
+from .core import ATTEMPTS, InteriorPoint
+from .frame import working
 
 
 def schur_complements(
@@ -26,7 +27,8 @@ def schur_complements(
     """
     pairs = []
     run = Run(parse_options(options | {"presolve": False}), Ranks(problem.comm))
-    with prepared(presolve(as_minimization(problem), run), run) as method:
+    method = InteriorPoint(presolve(as_minimization(problem), run), run)
+    with working(method.system.team):
         solver = method.solver
         if not isinstance(solver, Preconditioned):
             raise ValueError(f"kkt='{solver.name}' has no preconditioner")

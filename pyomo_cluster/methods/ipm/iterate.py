@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from ...kkt.system import KKTSystem
 _LEEWAY = 60.0
 """The most that holding back a t or a z may add to a residual, in roots of mu."""
 
+_NOWHERE = Linearization(NO_LANES, NO_LANES, NO_LANES)
 
-@dataclass(frozen=True)
-class Progress:
+
+class Progress(NamedTuple):
     """The state of an iterate, in scaled units. `error` is sum |multiplier * residual|."""
 
     objective: float
@@ -31,8 +33,7 @@ class Progress:
     mu: float
 
 
-@dataclass(frozen=True, eq=False)
-class Direction:
+class Direction(NamedTuple):
     """A step. `limits` has the longest primal and dual lengths that keep t and z positive.
 
     A longer step has to hold some of them back. Primal and dual, `held` has the complementarity
@@ -41,43 +42,46 @@ class Direction:
     """
 
     step: Variables
-    limits: np.ndarray
-    sums: np.ndarray
-    held: np.ndarray
-    reach: np.ndarray
+    limits: Sequence[float]
+    sums: Sequence[float]
+    held: Sequence[Sequence[float]]
+    reach: Sequence[float]
 
     def change(self, primal: float, dual: float) -> float:
         """What steps of these lengths add to the complementarity."""
-        return float(self.sums @ (primal, dual, primal * dual))
+        return self.sums[0] * primal + self.sums[1] * dual + self.sums[2] * primal * dual
 
 
 class Iterate:
     """Owns every vector of the method, so that an iteration allocates none."""
 
     def __init__(self, system: KKTSystem) -> None:
-        self.system = system
-        self.blocks = [system.root, *system.blocks]
-        side_rows = sum(block.side_rows for block in self.blocks)
+        self.system, self.rhs = system, system.vector()
         self.point, *self._steps = (
-            Variables(system.vector(), zeros(side_rows), zeros(side_rows)) for _ in range(3)
+            Variables(system.vector(), NO_LANES, NO_LANES) for _ in range(3)
         )
-        self.linearization = Linearization(system.vector(), zeros(side_rows), system.diagonal)
-        self.rhs = system.vector()
+        self.linearization = Linearization(system.vector(), NO_LANES, system.diagonal)
+        self.allocate_sides()
         self.pairs = self._mu = 1.0
         self.nonlinear = NO_LANES
         """What nonlinear terms add to each row's activity and to each column's gradient."""
 
+    def allocate_sides(self) -> None:
+        """Fit the vectors by side to the system's blocks."""
+        self.blocks = [self.system.root, *self.system.blocks]
+        rows = sum(block.side_rows for block in self.blocks)
+        self.point, *self._steps = (
+            Variables(each.u, zeros(rows), zeros(rows)) for each in (self.point, *self._steps)
+        )
+        self.linearization = self.linearization._replace(side=zeros(rows))
+
     def side_sum(self, values: np.ndarray) -> float:
         """The weighted sum of a vector by side, over all ranks."""
-        root, *others = (
-            float(
-                np.vdot(
-                    np.einsum("bsl->bl", block.on_sides(values), dtype=float), block.data.weight
-                )
-            )
+        sums = [
+            np.vdot(np.einsum("bsl->bl", block.on_sides(values), dtype=float), block.data.weight)
             for block in self.blocks
-        )
-        return root + self.system.ranks.sum(float(sum(others)))
+        ]
+        return float(self.system.ranks.sum_of_stages(sums))
 
     def advance(
         self,
@@ -91,27 +95,25 @@ class Iterate:
         """
         system, point = self.system, self.point
         step = direction.step if direction else point
-        head, first = steps.ADVANCE_SUMS + steps.ADVANCE_MAXIMA, NO_VALUES
+        count, first, pulled = steps.ADVANCE_SUMS, NO_VALUES, NO_VALUES
+        head, found = count + steps.ADVANCE_MAXIMA, []
 
-        def run(
-            blocks: list[Block], lengths: tuple, pulled: np.ndarray, out: Linearization
-        ) -> np.ndarray:
+        def run(blocks: list[Block], lengths: tuple, out: Linearization) -> np.ndarray:
             vectors = (first, pulled, self.nonlinear, point, step, *lengths, kept, out)
             jobs = [steps.advance.job(b, b.graph, b.sides, b.terms, *vectors) for b in blocks]
             return system.team.run(jobs, head + len(first))
 
         if system.pieces:
             # The top moves first, for the pieces to see, and is linearised last.
-            run([system.root], lengths, NO_VALUES, Linearization(NO_LANES, NO_LANES, NO_LANES))
+            run([system.root], lengths, _NOWHERE)
             first = system.first(point.u)
-        parts = run(system.blocks, lengths, NO_VALUES, self.linearization)
-        sums = system.ranks.sum(parts.sum(axis=0))
-        rest = (0.0, 0.0) if system.pieces else lengths
-        own = run([system.root], rest, sums[head:], self.linearization)[:, :head]
-        totals, parts = (sums[:head] + own[0])[: steps.ADVANCE_SUMS], parts[:, :head]
-        maxima = system.ranks.max(np.vstack([parts, own])[:, steps.ADVANCE_SUMS :].max(axis=0))
+            parts = run(system.blocks, lengths, self.linearization)
+            pulled, lengths = system.ranks.sum(parts[:, head:].sum(axis=0)), (0.0, 0.0)
+            found = parts[:, :head].tolist()
+        top = run([system.root], lengths, self.linearization)[0, :head].tolist()
+        totals = system.combined(found, [top], count)
         self._mu = totals[1] / self.pairs
-        return Progress(*map(float, (*totals, *maxima, self._mu)))
+        return Progress._make([*totals, self._mu])
 
     def prepare(self, aim: Aim, previous: Direction | None) -> Variables:
         """Fill `rhs` for a new direction, and return its storage, whose u is to be solved for."""
@@ -127,7 +129,9 @@ class Iterate:
         inputs, width = (*self._given, step, _LEEWAY * self._mu**0.5), count + steps.RECOVER_MAXIMA
         jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=width)]
         jobs += [steps.recover.job(block, block.sides, *inputs) for block in system.blocks]
-        pieces, top = system.team.run(jobs, 2 * width).reshape(-1, 2, width).swapaxes(0, 1)
-        sums = top[:, :count].sum(axis=0) + system.ranks.sum(pieces[:, :count].sum(axis=0))
-        longest = 1.0 / system.ranks.max(np.maximum(pieces, top)[:, count:].max(axis=0))
-        return Direction(step, longest[:2], sums[:3], sums[3:].reshape(2, -1), longest[2:])
+        rows = system.team.run(jobs, 2 * width).tolist()
+        found = system.combined([r[:width] for r in rows], [r[width:] for r in rows], count)
+        longest = [1.0 / each if each else np.inf for each in found[count:]]
+        middle = 3 + len(steps.LADDER)
+        held = found[3:middle], found[middle:count]
+        return Direction(step, longest[:2], found[:3], held, longest[2:])

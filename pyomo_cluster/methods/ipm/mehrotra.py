@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from ...kernels.steps import AFFINE, GONDZIO, KEPT, LADDER, MEHROTRA
 from .iterate import Direction, Progress
@@ -23,28 +21,26 @@ _HELD_SHARE = 2e-3
 """The share of the complementarity that holding back t, or z, may add to the gap in one step."""
 
 
-@dataclass(frozen=True)
-class StepRule:
+class StepRule(NamedTuple):
     """How a step is chosen.
 
     `long_enough` is the length from which no centrality corrector is tried.
 
-    A `bold` step may be too long for a few t or z, and holds those back at a share of their value.
-    This leaves residuals for the next steps, but no single bound can stop all the others.
+    A `projected` step may be too long for a few t or z, and holds those back at a share of their
+    value. This leaves residuals for the next steps, but no single bound can stop all the others.
 
-    `equal_lengths` is slower, but only then is a QP's dual residual sure to shrink. A `cautious`
-    corrector allows for no more of a short predictor than could be taken.
+    `equal_lengths` is slower, but only then is a QP's dual residual sure to shrink. A
+    `damped_corrector` allows for no more of a short affine step than could be taken.
     """
 
     equal_lengths: bool
     long_enough: float = 0.0
     least_mu: float = 0.0
-    bold: bool = False
-    cautious: bool = False
+    projected: bool = False
+    damped_corrector: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
+class Step(NamedTuple):
     """A direction with its lengths. Each t and z keeps at least the shares `kept` of its value."""
 
     direction: Direction
@@ -55,8 +51,8 @@ class Step:
     predicted: float | None = None
 
 
-def boldness_pays(gap: float, last: Step | None) -> bool:
-    """Near the end, a bold step's residuals cost more than they gain, unless steps are blocked."""
+def projection_pays(gap: float, last: Step | None) -> bool:
+    """Near the end, a projection's residuals cost more than they gain, unless steps are blocked."""
     return gap > _CLOSING or last is None or min(last.primal, last.dual) < _BLOCKED
 
 
@@ -67,53 +63,57 @@ def long_enough(effort: float) -> float:
 
 def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> Step:
     """A step from the iterate at which `newton` has factored the system."""
+    budget = _HELD_SHARE * progress.complementarity * rule.projected
 
-    def choices(direction: Direction, share: float) -> np.ndarray:
-        """The primal and dual lengths that keep t and z positive, and then the bold ones."""
-        limits = share * direction.limits
-        bold = _bold_lengths(direction, _HELD_SHARE * progress.complementarity * rule.bold)
-        return np.minimum([limits, np.fmax(limits, bold * (limits < _TO_BOUNDARY[0]))], 1.0)
-
-    def lengths(direction: Direction, share: float = 1.0) -> tuple[float, float]:
-        primal, dual = map(float, choices(direction, share)[1])
+    def step_lengths(direction: Direction, share: float = 1.0) -> tuple[float, float]:
+        primal, dual = (_step_length(direction, k, share, budget) for k in (0, 1))
         return (min(primal, dual),) * 2 if rule.equal_lengths else (primal, dual)
 
-    def along(direction: Direction, share: float) -> Step:
-        primal, dual = lengths(direction, share)
-        holds = (primal, dual) > choices(direction, share)[0]
-        return Step(direction, primal, dual, (KEPT * float(holds[0]), KEPT * float(holds[1])))
+    def step_along(direction: Direction, share: float) -> Step:
+        (primal, dual), (most_primal, most_dual) = step_lengths(direction, share), direction.limits
+        kept = KEPT * (primal > share * most_primal), KEPT * (dual > share * most_dual)
+        return Step(direction, primal, dual, kept)
 
     affine = newton.direction(AFFINE, 0.0, check=not progress.mu)
     if not progress.mu:
-        return along(affine, 1.0)
-    left = _clip(1.0 + affine.change(*lengths(affine)) / progress.complementarity, 0.0, 1.0)
-    target = max(_clip(left**3, *_CENTRING) * progress.mu, min(rule.least_mu, progress.mu / 2))
-    trusted = lengths(affine)
-    trusted = trusted if rule.cautious and min(trusted) < _DOUBTFUL_STEP else (1.0, 1.0)
-    direction = newton.direction(MEHROTRA, target, affine, trusted, check=True)
+        return step_along(affine, 1.0)
+    affine_lengths = step_lengths(affine)
+    # mu_affine / mu
+    ratio = _clip(1.0 + affine.change(*affine_lengths) / progress.complementarity, 0.0, 1.0)
+    sigma = _clip(ratio**3, *_CENTRING)
+    target = max(sigma * progress.mu, min(rule.least_mu, progress.mu / 2))
+    damped = rule.damped_corrector and min(affine_lengths) < _DOUBTFUL_STEP
+    lengths = affine_lengths if damped else (1.0, 1.0)
+    direction = newton.direction(MEHROTRA, target, affine, lengths, check=True)
 
-    primal, dual = lengths(direction)
     for _ in range(_CORRECTORS):
+        primal, dual = step_lengths(direction)
         if min(primal, dual) >= rule.long_enough:
             break
-        aim = min(1.0, 1.5 * primal + 0.1), min(1.0, 1.5 * dual + 0.1)
-        trial = newton.direction(GONDZIO, target, direction, aim)
-        reach, wanted = lengths(trial), sum(aim) - primal - dual
-        gain = sum(reach) - primal - dual
-        if gain > 0:
-            direction, (primal, dual) = trial, reach
-        if not gain > _WORTHWHILE_GAIN * wanted:
+        trial_lengths = min(1.0, 1.5 * primal + 0.1), min(1.0, 1.5 * dual + 0.1)
+        corrected = newton.direction(GONDZIO, target, direction, trial_lengths)
+        gain = sum(step_lengths(corrected)) - primal - dual
+        direction = corrected if gain > 0 else direction
+        if not gain > _WORTHWHILE_GAIN * (sum(trial_lengths) - primal - dual):
             break
-    return along(direction, _clip(1.0 - left, *_TO_BOUNDARY))
+    return step_along(direction, _clip(1.0 - ratio, *_TO_BOUNDARY))
 
 
-def _bold_lengths(direction: Direction, budget: float) -> np.ndarray:
-    """The longest primal and dual steps at which holding back adds at most `budget` to the gap.
+def _step_length(direction: Direction, k: int, share: float, budget: float) -> float:
+    """The primal (0) or dual (1) length: `share` of the way to the boundary, or else the longest
+    at which holding back adds at most `budget` to the gap.
 
     That amount is convex in the length, so interpolating it errs on the safe side.
     """
-    found = [np.interp(budget, (0.0, *held), (0.0, *LADDER)) for held in direction.held]
-    return np.minimum(found, direction.reach) * (budget > 0)
+    inside, length, added = share * direction.limits[k], 0.0, 0.0
+    if not (budget > 0 and inside < _TO_BOUNDARY[0]):
+        return min(inside, 1.0)
+    for rung, held in zip(LADDER, direction.held[k], strict=True):
+        if held > budget:
+            length += (rung - length) * (budget - added) / (held - added)
+            break
+        length, added = rung, held
+    return max(inside, min(length, direction.reach[k]))
 
 
 def _clip(value: float, low: float, high: float) -> float:

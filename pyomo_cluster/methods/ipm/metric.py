@@ -107,7 +107,7 @@ class Relative(Metric):
             size = block.nodes(activity)[:, block.sides.node] + block.on_sides(iterate.point.t)
             primal = max(primal, np.abs(block.on_sides(found.side) / size).max(initial=0.0))
         primal = self.system.ranks.max(float(primal))
-        return replace(progress, primal_residual=primal, dual_residual=dual)
+        return progress._replace(primal_residual=primal, dual_residual=dual)
 
     def errors(self, progress: Progress) -> tuple[float, float]:
         return progress.primal_residual, progress.dual_residual

@@ -56,7 +56,7 @@ class Newton:
         self.regularization = self._next_shifts = regularization
         self._infeasibility = np.inf
         self._doubtful = False
-        self._least_product, self._moves = 0.0, np.full(2, _LEAST_SHIFT)
+        self._least_product, self._moves = 0.0, [_LEAST_SHIFT] * 2
 
     def factor(self, progress: Progress, shortfall: float = np.inf) -> None:
         """`shortfall` is the factor by which the residuals have yet to shrink."""
@@ -65,7 +65,7 @@ class Newton:
         harmless = self.metric.harmless(progress)
         self.tolerance = max(_SHARE_OF_INFEASIBILITY * self._infeasibility, harmless, _FINEST)
         self._enough = max(self.tolerance, _SHARE_OF_GOAL * self._infeasibility / shortfall)
-        self._moves = np.maximum(_MEMORY * self._moves, _LEAST_SHIFT)
+        self._moves = [max(_MEMORY * move, _LEAST_SHIFT) for move in self._moves]
         self._doubtful &= self.metric.thorough
         self._factor()
         self._may_factor_again = True
@@ -88,7 +88,9 @@ class Newton:
         Its error is measured if `check` says so, or if the last one measured was too large.
         """
         iterate = self.iterate
-        step = iterate.prepare(Aim(kind, float(target), *map(float, lengths)), previous)
+        step = iterate.prepare(
+            Aim(kind, float(target), float(lengths[0]), float(lengths[1])), previous
+        )
         with self._run.phase("solve"):
             self.solver.solve(iterate.rhs, step.u, self._enough)
             self.solver.adopt(iterate.rhs, step.u)
@@ -105,7 +107,7 @@ class Newton:
         system, metric = self.iterate.system, self.metric
         regularization = Regularization(*(_KEPT_SHIFT * shift for shift in self.regularization))
         sizes = metric.residual(rhs, solution, regularization)
-        error, self._moves = sizes.residual, np.fmax(self._moves, (sizes.primal, sizes.dual))
+        error, self._moves = sizes.residual, [*map(max, self._moves, sizes[1:])]
         raised = error > self.tolerance and self._adapt_shifts(sizes)
         self._doubtful = error > self._enough
         if not self._doubtful:
@@ -158,7 +160,10 @@ class Newton:
         is rather split such that the two shifts cause equal errors.
         """
         now, planned = np.array(self.regularization), np.array(self._next_shifts)
-        caused, affordable = now * (sizes.primal, sizes.dual), self.tolerance / self._moves / 2
+        caused, affordable = (
+            now * (sizes.primal, sizes.dual),
+            self.tolerance / np.array(self._moves) / 2,
+        )
         rounding = sizes.residual > _UNEXPLAINED * caused.max()
         if rounding:
             self._least_product = max(self._least_product, min(_RAISE * now.prod(), _MOST_PRODUCT))

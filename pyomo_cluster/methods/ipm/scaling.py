@@ -42,6 +42,14 @@ class Scaling:
     primal: float
     dual: float
 
+    def or_else(self, other: Scaling | None, ranks: Ranks) -> Scaling:
+        """`other`, if no factor of it is more than an octave from this one's. Collective."""
+        near = other is not None and [*map(len, self.nodes)] == [*map(len, other.nodes)]
+        if other and near:
+            own, theirs = (np.concatenate([*s.nodes, [s.primal, s.dual]]) for s in (self, other))
+            near = np.abs(np.log2(own / theirs)).max() <= 1
+        return self if ranks.any(not near) or other is None else other
+
     def units(self, problem: TwoStageProblem) -> Point:
         """The natural size of each variable and of each row's dual, with one row per group."""
         own = iter(self.nodes[1:])

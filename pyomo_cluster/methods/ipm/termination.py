@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +12,10 @@ from ...checks.optimality import Measurement, measure, objective_size
 from ...core.run import Run
 from ...core.solution import Point
 from ...core.tolerances import ROUNDING
-from ...kernels.team import Team
 from ...presolve.reduction import Reduction
-from .iterate import Progress
-from .layout import ScaledProblem
+from .iterate import Iterate, Progress
 from .metric import Metric
+from .scaled import ScaledProblem
 
 _PATIENCE = 10
 _LEAST_RESIDUAL, _LEAST_MU = 1e-13, 1e-20
@@ -38,39 +39,41 @@ class TerminationTest:
     """
 
     def __init__(
-        self, reduction: Reduction, scaled: ScaledProblem, u: np.ndarray, run: Run, team: Team
+        self, reduction: Reduction, scaled: ScaledProblem, iterate: Iterate, run: Run
     ) -> None:
-        self._reduction = reduction
-        self._scaled, self._u, self._run, self._team = scaled, u, run, team
-        self._tol = run.options.tol
-        self._best = np.empty_like(u)
+        self._reduction, self._scaled, self._run = reduction, scaled, run
+        self._u, self._team, self._tol = iterate.point.u, iterate.system.team, run.options.tol
+        self._best = np.empty_like(self._u)
         self.forget()
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
-        self._polish = nodes + scaled.root.size <= _CHEAP_NODES
+        self._goal = self._tol * (_POLISH if nodes + scaled.root.size <= _CHEAP_NODES else 1.0)
 
     def forget(self) -> None:
         """Forget the best iterate, and any optimum."""
-        self._best_error = np.inf
+        self._best_error, self._waiting = np.inf, False
         self.optimum: tuple[Point, Measurement] | None = None
 
     def restart(self, metric: Metric) -> None:
         """Forget the progress so far, but not the best iterate."""
         self._metric = metric
-        self._records, self._idle, self._missed = np.full(3, np.inf), 0, 0.0
+        self._records, self._idle, self._missed = [np.inf] * 3, 0, 0.0
+        self._last: tuple[Progress | None, Any] = None, None
 
     def errors(self, progress: Progress) -> tuple[float, float, float, float]:
         """The objective, and the relative primal residual, dual residual and gap."""
-        unit, constant = self._scaled.objective_unit, self._reduction.original.constant
-        objective = progress.objective * unit + self._scaled.problem.constant
-        size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
-        error = max(progress.error - ROUNDING * abs(progress.objective), 0.0)
-        gap = (progress.complementarity + error) * unit / size
-        return objective, *self._metric.errors(progress), gap
+        if progress is not self._last[0]:
+            unit, constant = self._scaled.objective_unit, self._reduction.original.constant
+            objective = progress.objective * unit + self._scaled.problem.constant
+            size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
+            error = max(progress.error - ROUNDING * abs(progress.objective), 0.0)
+            gap = (progress.complementarity + error) * unit / size
+            self._last = progress, (objective, *self._metric.errors(progress), gap)
+        return self._last[1]
 
     def least_mu(self, progress: Progress, pairs: float) -> float:
         """Below this, a smaller mu would only ruin the conditioning."""
         gap = self.errors(progress)[3]
-        goal = self._tol * (_POLISH if self._polish else 1.0) * _MU_MARGIN
+        goal = self._goal * _MU_MARGIN
         least = goal / max(gap, 1e-300) * (progress.complementarity + progress.error) / pairs
         # Along an open face the residuals shrink only with mu, so aim as far as the check missed.
         missed = self._missed > 1
@@ -78,47 +81,47 @@ class TerminationTest:
 
     def shortfall(self, progress: Progress) -> float:
         """By what factor the errors have yet to shrink, as far as is known."""
-        error = max(self.errors(progress)[1:]) / (self._tol * (_POLISH if self._polish else 1.0))
+        error = max(self.errors(progress)[1:]) / self._goal
         return max(error, self._missed, 1.0)
 
     def converged(self, progress: Progress) -> bool:
         """Take in a new iterate. Collective."""
-        error = float(np.max(self.errors(progress)[1:]))
-        halved = error < self._best_error / 2
+        errors = self.errors(progress)[1:]
+        error = np.inf if math.isnan(sum(errors)) else max(errors)
+        polishing = self._goal < error <= self._tol and error < self._best_error / 2
+        waiting, self._waiting, self._missed = self._waiting, polishing, 0.0
         if error < self._best_error:
             self._team.by_rows(len(self._u), lambda s: np.copyto(self._best[s], self._u[s]))
-            self._best_error = error
-        self._missed = 0.0
-        if error <= self._tol:
+            self._best_error, waiting = error, False
+        if error <= self._tol and not polishing:
             self._verify(self._u)
-        measures = np.array([progress.primal_residual, progress.dual_residual, progress.mu])
-        floors = (
-            _LEAST_RESIDUAL,
-            _LEAST_RESIDUAL,
-            max(_LEAST_MU, _LOST * progress.error / self._metric.iterate.pairs),
-        )
-        gained = (measures < _WORTHWHILE * self._records) & (measures > floors)
-        self._records[gained] = measures[gained]
-        self._idle = 0 if gained.any() else self._idle + 1
-        go_on = self._polish and halved and error > _POLISH * self._tol
-        return self.optimum is not None and not go_on
+        if waiting and self.optimum is None:
+            self._verify(self._best)
+        measures = progress.primal_residual, progress.dual_residual, progress.mu
+        least_mu = max(_LEAST_MU, _LOST * progress.error / self._metric.iterate.pairs)
+        self._idle += 1
+        for k, floor in enumerate((_LEAST_RESIDUAL, _LEAST_RESIDUAL, least_mu)):
+            if floor < measures[k] < _WORTHWHILE * self._records[k]:
+                self._records[k], self._idle = measures[k], 0
+        return self.optimum is not None
 
-    def stalled(self, progress: Progress, *, wary: bool) -> bool:
-        """Whether the iterates have stopped improving, or, if `wary`, are running away.
+    def stalled(self, progress: Progress, *, if_diverging: bool) -> bool:
+        """Whether the iterates have stopped improving, or perhaps whether they are diverging.
 
-        Once no ray has been found, running away may be the way to a remote bound.
+        Once no ray has been found, diverging may be the way to a remote bound.
         """
         size = max(progress.largest_variable, progress.largest_dual)
-        runaway = wary and size > _DIVERGED and progress.mu > _DIVERGED**0.5 * self._records[2]
-        return self._idle >= _PATIENCE or runaway or not np.isfinite(progress.error + progress.mu)
+        diverging = size > _DIVERGED and progress.mu > _DIVERGED**0.5 * self._records[2]
+        lost = not math.isfinite(progress.error + progress.mu)
+        return self._idle >= _PATIENCE or (if_diverging and diverging) or lost
 
-    def settle(self) -> bool:
-        """Whether the best iterate is optimal after all, by the original data alone.
+    def settle(self, stalled: bool) -> bool:
+        """Whether there is an optimum, once the best iterate has had its test on the original data.
 
-        Its gap may be as wide as a constant's rounding, which no further attempt could narrow.
+        After a stall, its gap may be as wide as a constant's rounding, which nothing could narrow.
         """
-        if self.optimum is None and np.isfinite(self._best_error):
-            self._verify(self._best, ROUNDING * abs(self._reduction.original.constant))
+        if self.optimum is None and (stalled or self._waiting) and np.isfinite(self._best_error):
+            self._verify(self._best, stalled * ROUNDING * abs(self._reduction.original.constant))
         return self.optimum is not None
 
     def best(self) -> Point | None:

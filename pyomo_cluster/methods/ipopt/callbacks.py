@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.extensive import ExtensiveForm
+from ...core.extensive import Program
 from ...formulas.terms import OBJECTIVE, NonlinearTerms
 
 
 class Callbacks:
     """The functions that cyipopt calls, under the names that it looks for."""
 
-    def __init__(self, form: ExtensiveForm, intermediate: Callable[..., bool]) -> None:
+    def __init__(self, form: Program, intermediate: Callable[..., bool]) -> None:
         self.form, self.intermediate = form, intermediate
         self.rows = sp.coo_array(form.matrix)
         if len(form.row_lower) and not self.rows.nnz:  # Ipopt wants at least one entry
@@ -53,7 +53,7 @@ class NonlinearCallbacks(Callbacks):
 
     def __init__(
         self,
-        form: ExtensiveForm,
+        form: Program,
         intermediate: Callable[..., bool],
         terms: Sequence[NonlinearTerms],
     ) -> None:

@@ -14,11 +14,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks.optimality import Measurement, measure
-from ...core.extensive import ExtensiveForm, extensive_form, extensive_start, split_point
+from ...core.extensive import Program, extensive_form, extensive_start, split_point
 from ...core.options import MAX_ITER, MU_INIT, NONLINEAR_MAX_ITER
 from ...core.problem import TwoStageProblem, stages_of
 from ...core.run import Run
-from ...core.solution import Iteration, Point, Status
+from ...core.solution import Iteration, Point, Status, by_stage, point_of
 from ...errors import MissingExtraError, OptionError
 from ...formulas.terms import NonlinearTerms
 from ..outcome import Outcome
@@ -139,7 +139,7 @@ def _settings(run: Run, convex: bool) -> dict[str, Any]:
     return common | constant | {"mu_strategy": "adaptive"}
 
 
-def _with_freedom(form: ExtensiveForm) -> ExtensiveForm:
+def _with_freedom(form: Program) -> Program:
     """The form with enough idle variables, costing v^2/2, to outnumber its equations.
 
     Ipopt refuses a problem with more equations than variables, and ignores the objective of
@@ -179,11 +179,11 @@ class _Progress:
         """Measure one of Ipopt's iterates, and keep it if it is the best."""
         # Ipopt's Lagrangian is f + mult_g'g, so its multipliers are the duals' negatives.
         point = split_point(self.problem, iterate["x"], -iterate["mult_g"])
-        x, *y = (
-            np.clip(values, stage.lower, stage.upper)
-            for values, stage in zip([point.x, *point.y], stages_of(self.problem), strict=True)
+        values, duals = by_stage(point)
+        pairs = zip(values, stages_of(self.problem), strict=True)
+        point = point_of(
+            [np.clip(v, s.lower, s.upper) for v, s in pairs], duals, point.linking_duals
         )
-        point = replace(point, x=x, y=y)
         with self.run.phase("checks"):
             found = measure(self.problem, point, self.run.options.tol, self.run.ranks)
         if self.measurement is None or found.residuals.worst < self.measurement.residuals.worst:

@@ -8,7 +8,6 @@ pieces' weights.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -166,7 +165,7 @@ class Barrier:
         """The residuals at the iterate, for the current mu."""
         np.add(self.functions.added, self._pull(), out=self.iterate.nonlinear)
         progress = self.iterate.advance()
-        return replace(progress, objective=progress.objective + self._terms)
+        return progress._replace(objective=progress.objective + self._terms)
 
     def _pull(self) -> np.ndarray:
         """The gradient of what this class adds to the objective."""

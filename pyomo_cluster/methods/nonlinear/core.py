@@ -16,8 +16,8 @@ from ...kkt.system import KKTSystem
 from ...presolve.reduction import unreduced
 from ..ipm.frame import Frame
 from ..ipm.iterate import Direction, Iterate, Progress
-from ..ipm.layout import ScaledProblem
 from ..ipm.mehrotra import Step
+from ..ipm.scaled import ScaledProblem
 from ..ipm.scaling import Scaling
 from .barrier import Barrier, Merit
 from .functions import Functions
@@ -59,7 +59,7 @@ class NonlinearInteriorPoint(Frame):
             scaling = scaling or scaling_at(self.original, self.original.start(), run.ranks)
             outline = outline_of(reduction.problem, run.ranks)
         with run.phase("scaling"):
-            scaled = ScaledProblem(outline, run, given=scaling)
+            scaled = ScaledProblem(outline, run, team, given=scaling)
             linear = KKTSystem(scaled.root, scaled.blocks, team, run.ranks)
         with run.phase("derivatives"):
             functions = Functions(self.original.terms, scaled, linear)
@@ -158,7 +158,7 @@ class NonlinearInteriorPoint(Frame):
         metric, newton = self.metric, self.newton
         metric.reset()
         # An error in a step becomes violation, however large the dual residual may be.
-        scale = replace(self.progress, dual_residual=self.barrier.mu)
+        scale = self.progress._replace(dual_residual=self.barrier.mu)
         doubted = False
         while not metric.exhausted():
             newton.factor(scale)

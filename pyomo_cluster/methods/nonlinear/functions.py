@@ -13,7 +13,7 @@ from ...kernels.block import Block
 from ...kernels.lanes import LANES, zeros
 from ...kkt.system import KKTSystem
 from ...support.ranks import Ranks
-from ..ipm.layout import ScaledProblem
+from ..ipm.scaled import ScaledProblem
 
 _Tables = Callable[[np.ndarray], list[tuple[Block, np.ndarray]]]
 """The (batches, k, lanes) views that each block has of an array."""

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ...core.problem import stages_of
+from ...core.problem import Stage, stages_of
 from ...formulas.evaluation import prepared
 from ...formulas.sums import without_long_sums
 from ...presolve.model import PrimalDual
@@ -30,7 +29,7 @@ def lifted(reduction: Reduction) -> Reduction:
     return replace(reduction, problem=with_sums(reduction.problem, new), postsolve_stack=[trim])
 
 
-def _lifted(stage: Any) -> Any:
+def _lifted(stage: Stage) -> Stage:
     sums = Sums(stage)
     terms = [part for each in stage.terms for part in without_long_sums(each, sums.define)]
     return replace(sums.stage(), terms=prepared(terms)) if sums.counts.any() else stage
@@ -39,10 +38,10 @@ def _lifted(stage: Any) -> Any:
 def added_places(reduction: Reduction) -> tuple[np.ndarray, np.ndarray]:
     """The masks of the new columns and rows in the extensive form. They pair up in order."""
     problem, masks = reduction.problem, []
-    old = [stage for stage in stages_of(reduction.original) if getattr(stage, "n_scenarios", 1)]
+    old = [stage for stage in stages_of(reduction.original) if stage.n_scenarios]
     for size in ("n_columns", "n_rows"):
         runs = [
-            np.tile(np.arange(getattr(b, size)) >= getattr(a, size), getattr(b, "n_scenarios", 1))
+            np.tile(np.arange(getattr(b, size)) >= getattr(a, size), b.n_scenarios)
             for a, b in zip(old, stages_of(problem), strict=True)
         ]
         runs.insert(1, np.zeros(problem.n_linking * (size == "n_rows"), dtype=bool))

@@ -13,6 +13,7 @@ from ...core.problem import TwoStageProblem
 from ...core.run import Run
 from ...core.solution import Status
 from ...core.tolerances import INFINITE_BOUND
+from ...kernels.team import Team
 from ...support.clock import Stopped, limited_by
 from ..ipm.frame import working
 from ..ipm.log import HEADER
@@ -38,7 +39,7 @@ _UNMOVED, _ESCAPES = 1e-6, 2
 
 def nonlinear(problem: TwoStageProblem, run: Run) -> Outcome:
     """Method "ipm", for nonlinear terms or a nonconvex objective."""
-    with working(run) as team:
+    with working(team := Team(run.threads)):
         try:
             with run.ranks.together(), limited_by(run.seconds_left):
                 method = NonlinearInteriorPoint(problem, run, team)
@@ -86,9 +87,7 @@ class _Solve:
         status = self._iterate()
         moved = np.abs(barrier.values() - values) > _UNMOVED * (1.0 + np.abs(values))
         unmoved = not self._run.ranks.any(moved.any())
-        if method.termination.optimum or (
-            status is Status.NUMERICAL_ERROR and method.termination.settle()
-        ):
+        if method.termination.settle(stalled=status is Status.NUMERICAL_ERROR):
             return method.outcome(Status.OPTIMAL), unmoved or self._curves_down()
         outcome = method.outcome(status)
         if status is Status.INFEASIBLE:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.problem import ScenarioGroup, TwoStageProblem, stages_of
+from ...core.problem import ScenarioGroup, TwoStageProblem, stages_of, with_stages
 from ...core.reshaping import assembled, without_hessians
 from ...formulas.evaluation import curvature_columns, prepared, slope_columns
 from ...formulas.terms import OBJECTIVE, NonlinearTerms, linking
@@ -21,7 +21,7 @@ from ...support.ranks import Ranks
 
 _MARK = 1e-150
 
-_Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
+_Places = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Scenarios, rows and columns."""
 
 
@@ -29,14 +29,13 @@ def in_terms(problem: TwoStageProblem) -> TwoStageProblem:
     """The same problem, with all curvature in `prepared` terms, and none in a row that is free."""
     stages = []
     for stage in map(without_hessians, stages_of(problem)):
-        free = np.atleast_2d(np.isinf(stage.row_lower) & np.isinf(stage.row_upper))
-        free = np.pad(free, ((0, 0), (0, 1)))
+        free = np.pad(np.isinf(stage.row_lower) & np.isinf(stage.row_upper), ((0, 0), (0, 1)))
         kept = (
             each.take(~free[each.scenario % len(free), np.maximum(each.row, OBJECTIVE)])
             for each in stage.terms
         )
         stages.append(replace(stage, terms=prepared(kept)))
-    return replace(problem, first=stages[0], groups=stages[1:])
+    return with_stages(problem, stages)
 
 
 def outline_of(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
@@ -67,7 +66,7 @@ def outline_of(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
     )
 
 
-def _marked_group(group: ScenarioGroup, slopes: _Entries, bends: _Entries) -> ScenarioGroup:
+def _marked_group(group: ScenarioGroup, slopes: _Places, bends: _Places) -> ScenarioGroup:
     (s, row, column), (t, one, other) = slopes, bends
     i, j = np.maximum(one, other), np.minimum(one, other)
     entries = {
@@ -89,17 +88,17 @@ def _marked(stack: MatrixStack, count: int, owner: Any, i: Any, j: Any) -> Matri
     return assembled(stack.shape, (stack, 0, 0), (marks, 0, 0)) if marks.nnz else stack
 
 
-def _slopes(terms: Sequence[NonlinearTerms]) -> _Entries:
+def _slopes(terms: Sequence[NonlinearTerms]) -> _Places:
     return _joined([(each.scenario, each.row, slope_columns(each)) for each in terms])
 
 
-def _curvatures(terms: Sequence[NonlinearTerms]) -> _Entries:
+def _curvatures(terms: Sequence[NonlinearTerms]) -> _Places:
     """Those off the diagonal."""
     s, i, j = _joined([(each.scenario, *curvature_columns(each)) for each in terms])
     return s[k := i != j], i[k], j[k]
 
 
-def _joined(runs: list[_Entries]) -> _Entries:
+def _joined(runs: list[_Places]) -> _Places:
     whole: list[Any] = [np.broadcast_arrays(*run) for run in runs] or [np.zeros((3, 0), dtype=int)]
     s, i, j = (np.concatenate(each, axis=None) for each in zip(*whole, strict=True))
     return s, i, j

@@ -8,17 +8,14 @@ Each p and n belongs to its row's stage, so this problem has the scenarios of th
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ...core.extensive import joined_values, split_point
+from ...core.elastic import elastic
+from ...core.extensive import split_point
 from ...core.problem import TwoStageProblem, stages_of
-from ...core.reshaping import assembled, selection, with_columns, with_recourse_columns
-from ...core.solution import Status
-from ...formulas.terms import costs_times
+from ...core.solution import Status, by_stage
 from ...structure.parts import piece_weights
-from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
 from ..ipm.scaling import Scaling
 from .core import NonlinearInteriorPoint
@@ -93,45 +90,25 @@ class Restoration:
         self._inner.start(merit, estimate=False)
 
     def _widened(self, values: np.ndarray, p: np.ndarray, n: np.ndarray) -> np.ndarray:
+        """The elastic problem's variables, from the original's and from p and n by row."""
         above, below = (split_point(self._problem, values, each) for each in (p, n))
-        shared = self._problem.first.n_rows + self._problem.n_linking
-        tables = zip(above.y, above.scenario_duals, below.scenario_duals, strict=True)
-        return joined_values(np.r_[above.x, p[:shared], n[:shared]], [*map(np.hstack, tables)])
+        tables = [*map(np.hstack, zip(*by_stage(below), by_stage(above)[1], strict=True))]
+        linking = below.linking_duals, above.linking_duals
+        return np.concatenate([tables[0], *linking, *tables[1:]], axis=None)
 
 
 def _elastic(
     problem: TwoStageProblem, factors: list[np.ndarray], ranks: Ranks
 ) -> tuple[TwoStageProblem, Scaling]:
     """p and n are in the units of the scaled rows, and cost by the weights of their pieces."""
-
-    def idle(stage: Any) -> Any:
-        return replace(stage, cost=0 * stage.cost, terms=costs_times(stage.terms, 0.0))
-
-    def entries(factor: np.ndarray) -> MatrixStack:
-        unit = replace(selection(np.arange(m := len(factor)), m), values=1 / factor[None])
-        return assembled((m, 2 * m), (-unit, 0, 0), (unit, 0, m))
-
-    n, m, k = problem.first.n_columns, problem.first.n_rows, problem.n_linking
-    count = 2 * (m + k)
-    first = with_columns(idle(problem.first), *np.outer([_PENALTY, 0, np.inf], np.ones(count)))
-    parts = (problem.first.matrix, 0, 0), (problem.linking_matrix, m, 0)
-    rows = assembled((m + k, n + count), *parts, (entries(factors[0][n:]), 0, n)).matrix()
-    groups = []
-    for group, own, weight in zip(
-        problem.groups, factors[1:], piece_weights(problem, ranks), strict=True
-    ):
-        cost = np.full(2 * group.n_rows, _PENALTY)
-        group = with_recourse_columns(idle(group), entries(own[group.n_columns :]), cost)
-        wide = {
-            name: replace(stack := getattr(group, name), shape=(stack.shape[0], n + count))
-            for name in ("technology", "cross_hessian")
-        }
-        groups.append(replace(group, probability=weight, **wide))
-    first = replace(first, matrix=rows[:m])
-    elastic = replace(problem, first=first, groups=groups, linking_matrix=rows[m:], names=None)
-    stages = zip(stages_of(problem), stages_of(elastic), factors, strict=True)
+    old = stages_of(problem)
+    top, *sizes = (1 / own[stage.n_columns :] for stage, own in zip(old, factors, strict=True))
+    own, linking = np.split(top, [problem.first.n_rows])
+    wider = elastic(problem, [own, *sizes], linking, _PENALTY)
+    pairs = zip(wider.groups, piece_weights(problem, ranks), strict=True)
+    wider = replace(wider, groups=[replace(g, probability=w) for g, w in pairs], names=None)
     nodes = [
-        np.insert(own, old.n_columns, np.ones(new.n_columns - old.n_columns))
-        for old, new, own in stages
+        np.insert(own, stage.n_columns, np.ones(new.n_columns - stage.n_columns))
+        for stage, new, own in zip(old, stages_of(wider), factors, strict=True)
     ]
-    return elastic, Scaling(nodes, 1.0, 1.0)
+    return wider, Scaling(nodes, 1.0, 1.0)

@@ -85,7 +85,8 @@ class LineSearch:
     def longest(self, direction: Direction) -> Step:
         """The step that keeps a share of each t and z."""
         share = max(_TO_BOUNDARY, 1.0 - max(self._barrier.mu, _MERIT_ROUNDING))
-        return Step(direction, *np.minimum(share * direction.limits, 1.0).tolist())
+        primal, dual = (min(share * limit, 1.0) for limit in direction.limits)
+        return Step(direction, primal, dual)
 
     def take(self, step: Step) -> Merit:
         return self._barrier.attempt(step.direction.step, step.primal, step.dual)

@@ -32,7 +32,7 @@ from .results import Results
 
 if TYPE_CHECKING:
     from ...core.solution import Solution
-    from ...support.memory import Memory
+    from ...driver import Kept
     from ..translation import Translation
 
 logger = logging.getLogger("pyomo.ipcluster")
@@ -86,14 +86,14 @@ class IPCluster(SolverBase):
         super().__init__(**settings)
         self.solution: Solution | None = None
         self._earlier: Translation | None = None
-        self._memory: Memory | None = None
+        self._kept: Kept | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_earlier": None, "_memory": None}
+        return vars(self) | {"_earlier": None, "_kept": None}
 
     def reset(self) -> None:
         """Forget the last solution, and all that was kept from it. The options stay."""
-        self.solution = self._earlier = self._memory = None
+        self.solution = self._earlier = self._kept = None
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -156,7 +156,7 @@ class IPCluster(SolverBase):
 
     def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Loader:
         """Translate and solve, and leave the model's values as they were."""
-        from ...support.memory import Memory
+        from ...driver import Kept
         from ..inputs import translate
 
         start = time.perf_counter()
@@ -170,9 +170,9 @@ class IPCluster(SolverBase):
         if options.print_level != 0 and (comm is None or comm.Get_rank() == 0):
             log.write(f"ipcluster {__version__}\n{translation.summary}\n")
             log.write(f"Reading it took {seconds:.2f} seconds\n")
-        self._memory = self._memory or Memory()
-        with _timed(config.timer, "solve"), self._memory.in_use(), working("solving", silent):
-            solution = translation.solve(log, given)
+        self._kept = self._kept or Kept()
+        with _timed(config.timer, "solve"), working("solving", silent):
+            solution = translation.solve(log, given, self._kept)
         solution.timings.update(translate=seconds, total=time.perf_counter() - start)
         if solution.status == "optimal" and not translation.has_objective:
             solution = replace(solution, message="feasible point found; the model has no objective")

@@ -3,13 +3,16 @@
 A rule is a function `(model, k)` of the model and the number of one of its stages.
 
 - It makes every change through `model.change`, which also takes the postsolve step.
+- It searches the matrices, and leaves the work on costs, bounds and sides to a step, which it gives
+  to `model.apply`. An update takes the steps again without the search, so a step says with
+  `model.require` what it relies on. After a change outside a step, an update presolves anew.
 - It changes bounds and sides scenario by scenario, but the pattern only for a whole group. It
   removes a column by fixing it, and a row by freeing it.
 - For the first stage, all ranks must make the same change. For another stage, a rule must make no
   collective call.
 - A postsolve step reads costs and bounds through `PrimalDual.given`, so that it serves rays and
   Farkas multipliers too.
-- A rule that moves terms into the sides adds their sizes to the stage's `moved` and `unsure`.
+- A rule that moves terms into the sides adds their sizes to the model's `moved` and `unsure`.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.tolerances import ROUNDING
 from ...support.matrices import MatrixStack
-from ..model import TOP, Model, PrimalDual, Stage
+from ..model import TOP, Model, PrimalDual, Stage, side
 from ..tables import anywhere, cropped, updated
 from .fixed_columns import inexact
 
@@ -23,15 +23,15 @@ def note_conflicts(model: Model, k: int) -> None:
 
 def _widen(model: Model, k: int, sign: int) -> None:
     stage, reach = model.stages[k], model.activity(k).reach[sign]
-    short = anywhere(stage.side(sign) < reach.value)
+    short = anywhere(side(stage, sign) < reach.value)
     if not short.any():
         return
     rows = np.flatnonzero(short)
-    least, side = reach.value[:, rows], stage.side(sign)[:, rows]
-    unsure = stage.unsure[:, rows] + _unsure(cropped(stage.recourse, short), stage, sign)
+    least, most = reach.value[:, rows], side(stage, sign)[:, rows]
+    unsure = model.unsure[k][:, rows] + _unsure(cropped(stage.recourse, short), stage, sign)
     unsure = unsure + _unsure(cropped(stage.technology, short), model.stages[TOP], sign)
-    noise = ROUNDING * (reach.terms[:, rows] + stage.moved[:, rows])
-    shortfall = np.fmax(least - side, 0.0)
+    noise = ROUNDING * (reach.terms[:, rows] + model.moved[k][:, rows])
+    shortfall = np.fmax(least - most, 0.0)
     clarity = np.where(shortfall > noise, shortfall / (model.tol * (1 + unsure) + noise), 0.0)
     model.clarity = max(model.clarity, float(clarity.max()))
 
@@ -39,11 +39,12 @@ def _widen(model: Model, k: int, sign: int) -> None:
         at.duals[k][:, rows] -= sign * (clarity >= at.clarity)
 
     own, other = ("row_upper", "row_lower")[::sign]
-    widened = updated(getattr(stage, own), rows, sign * np.maximum(side, least))
+    widened = updated(getattr(stage, own), rows, sign * np.maximum(most, least))
     # An equality moves as a whole.
     equal = stage.row_lower == stage.row_upper
     changes = {own: widened, other: np.where(equal, widened, getattr(stage, other))}
     model.change(k, 0, postsolve, **changes)
+    model.require(False)  # Other data would have other conflicts.
 
 
 def _unsure(matrix: MatrixStack, stage: Stage, sign: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model import Model
+from ..model import Model, equalities
 from ..substitution import implied_free, substitute, usable_pivots
 
 _LONGEST_ROW = 8
@@ -14,6 +14,6 @@ _LONGEST_ROW = 8
 def remove_doubleton_columns(model: Model, k: int) -> None:
     stage, matrix = model.stages[k], model.stages[k].recourse
     lengths = np.bincount(np.r_[matrix.rows, stage.technology.rows], minlength=matrix.shape[0])
-    usable = (stage.is_equality & (lengths <= _LONGEST_ROW))[matrix.rows]
+    usable = (equalities(stage) & (lengths <= _LONGEST_ROW))[matrix.rows]
     entries = np.flatnonzero(usable & (np.bincount(matrix.columns)[matrix.columns] == 2))
     substitute(model, k, usable_pivots(model, k, implied_free(model, k, entries)))

@@ -17,9 +17,14 @@ def merge_duplicate_rows(model: Model, k: int) -> None:
     copies, originals, ratio = parallel_rows(
         [stage.recourse, stage.technology], everything, Ranks()
     )
-    if not len(copies):
-        return
-    kept = np.unique(originals)
+    if len(copies):
+        model.apply(_merge, k, copies, originals, ratio)
+
+
+def _merge(
+    k: int, copies: np.ndarray, originals: np.ndarray, ratio: np.ndarray, model: Model
+) -> None:
+    stage, kept = model.stages[k], np.unique(originals)
     rows, leader = np.r_[kept, copies], np.r_[kept, originals]
     ratio = np.r_[np.ones(len(kept)), ratio]
     ends = stage.row_lower[:, rows] / ratio, stage.row_upper[:, rows] / ratio

@@ -2,39 +2,63 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...support.matrices import MatrixStack, shared_if_equal
-from ..model import TOP, Model, PrimalDual, Stage
+from ..model import TOP, Model, PrimalDual
 from ..tables import cropped, total
+
+
+class _Fixed(NamedTuple):
+    """A stage's entries on the columns that go: its own `fixed` ones, and the first stage's."""
+
+    fixed: np.ndarray
+    recourse: MatrixStack
+    technology: MatrixStack
+    hessian: MatrixStack
+    cross_hessian: MatrixStack
+    on_first: MatrixStack
+    linking: MatrixStack
 
 
 def remove_fixed_columns(model: Model) -> None:
     """In all stages at once. Collective."""
-    stages, ranks = list(model.stages), model.ranks
-    fixed = [(stage.lower == stage.upper).all(axis=0) for stage in stages]
-    if not ranks.any(any(mask.any() for mask in fixed)):
+    stages = list(model.stages)
+    masks = [(stage.lower == stage.upper).all(axis=0) for stage in stages]
+    if not model.ranks.any(any(mask.any() for mask in masks)):
         return
-    values = [shared_if_equal(s.lower[:, mask]) for s, mask in zip(stages, fixed, strict=True)]
-    n = len(fixed[TOP])
-    sums = np.zeros((2, n + len(model.linking_sides[0])))
-    for k, stage in enumerate(stages):
-        if fixed[k].any() or fixed[TOP].any():
-            changes, constant, outward = _without(
-                stage, fixed[k], values[k], fixed[TOP], values[TOP]
-            )
-            model.change(k, fixed[k].sum(), None, **changes)
-            model.constants[k] += constant
-            sums[int(k != TOP)] += outward
-    pulled, linked = np.split(sums[0] + ranks.sum(sums[1]), [n])
-    model.change(TOP, 0, None, cost=model.stages[TOP].cost + pulled[~fixed[TOP]])
+    top, parts = masks[TOP], []
+    for k, (stage, fixed) in enumerate(zip(stages, masks, strict=True)):
+        matrices = [stage.recourse, stage.technology, stage.hessian, stage.cross_hessian]
+        matrices += [stage.cross_hessian.T, stage.linking]
+        pairs = zip(matrices, (fixed, top, fixed, top, fixed, fixed), strict=True)
+        parts.append(_Fixed(fixed, *(cropped(matrix, None, mask) for matrix, mask in pairs)))
+        model.change(
+            *(k, 0, None),
+            recourse=cropped(stage.recourse, None, ~fixed),
+            technology=cropped(stage.technology, None, ~top),
+            hessian=cropped(stage.hessian, ~fixed, ~fixed),
+            cross_hessian=cropped(stage.cross_hessian, ~fixed, ~top),
+            linking=cropped(stage.linking, None, ~fixed),
+        )
+    model.apply(_remove, parts)
+
+
+def _remove(parts: list[_Fixed], model: Model) -> None:
+    values, top = [], parts[TOP].fixed
+    for stage, part in zip(model.stages, parts, strict=True):
+        values.append(shared_if_equal(stage.lower[:, part.fixed]))
+        model.require(values[-1] == stage.upper[:, part.fixed])
+    outward = [_move(model, k, part, values[k], values[TOP]) for k, part in enumerate(parts)]
+    pulled, linked = np.split(model.ranks.sum_of_stages(outward), [len(top)])
+    model.change(TOP, 0, None, cost=model.stages[TOP].cost + pulled[~top])
     model.linking_sides = model.linking_sides[0] - linked, model.linking_sides[1] - linked
 
     def postsolve(at: PrimalDual) -> None:
-        for k, (mask, own) in enumerate(zip(fixed, values, strict=True)):
-            if mask.any():
+        for k, ((mask, *_), own) in enumerate(zip(parts, values, strict=True)):
+            if own.size:
                 whole = np.empty((len(at.values[k]), len(mask)))
                 whole[:, mask], whole[:, ~mask] = at.given(own), at.values[k]
                 at.values[k] = whole
@@ -42,41 +66,26 @@ def remove_fixed_columns(model: Model) -> None:
     model.postsolve_stack.append(postsolve)
 
 
-def _without(
-    stage: Stage, fixed: np.ndarray, y: np.ndarray, top: np.ndarray, x: np.ndarray
-) -> tuple[dict[str, Any], float, np.ndarray]:
-    """The stage's new data, its constant, and what it adds to the first stage's cost and to the
-    linking rows. `y` and `x` are the values of its `fixed` columns and of the `top`'s."""
-    kept, p = ~fixed, stage.probability
-    own, outer = cropped(stage.recourse, None, fixed), cropped(stage.technology, None, top)
-    shift = own.dot(y) + outer.dot(x)
-    moved = abs(own).dot(np.abs(y)) + abs(outer).dot(np.abs(x))
-    unsure = abs(own).dot(inexact(y)) + abs(outer).dot(inexact(x))
-    bent = cropped(stage.hessian, None, fixed).dot(y)
-    slope = stage.cost + cropped(stage.cross_hessian, None, top).dot(x)
-    constant = float((p * ((slope + bent / 2)[:, fixed] * y).sum(axis=1, keepdims=True)).sum())
+def _move(model: Model, k: int, part: _Fixed, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Change stage k, and return what it adds to the first stage's cost and to the linking rows.
 
-    def summed(matrix: MatrixStack, weight: np.ndarray) -> np.ndarray:
-        matrix = cropped(matrix, None, fixed)
-        return total(matrix, weight * y) if matrix.nnz else np.zeros(matrix.shape[0])
-
-    outward = np.r_[summed(stage.cross_hessian.T, p), summed(stage.linking, np.ones_like(p))]
-    vectors = {
-        "cost": (slope + bent)[:, kept],
-        "lower": stage.lower[:, kept],
-        "upper": stage.upper[:, kept],
-    }
-    if moved.any():
+    `y` and `x` are the values of its fixed columns and of the first stage's.
+    """
+    stage, own, outer, outward = model.stages[k], part.recourse, part.technology, []
+    p, kept = stage.probability[:, None], np.flatnonzero(~part.fixed)
+    for matrix, weight in ((part.on_first, p), (part.linking, np.ones_like(p))):
+        outward.append(total(matrix, weight * y) if matrix.nnz else np.zeros(matrix.shape[0]))
+    bent, slope = part.hessian.dot(y), stage.cost + part.cross_hessian.dot(x)
+    model.constants[k] += (p * ((slope + bent / 2)[:, part.fixed] * y).sum(1, keepdims=True)).sum()
+    vectors = {"cost": slope + bent, "lower": stage.lower, "upper": stage.upper}
+    vectors = {name: table[:, kept] for name, table in vectors.items()}
+    if (own.nnz and y.any()) or (outer.nnz and x.any()):
+        shift, own, outer = own.dot(y) + outer.dot(x), abs(own), abs(outer)
         vectors |= {"row_lower": stage.row_lower - shift, "row_upper": stage.row_upper - shift}
-        vectors |= {"moved": stage.moved + moved, "unsure": stage.unsure + unsure}
-    matrices = {
-        "recourse": cropped(stage.recourse, None, kept),
-        "technology": cropped(stage.technology, None, ~top),
-        "hessian": cropped(stage.hessian, kept, kept),
-        "cross_hessian": cropped(stage.cross_hessian, kept, ~top),
-        "linking": cropped(stage.linking, None, kept),
-    }
-    return {name: shared_if_equal(v) for name, v in vectors.items()} | matrices, constant, outward
+        for sizes, size in ((model.moved, np.abs), (model.unsure, inexact)):
+            sizes[k] = shared_if_equal(sizes[k] + own.dot(size(y)) + outer.dot(size(x)))
+    model.change(k, y.shape[1], None, **{name: shared_if_equal(v) for name, v in vectors.items()})
+    return np.concatenate(outward)
 
 
 def inexact(values: np.ndarray) -> np.ndarray:

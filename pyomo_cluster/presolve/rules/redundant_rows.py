@@ -7,41 +7,64 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.problem import Stage
 from ...core.tolerances import ROUNDING
 from ...support.matrices import shared_if_equal
-from ..model import Model, PrimalDual
-from ..tables import cropped
+from ..activity import Activity
+from ..model import Model, PrimalDual, Rows
+from ..tables import anywhere, cropped, updated
+
+_SIDES, _ROWS = ("row_lower", "row_upper"), ("recourse", "technology")
+_LARGEST = np.finfo(float).max
 
 
 def free_redundant_rows(model: Model, k: int) -> None:
-    stage, activity = model.stages[k], model.activity(k)
-    idle = {}
-    for sign in (1, -1):
-        reach = activity.reach[-sign]
-        most = np.where(reach.infinite > 0, np.finfo(float).max, -reach.finite)
-        idle[sign] = stage.side(sign) >= most - ROUNDING * reach.terms
+    stage = model.stages[k]
+    lower, upper = _redundant(stage.row_lower, stage.row_upper, model.activity(k))
+    if (mask := anywhere(lower) | anywhere(upper)).any():
+        model.apply(_drop_sides, model.rows(k, mask))
+
+
+def _redundant(lower: np.ndarray, upper: np.ndarray, activity: Activity) -> list[np.ndarray]:
+    """The lower and the upper sides that can go."""
+    idle = []
+    for most, reach in ((-lower, activity.reach[1]), (upper, activity.reach[-1])):
+        reached = np.where(reach.infinite > 0, _LARGEST, -reach.finite)
+        idle.append(most >= reached - ROUNDING * reach.terms)
     # An equality stays one, since its multiplier is then free.
-    allowed = (stage.row_lower < stage.row_upper) | (idle[1] & idle[-1])
-    for sign, name in ((1, "row_upper"), (-1, "row_lower")):
-        side = getattr(stage, name)
-        dropped = idle[sign] & allowed & np.isfinite(side)
-        if dropped.any():
-            side = shared_if_equal(np.where(dropped, sign * np.inf, side))
-            model.change(k, dropped.any(axis=0).sum(), None, **{name: side})
+    allowed = (lower < upper) | (idle[0] & idle[1])
+    return [idle[0] & allowed & np.isfinite(lower), idle[1] & allowed & np.isfinite(upper)]
+
+
+def _drop_sides(rows: Rows, model: Model) -> None:
+    stage, sides, (own, outer) = model.stages[rows.k], rows.sides(model), rows.activities(model)
+    masks = _redundant(*sides, own + outer)
+    for name, none, old, dropped in zip(_SIDES, (-np.inf, np.inf), sides, masks, strict=True):
+        if count := np.count_nonzero(anywhere(dropped)):
+            new = updated(getattr(stage, name), rows.places, np.where(dropped, none, old))
+            model.change(rows.k, count, None, **{name: new})
 
 
 def remove_free_rows(model: Model, k: int) -> None:
     stage = model.stages[k]
-    kept = np.isfinite(stage.row_lower).any(axis=0) | np.isfinite(stage.row_upper).any(axis=0)
-    if kept.all():
-        return
+    if not (kept := _has_a_side(stage)).all():
+        model.apply(_remove_rows, k, kept)
+        model.change(k, 0, None, **{name: cropped(getattr(stage, name), kept) for name in _ROWS})
 
+
+def _has_a_side(stage: Stage) -> np.ndarray:
+    return anywhere(np.isfinite(stage.row_lower)) | anywhere(np.isfinite(stage.row_upper))
+
+
+def _remove_rows(k: int, kept: np.ndarray, model: Model) -> None:
     def postsolve(at: PrimalDual) -> None:
         whole = np.zeros((len(at.duals[k]), len(kept)))
         whole[:, kept] = at.duals[k]
         at.duals[k] = whole
 
-    tables = ("row_lower", "row_upper", "moved", "unsure")
-    vectors = {name: shared_if_equal(getattr(stage, name)[:, kept]) for name in tables}
-    recourse, technology = cropped(stage.recourse, kept), cropped(stage.technology, kept)
-    model.change(k, 0, postsolve, recourse=recourse, technology=technology, **vectors)
+    stage, rows = model.stages[k], np.flatnonzero(kept)
+    model.require(kept | ~_has_a_side(stage))
+    for sizes in (model.moved, model.unsure):
+        sizes[k] = shared_if_equal(sizes[k][:, rows])
+    sides = {name: shared_if_equal(getattr(stage, name)[:, rows]) for name in _SIDES}
+    model.change(k, 0, postsolve, **sides)

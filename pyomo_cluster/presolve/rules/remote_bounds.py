@@ -10,37 +10,34 @@ import numpy as np
 
 from ...core.tolerances import REMOTE_BOUND
 from ...support.matrices import shared_if_equal
-from ..activity import Activity
-from ..model import TOP, Model, Stage
-from ..tables import combined, entries_of, updated
+from ..activity import Activity, implied_bounds
+from ..model import TOP, Model, Rows, Stage
+from ..tables import anywhere, entries_of, mask_of
+
+_BOUNDS = ("lower", "upper")
 
 
 def drop_remote_bounds(model: Model, k: int) -> None:
     stage = model.stages[k]
-    if not (_is_remote(stage.lower).any() or _is_remote(stage.upper).any()):
-        return
+    if (remote := anywhere(_is_remote(stage.lower) | _is_remote(stage.upper))).any():
+        rows = stage.recourse.rows[remote[stage.recourse.columns]]
+        model.apply(_drop, model.rows(k, mask_of(rows, stage.n_rows)))
+
+
+def _drop(rows: Rows, model: Model) -> None:
+    stage = model.stages[rows.k]
     lower, upper = _near(stage)
-    remote = ((lower != stage.lower) | (upper != stage.upper)).any(axis=0)
-    matrix = entries_of(stage.recourse, remote[stage.recourse.columns])
-    if not matrix.nnz:
-        return
-    activity = Activity.of(stage.recourse, lower, upper)
-    activity += Activity.of(stage.technology, *_near(model.stages[TOP]))
-    rows, least, most = matrix.rows, [], []
-    for sign in (1, -1):
-        a = sign * matrix.values
-        term = a * np.where(a > 0, lower[:, matrix.columns], upper[:, matrix.columns])
-        end = (stage.side(sign)[:, rows] - activity.reach[sign].without(rows, term)) / a
-        least.append(np.where(a < 0, end, -np.inf))
-        most.append(np.where(a > 0, end, np.inf))
-    for name, near, sign, ends in (("lower", lower, -1, least), ("upper", upper, 1, most)):
-        tightest = np.minimum(sign * ends[0], sign * ends[1])
-        columns, ensured, _ = combined(np.minimum, tightest, matrix.columns)
-        bound = getattr(stage, name)[:, columns]
-        dropped = (near[:, columns] != bound) & (ensured <= sign * bound)
+    remote = anywhere((lower != stage.lower) | (upper != stage.upper))
+    activity = Activity.of(rows.own, lower, upper)
+    activity += Activity.of(rows.outer, *_near(model.stages[TOP]))
+    matrix = entries_of(rows.own, remote[rows.own.columns])
+    implied = implied_bounds(matrix, activity, rows.sides(model), (lower, upper))
+    for name, near, sign, ensured in zip(_BOUNDS, (lower, upper), (-1, 1), implied, strict=True):
+        bound = getattr(stage, name)
+        dropped = (near != bound) & (sign * ensured <= sign * bound)
         if dropped.any():
-            new = updated(getattr(stage, name), columns, np.where(dropped, sign * np.inf, bound))
-            model.change(k, dropped.any(axis=0).sum(), None, **{name: new})
+            new = shared_if_equal(np.where(dropped, sign * np.inf, bound))
+            model.change(rows.k, dropped.any(axis=0).sum(), None, **{name: new})
 
 
 def _is_remote(bounds: np.ndarray) -> np.ndarray:

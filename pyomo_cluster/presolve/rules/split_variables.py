@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.tolerances import ROUNDING
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
 from ..model import TOP, Model, PrimalDual
@@ -26,10 +27,15 @@ def join_split_variables(model: Model, k: int) -> None:
     copies, originals, ratio = parallel_rows(matrices, floored & ~model.outer_locks(k)[2], ranks)
     opposite = np.flatnonzero(ratio < 0)
     chosen = opposite[np.unique(originals[opposite], return_index=True)[1]]
-    if not len(chosen):
-        return
-    plus, minus, ratio = originals[chosen], copies[chosen], ratio[chosen]
-    floors = stage.lower[:, plus], stage.lower[:, minus]
+    if len(chosen):
+        model.apply(_join, k, originals[chosen], copies[chosen], ratio[chosen])
+
+
+def _join(k: int, plus: np.ndarray, minus: np.ndarray, ratio: np.ndarray, model: Model) -> None:
+    stage = model.stages[k]
+    floors, cost = (stage.lower[:, plus], stage.lower[:, minus]), stage.cost[:, minus]
+    model.require(np.isfinite(floors))
+    model.require(np.abs(cost - ratio * stage.cost[:, plus]) <= ROUNDING * np.abs(cost))
 
     def postsolve(at: PrimalDual) -> None:
         joined, (one, other) = at.values[k][:, plus], map(at.given, floors)
@@ -39,4 +45,4 @@ def join_split_variables(model: Model, k: int) -> None:
     ceilings = stage.upper[:, plus], stage.upper[:, minus]
     lower = updated(updated(stage.lower, plus, floors[0] + ratio * ceilings[1]), minus, 0.0)
     upper = updated(updated(stage.upper, plus, ceilings[0] + ratio * floors[1]), minus, 0.0)
-    model.change(k, len(chosen), postsolve, lower=lower, upper=upper)
+    model.change(k, len(plus), postsolve, lower=lower, upper=upper)

@@ -64,6 +64,7 @@ def curved(seed, cross=False, later=False):
 def by_enumeration(problem):
     form, integer = vars(extensive_form(problem)).copy(), extensive_integers(problem)
     constant, best = form.pop("constant"), np.inf
+    del form["sets"], form["integer"]
     first = FirstStage(**form)
     ranges = (
         range(math.ceil(a), math.floor(b) + 1)

@@ -8,8 +8,8 @@ import pytest
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, studies
 from pyomo_cluster.core.reshaping import relaxed
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.methods.integer import benders
-from pyomo_cluster.methods.integer.strengthening import strengthened
+from pyomo_cluster.methods.decomposition import benders
+from pyomo_cluster.methods.decomposition.strengthening import strengthened
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import by_enumeration, curved, harsh, switched
 from tests.reference import reference_optimum
@@ -88,7 +88,7 @@ def test_a_limit_keeps_the_incumbent_and_a_wide_gap_ends_early():
 
 
 def test_slow_cuts_hand_over_to_highs_and_say_so(monkeypatch):
-    monkeypatch.setattr(benders._Search, "_is_slow", lambda self: bool(self.history))
+    monkeypatch.setattr(benders._Benders, "_is_slow", lambda self: bool(self.history))
     problem = next(
         p for p in map(switched, range(1, 40, 2)) if solve(p, mipgap=0).method == "highs"
     )
@@ -176,3 +176,57 @@ def test_an_infeasible_plan_is_explained_with_the_rows_that_were_added():
     )
     pyo.SolverFactory("ipcluster").solve(m, options={"method": "benders"})
     assert m.cost() == pytest.approx(33.5)
+
+
+@pytest.mark.parametrize("target", [1e4, 1e6, 1e7, 1e8, 1e9])
+def test_an_integer_square_with_a_remote_target_is_right_or_says_why_not(target):
+    m = pyo.ConcreteModel()
+    m.S = pyo.RangeSet(5)
+    m.x, m.y = pyo.Var(within=pyo.NonNegativeIntegers), pyo.Var(m.S, bounds=(0, None))
+    m.need = pyo.Constraint(m.S, rule=lambda m, s: m.x + m.y[s] >= target + s)
+    m.cost = pyo.Objective(expr=(m.x - target) ** 2 + sum(m.y.values()))
+    solver = pyo.SolverFactory("ipcluster")
+    solver.solve(m, load_solutions=False)
+    found = solver.solution
+    assert found.bound <= 10 + 1e-15 * target**2 + 1e-6
+    if found.status == "optimal" or target < 1e6:
+        assert (found.status, found.objective) == ("optimal", pytest.approx(10, rel=1e-4))
+    else:
+        assert found.status == "numerical_error" and "rounding" in found.message
+
+
+@pytest.mark.parametrize("method", ["highs", "benders", "partition"])
+@pytest.mark.parametrize("by_a_row", [False, True])
+def test_the_cost_of_a_fixed_variable_buys_no_slack(method, by_a_row):
+    weights = np.random.default_rng(3).integers(20, 100, (3, 20))
+    values, rows = weights.sum(axis=0) + np.arange(20) % 7, np.pad(weights, ((0, 1), (0, 1)))
+    rows[-1, -1] = 2
+    sides = [-np.inf] * 3 + [2 if by_a_row else -np.inf], [*weights.sum(axis=1) // 2, 2]
+    lower, integer = np.r_[np.zeros(20), not by_a_row], np.arange(21) < 20
+
+    def problem(cost):
+        return TwoStageProblem(
+            FirstStage([*-values, cost], rows, *sides, lower, 1, integer=integer)
+        )
+
+    found = solve(problem(1e8), method=method, mipgap=1e-4)
+    assert found.objective - 1e8 == pytest.approx(reference_optimum(problem(0))[1], rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["highs", "benders", "partition"])
+@pytest.mark.parametrize(("amount", "money"), [(1e9, 1), (1e11, 1), (1e-9, 1), (1, 1e-10)])
+def test_the_units_of_the_recourse_and_of_money_do_not_matter(method, amount, money):
+    def problem(amount, money):
+        rng = np.random.default_rng(0)
+        rent, room, price, demand = rng.uniform(
+            [[20], [20], [1], [20]], [[60], [50], [3], [70]], (4, 4)
+        )
+        recourse = np.r_[np.eye(4, 5), np.ones((1, 5))] * np.r_[np.full(4, amount), 1]
+        sides = np.c_[np.full((4, 4), -np.inf), demand], np.c_[np.zeros((4, 4)), demand]
+        cost, technology = money * np.r_[amount * price, 6], -np.eye(5, 4) * room
+        group = ScenarioGroup(np.full(4, 0.25), technology, recourse, cost, *sides)
+        return TwoStageProblem(FirstStage(money * rent, upper=1, integer=True), [group])
+
+    found = solve(problem(amount, money), method=method)
+    assert found.status == "optimal"
+    assert found.objective / money == pytest.approx(by_enumeration(problem(1, 1)), rel=1e-4)

@@ -8,14 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from .checks.explanations import conflict_of
-from .checks.integrality import closes_the_gap, is_integer_feasible, relative_gap
-from .checks.optimality import measure, objective_size
-from .core.problem import TwoStageProblem
-from .core.run import Run
-from .core.solution import History, Solution, Status
-from .core.tolerances import ROUNDING
-from .methods.outcome import Outcome, no_point
+from ..checks.explanations import conflict_of
+from ..checks.integrality import Gap, is_integer_feasible, relative_gap
+from ..checks.optimality import measure, objective_size
+from ..core.problem import TwoStageProblem
+from ..core.run import Run
+from ..core.solution import History, Solution, Status
+from ..core.tolerances import ROUNDING
+from .outcome import Outcome, no_point
 
 _MESSAGES = {
     Status.OPTIMAL: "optimal solution found",
@@ -62,7 +62,7 @@ def verified(
         gap = found.residuals.gap
         bound = found.objective - gap * objective_size(found.objective, problem.constant)
     elif status is Status.OPTIMAL and not (
-        feasible and closes_the_gap(found.objective, bound, problem.constant, run.options)
+        feasible and Gap(problem, run.options, run.ranks).is_closed(found.objective, bound)
     ):
         status = Status.NUMERICAL_ERROR
         message = (

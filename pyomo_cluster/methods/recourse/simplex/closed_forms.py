@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.matrices import MatrixStack
+from ....support.matrices import MatrixStack
 from .blocks import label_rows, relabel, representatives
 
 

@@ -6,15 +6,14 @@ on. A member is zero unless a switch of its own is on. This needs a bound on eac
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.problem import OrderedSet
-from ...errors import InputError
-from ..linear_programs import LinearProgram, implied_bounds
+from ..core.extensive import Program
+from ..errors import InputError
+from .entry_range import propagated_bounds
 
 _PROPAGATION_ROUNDS = 10
 _BOUND_ROUNDING = 1e-9
@@ -32,35 +31,35 @@ class Mixed:
     `covers` has a row for each of the columns `members`, with ones at its switches.
     """
 
-    lp: LinearProgram
-    integer: np.ndarray
+    lp: Program
     size: int
     members: np.ndarray
     covers: sp.csr_array
 
     def choices(self, values: np.ndarray) -> np.ndarray:
-        """The whole values that a point has, which may go on beyond this program's columns."""
-        return np.rint(values[: len(self.integer)][self.integer]) + 0.0
+        """The values of a point's integers and switches."""
+        return np.rint(values[self.lp.is_integer]) + 0.0
 
     def bounds_at(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The original's bounds, with its integers and its sets settled as `choices` says."""
         lower, upper = self.lp.lower.copy(), self.lp.upper.copy()
-        lower[self.integer] = upper[self.integer] = choices
+        lower[self.lp.is_integer] = upper[self.lp.is_integer] = choices
         off = self.members[self.covers @ lower[self.size :] == 0]
         lower[off] = upper[off] = 0.0
         return lower[: self.size], upper[: self.size]
 
 
-def mixed(lp: LinearProgram, integer: np.ndarray, sets: Sequence[OrderedSet]) -> Mixed:
-    """The program with switches for these sets, whose members are its columns."""
+def mixed(lp: Program) -> Mixed:
+    """The program with switches in place of its sets."""
+    integer = lp.is_integer
     lower = np.where(integer, np.ceil(lp.lower - _BOUND_ROUNDING), lp.lower)
     upper = np.where(integer, np.floor(lp.upper + _BOUND_ROUNDING), lp.upper)
     lp = replace(lp, lower=lower, upper=upper)
-    n, sets = len(lp.cost), [each for each in sets if len(each.members) > each.width]
+    n, sets = len(lp.cost), [each for each in lp.sets if len(each.members) > each.width]
     if not sets:
-        return Mixed(lp, integer, n, np.zeros(0, dtype=int), sp.csr_array((0, 0)))
+        return Mixed(lp, n, np.zeros(0, dtype=int), sp.csr_array((0, 0)))
     members = np.concatenate([each.members for each in sets])
-    lower, upper = (bound[members] for bound in implied_bounds(lp, _PROPAGATION_ROUNDS))
+    lower, upper = (bound[members] for bound in propagated_bounds(lp, _PROPAGATION_ROUNDS))
     for k in np.flatnonzero(np.isinf(lower) | np.isinf(upper))[:1]:
         ends = np.cumsum([len(each.members) for each in sets])
         each = sets[owner := int(ends.searchsorted(k, side="right"))]
@@ -76,15 +75,17 @@ def mixed(lp: LinearProgram, integer: np.ndarray, sets: Sequence[OrderedSet]) ->
     blocks = [[lp.matrix, None], [None, counts]]
     blocks += [[picks, -sp.diags_array(bound) @ covers] for bound in (lower, upper)]
     zeros, free = np.zeros(k), np.full(k, np.inf)
-    wider = LinearProgram(
+    wider = Program(
         np.r_[lp.cost, np.zeros(switches)],
         sp.block_array(blocks, format="csc"),
         np.r_[lp.row_lower, np.ones(len(sets)), zeros, -free],
         np.r_[lp.row_upper, np.ones(len(sets)), free, zeros],
         np.r_[lp.lower, np.zeros(switches)],
         np.r_[lp.upper, np.ones(switches)],
+        constant=lp.constant,
+        integer=np.r_[integer, np.ones(switches, dtype=bool)],
     )
-    return Mixed(wider, np.r_[integer, np.ones(switches, dtype=bool)], n, members, covers)
+    return Mixed(wider, n, members, covers)
 
 
 def _band(size: int, width: int) -> sp.coo_array:

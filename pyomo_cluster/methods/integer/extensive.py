@@ -9,25 +9,25 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from ...checks.integrality import allowed_gap, closes_the_gap, wanted_gaps
+from ...checks.integrality import Gap, wanted_gaps
 from ...core.extensive import (
+    Program,
     extensive_column_name,
-    extensive_integers,
+    extensive_form,
     extensive_row_name,
-    extensive_sets,
     split_point,
 )
 from ...core.problem import TwoStageProblem
 from ...core.run import Run
 from ...core.solution import Iteration, Status
 from ...support.progress import report
+from ...support.ranks import Ranks
 from ..entry_range import in_range
-from ..gathering import linear_program, on_first_rank
+from ..gathering import on_first_rank
 from ..highs import Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
 from ..integrality import exactly_integer
-from ..linear_programs import LinearProgram
+from ..ordered_sets import mixed
 from ..outcome import Outcome
-from .program import mixed
 
 _SMALL_COST, _LARGEST_COST = 1e-3, 1e9
 _LOOSE = 1e-7
@@ -46,8 +46,8 @@ def extensive(problem: TwoStageProblem, run: Run, start: np.ndarray | None = Non
 
 def _solved(problem: TwoStageProblem, run: Run, start: np.ndarray | None) -> Outcome:
     """The outcome of the search, whose message names any coefficient that HiGHS leaves out."""
-    lp = linear_program(problem)
-    dropped = in_range(lp, extensive_integers(problem)).dropped
+    lp = extensive_form(problem)
+    dropped = in_range(lp).dropped
     if dropped is None:
         return _searched(problem, lp, run, start)
     entry = (
@@ -59,28 +59,27 @@ def _solved(problem: TwoStageProblem, run: Run, start: np.ndarray | None) -> Out
     return replace(_searched(problem, lp, run, start), caveat=f"HiGHS ignored {entry}")
 
 
-def _searched(
-    problem: TwoStageProblem, lp: LinearProgram, run: Run, start: np.ndarray | None
-) -> Outcome:
+def _searched(problem: TwoStageProblem, lp: Program, run: Run, start: np.ndarray | None) -> Outcome:
     """HiGHS's values are only nearly whole, so they are rounded and the rest is solved again."""
-    constant, options = problem.constant, run.options
-    lp = replace(lp, cost=(scale := _scale_for(lp.cost)) * lp.cost)
-    program = mixed(lp, extensive_integers(problem), extensive_sets(problem))
-    gap, abs_gap = wanted_gaps(options)
-    offset = constant if _may_cancel(lp, constant) else 0.0
-    rules = Rules(gap, scale * abs_gap, run.seconds_left, scale * offset, threads=run.threads)
+    constant, options, gap = problem.constant, run.options, Gap(problem, run.options, Ranks())
+    # HiGHS's gap is relative to its objective, so that has a constant only where it cancels costs.
+    offset = constant - (0.0 if _may_cancel(lp, gap.constant) else gap.constant)
+    scale = _scale_for(lp.cost)
+    program = mixed(lp := replace(lp, cost=scale * lp.cost, constant=scale * offset))
+    relative, absolute = wanted_gaps(options)
+    rules = Rules(relative, scale * absolute, run.seconds_left, threads=run.threads)
     rules = replace(rules, nodes=options.max_iter)
     if scale != 1:
         run.say(f"HiGHS's log shows the objective times {scale:g}")
     if offset != constant:
-        run.say(f"HiGHS's log shows the objective without its constant, {constant:g}")
+        run.say(f"HiGHS's log shows the objective without its constant, {constant - offset:g}")
     search = partial(
         branch_and_cut, rules=replace(rules, say=run.say if run.stream else None), start=start
     )
     point, objective, nodes, had_a_point = None, np.inf, 0, False
     for _ in range(2):
         try:
-            found = search(program.lp, program.integer)
+            found = search(program.lp)
         except SimplexFailure as failure:
             return Outcome(Status.NUMERICAL_ERROR, point, str(failure))
         nodes, bound = nodes + found.nodes, found.bound / scale + (constant - offset)
@@ -89,11 +88,11 @@ def _searched(
             settled, had_a_point = _settled(replace(lp, lower=lower, upper=upper), run), True
             if settled and (value := lp.cost @ settled[0] / scale + constant) < objective:
                 point, objective = split_point(problem, settled[0], settled[1] / scale), value
-        done = bound < np.inf and closes_the_gap(objective, bound, constant, options)
+        done = bound < np.inf and gap.is_closed(objective, bound)
         if done or found.status is not Status.OPTIMAL:
             break
         run.say("With whole values that point misses the gap; solving again with more care")
-        rules = replace(rules, gap=0.0, abs_gap=scale * allowed_gap(bound, constant, options) / 2)
+        rules = replace(rules, gap=0.0, abs_gap=scale * gap.allowed(bound) / 2)
         search = partial(exactly_integer, rules=rules, tighten=True)
     status, message = Status.OPTIMAL if done else found.status, ""
     if not done and (status is Status.OPTIMAL or (had_a_point and status is Status.INFEASIBLE)):
@@ -106,9 +105,9 @@ def _searched(
     return Outcome(status, point, message, nodes, history, bound=bound)
 
 
-def _may_cancel(lp: LinearProgram, constant: float) -> bool:
+def _may_cancel(lp: Program, constant: float) -> bool:
     """Whether the costs can have the other sign. If not, the constant would only widen the gap."""
-    cost = np.sign(constant) * lp.cost
+    cost = np.sign(constant) * lp.cost * (lp.lower < lp.upper)
     return bool(((cost > 0) & (lp.lower < 0)).any() or ((cost < 0) & (lp.upper > 0)).any())
 
 
@@ -121,7 +120,7 @@ def _scale_for(cost: np.ndarray) -> float:
     return 2.0 ** np.floor(np.log2(min(lift, _LARGEST_COST / sizes.max())))
 
 
-def _settled(lp: LinearProgram, run: Run) -> tuple[np.ndarray, np.ndarray] | None:
+def _settled(lp: Program, run: Run) -> tuple[np.ndarray, np.ndarray] | None:
     """The values and the duals of the program's optimum, if it has one.
 
     Large quantities cannot meet a tight absolute tolerance. The driver judges the point.
@@ -131,7 +130,7 @@ def _settled(lp: LinearProgram, run: Run) -> tuple[np.ndarray, np.ndarray] | Non
     moved = lp.matrix @ np.where(free, 0.0, lp.lower)  # A big M that is switched off must vanish.
     lp = replace(lp, row_lower=lp.row_lower - moved, row_upper=lp.row_upper - moved)
     lp, rows, columns, _ = in_range(
-        replace(lp, matrix=lp.matrix @ sp.diags_array(1.0 * free)), ~free
+        replace(lp, matrix=lp.matrix @ sp.diags_array(1.0 * free), integer=~free)
     )
     for tolerance, presolve in ((tight, True), (tight, False), (_LOOSE, False)):
         with suppress(SimplexFailure):

@@ -1,4 +1,4 @@
-"""Rows that no point with whole values needs, but that make the relaxation and its cuts tighter.
+"""Rows that no point with integer values needs, but that make the relaxation and its cuts tighter.
 
 Take a row such as sum_j a_j y_j <= M x, in which a binary x switches some y_j off. If other rows
 imply y_j <= u_j, then y_j <= u_j x holds too. That says more wherever a_j u_j is less than M.
@@ -10,12 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.extensive import split_point
+from ...core.extensive import extensive_form, split_point
 from ...core.problem import FirstStage, ScenarioGroup, TwoStageProblem
-from ...core.reshaping import EnlargedNames, with_rows
+from ...core.reshaping import EnlargedNames, unlinked, with_rows
 from ...support.matrices import MatrixStack
-from ..gathering import linear_program, unlinked
-from ..linear_programs import implied_bounds
+from ..entry_range import propagated_bounds
 
 _ROUNDS = 3
 _WORTHWHILE = 0.9
@@ -24,8 +23,10 @@ _WORTHWHILE = 0.9
 
 def strengthened(problem: TwoStageProblem) -> TwoStageProblem:
     """The problem with such rows after each scenario's own."""
-    lp = linear_program(separate := unlinked(problem))
-    lower, upper = (split_point(separate, v, lp.row_lower).y for v in implied_bounds(lp, _ROUNDS))
+    lp = extensive_form(separate := unlinked(problem))
+    lower, upper = (
+        split_point(separate, v, lp.row_lower).y for v in propagated_bounds(lp, _ROUNDS)
+    )
     groups = []
     for original, low, high in zip(problem.groups, lower, upper, strict=True):
         group = original

@@ -1,65 +1,25 @@
-"""Scenarios that share a dual feasible set, and the refusal of problems that have none."""
+"""Scenarios that share a dual feasible set, and the refusal of problems that have none.
+
+In a block, one dual solution is feasible in all scenarios or in none. So a bound or side is finite
+in all or in none, and scenarios without probability form blocks of zero cost.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from ...checks.optimality import scenario_weights
-from ...core.problem import ScenarioGroup, TwoStageProblem
-from ...core.reshaping import take_scenarios
-from ...errors import InputError
-from ...support.matrices import MatrixStack, numbered
-from ...support.ranks import Ranks
+from ....checks.optimality import scenario_weights
+from ....core.problem import ScenarioGroup, TwoStageProblem
+from ....core.reshaping import take_scenarios
+from ....errors import InputError
+from ....support.matrices import numbered
+from ....support.ranks import Ranks
+from ..protocol import Block
 
 _PROPORTIONAL = 1e-11
 """How far, relatively, linking coefficients may be from proportional to the weights."""
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Scenarios of one group for which one dual solution is feasible in all or in none.
-
-    Scenario s adds `weight[s] * cost @ y` to the objective and `weight[s] * linking @ y` to
-    the linking rows. Weights are positive: scenarios without probability form blocks of zero
-    cost. A bound or side is finite in all of a block's scenarios or in none.
-    """
-
-    group: int
-    scenarios: np.ndarray
-    data: ScenarioGroup
-    weight: np.ndarray
-    cost: np.ndarray
-    linking: MatrixStack
-
-    def prices(self, objective: float, linking_duals: np.ndarray) -> np.ndarray:
-        """The cost of y in the Lagrangian of the linking rows."""
-        return objective * self.cost - self.linking.T.dot(linking_duals)[0]
-
-    def aggregated(self, labels: np.ndarray) -> ScenarioGroup:
-        """One scenario per label, with the total weight and the weighted mean of the data."""
-        total = np.bincount(labels, self.weight)
-        count = len(labels)
-        shares = (self.weight / total[labels], labels, np.arange(count + 1))
-        averaging = sp.csc_array(shares, shape=(len(total), count))
-
-        def mean(values: np.ndarray) -> np.ndarray:
-            return values if len(values) == 1 else averaging @ values
-
-        data, linking = self.data, self.linking
-        return ScenarioGroup(
-            probability=total,
-            technology=replace(data.technology, values=mean(data.technology.values)),
-            recourse=data.recourse,
-            cost=self.cost,
-            row_lower=mean(data.row_lower),
-            row_upper=mean(data.row_upper),
-            lower=mean(data.lower),
-            upper=mean(data.upper),
-            linking=replace(linking, values=total[:, None] * linking.values),
-        )
 
 
 def obstacle(problem: TwoStageProblem) -> str:
@@ -151,7 +111,7 @@ def _block(
 ) -> Block:
     group = problem.groups[g]
     data = group if len(scenarios) == group.n_scenarios else take_scenarios(group, scenarios)
-    cost = data.cost[0] * (data.probability[0] > 0)
+    cost = data.cost[:1] * (data.probability[0] > 0)
     values = data.linking.values
     size = np.broadcast_to(np.abs(values).sum(axis=1), len(scenarios))
     if cost.any():

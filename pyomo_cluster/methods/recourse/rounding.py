@@ -1,8 +1,9 @@
-"""Whether a point keeps to its rows, judged so that a big M cannot hide a shortfall.
+"""The one rule for a first stage that is feasible only up to rounding.
 
-A row may be missed by the rounding in its variables, and by no more. So its side does not count
-towards its size, nor does a variable that is exact: one at a bound, or a given whole number. A
-coefficient that is far larger than the row's others counts as `_SPREAD` times the least of them.
+A row may be missed by the rounding in its variables, and by no more. A big M must not hide a
+shortfall, so the row's side does not count towards its size. Nor does a variable that is exact: one
+at a bound, or a given integer. A coefficient that is far larger than the row's others counts as
+`_SPREAD` times the least of them.
 """
 
 from __future__ import annotations
@@ -12,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.problem import FirstStage, ScenarioGroup
-from ...core.reshaping import take_scenarios
+from ...core.problem import FirstStage, ScenarioGroup, with_vectors
+from ...core.reshaping import rescaled, take_scenarios
 from ...core.tolerances import CANCELLATION, FEASIBILITY_TOLERANCE
 from ...support.matrices import MatrixStack
 
@@ -31,9 +32,41 @@ def beyond_bounds(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.nda
     return violation(x, lower, upper) > FEASIBILITY_TOLERANCE * (1 + np.abs(x) * (x != x.round()))
 
 
-def inexact(first: FirstStage, x: np.ndarray) -> np.ndarray:
-    """x, with zero for the entries that carry no rounding."""
-    return x * ((x != x.round()) & (x != first.lower) & (x != first.upper))
+class Plan:
+    """A first stage `x` that is right to a relative `accuracy`, and so is put within its bounds."""
+
+    def __init__(
+        self, first: FirstStage, x: np.ndarray, accuracy: float = FEASIBILITY_TOLERANCE
+    ) -> None:
+        bounds = first.lower, first.upper
+        self.x = x = np.where(beyond_bounds(x, *bounds), x, np.clip(x, *bounds))
+        self.accuracy = accuracy
+        self._inexact = x * ((x != x.round()) & (x != first.lower) & (x != first.upper))
+
+    def room(self, stack: MatrixStack, *beside: MatrixStack) -> np.ndarray:
+        """How far the rounding in x may move each row, which also has the entries `beside`."""
+        size = _size(_capped(stack, _ceilings(stack, *beside)), self._inexact)
+        return self.accuracy * size + _arithmetic(stack, self.x)
+
+    def is_rounded_in(self, stack: MatrixStack) -> np.ndarray:
+        """Which rows have a variable that carries rounding."""
+        return abs(stack).dot(np.abs(self._inexact)) > 0
+
+    def misses(self, stack: MatrixStack, lower: Any, upper: Any) -> np.ndarray:
+        """Which rows on x alone are missed."""
+        return violation(stack.dot(self.x), lower, upper) > self.accuracy + self.room(stack)
+
+    def fixed_in(self, group: ScenarioGroup) -> ScenarioGroup:
+        """The group with x moved into its sides and its costs."""
+        shift = group.technology.dot(self.x)
+        return replace(
+            group,
+            technology=MatrixStack.zeros((group.n_rows, 0)),
+            cross_hessian=MatrixStack.zeros((group.n_columns, 0)),
+            cost=group.cost + group.cross_hessian.dot(self.x),
+            row_lower=group.row_lower - shift,
+            row_upper=group.row_upper - shift,
+        )
 
 
 def _ceilings(*stacks: MatrixStack) -> np.ndarray:
@@ -56,21 +89,7 @@ def _arithmetic(stack: MatrixStack, values: np.ndarray) -> np.ndarray:
     return _ARITHMETIC * abs(stack).dot(np.abs(values))
 
 
-def room_in_x(stack: MatrixStack, x: np.ndarray, loose: np.ndarray, *beside: MatrixStack) -> Any:
-    """How far the rounding in x may move each row. `loose` is the inexact part of x."""
-    size = _size(_capped(stack, _ceilings(stack, *beside)), loose)
-    return FEASIBILITY_TOLERANCE * size + _arithmetic(stack, x)
-
-
-def beyond_rows(
-    stack: MatrixStack, x: np.ndarray, loose: np.ndarray, lower: Any, upper: Any
-) -> Any:
-    """Which rows on x alone are missed."""
-    room = FEASIBILITY_TOLERANCE + room_in_x(stack, x, loose)
-    return violation(stack.dot(x), lower, upper) > room
-
-
-class Gauge:
+class Equilibration:
     """Units for a group's variables and rows, in which no coefficient is a big M.
 
     A variable with such a coefficient is measured in finer units, `column_scale` to one. So is a
@@ -103,22 +122,16 @@ class Gauge:
 
         A solver's error is relative to the sides, which are now what is left to do.
         """
-        c, r, activity = self.column_scale, self.row_scale, group.recourse.dot(y)
-
-        def scaled(stack: MatrixStack, rows: np.ndarray) -> MatrixStack:
-            return replace(stack, values=stack.values * (rows[stack.rows] / c[stack.columns]))
-
-        return replace(
+        activity = group.recourse.dot(y)
+        moved = with_vectors(
             group,
-            recourse=scaled(group.recourse, r),
-            linking=scaled(group.linking, np.ones(group.linking.shape[0])),
-            hessian=scaled(group.hessian, 1 / c),
-            cost=(group.cost + group.hessian.dot(y)) / c,
-            lower=(group.lower - y) * c,
-            upper=(group.upper - y) * c,
-            row_lower=(group.row_lower - activity) * r,
-            row_upper=(group.row_upper - activity) * r,
+            cost=group.cost + group.hessian.dot(y),
+            lower=group.lower - y,
+            upper=group.upper - y,
+            row_lower=group.row_lower - activity,
+            row_upper=group.row_upper - activity,
         )
+        return rescaled(moved, self.row_scale, 1 / self.column_scale, np.zeros(0))
 
 
 def contradicted(group: ScenarioGroup, room: np.ndarray) -> np.ndarray:
@@ -132,33 +145,14 @@ def contradicted(group: ScenarioGroup, room: np.ndarray) -> np.ndarray:
     crossed = np.zeros(count, dtype=bool)
     if not stack.nnz or not any((np.isfinite(v) & (np.abs(v) >= _BIG)).any() for v in numbers):
         return crossed
+    from ...presolve.activity import propagated
+
     step = 1 + _CELLS // stack.nnz
     for part in (slice(start, start + step) for start in range(0, count, step)):
         own = room if len(room) == 1 else room[part]
-        crossed[part] = _bounds_cross(take_scenarios(group, part), own)
-    return crossed
-
-
-def _bounds_cross(group: ScenarioGroup, room: np.ndarray) -> np.ndarray:
-    stack, shape = group.recourse, (group.n_scenarios, group.n_columns)
-    a, i, j = stack.values, stack.rows, stack.columns
-    by_row = MatrixStack((group.n_rows, stack.nnz), i, np.arange(stack.nnz), np.ones((1, len(i))))
-    lower, upper = (np.broadcast_to(side, shape).copy() for side in (group.lower, group.upper))
-    crossed = np.zeros(len(lower), dtype=bool)
-    for _ in range(_PASSES):
-        before = lower.copy(), upper.copy()
-        for b, side in ((a, group.row_upper + room), (-a, room - group.row_lower)):  # b y <= side
-            least = b * np.where(b > 0, lower[:, j], np.where(b < 0, upper[:, j], 0.0))
-            endless = ~np.isfinite(least)
-            least[endless] = 0.0
-            rounding = _SPREAD * _ARITHMETIC * (np.abs(side) + by_row.dot(np.abs(least)))
-            spare = (side + rounding - by_row.dot(least))[:, i] + least
-            known = (by_row.dot(1.0 * endless)[:, i] == endless) & (b != 0) & ~crossed[:, None]
-            limit = spare / np.where(known, b, 1.0)
-            np.minimum.at(upper.T, j, np.where(known & (b > 0), limit, np.inf).T)
-            np.maximum.at(lower.T, j, np.where(known & (b < 0), limit, -np.inf).T)
-            size = np.minimum(np.abs(lower), np.abs(upper))
-            crossed |= (lower - upper > FEASIBILITY_TOLERANCE * (1 + size)).any(axis=1)
-        if np.array_equal(before, (lower, upper)):
-            break
+        some = take_scenarios(group, part)
+        sides, bounds = (some.row_lower - own, some.row_upper + own), (some.lower, some.upper)
+        lower, upper = propagated(some.recourse, sides, bounds, _PASSES, _SPREAD * _ARITHMETIC)
+        size = np.minimum(np.abs(lower), np.abs(upper))
+        crossed[part] = (lower - upper > FEASIBILITY_TOLERANCE * (1 + size)).any(axis=1)
     return crossed

@@ -2,39 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...checks.certificates import recession
-from ...core.solution import Status
-from ..highs import Simplex, SimplexFailure, descent_ray
-from ..linear_programs import LinearProgram, elastic
-from .blocks import Block
-from .bunching import Basis, Layout, common_duals
-from .simple import Ranges, joint_penalty, separate_penalties
+from ....checks.certificates import recession
+from ....core.elastic import elastic_stage
+from ....core.extensive import program_of
+from ....core.reshaping import take_scenarios
+from ....core.solution import Status
+from ...highs import Simplex, SimplexFailure, descent_ray
+from ..cuts import support
+from ..protocol import Answers, Block
+from ..rounding import Plan
+from .bunching import Basis, RandomBounds, common_duals
+from .closed_forms import Ranges, joint_penalty, separate_penalties
 
 _FEW_DUALS = 32
 _SAME_DUALS = 1e-10
 _SMALL_DUAL = 1e-2
-_ROUNDING = 1e-3
+_SHARE_OF_TERMS = 1e-3
 """The share of a violated sum's terms that counts towards its size."""
-
-
-@dataclass(frozen=True, eq=False)
-class Recourse:
-    """A block's answers. Scenario s has the multipliers `duals[labels[s]]`, per unit of weight.
-
-    They are a Farkas ray if it is `infeasible`, and its `y` then means nothing. If the prices
-    fall without limit, `ray` is the direction of y, and `y` is merely feasible.
-    """
-
-    y: np.ndarray
-    labels: np.ndarray
-    duals: np.ndarray
-    infeasible: np.ndarray
-    ray: np.ndarray | None = None
 
 
 def equal_rows(duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,58 +36,48 @@ def equal_rows(duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(labels, return_index=True)[1], labels
 
 
-def support(
-    multipliers: np.ndarray, labels: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> np.ndarray:
-    """Per scenario, the sum of `multipliers[labels]` times the finite side that each selects."""
-    total = np.zeros(len(labels))
-    for part, side in ((np.maximum(multipliers, 0), lower), (np.minimum(multipliers, 0), upper)):
-        used = np.flatnonzero(np.isfinite(side[0]) & part.any(axis=0))
-        if len(side) == 1:
-            total += (part[:, used] @ side[0, used])[labels]
-        else:
-            total += np.einsum("ij,ij->i", part[:, used][labels], side[:, used])
-    return total
-
-
-class RecourseSolver:
+class BlockSolver:
     """Solves a block by a closed form, or by HiGHS with each basis tried on the other scenarios.
 
     Bases that served several scenarios are kept, and tried first at the next x.
     """
 
     def __init__(self, block: Block, tolerance: float) -> None:
-        data = self._data = block.data
+        self._block, data = block, block.data
+        self._data = data
         self.programs = 0
         self._tolerance = tolerance
-        self._cost = block.cost
+        self._cost = block.cost[0]
         self._bases: list[Basis] = []
         ranges = Ranges(data.n_scenarios, data.lower, data.upper, data.row_lower, data.row_upper)
         moving = np.zeros(data.n_rows, dtype=bool)
         moving[data.technology.rows] = not data.technology.shared
-        self._layout = Layout(ranges, moving)
-        lower, upper, row_lower, row_upper = ranges.of(0)
-        matrix = data.recourse.matrix()
-        self._lp = LinearProgram(block.cost, matrix, row_lower, row_upper, lower, upper)
+        self._random = RandomBounds(ranges, moving)
+        self._lp = replace(program_of(data), cost=self._cost)
         self._matrix = sp.hstack([self._lp.matrix, -sp.eye_array(data.n_rows)], format="csc")
         self._simplex = Simplex(self._lp, tolerance)
         self._elastic: Simplex | None = None
 
-    def solve(self, x: np.ndarray, cost: np.ndarray, direction: bool = False) -> Recourse:
-        """All scenarios at x; with `direction`, their rates of change far along x."""
+    def solve(
+        self, plan: Plan, cost: np.ndarray, direction: bool = False
+    ) -> tuple[Answers, np.ndarray | None]:
+        """All scenarios at x; with `direction`, their rates of change far along x.
+
+        If the costs fall without limit, y is merely feasible, and its ray comes with the answers.
+        """
         data = self._data
         arrays = [data.lower, data.upper, data.row_lower, data.row_upper]
         if direction:
             arrays = [recession(v[:1]) for v in arrays]
-        shift = data.technology.dot(x)
+        shift, self._plan = data.technology.dot(plan.x), plan
         lower, upper, row_lower, row_upper = arrays
         ranges = Ranges(data.n_scenarios, lower, upper, row_lower - shift, row_upper - shift)
         try:
-            return self._solve(ranges, cost)
+            return self._solve(ranges, cost), None
         except _Unbounded:
-            return replace(self._solve(ranges, 0.0 * cost), ray=self._descent(cost))
+            return self._solve(ranges, 0.0 * cost), self._descent(cost)
 
-    def _solve(self, ranges: Ranges, cost: np.ndarray) -> Recourse:
+    def _solve(self, ranges: Ranges, cost: np.ndarray) -> Answers:
         if not np.array_equal(cost, self._cost):
             self._cost, self._bases = cost, []
             self._simplex.set_cost(cost)
@@ -113,10 +92,10 @@ class RecourseSolver:
         duals = np.array(work.duals).reshape(len(work.duals), self._data.n_rows)
         is_ray = np.isin(np.arange(len(duals)), work.rays)
         kept, merged = equal_rows(np.column_stack([duals, is_ray * np.abs(duals).max(initial=1)]))
-        return Recourse(work.y, merged[work.labels], duals[kept], is_ray[work.labels])
+        return Answers(self._block, work.y, merged[work.labels], duals[kept], is_ray[work.labels])
 
     def _bunch(self, ranges: Ranges, work: _Work) -> None:
-        shared, parameters = self._layout.split(ranges)
+        shared, parameters = self._random.split(ranges)
         work.carry(parameters)
 
         def apply(basis: Basis) -> None:
@@ -132,7 +111,7 @@ class RecourseSolver:
             position = work.next_position()
             bounds = ranges.of(work.waiting[position])
             if not self._solve_one(bounds):
-                ray = self._farkas_ray(bounds)
+                ray = self._farkas_ray(bounds, work.waiting[position])
                 if ray is not None:
                     self._apply_ray(ray, ranges, work, position)
                     continue
@@ -142,14 +121,14 @@ class RecourseSolver:
             if pause < 0 and work.left and self._data.recourse.nnz:
                 basis = self._basis(y, duals, bounds)
                 apply(basis)
-                self._bases += [basis] * bool(basis.hits)
+                self._bases += [basis] if basis.hits else []
                 misses = 0 if basis.hits else misses + 1
                 pause = max(misses - 3, 0)
         self._bases = sorted((b for b in self._bases if b.hits), key=lambda b: -b.hits)
         if len(work.duals) > _FEW_DUALS and not work.rays:
             duals = np.array(work.duals)
             reduced = np.hstack([self._cost - duals @ self._lp.matrix, duals])
-            work.labels = common_duals(self._layout, shared, parameters, reduced, work.labels)
+            work.labels = common_duals(self._random, shared, parameters, reduced, work.labels)
 
     def _solve_one(self, bounds: list[np.ndarray]) -> bool:
         self.programs += 1
@@ -164,7 +143,7 @@ class RecourseSolver:
         recourse = self._data.recourse
         return Basis(
             self._matrix,
-            self._layout,
+            self._random,
             self._simplex.basic_variables(),
             duals,
             np.concatenate([self._cost - recourse.T.dot(duals)[0], duals]),
@@ -172,10 +151,12 @@ class RecourseSolver:
             np.concatenate([bounds[0], bounds[2], bounds[1], bounds[3]]),
         )
 
-    def _farkas_ray(self, bounds: list[np.ndarray]) -> np.ndarray | None:
+    def _farkas_ray(self, bounds: list[np.ndarray], s: int) -> np.ndarray | None:
         """The proof that a scenario is infeasible. If it is so by rounding only, solve it."""
         lower, upper, row_lower, row_upper = bounds
-        self._elastic = self._elastic or Simplex(elastic(self._lp), self._tolerance)
+        self._elastic = self._elastic or Simplex(
+            program_of(elastic_stage(take_scenarios(self._data, [0]))), self._tolerance
+        )
         m, n = self._data.recourse.shape
         self._elastic.set_bounds(
             np.r_[lower, np.zeros(2 * m)], np.r_[upper, np.full(2 * m, np.inf)]
@@ -187,19 +168,25 @@ class RecourseSolver:
         values, ray = self._elastic.solution()
         short, excess = values[n:].reshape(2, m)
         terms = abs(self._data.recourse).dot(np.abs(values[:n]))[0]
-        allowed = 2 * self._tolerance * (1 + _ROUNDING * terms)
-        if (short + excess > allowed).any():
+        allowed = 2 * self._tolerance * (1 + _SHARE_OF_TERMS * terms)
+        if (short + excess > allowed).any() and (short + excess).sum() > self._room(ray)[s]:
             return ray
         wider = [row_lower - short - allowed, row_upper + excess + allowed]
         if not self._solve_one([lower, upper, *wider]):
             raise SimplexFailure("HiGHS could not tell whether a scenario is feasible")
         return None
 
+    def _room(self, ray: np.ndarray) -> np.ndarray:
+        """By scenario, the violation of this sum of rows that the rounding in x explains."""
+        room = self._plan.room(self._data.technology, self._data.recourse) @ np.abs(ray)
+        return np.broadcast_to(room, self._data.n_scenarios)
+
     def _apply_ray(self, ray: np.ndarray, ranges: Ranges, work: _Work, position: int) -> None:
         """Settle the scenario at `position`, and all others that `ray` proves infeasible."""
         same = np.zeros(ranges.count, dtype=np.int64)
         violation = support(ray[None], same, ranges.row_lower, ranges.row_upper)
         violation += support(-self._data.recourse.T.dot(ray), same, ranges.lower, ranges.upper)
+        violation -= self._room(ray)
         clear = min(violation[work.waiting[position]], 1e3 * self._tolerance)
         proved = violation[work.waiting] >= max(clear, self._tolerance)
         proved[position] = True

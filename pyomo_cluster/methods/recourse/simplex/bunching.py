@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from ...support.matrices import varies
-from .simple import Ranges
+from ....support.matrices import varies
+from .closed_forms import Ranges
 
 _PROBE = 64
 _LEADING_ROWS = 3
@@ -23,7 +23,7 @@ _DEGENERATE = 1.5
 """The mean number of optimal duals per scenario from which choosing among them pays."""
 
 
-class Layout:
+class RandomBounds:
     """Which bounds of v = (y, r) are random. They are numbered lower first, then upper.
 
     The bounds are `shared + dependence @ parameters`. An equality's sides share a parameter.
@@ -64,7 +64,7 @@ class Basis:
     def __init__(
         self,
         matrix: sp.csc_array,
-        layout: Layout,
+        random: RandomBounds,
         basic: np.ndarray,
         duals: np.ndarray,
         reduced_costs: np.ndarray,
@@ -72,7 +72,7 @@ class Basis:
         bounds: np.ndarray,
     ) -> None:
         """`matrix` is [W, -I]; `values` and `bounds` are those of the scenario that was solved."""
-        size = layout.size
+        size = random.size
         lower, upper = bounds[:size], bounds[size:]
         decided = np.abs(reduced_costs) > _ZERO_REDUCED_COST
         at_upper = np.where(decided, reduced_costs < 0, upper - values < values - lower)
@@ -86,7 +86,7 @@ class Basis:
         self._active = self._resting + size * at_upper[self._resting]
         self._factors = splu(matrix[:, basic])
 
-        dependence = layout.dependence.toarray()
+        dependence = random.dependence.toarray()
         self._slopes = self._completed(dependence)
         checked = np.r_[basic, basic + size]
         self._checked = checked[np.isfinite(bounds[checked])]
@@ -129,7 +129,7 @@ class Basis:
 
 
 def common_duals(
-    layout: Layout,
+    random: RandomBounds,
     shared: np.ndarray,
     parameters: np.ndarray,
     reduced_costs: np.ndarray,
@@ -143,9 +143,9 @@ def common_duals(
     multipliers = np.hstack([np.maximum(reduced_costs, 0), np.minimum(reduced_costs, 0)])
     shared = np.where(np.isfinite(shared), shared, 0.0)
     constants = multipliers @ shared
-    slopes = multipliers @ layout.dependence
+    slopes = multipliers @ random.dependence
     size = np.abs(multipliers) @ (
-        np.abs(shared) + layout.dependence @ np.abs(parameters).max(axis=1)
+        np.abs(shared) + random.dependence @ np.abs(parameters).max(axis=1)
     )
     least = (constants - _TIE * size)[labels] + np.einsum("sk,ks->s", slopes[labels], parameters)
 

@@ -1,0 +1,1 @@
+"""The engine for fixed recourse: closed forms, and the simplex method with bunching."""
