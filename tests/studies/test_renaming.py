@@ -111,6 +111,59 @@ def test_a_name_does_not_choose_between_two_indices_that_fit(name):
     assert studies.value_of_information(m, scenarios="years").evpi == pytest.approx(evpi)
 
 
+def by_component(name, averaged):
+    """Four scenarios with a Var each, over three places."""
+    m, places = pyo.ConcreteModel(), pyo.RangeSet(3)
+    m.add_component(name, places)
+    m.x, own = pyo.Var(bounds=(0, None)), {}
+    for k in range(1, 5):
+        m.add_component(f"y{k}", y := pyo.Var(places, bounds=(0, None)))
+        m.add_component(
+            f"c{k}", pyo.Constraint(places, rule={i: m.x + y[i] >= 10 * k + i for i in places})
+        )
+        own[k] = y
+    if averaged:
+        m.mean = pyo.Constraint(places, rule=lambda m, i: sum(y[i] for y in own.values()) <= 400)
+    m.cost = pyo.Objective(expr=m.x + sum(0.25 * (0.9 * sum(y.values())) for y in own.values()))
+    return m, own
+
+
+@pytest.mark.parametrize("name", ["sites", "I", "s", "weather_stations", "scenarios"])
+@pytest.mark.parametrize("keywords", [{}, {"first_stage": ["x"]}])
+@pytest.mark.parametrize("averaged", [False, True])
+def test_a_name_does_not_hide_scenarios_that_have_no_index(name, keywords, averaged):
+    with pytest.warns(UserWarning, match="could also be the parts.*scenarios="):
+        studies.evaluate(by_component(name, averaged)[0], [20], **keywords)
+
+
+def test_a_first_stage_by_place_does_not_hide_them_either():
+    m, own = by_component("I", averaged=False)
+    m.local = pyo.Var(m.I, bounds=(0, 1))
+    for k, y in own.items():
+        for i, row in m.component(f"c{k}").items():
+            row.set_value(m.x + m.local[i] + y[i] >= 10 * k + i)
+    with pytest.warns(UserWarning, match="could also be the parts.*scenarios="):
+        studies.mean_cvar(m)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_scenarios_that_have_no_index_can_be_declared():
+    m, own = by_component("scenarios", averaged=False)
+    found = studies.value_of_information(m, scenarios={k: [y] for k, y in own.items()})
+    assert found.evpi == pytest.approx(11.075)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_shortage_and_a_surplus_are_not_two_scenarios():
+    m = pyo.ConcreteModel()
+    m.I, m.x = pyo.RangeSet(4), pyo.Var(bounds=(0, None))
+    m.short, m.left = pyo.Var(m.I, bounds=(0, None)), pyo.Var(m.I, bounds=(0, None))
+    m.under = pyo.Constraint(m.I, rule=lambda m, s: m.short[s] >= s - m.x)
+    m.over = pyo.Constraint(m.I, rule=lambda m, s: m.left[s] >= m.x - s)
+    m.cost = pyo.Objective(expr=sum(3 * m.short[s] + m.left[s] for s in m.I) / 4)
+    assert studies.evaluate(m, [2]).costs == pytest.approx([1, 0, 3, 6])
+
+
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("keywords", [{}, {"scenarios": "S"}])
 def test_a_range_that_has_the_scenarios_members_by_chance_draws_a_warning(keywords):

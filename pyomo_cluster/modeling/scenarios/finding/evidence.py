@@ -31,7 +31,7 @@ from ..stages import (
 )
 from .axes import Axis, axis_reading, find_axes, runs_of, sibling_readings, slot_of, with_rows
 from .declared import declared_readings, mpisppy_reading
-from .matrix import part_readings
+from .matrix import part_readings, rival_readings
 from .probabilities import Stated, given_probabilities, stated_probabilities
 from .words import Hint, hint_of
 
@@ -72,6 +72,7 @@ class _Case:
         local: a first-stage variable that few scenarios use, if every scenario uses such a one.
         as_declared: whether the first stage is no more than the option `first_stage` gives.
         guessed: whether it comes from the matrix, which allows other readings too.
+        partial: whether, as a rival from the matrix, it leaves some chosen scenario undivided.
     """
 
     stages: Stages
@@ -84,6 +85,7 @@ class _Case:
     local: int | None
     as_declared: bool
     guessed: bool = False
+    partial: bool = False
 
     @property
     def named(self) -> bool:
@@ -173,6 +175,8 @@ def find_scenarios(
             "Set and give that as scenarios="
             for name in unclear
         ]
+    if needed and not declared:
+        weighed = [*weighed, *_hidden_rivals(flat, first, best, options)]
     rivals = [case for case in (weighed if needed else cases) if _contests(case, best, flat)]
     reason = _reason_to_doubt(flat, best, rivals, declared)
     evidence = f"They are {reading.source}{_grounds(best, declared)}."
@@ -231,6 +235,28 @@ def _of_matrix(flat: FlatModel, first: np.ndarray | None, options: Options) -> I
             case = replace(_weigh(flat, reading, first), guessed=not only)
             if case.possible and (case.common or case.as_declared) and _admits(flat, case, options):
                 yield case
+
+
+def _hidden_rivals(
+    flat: FlatModel, first: np.ndarray | None, best: _Case, options: Options
+) -> Iterable[_Case]:
+    """The matrix's readings that fit. They are never chosen, and no name keeps them out."""
+    listed = isinstance(options.probabilities, list | tuple | np.ndarray)
+    for reading in (each for each in rival_readings(flat, first) if len(each.names) > 1):
+        case = _weigh(flat, reading, first)
+        if case.separate and case.common and case.local is None:
+            parts = _fewest_parts(flat, best.stages, case.stages)
+            as_many = listed and parts == len(best.stages.reading.names)
+            if options.probabilities is None or as_many or _fits(flat, reading, options):
+                yield replace(case, partial=parts < 2)
+
+
+def _fewest_parts(flat: FlatModel, stages: Stages, other: Stages) -> int:
+    """How many of the other's scenarios use its first stage inside each of these, at least."""
+    row, column = flat.pattern
+    whose, part = stages.leaves[column], other.leaves[column]
+    using = (np.bincount(row, part == FIRST) > 0)[row] & (part != FIRST) & (whose != FIRST)
+    return int(distinct(whose[using], part[using], len(stages.reading.names)).min())
 
 
 def _admits(flat: FlatModel, case: _Case, options: Options) -> bool:
@@ -315,7 +341,8 @@ def _grounds(case: _Case, declared: bool) -> str:
 
 def _reason_to_doubt(flat: FlatModel, case: _Case, rivals: list[_Case], declared: bool) -> str:
     for rival in rivals:
-        if (rival.separate and rival.common) or rival.named or rival.params or not case.common:
+        fits = rival.separate and rival.common and not rival.partial
+        if fits or rival.named or rival.params or not case.common:
             return _could_be(flat, case, rival)
     if declared:
         is_chain = not case.separate and not case.named and case.hint < Hint.NONE
