@@ -161,22 +161,62 @@ def _read_bounds(core: Core, section: Section) -> None:
     core.integers.update(columns[used & are("BV", "LI", "UI", "SI")].tolist())
     for i in np.flatnonzero(used & are(*_SEMICONTINUOUS)).tolist():
         core.semicontinuous[int(columns[i])] = section.record(i)
+    bounds = {}
     for side in ("lower", "upper"):
         kinds = [kind for kind, sides in VALUED_BOUNDS.items() if side in sides]
         values = np.where(are(*kinds, *(_SEMICONTINUOUS if side == "upper" else ())), numbers, nan)
         for kind, sides in PLAIN_BOUNDS.items():
             values[are(kind)] = sides.get(side, nan)
-        lines = np.flatnonzero(used & ~np.isnan(values))
-        earlier = core.put(side, NONE, columns[lines], values[lines])
-        for i in lines[(earlier != values[lines]) & (np.abs(earlier) < INFINITE_BOUND)].tolist():
-            what = core.describe(Slot(side, NONE, int(columns[i])))
-            section.record(i).warn("bound", f"{what} is given again, and the last counts")
-    negative = used & are("UP", "UI") & (numbers < 0)
+        bounds[side] = np.where(used, values, nan)
+    _settle_repeats(core, section, columns, bounds, are("BV"))
+    for side, values in bounds.items():
+        core.put(side, NONE, columns[~np.isnan(values)], values[~np.isnan(values)])
+    negative = are("UP", "UI") & (bounds["upper"] < 0)
     negative &= ~np.isin(columns, core.entries["lower"].columns)
     core.put("lower", NONE, columns[negative], -inf)
     for i in np.flatnonzero(negative).tolist():
         text = f"{core.columns.name(int(columns[i]))} has a negative upper bound"
         section.record(i).warn("negative", f"{text}, so its lower one is -inf")
+
+
+def _settle_repeats(
+    core: Core,
+    section: Section,
+    columns: np.ndarray,
+    bounds: dict[str, np.ndarray],
+    binary: np.ndarray,
+) -> None:
+    """Correct each line's `bounds`, which are NaN for none, where a column has that one already.
+
+    HiGHS and Gurobi ignore such a line as a whole. But Gurobi writes a fixed binary as FX and then
+    BV, so a `binary` line only narrows the earlier bounds to [0, 1].
+    """
+    repeated = np.zeros(len(core.columns), dtype=bool)
+    for side, values in bounds.items():
+        given = np.r_[core.entries[side].columns, columns[~np.isnan(values)]]
+        repeated |= np.bincount(given, minlength=len(repeated)) > 1
+    held = {
+        (side, j): value
+        for side in bounds
+        for j, value in zip(*core.entries[side][1:], strict=True)
+        if repeated[j]
+    }
+    for i in np.flatnonzero(repeated[columns]).tolist():
+        j = int(columns[i])
+        new = {side: values[i] for side, values in bounds.items() if not np.isnan(values[i])}
+        old = {side: held[side, j] for side in new if (side, j) in held}
+        if binary[i]:
+            new = {"lower": max(old.get("lower", 0), 0), "upper": min(old.get("upper", 1), 1)}
+            if any(new[side] != value for side, value in old.items()):
+                text = f"{core.columns.name(j)} is binary, which narrows its earlier bounds"
+                section.record(i).warn("binary", text)
+        elif old and old != new:
+            what = core.describe(Slot(next(iter(old)), NONE, j))
+            section.record(i).warn("bound", f"{what} is given again, and the first line counts")
+            new = {}
+        held.update({(side, j): value for side, value in new.items()})
+        for side, values in bounds.items():
+            values[i] = new.get(side, nan)
 
 
 def _read_sets(core: Core, section: Section) -> None:

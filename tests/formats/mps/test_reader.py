@@ -1,5 +1,8 @@
 """What an MPS file has beyond the core of SMPS, against HiGHS's reader."""
 
+import warnings
+from itertools import permutations
+
 import highspy
 import numpy as np
 import pytest
@@ -77,3 +80,36 @@ def test_a_semicontinuous_column_below_zero(need, best, tmp_path):
 def test_a_semicontinuous_column_without_any_upper_bound_is_named(tmp_path):
     with pytest.raises(InputError, match="makes x semi-continuous has no upper bound"):
         optimum(written(tmp_path, "BOUNDS\n LO b x 5\n SC b x 1e30\n"))
+
+
+def with_bounds(tmp_path, *bounds):
+    lines = (f" {kind} b x {value}\n" for kind, _, value in (b.partition(" ") for b in bounds))
+    return written(tmp_path, "BOUNDS\n" + "".join(lines))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(("bound", "best"), [("FX 0", 3), ("UP 0", 3), ("FX 1", 1), ("LO 1", 1)])
+def test_a_binary_keeps_the_bound_before_it(bound, best, tmp_path):
+    m = read_mps(path := with_bounds(tmp_path, bound, "BV"))
+    assert (m.lower[0], m.upper[0], m.integer[0]) == (int(bound[-1]), int(bound[-1]), True)
+    assert optimum(path) == pytest.approx(best)
+
+
+def test_a_binary_narrows_a_wider_bound_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="line 13: x is binary, which narrows"):
+        m = read_mps(with_bounds(tmp_path, "UP 5", "BV"))
+    assert (m.lower[0], m.upper[0], m.integer[0]) == (0, 1, True)
+
+
+def test_of_repeated_bounds_the_first_counts_as_in_highs(tmp_path):
+    kinds = ["LO 2", "LI 1", "UP 5", "UI 3", "FX 4", "FR", "MI", "PL"]
+    cases = [*permutations(kinds, 2), *(("BV", kind) for kind in kinds)]
+    for bounds in [*cases, ("LO 2", "FX 4", "UP 5"), ("UP 5", "UP -1")]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            m = read_mps(path := with_bounds(tmp_path, *bounds))
+        lp = in_highs(path).getLp()
+        assert (m.lower[0], m.upper[0]) == (lp.col_lower_[0], lp.col_upper_[0]), bounds
+        apart = sorted(b[:2] in ("LO", "LI", "MI") for b in bounds) == [False, True]
+        apart &= {"FX 4", "FR", "BV"}.isdisjoint(bounds)
+        assert bool(caught) != (apart or bounds in [("FR", "MI"), ("FR", "PL")]), bounds

@@ -116,7 +116,7 @@ def test_dialects(tmp_path, name):
     [
         ("*SENSE:Maximize", "", "line 1: the objective is maximised", 17),
         ("* Non-zeros: 3", " rhs obj 7\n", "line 1: .* read as -7, but GLPK.* means 7", -7),
-        ("*", "BOUNDS\n LO b x 1\n LO b x 2\n", "line 15: the lower bound of x is given again", 6),
+        ("*", "BOUNDS\n LO b x 1\n LO b x 2\n", "line 15: the lower bound of x is given again", 3),
     ],
 )
 def test_doubtful_readings_come_with_a_warning(tmp_path, comment, tail, warning, expected):
