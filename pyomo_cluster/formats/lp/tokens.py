@@ -46,9 +46,12 @@ _GLPK_CONSTANT = re.compile(r"\\\* constant term = (\S+) \*\\(?=\s*Subject To)")
 _OPENING = re.compile(r"(?:\s*\\.*)*")
 _SUBSCRIPTS = [
     re.compile(
-        rf"\{left}(?<=[^-\s+*^<>=:]\{left})(?=[^{inner} :]*[ :])(?:[^-{inner}]|(?<! )-)*\{right}"
+        rf"\{left}(?<=[^-\s+*^<>=:]\{left})(?:"
+        rf"(?=[^\s\{left}\{right}:]*:)[^\s\{left}\{right}]*"  # a colon, and no blank
+        rf"|(?=[^\{left}\{right}\n ]* )(?:[^-+*^<>=\n\{left}\{right}]|(?<! )[-+])*"
+        rf")\{right}"
     )
-    for left, right, inner in (("(", ")", r"()\n+*^<>="), ("[", "]", r"\[\]\n+*^<>="))
+    for left, right in ("()", "[]")
 ]
 """Those with blanks or colons, as in `x[New York]`. Such characters are hidden during the split."""
 _HIDE, _SHOW = str.maketrans(" :", "\1\2"), str.maketrans("\1\2", " :")

@@ -121,7 +121,8 @@ SCIP = "\\ SCIP STATISTICS\n"
 @pytest.mark.parametrize(
     "name",
     ["unit-1", "New-York", "a+b", "2x", "w(1,-2)", "g->h", "[k]", "b[c[1]]", "t[2020-01-01 00:00]"]
-    + ["f(1, 2)"],
+    + ["f(1, 2)", "p[2030-01-01T00:00:00+01:00]", "p[2030-01-01 00:00+01:00]", "f[a->b:c=2]"]
+    + ["p(00:00+01:00)"],
 )
 def test_the_names_that_gurobi_and_scip_write(name, comment, tmp_path):
     rows = f"Subject To\n c-1: {name} + z <= 9\nLazy Constraints 2\n 2nd: - 2 {name} >= -4\n"
