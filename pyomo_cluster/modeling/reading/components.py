@@ -99,10 +99,16 @@ class Contents:
         return self.constraints[i].name + self.home(i, "rows")
 
     def relations(self) -> list[Any]:
-        """Each constraint's expression. Those of a kernel model are new at every call."""
-        if not self.is_kernel:
+        """Each constraint's expression. It is new at every call for one that keeps none."""
+        if self.is_kernel:
+            return [_ranged(each.lb, each.body, each.ub) for each in self.constraints]
+        try:
             return list(map(attrgetter("expr"), self.constraints))
-        return [RangedExpression((c.lb, c.body, c.ub), (False, False)) for c in self.constraints]
+        except AttributeError:
+            return [
+                each.expr if hasattr(each, "expr") else _ranged(*bounded_body(each))
+                for each in self.constraints
+            ]
 
     def home(self, position: int, kind: str) -> str:
         """What follows the name of one of the "rows" or "columns" in a message."""
@@ -192,6 +198,17 @@ class Contents:
                 raise InputError(_refusal(other, self.where(len(self.scopes))))
         columns, rows = slice(column, len(self.variables)), slice(row, len(self.constraints))
         return Scope(ConcreteModel(), columns, rows, [], [])
+
+
+def bounded_body(constraint: Any) -> tuple[Any, Any, Any]:
+    """The lower side, the body and the upper side. A row of a MatrixConstraint has no `expr`."""
+    if hasattr(constraint, "expr"):
+        return constraint.to_bounded_expression()
+    return constraint.lower, constraint.body, constraint.upper
+
+
+def _ranged(lower: Any, body: Any, upper: Any) -> RangedExpression:
+    return RangedExpression((lower, body, upper), (False, False))
 
 
 def check_is_plain(variable: Any) -> None:

@@ -20,7 +20,7 @@ from ...formulas.terms import OBJECTIVE, NonlinearTerms, united
 from ...support.matrices import MatrixStack
 from ...support.ranks import Ranks
 from ...support.warning import warn
-from ..reading.components import Contents, check_is_plain
+from ..reading.components import Contents, bounded_body, check_is_plain
 from ..reading.nodes import is_random
 from ..reading.patterns import name_in
 from ..reading.rows import naming
@@ -145,7 +145,7 @@ class _Reader:
 
     def row(self, constraint: Any) -> _Row:
         try:
-            lower, body, upper = constraint.to_bounded_expression()
+            lower, body, upper = bounded_body(constraint)
         except ValueError as error:
             raise InputError(f"{error} Write it as two constraints.") from None
         terms, nonlinear = self._terms(body, constraint)

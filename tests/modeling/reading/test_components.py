@@ -3,8 +3,10 @@
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.mpec import Complementarity, complements
+from pyomo.repn.beta.matrix import compile_block_linear_constraints
 
 from pyomo_cluster import ScenarioTree
 
@@ -96,3 +98,33 @@ def test_a_kernel_component_of_an_unknown_kind_is_refused():
     m.rule, m.cost = Rule(m.x >= 1), pmo.objective(m.x)
     with pytest.raises(ValueError, match="rule is an active Rule"):
         solved(m)
+
+
+def with_matrix(compiled):
+    """At the optimum x is (1, 0, 3), and the rows' duals are -3 and 2."""
+    m = pyo.ConcreteModel()
+    m.x, m.price = pyo.Var(range(3), bounds=(0, 4)), pyo.Param(mutable=True, initialize=3)
+    m.cost = pyo.Objective(expr=-m.x[0] - 2 * m.x[1] - m.price * m.x[2])
+    if compiled:
+        m.room, m.need = pyo.Constraint(expr=sum(m.x[:]) <= 4), pyo.Constraint(expr=m.x[0] == 1)
+        compile_block_linear_constraints(m, "rows")
+    else:
+        entries = [1, 1, 1, 1], [0, 1, 2, 0], [0, 3, 4]
+        m.rows = MatrixConstraint(*entries, [None, 1], [4, 1], list(m.x.values()))
+    return m
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_matrix_constraint_is_honoured(compiled):
+    m, solver = with_matrix(compiled), pyo.SolverFactory("ipcluster")
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solver.solve(m, symbolic_solver_labels=True)
+    room, need = sorted((m.rows[0], m.rows[1]), key=lambda row: row.equality)
+    assert [m.cost(), m.dual[room], m.dual[need]] == pytest.approx([-10, -3, 2])
+    need.deactivate()
+    solver.solve(m)
+    assert m.cost() == pytest.approx(-12)
+    models = {name: with_matrix(compiled) for name in "ab"}
+    assert solved(ScenarioTree.from_models(models, ["x[0]"])) == pytest.approx(-10)
+    template = ScenarioTree.from_template(with_matrix(compiled), ["x[0]"], {"price": [1.0, 5.0]})
+    assert solved(template) == pytest.approx(-1 - (6 + 15) / 2)
