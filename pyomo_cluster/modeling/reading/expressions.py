@@ -32,9 +32,16 @@ from .nodes import (
     kind_of,
     number,
 )
+from .overlaps import Degree, Linear, degree_of, multiplied_out, nested_terms
 
 _RECURRING, _LEAST_SAVING = 3, 16
 """At which reading an Expression is collected, and how many steps that has to save to be used."""
+
+_MANY_PRODUCTS = 400
+"""Factors with more products than this are multiplied out together with their like."""
+
+_LONG_FORMULA = 300
+"""After a formula of this length, an expression's other nonlinear terms are read together."""
 
 
 class NonlinearError(Exception):
@@ -56,6 +63,7 @@ class Known:
     free: dict[int, bool] = field(default_factory=dict)
     readings: dict[int, int] = field(default_factory=dict)
     collected: dict[int, _Affine] = field(default_factory=dict)
+    degrees: dict[int, Degree] = field(default_factory=dict)
 
     def number(self, node: Any) -> Any:
         """The value of a node without free variables. In a template it may be random."""
@@ -82,6 +90,10 @@ class Terms:
         self.right: list[Any] = []
         self.product_coefficients: list[float] = []
         self.nonlinear: list[tuple[float, Term]] = []
+        # What `add` leaves until its end, once it has met parts that may overlap.
+        self._may_overlap = self._is_deep = False
+        self._late_products: list[tuple[Linear, Linear]] = []
+        self._late_terms: list[tuple[Any, float]] = []
 
     def add(self, node: Any, scale: float) -> float:
         """Append the terms of `scale * node`, and return its constant."""
@@ -130,11 +142,14 @@ class Terms:
                     constant += inner
             if later is None:
                 if not pending:
-                    return constant
+                    break
                 later = each_once(pending)
             if (following := next(later, None)) is None:
-                return constant
+                break
             node, scale = following
+        if self._may_overlap:
+            self._add_overlapping()
+        return constant
 
     def coefficient(self, node: Any, scale: float) -> float:
         """That of the term which is being appended."""
@@ -174,6 +189,11 @@ class Terms:
         if kind == DIVISION and kind_of(args[1]) == NUMBER:
             return args[0], _quotient(scale, self.factor(args[1]))
         self.note_fixings()
+        if self._is_deep and _counts(scale):
+            with suppress(NotDifferentiable):
+                if degree_of(node, self.known.describe, self.known.degrees).is_term:
+                    self._late_terms.append((node, scale))
+                    return 0.0
         try:
             return self._reduced(kind, node, scale)
         except NonlinearError:
@@ -205,7 +225,19 @@ class Terms:
         if not term.variables:
             return scale * term.constants[0]
         self.nonlinear.append((scale, term))
+        if len(term.formula) > _LONG_FORMULA:
+            self._may_overlap = self._is_deep = True
         return 0.0
+
+    def _add_overlapping(self) -> None:
+        if self._late_products:
+            left, right, coefficients = multiplied_out(self._late_products)
+            self.left += left
+            self.right += right
+            self.product_coefficients += coefficients
+        self.nonlinear += nested_terms(self._late_terms, self.known.describe)
+        self._late_products, self._late_terms = [], []
+        self._may_overlap = self._is_deep = False
 
     def _reduced(self, kind: int, node: Any, scale: float) -> tuple[Any, float] | float:
         args = node.args
@@ -273,13 +305,21 @@ class Terms:
                 return factor, scale * self._fixed(rest)
             if not factors[-1][1]:
                 return rest, scale * factors[-1][0]
-        (a, left), (b, right) = factors
+            if one is other:
+                break
+        (a, left), (b, right) = factors[0], factors[-1]
         if min(len(left), len(right)) > LONGEST_FACTOR:
             raise NonlinearError
         for offset, terms in ((b, left), (a, right)):
             self.variables += [variable for variable, _ in terms]
             self.coefficients += [scale * offset * coefficient for _, coefficient in terms]
         left, right = ([term for term in terms if _counts(term[1])] for terms in (left, right))
+        if len(left) * len(right) > _MANY_PRODUCTS:
+            left_scaled = [(variable, scale * coefficient) for variable, coefficient in left]
+            if not any(is_random(coefficient) for _, coefficient in left_scaled + right):
+                self._late_products.append((left_scaled, right))
+                self._may_overlap = True
+                return scale * a * b
         for variable, coefficient in left:
             self.left += [variable] * len(right)
             self.right += [partner for partner, _ in right]

@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_cluster import ScenarioTree, studies
+from pyomo_cluster.modeling.reading.expressions import Terms
 from pyomo_cluster.modeling.reading.extraction import extract
 
 
@@ -125,3 +126,67 @@ def test_each_scenario_of_a_template_has_its_own_long_square():
     solver.solve(ScenarioTree.from_template(m, ["x"], {"aim": [10.0, 30.0]}))
     assert not solver.solution.is_local
     assert solver.solution.objective == pytest.approx(9 + 1 / 2)
+
+
+def test_the_squares_of_a_variance_give_each_product_once():
+    m, terms = averaging(n := 60), Terms()
+    m.cost = pyo.Objective(expr=sum((y - m.mean - 2) ** 2 for y in m.y.values()) + m.mean * m.mean)
+    flat = extract([m])
+    assert flat.hessian.toarray() == pytest.approx(2 * (np.eye(n) - 1 / n) + 2 / n**2)
+    assert (flat.constant, *flat.cost) == pytest.approx([4 * n] + [0] * n)
+    terms.add(m.cost.expr, 1.0)
+    assert len(terms.left) == n**2
+
+
+def test_long_products_that_cancel_leave_a_row_linear():
+    m = averaging(60)
+    m.row = pyo.Constraint(expr=(m.mean + 1) ** 2 - m.mean**2 <= 5)
+    flat = extract([m])
+    assert not flat.terms and flat.row_upper[0] == 4
+    assert flat.matrix.data == pytest.approx(np.full(60, 2 / 60))
+
+
+GROWTHS = {
+    "logistic": lambda p, rate: p + rate * p * (1 - p),
+    "growth first": lambda p, rate: rate * p * (1 - p) + p,
+    "decay": lambda p, rate: 0.9 * p + rate * pyo.exp(-p) - 0.01 * p**2,
+}
+
+
+def fishery(years, growth):
+    m = pyo.ConcreteModel()
+    m.T, m.rate = pyo.RangeSet(years), pyo.Param(mutable=True, initialize=0.1)
+    m.catch, m.stock = pyo.Var(m.T, bounds=(0, 1), initialize=0.5), pyo.Expression(m.T)
+    for t in m.T:
+        m.stock[t] = GROWTHS[growth](m.stock[t - 1] if t > 1 else 0.5, m.rate) - 0.01 * m.catch[t]
+    m.gain = pyo.Objective(expr=sum(m.stock.values()) + 0.2 * sum(m.catch[:]), sense=pyo.maximize)
+    return m
+
+
+def stocks(catches, growth, rate=0.1):
+    found = [0.5]
+    for catch in catches:
+        found.append(GROWTHS[growth](found[-1], rate) - 0.01 * catch)
+    return found[1:]
+
+
+@pytest.mark.parametrize("growth", GROWTHS)
+def test_a_nonlinear_recursion_has_formulas_of_its_own_length(growth):
+    terms = extract([fishery(1000, growth)]).terms
+    assert sum(len(each) * len(each.formula) for each in terms) < 100 * 1000
+    m, catches = fishery(50, growth), np.random.default_rng(0).random(50)
+    m.left = pyo.Constraint(expr=m.stock[50] >= 0)
+    flat, expected = extract([m]), stocks(catches, growth)
+    assert flat.activity(catches)[0] - flat.row_lower[0] == pytest.approx(expected[-1])
+    gain = flat.constant + flat.cost @ catches + catches @ flat.hessian @ catches / 2
+    gain += flat.terms_at(catches).activity(1)[-1]
+    assert gain == pytest.approx(sum(expected) + 0.2 * catches.sum())
+
+
+def test_a_nonlinear_recursion_in_a_template_has_each_scenario_s_numbers():
+    m, solver, rates = fishery(40, "logistic"), pyo.SolverFactory("ipcluster"), [0.1, 0.2]
+    solver.solve(ScenarioTree.from_template(m, ["catch"], {"rate": rates}))
+    catches = solver.solution.x
+    gain = np.mean([sum(stocks(catches, "logistic", rate)) for rate in rates]) + 0.2 * sum(catches)
+    assert solver.solution.status == "optimal"
+    assert solver.solution.objective == pytest.approx(gain)
