@@ -163,7 +163,7 @@ def documented(module):
     """The names that the API page lists under a module's directive."""
     _, *pieces = re.split(r"^\.\. \w*module:: (\S+)$", manual("api.md"), flags=re.MULTILINE)
     section = dict(zip(pieces[::2], pieces[1::2], strict=True))[module]
-    return set(re.findall(r"^\.\. auto\w+:: (\w+)(?:\(\))?$", section, re.MULTILINE))
+    return set(re.findall(r"^\.\. auto\w+:: (\w+)(?:\(.*\))?$", section, re.MULTILINE))
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -174,6 +174,18 @@ def test_the_exported_names_are_the_documented_ones(name):
     if hasattr(module, "__path__"):
         visible = {each for each in dir(module) if not each.startswith("_")}
         assert {each for each in visible if not inspect.ismodule(getattr(module, each))} == exported
+
+
+@pytest.mark.parametrize("name", ["FirstStage", "ScenarioGroup", "TwoStageProblem"])
+def test_the_api_page_shows_a_problem_s_arguments_but_not_the_readers_fields(name):
+    (shown,) = re.findall(rf"autoclass:: {name}\((.*)\)", manual("api.md"))
+    actual = inspect.signature(getattr(import_module("pyomo_cluster"), name)).parameters
+    public = [
+        str(each.replace(annotation=each.empty))
+        for key, each in actual.items()
+        if key not in ("terms", "start", "sets", "provenance", "outcomes")
+    ]
+    assert shown.replace("*, ", "") == ", ".join(public)
 
 
 @pytest.mark.parametrize("name", PUBLIC)

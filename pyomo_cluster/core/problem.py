@@ -18,9 +18,9 @@ scenario, with A as its `recourse` and F as its `linking`. `with_stages` is the 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -61,6 +61,9 @@ class FirstStage(Shown):
         lower, upper: bounds on x, (n,) or scalar; by default x >= 0.
         hessian: Q0, shape (n, n), both triangles.
         integer: mask of the integer variables.
+
+    The fields `terms` and `start` are filled by the readers, and are no part of the public
+    interface.
     """
 
     cost: Any
@@ -115,6 +118,9 @@ class ScenarioGroup(Shown):
         cross_hessian: R, shape (n, first-stage columns).
         linking: F_s, shape (linking rows, n). Probabilities are not applied to it.
         integer: mask of the integer variables. It is None if there are none.
+
+    The fields `terms` and `start` are filled by the readers, and are no part of the public
+    interface.
     """
 
     probability: Any
@@ -211,6 +217,16 @@ class Provenance:
     scenarios: int | None = None
 
 
+class Outcomes(Protocol):
+    """A reader's frozen record of the user's scenarios, where the groups' rows do not show them.
+
+    It holds only what the reader had at hand, so a plain solve pays nothing for it.
+    """
+
+    def scenarios(self, problem: TwoStageProblem) -> Any:
+        """The `Scenarios` of the problem that was read, or of a copy with other numbers."""
+
+
 @with_suggestions
 @dataclass(frozen=True, eq=False, repr=False)
 class TwoStageProblem(Shown):
@@ -228,6 +244,9 @@ class TwoStageProblem(Shown):
             ``scenario_columns`` and ``scenario_rows``.
         comm: an mpi4py communicator. Each rank then passes the same first stage, linking
             sides and constant, and its own scenarios only (possibly none).
+
+    The fields `sets`, `provenance` and `outcomes` are filled by the readers, and are no part of the
+    public interface.
     """
 
     first: FirstStage
@@ -242,9 +261,7 @@ class TwoStageProblem(Shown):
     comm: Any = None
     sets: Sequence[OrderedSet] = ()
     provenance: Provenance = Provenance()
-    # Makes the `Scenarios` of `scenario_paths.py`. Only studies and reports ask for those, so a
-    # reader leaves the work until then.
-    outcomes: Callable[[TwoStageProblem], Any] | None = None
+    outcomes: Outcomes | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.first, FirstStage) or isinstance(self.groups, ScenarioGroup):

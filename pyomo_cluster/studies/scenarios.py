@@ -21,7 +21,7 @@ from ..support.warning import warn
 def scenarios_of(problem: TwoStageProblem) -> Scenarios:
     """As the problem's reader knows them; otherwise one for each row of a group."""
     if problem.outcomes is not None:
-        return problem.outcomes(problem)
+        return problem.outcomes.scenarios(problem)
     return Scenarios(problem, [Paths.of(problem, group) for group in problem.groups])
 
 

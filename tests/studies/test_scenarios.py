@@ -10,6 +10,7 @@ from pyomo_cluster import studies
 from pyomo_cluster.core.options import Options
 from pyomo_cluster.errors import OptionError
 from pyomo_cluster.modeling.inputs import translate
+from pyomo_cluster.studies.scenarios import scenario_names, scenarios_of
 from tests.studies import spellings
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -242,4 +243,5 @@ def test_every_reader_gives_its_evidence(write, words):
     translation = translate(write(d), Options())
     assert words in translation.problem.provenance.evidence
     assert translation.problem.provenance.scenarios == len(d.p)
+    assert len(scenario_names(scenarios_of(translation.problem))) == len(d.p)
     assert "scenario" not in translation.summary

@@ -26,7 +26,7 @@ from ..mps.sections import parse_core
 from .assembly import Assembler
 from .companions import find_files
 from .independent import IndependentTree, how_to_sample
-from .leaves import scenarios_of
+from .leaves import FileOutcomes
 from .stages import Stages, parse_time
 from .stoch import parse_stoch
 from .tree import Distribution
@@ -123,8 +123,8 @@ def read_smps(
             problem, provenance=Provenance(evidence, leaves if leaves > rows else None)
         )
         if any(each.leaves for each in subtrees):
-            apart = partial(scenarios_of, assembler, root, subtrees, problem.groups)
-            problem = replace(problem, outcomes=apart)
+            outcomes = FileOutcomes(assembler, root, subtrees, problem.groups)
+            problem = replace(problem, outcomes=outcomes)
         return problem
 
 

@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from ...core.options import Options
-from ...core.problem import Provenance, TwoStageProblem
-from ...core.scenario_paths import Scenarios
+from ...core.problem import Provenance
 from ...errors import InputError, OptionError
 from ..reading.extraction import FlatModel, extract
 from ..reading.lookup import resolve
 from ..reading.memo import equal
 from ..translation import Translation
-from .apart.doubts import Strays, hidden_ties
 from .apart.objective import split_objective
 from .finding.evidence import find_scenarios
 from .finding.probabilities import Weights, choose_weights
 from .indices import indices_of, line_up
+from .outcomes import ModelOutcomes
 from .stages import Reading, find_stages
 from .translation import ModelTranslation
 
@@ -52,6 +51,7 @@ def translate_flat(
         verdict = find_scenarios(flat, indices, first, options, studied, readings)
         flat.memo.keep("scenarios", inputs, verdict)
     stages, weights, shares = verdict.stages, Weights(np.zeros(0), ""), None
+    slots = np.zeros(0, dtype=int)
     if stages.n_blocks:
         shares = split_objective(flat, stages) if studied else None
         slots = flat.memo.call(
@@ -66,19 +66,10 @@ def translate_flat(
             "name them with the option scenarios="
         )
     translation = ModelTranslation(flat, stages, weights.values)
-
-    def scenarios(problem: TwoStageProblem) -> Scenarios:
-        found = translation.scenarios(shares or split_objective(flat, stages), problem)
-        doubts = [*verdict.doubts, *(() if weights.seen else verdict.unless_weighted)]
-        if not doubts and len(stages.reading.names) > 1 and not stages.reading.own_models:
-            strays = Strays(flat, indices, stages)
-            if not isinstance(options.scenarios, Mapping):
-                doubts += strays.variables(first)
-            doubts += [*strays.rows(), *hidden_ties(flat, stages, slots)]
-        return replace(found, doubts=(*doubts, *weights.doubts, *found.doubts))
-
+    listed = isinstance(options.scenarios, Mapping)
+    outcomes = ModelOutcomes(translation.arranged, verdict, weights, shares, slots, first, listed)
     provenance = Provenance(f"{verdict.evidence}\n{weights.evidence}".strip(), len(weights.values))
-    translation.problem = replace(translation.problem, provenance=provenance, outcomes=scenarios)
+    translation.problem = replace(translation.problem, provenance=provenance, outcomes=outcomes)
     return translation
 
 

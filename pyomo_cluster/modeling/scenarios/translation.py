@@ -17,7 +17,6 @@ from ...core.problem import (
     TwoStageProblem,
     distinct_sets,
 )
-from ...core.scenario_paths import Scenarios
 from ...core.solution import Solution
 from ...support.matrices import MatrixStack, sums_by
 from ...support.ranks import Ranks
@@ -27,8 +26,6 @@ from ..reading.extraction import FlatModel
 from ..reading.lookup import resolve
 from ..translation import Pairs, Translation
 from ..writing import load_suffixes, load_values, slack_of
-from .apart.objective import Shares
-from .apart.paths import scenarios_of
 from .building.arrangement import Arrangement
 from .building.grouping import PADDING, on_first_stage, scenario_group
 from .building.merging import share_reduced_costs, tie_duals
@@ -62,11 +59,6 @@ class ModelTranslation(Translation):
             self.summary += (
                 f"\nMerged: {counted(copies, 'copy of a variable', 'copies of variables')}"
             )
-
-    def scenarios(self, shares: Shares, problem: TwoStageProblem) -> Scenarios:
-        """Those of `problem`, which is this one or has its first stage."""
-        x = np.append(self.own_columns, -1)[self.arranged.x[self.stages.original]]
-        return scenarios_of(self.arranged, self.probabilities, shares, x, problem)
 
     def fault(self, solution: Solution, tol: float, *, plan_only: bool = False) -> str:
         multipliers = None

@@ -39,6 +39,22 @@ class TemplateComponents:
     rows: list[Any]
 
 
+@dataclass(frozen=True, eq=False)
+class _TemplateOutcomes:
+    """The objective in each scenario, and the first-stage column of each variable that has one."""
+
+    cost: Polynomial
+    x: dict[int, int]
+
+    def scenarios(self, problem: TwoStageProblem) -> Scenarios:
+        costs: dict[str, Any] = {
+            "constant": _stacked([self.cost.get((), 0.0)])[:, 0],
+            "cost": _stacked([self.cost.get((j,), 0.0) for j in self.x]),
+            "hessian": _second_derivatives(self.cost, self.x, self.x),
+        }
+        return Scenarios(problem, [replace(Paths.of(problem, g), **costs) for g in problem.groups])
+
+
 class _Row(NamedTuple):
     """lower <= sum of terms[j] times variable j + the nonlinear terms <= upper."""
 
@@ -104,15 +120,6 @@ def template_problem(
         [row.component for row in first_rows],
         [row.component for row in rows],
     )
-
-    def scenarios(problem: TwoStageProblem) -> Scenarios:
-        costs: dict[str, Any] = {
-            "constant": _stacked([cost.get((), 0.0)])[:, 0],
-            "cost": _stacked([cost.get((j,), 0.0) for j in x]),
-            "hessian": _second_derivatives(cost, x, x),
-        }
-        return Scenarios(problem, [replace(Paths.of(problem, g), **costs) for g in problem.groups])
-
     problem = TwoStageProblem(
         first,
         [group] if len(data.probabilities) else [],
@@ -125,7 +132,7 @@ def template_problem(
             for each, columns in zip(contents.sets, members, strict=True)
             for places in _copies(columns, x, y, group.n_scenarios)
         ],
-        outcomes=scenarios,
+        outcomes=_TemplateOutcomes(cost, x),
     )
     return problem, layout
 

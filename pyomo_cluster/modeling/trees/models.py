@@ -12,8 +12,7 @@ import numpy as np
 from pyomo.core.base import Param, Var, value
 
 from ...core.options import Options
-from ...core.problem import FIRST, FirstStage, Provenance, TwoStageProblem
-from ...core.scenario_paths import Scenarios
+from ...core.problem import FIRST, FirstStage, Provenance
 from ...core.solution import Solution
 from ...errors import InputError, OptionError
 from ...support.matrices import row_entries, sums_by
@@ -22,8 +21,8 @@ from ...support.words import counted, size_in_words
 from ..reading.extraction import FlatModel, extract, positions
 from ..reading.hints import name_hint
 from ..reading.patterns import find, find_typed, names_one, patterns_of
-from ..scenarios.apart.objective import own_objectives
 from ..scenarios.building.merging import first_equal_rows
+from ..scenarios.outcomes import TreeOutcomes
 from ..scenarios.stages import Reading, Stages, lowest_connected, tightest_bounds
 from ..scenarios.translation import ModelTranslation
 from ..translation import Translation
@@ -139,10 +138,8 @@ class _TreeTranslation(ModelTranslation):
                 f"{counted(blocks, 'subtree')} below its root."
             )
         provenance = Provenance(f"{evidence}\n{stated_by(options)}", len(source.all_names))
-        self.problem = replace(problem, provenance=provenance, outcomes=self._apart)
-
-    def _apart(self, problem: TwoStageProblem) -> Scenarios:
-        return self.scenarios(own_objectives(self.flat), problem)
+        outcomes = TreeOutcomes(self.arranged, p, self.own_columns)
+        self.problem = replace(problem, provenance=provenance, outcomes=outcomes)
 
     def _share_multipliers(self, first: FirstStage) -> None:
         """Each copy's share of a merged row's dual, and of a merged bound's. Collective."""
