@@ -132,7 +132,7 @@ def frame_of(parts: Sequence[tuple[Sequence[Key], np.ndarray]], scenarios: Any =
 
 def _aligned(keys: list[Key]) -> tuple[list[Key], list[str | None]]:
     """The keys with their indices in the order of the first one's Sets, and the levels' names."""
-    for key in (key for key in keys if len(key.row) != len(keys[0].row)):
+    if key := next((key for key in keys if len(key.row) != len(keys[0].row)), None):
         raise InputError(
             f"{keys[0].column}{list(keys[0].row)} and {key.column}{list(key.row)} have different "
             "numbers of indices, so they cannot share a table; give them to separate calls"

@@ -246,9 +246,9 @@ class ScenarioTree(Translatable, Shown):
         raise InputError(f"the scenarios have no {kinds} '{component}'{hint}")
 
     def _translate(self, options: Options, keep_results: bool) -> Translation:
-        for name in (n for n in ("first_stage", "scenarios") if getattr(options, n) is not None):
+        if given := [n for n in ("first_stage", "scenarios") if getattr(options, n) is not None]:
             raise OptionError(
-                f"a ScenarioTree has its stages and scenarios already; drop the option {name}"
+                f"a ScenarioTree has its stages and scenarios already; drop the option {given[0]}"
             )
         source = self._source
         results = source.record, source.probabilities

@@ -252,10 +252,10 @@ def _chosen_columns(subject: Subject, variables: Any) -> tuple[list[np.ndarray],
     columns = []
     for g, own in enumerate(names):
         position = {name: j for j, name in enumerate(own)}
-        for key in (key for key in keys if key not in position):
+        if missing := [key for key in keys if key not in position]:
             raise InputError(
-                f"scenario '{problem.names.scenario(g, 0)}' has no variable {key}, so that has "
-                "no dispersion; choose variables that all scenarios have under one name"
+                f"scenario '{problem.names.scenario(g, 0)}' has no variable {missing[0]}, so that "
+                "has no dispersion; choose variables that all scenarios have under one name"
             )
         columns.append(np.array([position[key] for key in keys]))
     return columns, keys
@@ -273,9 +273,9 @@ def _places(subject: Subject, variables: Any, names: list[list[str]]) -> list[tu
     places = set()
     if subject.translation is not None:
         found = subject.translation.locate(variables)
-        for j in found.column[found.group == FIRST]:
+        if len(shared := found.column[found.group == FIRST]):
             raise InputError(
-                f"{problem.names.column(j)} is a first-stage variable, the same in all "
+                f"{problem.names.column(shared[0])} is a first-stage variable, the same in all "
                 "scenarios; choose recourse variables"
             )
         for g, mask in enumerate(marked):

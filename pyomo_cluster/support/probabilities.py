@@ -56,12 +56,15 @@ def probabilities_of(given: Any, names: Sequence[Any]) -> np.ndarray:
         known, spelled = set(names), {str(name): name for name in names}
         # Keys that come from a command line are text, whatever the names are.
         given = {k if k in known else spelled.get(k, k): given[k] for k in given.keys()}  # noqa: SIM118
-        for name in (name for name in given if name not in known):
-            lacking = [each for each in names if each not in given]
+        lacking = [name for name in names if name not in given]
+        if unknown := [name for name in given if name not in known]:
+            name = unknown[0]
             hint = suggestion_or_list(name, lacking, "none is given for") if lacking else ""
             raise InputError(f"a probability is given for '{name}', which is not a scenario{hint}")
-        for name in (name for name in names if name not in given):
-            raise InputError(f"scenario '{name}' has no probability; give one for each scenario")
+        if lacking:
+            raise InputError(
+                f"scenario '{lacking[0]}' has no probability; give one for each scenario"
+            )
         given = [given[name] for name in names]
     values = as_floats(given, "probabilities")
     if values.shape != (len(names),):

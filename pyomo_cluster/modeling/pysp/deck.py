@@ -190,13 +190,13 @@ def _from_data_files(model: Any, folder: Path, by_node: bool) -> _Maker:
     def make(name: Any, nodes: list[Any]) -> Any:
         files = [folder / f"{stem}.dat" for stem in (nodes if by_node else [name])]
         if model.is_constructed():
-            for path in filter(Path.exists, files):
+            if path := next(filter(Path.exists, files), None):
                 raise InputError(
                     f"the reference model is concrete, so it cannot take the data in {path}; "
                     f"make it an AbstractModel, or define {INSTANCE_CALLBACK}"
                 )
             return model.clone()
-        for path in (path for path in files if not path.is_file()):
+        if path := next((path for path in files if not path.is_file()), None):
             raise InputError(
                 f"scenario '{name}' needs {path}, which does not exist; the tree's "
                 f"ScenarioBasedData asks for one file per {'node' if by_node else 'scenario'}"
@@ -247,12 +247,12 @@ def _scenario(
         nodes.append(node_of(node.name, instance, variables))
     objectives = list(instance.component_data_objects(Objective, active=True))
     if sense or not objectives:
-        for node in (node for node in path if node.cost is None):
+        if costless := [node.name for node in path if node.cost is None]:
             raise InputError(
-                f"node '{node.name}' has no cost; add StageCost to the tree"
+                f"node '{costless[0]}' has no cost; add StageCost to the tree"
                 if objectives
-                else f"scenario '{name}' has no objective, and its node '{node.name}' has no cost; "
-                "add an Objective to the model, or StageCost to the tree"
+                else f"scenario '{name}' has no objective, and its node '{costless[0]}' has no "
+                "cost; add an Objective to the model, or StageCost to the tree"
             )
         costs = [cost for node in path for cost in matches(instance, str(node.cost), node, name)]
         for objective in objectives:

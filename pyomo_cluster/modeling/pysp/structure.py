@@ -57,8 +57,8 @@ def structure_of(tree: Any, ranks: Ranks) -> Structure:
             raise InputError(f"scenario '{name}' ends at node '{leaf}', which is not a leaf")
         if owners.setdefault(leaf, name) != name:
             raise InputError(f"scenarios '{owners[leaf]}' and '{name}' both end at node '{leaf}'")
-    for leaf in (leaf for leaf in routes if leaf not in owners):
-        raise InputError(f"no scenario ends at leaf '{leaf}'; add one to ScenarioLeafNode")
+    if unused := [leaf for leaf in routes if leaf not in owners]:
+        raise InputError(f"no scenario ends at leaf '{unused[0]}'; add one to ScenarioLeafNode")
     paths = {name: routes[leaf][0] for name, leaf in leaves.items()}
     return Structure(paths, {name: routes[leaf][1] for name, leaf in leaves.items()}, by_node)
 

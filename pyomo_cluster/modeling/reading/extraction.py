@@ -353,7 +353,8 @@ def check_numbers(flat: FlatModel) -> None:
         raise refuse(what, flat.hessian.data[k])
     for each in flat.terms:
         numbers = np.column_stack([each.coefficient, each.constants])
-        for k, c in np.argwhere(~np.isfinite(numbers))[:1]:
+        if len(faults := np.argwhere(~np.isfinite(numbers))):
+            k, c = faults[0]
             home = "the objective" if each.row[k] == OBJECTIVE else row(each.row[k])
             what = f"a constant beside {flat.column_name(each.columns[k, 0])} in {home}"
             raise refuse(what, numbers[k, c])

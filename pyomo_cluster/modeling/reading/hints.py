@@ -29,8 +29,8 @@ def name_hint(model: Any, pattern: str, *ctypes: Any, listing: bool = True) -> s
         return "; check the spelling"
     ctypes = ctypes or (Var,)
     kinds = {getattr(member, "ctype", Block) for member in _found(model, pattern)}
-    for kind in kinds - {*ctypes, Block}:
-        return f"; {pattern} is {with_article(kind.__name__)}"
+    if others := kinds - {*ctypes, Block}:
+        return f"; {pattern} is {with_article(others.pop().__name__)}"
     indexed = _INDEXED.fullmatch(pattern)
     stem, index = indexed.groups() if indexed else (pattern, None)
     if index is not None and (members := _found(model, stem)):

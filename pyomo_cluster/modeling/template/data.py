@@ -13,6 +13,7 @@ from pyomo.core.base import Param, Var
 from ...errors import InputError
 from ...support.arguments import kind_of
 from ...support.matrices import as_floats
+from ...support.positions import first_of
 from ...support.probabilities import probabilities_of
 from ...support.ranks import Ranks
 from ...support.size_limits import check_variables, length
@@ -181,7 +182,7 @@ def _checked(model: Any, param: Any, column: Any, names: Sequence[Any], own: sli
         bad |= values > high
     if step == 1:
         bad |= values - (low or 0) != np.round(values - (low or 0))
-    for s in np.flatnonzero(bad)[:1]:
+    if (s := first_of(bad)) is not None:
         fault = "not a number" if np.isnan(values[s]) else f"outside its domain {domain}"
         raise InputError(f"{name} is {values[s]:g} in scenario '{names[own][s]}', which is {fault}")
     return values

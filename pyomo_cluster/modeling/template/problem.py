@@ -18,6 +18,7 @@ from ...core.scenario_paths import Paths, Scenarios
 from ...errors import InputError
 from ...formulas.terms import OBJECTIVE, NonlinearTerms, united
 from ...support.matrices import MatrixStack
+from ...support.positions import first_of
 from ...support.ranks import Ranks
 from ...support.warning import warn
 from ..reading.components import Contents, bounded_body, check_is_plain
@@ -196,7 +197,7 @@ class _Reader:
         return terms, nonlinear
 
     def _check(self, values: Any, component: Any, what: str, infinite: bool = False) -> None:
-        for s in np.flatnonzero(np.isnan(values) if infinite else ~np.isfinite(values))[:1]:
+        if (s := first_of(np.isnan(values) if infinite else ~np.isfinite(values))) is not None:
             names = self._data.names[self._data.own]
             where = f" in scenario '{names[s]}'" if is_random(values) else ""
             raise InputError(

@@ -239,7 +239,8 @@ def _declaring_scenarios(flat: FlatModel, source: Models) -> np.ndarray:
         column[(user != FIRST) & (user != scenario[column])],
         right[scenario[left] != scenario[right]],
     ]
-    for j in strays[:1]:
+    if len(strays):
+        j = strays[0]
         home = "no scenario" if scenario[j] == FIRST else f"scenario '{source.names[scenario[j]]}'"
         raise InputError(
             f"{flat.column_name(j)} is used outside its own model, and belongs to {home}; each "

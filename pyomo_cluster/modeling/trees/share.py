@@ -152,7 +152,8 @@ def _for_the_creator(creator: Any, keywords: Mapping[str, Any]) -> Mapping[str, 
     if all(each.kind is not each.VAR_KEYWORD for each in takes.values()):
         if "all_nodenames" not in takes:
             keywords.pop("all_nodenames", None)
-        for name in (name for name in keywords if name not in takes):
+        if unknown := [name for name in keywords if name not in takes]:
+            name = unknown[0]
             hint = suggestion_or_list(name, list(takes)[1:], "it takes")
             raise InputError(
                 f"the scenario creator got an unexpected keyword argument '{name}'{hint}"

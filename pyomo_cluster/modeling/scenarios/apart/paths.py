@@ -14,6 +14,7 @@ from ....errors import InputError
 from ....formulas.terms import OBJECTIVE, united
 from ....support.matrices import MatrixStack, scattered, shared_if_equal
 from ....support.names import Names
+from ....support.positions import first_of
 from ...reading.extraction import FlatModel
 from ..building.arrangement import Arrangement
 from ..building.grouping import PADDING, Arranger, on_first_stage, per_unit, scenario_group
@@ -183,15 +184,16 @@ def _own_bounds(
 
 def _refuse_products(flat: FlatModel, stages: Stages, shares: Shares) -> None:
     leaves = np.append(stages.leaves, FIRST)
-    for pair in joined_by_terms(flat, stages.leaves).T[:1]:
-        one, other = (stages.reading.names[s] for s in pair)
+    if len(pairs := joined_by_terms(flat, stages.leaves).T):
+        one, other = (stages.reading.names[s] for s in pairs[0])
         raise InputError(
             f"a nonlinear term has variables of the scenarios '{one}' and '{other}', so they "
             "cannot be studied apart; give the term's parts variables of their own, or name other "
             "scenarios with scenarios="
         )
     left, right = leaves[shares.left], leaves[shares.right]
-    for k in np.flatnonzero((left != right) & (np.minimum(left, right) >= 0) & (shares.value != 0)):
+    across = (left != right) & (np.minimum(left, right) >= 0) & (shares.value != 0)
+    if (k := first_of(across)) is not None:
         one, other = flat.column_name(shares.left[k]), flat.column_name(shares.right[k])
         raise InputError(
             f"the objective multiplies {one} by {other}, of another scenario, so the scenarios "

@@ -14,6 +14,7 @@ from pyomo.core.base.set import SetData
 
 from ....core.problem import FIRST
 from ....errors import OptionError
+from ....support.positions import first_of
 from ....support.spelling import suggestion, suggestion_or_list
 from ....support.words import counted
 from ...reading.components import Scope
@@ -173,8 +174,8 @@ def _of_blocks(flat: FlatModel, blocks: list[Any]) -> Reading:
     for scope in scopes:
         scopes += scope.children
     known = {id(scope.block): scope for scope in scopes[1:]}
-    for block in (block for block in blocks if id(block) not in known):
-        raise OptionError(f"scenarios has {block.name}, which is not an active block of this model")
+    if strays := [block.name for block in blocks if id(block) not in known]:
+        raise OptionError(f"scenarios has {strays[0]}, which is not an active block of this model")
     chosen = [known[id(block)] for block in blocks]
     reading = block_reading(flat, "the blocks that were listed", chosen)
     for s, scope in enumerate(chosen):
@@ -188,7 +189,7 @@ def _of_variables(flat: FlatModel, given: Mapping[Any, Any]) -> Reading:
     for s, name in enumerate(names):
         variables = resolve([flat.contents.scopes[0].block], given[name])
         columns = flat.columns_of(variables)
-        for k in np.flatnonzero((columns < 0) | ~np.isin(labels[columns], (FIRST, s))):
+        if (k := first_of((columns < 0) | ~np.isin(labels[columns], (FIRST, s)))) is not None:
             fault = "not in this model" if columns[k] < 0 else "in another scenario too"
             raise OptionError(f"{variables[k].name} of scenario '{name}' is {fault}")
         labels[columns] = s

@@ -18,6 +18,7 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from ....core.problem import FIRST
 from ....errors import InputError, OptionError
 from ....formulas.terms import OBJECTIVE
+from ....support.positions import first_of
 from ....support.probabilities import RESCALED_WITHIN, check_each, probabilities_of, rescaled
 from ...reading.extraction import FlatModel
 from ..indices import set_name
@@ -239,7 +240,7 @@ def choose_weights(
     declared = next((param for param in params if param.source == _MPISPPY), None)
     if given is not None:
         declared = given_probabilities(flat, reading, given)
-        for s in np.flatnonzero(costs.costly & (declared.values == 0)).tolist():
+        if (s := first_of(costs.costly & (declared.values == 0))) is not None:
             raise OptionError(
                 f"scenario '{reading.names[s]}' is given probability 0, but has costs in the "
                 "objective; give the weights that the objective holds"
