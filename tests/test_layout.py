@@ -142,21 +142,22 @@ def test_each_folder_of_tests_is_a_folder_of_the_package():
     assert strays <= {"benchmarks", "released"}
 
 
-TESTED_FROM_ABOVE = {
-    "kkt/strategies",
-    "methods/ipopt",
-    "modeling/scenarios/apart",
-    "modeling/scenarios/building",
-    "modeling/scenarios/finding",
-    "presolve/rules",
-    "studies/market",
-}
-"""Folders of the package whose tests lie in a folder further up."""
-
-
 def test_each_folder_of_the_package_has_a_folder_of_tests():
     untested = folders_with("*.py", PACKAGE) - folders_with("test_*.py", ROOT / "tests")
-    assert untested <= TESTED_FROM_ABOVE
+    assert not untested
+
+
+def test_a_tolerance_is_defined_in_one_module():
+    homes = defaultdict(set)
+    for module, path in modules():
+        statements = ast.parse(path.read_text(encoding="utf-8")).body
+        for statement in (s for s in statements if isinstance(s, ast.Assign | ast.AnnAssign)):
+            for node in ast.walk(statement):
+                defined = isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+                if defined and re.search("ROUNDING|NOISE|TOLERANCE", node.id):
+                    homes[node.id.lstrip("_")].add(".".join(module))
+    assert "ROUNDING" in homes
+    assert not {name: found for name, found in homes.items() if len(found) > 1}
 
 
 def documented(module):

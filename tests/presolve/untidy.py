@@ -10,6 +10,8 @@ _BOUNDS = np.array(
     [(0, np.inf), (0, np.inf), (0, 6), (-4, 4), (-np.inf, 3), (-np.inf, np.inf), (1, 1), (0, 1e7)]
 )
 
+SEEDS = range(100)
+
 
 def untidy(seed):
     """Most are feasible, since their sides are set around a point. Many are unbounded."""
