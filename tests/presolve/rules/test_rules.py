@@ -21,17 +21,17 @@ def smaller(problem):
 
 
 def test_the_untidy_problems_give_every_rule_work(monkeypatch):
-    used, change = Counter(), Model.change
+    used, change, folder = Counter(), Model.change, Path(rules.__file__).parent
 
     def counted(*arguments, **changes):
         files = (Path(frame.f_code.co_filename) for frame, _ in traceback.walk_stack(None))
-        used.update([file.stem for file in files if file.parent.name == "rules"][:1])
+        used.update([file.stem for file in files if file.parent == folder][:1])
         change(*arguments, **changes)
 
     monkeypatch.setattr(Model, "change", counted)
     for seed in SEEDS:
         smaller(untidy(seed))
-    files = {path.stem for path in Path(rules.__file__).parent.glob("[!_]*.py")}
+    files = {path.stem for path in folder.glob("[!_]*.py")}
     assert {rule for rule, count in used.items() if count >= 3} == files
 
 
