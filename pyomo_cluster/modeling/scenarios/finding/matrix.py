@@ -20,7 +20,7 @@ def part_readings(flat: FlatModel, first: np.ndarray | None) -> Iterator[tuple[R
     Each reading comes with whether it is the only one that the declaration allows.
     """
     for mask in _first_stages(flat, first):
-        reading, alike = _of_parts(flat, mask, flat.pattern, np.ones(len(flat.pattern.rows)))
+        reading, alike = _of_parts(flat, mask, flat.pattern, 1.0)
         yield reading, alike and mask is first
 
 
@@ -35,7 +35,7 @@ def rival_readings(flat: FlatModel, first: np.ndarray | None) -> Iterator[Readin
     signs = np.sign(flat.matrix[rows, columns]) * sense[rows] if len(rows) else np.zeros(0)
     factors, starts = 2 + signs, rows.searchsorted(rows)
     for mask in _first_stages(flat, first):
-        marks = _column_marks(flat, mask, factors)[columns] * factors
+        marks = _column_marks(flat, mask, _are_long(flat, mask), factors)[columns] * factors
         mixed = np.bincount(rows, mask[columns] | (marks != marks[starts]), m) > 0
         yield _of_parts(flat, mask, Pattern(rows[mixed[rows]], columns[mixed[rows]]), factors)[0]
 
@@ -53,12 +53,17 @@ def _first_stages(flat: FlatModel, first: np.ndarray | None) -> Iterator[np.ndar
         yield (degree >= level) | (False if first is None else first)
 
 
-def _column_marks(flat: FlatModel, first: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Equal for columns whose rows have the same first-stage columns, and the same `factors`."""
+def _column_marks(
+    flat: FlatModel, first: np.ndarray, long: np.ndarray, factors: np.ndarray | float
+) -> np.ndarray:
+    """Equal for columns whose rows have the same first-stage columns, apart from `long` rows.
+
+    `factors` has a number for each entry of the pattern, and those must agree too.
+    """
     (rows, columns), n = flat.pattern, len(flat.cost)
     marks = np.random.default_rng(0).integers(2**20, size=n)
     row_marks = np.bincount(rows, (marks * first)[columns] * factors, len(flat.row_lower))
-    return 1 + np.bincount(columns, factors * (1 + row_marks * ~_are_long(flat, first))[rows], n)
+    return 1 + np.bincount(columns, factors * (1 + row_marks * ~long)[rows], n)
 
 
 def _are_long(flat: FlatModel, first: np.ndarray) -> np.ndarray:
@@ -67,7 +72,7 @@ def _are_long(flat: FlatModel, first: np.ndarray) -> np.ndarray:
 
 
 def _of_parts(
-    flat: FlatModel, first: np.ndarray, joints: Pattern, factors: np.ndarray
+    flat: FlatModel, first: np.ndarray, joints: Pattern, factors: np.ndarray | float
 ) -> tuple[Reading, bool]:
     """The parts that the entries `joints` hold together, and whether all of them are alike."""
     n, m = len(flat.cost), len(flat.row_lower)
@@ -86,7 +91,7 @@ def _of_parts(
 
     # A scenario often falls into several parts. Parts of one size that use the same first-stage
     # columns are taken to be one part of different scenarios.
-    column_marks = _column_marks(flat, first, factors)
+    column_marks = _column_marks(flat, first, long, factors)
     _, kind, counts = np.unique(
         np.bincount(part, column_marks[own]), return_inverse=True, return_counts=True
     )
