@@ -16,7 +16,7 @@ from pyomo_cluster.studies.market import build_market, generate_grid, market_pro
 from tests.dense import SHIFTS, system_at
 from tests.generators import planted, production
 from tests.reference import reference_optimum
-from tests.structure.dissections import cut_at_random, stores, uncut
+from tests.structure.dissections import dissected_at_random, stores, undissected
 
 
 @pytest.mark.parametrize("name", STRATEGIES)
@@ -26,7 +26,7 @@ from tests.structure.dissections import cut_at_random, stores, uncut
 @pytest.mark.parametrize("seed", range(3))
 def test_a_strategy_solves_the_system(name, scenarios, cut, seed):
     problem = planted(seed, scenarios=scenarios).problem
-    with cut_at_random(seed) if cut else uncut(), system_at(problem, 1) as dense:
+    with dissected_at_random(seed) if cut else undissected(), system_at(problem, 1) as dense:
         assert any(len(block.borders) > 1 for block in dense.system.blocks) == cut
         solver = dense.solver(name, krylov="qmr" if name == "unpreconditioned" else "auto")
         for rhs in (dense.rhs(0), dense.rhs(1)):
@@ -36,13 +36,13 @@ def test_a_strategy_solves_the_system(name, scenarios, cut, seed):
 
 @pytest.mark.parametrize("name", ["schur", "sample", "cluster"])
 def test_a_strategy_solves_a_system_whose_complement_is_sparse(name):
-    with cut_at_random(1), system_at(stores(2, 40), 1) as dense:
+    with dissected_at_random(1), system_at(stores(2, 40), 1) as dense:
         assert not dense.system.corner.dense
         error = dense.matrix @ dense.solve(dense.solver(name), dense.rhs()) - dense.rhs()
         assert np.abs(error).max() < 1e-7
 
 
-@pytest.mark.parametrize("cutting", [uncut, partial(cut_at_random, 5)])
+@pytest.mark.parametrize("cutting", [undissected, partial(dissected_at_random, 5)])
 def test_the_product_is_the_dense_one(cutting):
     problem = planted(5, scenarios=[9, 3], linking=2, quadratic=True).problem
     with cutting(), system_at(problem, 1) as dense:
