@@ -10,7 +10,7 @@ from pyomo_cluster.core.run import Run
 from pyomo_cluster.kernels.block import from_lanes, to_lanes
 from pyomo_cluster.kernels.pivots import Regularization
 from pyomo_cluster.kkt.choice import STRATEGIES
-from pyomo_cluster.methods.ipm.core import ATTEMPTS, InteriorPoint
+from pyomo_cluster.methods.ipm.core import InteriorPoint
 from pyomo_cluster.methods.ipm.frame import working
 from pyomo_cluster.presolve.reduction import presolve
 from pyomo_cluster.support.ranks import Ranks
@@ -88,7 +88,7 @@ def system_at(problem, iteration):
     run = Run(parse_options({"kkt": "schur", "presolve": False}), Ranks())
     method = InteriorPoint(presolve(problem, run), run)
     with working(method.system.team):
-        next(islice(method.steps(ATTEMPTS[0]), iteration, None))
+        next(islice(method.iterates(), iteration, None))
         system = method.iterate.system
         # Fixed columns and free rows have diagonals that no dense eigenvalue routine survives.
         np.clip(system.diagonal, -1e3, 1e3, out=system.diagonal)

@@ -7,6 +7,9 @@ weight. The gap adds up the absolute complementarity products, so that errors ca
 A variable that is fixed at a whole number counts as part of the side. So a big M that is switched
 off does not make its row's tolerance big.
 
+Where the sides are known only to an `accuracy`, a violation may be that share of all the row's
+terms (Oettli and Prager, 1964), and has no part in the gap.
+
 A nonlinear problem is measured by the same conditions, with the slopes at the point as its
 coefficients. They are then those of a local optimum.
 """
@@ -62,6 +65,11 @@ def objective_size(objective: float, constant: float, floor: float = 1.0) -> flo
     return floor + min(with_constant, abs(objective - constant))
 
 
+def share_of_violation(problem: TwoStageProblem, tol: float) -> float:
+    """How much of a violation counts."""
+    return tol / max(tol, problem.accuracy)
+
+
 def objective_at(problem: TwoStageProblem, point: Point, ranks: Ranks) -> float:
     """The objective's value without its constant. Collective."""
     parts = []
@@ -75,8 +83,8 @@ def objective_at(problem: TwoStageProblem, point: Point, ranks: Ranks) -> float:
 class Errors:
     """The running worst violations, and the sum of complementarity products."""
 
-    def __init__(self, tol: float) -> None:
-        self.tol = tol
+    def __init__(self, problem: TwoStageProblem, tol: float) -> None:
+        self.tol, self._share = tol, share_of_violation(problem, tol)
         self.primal = self.dual = self.products = 0.0
 
     def merge(self, other: Errors) -> None:
@@ -101,10 +109,13 @@ class Errors:
         `curved` has the magnitudes of a reduced cost's quadratic terms. Rounding the variables
         moves it by a share of those, which costs the objective nothing to first order.
         """
-        nearest = np.clip(value, lower, upper)
-        size = np.abs(nearest) + CANCELLATION * terms
+        if not value.size:
+            return value
+        nearest = np.minimum(np.maximum(value, lower), upper)
+        share = CANCELLATION if self._share == 1 else 1.0
+        size = np.abs(nearest) + share * terms
         if exact is not None:
-            rest = np.abs(nearest - exact[0]) + CANCELLATION * np.abs(terms - exact[1])
+            rest = np.abs(nearest - exact[0]) + share * np.abs(terms - exact[1])
             size = np.minimum(size, rest + ROUNDING / self.tol * exact[1])
         violation = np.abs(value - nearest) / (1.0 + size)
         distance = np.abs(value - np.where(multiplier > 0, lower, upper))
@@ -117,7 +128,9 @@ class Errors:
         if cost is not None:
             noise &= wrong_sign | ~(np.abs(multiplier - cost) < np.abs(cost) / 2)
         distance = np.where(noise, np.minimum(distance, terms), distance)
-        self.primal = np.maximum(self.primal, violation.max(initial=0.0))
+        if self._share < 1:
+            distance = np.where(violation > 0, 0.0, distance)
+        self.primal = np.maximum(self.primal, self._share * violation.max(initial=0.0))
         self.dual = np.maximum(self.dual, (relative * wrong_sign).max(initial=0.0))
         if curved is not None:
             strength = np.maximum(strength - ROUNDING * curved, 0.0)
@@ -131,12 +144,12 @@ def measure(
 ) -> Measurement:
     """How far `point` is from optimal for a problem that minimises. Collective."""
     first, x = problem.first, point.x
-    errors = Errors(tol)
+    errors = Errors(problem, tol)
     reduced_costs = [np.empty(y.shape) for y in point.y]
     violations = [np.empty(len(y)) for y in point.y]
     weights = scenario_weights(problem, ranks)
     (top, *added), sums = added_by_terms(problem, point, ranks)
-    sums = np.pad(sums, ((0, 1), (0, 0)))
+    sums = np.concatenate([sums, np.zeros_like(sums[:1])])
     groups = [replace(group, terms=()) if group.terms else group for group in problem.groups]
     chunks = []
     for g, group in enumerate(problem.groups):
@@ -145,7 +158,7 @@ def measure(
 
     @np.errstate(invalid="ignore", over="ignore")
     def take_in(chunk: tuple[int, slice]) -> tuple[Errors, np.ndarray]:
-        (g, s), own = chunk, (Errors(tol), np.zeros_like(sums))
+        (g, s), own = chunk, (Errors(problem, tol), np.zeros_like(sums))
         part = (
             take_scenarios(groups[g], s),
             weights[g][s, None],
@@ -157,12 +170,14 @@ def measure(
         reduced_costs[g][s], violations[g][s] = found
         return own
 
-    with ThreadPoolExecutor(threads) as pool:
-        for own_errors, own_sums in (pool.map if min(threads, len(chunks)) > 1 else map)(
-            take_in, chunks
-        ):
-            errors.merge(own_errors)
-            sums += own_sums
+    if min(threads, len(chunks)) > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            results = list(pool.map(take_in, chunks))
+    else:
+        results = list(map(take_in, chunks))
+    for own_errors, own_sums in results:
+        errors.merge(own_errors)
+        sums += own_sums
     total = ranks.sum(np.append(sums.ravel(), errors.products))
     sums, errors.products = total[:-1].reshape(sums.shape), float(total[-1])
     pull, linked = sums[:, : first.n_columns], sums[:, first.n_columns : -1]

@@ -38,7 +38,7 @@ def check_problem(problem: TwoStageProblem, ranks: Ranks) -> None:
     for lower, upper, name in _ranges(problem):
         for s, k in np.argwhere(np.isnan(lower) | np.isnan(upper))[:1]:
             raise InputError(f"a bound of {name(s, k)} is NaN; use an infinity for no bound")
-    if len(set(ranks.gather(_first_stage_checksum(problem)))) > 1:
+    if ranks.size > 1 and len(set(ranks.gather(_first_stage_checksum(problem)))) > 1:
         raise InputError("the ranks hold different first stages; all must pass the same one")
 
 
@@ -121,6 +121,8 @@ def _coefficients(problem: TwoStageProblem) -> Iterator[tuple[str, np.ndarray, _
 
 def _nonconvex_variable(problem: TwoStageProblem, ranks: Ranks) -> str:
     """The name of a variable along which the objective curves down, or ""."""
+    if not ranks.any(problem.is_quadratic):
+        return ""
     picks = [_distinct_curvatures(group) for group in problem.groups]
     groups = [
         replace(take_scenarios(group, scenarios), probability=probability)

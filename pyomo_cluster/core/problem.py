@@ -262,6 +262,8 @@ class TwoStageProblem(Shown):
     sets: Sequence[OrderedSet] = ()
     provenance: Provenance = Provenance()
     outcomes: Outcomes | None = None
+    # How far, relatively, the rounding of a plan that has been moved into the sides may move them.
+    accuracy: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.first, FirstStage) or isinstance(self.groups, ScenarioGroup):

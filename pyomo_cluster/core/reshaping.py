@@ -40,11 +40,18 @@ def relaxed(problem: TwoStageProblem) -> TwoStageProblem:
 
 def take_scenarios(group: ScenarioGroup, scenarios: Any) -> ScenarioGroup:
     """The group of some of `group`'s scenarios (a slice or an index array)."""
+    probability = group.probability[scenarios]
+    if (
+        isinstance(scenarios, slice)
+        and not scenarios.step
+        and len(probability) == group.n_scenarios
+    ):
+        return group
     vectors = {name: getattr(group, name) for name in (*VECTORS, "integer", "start")}
     matrices = {name: getattr(group, name) for name in MATRICES}
     return ScenarioGroup(
         terms=_terms_of(group, scenarios) if group.terms else (),
-        probability=group.probability[scenarios],
+        probability=probability,
         **{name: v if v is None or len(v) == 1 else v[scenarios] for name, v in vectors.items()},
         **{name: m.take(scenarios) for name, m in matrices.items() if m is not None},
     )

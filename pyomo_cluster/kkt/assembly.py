@@ -110,7 +110,8 @@ class AssembledMatrix:
         """`rows[k]` holds the `scenario_rows` of the blocks of `shapes[k]`."""
         assert self._factors is not None
         system = self._system
-        pairs = [np.hsplit(r, [s.pattern.size]) for r, s in zip(rows, self._shapes, strict=True)]
+        sizes = (shape.pattern.size for shape in self._shapes)
+        pairs = [(own[:, :size], own[:, size:]) for own, size in zip(rows, sizes, strict=True)]
         diagonal = np.concatenate(
             [system.first(system.diagonal), *(d for d, _ in pairs)], axis=None
         )

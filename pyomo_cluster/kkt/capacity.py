@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ def require_memory(name: str, size: float, entries: float, instead: str) -> None
         )
 
 
+@cache
 def available_memory() -> float:
     """Bytes of memory in this machine or container; infinite where that cannot be told."""
     limits = [np.inf]

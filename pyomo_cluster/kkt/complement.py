@@ -59,8 +59,11 @@ class Complement:
             values[self._own] += system.root_values
             self._sparse.factor(values, diagonal, regularization)
         elif size:
-            matrix = system.root_matrix.toarray()
-            matrix[np.ix_(border, border)] += corner.reshape(len(border), len(border))
+            matrix, pattern = np.zeros((size, size)), system.root.pattern
+            matrix[pattern.low, pattern.high] = matrix[pattern.high, pattern.low] = (
+                system.root_values
+            )
+            matrix[border[:, None], border] += corner.reshape(len(border), len(border))
             matrix.flat[:: size + 1] += system.root_diagonal(regularization)
             scale = np.maximum(np.abs(matrix.diagonal()), 1.0) ** -0.5
             matrix *= scale

@@ -126,7 +126,8 @@ def _numbers(stage: Stage) -> tuple[dict[str, Any], tuple[MatrixStack, MatrixSta
 
 def flattened(arrays: Iterable[np.ndarray]) -> np.ndarray:
     """Blocks of (1 or scenarios, periods, items), side by side in a row for each scenario."""
-    return side_by_side(*(each.reshape(len(each), np.prod(each.shape[1:])) for each in arrays))
+    rows = (each.reshape(len(each), np.prod(each.shape[1:])) for each in arrays)
+    return side_by_side(np.zeros(0), *rows)
 
 
 def _names(stage: Stage, blocks: Sequence[Variables | Rows]) -> list[str]:

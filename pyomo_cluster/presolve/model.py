@@ -108,7 +108,7 @@ class Model:
         self.moved = [np.zeros((1, stage.n_rows)) for stage in self.stages]
         self.unsure = list(self.moved)
         self.linking_sides = problem.linking_lower, problem.linking_upper
-        self.tol, self.ranks = tol, ranks
+        self.tol, self.ranks = max(tol, problem.accuracy), ranks
         self.constants = np.zeros(len(self.stages))
         self.postsolve_stack: list[Postsolve] = []
         self.steps: list[Step] = []

@@ -26,6 +26,8 @@ class Full(KKTSolver):
                 "'cluster' or 'sample'"
             )
         self._matrix = _whole(system).allocate(self.name, "kkt='cluster'")
+        costs = _costs(system, self._matrix)
+        self._effort = costs.factor / costs.solve
         self._roots = [np.sqrt(block.weights)[:, None] for block in system.blocks]
 
     def factor(self, regularization: Regularization) -> None:
@@ -38,9 +40,9 @@ class Full(KKTSolver):
         blocks = list(zip(system.blocks, self._roots, strict=True))
         parts = [root * from_lanes(block.nodes(rhs), block.pieces) for block, root in blocks]
         solution = self._matrix.solve(np.concatenate([system.first(rhs), *parts], axis=None))
-        first, *parts = np.split(solution, np.cumsum([system.root.size, *map(np.size, parts)]))
-        system.set_first(out, first)
-        for (block, root), part in zip(blocks, parts, strict=False):
+        system.set_first(out, solution[: (start := system.root.size)])
+        for block, root in blocks:
+            part = solution[start : (start := start + block.pieces * block.size)]
             nodes = block.nodes(out)
             nodes[:] = to_lanes(part.reshape(len(root), -1) / root).reshape(nodes.shape)
 
@@ -48,8 +50,7 @@ class Full(KKTSolver):
         return Inertia(rest=self._matrix.surplus())
 
     def effort(self) -> float:
-        costs = _costs(self.system, self._matrix)
-        return costs.factor / costs.solve
+        return self._effort
 
 
 def full_costs(system: KKTSystem) -> Costs:

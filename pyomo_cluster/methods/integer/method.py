@@ -15,6 +15,7 @@ from ...core.problem import (
     Places,
     TwoStageProblem,
     has_discrete_recourse,
+    size_of,
     stages_of,
     with_stages,
 )
@@ -29,6 +30,9 @@ from ..ordered_sets import UnboundedMember
 from ..outcome import Outcome
 from .derived import hoisted
 from .extensive import extensive
+
+SMALL_PROBLEM = 500
+"""In variables and rows of the extensive form."""
 
 _VERDICT = ("status", "point", "message", "certificate")
 
@@ -51,6 +55,8 @@ def _solved(problem: TwoStageProblem, run: Run) -> Outcome:
         if quadratic:
             raise InputError("method='highs' takes no quadratic objective; use method='auto'")
         return _by_highs(problem, run, "As the option method says")
+    if method == "auto" and not quadratic and _is_small(problem, run):
+        return _by_highs(problem, run, "Since the problem is small")
     if not ranks.any(has_discrete_recourse(problem)):
         return _by_stages(problem, run, quadratic)
     if moved := hoisted(problem, run):
@@ -67,6 +73,12 @@ def _solved(problem: TwoStageProblem, run: Run) -> Outcome:
     if quadratic:
         return _as_one_stage(problem, run)
     return _by_highs(problem, run, f"Since {culprit}")
+
+
+def _is_small(problem: TwoStageProblem, run: Run) -> bool:
+    """Whether HiGHS is done before a decomposition has begun, unless an option asks for one."""
+    size = run.ranks.sum(float(sum(size_of(problem))))
+    return size <= SMALL_PROBLEM and not prefers_partition(problem, run)
 
 
 def _by_stages(problem: TwoStageProblem, run: Run, quadratic: bool) -> Outcome:

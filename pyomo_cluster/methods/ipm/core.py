@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-
-import numpy as np
+from collections.abc import Iterator
 
 from ...core.run import Run
 from ...core.solution import Status
@@ -18,42 +14,18 @@ from ...structure.choice import Known
 from ...support.clock import limited_by
 from ..outcome import Outcome
 from .frame import Frame, working
+from .homogeneous import Embedding
 from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
 from .log import HEADER
 from .mehrotra import Step, StepRule, long_enough, predictor_corrector, projection_pays
 from .metric import Metric, Relative
-from .newton import Newton
 from .scaled import ScaledProblem
 from .scaling import Scaling
-from .start import deep_start, moved_start, near_start
+from .start import at_the_origin, least_squares_start
 from .warm import WarmStart
 
 _REGULARIZATION = Regularization(1e-10, 1e-10)
-
-
-@dataclass(frozen=True)
-class Attempt:
-    """Where to start, in words for the log too.
-
-    A `safeguarded` attempt measures each residual relative to its own terms, refines every
-    direction, and keeps its steps inside the bounds.
-    """
-
-    start: Callable[[Iterate, Newton], Progress]
-    words: str
-    safeguarded: bool = True
-
-
-ATTEMPTS = (
-    Attempt(partial(near_start, 0.5), "near the origin", safeguarded=False),
-    Attempt(partial(near_start, 1.0), "near the origin"),
-    Attempt(moved_start, "from the last point"),
-    Attempt(moved_start, "from the last point"),
-    Attempt(partial(deep_start, 10.0), "from far inside the bounds"),
-    Attempt(partial(deep_start, 1e6), "from further inside the bounds"),
-)
-"""The first attempt, and those that follow it after each stall."""
 
 
 class InteriorPoint(Frame):
@@ -87,13 +59,11 @@ class InteriorPoint(Frame):
         return True
 
     def outcomes(self, warm: WarmStart | None = None) -> Iterator[Outcome]:
-        """The outcome of one attempt after another, until one does not stall."""
+        """The outcome of the usual iteration, and if that stalls, of the homogeneous one."""
         self.run.say(HEADER)
-        for number, attempt in enumerate(ATTEMPTS):
-            if number:
-                self.run.say(f"Starting again with more care, {attempt.words}")
+        for iterates in (self.iterates(warm), self._homogeneous_iterates()):
             with working(self.system.team):
-                status = self._iterate(attempt, None if number else warm)
+                status = self._follow(iterates)
                 if self.termination.settle(stalled=not status):
                     status = Status.OPTIMAL
                 outcome = self.outcome(status or Status.NUMERICAL_ERROR)
@@ -101,61 +71,69 @@ class InteriorPoint(Frame):
             if status:
                 return
 
-    def steps(
-        self, attempt: Attempt, warm: WarmStart | None = None
-    ) -> Iterator[tuple[Progress, Step | None]]:
-        """The iterates from a new start, each with the step that led to it."""
-        iterate, units, test = self.iterate, self.scaled.residual_units, self.termination
-        metric = Relative(iterate, units()) if attempt.safeguarded else Metric(iterate)
-        self.newton.restart(_REGULARIZATION, metric)
-        test.restart(metric)
-        if isinstance(self.solver, Compressed):
-            self.solver.restart(exact=attempt.safeguarded and self.run.options.step_tests)
-        with self.run.phase("start"):
-            kept = warm and warm.start(iterate, self.scaled.scaling, self.run)
-            progress = metric.follow(kept or attempt.start(iterate, self.newton))
-        step = None
-        yield progress, step
-        while True:
-            with self.run.phase("vectors"):
-                self.newton.factor(
-                    progress, np.inf if attempt.safeguarded else test.shortfall(progress)
-                )
-                step = self._step(progress, attempt, step)
-                if warm and warm.fails(step):
-                    break
-                progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
-                progress = metric.follow(progress)
-            yield progress, step
-        self.run.say(f"The problem has changed too much for that; starting {attempt.words}")
-        yield from self.steps(attempt)
-
-    def _iterate(self, attempt: Attempt, warm: WarmStart | None) -> Status | None:
+    def _follow(self, iterates: Iterator[tuple[Progress, Step | None]]) -> Status | None:
         """The status at which the iteration ended, or None for a stall."""
-        for progress, step in self.steps(attempt, warm):
+        for progress, step in iterates:
             self.record(progress, step)
-            if warm:
-                warm.offer(self.iterate, progress, max(self.termination.errors(progress)[1:]))
             if self.termination.converged(progress):
                 return Status.OPTIMAL
             if status := self.limit_reached():
                 return status
-            if self.termination.stalled(progress, if_diverging=not attempt.safeguarded):
-                break
         return None
 
-    def _step(self, progress: Progress, attempt: Attempt, last: Step | None) -> Step:
+    def _restart(self, metric: Metric) -> None:
+        self.newton.restart(_REGULARIZATION, metric)
+        self.termination.restart(metric)
+        if isinstance(self.solver, Compressed):
+            self.solver.starting = True
+
+    def iterates(self, warm: WarmStart | None = None) -> Iterator[tuple[Progress, Step | None]]:
+        """The iterates from a new start until they stall, each with the step that led to it."""
+        iterate, termination, step = self.iterate, self.termination, None
+        self._restart(Metric(iterate))
+        with self.run.phase("start"):
+            kept = warm and warm.start(iterate, self.scaled.scaling, self.run)
+            progress = kept or least_squares_start(iterate, self.newton)
+        while True:
+            if warm:
+                warm.offer(iterate, progress, max(termination.errors(progress)[1:]))
+            yield progress, step
+            if termination.stalled(progress):
+                return
+            with self.run.phase("vectors"):
+                self.newton.factor(progress, termination.shortfall(progress))
+                step = self._step(progress, step)
+                if warm and warm.fails(step):
+                    break
+                progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
+        self.run.say("The problem has changed too much for that; starting afresh")
+        yield from self.iterates(warm)
+
+    def _step(self, progress: Progress, last: Step | None) -> Step:
         least_mu = self.termination.least_mu(progress, self.iterate.pairs)
         if isinstance(self.solver, Compressed):
-            return inexact_step(
-                self.newton, self.solver, progress, least_mu, self.run.options.step_tests
-            )
-        gap = self.termination.errors(progress)[3]
+            tested = self.run.options.step_tests
+            return inexact_step(self.newton, self.solver, progress, least_mu, tested)
         rule = StepRule(
-            equal_lengths=attempt.safeguarded and self.scaled.quadratic,
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
-            damped_corrector=attempt.safeguarded,
-            projected=not attempt.safeguarded and projection_pays(gap, last),
+            projected=projection_pays(self.termination.errors(progress)[3], last),
         )
         return predictor_corrector(self.newton, progress, rule)
+
+    def _homogeneous_iterates(self) -> Iterator[tuple[Progress, Step | None]]:
+        """Slower but surer, with each residual relative to its own terms. They end at a ray."""
+        self.run.say("Starting again with more care, in the homogeneous embedding")
+        iterate, step = self.iterate, None
+        self._restart(metric := Relative(iterate, self.scaled.residual_units()))
+        at_the_origin(iterate)
+        progress = metric.follow(iterate.advance())
+        embedding = Embedding(self.newton, progress)
+        while True:
+            yield progress, step
+            if embedding.stalled or (embedding.may_be_a_ray and self.termination.shows_a_ray(True)):
+                return
+            with self.run.phase("vectors"):
+                self.newton.factor(progress)
+                step = embedding.step(progress)
+                progress = metric.follow(iterate.advance(step.direction, (step.primal, step.dual)))

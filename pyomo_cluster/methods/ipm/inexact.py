@@ -26,7 +26,7 @@ class Compressed(Cluster):
     """Solves with Zbar in place of Z, which is system (15).
 
     `residual` is the norm of (21) for the last direction, and `predicted` that for the step that
-    the clusters were made from. It is `starting` until the first step.
+    the clusters were made from. While it is `starting`, it solves in full.
     """
 
     name = "cluster"
@@ -39,11 +39,6 @@ class Compressed(Cluster):
         self.residual = self.predicted = 0.0
         self._built = 0
         self.starting = True
-
-    def restart(self, exact: bool) -> None:
-        """Prepare for a new starting point; after a stall, `exact` keeps every scenario."""
-        self.starting = True
-        self.fewest = self.system.scenarios if exact else self.fewest
 
     def first_count(self) -> int:
         return max(1, round((1.0 - _DEFAULT_COMPRESSION) * self.system.scenarios))
@@ -98,7 +93,7 @@ def inexact_step(
     infeasibility = progress.primal_residual + progress.dual_residual
     merit = infeasibility + progress.mu
     # A predictor overshoots where clusters are too soft, and a full corrector would square that.
-    rule = StepRule(equal_lengths=True, least_mu=least_mu, damped_corrector=True)
+    rule = StepRule(inexact=True, least_mu=least_mu)
     while True:
         step = predictor_corrector(newton, progress, rule)
         length = step.primal

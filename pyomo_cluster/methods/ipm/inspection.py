@@ -14,7 +14,7 @@ from ...core.run import Run
 from ...kkt.preconditioned import Preconditioned
 from ...presolve.reduction import presolve
 from ...support.ranks import Ranks
-from .core import ATTEMPTS, InteriorPoint
+from .core import InteriorPoint
 from .frame import working
 
 
@@ -33,7 +33,7 @@ def schur_complements(
         if not isinstance(solver, Preconditioned):
             raise ValueError(f"kkt='{solver.name}' has no preconditioner")
         identity = np.eye(method.scaled.root.size)
-        for number, (progress, _) in enumerate(method.steps(ATTEMPTS[0])):
+        for number, (progress, _) in enumerate(method.iterates()):
             if number in iterations:
                 exact = np.array([solver.schur_product(unit) for unit in identity])
                 pairs.append((exact, np.linalg.inv([solver.precondition(e) for e in identity])))

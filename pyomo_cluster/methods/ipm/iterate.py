@@ -42,10 +42,10 @@ class Direction(NamedTuple):
     """
 
     step: Variables
-    limits: Sequence[float]
-    sums: Sequence[float]
-    held: Sequence[Sequence[float]]
-    reach: Sequence[float]
+    limits: Sequence[float] = ()
+    sums: Sequence[float] = ()
+    held: Sequence[Sequence[float]] = ()
+    reach: Sequence[float] = ()
 
     def change(self, primal: float, dual: float) -> float:
         """What steps of these lengths add to the complementarity."""

@@ -21,6 +21,7 @@ from ...support.clock import Stopped
 from ..outcome import Outcome
 from .core import InteriorPoint
 from .diagnosis import clear_conflict, diagnose
+from .frame import working
 from .scaling import Scaling
 from .warm import WarmStart
 
@@ -86,13 +87,17 @@ class PreparedSolver:
     def _solved(
         self, reduction: Reduction, run: Run, history: list[Iteration], first_only: bool
     ) -> Outcome:
-        """A proof that leaves doubt stands only if the later attempts come near no optimum."""
+        """A proof that leaves doubt stands only if the iterations come near no optimum."""
         if found := clear_conflict(reduction, run):
             return found
         problem, ranks, method = reduction.original, run.ranks, self._set_up(reduction, run)
         method.history += history
         outcome = next(outcomes := method.outcomes(self._warm))
         if first_only or outcome.status is not Status.NUMERICAL_ERROR:
+            return outcome
+        with working(method.system.team):
+            is_a_ray = method.termination.shows_a_ray(beyond_doubt=False)
+        if not is_a_ray and (outcome := next(outcomes)).status is not Status.NUMERICAL_ERROR:
             return outcome
         if (found := diagnose(reduction, run)) is None:
             return [outcome, *outcomes][-1]

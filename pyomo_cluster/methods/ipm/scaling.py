@@ -105,10 +105,10 @@ class _Magnitudes:
         for k, (part, start) in enumerate(zip(parts, self.starts, strict=False)):
             # Every rank holds the first stage, so each counts its share of it.
             weight = part.weight.sum() if k else 1.0 / ranks.size
-            node = np.r_[start + np.arange(part.size), part.borders[0]]
+            node = np.concatenate([start + np.arange(part.size), part.borders[0]])
             columns, rows = node[: part.columns], node[part.columns : part.size]
             for edges in part.edges:
-                if not edges.quadratic:
+                if not edges.quadratic and (len(edges.low) or not entries):
                     entries.append((weight, edges.values, node[edges.low], node[edges.high]))
             bounds += [(weight, side, columns) for side in _telling(*part.bounds)]
             bounds += [(weight, side, rows) for side in _telling(*part.row_bounds)]
@@ -125,7 +125,9 @@ class _Magnitudes:
         self._sums = np.zeros(self.size + _ANCHORS)
         # A median needs no more than a sample.
         self._bounds = _thinned(*self._bounds, self._bound_signs)
-        self._costs, self._curvatures = _thinned(*self._costs), _thinned(*self._curvatures)
+        kinds = _thinned(*self._costs), _thinned(*self._curvatures)
+        bent = np.repeat([0.0, 1.0], [len(kind[0]) for kind in kinds])
+        self._gradients = *map(np.concatenate, zip(*kinds, strict=True)), bent
 
     def _all_pulls(self) -> tuple[np.ndarray, ...]:
         """The entries, then the bounds and costs as edges to the four nodes of `relax`."""
@@ -147,15 +149,14 @@ class _Magnitudes:
         """The typical octave of the scaled bounds, and of the scaled gradient."""
         weight, octaves, node, signs = self._bounds
         primal = self._centre(weight, octaves + signs * scale[node])
-        (w1, cost, i), (w2, curvature, j) = self._costs, self._curvatures
-        gradient = np.r_[cost + scale[i], curvature + 2 * scale[j] + primal]
-        return primal, self._centre(np.r_[w1, w2], gradient)
+        weight, octaves, node, bent = self._gradients
+        return primal, self._centre(weight, octaves + scale[node] * (1 + bent) + primal * bent)
 
     def _centre(self, weight: np.ndarray, octaves: np.ndarray) -> float:
         """The weighted median, from a histogram so that ranks can add theirs up."""
-        bins = np.clip(np.round(octaves * 4).astype(int) + 512, 0, 1023)
-        mass = np.cumsum(self._ranks.sum(np.bincount(bins, weight, 1024)))
-        return (np.searchsorted(mass, mass[-1] * 0.5001) - 512) / 4 if mass[-1] else 0.0
+        bins = np.minimum(np.maximum(np.rint(octaves * 4) + 512, 0), 1023).astype(int)
+        mass = self._ranks.sum(np.bincount(bins, weight, 1024)).cumsum()
+        return (int(mass.searchsorted(mass[-1] * 0.5001)) - 512) / 4 if mass[-1] else 0.0
 
     def relax(self, scale: np.ndarray, primal: float, dual: float, share: np.ndarray) -> None:
         """Take from some factors the weighted mean octave of what they multiply.

@@ -16,50 +16,20 @@ _PUSH, _LEAST_PUSH = 0.3, 0.1
 _WIDEST_PRODUCT = 1e3
 
 
-def near_start(power: float, iterate: Iterate, newton: Newton) -> Progress:
+def least_squares_start(iterate: Iterate, newton: Newton) -> Progress:
     """Mehrotra's (1992) start, with the primal and the dual problem solved for together.
 
-    The multipliers are first set to the largest cost to this `power`. At zero a penalty throws
-    the variables far out, and at one it does the same to the duals.
+    The multipliers are first set to the root of the largest cost. With ones, a penalty throws the
+    variables far out, and with that cost itself it does the same to the duals.
     """
     on, progress = at_the_origin(iterate), iterate.advance()
     if progress.dual_residual > _DEAR:
-        iterate.point.z[:] *= progress.dual_residual**power
+        iterate.point.z[:] *= progress.dual_residual**0.5
         progress = iterate.advance()
-    return _least_squares(iterate, newton, on, progress)
-
-
-def moved_start(iterate: Iterate, newton: Newton) -> Progress:
-    """The same around the last iterate, which may have been on its way to a remote bound."""
-    u, t, z = iterate.point
-    last = np.nan_to_num(u, posinf=0.0, neginf=0.0)
-    on = at_the_origin(iterate)
-    scale = max(1.0, iterate.advance().dual_residual)
-    for block in iterate.blocks:
-        block.nodes(u)[:, : block.data.columns] = block.nodes(last)[:, : block.data.columns]
-    iterate.advance()
-    np.maximum(t + iterate.linearization.side, 1.0, out=t)
-    np.divide(on * scale, t, out=z)
-    return _least_squares(iterate, newton, on, iterate.advance())
-
-
-def deep_start(depth: float, iterate: Iterate, newton: Newton) -> Progress:
-    """Slacks and multipliers `depth` times all bounds and costs, as the theory asks for."""
-    _, t, z = iterate.point
-    on = at_the_origin(iterate)
-    progress = iterate.advance()
-    t[:] = depth * iterate.system.ranks.max(float(t.max(initial=1.0 + progress.primal_residual)))
-    z[:] = on * depth * (1.0 + progress.dual_residual)
-    return iterate.advance()
-
-
-def _least_squares(
-    iterate: Iterate, newton: Newton, on: np.ndarray, progress: Progress
-) -> Progress:
     u, t, z = iterate.point
     team, near = iterate.system.team, on & (t <= _NEAR)
     count = max(iterate.side_sum(near), 1e-300)
-    newton.factor(newton.metric.follow(progress))
+    newton.factor(progress)
     step = newton.direction(steps.AFFINE, 0.0, check=True).step
     team.by_rows(len(u), lambda s: np.add(u[s], step.u[s], out=u[s]))
 

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ...checks.optimality import Measurement, measure, objective_size
+from ...checks.certificates import doubt, infeasibility_proof, unboundedness_proof
+from ...checks.optimality import Measurement, measure, objective_size, share_of_violation
 from ...core.run import Run
-from ...core.solution import Point
+from ...core.solution import Point, Status
 from ...core.tolerances import ROUNDING
 from ...presolve.reduction import Reduction
 from .iterate import Iterate, Progress
 from .metric import Metric
 from .scaled import ScaledProblem
 
-_PATIENCE = 10
+PATIENCE = 10
 _LEAST_RESIDUAL, _LEAST_MU = 1e-13, 1e-20
 """Below these only rounding is left, so a further fall is no progress."""
 
@@ -43,6 +44,7 @@ class TerminationTest:
     ) -> None:
         self._reduction, self._scaled, self._run = reduction, scaled, run
         self._u, self._team, self._tol = iterate.point.u, iterate.system.team, run.options.tol
+        self._share = share_of_violation(reduction.original, self._tol)
         self._best = np.empty_like(self._u)
         self.forget()
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
@@ -66,8 +68,9 @@ class TerminationTest:
             objective = progress.objective * unit + self._scaled.problem.constant
             size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
             error = max(progress.error - ROUNDING * abs(progress.objective), 0.0)
-            gap = (progress.complementarity + error) * unit / size
-            self._last = progress, (objective, *self._metric.errors(progress), gap)
+            gap = (progress.complementarity + error * (self._share == 1)) * unit / size
+            primal, dual = self._metric.errors(progress)
+            self._last = progress, (objective, self._share * primal, dual, gap)
         return self._last[1]
 
     def least_mu(self, progress: Progress, pairs: float) -> float:
@@ -105,15 +108,13 @@ class TerminationTest:
                 self._records[k], self._idle = measures[k], 0
         return self.optimum is not None
 
-    def stalled(self, progress: Progress, *, if_diverging: bool) -> bool:
-        """Whether the iterates have stopped improving, or perhaps whether they are diverging.
-
-        Once no ray has been found, diverging may be the way to a remote bound.
-        """
+    def stalled(self, progress: Progress) -> bool:
+        """Whether the iterates have stopped improving, or are diverging."""
         size = max(progress.largest_variable, progress.largest_dual)
         diverging = size > _DIVERGED and progress.mu > _DIVERGED**0.5 * self._records[2]
-        lost = not math.isfinite(progress.error + progress.mu)
-        return self._idle >= _PATIENCE or (if_diverging and diverging) or lost
+        return (
+            self._idle >= PATIENCE or diverging or not math.isfinite(progress.error + progress.mu)
+        )
 
     def settle(self, stalled: bool) -> bool:
         """Whether there is an optimum, once the best iterate has had its test on the original data.
@@ -123,6 +124,17 @@ class TerminationTest:
         if self.optimum is None and (stalled or self._waiting) and np.isfinite(self._best_error):
             self._verify(self._best, stalled * ROUNDING * abs(self._reduction.original.constant))
         return self.optimum is not None
+
+    def shows_a_ray(self, beyond_doubt: bool) -> bool:
+        """Whether the iterate is a Farkas ray or a ray of descent of the reduced problem."""
+        problem, ranks, point = self._scaled.problem, self._run.ranks, self._scaled.point(self._u)
+        units = self._scaled.scaling.units(problem)
+        tests = {Status.INFEASIBLE: infeasibility_proof, Status.UNBOUNDED: unboundedness_proof}
+        for status, test in tests.items():
+            proof = test(problem, point, ranks, units)
+            if proof and not (beyond_doubt and doubt(problem, status, proof, ranks)):
+                return True
+        return False
 
     def best(self) -> Point | None:
         if not np.isfinite(self._best_error):

@@ -87,14 +87,15 @@ class _Part:
     """A group at x, with its best point `y` so far, and the scenarios that are `infeasible`."""
 
     def __init__(self, group: ScenarioGroup, plan: Plan, tol: float, excluded: np.ndarray) -> None:
-        self.units = Equilibration(group, max(plan.accuracy, 2 * tol))
+        rounded = plan.is_rounded_in(group.technology)
+        self.is_rounded = bool(rounded.any())
+        self.units = Equilibration(group, max(plan.accuracy, 2 * tol), self.is_rounded)
         self._room, self.group = plan.room(group.technology, group.recourse), plan.fixed_in(group)
         self.infeasible = excluded.copy()
         for lower, upper in ((group.lower, group.upper), (group.row_lower, group.row_upper)):
             self.infeasible |= ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any(
                 axis=1
             )
-        rounded = plan.is_rounded_in(group.technology)
         self._tolerance = self._room + rounded * plan.accuracy / self.units.row_scale
         if len(rest := np.flatnonzero(~self.infeasible)):
             own = self._tolerance if len(self._tolerance) == 1 else self._tolerance[rest]
@@ -197,6 +198,7 @@ class _Batch:
         if not problem.n_linking:
             groups = [unchecked(g, probability=np.full(g.n_scenarios, weight)) for g in groups]
         shift = self._linking_activity()
+        rounded = ranks.any(any(part.is_rounded for part in self.parts))
         batch = TwoStageProblem(
             FirstStage([]),
             groups,
@@ -204,6 +206,7 @@ class _Batch:
             linking_upper=problem.linking_upper - shift,
             names=problem.names if whole else None,
             comm=problem.comm,
+            accuracy=self._plan.accuracy / 2 if rounded else 0.0,
             provenance=problem.provenance if whole else Provenance("They are those with recourse."),
         )
         solution = self._solve(batch)

@@ -81,8 +81,8 @@ def _capped(stack: MatrixStack, ceilings: np.ndarray) -> MatrixStack:
     return replace(stack, values=np.clip(stack.values, -ceilings[stack.rows], ceilings[stack.rows]))
 
 
-def _size(stack: MatrixStack, values: np.ndarray) -> np.ndarray:
-    return np.abs(stack.dot(values)) + CANCELLATION * abs(stack).dot(np.abs(values))
+def _size(stack: MatrixStack, values: np.ndarray, share: float = CANCELLATION) -> np.ndarray:
+    return np.abs(stack.dot(values)) + share * abs(stack).dot(np.abs(values))
 
 
 def _arithmetic(stack: MatrixStack, values: np.ndarray) -> np.ndarray:
@@ -96,8 +96,10 @@ class Equilibration:
     row of such variables only, since missing that by a hair would move the other rows by a lot.
     """
 
-    def __init__(self, group: ScenarioGroup, tolerance: float) -> None:
+    def __init__(self, group: ScenarioGroup, tolerance: float, is_rounded: bool) -> None:
         self._tolerance, recourse = tolerance, group.recourse
+        # What rounding in x takes from one row, the recourse may pass on to any other.
+        self._share = 1.0 if is_rounded else CANCELLATION
         self.column_scale = np.ones(group.n_columns)
         for stack, beside in ((recourse, [group.technology]), (group.linking, [])):
             excess = np.abs(stack.values).max(axis=0) / _ceilings(stack, *beside)[stack.rows]
@@ -110,7 +112,7 @@ class Equilibration:
         """How far the rounding in y may move each row of `stack`."""
         margin = self._tolerance * (1 + np.abs(y))
         loose = y * ((y - group.lower > margin) & (group.upper - y > margin))
-        size = _size(stack, loose / self.column_scale)
+        size = _size(stack, loose / self.column_scale, self._share)
         return self._tolerance * size + _arithmetic(stack, y)
 
     def room(self, group: ScenarioGroup, y: np.ndarray) -> np.ndarray:

@@ -163,16 +163,17 @@ class IPCluster(SolverBase):
         self.solution = None
         options = parse_options(given)
         silent = is_silent({"tee": config.tee, "print_level": options.print_level})
-        with _timed(config.timer, "translate"), working("reading the model", silent):
-            translation = self._earlier = translate(model, options, earlier=self._earlier)
-        seconds = time.perf_counter() - start
-        log, comm = _Log([*config.tee, *streams]), translation.problem.comm
-        if options.print_level != 0 and (comm is None or comm.Get_rank() == 0):
-            log.write(f"ipcluster {__version__}\n{translation.summary}\n")
-            log.write(f"Reading it took {seconds:.2f} seconds\n")
         self._kept = self._kept or Kept()
-        with _timed(config.timer, "solve"), working("solving", silent):
-            solution = translation.solve(log, given, self._kept)
+        with working("reading the model", silent):
+            with _timed(config.timer, "translate"):
+                translation = self._earlier = translate(model, options, earlier=self._earlier)
+            seconds = time.perf_counter() - start
+            log, comm = _Log([*config.tee, *streams]), translation.problem.comm
+            if options.print_level != 0 and (comm is None or comm.Get_rank() == 0):
+                log.write(f"ipcluster {__version__}\n{translation.summary}\n")
+                log.write(f"Reading it took {seconds:.2f} seconds\n")
+            with _timed(config.timer, "solve"), working("solving"):
+                solution = translation.solve(log, given, self._kept)
         solution.timings.update(translate=seconds, total=time.perf_counter() - start)
         if solution.status == "optimal" and not translation.has_objective:
             solution = replace(solution, message="feasible point found; the model has no objective")

@@ -1,5 +1,7 @@
 """Big Ms, penalties, remote bounds and fixed plans: each such model gets its verdict."""
 
+import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +35,22 @@ def test_a_planning_model_gets_its_verdict(seed):
 @pytest.mark.parametrize("seed", [99, 114, 120, 451, 814, 1298, 1459])
 def test_the_iteration_finishes_without_the_help_of_presolve(seed):
     assert_right(planning(seed), presolve=False)
+
+
+@pytest.mark.parametrize(
+    ("problem", "steps"),
+    [
+        (planning(1).problem, ["homogeneous"]),
+        (planning(5).problem, ["proof"]),
+        (planning(210).problem, ["homogeneous", "proof"]),
+        (hard(11).problem, ["proof", "homogeneous"]),
+        (hard(1673).problem, ["homogeneous", "proof", "without presolve"]),
+    ],
+)
+def test_each_way_on_after_a_stall_is_needed(problem, steps):
+    solution = solve(problem, tee=(log := io.StringIO()), kkt="schur", threads=1)
+    assert solution.status in ("optimal", "infeasible", "unbounded")
+    assert re.findall("homogeneous|(?<=for a )proof|without presolve", log.getvalue()) == steps
 
 
 @pytest.mark.parametrize("method", ["lshaped", "partition"])
