@@ -65,9 +65,9 @@ def objective_size(objective: float, constant: float, floor: float = 1.0) -> flo
     return floor + min(with_constant, abs(objective - constant))
 
 
-def share_of_violation(problem: TwoStageProblem, tol: float) -> float:
+def share_of_violation(tol: float, accuracy: float) -> float:
     """How much of a violation counts."""
-    return tol / max(tol, problem.accuracy)
+    return tol / max(tol, accuracy)
 
 
 def objective_at(problem: TwoStageProblem, point: Point, ranks: Ranks) -> float:
@@ -83,8 +83,8 @@ def objective_at(problem: TwoStageProblem, point: Point, ranks: Ranks) -> float:
 class Errors:
     """The running worst violations, and the sum of complementarity products."""
 
-    def __init__(self, problem: TwoStageProblem, tol: float) -> None:
-        self.tol, self._share = tol, share_of_violation(problem, tol)
+    def __init__(self, tol: float, accuracy: float = 0.0) -> None:
+        self.tol, self._share = tol, share_of_violation(tol, accuracy)
         self.primal = self.dual = self.products = 0.0
 
     def merge(self, other: Errors) -> None:
@@ -144,7 +144,7 @@ def measure(
 ) -> Measurement:
     """How far `point` is from optimal for a problem that minimises. Collective."""
     first, x = problem.first, point.x
-    errors = Errors(problem, tol)
+    errors = Errors(tol, problem.accuracy)
     reduced_costs = [np.empty(y.shape) for y in point.y]
     violations = [np.empty(len(y)) for y in point.y]
     weights = scenario_weights(problem, ranks)
@@ -158,7 +158,7 @@ def measure(
 
     @np.errstate(invalid="ignore", over="ignore")
     def take_in(chunk: tuple[int, slice]) -> tuple[Errors, np.ndarray]:
-        (g, s), own = chunk, (Errors(problem, tol), np.zeros_like(sums))
+        (g, s), own = chunk, (Errors(tol, problem.accuracy), np.zeros_like(sums))
         part = (
             take_scenarios(groups[g], s),
             weights[g][s, None],

@@ -44,7 +44,7 @@ class TerminationTest:
     ) -> None:
         self._reduction, self._scaled, self._run = reduction, scaled, run
         self._u, self._team, self._tol = iterate.point.u, iterate.system.team, run.options.tol
-        self._share = share_of_violation(reduction.original, self._tol)
+        self._share = share_of_violation(self._tol, reduction.original.accuracy)
         self._best = np.empty_like(self._u)
         self.forget()
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
