@@ -245,8 +245,8 @@ class TwoStageProblem(Shown):
         comm: an mpi4py communicator. Each rank then passes the same first stage, linking
             sides and constant, and its own scenarios only (possibly none).
 
-    The fields `sets`, `provenance` and `outcomes` are filled by the readers, and are no part of the
-    public interface.
+    The fields `sets`, `provenance`, `outcomes` and `accuracy` are filled by the package, and are no
+    part of the public interface.
     """
 
     first: FirstStage

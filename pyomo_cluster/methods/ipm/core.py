@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...core.run import Run
 from ...core.solution import Status
 from ...kernels.pivots import Regularization
@@ -59,9 +61,14 @@ class InteriorPoint(Frame):
         return True
 
     def outcomes(self, warm: WarmStart | None = None) -> Iterator[Outcome]:
-        """The outcome of the usual iteration, and if that stalls, of the homogeneous one."""
+        """The outcome of one attempt after another, until one does not stall.
+
+        The homogeneous embedding reaches a remote optimum. But it heads for the centre of the
+        optimal face, which remote bounds can put too far out, so a last attempt stays near.
+        """
         self.run.say(HEADER)
-        for iterates in (self.iterates(warm), self._homogeneous_iterates()):
+        last = self.iterates(safeguarded=True)
+        for iterates in (self.iterates(warm), self._homogeneous_iterates(), last):
             with working(self.system.team):
                 status = self._follow(iterates)
                 if self.termination.settle(stalled=not status):
@@ -81,51 +88,70 @@ class InteriorPoint(Frame):
                 return status
         return None
 
-    def _restart(self, metric: Metric) -> None:
+    def _restart(self, safeguarded: bool) -> Metric:
+        iterate, units = self.iterate, self.scaled.residual_units
+        metric = Relative(iterate, units()) if safeguarded else Metric(iterate)
         self.newton.restart(_REGULARIZATION, metric)
         self.termination.restart(metric)
         if isinstance(self.solver, Compressed):
             self.solver.starting = True
+        return metric
 
-    def iterates(self, warm: WarmStart | None = None) -> Iterator[tuple[Progress, Step | None]]:
-        """The iterates from a new start until they stall, each with the step that led to it."""
-        iterate, termination, step = self.iterate, self.termination, None
-        self._restart(Metric(iterate))
+    def iterates(
+        self, warm: WarmStart | None = None, safeguarded: bool = False
+    ) -> Iterator[tuple[Progress, Step | None]]:
+        """The iterates from a new start until they stall, each with the step that led to it.
+
+        If `safeguarded`, each residual counts relative to its own terms, every direction is exact
+        and refined, and the steps stay inside the bounds.
+        """
+        if safeguarded:
+            self.run.say("Starting again with more care, near the origin")
+        iterate, test, metric, step = (
+            self.iterate,
+            self.termination,
+            self._restart(safeguarded),
+            None,
+        )
         with self.run.phase("start"):
             kept = warm and warm.start(iterate, self.scaled.scaling, self.run)
-            progress = kept or least_squares_start(iterate, self.newton)
+            power = 1.0 if safeguarded else 0.5
+            progress = metric.follow(kept or least_squares_start(iterate, self.newton, power))
         while True:
             if warm:
-                warm.offer(iterate, progress, max(termination.errors(progress)[1:]))
+                warm.offer(iterate, progress, max(test.errors(progress)[1:]))
             yield progress, step
-            if termination.stalled(progress):
+            if test.stalled(progress):
                 return
             with self.run.phase("vectors"):
-                self.newton.factor(progress, termination.shortfall(progress))
-                step = self._step(progress, step)
+                self.newton.factor(progress, np.inf if safeguarded else test.shortfall(progress))
+                step = self._step(progress, step, safeguarded)
                 if warm and warm.fails(step):
                     break
                 progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
+                progress = metric.follow(progress)
         self.run.say("The problem has changed too much for that; starting afresh")
         yield from self.iterates(warm)
 
-    def _step(self, progress: Progress, last: Step | None) -> Step:
+    def _step(self, progress: Progress, last: Step | None, safeguarded: bool) -> Step:
         least_mu = self.termination.least_mu(progress, self.iterate.pairs)
-        if isinstance(self.solver, Compressed):
+        if isinstance(self.solver, Compressed) and not safeguarded:
             tested = self.run.options.step_tests
             return inexact_step(self.newton, self.solver, progress, least_mu, tested)
+        gap = self.termination.errors(progress)[3]
         rule = StepRule(
+            equal_lengths=safeguarded and self.scaled.quadratic,
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
-            projected=projection_pays(self.termination.errors(progress)[3], last),
+            projected=not safeguarded and projection_pays(gap, last),
+            damped_corrector=safeguarded,
         )
         return predictor_corrector(self.newton, progress, rule)
 
     def _homogeneous_iterates(self) -> Iterator[tuple[Progress, Step | None]]:
-        """Slower but surer, with each residual relative to its own terms. They end at a ray."""
+        """Likewise in the embedding, where they also end at a ray."""
         self.run.say("Starting again with more care, in the homogeneous embedding")
-        iterate, step = self.iterate, None
-        self._restart(metric := Relative(iterate, self.scaled.residual_units()))
+        iterate, metric, step = self.iterate, self._restart(safeguarded=True), None
         at_the_origin(iterate)
         progress = metric.follow(iterate.advance())
         embedding = Embedding(self.newton, progress)

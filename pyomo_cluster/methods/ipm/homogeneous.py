@@ -24,8 +24,8 @@ from .termination import PATIENCE
 
 _TO_BOUNDARY, _WORTHWHILE = 0.99, 0.9
 
-_SMALL_TAU = 1e-3
-"""From here on, the iterate is worth testing as a ray."""
+_SMALL_TAU, _LEAST_TAU = 1e-3, 1e-20
+"""From the first on, the iterate is worth testing as a ray. No optimum needs the second."""
 
 
 class _Solved(NamedTuple):
@@ -52,8 +52,8 @@ class Embedding:
 
     @property
     def stalled(self) -> bool:
-        """Whether the embedding's own mu has stopped falling."""
-        return self._idle > PATIENCE or not np.isfinite(self._kappa)
+        """Whether the embedding's own mu has stopped falling, or tau has vanished."""
+        return self._idle > PATIENCE or not self._tau > _LEAST_TAU
 
     def step(self, progress: Progress) -> Step:
         """Mehrotra's predictor and corrector, from the iterate at which the system is factored."""

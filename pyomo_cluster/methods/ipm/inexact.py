@@ -93,7 +93,7 @@ def inexact_step(
     infeasibility = progress.primal_residual + progress.dual_residual
     merit = infeasibility + progress.mu
     # A predictor overshoots where clusters are too soft, and a full corrector would square that.
-    rule = StepRule(inexact=True, least_mu=least_mu)
+    rule = StepRule(equal_lengths=True, least_mu=least_mu, damped_corrector=True)
     while True:
         step = predictor_corrector(newton, progress, rule)
         length = step.primal

@@ -29,14 +29,15 @@ class StepRule(NamedTuple):
     A `projected` step may be too long for a few t or z, and holds those back at a share of their
     value. This leaves residuals for the next steps, but no single bound can stop all the others.
 
-    An `inexact` direction gets equal primal and dual lengths. Its corrector allows for no more of a
-    short affine step than could be taken.
+    `equal_lengths` is slower, but only then is a QP's dual residual sure to shrink. A
+    `damped_corrector` allows for no more of a short affine step than could be taken.
     """
 
-    inexact: bool = False
+    equal_lengths: bool
     long_enough: float = 0.0
     least_mu: float = 0.0
     projected: bool = False
+    damped_corrector: bool = False
 
 
 class Step(NamedTuple):
@@ -66,7 +67,7 @@ def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> S
 
     def step_lengths(direction: Direction, share: float = 1.0) -> tuple[float, float]:
         primal, dual = (_step_length(direction, k, share, budget) for k in (0, 1))
-        return (min(primal, dual),) * 2 if rule.inexact else (primal, dual)
+        return (min(primal, dual),) * 2 if rule.equal_lengths else (primal, dual)
 
     def step_along(direction: Direction, share: float) -> Step:
         (primal, dual), (most_primal, most_dual) = step_lengths(direction, share), direction.limits
@@ -81,7 +82,7 @@ def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> S
     ratio = _clip(1.0 + affine.change(*affine_lengths) / progress.complementarity, 0.0, 1.0)
     sigma = _clip(ratio**3, *_CENTRING)
     target = max(sigma * progress.mu, min(rule.least_mu, progress.mu / 2))
-    damped = rule.inexact and min(affine_lengths) < _DOUBTFUL_STEP
+    damped = rule.damped_corrector and min(affine_lengths) < _DOUBTFUL_STEP
     lengths = affine_lengths if damped else (1.0, 1.0)
     direction = newton.direction(MEHROTRA, target, affine, lengths, check=True)
 

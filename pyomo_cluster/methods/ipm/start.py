@@ -16,20 +16,20 @@ _PUSH, _LEAST_PUSH = 0.3, 0.1
 _WIDEST_PRODUCT = 1e3
 
 
-def least_squares_start(iterate: Iterate, newton: Newton) -> Progress:
+def least_squares_start(iterate: Iterate, newton: Newton, power: float) -> Progress:
     """Mehrotra's (1992) start, with the primal and the dual problem solved for together.
 
-    The multipliers are first set to the root of the largest cost. With ones, a penalty throws the
-    variables far out, and with that cost itself it does the same to the duals.
+    The multipliers are first set to the largest cost to this `power`. At zero a penalty throws
+    the variables far out, and at one it does the same to the duals.
     """
     on, progress = at_the_origin(iterate), iterate.advance()
     if progress.dual_residual > _DEAR:
-        iterate.point.z[:] *= progress.dual_residual**0.5
+        iterate.point.z[:] *= progress.dual_residual**power
         progress = iterate.advance()
     u, t, z = iterate.point
     team, near = iterate.system.team, on & (t <= _NEAR)
     count = max(iterate.side_sum(near), 1e-300)
-    newton.factor(progress)
+    newton.factor(newton.metric.follow(progress))
     step = newton.direction(steps.AFFINE, 0.0, check=True).step
     team.by_rows(len(u), lambda s: np.add(u[s], step.u[s], out=u[s]))
 

@@ -230,3 +230,10 @@ def test_the_units_of_the_recourse_and_of_money_do_not_matter(method, amount, mo
     found = solve(problem(amount, money), method=method)
     assert found.status == "optimal"
     assert found.objective / money == pytest.approx(by_enumeration(problem(1, 1)), rel=1e-4)
+
+
+def test_a_small_problem_goes_to_highs_at_once(monkeypatch):
+    monkeypatch.undo()
+    solution = solve(switched(1), mipgap=0, tee=(log := io.StringIO()))
+    assert solution.method == "highs" and "the problem is small" in log.getvalue()
+    assert_optimum(solution, by_enumeration(switched(1)))

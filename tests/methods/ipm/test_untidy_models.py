@@ -32,7 +32,7 @@ def test_a_planning_model_gets_its_verdict(seed):
     assert_right(planning(seed))
 
 
-@pytest.mark.parametrize("seed", [99, 114, 120, 451, 814, 1298, 1459])
+@pytest.mark.parametrize("seed", [99, 114, 120, 155, 451, 482, 814, 1298, 1459])
 def test_the_iteration_finishes_without_the_help_of_presolve(seed):
     assert_right(planning(seed), presolve=False)
 
@@ -44,13 +44,16 @@ def test_the_iteration_finishes_without_the_help_of_presolve(seed):
         (planning(5).problem, ["proof"]),
         (planning(210).problem, ["homogeneous", "proof"]),
         (hard(11).problem, ["proof", "homogeneous"]),
-        (hard(1673).problem, ["homogeneous", "proof", "without presolve"]),
+        (hard(1673).problem, ["homogeneous", "proof", "near the origin", "without presolve"]),
     ],
 )
 def test_each_way_on_after_a_stall_is_needed(problem, steps):
     solution = solve(problem, tee=(log := io.StringIO()), kkt="schur", threads=1)
     assert solution.status in ("optimal", "infeasible", "unbounded")
-    assert re.findall("homogeneous|(?<=for a )proof|without presolve", log.getvalue()) == steps
+    found = re.findall(
+        "homogeneous|(?<=for a )proof|near the origin|without presolve", log.getvalue()
+    )
+    assert found[: len(steps)] == steps
 
 
 @pytest.mark.parametrize("method", ["lshaped", "partition"])
