@@ -33,10 +33,12 @@ def check_problem(problem: TwoStageProblem, ranks: Ranks) -> None:
                 f"{group.probability[s]}; it must be finite and not negative"
             )
     for what, values, name in _coefficients(problem):
-        for s, k in np.argwhere(~np.isfinite(values))[:1]:
+        if not (finite := np.isfinite(values)).all():
+            s, k = np.argwhere(~finite)[0]
             raise InputError(f"{what} {name(s, k)} is {values[s, k]}; it must be finite")
     for lower, upper, name in _ranges(problem):
-        for s, k in np.argwhere(np.isnan(lower) | np.isnan(upper))[:1]:
+        if (missing := np.isnan(lower) | np.isnan(upper)).any():
+            s, k = np.argwhere(missing)[0]
             raise InputError(f"a bound of {name(s, k)} is NaN; use an infinity for no bound")
     if ranks.size > 1 and len(set(ranks.gather(_first_stage_checksum(problem)))) > 1:
         raise InputError("the ranks hold different first stages; all must pass the same one")
@@ -60,7 +62,8 @@ def crossed_bounds(problem: TwoStageProblem, ranks: Ranks) -> str:
     message = ""
     for lower, upper, name in _ranges(problem):
         empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-        for s, k in np.argwhere(empty)[:1]:
+        if empty.any():
+            s, k = np.argwhere(empty)[0]
             low, high = (np.broadcast_to(side, empty.shape)[s, k] for side in (lower, upper))
             message = message or (
                 f"no value of {name(s, k)} lies between {low:g} and {high:g}; check its bounds"

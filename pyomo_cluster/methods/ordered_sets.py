@@ -60,7 +60,8 @@ def mixed(lp: Program) -> Mixed:
         return Mixed(lp, n, np.zeros(0, dtype=int), sp.csr_array((0, 0)))
     members = np.concatenate([each.members for each in sets])
     lower, upper = (bound[members] for bound in propagated_bounds(lp, _PROPAGATION_ROUNDS))
-    for k in np.flatnonzero(np.isinf(lower) | np.isinf(upper))[:1]:
+    if (unbounded := np.isinf(lower) | np.isinf(upper)).any():
+        k = unbounded.argmax()
         ends = np.cumsum([len(each.members) for each in sets])
         each = sets[owner := int(ends.searchsorted(k, side="right"))]
         raise UnboundedMember(

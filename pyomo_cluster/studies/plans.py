@@ -72,7 +72,8 @@ def check_first_stage(subject: Subject, x: np.ndarray) -> None:
 
 def _check_linear(subject: Subject, x: np.ndarray) -> None:
     first, names = subject.problem.first, subject.problem.names
-    for j in np.flatnonzero(first.integer & (np.abs(x - np.rint(x)) > INTEGRALITY_TOLERANCE))[:1]:
+    if (fractional := first.integer & (np.abs(x - np.rint(x)) > INTEGRALITY_TOLERANCE)).any():
+        j = int(fractional.argmax())
         raise InputError(
             f"the plan gives the integer variable {names.column(j)} the value {x[j]:.12g}"
         )

@@ -88,7 +88,8 @@ class Original:
         return found
 
     def _check_defined(self, rows: np.ndarray, values: np.ndarray, what: str) -> None:
-        for row in rows[:1]:
+        if len(rows):
+            row = rows[0]
             name = "the objective" if row == OBJECTIVE else extensive_row_name(self.problem, row)
             culprits = (
                 columns

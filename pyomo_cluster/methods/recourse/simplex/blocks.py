@@ -121,7 +121,8 @@ def _block(
     else:
         weight = floored
     unit = values / weight[:, None]
-    for s, k in np.argwhere(np.abs(unit - unit[0]) > _PROPORTIONAL * np.abs(unit[0]))[:1]:
+    if (differs := np.abs(unit - unit[0]) > _PROPORTIONAL * np.abs(unit[0])).any():
+        s, k = np.argwhere(differs)[0]
         names, scenario = problem.names, int(scenarios[s])
         column = names.scenario_column(g, scenario, int(data.linking.columns[k]))
         raise _refusal(
