@@ -162,8 +162,8 @@ def way() -> Figure:
         ("one matrix", "modeling/scenarios/", "Translation", "values by component"),
         (
             "TwoStageProblem",
-            "driver.py, presolve/",
-            "postsolve, checks/, driver.py",
+            "prepared.py, presolve/",
+            "postsolve, checks/, verdict.py",
             "Solution",
         ),
         ("presolved problem", "structure/", "Origins", "point"),
@@ -181,7 +181,7 @@ def way() -> Figure:
     _arrow(axes, (4.0, 4.24), (6.3, 4.24))
     _text(axes, 5.15, 4.08, "methods/ipm/", family="monospace", fontsize=9)
     _text(axes, 5.15, 4.4, "kkt/, kernels/", family="monospace", fontsize=9)
-    for y, text in ((1.39, "MPS, LP, NL,\nlinopy"), (2.34, "trees, SMPS,\nmarkets, studies")):
+    for y, text in ((1.39, "MPS, LP, NL,\nlinopy"), (2.34, "trees, SMPS,\nmarkets, recourse")):
         _box(axes, 0.2, y - 0.24, 1.45, 0.48, ORANGE, text)
         _arrow(axes, (1.65, y), (2.2, y))
     return figure
