@@ -101,7 +101,8 @@ class _Magnitudes:
         self.starts = np.cumsum([0, *(part.size for part in parts)])
         self.size = int(self.starts[-1])
         self.is_column = np.concatenate([np.arange(s.size) < s.columns for s in parts])
-        entries, bounds, costs, curvatures = [], [], [], []
+        entries: list[tuple[float, np.ndarray, np.ndarray, np.ndarray]] = []
+        bounds, costs, curvatures = [], [], []
         for k, (part, start) in enumerate(zip(parts, self.starts, strict=False)):
             # Every rank holds the first stage, so each counts its share of it.
             weight = part.weight.sum() if k else 1.0 / ranks.size
