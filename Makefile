@@ -9,8 +9,10 @@ demo: $(VENV)/has-core
 	$(BIN)/python examples/market.py
 
 # Many tests start a process, which is quicker with bytecode even where Python writes none.
+# The kernels are compiled first, or each worker would compile them all.
 test: $(VENV)/has-test
 	$(BIN)/python -m compileall -q pyomo_cluster benchmarks
+	$(BIN)/ipcluster compile
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
 # The kernels get a cache of their own, or two versions of numba would overwrite each other's.

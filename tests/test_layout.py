@@ -184,7 +184,7 @@ def test_the_api_page_shows_a_problem_s_arguments_but_not_the_readers_fields(nam
     public = [
         str(each.replace(annotation=each.empty))
         for key, each in actual.items()
-        if key not in ("terms", "start", "sets", "provenance", "outcomes")
+        if key not in ("terms", "start", "sets", "provenance", "outcomes", "accuracy")
     ]
     assert shown.replace("*, ", "") == ", ".join(public)
 

@@ -60,8 +60,10 @@ class Gap:
 
     def is_closed(self, objective: float, bound: float) -> bool:
         """Whether it is, however the terms that cancel against the constant were rounded."""
+        if not np.isfinite(objective):
+            return False
         hidden = _EPSILON * max(abs(objective - self.constant) - abs(objective), 0.0)
-        return bool(objective - bound + hidden <= self.allowed(objective) < np.inf)
+        return bool(objective - bound + hidden <= self.allowed(objective))
 
 
 def _fixed_cost(stage: Stage) -> float:

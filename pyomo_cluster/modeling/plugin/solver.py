@@ -8,6 +8,7 @@ from __future__ import annotations
 import io
 import logging
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
@@ -86,14 +87,15 @@ class IPCluster(SolverBase):
         super().__init__(**settings)
         self.solution: Solution | None = None
         self._earlier: Translation | None = None
-        self._kept: Kept | None = None
+        self._idle: deque[Kept] = deque(maxlen=1)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_earlier": None, "_kept": None}
+        return vars(self) | {"_earlier": None, "_idle": deque(maxlen=1)}
 
     def reset(self) -> None:
         """Forget the last solution, and all that was kept from it. The options stay."""
-        self.solution = self._earlier = self._kept = None
+        self.solution = self._earlier = None
+        self._idle.clear()
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -154,16 +156,26 @@ class IPCluster(SolverBase):
         config = SimpleNamespace(**own | {"timer": own["timer"] or HierarchicalTimer()})
         return config, {name: value for name, value in options.items() if value is not None}
 
+    @contextmanager
+    def _kept(self) -> Iterator[Kept]:
+        """What the last solve has left. It holds workspaces, so it serves one solve at a time."""
+        from ...driver import Kept
+
+        try:
+            kept = self._idle.pop()
+        except IndexError:
+            kept = Kept()
+        yield kept
+        self._idle.append(kept)
+
     def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Loader:
         """Translate and solve, and leave the model's values as they were."""
-        from ...driver import Kept
         from ..inputs import translate
 
         start = time.perf_counter()
         self.solution = None
         options = parse_options(given)
         silent = is_silent({"tee": config.tee, "print_level": options.print_level})
-        self._kept = self._kept or Kept()
         with working("reading the model", silent):
             with _timed(config.timer, "translate"):
                 translation = self._earlier = translate(model, options, earlier=self._earlier)
@@ -172,8 +184,8 @@ class IPCluster(SolverBase):
             if options.print_level != 0 and (comm is None or comm.Get_rank() == 0):
                 log.write(f"ipcluster {__version__}\n{translation.summary}\n")
                 log.write(f"Reading it took {seconds:.2f} seconds\n")
-            with _timed(config.timer, "solve"), working("solving"):
-                solution = translation.solve(log, given, self._kept)
+            with _timed(config.timer, "solve"), working("solving"), self._kept() as kept:
+                solution = translation.solve(log, given, kept)
         solution.timings.update(translate=seconds, total=time.perf_counter() - start)
         if solution.status == "optimal" and not translation.has_objective:
             solution = replace(solution, message="feasible point found; the model has no objective")

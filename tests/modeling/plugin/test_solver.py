@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -237,14 +238,31 @@ def test_first_stage_integers_are_kept_by_partition_or_relaxed(solver):
         solver.solve(exact, options={"method": "partition"})
 
 
-def test_one_solver_serves_two_threads(solver):
-    def run(seed):
-        model = random_model("star", seed, count=20)
-        solver.solve(model)
-        return [v.value for v in model.component_data_objects(pyo.Var)], list(model.dual.values())
+def _values(solver, seed, **settings):
+    model = random_model("star", seed, count=20)
+    solver.solve(model, **settings)
+    return [v.value for v in model.component_data_objects(pyo.Var)] + list(model.dual.values())
 
+
+def test_one_solver_serves_two_threads(solver):
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(run, range(6))) == [run(seed) for seed in range(6)]
+        found = list(pool.map(lambda seed: _values(solver, seed), range(6)))
+    for seed, values in enumerate(found):
+        # A solve may start from an earlier one's iterate, which changes the last digits.
+        assert values == pytest.approx(_values(type(solver)(), seed), abs=1e-6)
+
+
+def test_a_solve_in_the_middle_of_another_shares_no_workspace_with_it(solver):
+    inner = []
+
+    class Interrupting(StringIO):
+        def write(self, text):
+            if not inner and re.match(r"\s*2 ", text):
+                inner.append(ThreadPoolExecutor(1).submit(_values, solver, 2).result())
+            return super().write(text)
+
+    outer = _values(solver, 1, tee=Interrupting())
+    assert [outer, *inner] == [_values(type(solver)(), seed) for seed in (1, 2)]
 
 
 def test_the_pyomo_command(tmp_path):
