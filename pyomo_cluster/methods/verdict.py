@@ -10,7 +10,7 @@ import numpy as np
 
 from ..checks.explanations import conflict_of
 from ..checks.integrality import Gap, is_integer_feasible, relative_gap
-from ..checks.optimality import measure, objective_size
+from ..checks.optimality import constant_of_squares, measure, objective_size
 from ..core.problem import TwoStageProblem
 from ..core.run import Run
 from ..core.solution import History, Solution, Status
@@ -60,7 +60,9 @@ def verified(
         message = f"method {method} ended with a relative error of {error:.1e}, above tol={tol:g}"
     elif status is Status.OPTIMAL and not discrete:
         gap = found.residuals.gap
-        bound = found.objective - gap * objective_size(found.objective, problem.constant)
+        squares = constant_of_squares(problem, run.ranks)
+        size = objective_size(found.objective, problem.constant, squares=squares)
+        bound = found.objective - gap * size
     elif status is Status.OPTIMAL and not (
         feasible and Gap(problem, run.options, run.ranks).is_closed(found.objective, bound)
     ):
@@ -139,10 +141,12 @@ def confirmed(
         bound = np.inf if problem.maximize else -np.inf
         failed = replace(solution, status=Status.NUMERICAL_ERROR, message=message, _feasible=False)
         return replace(failed, bound=bound, gap=np.inf)
+    # A constant that the user wrote can be part of the objective's value, and hide the lost digits.
+    is_unsure = abs(constant) > 2 * abs(solution.objective) and _cancels(0.0, constant, tol)
+    if is_unsure and original and (exact := original.objective(solution)) is not None:
+        return replace(solution, objective=exact, bound=solution.bound + exact - solution.objective)
     if not _cancels(solution.objective, constant, tol):
         return solution
-    if (exact := original.objective(solution) if original else None) is not None:
-        return replace(solution, objective=exact, bound=solution.bound + exact - solution.objective)
     doubt = (
         f"the objective's constant cancels its other terms, so rounding leaves its value unsure "
         f"by {ROUNDING * abs(constant):.0e}"

@@ -12,6 +12,7 @@ from collections import Counter
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.calculus.derivatives import differentiate
+from pyomo.repn import generate_standard_repn
 
 import pyomo_cluster  # noqa: F401
 
@@ -32,7 +33,9 @@ def awkward_model(seed):
         return rng.choice([1, -1]) * rng.choice([*FACTORS, *FACTORS, 1e-16, m.price])
 
     def hold(body):
-        side, room = pyo.value(body), rng.choice([0.0, rng.random()])
+        # Terms that cancel would leave their rounding in the side of a row of 1e-16s.
+        expanded = generate_standard_repn(body).to_expression()
+        side, room = pyo.value(expanded), rng.choice([0.0, rng.random()])
         m.rows.add(body == side if rng.random() < 0.2 else body <= side + room)
 
     for j in m.J:
@@ -101,6 +104,17 @@ def violation(m):
     return worst
 
 
+def breaks_a_tiny_row(m):
+    """The peers ignore a row whose coefficients are all 1e-16, though it limits the variables."""
+    for row in m.rows.values():
+        form = generate_standard_repn(row.body)
+        if form.is_linear() and 0 < (size := max(map(abs, form.linear_coefs), default=0)) < 1e-9:
+            excess = pyo.value(form.to_expression()) - row.ub
+            if (abs(excess) if row.equality else excess) > FEASIBLE * size:
+                return True
+    return False
+
+
 def by_ipopt(m):
     """Move the model to Ipopt's optimum, with values and derivatives from Pyomo."""
     from cyipopt import minimize_ipopt
@@ -158,7 +172,7 @@ def judged(seed):
     assert violation(m) <= FEASIBLE + 1e-10 * getattr(m, "offset", 0)
     assert abs(solution.objective - ours) <= allowed
     (by_highs if m.kind in ("linear", "integer") else by_ipopt)(peer)
-    if violation(peer) > 1e-8:
+    if violation(peer) > 1e-8 or breaks_a_tiny_row(peer):
         return "optimal", False
     assert m.cost.sense * (ours - pyo.value(peer.cost)) <= allowed, (ours, pyo.value(peer.cost))
     return "optimal", abs(ours - pyo.value(peer.cost)) <= 100 * allowed

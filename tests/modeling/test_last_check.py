@@ -101,6 +101,20 @@ def test_a_nonlinear_row_is_no_tie(factor):
     assert m.r.value == pytest.approx(math.sqrt(50 / factor))
 
 
+@pytest.mark.parametrize("target", [1e4, 1e7])
+@pytest.mark.parametrize("constant", [1e10, -1e10])
+def test_a_constant_beside_a_remote_square_buys_no_slack(target, constant):
+    m = pyo.ConcreteModel()
+    m.u, m.y = pyo.Var(bounds=(target, None)), pyo.Var(range(2), bounds=(0, 20))
+    m.row = pyo.Constraint(expr=m.u - target >= m.y[0] + m.y[1] - 3)
+    m.cost = pyo.Objective(expr=math.pi * (m.u - target) ** 2 - 2 * m.y[0] - m.y[1] + constant)
+    solver = pyo.SolverFactory("ipcluster")
+    solver.solve(m)
+    optimum = pytest.approx(-6 - 1 / math.pi, abs=1e-5)
+    assert pyo.value(m.cost) - constant == optimum
+    assert solver.solution.objective - constant == optimum
+
+
 def test_awkward_models_agree_with_pyomo_and_a_peer():
     pytest.importorskip("cyipopt")
     ends = [judged(seed) for seed in range(30)]

@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...checks.certificates import doubt, infeasibility_proof, unboundedness_proof
-from ...checks.optimality import Measurement, measure, objective_size, share_of_violation
+from ...checks.optimality import (
+    Measurement,
+    constant_of_squares,
+    measure,
+    objective_size,
+    share_of_violation,
+)
 from ...core.run import Run
 from ...core.solution import Point, Status
 from ...core.tolerances import ROUNDING
@@ -45,6 +52,11 @@ class TerminationTest:
         self._reduction, self._scaled, self._run = reduction, scaled, run
         self._u, self._team, self._tol = iterate.point.u, iterate.system.team, run.options.tol
         self._share = share_of_violation(self._tol, reduction.original.accuracy)
+        self._size = partial(
+            objective_size,
+            constant=reduction.original.constant,
+            squares=constant_of_squares(reduction.original, run.ranks),
+        )
         self._best = np.empty_like(self._u)
         self.forget()
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
@@ -64,9 +76,9 @@ class TerminationTest:
     def errors(self, progress: Progress) -> tuple[float, float, float, float]:
         """The objective, and the relative primal residual, dual residual and gap."""
         if progress is not self._last[0]:
-            unit, constant = self._scaled.objective_unit, self._reduction.original.constant
+            unit = self._scaled.objective_unit
             objective = progress.objective * unit + self._scaled.problem.constant
-            size = min(objective_size(objective, constant), unit + abs(progress.objective) * unit)
+            size = min(self._size(objective), unit + abs(progress.objective) * unit)
             error = max(progress.error - ROUNDING * abs(progress.objective), 0.0)
             gap = (progress.complementarity + error * (self._share == 1)) * unit / size
             primal, dual = self._metric.errors(progress)
@@ -156,7 +168,7 @@ class TerminationTest:
             point = reduction.postsolve(point)
             found = measure(reduction.original, point, *settings)
         self._missed = found.residuals.worst / self._tol
-        excused = rounding / objective_size(found.objective, reduction.original.constant)
+        excused = rounding / self._size(found.objective)
         error = replace(found.residuals, gap=found.residuals.gap - excused).worst
         if error <= (self.optimum[1].residuals.worst if self.optimum else self._tol):
             self.optimum = point, found
