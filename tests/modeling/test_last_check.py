@@ -115,6 +115,10 @@ def test_a_constant_beside_a_remote_square_buys_no_slack(target, constant):
     assert solver.solution.objective - constant == optimum
 
 
+def test_an_embedding_whose_kappa_vanishes_ends_without_a_traceback():
+    assert judged(3471) == ("optimal", True)
+
+
 def test_awkward_models_agree_with_pyomo_and_a_peer():
     pytest.importorskip("cyipopt")
     ends = [judged(seed) for seed in range(30)]

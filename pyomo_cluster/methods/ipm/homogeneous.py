@@ -52,8 +52,9 @@ class Embedding:
 
     @property
     def stalled(self) -> bool:
-        """Whether the embedding's own mu has stopped falling, or tau has vanished."""
-        return self._idle > PATIENCE or not self._tau > _LEAST_TAU
+        """Whether the embedding's own mu has stopped falling, or tau or kappa is out of range."""
+        in_range = _LEAST_TAU < self._tau < 1 / _LEAST_TAU and self._kappa > 0
+        return self._idle > PATIENCE or not in_range
 
     def step(self, progress: Progress) -> Step:
         """Mehrotra's predictor and corrector, from the iterate at which the system is factored."""
