@@ -244,6 +244,13 @@ def _values(solver, seed, **settings):
     return [v.value for v in model.component_data_objects(pyo.Var)] + list(model.dual.values())
 
 
+def test_a_second_solve_times_its_analysis_too(solver):
+    model = random_model("star", 0, count=20)
+    for _ in range(2):
+        solver.solve(model)
+        assert {"presolve", "analysis", "scaling"} <= set(solver.solution.timings)
+
+
 def test_one_solver_serves_two_threads(solver):
     with ThreadPoolExecutor(2) as pool:
         found = list(pool.map(lambda seed: _values(solver, seed), range(6)))
