@@ -18,7 +18,7 @@ GAP = 1e-4
 MODELS = {
     "facilities": facilities,
     "facilities_random_costs": partial(facilities, random_costs=True),
-    "network_design": network_design,
+    "network_design": lambda seed: network_design("10-30-H-01"),
     "commitment": commitment,
 }
 

@@ -1,30 +1,74 @@
-"""Models with a binary first stage, as practitioners write them: flat Pyomo on plain ranges."""
+"""Models with integers: public ones, and our own as flat Pyomo on plain ranges."""
+
+import csv
 
 import numpy as np
 import pyomo.environ as pyo
 
+from pyomo_cluster import read_smps
+from pyomo_cluster.studies.market import build_market, market_problem
 
-def facilities(sites=16, customers=30, scenarios=200, random_costs=False, seed=0):
-    """Sites to open, and then shipments and lost sales under random demand."""
-    rng = np.random.default_rng(seed)
+from .instances import data_folder
+
+NETWORKS = ("10-20-L-01", "10-30-H-01", "30-10-L-01", "30-20-L-01")
+SIPLIB = (
+    "sslp_5_25-100",
+    "sslp_15_45-10",
+    "sslp_10_50-100",
+    "sslp_10_50-500",
+    "dcap243-200",
+    "dcap342-300",
+    "sizes-10",
+)
+DAYS = {
+    "winter": "2020-01-15",
+    "spring": "2020-04-15",
+    "summer": "2020-07-15",
+    "autumn": "2020-10-15",
+}
+
+_SHIPPING, _LOST_SALE = 100, 300
+
+
+def facility_traits(seed):
+    """What sets a member of the facilities family apart.
+
+    Of any six consecutive members, three have random costs and two allow no lost sales.
+    """
+    rng = np.random.default_rng([seed, 0])
+    return {
+        "sites": int(rng.integers(12, 24, endpoint=True)),
+        "customers": int(rng.integers(20, 40, endpoint=True)),
+        "scenarios": int(rng.integers(100, 400, endpoint=True)),
+        "level": rng.uniform(3, 25),
+        "sigma": rng.uniform(0.15, 0.4),
+        "random_costs": seed % 2 == 1,
+        "lost_sales": seed % 3 != 2,
+    }
+
+
+def facilities(seed=0, **traits):
+    """Sites to open, and then shipments under random demand. Keywords replace drawn traits."""
+    return _facilities(np.random.default_rng([seed, 1]), **facility_traits(seed) | traits)
+
+
+def _facilities(rng, sites, customers, scenarios, level, sigma, random_costs, lost_sales):
     places, people, draws = range(sites), range(customers), range(scenarios)
     here, there = rng.random((sites, 1, 2)), rng.random((customers, 2))
-    usual = rng.uniform(20, 100, customers)
-    demand = (
-        usual
-        * rng.lognormal(0, 0.15, (scenarios, 1))
-        * rng.uniform(0.6, 1.4, (scenarios, customers))
-    )
-    capacity = rng.uniform(2, 4, sites) * usual.sum() / sites
-    rent = rng.uniform(300, 700, sites) + rng.uniform(2, 4, sites) * capacity
-    freight = 20 * np.linalg.norm(here - there, axis=2) * np.ones((scenarios, 1, 1))
+    demand = rng.uniform(10, 40, customers) * rng.lognormal(0, sigma, (scenarios, customers))
+    total = demand.sum(axis=1)
+    capacity = rng.uniform(2, 4, sites) * total.mean() / sites
+    if not lost_sales:  # All sites together must serve the largest demand.
+        capacity *= max(1, 1.01 * total.max() / capacity.sum())
+    rent = capacity * rng.uniform(0.75, 1.25, sites) * level
+    freight = _SHIPPING * np.linalg.norm(here - there, axis=2) * np.ones((scenarios, 1, 1))
     if random_costs:
         freight *= rng.uniform(0.6, 1.4, freight.shape)
 
     m = pyo.ConcreteModel()
     m.open = pyo.Var(places, within=pyo.Binary)
     m.ship = pyo.Var(draws, places, people, bounds=(0, None))
-    m.lost = pyo.Var(draws, people, bounds=(0, None))
+    m.lost = pyo.Var(draws, people if lost_sales else [], bounds=(0, None))
 
     @m.Constraint(draws, places)
     def room(m, s, f):
@@ -32,14 +76,83 @@ def facilities(sites=16, customers=30, scenarios=200, random_costs=False, seed=0
 
     @m.Constraint(draws, people)
     def serve(m, s, c):
-        return sum(m.ship[s, f, c] for f in places) + m.lost[s, c] == demand[s, c]
+        lost = m.lost[s, c] if lost_sales else 0
+        return sum(m.ship[s, f, c] for f in places) + lost == demand[s, c]
 
     shipping = sum(freight[key] * ship for key, ship in m.ship.items())
     m.cost = pyo.Objective(
         expr=sum(rent[f] * m.open[f] for f in places)
-        + (shipping + 40 * sum(m.lost.values())) / scenarios
+        + (shipping + _LOST_SALE * sum(m.lost.values())) / scenarios
     )
     return m
+
+
+def network_design(name):
+    """Arcs to build at a fixed charge, and then flows on them, for one of `NETWORKS`."""
+    adjacent, charge, probability, scenarios = _read_network(name)
+    toll, capacity, supply = zip(*scenarios, strict=True)
+    arcs = [tuple(arc) for arc in np.argwhere(adjacent).tolist()]
+    draws, nodes = range(len(probability)), range(len(adjacent))
+
+    m = pyo.ConcreteModel()
+    m.build = pyo.Var(arcs, within=pyo.Binary)
+    m.flow = pyo.Var(draws, arcs, bounds=(0, None))
+
+    @m.Constraint(draws, arcs)
+    def room(m, s, u, v):
+        return m.flow[s, u, v] <= capacity[s][u, v] * m.build[u, v]
+
+    @m.Constraint(draws, nodes)
+    def balance(m, s, w):
+        outflow = sum(m.flow[s, w, v] for v in nodes if adjacent[w, v])
+        inflow = sum(m.flow[s, u, w] for u in nodes if adjacent[u, w])
+        return outflow - inflow == supply[s][w]
+
+    m.cost = pyo.Objective(
+        expr=sum(charge[arc] * m.build[arc] for arc in arcs)
+        + sum(probability[s] * toll[s][u, v] * flow for (s, u, v), flow in m.flow.items())
+    )
+    return m
+
+
+def _read_network(name):
+    """The adjacency, the fixed costs, the probabilities, and each scenario's three tables.
+
+    After the header, a line of the file is a number, a vector, a matrix or a divider.
+    """
+    text = (data_folder() / "netdes" / f"network-{name}.dat").read_text(encoding="utf-8")
+    lines = text.partition("\n+\n")[2].splitlines()
+    tables = [
+        np.loadtxt(line.split(";"), delimiter=",")
+        for line in lines
+        if line.strip() and not line.startswith("--")
+    ]
+    _, _, _, adjacent, charge, _, probability, *rest = tables
+    return adjacent, charge, probability, [rest[k : k + 3] for k in range(0, len(rest), 3)]
+
+
+def network_optimum(name):
+    """The published optimum of `network_design(name)`, to one decimal."""
+    with open(data_folder() / "netdes" / "expected.csv", newline="", encoding="utf-8") as file:
+        optima = {row["Instance Name"]: float(row["Best UB"]) for row in csv.DictReader(file)}
+    return optima[f"network-{name}"]
+
+
+def siplib(name, comm=None):
+    """One of `SIPLIB`, as a `TwoStageProblem`."""
+    return read_smps(data_folder() / "siplib" / f"{name}.cor", comm=comm)
+
+
+def rts_commitment(season, scenarios=10, comm=None):
+    """A day of RTS-GMLC with DC flows and units that are on or off, as a `TwoStageProblem`."""
+    market = build_market(
+        data_folder() / "rts-gmlc",
+        day=DAYS[season],
+        scenarios=scenarios,
+        network="dc",
+        commitment="exact",
+    )
+    return market_problem(market, comm=comm)
 
 
 def commitment(units=12, hours=24, scenarios=40, seed=0):
@@ -90,40 +203,5 @@ def commitment(units=12, hours=24, scenarios=40, seed=0):
         expr=sum(idling[g] * on for (g, _), on in m.on.items())
         + sum(starting[g] * start for (g, _), start in m.start.items())
         + (fuel + 1000 * sum(m.shed.values())) / scenarios
-    )
-    return m
-
-
-def network_design(nodes=10, arcs=36, products=4, scenarios=40, seed=0):
-    """Arcs to build at a fixed charge. Every random demand must then be routed over them."""
-    rng = np.random.default_rng(seed)
-    ring = [(v, (v + step) % nodes) for v in range(nodes) for step in (1, -1)]
-    others = [(u, v) for u in range(nodes) for v in range(nodes) if u != v and (u, v) not in ring]
-    links = ring + [others[k] for k in rng.permutation(len(others))[: arcs - len(ring)]]
-    goods, draws = range(products), range(scenarios)
-    ends = [rng.permutation(nodes)[:2] for _ in goods]
-    demand = rng.uniform(10, 30, products) * rng.uniform(0.5, 1.5, (scenarios, products))
-    capacity = dict(zip(links, rng.uniform(0.5, 1, arcs) * demand.sum(axis=1).max(), strict=True))
-    charge, toll = (
-        rng.uniform(100, 300, arcs),
-        dict(zip(links, rng.uniform(1, 5, arcs), strict=True)),
-    )
-
-    m = pyo.ConcreteModel()
-    m.build = pyo.Var(links, within=pyo.Binary)
-    m.flow = pyo.Var(draws, goods, links, bounds=(0, None))
-
-    @m.Constraint(draws, links)
-    def room(m, s, u, v):
-        return sum(m.flow[s, k, u, v] for k in goods) <= capacity[u, v] * m.build[u, v]
-
-    @m.Constraint(draws, goods, range(nodes))
-    def balance(m, s, k, w):
-        out = sum(((u == w) - (v == w)) * m.flow[s, k, u, v] for u, v in links if w in (u, v))
-        return out == demand[s, k] * (int(w == ends[k][0]) - int(w == ends[k][1]))
-
-    m.cost = pyo.Objective(
-        expr=sum(price * m.build[link] for price, link in zip(charge, links, strict=True))
-        + sum(toll[u, v] * flow for (_, _, u, v), flow in m.flow.items()) / scenarios
     )
     return m

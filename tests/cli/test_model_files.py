@@ -31,7 +31,7 @@ print(m.order.value, 99 * m.dual[m.meet[90]], 99 * m.rc[m.short[1]])
 
 @pytest.mark.parametrize("ending", ["mps", "lp", "nl"])
 def test_a_file_has_its_scenarios_found_and_its_values_named(ending, ipcluster):
-    m = facilities(5, 10, 8, random_costs=True)
+    m = facilities(sites=5, customers=10, scenarios=8, random_costs=True)
     m.write(f"plan.{ending}", io_options={"symbolic_solver_labels": True})
     done = ipcluster("solve", f"plan.{ending}", "--format", "json", "--mipgap", "0", "-v")
     pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": 0})

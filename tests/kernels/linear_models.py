@@ -28,7 +28,7 @@ def main():
         solve(planted(seed, quadratic=seed % 2).problem, presolve=seed < 2)
         for problem in (hard(seed).problem, infeasible(seed)[0], unbounded(seed)):
             solve(problem)
-    solve(from_pyomo(facilities(3, 4, 5)), method="benders")
+    solve(from_pyomo(facilities(sites=3, customers=4, scenarios=5)), method="benders")
     trees = [
         bare(each, shuffled=True) for each in (capacity_problem(400), from_pyomo(hydro_tree(6)))
     ]

@@ -79,7 +79,7 @@ def test_a_binary_plan_with_random_costs_needs_no_option():
 
 
 def test_at_a_limit_the_incumbent_is_loaded(caplog):
-    m, solver = facilities(8, 10, 5), pyo.SolverFactory("ipcluster")
+    m, solver = facilities(sites=8, customers=10, scenarios=5), pyo.SolverFactory("ipcluster")
     with caplog.at_level(logging.WARNING):
         results = solver.solve(m, max_iter=1, mipgap=0)
     assert results.solver.termination_condition == "maxIterations" and "not optimal" in caplog.text
