@@ -151,4 +151,4 @@ def _round(model: Model, rules: Sequence[Callable[[Model, int], None]]) -> tuple
         for rule in rules:
             rule(model, k)
     remove_fixed_columns(model)
-    return model.ranks.max(float(model.changes - before)), 1 - model.size / max(size, 1.0)
+    return model.ranks.max(float(model.changes - before)), (size - model.size) / max(size, 1.0)

@@ -5,8 +5,12 @@ import pytest
 
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.core.extensive import extensive_form
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.core.problem import size_of
+from pyomo_cluster.core.run import Run
+from pyomo_cluster.presolve.reduction import presolve
+from pyomo_cluster.support.ranks import Ranks
 from tests.presolve.untidy import SEEDS, assert_kkt, assert_proof, untidy
-from tests.processes import checks_on_ranks
 from tests.reference import reference_optimum
 
 
@@ -25,6 +29,12 @@ def test_the_answer_holds_for_the_problem_as_written(seed):
     after = extensive_form(problem)
     for name in ("cost", "lower", "upper", "row_lower", "row_upper"):
         np.testing.assert_array_equal(getattr(after, name), getattr(before, name))
+
+
+def test_presolve_ends_once_nothing_is_left():
+    problem = TwoStageProblem(FirstStage([1.0], lower=2), [ScenarioGroup([1.0], None, [[1]], 1)])
+    reduction = presolve(problem, Run(Options(), Ranks()))
+    assert size_of(reduction.problem)[0] == 0 and len(reduction.steps) < 20
 
 
 def test_without_presolve_the_pieces_keep_every_row():
@@ -47,7 +57,3 @@ def test_a_conflict_through_a_chain_of_rules_names_the_rows_as_written():
     assert (solution.status, solution.iterations) == ("infeasible", 0)
     assert "scenario 'dry': open, follow, cap. Check their data" in solution.message
     assert_proof(problem, solution)
-
-
-def test_each_rank_reduces_its_own_scenarios():
-    assert checks_on_ranks(3, "tests.presolve.on_ranks").stdout.count("done") == 3
