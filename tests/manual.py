@@ -4,6 +4,7 @@ The program runs where only the package is installed, so this file imports nothi
 """
 
 import contextlib
+import gc
 import re
 import shlex
 import subprocess
@@ -74,4 +75,6 @@ def follow(page):
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # as in tests/__init__.py
     follow(Path(sys.argv[1]))
+    gc.freeze()

@@ -1,6 +1,4 @@
-"""Run under mpiexec by test_reduction.py. Each rank prints "done" if all its assertions hold."""
-
-import sys
+"""Run under mpiexec by tests/methods/ipm/test_ranks.py."""
 
 import pytest
 
@@ -15,4 +13,3 @@ for seed in range(6):
     if serial.status == "optimal":
         assert everywhere(solution.objective) == pytest.approx(serial.objective, rel=1e-6, abs=1e-6)
         assert_kkt(problem, solution.gather(COMM))
-sys.stdout.write("done\n")

@@ -1,6 +1,4 @@
-"""Run under mpiexec by test_dissection.py. Each rank prints "done" if all its assertions hold."""
-
-import sys
+"""Run under mpiexec by tests/methods/ipm/test_ranks.py."""
 
 import numpy as np
 import pytest
@@ -33,4 +31,3 @@ assert [y.shape for y in solution.gather(COMM).y] == [(2, 7500)]
 solution = solve(spread(day(6)), method="ipm")
 assert not everywhere(solution.structure.pieces).by_scenario
 assert solution.objective == pytest.approx(reference_optimum(day(6))[1], rel=1e-6)
-sys.stdout.write("done\n")

@@ -7,7 +7,6 @@ import pytest
 
 from pyomo_cluster import solve
 from tests.generators import infeasible, planted, production, unbounded
-from tests.processes import checks_on_ranks
 from tests.structure.dissections import dissected_at_random, undissected
 
 
@@ -77,7 +76,3 @@ def test_clusters_are_those_of_the_scenarios():
     with dissected_at_random(0):
         solution = solve(production(12), compression=0.5)
     assert solution.structure.pieces.by_scenario and len(solution.clusters.labels[0]) == 12
-
-
-def test_each_rank_cuts_its_own_scenarios():
-    assert checks_on_ranks(3, "tests.structure.on_ranks").stdout.count("done") == 3

@@ -1,8 +1,10 @@
 """Run under mpiexec by test_ranks.py. Each rank prints "done" if all its assertions hold."""
 
+import runpy
 import signal
 import sys
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -49,14 +51,14 @@ def answers():
     problems = [production(1), planted(4, scenarios=[2, 11], linking=1).problem]
     problems += [hard(seed).problem for seed in range(5)]
     problems = [production(25), *problems[COMM.size % 2 :: 2]]
-    for options in SETTINGS:
-        for problem in problems:
-            serial, shared = solve(problem, **options), solve(spread(problem), **options)
-            assert everywhere(shared.status) == "optimal"
-            assert everywhere(shared.objective) == pytest.approx(
-                serial.objective, rel=1e-7, abs=1e-7
-            )
-            everywhere(shared.x.tobytes())
+    cases = list(product(SETTINGS, problems))
+    own = [cases[k] for k in Ranks(COMM).share(len(cases))]
+    optima = COMM.allreduce([solve(problem, **options).objective for options, problem in own])
+    for (options, problem), optimum in zip(cases, optima, strict=True):
+        shared = solve(spread(problem), **options)
+        assert everywhere(shared.status) == "optimal"
+        assert everywhere(shared.objective) == pytest.approx(optimum, rel=1e-7, abs=1e-7)
+        everywhere(shared.x.tobytes())
     serial, shared = (solve(p, compression=0.8) for p in (problems[0], spread(problems[0])))
     assert len(shared.y[0]) < 25
     whole = shared.gather(COMM)
@@ -113,5 +115,8 @@ def first_compile():
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
-        globals()[name]()
+        if "." in name:
+            runpy.run_module(name)
+        else:
+            globals()[name]()
     sys.stdout.write("done\n")

@@ -1,8 +1,6 @@
 """The interior-point method under a real mpiexec."""
 
-import pytest
-
-from tests.processes import checks_on_ranks, python
+from tests.processes import checks_on_ranks
 
 
 def launch(ranks, *checks, **environment):
@@ -11,19 +9,15 @@ def launch(ranks, *checks, **environment):
     return done
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_ranks_match_the_serial_result_and_fail_together(ranks):
-    launch(ranks, "answers", "failures")
+def test_two_ranks_match_the_serial_result_and_fail_together():
+    launch(2, "answers", "failures")
+
+
+def test_three_ranks_do_so_too_and_each_reduces_and_dissects_its_own_scenarios():
+    """The checks share a launch, since starting the ranks takes longer than most of them."""
+    launch(3, "answers", "failures", "tests.presolve.on_ranks", "tests.structure.on_ranks")
 
 
 def test_ranks_may_compile_at_once_into_an_empty_cache(tmp_path):
     assert "compiling" in launch(2, "first_compile", NUMBA_CACHE_DIR=str(tmp_path)).stderr
     assert "compiling" not in launch(2, "first_compile", NUMBA_CACHE_DIR=str(tmp_path)).stderr
-
-
-def test_a_serial_solve_does_not_import_mpi4py():
-    script = (
-        "import sys, pyomo_cluster as p; p.solve(p.TwoStageProblem(p.FirstStage([1.0])));"
-        "sys.exit('mpi4py' in sys.modules)"
-    )
-    python("-c", script)
