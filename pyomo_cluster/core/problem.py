@@ -19,20 +19,19 @@ scenario, with A as its `recourse` and F as its `linking`. `with_stages` is the 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import InputError
 from ..support.display import Shown, Summary
-from ..support.matrices import MatrixStack, as_floats, shared_if_equal
+from ..support.matrices import MatrixStack, as_floats
 from ..support.names import Names
 from ..support.spelling import with_suggestions
 from ..support.words import counted, size_in_words
+from .coercion import DEFAULT_SIDES, as_hessian, as_table, fitted_group, matrix_shape, normal_table
 from .solution import Solution, by_name, solution_of
-from .tolerances import INFINITE_BOUND
 
 FIRST = -1
 """The group, or the scenario, of whatever belongs to the first stage."""
@@ -43,9 +42,8 @@ TOP = 0
 T = TypeVar("T")
 
 _LISTED_GROUPS = 5
-_SIDES = {"lower": 0.0, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
 
-VECTORS = ("cost", *_SIDES)
+VECTORS = ("cost", *DEFAULT_SIDES)
 """The fields of a stage that have a number for each variable or row."""
 
 
@@ -79,14 +77,14 @@ class FirstStage(Shown):
 
     def __post_init__(self) -> None:
         n = as_floats(self.cost, "the first stage's cost").size
-        m = _shape(self.matrix)[0]
+        m = matrix_shape(self.matrix)[0]
         for name in VECTORS:
             size = m if name.startswith("row") else n
             what = f"the first stage's {name}"
-            _set(self, name, _vectors(getattr(self, name), name, size, 1, what)[0])
+            _set(self, name, as_table(getattr(self, name), name, size, 1, what)[0])
         _set(self, "matrix", MatrixStack.of(self.matrix, (m, n), 1, "the first stage's matrix"))
-        _set(self, "hessian", _hessian(self.hessian, n, 1, "the first stage's hessian"))
-        _set(self, "integer", _vectors(self.integer, "integer", n, 1, "integer")[0] != 0)
+        _set(self, "hessian", as_hessian(self.hessian, n, 1, "the first stage's hessian"))
+        _set(self, "integer", as_table(self.integer, "integer", n, 1, "integer")[0] != 0)
 
     @property
     def n_columns(self) -> int:
@@ -144,21 +142,21 @@ class ScenarioGroup(Shown):
             raise InputError("probability must be a vector, with one entry per scenario")
         _set(self, "probability", probability)
         count = len(probability)
-        m, n = _shape(self.recourse)
+        m, n = matrix_shape(self.recourse)
         if self.recourse is None:
-            m, n = _shape(self.technology)[0], np.atleast_1d(self.cost).shape[-1]
+            m, n = matrix_shape(self.technology)[0], np.atleast_1d(self.cost).shape[-1]
         _set(self, "recourse", MatrixStack.of(self.recourse, (m, n), count, "recourse"))
         for name in VECTORS:
             size = m if name.startswith("row") else n
             what = f"a scenario group's {name}"
-            _set(self, name, _vectors(getattr(self, name), name, size, count, what))
-        _set(self, "hessian", _hessian(self.hessian, n, count, "a scenario group's hessian"))
+            _set(self, name, as_table(getattr(self, name), name, size, count, what))
+        _set(self, "hessian", as_hessian(self.hessian, n, count, "a scenario group's hessian"))
         for name in ("technology", "cross_hessian", "linking"):
             data = getattr(self, name)
             if data is not None:
-                _set(self, name, MatrixStack.of(data, _shape(data), count, name))
+                _set(self, name, MatrixStack.of(data, matrix_shape(data), count, name))
         if self.integer is not None:
-            mask = _vectors(self.integer, "integer", n, count, "a scenario group's integer") != 0
+            mask = as_table(self.integer, "integer", n, count, "a scenario group's integer") != 0
             _set(self, "integer", mask if mask.any() else None)
 
     @property
@@ -274,12 +272,18 @@ class TwoStageProblem(Shown):
         n = self.first.n_columns
         matrices = [self.linking_matrix, *(group.linking for group in self.groups)]
         sides = [side for side in (self.linking_lower, self.linking_upper) if side is not None]
-        k = max([_shape(matrix)[0] for matrix in matrices] + [np.size(side) for side in sides])
+        k = max(
+            [matrix_shape(matrix)[0] for matrix in matrices] + [np.size(side) for side in sides]
+        )
         _set(self, "linking_matrix", MatrixStack.of(matrices[0], (k, n), 1, "linking_matrix"))
         for side in ("lower", "upper"):
             name = f"linking_{side}"
-            _set(self, name, _vectors(getattr(self, name), f"row_{side}", k, 1, name)[0])
-        _set(self, "groups", tuple(_fit(group, g, n, k) for g, group in enumerate(self.groups)))
+            _set(self, name, as_table(getattr(self, name), f"row_{side}", k, 1, name)[0])
+        _set(
+            self,
+            "groups",
+            tuple(fitted_group(group, g, n, k) for g, group in enumerate(self.groups)),
+        )
         if self.names is None or isinstance(self.names, Mapping):
             _set(self, "names", Names(**(self.names or {})))
 
@@ -389,7 +393,7 @@ def with_stages(
 
 def with_vectors(stage: Stage, **tables: np.ndarray) -> Stage:
     """The stage with other costs, bounds or sides, which are (1, n) or (S, n) arrays."""
-    return unchecked(stage, **{name: _normal(table, name) for name, table in tables.items()})
+    return unchecked(stage, **{name: normal_table(table, name) for name, table in tables.items()})
 
 
 def unchecked(item: T, **fields: Any) -> T:
@@ -426,58 +430,3 @@ def distinct_sets(sets: Iterable[OrderedSet]) -> list[OrderedSet]:
 
 def _set(instance: object, name: str, value: object) -> None:
     object.__setattr__(instance, name, value)
-
-
-def _shape(data: Any) -> tuple[int, int]:
-    """The shape of a matrix, or of each in a sequence of them."""
-    if data is None:
-        return 0, 0
-    if isinstance(data, list | tuple) and len(data) and sp.issparse(data[0]):
-        data = data[0]
-    shape = data.shape if hasattr(data, "shape") else as_floats(data, "a matrix").shape
-    if len(shape) not in (2, 3):
-        raise InputError(f"expected a matrix or one matrix per scenario, but got shape {shape}")
-    return shape[-2], shape[-1]
-
-
-def _vectors(data: Any, kind: str, size: int, count: int, what: str) -> np.ndarray:
-    values = as_floats(_SIDES.get(kind, 0.0) if data is None else data, what)
-    values = np.full((1, size), values) if values.ndim == 0 else np.atleast_2d(values)
-    if values.shape not in ((1, size), (count, size)):
-        allowed = f"({size},)" + (f" or ({count}, {size})" if count != 1 else "")
-        raise InputError(f"{what} has shape {np.shape(data)}, but must have shape {allowed}")
-    return _normal(values, kind)
-
-
-def _normal(table: np.ndarray, kind: str) -> np.ndarray:
-    table = shared_if_equal(table)
-    if kind in _SIDES:
-        huge = np.abs(table) >= INFINITE_BOUND
-        if np.count_nonzero(huge) > np.count_nonzero(np.isinf(table)):
-            return np.where(huge, np.copysign(np.inf, table), table)
-    return table
-
-
-def _hessian(data: Any, n: int, count: int, what: str) -> MatrixStack:
-    """The symmetric part, which has the same quadratic form."""
-    h = MatrixStack.of(data, (n, n), count, what)
-    if not h.nnz or np.array_equal(h.rows, h.columns):
-        return h
-    rows, columns = np.r_[h.rows, h.columns], np.r_[h.columns, h.rows]
-    return MatrixStack.from_entries((n, n), rows, columns, np.tile(h.values / 2, 2))
-
-
-def _fit(group: ScenarioGroup, g: int, n_first: int, n_linking: int) -> ScenarioGroup:
-    """The group, with the matrices whose shapes depend on the whole problem checked or filled."""
-    shapes = {
-        "technology": (group.n_rows, n_first),
-        "cross_hessian": (group.n_columns, n_first),
-        "linking": (n_linking, group.n_columns),
-    }
-    fitted = {
-        name: MatrixStack.of(getattr(group, name), shape, group.n_scenarios, f"group {g}'s {name}")
-        for name, shape in shapes.items()
-    }
-    if all(matrix is getattr(group, name) for name, matrix in fitted.items()):
-        return group
-    return replace(group, **fitted)
