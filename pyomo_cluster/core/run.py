@@ -28,7 +28,7 @@ class Run:
         self.stream = stream if ranks.rank == 0 and options.print_level != 0 else None
         share = ranks.cores()
         self.threads = options.threads or share
-        self.timings: dict[str, float] = {}
+        self.timings = {"analysis": 0.0}  # which a second solve may do without
         self._start, self._counted_from = time.perf_counter(), CLOCK.now()
         self._interrupted = threading.Event()
         self.phases: list[float] = []  # for each that is open, the time of those inside it

@@ -48,20 +48,19 @@ class Frame:
         system: KKTSystem,
     ) -> None:
         self.scaled, self.iterate, self.system = scaled, iterate, system
-        with run.phase("analysis"):
-            self.solver, self._reason = self._strategy(run)
+        self.solver, self._reason = self._strategy(run)
         self.begin(reduction, run)
 
     def _strategy(self, run: Run) -> tuple[KKTSolver, str]:
-        if run.options.method == "inexact":
-            return Compressed(self.system, run), "inexact steps"
-        return make_solver(self.system, run, self.scaled.pieces.by_scenario)
+        with run.phase("analysis"):
+            if run.options.method == "inexact":
+                return Compressed(self.system, run), "inexact steps"
+            return make_solver(self.system, run, self.scaled.pieces.by_scenario)
 
     def begin(self, reduction: Reduction, run: Run) -> None:
         """Start a solve of the problem that `scaled` now holds."""
-        with run.phase("analysis"):
-            if self.solver.run is not run and not self.solver.is_direct:
-                self.solver, self._reason = self._strategy(run)
+        if self.solver.run is not run and not self.solver.is_direct:
+            self.solver, self._reason = self._strategy(run)
         self.run = self.solver.run = run
         self.reduction = reduction
         if run.stream:
