@@ -11,7 +11,7 @@ from ..core.options import Options
 from ..core.problem import FIRST, OrderedSet, Stage, TwoStageProblem, stages_of
 from ..core.solution import Point
 from ..support.ranks import Ranks
-from .optimality import constant_of_squares, objective_size
+from .objective_size import ObjectiveSize
 
 USUAL_GAP = 1e-4
 
@@ -43,21 +43,18 @@ class Gap:
 
     def __init__(self, problem: TwoStageProblem, options: Options, ranks: Ranks) -> None:
         stages = [stage for stage in stages_of(problem) if stage.n_scenarios]
-        self._squares = constant_of_squares(problem, ranks)
         self.constant = problem.constant + float(ranks.sum_of_stages([*map(_fixed_cost, stages)]))
         costs = (t for s in stages for t in (s.cost, s.hessian.values, s.cross_hessian.values))
         dearest = ranks.max(max(float(np.abs(table).max(initial=0.0)) for table in costs))
-        self._unit, self._options = min(dearest or 1.0, 1.0), options
-
-    def size(self, objective: float) -> float:
+        self._options, whole = options, ObjectiveSize.of(problem, ranks)
+        self.size = ObjectiveSize(self.constant, whole.squares, floor=min(dearest or 1.0, 1.0))
         """What a gap is relative to. Tiny costs make its floor as tiny."""
-        return objective_size(objective, self.constant, self._unit, self._squares)
 
     def allowed(self, objective: float) -> float:
         """The relative gap has to hold both with the constant and without it."""
         relative, absolute = wanted_gaps(self._options)
         least = _LEAST_GAP * self._options.tol * self.size(objective)
-        parts = (0.0, self.constant, self.constant - self._squares)
+        parts = (0.0, self.constant, self.constant - self.size.squares)
         return max(relative * min(abs(objective - part) for part in parts), absolute, least)
 
     def is_closed(self, objective: float, bound: float) -> bool:

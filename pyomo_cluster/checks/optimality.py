@@ -28,6 +28,7 @@ from ..core.tolerances import CANCELLATION, ROUNDING
 from ..support.matrices import MatrixStack
 from ..support.ranks import Ranks
 from .nonlinear import Added, added_by_terms
+from .objective_size import ObjectiveSize
 
 _WEIGHT_FLOOR = 1e-2
 _CHUNK_ENTRIES = 150_000
@@ -57,31 +58,6 @@ def scenario_weights(
     mass, count = ranks.sum(np.array([mass, problem.n_scenarios]))
     floor = (least * mass if mass else 1.0) / max(count, 1)
     return [np.maximum(group.probability, floor) for group in problem.groups]
-
-
-def objective_size(
-    objective: float, constant: float, floor: float = 1.0, squares: float = 0.0
-) -> float:
-    """What a gap is relative to. A constant adds nothing to it, and nor does its rounding.
-
-    `squares` is the part of the constant that completes the squares, and may count by itself.
-    """
-    rounded = min(abs(objective), abs(objective - constant + squares) if squares else np.inf)
-    return floor + min(max(rounded - ROUNDING * abs(constant), 0.0), abs(objective - constant))
-
-
-def constant_of_squares(problem: TwoStageProblem, ranks: Ranks) -> float:
-    """What completes each variable's square, if the objective has a constant. Collective."""
-    if not problem.constant:
-        return 0.0
-    parts = []
-    for stage in stages_of(problem):
-        on_diagonal = stage.hessian.rows == stage.hessian.columns
-        curvature = stage.hessian.values[:, on_diagonal]
-        slope = stage.cost[:, stage.hessian.rows[on_diagonal]]
-        constants = (slope**2 / np.where(curvature > 0, 2 * curvature, np.inf)).sum(axis=1)
-        parts.append((stage.probability * constants).sum())
-    return float(ranks.sum_of_stages(parts))
 
 
 def share_of_violation(tol: float, accuracy: float) -> float:
@@ -233,8 +209,7 @@ def measure(
     objective = float(problem.constant + (first.cost + curvature / 2) @ x + sums[0, -1])
     worst = np.array([errors.primal, errors.dual])
     primal, dual = ranks.max(np.where(np.isnan(worst), np.inf, worst))
-    squares = constant_of_squares(problem, ranks)
-    gap = errors.products / objective_size(objective, problem.constant, squares=squares)
+    gap = errors.products / ObjectiveSize.of(problem, ranks)(objective)
     residuals = Residuals(float(primal), float(dual), float(gap))
     return Measurement(objective, residuals, reduced, reduced_costs, violations)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..checks.explanations import conflict_of
 from ..checks.integrality import Gap, is_integer_feasible, relative_gap
-from ..checks.optimality import constant_of_squares, measure, objective_size
+from ..checks.objective_size import ObjectiveSize
+from ..checks.optimality import measure
 from ..core.problem import TwoStageProblem
 from ..core.run import Run
 from ..core.solution import History, Solution, Status
@@ -48,6 +49,7 @@ def verified(
     point, tol = outcome.point or no_point(problem), run.options.tol
     found = outcome.measurement or measure(problem, point, tol, run.ranks, run.threads)
     status, message, bound = outcome.status, outcome.message, float(outcome.bound)
+    size = ObjectiveSize.of(problem, run.ranks)
     error = found.residuals.primal if discrete else found.residuals.worst
     feasible = found.residuals.primal <= tol and (
         not discrete or is_integer_feasible(problem, point, run.ranks)
@@ -60,9 +62,7 @@ def verified(
         message = f"method {method} ended with a relative error of {error:.1e}, above tol={tol:g}"
     elif status is Status.OPTIMAL and not discrete:
         gap = found.residuals.gap
-        squares = constant_of_squares(problem, run.ranks)
-        size = objective_size(found.objective, problem.constant, squares=squares)
-        bound = found.objective - gap * size
+        bound = found.objective - gap * size(found.objective)
     elif status is Status.OPTIMAL and not (
         feasible and Gap(problem, run.options, run.ranks).is_closed(found.objective, bound)
     ):
@@ -71,7 +71,7 @@ def verified(
             f"method {method} ended with a gap of {gap:.1e}, or with values that are not whole"
         )
     if status is Status.NUMERICAL_ERROR and feasible:
-        message = _limit_of_rounding(found.objective, problem.constant, tol) or message
+        message = _limit_of_rounding(found.objective, size, tol) or message
     proof = outcome.certificate if status is Status.INFEASIBLE else None
     return Solution(
         conflict=conflict_of(problem, proof, run.ranks) if proof else None,
@@ -92,11 +92,12 @@ def verified(
     )
 
 
-def _limit_of_rounding(objective: float, constant: float, tol: float) -> str:
+def _limit_of_rounding(objective: float, size: ObjectiveSize, tol: float) -> str:
     """What rounding allows, if the objective's constant is why the gap did not close; or ""."""
+    constant = size.constant
     if not _cancels(objective, constant, tol):
         return ""
-    least = ROUNDING * abs(constant) / objective_size(objective, constant)
+    least = ROUNDING * abs(constant) / size(objective)
     return (
         f"the objective's terms of size {abs(constant):.0e} cancel, so rounding may allow no gap "
         f"below {least:.0e}; measure the variables from their targets or baselines, or loosen tol"

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks.integrality import broken_set
-from ..checks.optimality import Errors, objective_size
+from ..checks.objective_size import ObjectiveSize
+from ..checks.optimality import Errors
 from ..core.tolerances import CANCELLATION, ROUNDING
 from ..formulas.terms import OBJECTIVE
 from ..support.matrices import entry_rows, sums_by
@@ -31,6 +32,7 @@ class Answer:
     Attributes:
         is_discrete: whether it was found with the model's integers and ordered sets.
         objective: what the solution says, or None if it was found for another objective.
+        objective_size: what errors in the objective are relative to.
         multipliers: the duals and the reduced costs, if they are meant to prove optimality.
         over_copies: gives each column the sum of some numbers over all its copies. Collective.
         has_declared_copies: whether a tree declares the copies. If not, the rows that tie them have
@@ -40,6 +42,7 @@ class Answer:
     values: np.ndarray
     is_discrete: bool
     objective: float | None
+    objective_size: ObjectiveSize
     multipliers: tuple[np.ndarray, np.ndarray] | None
     over_copies: Callable[[np.ndarray], np.ndarray]
     has_declared_copies: bool = False
@@ -77,7 +80,7 @@ class _Check:
         own = [self._activity[OBJECTIVE], self._size[OBJECTIVE], flat.constant]
         varying, size, constant = ranks.sum(np.array(own))
         self._objective = varying + constant
-        self._unit = objective_size(self._objective, constant)
+        self._unit = answer.objective_size(self._objective)
         self._rounding = _MARGIN * ROUNDING * (size + abs(constant))
 
     def feasibility(self) -> str:

@@ -7,9 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_cluster import ScenarioTree, studies
+from pyomo_cluster import FirstStage, ScenarioTree, TwoStageProblem, studies
+from pyomo_cluster.checks.objective_size import ObjectiveSize
 from pyomo_cluster.cli import main
 from pyomo_cluster.modeling.scenarios import translation
+from pyomo_cluster.support.ranks import Ranks
 from tests.modeling.awkward import judged
 
 
@@ -113,6 +115,13 @@ def test_a_constant_beside_a_remote_square_buys_no_slack(target, constant):
     optimum = pytest.approx(-6 - 1 / math.pi, abs=1e-5)
     assert pyo.value(m.cost) - constant == optimum
     assert solver.solution.objective - constant == optimum
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_constant_beside_a_square_adds_nothing_to_the_objective_s_size(sense):
+    square = FirstStage([sense * -2e4], hessian=[[sense * 2.0]])
+    problem = TwoStageProblem(square, constant=sense * (1e8 + 1e10), maximize=sense < 0)
+    assert ObjectiveSize.of(problem, Ranks())(sense * (1e10 + 5)) == pytest.approx(6, abs=0.1)
 
 
 def test_an_embedding_whose_kappa_vanishes_ends_without_a_traceback():

@@ -4,19 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...checks.certificates import doubt, infeasibility_proof, unboundedness_proof
-from ...checks.optimality import (
-    Measurement,
-    constant_of_squares,
-    measure,
-    objective_size,
-    share_of_violation,
-)
+from ...checks.objective_size import ObjectiveSize
+from ...checks.optimality import Measurement, measure, share_of_violation
 from ...core.run import Run
 from ...core.solution import Point, Status
 from ...core.tolerances import ROUNDING
@@ -52,11 +46,7 @@ class TerminationTest:
         self._reduction, self._scaled, self._run = reduction, scaled, run
         self._u, self._team, self._tol = iterate.point.u, iterate.system.team, run.options.tol
         self._share = share_of_violation(self._tol, reduction.original.accuracy)
-        self._size = partial(
-            objective_size,
-            constant=reduction.original.constant,
-            squares=constant_of_squares(reduction.original, run.ranks),
-        )
+        self._size = ObjectiveSize.of(reduction.original, run.ranks)
         self._best = np.empty_like(self._u)
         self.forget()
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ...checks.objective_size import ObjectiveSize
 from ...core.problem import (
     FIRST,
     FirstStage,
@@ -68,6 +69,7 @@ class ModelTranslation(Translation):
             self.column_values(solution),
             solution._discrete,
             None if plan_only else solution.objective,
+            ObjectiveSize.of(self.problem, self.ranks),
             multipliers,
             self.over_copies,
             self.has_declared_copies,
