@@ -19,7 +19,9 @@ from .core.reshaping import as_minimization, relaxed, trimmed
 from .core.run import Run
 from .core.solution import Solution, Status, Structure
 from .errors import InputError, NonconvexError, OptionError
+from .methods.highs import check_options
 from .methods.outcome import Outcome
+from .methods.products import without_products
 from .methods.squares import without_squares
 from .methods.verdict import Original, as_local, confirmed, negated, verified, with_caveat
 from .support.arguments import kind_of
@@ -94,7 +96,7 @@ def solve_for(
             report("preparing the problem")
             with run.phase("checks"):
                 given = _prepared(problem, run)
-                minimization = without_squares(given, ranks)
+                minimization = without_squares(without_products(given, ranks), ranks)
                 local = _is_local(minimization, run, problem.maximize)
                 conflict = crossed_bounds(minimization, ranks)
             structure = _announced(problem, run)
@@ -150,6 +152,8 @@ def _prepared(problem: TwoStageProblem, run: Run) -> TwoStageProblem:
             f"option {name} is for Pyomo models; this problem has its stages, scenarios and "
             "probabilities from its arrays or files, so change those"
         )
+    if options.highs_options:
+        check_options(options.highs_options)
     if options.relax_integers:
         problem = relaxed(problem)
     if options.method not in _FOR_INTEGERS and (culprit := discrete_part(problem, run.ranks)):
@@ -174,8 +178,10 @@ def _is_local(problem: TwoStageProblem, run: Run, was_maximization: bool) -> boo
         return False
     if culprit := discrete_part(problem, run.ranks):
         raise NonconvexError(
-            f"{reason}, and {culprit}; ipcluster takes integers only with linear rows and a convex "
-            "quadratic objective, so fix them, set relax_integers=True, or use a global solver"
+            f"{reason}, and {culprit}; ipcluster takes integers only with linear rows, a convex "
+            "quadratic objective, and products of binaries with at most one other variable, which "
+            "needs both its bounds. Otherwise fix them, set relax_integers=True, or use a global "
+            "solver"
         )
     if options.method not in ("auto", *_LOCAL_METHODS):
         raise NonconvexError(

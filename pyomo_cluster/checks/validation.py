@@ -52,7 +52,7 @@ def nonconvexity(problem: TwoStageProblem, ranks: Ranks, was_maximization: bool)
         rows = rows[rows >= 0]
         name = extensive_row_name(problem, int(rows.min())) if len(rows) else "the objective"
         reason = f"{name} is nonlinear"
-    if not any(ranks.gather(reason)) and (culprit := _nonconvex_variable(problem, ranks)):
+    if not any(ranks.gather(reason)) and (culprit := nonconvex_variable(problem, ranks)):
         reason = f"the objective is not {'concave' if was_maximization else 'convex'} in {culprit}"
     return next(filter(None, ranks.gather(reason)), "")
 
@@ -122,8 +122,8 @@ def _coefficients(problem: TwoStageProblem) -> Iterator[tuple[str, np.ndarray, _
             yield entries("a coefficient of", group.recourse, row)
 
 
-def _nonconvex_variable(problem: TwoStageProblem, ranks: Ranks) -> str:
-    """The name of a variable along which the objective curves down, or ""."""
+def nonconvex_variable(problem: TwoStageProblem, ranks: Ranks) -> str:
+    """The name of a variable along which the objective curves down, or "". Collective."""
     if not ranks.any(problem.is_quadratic):
         return ""
     picks = [_distinct_curvatures(group) for group in problem.groups]

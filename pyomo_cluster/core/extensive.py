@@ -155,10 +155,10 @@ def extensive_vector(problem: TwoStageProblem, name: str) -> np.ndarray:
 
 
 def extensive_start(problem: TwoStageProblem) -> np.ndarray:
-    """The starting values. A variable that has none, as one that a study adds, starts at zero."""
+    """The starting values, with NaN for a variable that has none."""
     tables = []
     for stage in stages_of(problem):
-        tables.append(table := np.zeros((stage.n_scenarios, stage.n_columns)))
+        tables.append(table := np.full((stage.n_scenarios, stage.n_columns), np.nan))
         if stage.start is not None:
             table[:, : stage.start.shape[-1]] = stage.start
     return np.concatenate(tables, axis=None)

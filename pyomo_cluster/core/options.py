@@ -54,6 +54,13 @@ def _probabilities(value: Any) -> Any:
     return named
 
 
+def _named_values(value: Any) -> dict[str, Any] | None:
+    """Text is name=value pairs, with commas or spaces between them."""
+    if isinstance(value, str):
+        value = [pair.split("=") for pair in re.findall(r"[^,\s]+", re.sub(r"\s*=\s*", "=", value))]
+    return None if value is None else {str(name): each for name, each in dict(value).items()}
+
+
 FLAG = Domain("true or false", _flag)
 
 
@@ -168,6 +175,18 @@ class Options:
     )
     relax_integers: bool = _option(
         False, _INTEGERS, FLAG, "Treat integer variables as continuous, and drop SOS constraints."
+    )
+    warmstart: bool = _option(
+        False,
+        _INTEGERS,
+        FLAG,
+        "Start the search from the values that the model's variables have. Some may have none.",
+    )
+    highs_options: dict[str, Any] | None = _option(
+        None,
+        _INTEGERS,
+        Domain("a dict, or name=value pairs with commas between them", _named_values),
+        "Options of HiGHS, for whenever its branch and cut solves the extensive form.",
     )
     method: str = _option(
         "auto",

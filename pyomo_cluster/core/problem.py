@@ -7,7 +7,8 @@
           bounds on x and y_s
 
 The readers of models may add nonlinear terms to the objective and to any row. Each stage keeps its
-`NonlinearTerms` in `terms`, and in `start` the values from which a nonlinear method starts.
+`NonlinearTerms` in `terms`. Its `start` has the model's values, with NaN where there is none, for a
+nonlinear method or a warm start.
 
 The constructors check shapes and normalise: a scenario vector becomes (1, n) if shared and
 (S, n) if not, and every matrix becomes a `MatrixStack`.

@@ -165,6 +165,7 @@ def with_columns(
         lower=side_by_side(stage.lower, lower + zeros),
         upper=side_by_side(stage.upper, upper + zeros),
         integer=None if stage.integer is None else side_by_side(stage.integer, zeros),
+        start=None if stage.start is None else side_by_side(stage.start, np.nan + zeros),
         hessian=stage.hessian.resized(n, n),
         cross_hessian=stage.cross_hessian.resized(rows=n),
         linking=stage.linking.resized(columns=n),

@@ -62,7 +62,7 @@ def without_long_sums(terms: NonlinearTerms, define: Definition) -> Iterator[Non
 
     inner = lengths.keys() - named.keys()
     for total, rows in new_rows.items():
-        offset, summands = _summands(terms, total, inner)
+        offset, summands = summands_of(terms, total, inner)
         for part, weight in summands.items():
             own = replace(terms, row=rows, coefficient=weight)
             yield _occurrences(own, named.get(part, nodes[part]))
@@ -71,7 +71,7 @@ def without_long_sums(terms: NonlinearTerms, define: Definition) -> Iterator[Non
         yield _occurrences(replace(terms, row=rows, coefficient=np.ones(len(terms))), rest)
 
 
-def _summands(
+def summands_of(
     terms: NonlinearTerms, total: int, inner: Container[int]
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
     """An operand as a constant and a weighted sum of others, with its `inner` steps written out.
@@ -81,7 +81,7 @@ def _summands(
     weights, waiting = {total: np.ones(len(terms))}, [-total]
     while waiting:
         step = -heappop(waiting)
-        parts = _linear_parts(terms, step)
+        parts = linear_parts(terms, step)
         for part, factor in parts:
             if part in inner and part not in weights:
                 heappush(waiting, -part)
@@ -94,7 +94,7 @@ def _summands(
     return offset, weights
 
 
-def _linear_parts(terms: NonlinearTerms, operand: int) -> list[tuple[int, Any]]:
+def linear_parts(terms: NonlinearTerms, operand: int) -> list[tuple[int, Any]]:
     """The operands of a step that is linear in them, each with its factor. Otherwise none."""
     if operand % 3 != OF_STEP:
         return []
@@ -126,7 +126,7 @@ def squared_sums(terms: NonlinearTerms) -> tuple[np.ndarray, np.ndarray] | None:
     is_convex_cost = (terms.row == OBJECTIVE) & (terms.coefficient > 0)
     if not (is_square and result == len(terms.formula) - 4 and is_convex_cost.all()):
         return None
-    offset, summands = _summands(terms, a, range(OF_STEP, result, 3))
+    offset, summands = summands_of(terms, a, range(OF_STEP, result, 3))
     slopes = np.zeros(terms.columns.shape)
     for operand, weight in summands.items():
         if operand % 3 != OF_VARIABLE:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +14,8 @@ import scipy.sparse as sp
 from ..checks.certificates import recession
 from ..core.extensive import Program
 from ..core.solution import Status
+from ..errors import OptionError
+from ..support.spelling import suggestion
 from .entry_range import in_range
 
 TIGHTEST_TOLERANCE = 1e-10
@@ -42,6 +44,20 @@ _STATUSES = {
     "kInterrupt": Status.TIME_LIMIT,
     "kSolutionLimit": Status.ITERATION_LIMIT,
 }
+
+_OWN_OPTIONS = {
+    "mip_rel_gap": "mipgap",
+    "mip_abs_gap": "abs_gap",
+    "mip_max_nodes": "max_iter",
+    "time_limit": "time_limit",
+    "threads": "threads",
+    "solve_relaxation": "relax_integers",
+    **dict.fromkeys(("output_flag", "log_to_console", "log_file"), "tee"),
+}
+"""HiGHS's options that an option of ours stands for."""
+
+_OF_THE_OBJECTIVE = ("objective_bound", "objective_target", "user_objective_scale")
+"""HiGHS gets a scaled objective, so these would make its bounds and verdicts false."""
 
 _Pair = tuple[np.ndarray, np.ndarray]
 
@@ -95,6 +111,31 @@ def _set(highs: Any, **options: Any) -> None:
         highs.setOptionValue(name, value)
 
 
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse a user's options for HiGHS that it does not take, or that are ours to set."""
+    highs = _quiet_highs()()
+    _set(highs, output_flag=False)
+    for name, value in options.items():
+        if name in _OWN_OPTIONS:
+            raise OptionError(
+                f"highs_options cannot set {name}; use ipcluster's own {_OWN_OPTIONS[name]}"
+            )
+        if name in _OF_THE_OBJECTIVE:
+            raise OptionError(
+                f"highs_options cannot set {name}, since HiGHS gets a rescaled objective; drop it"
+            )
+        if highs.getOptionType(name)[0].name == "kError":
+            known = (each for each in dir(highs.getOptions()) if not each.startswith("_"))
+            raise OptionError(
+                f"highs_options has '{name}', which is no option of HiGHS" + suggestion(name, known)
+            )
+        if highs.setOptionValue(name, str(value)).name == "kError":
+            raise OptionError(
+                f"highs_options has {name}={value!r}, which HiGHS does not take; its default is "
+                f"{highs.getOptionValue(name)[1]!r}"
+            )
+
+
 @contextmanager
 def _own_scheduler(highs: Any) -> Iterator[None]:
     """Let runs inside the block make their own pool of threads, and leave none behind.
@@ -124,6 +165,7 @@ class Rules:
         tolerance: for rows and for integrality.
         heuristics: whether to run the dear ones and restarts, which a master seldom repays.
         seconds_left: is asked as the search goes, so that Ctrl-C stops it too.
+        options: the user's own for HiGHS, which have passed `check_options`.
     """
 
     gap: float
@@ -134,6 +176,7 @@ class Rules:
     say: Callable[[str], None] | None = None
     heuristics: bool = True
     threads: int = 1
+    options: Mapping[str, Any] | None = None
 
 
 class Found(NamedTuple):
@@ -150,7 +193,7 @@ class Found(NamedTuple):
 
 
 def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -> Found:
-    """Solve a mixed-integer program. `start` has values for the first columns.
+    """Solve a mixed-integer program. `start` has values, or NaN, for the first columns.
 
     The status "unbounded" allows for infeasible too.
     """
@@ -170,9 +213,11 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
         _set(highs, **_NO_HEURISTICS)
     if rules.nodes is not None:
         _set(highs, mip_max_nodes=min(rules.nodes, highspy.kHighsIInf))
+    _set(highs, **{name: str(value) for name, value in (rules.options or {}).items()})
     if start is not None:
-        known = np.arange(len(start), dtype=np.int32)
-        highs.setSolution(len(start), known, start / units[known])
+        known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+        values = np.clip(start[known] / units[known], lp.lower[known], lp.upper[known])
+        highs.setSolution(len(known), known, values)
 
     def watch(kind: int, text: str, found: Any, orders: Any, _: Any) -> None:
         if kind == int(kinds.kCallbackMipInterrupt):

@@ -15,15 +15,18 @@ from ...core.extensive import (
     extensive_column_name,
     extensive_form,
     extensive_row_name,
+    extensive_start,
+    joined_values,
     split_point,
 )
 from ...core.problem import TwoStageProblem
 from ...core.run import Run
-from ...core.solution import Iteration, Status
+from ...core.solution import Iteration, Point, Status
+from ...core.tolerances import INTEGRALITY_TOLERANCE
 from ...support.progress import report
 from ...support.ranks import Ranks
 from ..entry_range import in_range
-from ..gathering import on_first_rank
+from ..gathering import gathered_point, on_first_rank
 from ..highs import Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
 from ..integrality import exactly_integer
 from ..ordered_sets import mixed
@@ -35,16 +38,20 @@ _LOOSE = 1e-7
 _LAST_LP_SECONDS = 10.0
 """What the LP that settles an incumbent's continuous values may take after a limit."""
 
+_START_NODES = 500
+"""The effort to complete a start that leaves some integers open."""
 
-def extensive(problem: TwoStageProblem, run: Run, start: np.ndarray | None = None) -> Outcome:
-    """Solve a linear problem, perhaps from a good first stage. Collective."""
+
+def extensive(problem: TwoStageProblem, run: Run, start: Point | None = None) -> Outcome:
+    """Solve a linear problem, from an incumbent or else from a warm start. Collective."""
+    start = start and gathered_point(start, run.ranks)
     report("HiGHS is searching for whole values")
     with run.phase("highs"):
         outcome = on_first_rank(problem, run.ranks, partial(_solved, run=run, start=start))
     return replace(outcome, method="highs")
 
 
-def _solved(problem: TwoStageProblem, run: Run, start: np.ndarray | None) -> Outcome:
+def _solved(problem: TwoStageProblem, run: Run, start: Point | None) -> Outcome:
     """The outcome of the search, whose message names any coefficient that HiGHS leaves out."""
     lp = extensive_form(problem)
     dropped = in_range(lp).dropped
@@ -59,7 +66,7 @@ def _solved(problem: TwoStageProblem, run: Run, start: np.ndarray | None) -> Out
     return replace(_searched(problem, lp, run, start), caveat=f"HiGHS ignored {entry}")
 
 
-def _searched(problem: TwoStageProblem, lp: Program, run: Run, start: np.ndarray | None) -> Outcome:
+def _searched(problem: TwoStageProblem, lp: Program, run: Run, start: Point | None) -> Outcome:
     """HiGHS's values are only nearly whole, so they are rounded and the rest is solved again."""
     constant, options, gap = problem.constant, run.options, Gap(problem, run.options, Ranks())
     # HiGHS's gap is relative to its objective, so that has a constant only where it cancels costs.
@@ -68,14 +75,18 @@ def _searched(problem: TwoStageProblem, lp: Program, run: Run, start: np.ndarray
     program = mixed(lp := replace(lp, cost=scale * lp.cost, constant=scale * offset))
     relative, absolute = wanted_gaps(options)
     rules = Rules(relative, scale * absolute, run.seconds_left, threads=run.threads)
-    rules = replace(rules, nodes=options.max_iter)
+    rules = replace(rules, nodes=options.max_iter, options=options.highs_options)
     if scale != 1:
         run.say(f"HiGHS's log shows the objective times {scale:g}")
     if offset != constant:
         run.say(f"HiGHS's log shows the objective without its constant, {constant - offset:g}")
-    search = partial(
-        branch_and_cut, rules=replace(rules, say=run.say if run.stream else None), start=start
-    )
+    incumbent = None
+    if start or options.warmstart:
+        values = joined_values(start.x, start.y) if start else extensive_start(problem)
+        incumbent = _completed(program.lp, values, rules)
+        run.say(_use_of_start("the incumbent" if start else "the model's values", incumbent))
+    say = run.say if run.stream else None
+    search = partial(branch_and_cut, rules=replace(rules, say=say), start=incumbent)
     point, objective, nodes, had_a_point = None, np.inf, 0, False
     for _ in range(2):
         try:
@@ -83,8 +94,9 @@ def _searched(problem: TwoStageProblem, lp: Program, run: Run, start: np.ndarray
         except SimplexFailure as failure:
             return Outcome(Status.NUMERICAL_ERROR, point, str(failure))
         nodes, bound = nodes + found.nodes, found.bound / scale + (constant - offset)
-        if found.points and found.status is not Status.UNBOUNDED:
-            lower, upper = program.bounds_at(program.choices(found.points[-1]))
+        best = found.points[-1] if found.points else incumbent
+        if best is not None and found.status is not Status.UNBOUNDED:
+            lower, upper = program.bounds_at(program.choices(best))
             settled, had_a_point = _settled(replace(lp, lower=lower, upper=upper), run), True
             if settled and (value := lp.cost @ settled[0] / scale + constant) < objective:
                 point, objective = split_point(problem, settled[0], settled[1] / scale), value
@@ -100,9 +112,35 @@ def _searched(problem: TwoStageProblem, lp: Program, run: Run, start: np.ndarray
         message = (
             "HiGHS's optimum does not hold once its integers are whole; use smaller Ms and bounds"
         )
-    bound = -np.inf if status in (Status.INFEASIBLE, Status.UNBOUNDED) else bound
+    bound = -np.inf if found.status in (Status.INFEASIBLE, Status.UNBOUNDED) else bound
     history = [Iteration(nodes, float(objective), bound=bound, seconds=run.seconds)]
     return Outcome(status, point, message, nodes, history, bound=bound)
+
+
+def _completed(lp: Program, values: np.ndarray, rules: Rules) -> np.ndarray | None:
+    """A feasible point that keeps all the given values, or else those of the integers; or None.
+
+    `values` are for the first columns. NaN, or a fraction for an integer, leaves a column open.
+    """
+    values = np.r_[values, np.full(len(lp.cost) - len(values), np.nan)]
+    values, integer = np.clip(values, lp.lower, lp.upper), lp.is_integer
+    whole = np.abs(values - np.rint(values)) <= INTEGRALITY_TOLERANCE
+    values = np.where(integer, np.where(whole, np.rint(values), np.nan), values)
+    given, rules = np.isfinite(values), replace(rules, nodes=_START_NODES)
+    for kept in [given, given & integer] if (given & ~integer).any() else [given]:
+        if not (kept & (lp.lower < lp.upper)).any():
+            break
+        lower, upper = (np.where(kept, values, bound) for bound in (lp.lower, lp.upper))
+        with suppress(SimplexFailure):
+            if points := branch_and_cut(replace(lp, lower=lower, upper=upper), rules).points:
+                return points[-1]
+    return None
+
+
+def _use_of_start(source: str, incumbent: np.ndarray | None) -> str:
+    if incumbent is None:
+        return f"No feasible point was found from {source}, so HiGHS starts without one"
+    return f"HiGHS starts from {source}"
 
 
 def _may_cancel(lp: Program, constant: float) -> bool:

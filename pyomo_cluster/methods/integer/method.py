@@ -115,7 +115,7 @@ def _by_highs(
     problem: TwoStageProblem, run: Run, reason: str, earlier: Outcome | None = None
 ) -> Outcome:
     run.say(f"{reason}, HiGHS solves the extensive form")
-    return extensive(problem, run, earlier.point.x if earlier and earlier.point else None)
+    return extensive(problem, run, earlier.point if earlier else None)
 
 
 def _better(problem: TwoStageProblem, run: Run, earlier: Outcome, last: Outcome) -> Outcome:

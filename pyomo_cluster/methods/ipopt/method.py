@@ -84,7 +84,7 @@ def _solved(
             callbacks = Callbacks(form, progress.intermediate)
         else:
             callbacks = NonlinearCallbacks(form, progress.intermediate, terms)
-            given = extensive_start(problem)
+            given = np.nan_to_num(extensive_start(problem))
             start[: len(given)] = given
         sides = (form.lower, form.upper, form.row_lower, form.row_upper)
         nlp = cyipopt.Problem(len(form.cost), len(form.row_lower), callbacks, *sides)

@@ -49,7 +49,7 @@ class Original:
 
     def start(self) -> np.ndarray:
         """The model's values, moved inside their bounds. Collective."""
-        values, n = extensive_start(self.problem), self.problem.first.n_columns
+        values, n = np.nan_to_num(extensive_start(self.problem)), self.problem.first.n_columns
         values[:n] = self._ranks.gather(values[:n])[0]
         return self.inside(values, _PUSH)
 

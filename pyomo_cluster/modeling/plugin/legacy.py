@@ -36,10 +36,10 @@ _DESCRIPTION = "A structured interior-point solver for stochastic programs"
 _CAPABILITIES = ("linear", "quadratic_objective", "quadratic_constraint", "integer", "sos1", "sos2")
 _LOAD_ANYWAY = ". model.solutions.load_from(results) loads the best iterate"
 
-# These concern files and executables. Starting values count only on a nonlinear model, and always.
+# These concern files and executables.
 _IGNORED = (
     *("executable", "solver_io", "validate", "manage_env", "keepfiles", "tmpdir", "solnfile"),
-    *("warmstart", "warmstart_file", "save_results", "select", "default_variable_value"),
+    *("warmstart_file", "save_results", "select", "default_variable_value"),
     *("io_options", "file_determinism", "labeler", "row_order", "column_order"),
     *("skip_trivial_constraints", "output_fixed_variable_bounds", "linear_presolve"),
     *("export_nonlinear_variables", "export_defined_variables", "use_signal_handling"),
@@ -76,7 +76,7 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
         return name in _CAPABILITIES
 
     def warm_start_capable(self) -> bool:
-        return False
+        return True
 
     def solve(  # type: ignore[override]
         self,

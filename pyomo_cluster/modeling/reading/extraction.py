@@ -38,7 +38,8 @@ class FlatModel(PlainModel):
     Every declared variable has a column, but only the `used` ones are part of the problem. A
     fixed variable has equal bounds. Rows past the last constraint are the ties of `extract`.
     `read` has the constraints and then the objectives, as they were read. `start` is there
-    only if the model has some curvature. All readings of one model share their `memo`.
+    only for a warm start, or if the model has some curvature. All readings of one model share
+    their `memo`.
     """
 
     contents: Contents
@@ -171,6 +172,7 @@ def extract(
     labels: Sequence[str] | None = None,
     keep: Sequence[Any] = (),
     earlier: FlatModel | None = None,
+    warmstart: bool = False,
 ) -> FlatModel:
     """The models as one problem, whose objective is the weighted sum of theirs.
 
@@ -179,6 +181,7 @@ def extract(
         labels: the models' scenario names, for messages.
         keep: variables that count as used even if nothing uses them.
         earlier: what the same models gave before. Rows that have not changed are taken from it.
+        warmstart: whether to read the variables' values even if the models are linear.
     """
     contents = Contents(models, labels)
     m, maximize = len(contents.constraints), _maximizes(contents)
@@ -249,7 +252,7 @@ def extract(
         memo=memo,
         written=partial(_objective_at, contents.variables, weight, expressions[m:]),
         terms=united(terms),
-        start=initial_values(contents, used) if terms or hessian.nnz else None,
+        start=initial_values(contents, used) if warmstart or terms or hessian.nnz else None,
     )
     check_numbers(flat)
     return flat

@@ -30,9 +30,8 @@ def translate_model(
     """Extract a model, and find its scenarios. An `earlier` translation of it saves work."""
     before = earlier.flat if isinstance(earlier, ModelTranslation) else None
     is_the_same = before is not None and equal(list(before.contents.models), [model])
-    return translate_flat(
-        extract([model], earlier=before if is_the_same else None), options, studied
-    )
+    flat = extract([model], earlier=before if is_the_same else None, warmstart=options.warmstart)
+    return translate_flat(flat, options, studied)
 
 
 def translate_flat(

@@ -178,7 +178,7 @@ def _problem_of(model: Arrangement, probabilities: np.ndarray) -> TwoStageProble
         upper=flat.upper[x],
         hessian=on_x("first hessian", flat.hessian, x),
         integer=flat.integer[x],
-        start=None if flat.start is None else np.nan_to_num(flat.start[x]),
+        start=None if flat.start is None else flat.start[x],
     )
     problem = TwoStageProblem(
         first,

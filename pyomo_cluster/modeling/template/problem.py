@@ -93,7 +93,7 @@ def template_problem(
     mean = _expectations({k: c for k, c in cost.items() if all(j in x for j in k)}, data, ranks)
     common, own = ([t for t in curved if _is_common([t], x) == side] for side in (True, False))
     columns, count = y | {j: ~k for j, k in x.items()}, len(data.probabilities)
-    start = np.nan_to_num(np.array([variable.value for variable in variables], dtype=float))
+    start = np.array([variable.value for variable in variables], dtype=float)
     first = FirstStage(
         terms=_nonlinear(first_rows, common, x, 1),
         start=start[list(x)],

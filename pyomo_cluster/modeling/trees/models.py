@@ -114,7 +114,15 @@ class _TreeTranslation(ModelTranslation):
         roots = [(name, v) for s in scenarios for name, v in s.nodes[0].variables.items()]
         ties, labels = ties_of(scenarios), [str(name) for name in source.names]
         keep = [variable for _, variable in roots]
-        flat = extract(source.models, p, ties, labels=labels, keep=keep, earlier=source.earlier)
+        flat = extract(
+            source.models,
+            p,
+            ties,
+            labels=labels,
+            keep=keep,
+            earlier=source.earlier,
+            warmstart=options.warmstart,
+        )
         maximize = maximizes(source.share, ranks, flat.contents.objectives)
         root_columns = flat.columns_of(keep)
         stages = _stages(flat, source, root_columns, len(ties))

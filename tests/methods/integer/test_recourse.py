@@ -12,6 +12,7 @@ from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.errors import InputError
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import by_enumeration, switched
+from tests.methods.test_products import check_products
 from tests.processes import checks_on_ranks
 from tests.reference import DATA, needs_data, reference_optimum
 
@@ -139,4 +140,5 @@ if __name__ == "__main__":
     from mpi4py import MPI
 
     check_ranks(MPI.COMM_WORLD)
+    check_products(MPI.COMM_WORLD)
     print("agreed")

@@ -195,7 +195,7 @@ def scenario_group(flat: FlatModel, layout: GroupLayout, probability: np.ndarray
         row_lower=table(flat.row_lower, layout.rows, -np.inf),
         row_upper=table(flat.row_upper, layout.rows, np.inf),
         integer=table(flat.integer, layout.columns, False),
-        start=None if flat.start is None else table(np.nan_to_num(flat.start), layout.columns, 0.0),
+        start=None if flat.start is None else table(flat.start, layout.columns, np.nan),
         **matrices,
     )
 
