@@ -6,6 +6,7 @@ from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.support.ranks import Ranks
 
 from .instances import DEEP_TREES, FRAMEWORKS, deep_tree, framework_model, from_pyomo, load
+from .integer import SIPLIB, siplib
 from .shapes import SHAPES
 
 
@@ -15,6 +16,8 @@ def problem_named(name, scenarios=None, comm=None):
         return framework_model(name)
     if name in DEEP_TREES:
         return deep_tree(name)
+    if name in SIPLIB:
+        return siplib(name, comm)
     if name not in SHAPES:
         return load(name, scenarios, comm=comm)
     problem = from_pyomo(SHAPES[name](**{"scenarios": scenarios} if scenarios else {}))
