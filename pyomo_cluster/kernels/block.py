@@ -45,8 +45,8 @@ class Pool:
             self._shared.append(values[0])
             self._counts[0] += values.size
             return np.arange(shared, shared + values.size, dtype=np.int32)
-        same = ((values == values[0]) | (np.isnan(values) & np.isnan(values[0]))).all(axis=0)
-        same &= not own
+        bits = values.view(np.int64)  # so that NaN equals NaN
+        same = (bits == bits[0]).all(axis=0) & (not own)
         self._shared.append(values[0, same])
         self._varying.append(np.broadcast_to(values, (self._pieces, len(same)))[:, ~same])
         self._counts = [shared + same.sum(), varying + (~same).sum()]
@@ -274,7 +274,7 @@ class Block:
     def by_lane(self, refs: np.ndarray) -> np.ndarray:
         """The numbers that `refs` name, as (batches, len(refs), lanes)."""
         own = self.data.shared + self.data.varying * np.arange(self.batches)[:, None] + ~refs
-        return self.pool[np.where(refs < 0, own, refs)]
+        return self.pool.take(np.where(refs < 0, own, refs), axis=0)
 
     def entry_places(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Where in the flattened pool of an `indefinite` block the entries between some nodes are.

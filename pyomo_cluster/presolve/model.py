@@ -23,7 +23,7 @@ from ..core.problem import (
 )
 from ..kernels.compiling import kernel
 from ..kernels.signatures import Longs, Mask
-from ..support.matrices import MatrixStack
+from ..support.matrices import MatrixStack, columns_of
 from ..support.names import Names
 from ..support.ranks import Ranks
 from .activity import Activity
@@ -55,7 +55,7 @@ class Rows(NamedTuple):
 
     def sides(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         stage = model.stages[self.k]
-        return stage.row_lower.take(self.places, 1), stage.row_upper.take(self.places, 1)
+        return columns_of(stage.row_lower, self.places), columns_of(stage.row_upper, self.places)
 
     def activities(self, model: Model) -> tuple[Activity, Activity]:
         """What the stage's own columns, and what the first stage's, add to them."""

@@ -78,10 +78,10 @@ class Dissection:
         ]
         if origins.loose:
             nodes, (mine, order) = nodes_of(parts, origins.loose), origins.top
-            top = Nodes.joined(ranks.gather(nodes.take(mine))).take(order[None])
+            top = Nodes.joined(ranks.gather(nodes.take(mine)))
             pairs = zip(origins.nodes[1:], self.parts[1 + len(vectors) :], strict=True)
-            vectors += [_vectors(nodes.take(table), p.columns, p.weight) for table, p in pairs]
-            vectors.insert(0, _vectors(top, self.parts[0].columns, np.ones(1)))
+            vectors += [_vectors(nodes, table, p.columns, p.weight) for table, p in pairs]
+            vectors.insert(0, _vectors(top, order[None], self.parts[0].columns, np.ones(1)))
         new = [replace(part, **own) for part, own in zip(self.parts, vectors, strict=True)]
         return replace(self, parts=new)
 
@@ -130,14 +130,13 @@ def dissect(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Dissection:
     for first, shape, table, gap in zip(firsts, shapes, inner, gaps, strict=False):
         filler = places[len(places) - np.maximum(gap, 1)] if spare else 0
         borders = shared_if_equal(np.where(shape.borders < 0, filler, position[shape.borders]))
-        own_nodes = nodes.take(table)
-        weight = own_nodes.weight.sum(axis=1) / (table >= 0).sum(axis=1)
+        weight = nodes.weight.take(table).sum(axis=1) / (table >= 0).sum(axis=1)
         own = start[first : first + len(table) + 1]
         keys, values = np.empty(own[-1] - own[0], dtype=np.int64), np.empty(own[-1] - own[0])
         lists = (own, by_piece, as_indices(shape.borders), table.shape[1], slot, nodes.is_column)
         _place(entries, *lists, weight, keys, values)
         edges = _united(keys, values, np.diff(own))
-        parts.append(_part(own_nodes, shape.columns.shape[1], weight, edges, borders))
+        parts.append(_part(nodes, table, shape.columns.shape[1], weight, edges, borders))
     sizes = [(part.count, part.columns, part.size) for part in graph.parts]
     return Dissection(parts, Origins(sizes, graph.loose, [origin[None], *inner], shares))
 
@@ -171,7 +170,7 @@ def _top(
     columns, no_border = int(everyone.is_column.sum()), np.zeros((1, 0), dtype=int)
     origin = np.full(len(order), PADDING)
     origin[place[number]] = mine
-    top = _part(everyone.take(order[None]), columns, np.ones(1), edges, no_border)
+    top = _part(everyone, order[None], columns, np.ones(1), edges, no_border)
     return top, origin, place[number], [mine[skip:], order]
 
 
@@ -217,26 +216,31 @@ def _united(keys: np.ndarray, values: np.ndarray, counts: np.ndarray) -> list[Ed
 
 
 def _part(
-    nodes: Nodes, columns: int, weight: np.ndarray, edges: list[Edges], borders: np.ndarray
+    nodes: Nodes,
+    table: np.ndarray,
+    columns: int,
+    weight: np.ndarray,
+    edges: list[Edges],
+    borders: np.ndarray,
 ) -> Part:
-    """From (pieces, size) tables of nodes. A row's scale makes up for a change of its weight."""
-    rows, per_unit, scale = np.s_[:, columns:], 1.0 / weight[:, None], np.ones(nodes.cost.shape)
-    before = np.where(nodes.weight[rows] > 0, nodes.weight[rows] * per_unit, 1.0)
-    scale[rows] = 2.0 ** np.round(np.log2(before))
+    """From a (pieces, size) table of nodes. A row's scale makes up for a change of its weight."""
+    per_unit, scale = 1.0 / weight[:, None], np.ones(table.shape)
+    before = nodes.weight.take(table[:, columns:])
+    scale[:, columns:] = 2.0 ** np.round(np.log2(np.where(before > 0, before * per_unit, 1.0)))
     return Part(
         weight,
         edges,
-        curvature=shared_if_equal(nodes.curvature[:, :columns] * per_unit),
+        curvature=shared_if_equal(nodes.curvature.take(table[:, :columns]) * per_unit),
         borders=borders,
         scale=shared_if_equal(scale),
-        **_vectors(nodes, columns, weight),
+        **_vectors(nodes, table, columns, weight),
     )
 
 
-def _vectors(nodes: Nodes, columns: int, weight: np.ndarray) -> dict[str, Any]:
-    own, rows, ends = np.s_[:, :columns], np.s_[:, columns:], (nodes.lower, nodes.upper)
+def _vectors(nodes: Nodes, table: np.ndarray, columns: int, weight: np.ndarray) -> dict[str, Any]:
+    own, rows, ends = table[:, :columns], table[:, columns:], (nodes.lower, nodes.upper)
     return {
-        "cost": shared_if_equal(nodes.cost[own] * (1.0 / weight[:, None])),
-        "bounds": tuple(shared_if_equal(end[own]) for end in ends),
-        "row_bounds": tuple(shared_if_equal(end[rows]) for end in ends),
+        "cost": shared_if_equal(nodes.cost.take(own) * (1.0 / weight[:, None])),
+        "bounds": tuple(shared_if_equal(end.take(own)) for end in ends),
+        "row_bounds": tuple(shared_if_equal(end.take(rows)) for end in ends),
     }

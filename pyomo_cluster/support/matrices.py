@@ -179,6 +179,11 @@ def shared_if_equal(values: np.ndarray) -> np.ndarray:
     return values
 
 
+def columns_of(table: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """`table[:, places]`, for which numpy has a quicker way on a table of one row."""
+    return table.take(places, axis=1) if len(table) == 1 else table[:, places]
+
+
 def varies(table: np.ndarray) -> np.ndarray:
     """For each column, whether the rows differ in it."""
     if len(table) == 1:

@@ -11,6 +11,7 @@ from ...kernels.block import Block, Data, Graph, Pool, Sides, Terms, lane_indice
 from ...kernels.lanes import LANES
 from ...kernels.sorting import grouped
 from ...structure.parts import Part
+from ...support.matrices import columns_of
 from .scaling import Scaling
 
 _NONE = np.zeros(0, dtype=np.int32)
@@ -79,7 +80,7 @@ def _with_vectors(block: Block, part: Part, scaling: Scaling, side_offset: int) 
         for side, bound in ((1.0, lower), (-1.0, upper)):
             bound = np.where(equal, -side * np.inf, bound) if some else bound
             used = np.isfinite(bound).any(axis=0).nonzero()[0]
-            bound_refs = pool.add(bound[:, used], side * factor[:, used])
+            bound_refs = pool.add(columns_of(bound, used), side * columns_of(factor, used))
             sides.append((node0 + used, np.full(len(used), side), bound_refs))
     node, sign, bound = (np.concatenate(each) for each in zip(*sides, strict=True))
     pin = np.concatenate(pins)

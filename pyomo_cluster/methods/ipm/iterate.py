@@ -70,10 +70,11 @@ class Iterate:
         """Fit the vectors by side to the system's blocks."""
         self.blocks = [self.system.root, *self.system.blocks]
         rows = sum(block.side_rows for block in self.blocks)
-        self.point, *self._steps = (
-            Variables(each.u, zeros(rows), zeros(rows)) for each in (self.point, *self._steps)
-        )
-        self.linearization = self.linearization._replace(side=zeros(rows))
+        if rows != len(self.point.t):
+            self.point, *self._steps = (
+                Variables(each.u, zeros(rows), zeros(rows)) for each in (self.point, *self._steps)
+            )
+            self.linearization = self.linearization._replace(side=zeros(rows))
 
     def side_sum(self, values: np.ndarray) -> float:
         """The weighted sum of a vector by side, over all ranks."""

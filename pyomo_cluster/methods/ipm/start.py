@@ -53,12 +53,18 @@ def least_squares_start(iterate: Iterate, newton: Newton, power: float) -> Progr
 
 def at_the_origin(iterate: Iterate) -> np.ndarray:
     """Set u = 0 and t z = 1 with t >= 1, and return which sides are switched on."""
-    u, t, z = iterate.point
-    u[:], t[: iterate.system.root.side_rows] = 0.0, np.inf
+    (u, t, z), on = iterate.point, slacks_at_the_origin(iterate)
+    u[:], t[~on] = 0.0, 1.0
+    np.divide(on, np.maximum(t, 1.0, out=t), out=z)
+    return on
+
+
+def slacks_at_the_origin(iterate: Iterate) -> np.ndarray:
+    """Set t to the slacks at u = 0, and count and return the sides that are switched on."""
+    t = iterate.point.t
+    t[: iterate.system.root.side_rows] = np.inf
     for block in iterate.blocks:
-        block.on_sides(t)[:] = np.maximum(-block.by_lane(block.sides.bound), 1.0)
+        np.negative(block.by_lane(block.sides.bound), out=block.on_sides(t))
     on = np.isfinite(t)
-    t[~on] = 1.0
-    np.divide(on, t, out=z)
     iterate.pairs = max(iterate.side_sum(on), 1e-300)
     return on

@@ -16,7 +16,7 @@ from ...kernels.steps import Variables
 from .iterate import Iterate, Progress
 from .mehrotra import Step
 from .scaling import Scaling
-from .start import at_the_origin
+from .start import slacks_at_the_origin
 
 _KEPT_ERROR = 0.1
 """The first iterate whose relative errors are all below this is kept."""
@@ -44,9 +44,12 @@ class WarmStart:
         self._on_trial = self._kept is not None
         if self._kept is None:
             return None
-        (old, mu), (u, t, z), on = self._kept, iterate.point, at_the_origin(iterate)
-        u[:], both = old.u, on & (old.z > 0)
-        t[:], z[:] = np.where(both, old.t, t), np.where(both, old.z, mu * z)
+        (old, mu), (u, t, z), on = self._kept, iterate.point, slacks_at_the_origin(iterate)
+        new = np.flatnonzero(on & (old.z == 0))
+        slacks = np.maximum(t.flat[new], 1.0)
+        u[:], t[:] = old.u, old.t
+        np.multiply(old.z, on, out=z)
+        t.flat[new], z.flat[new] = slacks, mu / slacks
         run.say("Starting from an iterate of the last solve")
         return iterate.advance()
 

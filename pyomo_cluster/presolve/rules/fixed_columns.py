@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.matrices import MatrixStack, shared_if_equal
+from ...support.matrices import MatrixStack, columns_of, shared_if_equal
 from ..model import TOP, Model, PrimalDual
 from ..tables import cropped, total
 
@@ -49,8 +49,9 @@ def remove_fixed_columns(model: Model) -> None:
 def _remove(parts: list[_Fixed], model: Model) -> None:
     values, top = [], parts[TOP].fixed
     for stage, part in zip(model.stages, parts, strict=True):
-        values.append(shared_if_equal(stage.lower[:, part.fixed]))
-        model.require(values[-1] == stage.upper[:, part.fixed])
+        places = np.flatnonzero(part.fixed)
+        values.append(shared_if_equal(columns_of(stage.lower, places)))
+        model.require(values[-1] == columns_of(stage.upper, places))
     outward = [_move(model, k, part, values[k], values[TOP]) for k, part in enumerate(parts)]
     pulled, linked = np.split(model.ranks.sum_of_stages(outward), [len(top)])
     model.change(TOP, 0, None, cost=model.stages[TOP].cost + pulled[~top])
@@ -76,9 +77,11 @@ def _move(model: Model, k: int, part: _Fixed, y: np.ndarray, x: np.ndarray) -> n
     for matrix, weight in ((part.on_first, p), (part.linking, np.ones_like(p))):
         outward.append(total(matrix, weight * y) if matrix.nnz else np.zeros(matrix.shape[0]))
     bent, slope = part.hessian.dot(y), stage.cost + part.cross_hessian.dot(x)
-    model.constants[k] += (p * ((slope + bent / 2)[:, part.fixed] * y).sum(1, keepdims=True)).sum()
+    model.constants[k] += (
+        p * ((slope + bent / 2).compress(part.fixed, axis=1) * y).sum(1, keepdims=True)
+    ).sum()
     vectors = {"cost": slope + bent, "lower": stage.lower, "upper": stage.upper}
-    vectors = {name: table[:, kept] for name, table in vectors.items()}
+    vectors = {name: columns_of(table, kept) for name, table in vectors.items()}
     if (own.nnz and y.any()) or (outer.nnz and x.any()):
         shift, own, outer = own.dot(y) + outer.dot(x), abs(own), abs(outer)
         vectors |= {"row_lower": stage.row_lower - shift, "row_upper": stage.row_upper - shift}

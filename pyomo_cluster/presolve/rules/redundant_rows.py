@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.problem import Stage
 from ...core.tolerances import ROUNDING
-from ...support.matrices import shared_if_equal
+from ...support.matrices import columns_of, shared_if_equal
 from ..activity import Activity
 from ..model import Model, PrimalDual, Rows
 from ..tables import anywhere, cropped, updated
@@ -38,7 +38,7 @@ def _redundant(lower: np.ndarray, upper: np.ndarray, activity: Activity) -> list
 
 def _drop_sides(rows: Rows, model: Model) -> None:
     stage, sides, (own, outer) = model.stages[rows.k], rows.sides(model), rows.activities(model)
-    masks = _redundant(*sides, own + outer)
+    masks = _redundant(*sides, own + outer if rows.outer.nnz else own)
     for name, none, old, dropped in zip(_SIDES, (-np.inf, np.inf), sides, masks, strict=True):
         if count := np.count_nonzero(anywhere(dropped)):
             new = updated(getattr(stage, name), rows.places, np.where(dropped, none, old))
@@ -65,6 +65,6 @@ def _remove_rows(k: int, kept: np.ndarray, model: Model) -> None:
     stage, rows = model.stages[k], np.flatnonzero(kept)
     model.require(kept | ~_has_a_side(stage))
     for sizes in (model.moved, model.unsure):
-        sizes[k] = shared_if_equal(sizes[k][:, rows])
-    sides = {name: shared_if_equal(getattr(stage, name)[:, rows]) for name in _SIDES}
+        sizes[k] = shared_if_equal(columns_of(sizes[k], rows))
+    sides = {name: shared_if_equal(columns_of(getattr(stage, name), rows)) for name in _SIDES}
     model.change(k, 0, postsolve, **sides)
