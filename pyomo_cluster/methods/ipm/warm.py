@@ -51,6 +51,8 @@ class WarmStart:
         np.multiply(old.z, on, out=z)
         t.flat[new], z.flat[new] = slacks, mu / slacks
         run.say("Starting from an iterate of the last solve")
+        iterate.advance()
+        _absorb_residuals(iterate)
         return iterate.advance()
 
     def fails(self, step: Step) -> bool:
@@ -66,3 +68,17 @@ class WarmStart:
         """An iterate that serves stays, since a later one would be nearer the bounds each time."""
         if self._kept is None and error <= _KEPT_ERROR:
             self._kept = Variables(*(vector.copy() for vector in iterate.point)), progress.mu
+
+
+def _absorb_residuals(iterate: Iterate) -> None:
+    """Let each slack follow its bound, where that changes it by less than half.
+
+    A large bound that is far from binding may move by much more than any other residual. Steps
+    shrink all residuals alike, so mu would reach its floor before that one is gone.
+    """
+    t, residual = iterate.point.t, iterate.linearization.side
+
+    def absorb(s: slice) -> None:
+        t[s] += residual[s] * (np.abs(residual[s]) < t[s] / 2)
+
+    iterate.system.team.by_rows(len(t), absorb)

@@ -112,6 +112,18 @@ def test_new_sides_need_no_presolve_and_no_analysis(form, monkeypatch):
     assert found.iterations < cold.iterations
 
 
+def test_a_bound_that_moves_far_from_binding_leaves_a_warm_start_no_residual():
+    def first_residual(most):
+        stage = FirstStage([-1, -2], [[1, 1], [1, -1]], None, [4, 1], upper=[most, 3])
+        found = solve_for(None, TwoStageProblem(stage), False, {"presolve": False}, kept)
+        assert found.objective == pytest.approx(-7)
+        return found.history[0].primal_residual
+
+    kept = Kept()
+    _, unchanged, changed = map(first_residual, (100, 100, 120))
+    assert changed <= unchanged + 1e-12
+
+
 def test_a_row_that_was_redundant_binds_after_an_update():
     def problem(most):
         return TwoStageProblem(FirstStage([-1, -2], [[1, 1], [1, -1]], None, [most, 1], upper=3))
