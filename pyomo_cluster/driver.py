@@ -34,9 +34,9 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that importing the package loads neither numba nor HiGHS.
 _METHODS = {
-    "partition": (".methods.decomposition", "partition"),
-    "lshaped": (".methods.decomposition", "lshaped"),
-    "level": (".methods.decomposition", "level"),
+    "partition": (".methods.decomposition.partitions", "partition"),
+    "lshaped": (".methods.decomposition.planes", "lshaped"),
+    "level": (".methods.decomposition.planes", "level"),
     "ipopt": (".methods.ipopt.method", "ipopt"),
     "benders": (".methods.integer.method", "mixed_integer"),
     "highs": (".methods.integer.method", "mixed_integer"),
