@@ -51,6 +51,12 @@ def kernel(function: Any, variant: str = "") -> Any:
     return compiled
 
 
+def subroutine(function: Any) -> Any:
+    """A helper that only kernels call. It is compiled once, and cached as a part of its callers."""
+    options = {name: value for name, value in _OPTIONS.items() if name != "nopython"}
+    return numba.njit(**options, no_cpython_wrapper=True)(function)
+
+
 def inlined(function: Any) -> Any:
     """A helper of kernels. It is compiled into each caller, and has no cache of its own."""
     return numba.njit(inline="always", error_model="numpy", _nrt=False)(function)

@@ -172,6 +172,11 @@ def as_floats(data: Any, what: str) -> np.ndarray:
         raise InputError(f"{what} is not a rectangular array of numbers: {error}") from None
 
 
+def row_numbers(matrix: sp.csr_array) -> np.ndarray:
+    """The row of each entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
 def shared_if_equal(values: np.ndarray) -> np.ndarray:
     """An (S, n) array, cut to its first row if all rows are the same."""
     if len(values) > 1 and (values[-1] == values[0]).all() and (values == values[0]).all():
