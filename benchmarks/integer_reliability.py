@@ -147,7 +147,9 @@ def falsehood(solution, sign, status, optimum):
 
 def verdict(problem, sign, truth, method, options, limit):
     """One of `VERDICTS`, and the reason for a miss."""
-    with patch.object(choice, "SMALL_PROBLEM", 0) if method == AS_IF_LARGE else nullcontext():
+    with (
+        patch.object(choice, "SMALL_PROBLEM", -math.inf) if method == AS_IF_LARGE else nullcontext()
+    ):
         for own in (limit, {}):
             settings = {"method": method.partition(",")[0], "time_limit": _PATIENCE} | options | own
             try:

@@ -59,10 +59,12 @@ class Gap:
 
     def is_closed(self, objective: float, bound: float) -> bool:
         """Whether it is, however the terms that cancel against the constant were rounded."""
-        if not np.isfinite(objective):
-            return False
+        return bool(np.isfinite(objective) and objective - bound <= self.certain(objective))
+
+    def certain(self, objective: float) -> float:
+        """What is allowed, less what the rounding of terms that cancel may hide."""
         hidden = _EPSILON * max(abs(objective - self.constant) - abs(objective), 0.0)
-        return bool(objective - bound + hidden <= self.allowed(objective))
+        return self.allowed(objective) - hidden
 
 
 def _fixed_cost(stage: Stage) -> float:

@@ -1,4 +1,4 @@
-"""Clusters of feature vectors, by scikit-learn, in memory linear in their number."""
+"""Clusters of feature vectors, by SciPy and scikit-learn, in memory linear in their number."""
 
 from __future__ import annotations
 
@@ -89,11 +89,14 @@ def _labels(features: np.ndarray, weights: np.ndarray, count: int, options: Opti
 
 
 def _fit(features: np.ndarray, weights: np.ndarray, count: int, options: Options) -> np.ndarray:
-    from sklearn.cluster import AgglomerativeClustering, KMeans
+    if options.clustering != "kmeans":
+        from scipy.cluster.hierarchy import fcluster, linkage
+        from scipy.spatial.distance import pdist
+
+        return fcluster(linkage(pdist(features), options.linkage), count, "maxclust") - 1
+    from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
 
-    if options.clustering != "kmeans":
-        return AgglomerativeClustering(count, linkage=options.linkage).fit(features).labels_
     model = KMeans(count, n_init=1, max_iter=_LLOYD_STEPS, random_state=options.seed)
     # OpenMP threads would add in no fixed order, and hang in a forked process.
     with _openmp().limit(limits=1), warnings.catch_warnings():

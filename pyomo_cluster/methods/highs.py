@@ -24,17 +24,9 @@ TIGHTEST_TOLERANCE = 1e-10
 _LOOSEST_TOLERANCE, _FALLBACK_TOLERANCE = 1e-9, 1e-7
 _DESCENT = 1e-9
 _DEVEX = 1
-_KEPT_POINTS = 4
-_HEURISTICS = ("rins", "rens", "root_reduced_cost")
 _SMALLEST_ENTRY = 1e-12
 """For the simplex method only: branch and cut returns false bounds with so low a value."""
 
-_NO_HEURISTICS: dict[str, Any] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
-_NO_HEURISTICS |= {
-    "mip_allow_restart": False,
-    "mip_heuristic_effort": 0.0,
-    "mip_pscost_minreliable": 0,
-}
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -163,7 +155,6 @@ class Rules:
 
     Attributes:
         tolerance: for rows and for integrality.
-        heuristics: whether to run the dear ones and restarts, which a master seldom repays.
         seconds_left: is asked as the search goes, so that Ctrl-C stops it too.
         options: the user's own for HiGHS, which have passed `check_options`.
     """
@@ -174,22 +165,17 @@ class Rules:
     tolerance: float = 1e-6
     nodes: int | None = None
     say: Callable[[str], None] | None = None
-    heuristics: bool = True
     threads: int = 1
     options: Mapping[str, Any] | None = None
 
 
 class Found(NamedTuple):
-    """How a search ended, its bound with the constant, and its points, the best one last.
-
-    `work` is its simplex pivots times the entries of the matrix.
-    """
+    """How a search ended, its bound with the constant, and its points, the best one last."""
 
     status: Status
     bound: float
     points: list[np.ndarray]
     nodes: int
-    work: float
 
 
 def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -> Found:
@@ -209,8 +195,6 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
     _set(highs, mip_feasibility_tolerance=rules.tolerance, threads=rules.threads)
     _set(highs, time_limit=max(rules.seconds_left(), 0.0), log_to_console=False)
     _set(highs, output_flag=rules.say is not None)
-    if not rules.heuristics:
-        _set(highs, **_NO_HEURISTICS)
     if rules.nodes is not None:
         _set(highs, mip_max_nodes=min(rules.nodes, highspy.kHighsIInf))
     _set(highs, **{name: str(value) for name, value in (rules.options or {}).items()})
@@ -223,7 +207,7 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
         if kind == int(kinds.kCallbackMipInterrupt):
             orders.user_interrupt = rules.seconds_left() <= 0
         elif kind == int(kinds.kCallbackMipImprovingSolution):
-            points[:] = [*points[1 - _KEPT_POINTS :], np.array(found.mip_solution[: len(lp.cost)])]
+            points[:] = [np.array(found.mip_solution[: len(lp.cost)])]
         elif rules.say is not None:
             rules.say(text.removesuffix("\n"))
 
@@ -238,10 +222,7 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
     status, bound = _STATUSES[ending], info.mip_dual_bound
     if not lp.integer.any():
         bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
-    work = float(info.simplex_iteration_count) * highs.getNumNz()
-    return Found(
-        status, bound, [units * point for point in points], max(info.mip_node_count, 0), work
-    )
+    return Found(status, bound, [units * point for point in points], max(info.mip_node_count, 0))
 
 
 class Simplex:
@@ -260,8 +241,8 @@ class Simplex:
     def set_cost(self, cost: np.ndarray) -> None:
         self._highs.changeColsCost(self._n, self._columns, cost)
 
-    def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        self._highs.changeColsBounds(self._n, self._columns, lower, upper)
+    def set_bounds(self, lower: np.ndarray, upper: np.ndarray, columns: Any = slice(None)) -> None:
+        self._highs.changeColsBounds(len(lower), self._columns[columns], lower, upper)
 
     def set_sides(self, lower: np.ndarray, upper: np.ndarray) -> None:
         """Change the sides of the rows that the program was made with."""
@@ -273,6 +254,16 @@ class Simplex:
         entries = (matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         if self._highs.addRows(len(lower), lower, upper, *entries).name == "kError":
             raise SimplexFailure("HiGHS refused a cut; rescale the model")
+
+    def delete_rows(self, rows: np.ndarray) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def entries(self) -> int:
+        return self._highs.getNumNz()
+
+    def pivots(self) -> int:
+        """Those of the last solve."""
+        return self._highs.getInfoValue("simplex_iteration_count")[1]
 
     def solve(self, seconds: float = np.inf) -> Status:
         """Optimal, infeasible, out of time, or unbounded, which allows for infeasible too."""
@@ -342,7 +333,10 @@ class Simplex:
         basis.row_status = list(rows)
         basis.alien = True
         self._highs.setBasis(basis)
-        # Steepest-edge weights would take one solve per row before the first pivot.
+        self.price_by_devex()
+
+    def price_by_devex(self) -> None:
+        """After a new basis or new rows, steepest-edge weights would take one solve per row."""
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
 
     def _set(self, **options: Any) -> None:

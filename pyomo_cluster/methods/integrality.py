@@ -32,13 +32,13 @@ def exactly_integer(lp: Program, rules: Rules, tighten: bool) -> Found:
     if tighten and weight.max(initial=0.0) <= BIG_M:
         rules = replace(rules, tolerance=_TIGHT)
     waiting, bounds, points = [(-np.inf, lp)], [], []
-    status, best, nodes, work = Status.OPTIMAL, np.inf, 0, 0.0
+    status, best, nodes = Status.OPTIMAL, np.inf, 0
     for _ in range(_MOST_BRANCHES):
         if not waiting or status is not Status.OPTIMAL:
             break
         part = waiting.pop()[1]
         found = branch_and_cut(part, rules)
-        nodes, work = nodes + found.nodes, work + found.work
+        nodes += found.nodes
         if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             continue
         status, point = found.status, found.points[-1] if found.points else None
@@ -54,7 +54,7 @@ def exactly_integer(lp: Program, rules: Rules, tighten: bool) -> Found:
         raise SimplexFailure("big Ms keep HiGHS from whole values; use smaller Ms and bounds")
     status = Status.INFEASIBLE if status is Status.OPTIMAL and not points else status
     bound = min([*bounds, *(bound for bound, _ in waiting)], default=np.inf)
-    return Found(status, bound, points, nodes, work)
+    return Found(status, bound, points, nodes)
 
 
 def _branches(lp: Program, point: np.ndarray, weight: np.ndarray) -> list[Program]:

@@ -40,11 +40,16 @@ class Mixed:
         """The values of a point's integers and switches."""
         return np.rint(values[self.lp.is_integer]) + 0.0
 
-    def bounds_at(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The original's bounds, with its integers and its sets settled as `choices` says."""
+    def bounds_at(
+        self, least: np.ndarray, most: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The original's bounds, with its integers and switches at these values or between them."""
         lower, upper = self.lp.lower.copy(), self.lp.upper.copy()
-        lower[self.lp.is_integer] = upper[self.lp.is_integer] = choices
-        off = self.members[self.covers @ lower[self.size :] == 0]
+        lower[self.lp.is_integer], upper[self.lp.is_integer] = (
+            least,
+            least if most is None else most,
+        )
+        off = self.members[self.covers @ upper[self.size :] == 0]
         lower[off] = upper[off] = 0.0
         return lower[: self.size], upper[: self.size]
 

@@ -31,11 +31,11 @@ print(m.order.value, 99 * m.dual[m.meet[90]], 99 * m.rc[m.short[1]])
 
 @pytest.mark.parametrize("ending", ["mps", "lp", "nl"])
 def test_a_file_has_its_scenarios_found_and_its_values_named(ending, ipcluster):
-    m = facilities(sites=5, customers=10, scenarios=8, random_costs=True)
+    m = facilities(sites=5, customers=10, scenarios=28, random_costs=True)
     m.write(f"plan.{ending}", io_options={"symbolic_solver_labels": True})
     done = ipcluster("solve", f"plan.{ending}", "--format", "json", "--mipgap", "0", "-v")
     pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": 0})
-    assert "Scenarios: 8" in done.err and (done.code, done.json["method"]) == (0, "benders")
+    assert "Scenarios: 28" in done.err and (done.code, done.json["method"]) == (0, "benders")
     assert done.json["bound"] == pytest.approx(m.cost()) == done.json["objective"]
     plan = {
         name.replace("(", "[").replace(")", "]"): v for name, v in done.json["first_stage"].items()

@@ -87,7 +87,7 @@ class FixedRecourse(Search):
         with self.run.phase("master"):
             each = zip(blocks, partition, self._components, strict=True)
             mine = [
-                (_aggregated(b, labels), old[representatives(labels)]) for b, labels, old in each
+                (aggregated(b, labels), old[representatives(labels)]) for b, labels, old in each
             ]
             parts, self._components = ranks.gather(mine), partition
             kept = [pair for part in parts for pair in part]
@@ -137,7 +137,7 @@ def refined(components: Partition, evaluation: Evaluation) -> Partition:
     return [relabel(labels, found.labels) for labels, found in pairs]
 
 
-def _aggregated(block: Block, labels: np.ndarray) -> ScenarioGroup:
+def aggregated(block: Block, labels: np.ndarray) -> ScenarioGroup:
     """One scenario per label, with the total weight and the weighted mean of the data."""
     total, count, data = np.bincount(labels, block.weight), len(labels), block.data
     shares = (block.weight / total[labels], labels, np.arange(count + 1))

@@ -18,8 +18,15 @@ from ..recourse.protocol import Evaluation, Verdict
 
 DEFAULT_ITERATIONS = 10_000
 
+_CUTOFF_SHARE = 0.9
+"""The share of the allowed gap that a cutoff uses, so that rounding cannot reopen it."""
+
 _GAP_SHARE = 0.5
 """The share of `tol` that the gap may use. The rest is left for rounding."""
+
+
+class OutOfTime(Exception):
+    """The time limit, or Ctrl-C, has ended the work on all ranks."""
 
 
 class Search:
@@ -47,6 +54,16 @@ class Search:
         """The least value that is known to be an upper bound."""
         return self.best.value if self.best and self.best.verdict <= Verdict.FEASIBLE else np.inf
 
+    @property
+    def cutoff(self) -> float:
+        """A bound from which on the gap is closed."""
+        if not np.isfinite(self.cost):
+            return np.inf
+        return (
+            self.cost
+            - _CUTOFF_SHARE * max(self.gap.certain(self.objective(self.cost)), 0.0) / self._unit
+        )
+
     def objective(self, value: float) -> float:
         return float(self._unit * value + self._constant)
 
@@ -57,7 +74,9 @@ class Search:
 
     def is_closed_by(self, bound: float) -> bool:
         if self._allows_a_gap:
-            return self.gap.is_closed(self.objective(self.cost), self.objective(bound))
+            return bound == np.inf or self.gap.is_closed(
+                self.objective(self.cost), self.objective(bound)
+            )
         return self.relative_gap(bound) <= _GAP_SHARE * self.run.options.tol
 
     @property
@@ -76,15 +95,25 @@ class Search:
             return Status.ITERATION_LIMIT
         return self.run.limit_reached()
 
-    def record(self, **counts: int) -> None:
-        """Add an iteration to the history and the log, which has a column for each count."""
+    def check_time(self) -> None:
+        if self.run.limit_reached():
+            raise OutOfTime
+
+    def record(self, number: int | None = None, **counts: int) -> None:
+        """Add a line to the history and the log, which has a column for each count.
+
+        A tree gives the `number` of its nodes, and need not record each of them.
+        """
         if not self.history:
             titles = "".join(f"{title:>11}" for title in counts)
-            self.run.say(f" iter{'lower bound':>18}{'upper bound':>18}{'gap':>9}{titles}  seconds")
+            first = "iter" if number is None else "nodes"
+            self.run.say(
+                f"{first:>5}{'lower bound':>18}{'upper bound':>18}{'gap':>9}{titles}  seconds"
+            )
         objective, bound = self.objective(self.cost), self.objective(min(self.bound, self.cost))
         gap = relative_gap(objective, bound) if self._discrete else self.relative_gap(self.bound)
         number, seconds, clusters = (
-            len(self.history) + 1,
+            len(self.history) + 1 if number is None else number,
             self.run.seconds,
             counts.get("components"),
         )
@@ -109,7 +138,11 @@ class Search:
             # The dense products here are too small to share: BLAS threads would only wait.
             with self.run.ranks.together(), BLAS.single():
                 outcome = Outcome(iterate(), None)
+        except OutOfTime:
+            limit = self.run.limit_reached() or Status.TIME_LIMIT
+            outcome = Outcome(Status.OPTIMAL if self.converged else limit, None)
         except SimplexFailure as failure:
             outcome = Outcome(Status.NUMERICAL_ERROR, None, str(failure))
         bound = self.objective(min(self.bound, self.cost))
-        return replace(outcome, iterations=len(self.history), history=self.history, bound=bound)
+        count = self.history[-1].number if self.history else 0
+        return replace(outcome, iterations=count, history=self.history, bound=bound)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...checks.integrality import discrete_part
 from ...checks.optimality import measure
-from ...core.extensive import extensive_form, split_point
+from ...core.extensive import extensive_form, extensive_start, split_point
 from ...core.problem import (
     FIRST,
     FirstStage,
@@ -25,14 +25,14 @@ from ...core.solution import Status
 from ...errors import InputError
 from ..decomposition.choice import prefers_partition
 from ..decomposition.partitions import partition
+from ..extensive_mip import extensive
 from ..gathering import on_first_rank
 from ..ordered_sets import UnboundedMember
 from ..outcome import Outcome
 from .derived import hoisted
-from .extensive import extensive
 
-SMALL_PROBLEM = 500
-"""In variables and rows of the extensive form."""
+SMALL_PROBLEM = 2000
+"""By how many variables and rows the scenarios together must outgrow the first stage."""
 
 _VERDICT = ("status", "point", "message", "certificate")
 
@@ -56,7 +56,7 @@ def _solved(problem: TwoStageProblem, run: Run) -> Outcome:
             raise InputError("method='highs' takes no quadratic objective; use method='auto'")
         return _by_highs(problem, run, "As the option method says")
     if method == "auto" and not quadratic and _is_small(problem, run):
-        return _by_highs(problem, run, "Since the problem is small")
+        return _by_highs(problem, run, "Since the problem is small, or mostly first stage")
     if not ranks.any(has_discrete_recourse(problem)):
         return _by_stages(problem, run, quadratic)
     if moved := hoisted(problem, run):
@@ -65,20 +65,45 @@ def _solved(problem: TwoStageProblem, run: Run) -> Outcome:
         point = outcome.point and moved[1](outcome.point)
         return replace(outcome, point=point, measurement=None, certificate=None)
     culprit = discrete_part(problem, ranks, first_stage=False)
-    if method == "partition" or (method == "benders" and not quadratic):
+    if method == "partition":
         raise InputError(
-            f"{culprit}, and method='{method}' needs continuous recourse; use method='auto', or "
+            f"{culprit}, and method='partition' needs continuous recourse; use method='auto', or "
             "relax_integers=True"
         )
+    if not (obstacle := _obstacle(problem, run)):
+        return _by_benders(problem, run, quadratic)
     if quadratic:
         return _as_one_stage(problem, run)
-    return _by_highs(problem, run, f"Since {culprit}")
+    if method == "benders":
+        raise InputError(
+            f"{culprit} and {obstacle}, and method='benders' then needs continuous recourse; use "
+            "method='auto', or relax_integers=True"
+        )
+    return _by_highs(problem, run, f"Since {culprit} and {obstacle}")
+
+
+def _obstacle(problem: TwoStageProblem, run: Run) -> str:
+    """Why the scenarios are not linear programs of their own once the integers of x are fixed."""
+    first, names, found = problem.first, problem.names, []
+    if problem.n_linking:
+        found.append(f"{names.linking_row(0)} ties the scenarios together")
+    found += [
+        f"{s.name} is in a scenario" for s in problem.sets if (s.members.group != FIRST).any()
+    ]
+    for group in problem.groups:
+        if group.hessian.nnz or group.cross_hessian.nnz:
+            found.append("the scenarios have quadratic costs")
+        seen = np.unique(group.technology.columns)
+        seen = seen[~first.integer[seen] & (first.lower < first.upper)[seen]]
+        found += [f"the scenarios depend on the continuous {names.column(j)}" for j in seen[:1]]
+    return next(filter(None, run.ranks.gather(next(iter(found), ""))), "")
 
 
 def _is_small(problem: TwoStageProblem, run: Run) -> bool:
-    """Whether HiGHS is done before a decomposition has begun, unless an option asks for one."""
-    size = run.ranks.sum(float(sum(size_of(problem))))
-    return size <= SMALL_PROBLEM and not prefers_partition(problem, run)
+    """Whether a decomposition has too little to gain, unless an option asks for one."""
+    first = problem.first.n_columns + problem.first.n_rows + problem.n_linking
+    later = run.ranks.sum(float(sum(size_of(problem)) - first))
+    return later - first <= SMALL_PROBLEM and not prefers_partition(problem, run)
 
 
 def _by_stages(problem: TwoStageProblem, run: Run, quadratic: bool) -> Outcome:
@@ -89,14 +114,17 @@ def _by_stages(problem: TwoStageProblem, run: Run, quadratic: bool) -> Outcome:
             f"method='partition' takes no SOS constraint, such as {problem.sets[0].name}; use "
             "method='auto'"
         )
-    automatic = method == "auto" and not quadratic
-    if method == "partition" or (
-        automatic and not problem.sets and prefers_partition(problem, run)
-    ):
+    automatic = method == "auto" and not quadratic and not problem.sets
+    if method == "partition" or (automatic and prefers_partition(problem, run)):
         return replace(partition(problem, run), method="partition")
+    return _by_benders(problem, run, quadratic)
+
+
+def _by_benders(problem: TwoStageProblem, run: Run, quadratic: bool) -> Outcome:
+    automatic = run.options.method == "auto" and not quadratic
     if automatic and run.ranks.sum(float(problem.n_scenarios)) < 2:
         return _by_highs(problem, run, "With no scenarios to take apart")
-    from ..decomposition.benders import benders
+    from ..decomposition.benders.method import benders
 
     try:
         with run.ranks.together():
@@ -130,15 +158,15 @@ def _better(problem: TwoStageProblem, run: Run, earlier: Outcome, last: Outcome)
 
 def _as_one_stage(problem: TwoStageProblem, run: Run) -> Outcome:
     """HiGHS takes no quadratic terms with integers. They get cuts, and the rest is the master."""
-    from ..decomposition.benders import benders
+    from ..decomposition.benders.method import benders
 
     def solved(whole: TwoStageProblem) -> Outcome:
         form, sets = vars(extensive_form(whole)).copy(), []
         for each in form.pop("sets"):
             at = Places(np.full(len(each.members), FIRST), 0 * each.members, each.members)
             sets.append(each._replace(members=at))
-        constant = form.pop("constant")
-        alone = TwoStageProblem(FirstStage(**form), constant=constant, sets=sets)
+        constant, start = form.pop("constant"), extensive_start(whole)
+        alone = TwoStageProblem(FirstStage(**form, start=start), constant=constant, sets=sets)
         outcome = benders(alone, run.alone(), may_give_up=False)
         point = outcome.point and split_point(whole, outcome.point.x, outcome.point.first_duals)
         return replace(outcome, point=point)

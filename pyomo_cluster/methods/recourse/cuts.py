@@ -7,14 +7,16 @@ costs get their tangents (Duran and Grossmann, 1986). A Farkas ray gives a feasi
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ...core.problem import TwoStageProblem
+from ...core.problem import FirstStage, TwoStageProblem
 from ...core.tolerances import REMOTE_BOUND
+from ...support.matrices import row_numbers
 from ...support.ranks import Ranks
 from .protocol import Answers, Evaluation, Verdict
 
@@ -37,7 +39,19 @@ class Cuts(NamedTuple):
     constants: np.ndarray
     terms: np.ndarray
 
-    def take(self, chosen: np.ndarray) -> Cuts:
+    @staticmethod
+    def joined(parts: Sequence[Cuts]) -> Cuts:
+        slopes, constants, terms = zip(*parts, strict=True)
+        return Cuts(sp.vstack(slopes, format="csr"), *map(np.concatenate, (constants, terms)))
+
+    def extreme(self, first: FirstStage, sign: float) -> np.ndarray:
+        """Each cut's greatest (1) or least (-1) value within the bounds on x."""
+        entries, columns = self.slopes.data, self.slopes.indices
+        at = np.where(sign * entries > 0, first.upper[columns], first.lower[columns])
+        terms = entries * np.where(entries != 0, at, 0.0)
+        return self.constants + np.bincount(row_numbers(self.slopes), terms, len(self.terms))
+
+    def take(self, chosen: np.ndarray | slice) -> Cuts:
         return Cuts(*(each[chosen] for each in self))
 
     def times(self, factors: np.ndarray) -> Cuts:
@@ -59,12 +73,16 @@ class Terms:
         counts = ranks.gather(problem.n_scenarios)
         total, start = sum(counts), sum(counts[: ranks.rank])
         self.bundles = 1 if crossing or problem.n_linking else int(min(total, most))
-        labels = (start + np.arange(problem.n_scenarios)) * self.bundles // max(total, 1)
-        self._labels = np.split(labels, np.cumsum([group.n_scenarios for group in groups]))[:-1]
+        self._ends = np.cumsum([group.n_scenarios for group in groups], dtype=int)
+        self.regroup((start + np.arange(problem.n_scenarios)) * self.bundles // max(total, 1))
         self._curved = np.unique(hessian.rows)
         parts = connected_components(hessian.matrix(), directed=False)[1][self._curved]
         self._parts = (self.bundles + np.unique(parts, return_inverse=True)[1]) * (not crossing)
         self.count = max(self.bundles, int(self._parts.max(initial=-1)) + 1)
+
+    def regroup(self, labels: np.ndarray) -> None:
+        """Give this rank's scenarios these bundles."""
+        self._labels = np.split(labels, self._ends)[:-1]
 
     def cuts(self, problem: TwoStageProblem, found: Evaluation) -> tuple[Cuts, Members]:
         """The optimality cuts that touch the terms at a feasible x, or else feasibility cuts.

@@ -49,10 +49,13 @@ class LaneRecourse(Recourse):
         super().__init__(problem)
         self.solve, self.tol = solve, tol
 
-    def within(self, lower: np.ndarray, upper: np.ndarray) -> Evaluation:
-        """At the best first stage within these bounds, which are taken exactly. Collective."""
+    def within(self, lower: np.ndarray, upper: np.ndarray, penalty: Any = 0.0) -> Evaluation:
+        """At the best first stage within these bounds, which are taken exactly. Collective.
+
+        The `penalty` is added to the cost of x for that choice, and is no part of the value.
+        """
         problem = self.problem
-        first = replace(problem.first, lower=lower, upper=upper)
+        first = replace(problem.first, cost=problem.first.cost + penalty, lower=lower, upper=upper)
         solution = self.solve(unchecked(problem, first=first))
         found: Any = solution.certificate or solution
         point = Point(solution.x, solution.y, *attrgetter(*_DUALS)(found))

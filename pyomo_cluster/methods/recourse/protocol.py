@@ -53,6 +53,7 @@ class Answers:
 
     If it is `infeasible`, its `y` means nothing, and they are a Farkas ray, or zeros where the
     engine has none. The multipliers of an `interior` point carry noise that its `y` bounds.
+    An engine that solves the scenarios one by one says which of them it has left `unsolved`.
     """
 
     block: Block
@@ -61,6 +62,7 @@ class Answers:
     duals: np.ndarray
     infeasible: np.ndarray
     interior: bool = False
+    unsolved: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,11 @@ class Evaluation:
     objective: float
     linking_duals: np.ndarray
     solution: Solution | None = None
+
+    @property
+    def bound(self) -> float:
+        """On the least value for these bounds on x. Only an interior point leaves a gap."""
+        return self.value - (self.solution.objective - self.solution.bound if self.solution else 0)
 
     def point(self, problem: TwoStageProblem) -> Point:
         """x, y and the scenarios' duals. What is not known is NaN."""

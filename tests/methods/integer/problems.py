@@ -102,3 +102,19 @@ def harsh(seed, fixed_recourse=False):
     most = np.r_[np.full(k, 4 * unit), np.full(2 * m, rng.choice([np.inf, 1e10]))]
     group = ScenarioGroup(p, technology, recourse, money * np.hstack(prices), sides, sides, 0, most)
     return TwoStageProblem(first, [group])
+
+
+def network(seed, nodes=6, arcs=16, scenarios=4):
+    """Arcs to build, which must then carry random supplies. A ring can carry any of them."""
+    rng = np.random.default_rng(seed)
+    tails = np.r_[np.arange(nodes), rng.integers(nodes, size=arcs - nodes)]
+    heads = (tails + np.r_[np.ones(nodes, int), rng.integers(2, nodes, arcs - nodes)]) % nodes
+    supply = rng.uniform(0, 10, (scenarios, nodes))
+    supply -= supply.mean(axis=1, keepdims=True)
+    room = rng.uniform(3, 8, (scenarios, arcs)) + 25 * (np.arange(arcs) < nodes)
+    technology = np.pad(-room[:, None] * np.eye(arcs), ((0, 0), (nodes, 0), (0, 0)))
+    recourse = np.r_[np.eye(nodes)[:, tails] - np.eye(nodes)[:, heads], np.eye(arcs)]
+    sides = (np.c_[supply, np.full((scenarios, arcs), end)] for end in (-np.inf, 0))
+    tolls, weights = rng.uniform(1, 3, (scenarios, arcs)), np.full(scenarios, 1 / scenarios)
+    first = FirstStage(rng.uniform(5, 10, arcs) + 2 * room.mean(axis=0), upper=1, integer=True)
+    return TwoStageProblem(first, [ScenarioGroup(weights, technology, recourse, tolls, *sides)])

@@ -8,8 +8,8 @@ import pytest
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve, studies
 from pyomo_cluster.core.reshaping import relaxed
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.methods.decomposition import benders
-from pyomo_cluster.methods.decomposition.strengthening import strengthened
+from pyomo_cluster.methods.decomposition.benders.effort import Effort
+from pyomo_cluster.methods.decomposition.benders.strengthening import strengthened
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import by_enumeration, curved, harsh, switched
 from tests.reference import reference_optimum
@@ -88,12 +88,16 @@ def test_a_limit_keeps_the_incumbent_and_a_wide_gap_ends_early():
 
 
 def test_slow_cuts_hand_over_to_highs_and_say_so(monkeypatch):
-    monkeypatch.setattr(benders._Benders, "_is_slow", lambda self: bool(self.history))
+    def until_there_is_a_plan(self, relaxation, bound, cost):
+        return 0.0 if cost < np.inf else np.inf
+
+    monkeypatch.setattr(Effort, "allowed", until_there_is_a_plan)
     problem = next(
         p for p in map(switched, range(1, 40, 2)) if solve(p, mipgap=0).method == "highs"
     )
     solution = solve(problem, mipgap=0, tee=(log := io.StringIO()))
     assert "too slowly, HiGHS solves the extensive form" in log.getvalue()
+    assert "HiGHS starts from the incumbent" in log.getvalue()
     assert_optimum(solution, by_enumeration(problem))
     assert solve(problem, mipgap=0, method="benders").method == "benders"
 
@@ -237,3 +241,12 @@ def test_a_small_problem_goes_to_highs_at_once(monkeypatch):
     solution = solve(switched(1), mipgap=0, tee=(log := io.StringIO()))
     assert solution.method == "highs" and "the problem is small" in log.getvalue()
     assert_optimum(solution, by_enumeration(switched(1)))
+
+
+def test_a_model_that_is_mostly_first_stage_goes_to_highs_at_once(monkeypatch):
+    monkeypatch.undo()
+    group = ScenarioGroup([0.5, 0.5], np.ones((1, 3000)), [[1.0]], [3.0], [[2.5], [4.5]])
+    first = FirstStage(np.arange(1, 3001) / 2, upper=1, integer=np.arange(3000) < 5)
+    solution = solve(problem := TwoStageProblem(first, [group]), tee=(log := io.StringIO()))
+    assert solution.method == "highs" and "mostly first stage" in log.getvalue()
+    assert_optimum(solution, reference_optimum(problem)[1])

@@ -67,34 +67,29 @@ def optimum(model):
 
 
 @pytest.mark.parametrize(
-    ("rule", "method"),
-    [(conjunction, "benders"), (fixed_charge, "benders"), (true_recourse, "highs")],
+    ("rule", "is_derived"), [(conjunction, True), (fixed_charge, True), (true_recourse, False)]
 )
-def test_a_binary_counts_as_first_stage_only_if_that_decides_it(rule, method, capsys):
+def test_a_binary_counts_as_first_stage_only_if_that_decides_it(rule, is_derived, capsys):
     model, solver = plant(rule), pyo.SolverFactory("ipcluster")
     pyo.assert_optimal_termination(solver.solve(model, tee=True))
-    assert solver.solution.method == method
+    assert solver.solution.method == "benders"
     assert pyo.value(model.cost) == pytest.approx(optimum(model))
-    assert {v.value for v in model.both.values()} == ({1} if method == "benders" else {0, 1})
-    said = "both[1] in scenario '1' is an integer variable, HiGHS solves the extensive form"
-    assert (said in capsys.readouterr().out) == (method == "highs")
+    assert {v.value for v in model.both.values()} == ({1} if is_derived else {0, 1})
+    assert ("so they join it" in capsys.readouterr().out) == is_derived
 
 
-@pytest.mark.parametrize("method", ["partition", "benders"])
-def test_the_structured_methods_name_integer_recourse(method):
+def test_partitions_name_integer_recourse():
     with pytest.raises(InputError, match=r"both\[1\] in scenario '1'.*continuous recourse"):
-        pyo.SolverFactory("ipcluster").solve(plant(true_recourse), method=method)
+        pyo.SolverFactory("ipcluster").solve(plant(true_recourse), method="partition")
 
 
-def test_of_the_studies_only_risk_takes_integer_recourse():
+def test_the_studies_take_integer_recourse():
     model = plant(true_recourse)
     risk = studies.mean_cvar(model, 1.0, 5 / 6, mipgap=0)
     # The worst scenario builds, makes 14 and buys 4.
-    assert risk.cvar == pytest.approx(2 + 10 + 14 + 16) and risk.mean == pytest.approx(
-        optimum(model)
-    )
-    with pytest.raises(InputError, match="continuous recourse"):
-        studies.evaluate(model, [1, 0])
+    assert risk.cvar == pytest.approx(2 + 10 + 14 + 16)
+    assert risk.mean == pytest.approx(optimum(model))
+    assert studies.evaluate(model, [1, 0]).mean == pytest.approx(optimum(model))
 
 
 def test_a_big_m_does_not_slip_through_the_tolerance():

@@ -1,6 +1,7 @@
 """Every engine of the recourse against one linear program for each scenario."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -15,8 +16,10 @@ from pyomo_cluster.core.tolerances import FEASIBILITY_TOLERANCE
 from pyomo_cluster.methods.recourse.cuts import NO_TERM, Terms
 from pyomo_cluster.methods.recourse.lanes import LaneRecourse
 from pyomo_cluster.methods.recourse.local import LocalRecourse
+from pyomo_cluster.methods.recourse.mip import MipRecourse
 from pyomo_cluster.methods.recourse.protocol import Recourse, Verdict
 from pyomo_cluster.methods.recourse.simplex.engine import SimplexRecourse
+from pyomo_cluster.methods.recourse.tableaus import TableauRecourse
 from pyomo_cluster.support.ranks import Ranks
 from tests.reference import reference_optimum
 
@@ -36,6 +39,10 @@ ENGINES = {
     SimplexRecourse: lambda problem: SimplexRecourse(
         problem, Run(Options(), Ranks()), "lshaped", FEASIBILITY_TOLERANCE
     ),
+    **{
+        kind: partial(kind, run=Run(Options(), Ranks()), accuracy=FEASIBILITY_TOLERANCE)
+        for kind in (TableauRecourse, MipRecourse)
+    },
 }
 
 
@@ -87,7 +94,10 @@ def test_costs_and_optimality_cuts(engine, name):
 def test_linking_rows_give_one_cut(engine):
     problem = generated.expected_value_limit(12)
     x, other = solve(problem).x * np.array([[1.01], [1.2]])
-    found = engine(problem).at(x)
+    if isinstance(recourse := engine(problem), TableauRecourse):
+        assert not recourse.usable
+        return
+    found = recourse.at(x)
     assert found.value == pytest.approx(problem.first.cost @ x + cost_at(problem, x), rel=1e-6)
     cuts, _ = Terms(problem, np.inf).cuts(problem, found)
     assert cuts.slopes @ x + cuts.constants == pytest.approx([cost_at(problem, x)], rel=1e-6)

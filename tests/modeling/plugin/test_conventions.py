@@ -53,7 +53,7 @@ def test_arguments_for_other_solvers_are_taken():
 
 
 def test_a_binary_plan_with_random_costs_needs_no_option():
-    m, scenarios, sites = pyo.ConcreteModel(), range(72), range(3)
+    m, scenarios, sites = pyo.ConcreteModel(), range(288), range(3)
     m.open = pyo.Var(sites, within=pyo.Binary)
     m.ship, m.lost = (
         pyo.Var(scenarios, sites, bounds=(0, None)),
@@ -62,10 +62,12 @@ def test_a_binary_plan_with_random_costs_needs_no_option():
     m.room = pyo.Constraint(
         scenarios, sites, rule=lambda m, s, f: m.ship[s, f] <= (30 + 20 * f) * m.open[f]
     )
-    m.serve = pyo.Constraint(scenarios, rule=lambda m, s: sum(m.ship[s, :]) + m.lost[s] >= 40 + s)
-    shipping = sum((1 + (s + f) % 4) * ship for (s, f), ship in m.ship.items()) / 72
+    m.serve = pyo.Constraint(
+        scenarios, rule=lambda m, s: sum(m.ship[s, :]) + m.lost[s] >= 40 + s / 4
+    )
+    shipping = sum((1 + (s + f) % 4) * ship for (s, f), ship in m.ship.items()) / 288
     rent = sum((100 + 70 * f) * m.open[f] for f in sites)
-    m.cost = pyo.Objective(expr=rent + shipping + sum(m.lost.values()) / 3)
+    m.cost = pyo.Objective(expr=rent + shipping + sum(m.lost.values()) / 12)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     solver = pyo.SolverFactory("ipcluster")
     results = solver.solve(m)

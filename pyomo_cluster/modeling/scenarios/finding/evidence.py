@@ -260,9 +260,16 @@ def _fewest_parts(flat: FlatModel, stages: Stages, other: Stages) -> int:
 
 
 def _admits(flat: FlatModel, case: _Case, options: Options) -> bool:
-    """Integers in a scenario leave all to HiGHS, so they need a name or a declaration."""
-    later = flat.integer[case.stages.columns != FIRST].any() and not options.relax_integers
-    return not later or case.named or case.as_declared or case.hint > Hint.NONE
+    """Integer recourse to continuous decisions is left to HiGHS, so it needs a name or a hint."""
+    first = case.stages.columns == FIRST
+    later = flat.integer[~first].any() and not flat.integer[first].all()
+    return (
+        not later
+        or options.relax_integers
+        or case.named
+        or case.as_declared
+        or case.hint > Hint.NONE
+    )
 
 
 def _weigh(flat: FlatModel, reading: Reading, first: np.ndarray | None) -> _Case:

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from ...checks.integrality import Gap, wanted_gaps
-from ...core.extensive import (
+from ..checks.integrality import Gap, wanted_gaps
+from ..core.extensive import (
     Program,
     extensive_column_name,
     extensive_form,
@@ -19,18 +19,18 @@ from ...core.extensive import (
     joined_values,
     split_point,
 )
-from ...core.problem import TwoStageProblem
-from ...core.run import Run
-from ...core.solution import Iteration, Point, Status
-from ...core.tolerances import INTEGRALITY_TOLERANCE
-from ...support.progress import report
-from ...support.ranks import Ranks
-from ..entry_range import in_range
-from ..gathering import gathered_point, on_first_rank
-from ..highs import Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
-from ..integrality import exactly_integer
-from ..ordered_sets import mixed
-from ..outcome import Outcome
+from ..core.problem import TwoStageProblem
+from ..core.run import Run
+from ..core.solution import Iteration, Point, Status
+from ..core.tolerances import INTEGRALITY_TOLERANCE
+from ..support.progress import report
+from ..support.ranks import Ranks
+from .entry_range import in_range
+from .gathering import gathered_point, on_first_rank
+from .highs import Rules, Simplex, SimplexFailure, branch_and_cut, tolerance_for
+from .integrality import exactly_integer
+from .ordered_sets import mixed
+from .outcome import Outcome
 
 _SMALL_COST, _LARGEST_COST = 1e-3, 1e9
 _LOOSE = 1e-7

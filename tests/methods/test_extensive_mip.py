@@ -13,7 +13,7 @@ from pyomo_cluster.core.options import Options, parse_options
 from pyomo_cluster.core.run import Run
 from pyomo_cluster.core.solution import Point
 from pyomo_cluster.errors import OptionError
-from pyomo_cluster.methods.integer.extensive import extensive
+from pyomo_cluster.methods.extensive_mip import extensive
 from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.support.ranks import Ranks
 from tests.methods.integer.problems import switched

@@ -1,0 +1,1 @@
+"""Method "benders": branch and cut on the first stage, with cuts from the scenarios."""
