@@ -92,8 +92,9 @@ def evaluate(source: Any, x: Any, confidence: float = 0.95, **options: Any) -> E
     subject = Subject(source, options, ["confidence"])
     x = first_stage_of(subject.problem, x)
     check_first_stage(subject, x)
-    solution, costs, infeasible = fixed_first_stage(subject, x)
-    optimal(solution, "the recourse for this first stage")
+    failure, costs, infeasible = fixed_first_stage(subject, x)
+    if failure:
+        optimal(failure, "the recourse for this first stage")
     p = subject.probabilities()
     usable = np.isfinite(costs) & (p > 0)
     share, draw = p[usable] / p[usable].sum(), _draws(subject)[usable]

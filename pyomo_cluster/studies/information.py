@@ -5,29 +5,39 @@ The definitions are those of Birge and Louveaux's textbook.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..checks.integrality import discrete_part
-from ..core.problem import VECTORS, FirstStage, Provenance, ScenarioGroup, TwoStageProblem
-from ..core.reshaping import MATRICES, assembled, side_by_side, times
+from ..core.problem import (
+    FIRST,
+    VECTORS,
+    FirstStage,
+    OrderedSet,
+    Places,
+    Provenance,
+    ScenarioGroup,
+    TwoStageProblem,
+)
+from ..core.reshaping import MATRICES, as_minimization, assembled, side_by_side, times
 from ..core.scenario_paths import Paths
 from ..core.solution import Solution, Status
-from ..errors import InputError
+from ..core.tolerances import INTEGRALITY_TOLERANCE
 from ..formulas.terms import OBJECTIVE, NonlinearTerms, united
 from ..support.display import Shown, Summary
 from ..support.matrices import MatrixStack
-from ..support.progress import as_task
+from ..support.progress import as_task, working
 from ..support.tables import Columns
 from ..support.words import counted
 from .plans import fixed_first_stage
-from .scenarios import own_values, warn_of_unmatched
+from .scenarios import own_sets, own_values, scenario_costs, scenarios_of, warn_of_unmatched
 from .subject import Subject, optimal
 
 _SIDES = (("lower", "upper"), ("row_lower", "row_upper"), ("first_lower", "first_upper"))
+_OwnSets = Sequence[tuple[int, int, OrderedSet]]
 _FIGURES = {
     "stochastic": "Stochastic solution (RP)",
     "wait_and_see": "Wait and see (WS)",
@@ -40,7 +50,7 @@ _FIGURES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InformationValue(Shown):
-    """The outcome of `value_of_information`.
+    """The outcome of `value_of_information`. With integers each figure is known only to the gap.
 
     Attributes:
         evpi: what knowing the scenario in advance would gain; never negative.
@@ -90,36 +100,31 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
         options: the solver's options, such as `scenarios` and `probabilities`, and `tee`.
 
     Raises:
-        ValueError: if the problem is infeasible or unbounded, or has integer variables.
+        ValueError: if the problem is infeasible or unbounded.
         RuntimeError: if a solve ends without an optimum for another reason.
     """
     subject = Subject(source, options)
-    problem, sign = subject.problem, subject.sign
-    if culprit := discrete_part(problem, subject.ranks):
-        raise InputError(
-            f"{culprit}, and with perfect information it "
-            "would be one in every scenario; set relax_integers=True to study the relaxation"
-        )
+    with subject.ranks.together():
+        sign, sets = subject.sign, list(own_sets(subject.problem, subject.scenarios))
     solution = optimal(
         subject.solve_own("solving the stochastic problem"), "the stochastic problem"
     )
 
-    informed = subject.solve(_wait_and_see(subject, solution), "solving with perfect information")
-    wait_and_see = -sign * np.inf
-    if informed.status is not Status.UNBOUNDED:
-        wait_and_see = optimal(informed, "the wait-and-see problem").objective
+    with working("solving with perfect information"):
+        wait_and_see = _informed_optimum(subject, _wait_and_see(subject, solution, sets))
 
     mean_value = result = np.nan
     infeasible: list[str] = []
     warn_of_unmatched(subject.scenarios)
-    mean = _mean_value(subject, solution)
+    mean = _mean_value(subject, solution, sets)
     plan = mean and subject.solve(mean, "solving the mean-value problem")
     if plan and plan.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         mean_value = optimal(plan, "the mean-value problem").objective
-        recourse, costs, infeasible = fixed_first_stage(subject, plan.x)
+        failure, costs, infeasible = fixed_first_stage(subject, plan.x)
         result = sign * np.inf
-        if not infeasible and recourse.status is not Status.INFEASIBLE:
-            optimal(recourse, "the recourse for the mean-value solution")
+        if failure and not infeasible and failure.status is not Status.INFEASIBLE:
+            optimal(failure, "the recourse for the mean-value solution")
+        if not (infeasible or failure):
             result = float(subject.probabilities() @ costs)
 
     best = solution.objective
@@ -127,7 +132,26 @@ def value_of_information(source: Any, **options: Any) -> InformationValue:
     return InformationValue(evpi, vss, best, wait_and_see, mean_value, result, infeasible, solution)
 
 
-def _wait_and_see(subject: Subject, start: Solution) -> TwoStageProblem:
+def _informed_optimum(subject: Subject, informed: TwoStageProblem) -> float:
+    """That of the wait-and-see problem, which may be infinite."""
+    solution = None
+    if subject.is_discrete and not informed.n_linking:
+        from .mips import solved_apart
+
+        named = replace(informed, names=subject.scenarios.apart.names)
+        y, infeasible, solution = solved_apart(subject, as_minimization(named))
+        # Each scenario has a point, so only rounding makes one infeasible. The solve below judges.
+        if not solution and not subject.ranks.any(any(map(np.any, infeasible))):
+            costs = scenario_costs(scenarios_of(informed), np.zeros(0), y)
+            return float(subject.probabilities() @ subject.ranks.concatenate(costs))
+    options = {"method": "auto"} if subject.is_discrete else {}
+    solution = solution or subject.solve(informed, **options)
+    if solution.status is Status.UNBOUNDED:
+        return -subject.sign * np.inf
+    return optimal(solution, "the wait-and-see problem").objective
+
+
+def _wait_and_see(subject: Subject, start: Solution, sets: _OwnSets) -> TwoStageProblem:
     """Each scenario with a first stage of its own. Linking rows hold for the expected x."""
     problem, groups = subject.scenarios.apart, []
     first, (m0, n0) = problem.first, problem.first.matrix.shape
@@ -144,6 +168,7 @@ def _wait_and_see(subject: Subject, start: Solution) -> TwoStageProblem:
                 assembled((m, n), *rows),
                 hessian=assembled((n, n), (paths.hessian, 0, 0), (g.hessian, n0, n0), *cross),
                 linking=assembled((problem.n_linking, n), (expected, 0, 0), (g.linking, 0, n0)),
+                integer=side_by_side(subject.problem.first.integer, _integers(g)),
                 terms=united(_informed_terms(first, g)),
                 start=side_by_side(start.x, own_values(paths, y)) if subject.nonconvexity else None,
                 **{v: side_by_side(own[v], getattr(g, v)) for v in VECTORS},
@@ -157,12 +182,28 @@ def _wait_and_see(subject: Subject, start: Solution) -> TwoStageProblem:
         linking_matrix=None,
         constant=whole.constant,
         names=None,
+        sets=[_placed(each, g, s, 0) for g, s, each in sets],
         provenance=whole.provenance,
+        outcomes=None,
     )
 
 
-def _mean_value(subject: Subject, start: Solution) -> TwoStageProblem | None:
-    """One scenario with the mean data, held by the first rank; None if shapes differ."""
+def _integers(group: ScenarioGroup) -> np.ndarray:
+    return np.zeros((1, group.n_columns), dtype=bool) if group.integer is None else group.integer
+
+
+def _placed(ordered: OrderedSet, group: int, scenario: int, n_first: int) -> OrderedSet:
+    """The set in this scenario. Its members below `n_first` are columns of the first stage."""
+    later = ordered.members >= n_first
+    places = np.where(later, group, FIRST), scenario * later, ordered.members - n_first * later
+    return ordered._replace(members=Places(*places))
+
+
+def _mean_value(subject: Subject, start: Solution, sets: _OwnSets) -> TwoStageProblem | None:
+    """One scenario with the mean data, held by the first rank; None if shapes differ.
+
+    A variable is an integer if it is one in any scenario.
+    """
     problem, whole, ranks = subject.scenarios.apart, subject.problem, subject.ranks
     held = zip(problem.groups, subject.scenarios.paths, start.y, strict=True)
     mine = [_weighted_sums(group, paths, y) for group, paths, y in held if group.probability.any()]
@@ -180,15 +221,47 @@ def _mean_value(subject: Subject, start: Solution) -> TwoStageProblem | None:
     for name in MATRICES:
         data[name] = assembled(parts[0][name].shape, *((part[name], 0, 0) for part in parts))
     bounds = {side: total(f"first_{side}") / total("mass") for side in ("lower", "upper")}
+    data["integer"] = total("integer") > 0
+    data |= _whole_bounds(data, data["integer"])
+    bounds = _whole_bounds(bounds, whole.first.integer)
     costs = {"cost": whole.first.cost, "hessian": whole.first.hessian}
     return replace(
         problem,
-        first=replace(problem.first, **costs, **bounds, start=start.x),
+        first=replace(problem.first, **costs, **bounds, integer=whole.first.integer, start=start.x),
         groups=[ScenarioGroup(probability=[1.0], **data)] if ranks.rank == 0 else [],
         constant=whole.constant,
         names=None,
+        sets=_common_sets(subject, sets),
         provenance=Provenance("It is the mean of the scenarios."),
     )
+
+
+def _whole_bounds(bounds: dict[str, Any], integer: np.ndarray) -> dict[str, np.ndarray]:
+    """The integers' bounds rounded inwards. The mean of ones may miss one by rounding."""
+    lower, upper = bounds["lower"], bounds["upper"]
+    return {
+        "lower": np.where(integer, np.ceil(lower - INTEGRALITY_TOLERANCE), lower),
+        "upper": np.where(integer, np.floor(upper + INTEGRALITY_TOLERANCE), upper),
+    }
+
+
+def _common_sets(subject: Subject, sets: _OwnSets) -> list[OrderedSet]:
+    """The mean scenario's sets: those that all scenarios with any probability have. Collective."""
+    groups, ranks, n = (
+        subject.scenarios.apart.groups,
+        subject.ranks,
+        subject.problem.first.n_columns,
+    )
+    mine = {
+        (g, s, e.width, tuple(e.members)): e.name for g, s, e in sets if groups[g].probability[s]
+    }
+    everyone = [(key[2:], name) for part in ranks.gather(mine) for key, name in part.items()]
+    counts, likely = Counter(key for key, _ in everyone), np.count_nonzero(subject.probabilities())
+    return [
+        _placed(OrderedSet(name, width, np.array(members)), 0, 0, n)
+        for (width, members), name in dict(everyone).items()
+        if counts[width, members] == likely and (ranks.rank == 0 or max(members) < n)
+    ]
 
 
 def _weighted_sums(group: ScenarioGroup, paths: Paths, y: np.ndarray) -> dict[str, Any]:
@@ -203,6 +276,7 @@ def _weighted_sums(group: ScenarioGroup, paths: Paths, y: np.ndarray) -> dict[st
     vectors: dict[str, Any] = {name: getattr(group, name) for name in VECTORS}
     vectors |= {"first_lower": paths.lower, "first_upper": paths.upper, "mass": 1.0}
     vectors |= {"start": own_values(paths, y), "present": paths.present}
+    vectors["integer"] = _integers(group)
     # Both sides are summed by the same steps, so that rounding cannot part or cross them.
     for low, high in _SIDES:
         vectors[low], vectors[high] = np.broadcast_arrays(vectors[low], vectors[high])

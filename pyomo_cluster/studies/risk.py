@@ -94,7 +94,7 @@ def mean_cvar(
     alpha = checked("alpha", alpha, lambda v: 0 < v < 1, "a number in (0, 1), such as 0.95")
     if not weight + mean_weight:
         raise InputError("weight and mean_weight are both 0; make one of them positive")
-    subject = Subject(source, options, ("weight", "alpha", "mean_weight"), any_recourse=True)
+    subject = Subject(source, options, ("weight", "alpha", "mean_weight"))
     with subject.ranks.together():
         problem = _with_risk(subject, mean_weight, weight, alpha)
     solution = subject.solve_enlarged(problem)

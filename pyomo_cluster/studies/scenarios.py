@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.problem import ScenarioGroup, TwoStageProblem
+from ..core.problem import FIRST, OrderedSet, ScenarioGroup, TwoStageProblem
 from ..core.reshaping import without_hessians
 from ..core.scenario_paths import Paths, Scenarios
 from ..core.tolerances import SAME_SUM, difference
+from ..errors import InputError
 from ..formulas.terms import OBJECTIVE, NonlinearTerms
 from ..support.matrices import scattered
 from ..support.ranks import Ranks
@@ -28,6 +29,36 @@ def scenarios_of(problem: TwoStageProblem) -> Scenarios:
 def own_values(paths: Paths, y: np.ndarray) -> np.ndarray:
     """Each scenario's variables, (L, n), from its group's; zero for one that it lacks."""
     return np.hstack([y, np.zeros((len(y), 1))])[paths.rows[:, None], paths.columns]
+
+
+def own_sets(
+    problem: TwoStageProblem, scenarios: Scenarios
+) -> Iterator[tuple[int, int, OrderedSet]]:
+    """Each ordered set once for each scenario that has it, after that one's group and number.
+
+    Its members are columns: the first stage's, followed by the scenario's own.
+    """
+    for each in problem.sets:
+        group, row, column = each.members
+        later = group != FIRST
+        if not later.any():
+            for g, paths in enumerate(scenarios.paths):
+                yield from ((g, s, each._replace(members=column)) for s in range(len(paths.rows)))
+            continue
+        g, paths = int(group[later][0]), scenarios.paths[group[later][0]]
+        is_in_one_row = not np.ptp(group[later]) and not np.ptp(row[later])
+        holders = []
+        for s in np.flatnonzero(paths.rows == row[later][0]).tolist() if is_in_one_row else ():
+            matches = column[:, None] == paths.columns[s % len(paths.columns)]
+            if matches[later].any(axis=1).all():
+                members = np.where(later, problem.first.n_columns + matches.argmax(axis=1), column)
+                holders.append((g, s, each._replace(members=members)))
+        if not holders:
+            raise InputError(
+                f"the SOS constraint {each.name} has variables of several scenarios, so they "
+                "cannot be studied apart; name others with scenarios=, or set relax_integers=True"
+            )
+        yield from holders
 
 
 def scenario_costs(scenarios: Scenarios, x: np.ndarray, y: list[np.ndarray]) -> np.ndarray:

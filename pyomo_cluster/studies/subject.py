@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks.integrality import discrete_part
 from ..checks.validation import check_problem, nonconvexity
 from ..core.options import for_the_problem, parse_options
-from ..core.problem import TwoStageProblem
+from ..core.problem import TwoStageProblem, has_discrete_recourse, is_discrete
 from ..core.reshaping import as_minimization, relaxed, trimmed, with_costs_times
+from ..core.run import Run
 from ..core.solution import Solution, Status
 from ..core.tolerances import SAME_SUM
 from ..driver import Kept, solve_for
 from ..errors import InputError
+from ..methods.products import without_products
+from ..methods.squares import without_squares
 from ..support.progress import working
 from ..support.ranks import Ranks
 from ..support.tables import Columns
@@ -39,15 +42,11 @@ class Subject:
         translation: None if the source is a problem.
         sign: 1 if the problem minimises, and -1 if it maximises.
         nonconvexity: why its optima are only local ones, or "".
+        is_discrete: whether it has integers or ordered sets, in either stage.
+        has_mip_recourse: whether the scenarios have some, or products that they make linear.
     """
 
-    def __init__(
-        self,
-        source: Any,
-        options: dict[str, Any],
-        keywords: Sequence[str] = (),
-        any_recourse: bool = False,
-    ) -> None:
+    def __init__(self, source: Any, options: dict[str, Any], keywords: Sequence[str] = ()) -> None:
         """`keywords` are the study's own, of which an unknown option may be a misspelling."""
         self._tee = options.pop("tee", False)
         self._options, parsed = options, parse_options(options, keywords)
@@ -65,15 +64,16 @@ class Subject:
         if parsed.relax_integers:
             problem = relaxed(problem)
         self.ranks = Ranks(problem.comm)
-        if not any_recourse and (culprit := discrete_part(problem, self.ranks, first_stage=False)):
-            raise InputError(
-                f"{culprit}, and this study needs continuous recourse; set relax_integers=True to "
-                "study the relaxation"
-            )
+        self.is_discrete = self.ranks.any(is_discrete(problem))
+        self.has_mip_recourse = self.ranks.any(has_discrete_recourse(problem))
         self.sign = -1.0 if problem.maximize else 1.0
         with self.ranks.together():
             check_problem(minimization := as_minimization(problem), self.ranks)
             self.nonconvexity = nonconvexity(minimization, self.ranks, problem.maximize)
+            if self.nonconvexity and self.is_discrete:
+                linear = linearised(minimization, self.ranks)
+                self.nonconvexity = nonconvexity(linear, self.ranks, problem.maximize)
+                self.has_mip_recourse |= not self.nonconvexity
         mass = self.ranks.sum(float(sum(group.probability.sum() for group in problem.groups)))
         if not mass:
             raise InputError(
@@ -83,15 +83,29 @@ class Subject:
         problem = problem if abs(mass - 1) < SAME_SUM else _rescaled(problem, mass)
         with self.ranks.together():
             self.scenarios = scenarios_of(problem)
+        if parsed.relax_integers:
+            self.scenarios = replace(self.scenarios, apart=relaxed(self.scenarios.apart))
         doubts = [doubt for each in self.ranks.gather(self.scenarios.doubts) for doubt in each]
         for doubt in dict.fromkeys(doubts if self.ranks.rank == 0 else ()):
             warn(doubt)
         self.problem = replace(charged(problem, self.scenarios, self.ranks), outcomes=None)
 
-    def solve(self, problem: TwoStageProblem, task: str = "") -> Solution:
-        """`task` names the solve in the line of progress."""
+    def solve(self, problem: TwoStageProblem, task: str = "", **options: Any) -> Solution:
+        """`task` names the solve in the line of progress. The `options` override the user's."""
         with working(task):
-            return solve_for(None, problem, self._tee, self._options, self._kept)
+            return solve_for(None, problem, self._tee, self._options | options, self._kept)
+
+    def new_run(self) -> Run:
+        """The run for work that counts as one solve, with a clock of its own. Collective."""
+        log = sys.stdout if self._tee is True else self._tee or None
+        return Run(parse_options(self._options), self.ranks, log)
+
+    def solve_within(self, run: Run, problem: TwoStageProblem) -> Solution:
+        """Solve a part of that work on this rank alone, without a log."""
+        options: dict[str, Any] = {"method": "auto", "threads": run.threads}
+        if (left := run.seconds_left()) < np.inf:
+            options["time_limit"] = max(left, 0.0)
+        return solve_for(None, problem, False, self._options | options, self._kept)
 
     def solve_own(self, task: str = "") -> Solution:
         """Solve `problem` itself, and check the solution on the source."""
@@ -136,6 +150,11 @@ class _Plan:
 
     def objective(self, solution: Solution) -> None:
         """The study has written its own."""
+
+
+def linearised(problem: TwoStageProblem, ranks: Ranks) -> TwoStageProblem:
+    """A problem that minimises, as the methods will get it. Collective."""
+    return without_squares(without_products(problem, ranks), ranks)
 
 
 def optimal(solution: Solution, what: str) -> Solution:

@@ -78,8 +78,6 @@ def test_what_cannot_be_studied():
         studies.value_of_information(TwoStageProblem(problem.first))
     with pytest.raises(InputError, match="status infeasible"):
         studies.value_of_information(replace(problem, first=replace(problem.first, upper=0.1)))
-    with pytest.raises(InputError, match=r"x\[0\] is an integer"):
-        studies.value_of_information(replace(problem, first=replace(problem.first, integer=1)))
     with pytest.raises(RuntimeError, match="iteration_limit"):
         studies.value_of_information(problem, max_iter=1)
 
