@@ -10,7 +10,7 @@ from .compiling import subroutine
 from .dual_simplex import INFEASIBLE, OPTIMAL, UNSOLVED, Tableau, fill, optimise
 from .signatures import Floats, Mask, Table
 
-_INTEGRAL = 1e-9
+_INTEGRAL = 1e-7
 _LEAST_GAIN = 1e-6
 
 
@@ -62,7 +62,8 @@ def search(
 ) -> tuple[int, float, float]:
     """The ending, the objective of `state.best`, and a bound that is at most `gap` below it.
 
-    The search is unsolved, and has no bound, if it takes more `nodes` than so many.
+    The search is unsolved, and has no bound, if it takes more `nodes` than so many. The
+    integers of its point are only nearly whole.
     """
     trail, waiting, gains = state.trail, state.waiting, state.gains
     for j in range(len(integer)):
@@ -77,7 +78,7 @@ def search(
     height = depth = np.int64(0)
     branched, parent, before = -1, 0.0, 0.0
     for _ in range(nodes):
-        ending = optimise(t)[0]
+        ending = optimise(t)
         if ending == UNSOLVED or depth == len(waiting) or height + len(integer) >= len(trail):
             break
         objective = np.inf

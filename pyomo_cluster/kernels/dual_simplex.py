@@ -23,6 +23,7 @@ OPTIMAL, INFEASIBLE, UNSOLVED = 0, 1, 2
 _ACCURACY, _ROUNDOFF = 1e-10, 1e-13
 """Values and reduced costs may be off by the first, plus the second times the largest."""
 
+_EPSILON, _OBJECTIVE_ERROR = 2e-16, 1e-8
 _ZERO, _LEAST_PIVOT = 1e-11, 1e-9
 _ROUNDS, _PIVOTS_PER_ROW = 6, 20
 _NONBASIC = -1
@@ -47,6 +48,7 @@ class Tableau(NamedTuple):
     columns: Compressed
     rows: Compressed
     cost: Floats
+    least_cost: float
     lower: Floats
     upper: Floats
     value: Floats
@@ -64,13 +66,14 @@ class Tableau(NamedTuple):
     saved_bounds: Table
 
 
-def tableau(columns: Compressed, rows: Compressed) -> Tableau:
-    """One for programs with this pattern of [W, -I]."""
+def tableau(columns: Compressed, rows: Compressed, least_cost: float) -> Tableau:
+    """One for programs with this pattern of [W, -I], and no smaller cost than this but zero."""
     n, m = len(columns.start) - 1, len(rows.start) - 1
     return Tableau(
         columns=columns._replace(entry=columns.entry.copy()),
         rows=rows._replace(entry=rows.entry.copy()),
         cost=np.zeros(n),
+        least_cost=least_cost,
         lower=np.zeros(n),
         upper=np.zeros(n),
         value=np.zeros(n),
@@ -336,12 +339,26 @@ def _is_a_ray(t: Tableau) -> bool:
 
 
 @subroutine
-def optimise(t: Tableau) -> tuple[int, int]:
-    """Solve from the inverted basis. Returns the ending and the number of pivots.
+def _is_accurate(t: Tableau) -> bool:
+    """Whether the errors that the dual tolerance allows, and rounding, are worth little.
+
+    They are not where penalties dwarf the costs that make up the objective.
+    """
+    error = largest = size = 0.0
+    for j, reduced in enumerate(t.reduced):
+        if t.value[j] < t.upper[j] if reduced < 0 else t.value[j] > t.lower[j]:
+            error += abs(reduced)
+        largest, size = max(largest, abs(t.value[j])), size + abs(t.cost[j] * t.value[j])
+    error += (t.tolerance[1] - _ACCURACY) * (_EPSILON / _ROUNDOFF)
+    return error * largest <= _OBJECTIVE_ERROR * (size + t.least_cost * largest)
+
+
+@subroutine
+def optimise(t: Tableau) -> int:
+    """Solve from the inverted basis. Returns the ending.
 
     An optimum counts once it holds with values and reduced costs that are computed afresh.
     """
-    total = 0
     for _ in range(_ROUNDS):
         if not _price(t):
             invert(t)
@@ -351,7 +368,8 @@ def optimise(t: Tableau) -> tuple[int, int]:
             invert(t)
         else:
             ending, pivots = _iterate(t)
-            total += pivots
-            if ending == OPTIMAL and not pivots or ending == INFEASIBLE and _is_a_ray(t):
-                return ending, total
-    return UNSOLVED, total
+            if ending == OPTIMAL and not pivots:
+                return OPTIMAL if _is_accurate(t) else UNSOLVED
+            if ending == INFEASIBLE and _is_a_ray(t):
+                return INFEASIBLE
+    return UNSOLVED

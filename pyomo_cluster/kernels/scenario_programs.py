@@ -17,6 +17,9 @@ from .signatures import Floats, Ints, Longs, Table
 
 IntTable = Annotated[np.ndarray, np.int32, 2]
 
+_LEAK = 1e-7
+"""What making the integers whole may add to an optimum, relatively."""
+
 _CROSSING = 1e-13
 """Bounds that cross by this much, relatively, meet."""
 
@@ -78,9 +81,10 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @subroutine
-def _load(data: Programs, s: int, x: Floats, room: Floats, work: Workspace) -> bool:
-    """Set up scenario s, with each row widened by its `room`.
+def _load(data: Programs, s: int, x: Floats, room: Floats, share: float, work: Workspace) -> bool:
+    """Set up scenario s, with each row widened by this `share` of its `room`.
 
+    A side that is a whole number has not been rounded, and gets no room.
     Returns False if two bounds cross, and then they are the only `sources` left.
     """
     t, shift, sources = work.tableau, work.shift, work.sources
@@ -96,8 +100,9 @@ def _load(data: Programs, s: int, x: Floats, room: Floats, work: Workspace) -> b
         shift[data.technology_rows[k]] += entry * x[data.technology_columns[k]]
     below, above, factor = _own(data.row_lower, s), _own(data.row_upper, s), _own(data.factor, s)
     for i, j in enumerate(data.target):
-        lower = (below[i] - room[i] - shift[i]) / factor[i]
-        upper = (above[i] + room[i] - shift[i]) / factor[i]
+        lower, upper = below[i] - shift[i], above[i] - shift[i]
+        lower = (lower - share * room[i] * (lower != np.rint(lower))) / factor[i]
+        upper = (upper + share * room[i] * (upper != np.rint(upper))) / factor[i]
         if factor[i] < 0:
             lower, upper = upper, lower
         if lower >= t.lower[j] and lower > -np.inf:
@@ -115,6 +120,43 @@ def _load(data: Programs, s: int, x: Floats, room: Floats, work: Workspace) -> b
     return True
 
 
+@subroutine
+def _objective(t: Tableau) -> float:
+    total = 0.0
+    for j in range(len(t.cost)):
+        total += t.cost[j] * t.value[j]
+    return total
+
+
+@subroutine
+def _store_duals(data: Programs, s: int, work: Workspace, scale: float, duals: Floats) -> None:
+    """Each reduced cost goes to the row that gave the bound. With no `scale`, two bounds cross."""
+    factor = data.factor[s % len(data.factor)]
+    for i in range(len(duals)):
+        duals[i] = 0.0
+    for j, reduced in enumerate(work.tableau.reduced):
+        for side, sign in enumerate((1.0, -1.0)):
+            i, multiplier = work.sources[side, j], scale * reduced if scale else sign
+            if i >= 0 and sign * multiplier > 0:
+                duals[i] += multiplier / factor[i]
+
+
+@subroutine
+def _complete(data: Programs, s: int, x: Floats, room: Floats, work: Workspace) -> bool:
+    """Solve with the integers at the search's rounded values, without the room if that can be."""
+    t, integer = work.tableau, data.integer[s % len(data.integer)]
+    for share in (0.0, 1.0):
+        is_within = _load(data, s, x, room, share, work)
+        for j in range(len(integer)):
+            if integer[j]:
+                whole = np.rint(work.stack.best[j])
+                is_within &= t.lower[j] <= whole <= t.upper[j]
+                t.lower[j] = t.upper[j] = whole
+        if is_within and optimise(t) == OPTIMAL:
+            return True
+    return False
+
+
 @kernel
 def solve_scenarios(
     data: Programs,
@@ -129,37 +171,33 @@ def solve_scenarios(
 ) -> None:
     """Each starts from its own basis, and leaves its new one.
 
-    With any `nodes`, a search for integer values follows, to this absolute `gap`.
+    With any `nodes`, a search for integer values follows, to this absolute `gap`. It can only
+    improve on the value and the bound that `found` has.
     """
     t = work.tableau
     for s in chosen:
-        ending, weight, values = INFEASIBLE, data.weight[s], t.value
-        consistent = _load(data, s, x, room[s % len(room)], work)
-        if consistent:
+        ending, weight, scale, own_room = INFEASIBLE, data.weight[s], 0.0, room[s % len(room)]
+        if _load(data, s, x, own_room, 1.0, work):
             for k in range(len(t.basic)):
                 t.basic[k] = bases[s, k]
             invert(t)
-            ending = optimise(t)[0]
+            ending = optimise(t)
+            scale = weight if ending == OPTIMAL else 1.0
             for k in range(len(t.basic)):
                 bases[s, k] = t.basic[k]
-        duals, factor, value = found.duals[s], data.factor[s % len(data.factor)], 0.0
-        for i in range(len(duals)):
-            duals[i] = 0.0
-        for j in range(len(t.cost)):
-            value += t.cost[j] * t.value[j]
-            for side, sign in enumerate((1.0, -1.0)):
-                i, multiplier = work.sources[side, j], t.reduced[j] if consistent else sign
-                if i >= 0 and sign * multiplier > 0:
-                    duals[i] += multiplier / factor[i] * (weight if ending == OPTIMAL else 1.0)
-        bound, integer = value, data.integer[s % len(data.integer)]
-        if ending == UNSOLVED:
-            value, bound = np.inf, -np.inf
-        elif nodes and ending == OPTIMAL:
-            ending, value, least = search(t, integer, gap / weight, nodes, work.stack)
-            bound, values = max(bound, least), work.stack.best
-        if ending == INFEASIBLE:
-            value = bound = np.inf
-        found.ending[s], found.value[s] = ending, weight * value
-        found.bound[s] = max(found.bound[s], weight * bound)
-        for j, scale in enumerate(data.column_scale):
-            found.y[s, j] = np.rint(values[j]) if nodes and integer[j] else scale * values[j]
+        _store_duals(data, s, work, scale, found.duals[s])
+        value = _objective(t) if ending == OPTIMAL else np.inf
+        bound = -np.inf if ending == UNSOLVED else value
+        integer = data.integer[s % len(data.integer)]
+        if nodes and ending == OPTIMAL:
+            ending, claimed, least = search(t, integer, gap / weight, nodes, work.stack)
+            value, bound = np.inf, max(bound, least)
+            if claimed < np.inf:
+                value = _objective(t) if _complete(data, s, x, own_room, work) else np.inf
+                ending = ending if value - claimed <= _LEAK * (1 + abs(claimed)) else UNSOLVED
+        found.ending[s] = ending
+        found.bound[s] = max(found.bound[s], weight * bound) if nodes else weight * bound
+        if weight * value < found.value[s]:
+            found.value[s] = weight * value
+            for j, unit in enumerate(data.column_scale):
+                found.y[s, j] = t.lower[j] if nodes and integer[j] else unit * t.value[j]

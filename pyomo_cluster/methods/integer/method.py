@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks.integrality import discrete_part
+from ...checks.integrality import Gap, discrete_part
 from ...checks.optimality import measure
 from ...core.extensive import extensive_form, extensive_start, split_point
 from ...core.problem import (
@@ -148,12 +148,18 @@ def _by_highs(
 
 def _better(problem: TwoStageProblem, run: Run, earlier: Outcome, last: Outcome) -> Outcome:
     """The last outcome, with the earlier one's point and bound where it ended short of them."""
-    if last.status is Status.OPTIMAL or earlier.point is None:
-        return last
+    if earlier.point is None:
+        return replace(last, bound=max(last.bound, earlier.bound))
     points = [point for point in (last.point, earlier.point) if point]
-    best = min(points, key=lambda p: measure(problem, p, run.options.tol, run.ranks).objective)
-    status = Status.NUMERICAL_ERROR if last.status is Status.INFEASIBLE else last.status
-    return replace(last, status=status, point=best, bound=max(last.bound, earlier.bound))
+    values = [measure(problem, point, run.options.tol, run.ranks).objective for point in points]
+    best, value = points[int(np.argmin(values))], min(values)
+    if last.status is Status.INFEASIBLE or last.bound - value > Gap(
+        problem, run.options, run.ranks
+    ).allowed(value):
+        return replace(
+            earlier, message="HiGHS's answer contradicts a feasible point; rescale the model"
+        )
+    return replace(last, point=best, bound=max(last.bound, earlier.bound))
 
 
 def _as_one_stage(problem: TwoStageProblem, run: Run) -> Outcome:

@@ -25,6 +25,9 @@ NO_TERM = -1
 
 _RAYS_PER_BLOCK = 200
 
+_MOST_PARTS = 128
+"""The first stage's quadratic cost is split into at most so many terms."""
+
 _REMOTE_NOISE = 1e-9
 """A multiplier of a remote bound is rounding noise up to this share of its terms."""
 
@@ -77,7 +80,8 @@ class Terms:
         self.regroup((start + np.arange(problem.n_scenarios)) * self.bundles // max(total, 1))
         self._curved = np.unique(hessian.rows)
         parts = connected_components(hessian.matrix(), directed=False)[1][self._curved]
-        self._parts = (self.bundles + np.unique(parts, return_inverse=True)[1]) * (not crossing)
+        parts = np.unique(parts, return_inverse=True)[1] % _MOST_PARTS
+        self._parts = (self.bundles + parts) * (not crossing)
         self.count = max(self.bundles, int(self._parts.max(initial=-1)) + 1)
 
     def regroup(self, labels: np.ndarray) -> None:

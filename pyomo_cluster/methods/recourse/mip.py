@@ -118,6 +118,8 @@ class MipRecourse(TableauRecourse):
 
         def work() -> None:
             for g, s in waiting:
+                if self._run.seconds_left() <= 0:
+                    return
                 if cutoff == np.inf or sum(found.bound.sum() for found in results) <= cutoff:
                     self._by_highs(plan, g, s, results[g], gap)
                     solved.append(s)
@@ -141,7 +143,7 @@ class MipRecourse(TableauRecourse):
         alone = TwoStageProblem(FirstStage([]), [replace(group, probability=[float(weight > 0)])])
         outcome = extensive(alone, inner)
         found.bound[s] = max(found.bound[s], weight * outcome.bound if weight else 0.0)
-        if outcome.status is Status.INFEASIBLE:
+        if outcome.status is Status.INFEASIBLE and found.value[s] == np.inf:
             found.ending[s], found.bound[s] = INFEASIBLE, np.inf
         elif outcome.point:
             y = outcome.point.y[0][0]

@@ -19,6 +19,7 @@ from ...kernels.dual_simplex import INFEASIBLE, UNSOLVED, Compressed, tableau
 from ...kernels.scenario_programs import Programs, Results, Workspace, solve_scenarios
 from ...kernels.team import Team
 from ...support.matrices import MatrixStack
+from ..highs import tolerance_for
 from .protocol import Answers, Block, Evaluation, Recourse, Verdict
 from .rounding import Plan
 
@@ -28,17 +29,18 @@ MOST_ROWS = 400
 _WIDEST_RANGE = 1e6
 """Of the scaled entries of W. Beyond it, a tableau cannot tell a small entry from rounding."""
 
-_LEAST_ROOM = 1e-10
-"""What the rounding in the data may take from a row."""
+_USUAL_COST = 0.1
+"""The unit of money is this quantile of the costs, since most of them may be penalties."""
 
 _SCALING_PASSES = 4
-_ENTRIES_PER_THREAD = 10_000
+_BATCH_ENTRIES = 30_000
 
 
 class Tableaus:
     """A group's scenarios, scaled, with their bases. It is `usable` if they are small and tame."""
 
-    def __init__(self, group: ScenarioGroup, threads: int) -> None:
+    def __init__(self, group: ScenarioGroup, run: Run) -> None:
+        self._run, self._least_room = run, tolerance_for(run.options.tol)
         self.group, recourse, n = group, group.recourse, group.n_columns
         alone = np.bincount(recourse.rows, minlength=group.n_rows)[recourse.rows] == 1
         single = alone & recourse.values.all(axis=0)
@@ -62,7 +64,8 @@ class Tableaus:
         # A scenario without probability only has to be feasible.
         likely = group.probability > 0
         cost = column_scale * (group.cost if likely.all() else group.cost * likely[:, None])
-        money = float(np.median(np.abs(cost[cost != 0]))) if cost.any() else 1.0
+        sizes = np.abs(cost[cost != 0]) if cost.any() else np.ones(1)
+        money = float(np.quantile(sizes, _USUAL_COST, method="lower"))
         patterns, entries = _with_slacks(matrix)
         self._data = Programs(
             by_column=entries[0],
@@ -82,15 +85,15 @@ class Tableaus:
             integer=np.array(integer, order="C"),
         )
         self._bases = np.tile(n + np.arange(m, dtype=np.int32), (group.n_scenarios, 1))
-        self._is_cold, self._size = True, matrix.nnz + n + group.n_rows
+        self._is_cold, self._size = True, 1 + matrix.nnz + n + group.n_rows + m * m // 8
         self._workspaces = [
             Workspace(
-                tableau(*patterns),
+                tableau(patterns[0], patterns[1], float(sizes.min()) / money),
                 stack(n + m),
                 np.zeros(group.n_rows),
                 np.zeros((2, n + m), dtype=np.int32),
             )
-            for _ in range(threads)
+            for _ in range(run.threads)
         ]
 
     def solve(
@@ -98,18 +101,16 @@ class Tableaus:
     ) -> None:
         """Put the chosen scenarios' answers into `found`. See `solve_scenarios`.
 
-        An infeasible scenario gets a second try with the room that rounding allows.
+        Rounding can cost an integer a whole step, so a search gets the room that rounding allows.
+        A linear program gets that room only if it is infeasible without it.
         """
-        group = self.group
-        solve = partial(self._solve, np.array(plan.x), gap, nodes, found)
-        if self._is_cold and len(chosen):
-            solve(chosen[:1], np.zeros((1, group.n_rows)))
-            self._bases[:], self._is_cold = self._bases[chosen[0]].copy(), False
-        solve(chosen, np.zeros((1, group.n_rows)))
-        failed = chosen[found.ending[chosen] == INFEASIBLE]
-        if len(failed):
-            room = _LEAST_ROOM + plan.room(group.technology, group.recourse)
-            solve(failed, np.array(room, order="C"))
+        group, solve = self.group, partial(self._solve, np.array(plan.x), gap, nodes, found)
+        if not nodes:
+            solve(chosen, np.zeros((1, group.n_rows)))
+            chosen = chosen[found.ending[chosen] == INFEASIBLE]
+        if len(chosen):
+            room = self._least_room + plan.room(group.technology, group.recourse)
+            solve(chosen, np.array(room, order="C"))
 
     def _solve(
         self,
@@ -120,18 +121,26 @@ class Tableaus:
         chosen: np.ndarray,
         room: np.ndarray,
     ) -> None:
-        work = len(chosen) * self._size * (1 + nodes) // _ENTRIES_PER_THREAD
-        count = max(1, min(len(self._workspaces), len(chosen), work))
+        """The threads take one batch after another. At a limit, the rest stay unsolved."""
         arguments = x, room, self._bases, gap, nodes
-        with Team(count) as team:
-            team.together(
-                *(
-                    partial(
-                        solve_scenarios, self._data, chosen[k::count].copy(), *arguments, own, found
-                    )
-                    for k, own in enumerate(self._workspaces[:count])
-                )
-            )
+        if self._is_cold and len(chosen):
+            solve_scenarios(self._data, chosen[:1].copy(), *arguments, self._workspaces[0], found)
+            self._bases[:], self._is_cold = self._bases[chosen[0]].copy(), False
+            chosen = chosen[1:]
+        step = 1 + _BATCH_ENTRIES // (self._size * (1 + nodes))
+        starts = iter(batches := range(0, len(chosen), step))
+
+        def work(own: Workspace) -> None:
+            for start in starts:
+                batch = chosen[start : start + step].copy()
+                if self._run.seconds_left() > 0:
+                    solve_scenarios(self._data, batch, *arguments, own, found)
+                else:
+                    found.ending[batch] = UNSOLVED
+
+        workspaces = self._workspaces[: max(len(batches), 1)]
+        with Team(len(workspaces)) as team:
+            team.together(*(partial(work, own) for own in workspaces))
 
 
 class TableauRecourse(Recourse):
@@ -139,7 +148,7 @@ class TableauRecourse(Recourse):
 
     def __init__(self, problem: TwoStageProblem, run: Run, accuracy: float) -> None:
         super().__init__(problem, accuracy)
-        self._run, self.groups = run, [Tableaus(group, run.threads) for group in problem.groups]
+        self._run, self.groups = run, [Tableaus(group, run) for group in problem.groups]
         curved = any(group.hessian.nnz + group.cross_hessian.nnz for group in problem.groups)
         unfit = curved or problem.n_linking or not all(each.usable for each in self.groups)
         self.usable = not self.ranks.any(unfit)

@@ -69,7 +69,8 @@ def _sizes(problem: TwoStageProblem, search: Search) -> np.ndarray:
     matrices = [(np.ones(1), problem.first.matrix)]
     matrices += [(group.probability, group.technology) for group in problem.groups]
     sums = [(p[:, None] * abs(m).T.dot(np.ones(m.shape[0]))).sum(axis=0) for p, m in matrices]
-    return np.maximum(search.run.ranks.sum_of_stages(sums), np.finfo(float).tiny)
+    sizes = search.run.ranks.sum_of_stages(sums)
+    return np.where(sizes > 0, sizes, sizes.max(initial=0.0) or 1.0)
 
 
 def _next_bounds(

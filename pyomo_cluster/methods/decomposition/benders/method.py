@@ -7,6 +7,7 @@ plan's value, as with integer recourse, branching takes the plan out of the node
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +18,11 @@ from ....core.solution import Status
 from ....core.tolerances import INTEGRALITY_TOLERANCE
 from ...highs import SimplexFailure
 from ...outcome import Outcome
-from ...recourse.protocol import Verdict
+from ...recourse.protocol import Evaluation, Verdict
 from ..search import OutOfTime, Search
 from .diving import dive
 from .effort import Effort
-from .node_lp import Relaxed
+from .node_lp import NodeLP, Relaxed
 from .plans import Plans
 from .root import core_point, in_out
 from .separation import Separation
@@ -60,11 +61,16 @@ class _BranchAndCut(Search):
         super().__init__(problem, run)
         self._problem, self._first, self._may_give_up = problem, problem.first, may_give_up
         self.cuts = Separation(problem, self)
-        self._master, self._tree, self._effort = self.cuts.master, Tree(), Effort(problem, run)
+        self._tree, self._effort = Tree(), Effort(problem, run)
         lp = self._master.first.lp
         self._root = Node(-np.inf, lp.lower[lp.is_integer], lp.upper[lp.is_integer])
         self._pseudocosts = Pseudocosts(len(self._root.lower))
-        self._nodes, self._diving_work = 0, 0.0
+        self._nodes, self._diving_work, self._relaxation = 0, 0.0, -np.inf
+        self._plans: Plans
+
+    @property
+    def _master(self) -> NodeLP:
+        return self.cuts.master
 
     @property
     def _work(self) -> float:
@@ -83,59 +89,93 @@ class _BranchAndCut(Search):
 
     def _solve_root(self) -> Status | None:
         """Find the bound, a core point and any first incumbent, or else the search's ending."""
-        cuts, is_large = self.cuts, self._first.n_columns > _FEW_COLUMNS
-        lower, upper = self._master.first.bounds_at(self._root.lower, self._root.upper)
-        self.check_time()
-        core = core_point(cuts, lower, upper) if cuts.is_cheap and not is_large else None
-        if core is not None and in_out(self, cuts, core, self._relax_root):
-            self._plans, self._relaxation = Plans(self, cuts, core), self.bound
-            self._try_the_start()
-            return None
-        root = cuts.within(lower, upper)
-        assert root.solution is not None
-        if root.solution.status is Status.NUMERICAL_ERROR:
-            raise SimplexFailure(root.solution.message)
-        if root.verdict is not Verdict.FEASIBLE:
-            return root.solution.status
-        self._plans, self._relaxation = Plans(self, cuts, root.x), root.bound
-        self.bound = max(self.bound, self._relaxation)
-        if cuts.is_cheap:
-            in_out(self, cuts, root.x, self._relax_root)
-        self._try_the_start()
-        is_tight = self.bound - root.value <= _TIGHT * self.gap.size(self.objective(root.value))
-        if is_large and is_tight and not self._problem.sets and not self.converged:
-            self._record()
-            x = dive(self._problem, self, cuts, root)
-            self._plans.solve_exactly(x[self._first.integer] + 0.0)
-        if not self.best:
-            self._dive_near(root.x)
+        start, relaxation = self._warm_start(), None
+        if len(start) and (start == np.rint(start)).all():
+            self.cuts.try_first(start)
+        if not self._root_by_cuts():
+            relaxation = self._root_by_interior_point()
+            if relaxation.solution and relaxation.verdict is not Verdict.FEASIBLE:
+                return relaxation.solution.status
+        if np.isfinite(start).any():
+            if not self.best:
+                self._dive_near(start)
+            used = "gives the first incumbent" if self.best else "leads to no feasible point"
+            self.run.say(f"The warm start {used}")
+        if relaxation and not self.converged:
+            self._round(relaxation)
         return None
+
+    def _warm_start(self) -> np.ndarray:
+        """The first rank's values of the integers and switches, with NaN where there is none."""
+        start = self.run.ranks.gather(self._first.start if self.run.options.warmstart else None)[0]
+        values = self._choices(np.nan * self._first.cost if start is None else np.ravel(start))
+        is_whole = np.abs(values - np.rint(values)) <= INTEGRALITY_TOLERANCE
+        return np.where(is_whole, np.rint(values) + 0.0, np.nan)
+
+    def _choices(self, x: np.ndarray) -> np.ndarray:
+        values = np.full(len(self._root.lower), np.nan)
+        values[: self._first.integer.sum()] = x[self._first.integer]
+        return np.clip(values, self._root.lower, self._root.upper)
+
+    def _root_by_cuts(self) -> bool:
+        """False if cuts cannot solve it. The master is then as new."""
+        cuts = self.cuts
+        self.check_time()
+        if not cuts.is_cheap or self._first.n_columns > _FEW_COLUMNS:
+            return False
+        core = core_point(cuts, *self._master.first.bounds_at(self._root.lower, self._root.upper))
+        if core is None:
+            return False
+        has_settled = in_out(self, cuts, core, self._relax_root)
+        # The master has its unit of money from the core point, where penalties may dwarf the rest.
+        if has_settled and self._master.resolves(self.gap.size(self.objective(self.bound))):
+            self._plans, self._relaxation = Plans(self, cuts, core), self.bound
+            return True
+        self.cuts, self.bound = Separation(self._problem, self), -np.inf
+        return False
+
+    def _root_by_interior_point(self) -> Evaluation:
+        cuts = self.cuts
+        root = cuts.within(*self._master.first.bounds_at(self._root.lower, self._root.upper))
+        if root.solution and root.solution.status is Status.NUMERICAL_ERROR:
+            raise SimplexFailure(root.solution.message)
+        if root.verdict is Verdict.FEASIBLE:
+            self._plans, self._relaxation = Plans(self, cuts, root.x), root.bound
+            self.bound = root.bound
+            if cuts.is_cheap:
+                in_out(self, cuts, root.x, self._relax_root)
+        return root
+
+    def _round(self, root: Evaluation) -> None:
+        """Look for an incumbent near the relaxation's optimum."""
+        is_tight = self.bound - root.value <= _TIGHT * self.gap.size(self.objective(root.value))
+        if is_tight and self._first.n_columns > _FEW_COLUMNS and not self._problem.sets:
+            self._record()
+            with suppress(SimplexFailure):
+                self._plans.solve_exactly(
+                    self._choices(dive(self._problem, self, self.cuts, root)) + 0.0
+                )
+        if not self.best:
+            self._dive_near(self._choices(root.x))
 
     def _relax_root(self) -> Relaxed:
         self.check_time()
         return self._relax(self._root)
 
-    def _try_the_start(self) -> None:
-        start = self._first.start
-        if self.run.options.warmstart and start is not None and np.isfinite(start).any():
-            self._dive_near(np.ravel(start))
-            used = "gives the first incumbent" if self.best else "leads to no feasible point"
-            self.run.say(f"The warm start {used}")
-
-    def _dive_near(self, x: np.ndarray) -> None:
-        """Among the integer values next to those of x. NaN leaves a variable open."""
-        values, root = np.full(len(self._root.lower), np.nan), self._root
-        values[: self._first.integer.sum()] = x[self._first.integer]
-        values = np.clip(values, root.lower, root.upper)
+    def _dive_near(self, values: np.ndarray) -> None:
+        """Among the integer values next to these. NaN leaves a variable open."""
+        root = self._root
         lower = np.fmax(np.floor(values + INTEGRALITY_TOLERANCE), root.lower)
         upper = np.fmin(np.ceil(values - INTEGRALITY_TOLERANCE), root.upper)
         self._dive(Node(self.bound, lower, upper))
 
     def _branch_and_cut(self) -> Status:
-        tree, logged = self._tree, (0, np.nan)
+        tree, logged, deepest = self._tree, (0, np.nan), len(self._root.lower)
         node: Node | None = self._root._replace(bound=self.bound)
         while node or tree:
-            node = node or tree.pop()
+            if not node:
+                node = tree.pop()
+                deepest = node.depth + len(node.lower)
             self.bound = min(node.bound, tree.least, tree.closed)
             if self.converged:
                 return Status.OPTIMAL
@@ -153,24 +193,24 @@ class _BranchAndCut(Search):
                 node = None
                 continue
             self._nodes += 1
-            node = self._queue(self._process(node))
+            node = self._queue(self._process(node), may_plunge=node.depth < deepest)
         self.bound = tree.closed
         if self.bound < np.inf:
             if not self.converged:
                 self.check_time()
             return self.ending()
         self.bound = -np.inf
-        if self._may_give_up:
+        if self.best or self._may_give_up:
             raise SimplexFailure("the cuts leave no first stage, which needs a check")
         return Status.INFEASIBLE
 
-    def _queue(self, children: list[Node]) -> Node | None:
+    def _queue(self, children: list[Node], may_plunge: bool) -> Node | None:
         """Put children into the tree, but return the one to plunge into, if any."""
         following, reach = None, _PLUNGE * (self.cost - self.bound)
         for child in children:
             if self.is_closed_by(child.bound):
                 self._tree.close(child.bound)
-            elif not following and not child.bound > self.bound + reach:
+            elif may_plunge and not following and not child.bound > self.bound + reach:
                 following = child
             else:
                 self._tree.push(child)

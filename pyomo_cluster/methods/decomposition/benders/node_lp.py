@@ -89,6 +89,10 @@ class NodeLP(Master):
         self._active = self.learn(cuts)
         self._pool.active[self._active], self._idle = True, 0 * self._active
 
+    def resolves(self, size: float) -> bool:
+        """Whether the unit of money is fine enough for an objective of this size."""
+        return size >= self.unit
+
     def hold(self, groups: Sequence[ScenarioGroup], terms: np.ndarray | None = None) -> None:
         """Keep these scenarios too. The sum of any `terms` is at least their cost."""
         if terms is not None:
@@ -128,8 +132,9 @@ class NodeLP(Master):
         def separate() -> tuple[bool, float]:
             pool, values = self._pool, node.values
             work = pool.round(values) * pool.rows.shape[1] / 4 if rounding else 0.0
-            if len(new := pool.violated(values, least / self.unit / max(len(self.weights), 1))):
-                old = np.flatnonzero(self._idle > _IDLE_SOLVES)
+            new = pool.violated(values, least / self.unit / max(len(self.weights), 1))
+            if (is_crowded := 2 * len(self._active) > pool.room) or len(new):
+                old = np.flatnonzero(self._idle > (0 if is_crowded else _IDLE_SOLVES))
                 rows, sides = pool.rows[self._active[old]], pool.sides[self._active[old]]
                 self._release(old[rows @ values[: rows.shape[1]] > sides + 10 * MASTER_TOLERANCE])
                 self._activate(new)

@@ -39,7 +39,7 @@ class Plans:
         self._cheap_visits = 1 if self._is_pure else 0 if cuts.is_discrete else _CUTTING_ROUNDS
         self._visits: Counter[bytes] = Counter()
         self._bounds: dict[bytes, float] = {}
-        self._unfinished: dict[bytes, Evaluation] = {}
+        self._unfinished: set[bytes] = set()
 
     def is_settled(self, plan: np.ndarray) -> bool:
         return plan.tobytes() in self._bounds
@@ -53,7 +53,13 @@ class Plans:
         return plan.tobytes() in self._unfinished
 
     def finish(self, plan: np.ndarray) -> None:
-        self._settle(plan, self._unfinished.pop(plan.tobytes()), quick=False)
+        """Solve its integer recourse to the end. Its relaxation has not been kept."""
+        self._unfinished.remove(plan.tobytes())
+        x = self._mixed.bounds_at(plan)[0]
+        if self._cheap_visits and (found := self._cuts.at(x)).verdict is Verdict.FEASIBLE:
+            self._settle(plan, found, quick=False)
+        else:
+            self.solve_exactly(plan, quick=False)
 
     def cut_near(self, x: np.ndarray) -> None:
         """Get Pareto-optimal cuts at x from the tableaus."""
@@ -81,13 +87,13 @@ class Plans:
         else:
             self.solve_exactly(plan)
 
-    def solve_exactly(self, plan: np.ndarray) -> None:
+    def solve_exactly(self, plan: np.ndarray, quick: bool = True) -> None:
         """Settle a plan by the interior-point method."""
         found = self._cuts.within(*self._mixed.bounds_at(plan), exact=True)
         if found.verdict is Verdict.INFEASIBLE_TOGETHER:
             self._bounds[plan.tobytes()] = np.inf
         elif found.verdict is Verdict.FEASIBLE:
-            self._settle(plan, found)
+            self._settle(plan, found, quick)
         if not self.is_settled(plan):
             self._search.check_time()
             raise SimplexFailure("the scenarios could not be solved for some whole values")
@@ -98,4 +104,4 @@ class Plans:
         if bound is not None and (self._is_pure or found.solution):
             self._bounds[plan.tobytes()] = bound
             if quick and self._cuts.is_discrete and not self._search.is_closed_by(bound):
-                self._unfinished[plan.tobytes()] = found
+                self._unfinished.add(plan.tobytes())

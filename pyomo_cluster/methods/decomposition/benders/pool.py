@@ -9,7 +9,7 @@ from ....kernels.rounding import Variables, round_rows
 MASTER_TOLERANCE = 1e-8
 """The simplex method's. A cut counts as violated from ten times this."""
 
-_MOST_CUTS, _MOST_ENTRIES, _FEWEST_CUTS = 4000, 2_000_000, 400
+_MOST_CUTS, _MOST_ENTRIES, _FEWEST_CUTS = 4000, 2_000_000, 600
 _CUTS_PER_ROUND, _LEAST_DISTANCE, _DIGITS = 50, 0.02, 9
 
 _NEGLIGIBLE, _STEEPEST, _FLATTEST = 1e-11, 1e7, 1e-2

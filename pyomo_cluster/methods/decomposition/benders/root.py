@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....core.solution import Status
+from ....core.tolerances import REMOTE_BOUND
 from ...recourse.protocol import Verdict
 from ..search import Search
 from .node_lp import Relaxed
@@ -22,8 +23,8 @@ _PATIENCE, _LEAST_RISE = 4, 1e-3
 
 
 def core_point(cuts: Separation, lower: np.ndarray, upper: np.ndarray) -> np.ndarray | None:
-    """A point inside finite bounds that has recourse, if one of a few tries finds it."""
-    for share in (0.5, 0.95, 0.05) if np.isfinite(upper - lower).all() else ():
+    """A point inside moderate bounds that has recourse, if one of a few tries finds it."""
+    for share in (0.5, 0.95, 0.05) if (np.maximum(upper, -lower) < REMOTE_BOUND).all() else ():
         if cuts.at(x := lower + share * (upper - lower)).verdict is Verdict.FEASIBLE:
             return x
     return None
@@ -44,7 +45,9 @@ def in_out(
         search.bound, x = max(search.bound, lp.bound), lp.values[: len(inner)]
         bounds.append(lp.bound)
         least = _LEAST_RISE * search.gap.size(search.objective(lp.bound))
-        if cuts.at(middle := (x + inner) / 2).verdict is not Verdict.FEASIBLE:
+        if (verdict := cuts.at(middle := (x + inner) / 2).verdict) is Verdict.UNSOLVED:
+            return False
+        if verdict is not Verdict.FEASIBLE:
             is_incomplete = True
         elif len(bounds) > _PATIENCE and lp.bound - bounds[-1 - _PATIENCE] <= least:
             return True

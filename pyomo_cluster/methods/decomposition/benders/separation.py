@@ -112,6 +112,13 @@ class Separation:
                     self._keep_a_scenario(found)
             return found
 
+    def try_first(self, plan: np.ndarray) -> None:
+        """Offer a plan before the master has begun, and learn nothing from it."""
+        with self._run.phase("scenarios"):
+            found = self._exact_lanes.within(*self.master.first.bounds_at(plan))
+        if found.verdict is Verdict.FEASIBLE:
+            self.offered(found, quick=True)
+
     def _learn(self, problem: TwoStageProblem, found: Evaluation) -> None:
         self.rounds += 1
         if self._has_begun:
@@ -159,15 +166,17 @@ class Separation:
         """Offer a first stage with integer values to the search, and return a bound on its value.
 
         `found` is its relaxation. None says that the point fails the check on the problem's data.
-        Integer recourse that is to be `quick` may leave a wide gap.
+        Integer recourse that is to be `quick` may leave a wide gap, once there is an incumbent.
         """
-        search, run, bound = self._search, self._run, found.bound
+        search, run, bound, relaxation = self._search, self._run, found.bound, found
         if self.is_discrete:
             if search.is_closed_by(bound):
                 return bound
             with run.phase("scenarios"):
                 before = self._mips.programs()
                 found, bound = self._mips.within_gap(found, self._allowed, search.cutoff, quick)
+                if quick and not search.best and found.verdict is Verdict.UNSOLVED:
+                    return self.offered(relaxation, quick=False)
                 self.work += _MIP_WORK * (1 + self._mips.programs() - before)
         if found.verdict is not Verdict.FEASIBLE or found.value >= search.cost:
             return bound

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from benchmarks.integer_reliability import assignments
 from benchmarks.problems.instances import from_pyomo
 from benchmarks.problems.integer import commitment, facilities
-from pyomo_cluster import read_smps, solve
+from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, read_smps, solve
 from pyomo_cluster.methods.recourse import tableaus
 from tests.methods.integer.problems import network, switched
 from tests.reference import DATA, needs_data, reference_optimum
@@ -75,6 +76,60 @@ def test_the_log_shows_nodes_bounds_and_gap():
     lines = assert_agrees(network(3)).splitlines()
     (header,) = (line for line in lines if line.startswith("nodes"))
     assert header.split()[:6] == ["nodes", "lower", "bound", "upper", "bound", "gap"]
+
+
+@pytest.mark.parametrize("least", [0.3, 0.7])
+def test_a_big_m_that_rounds_a_side_loses_no_plan(least):
+    """The first row is a knapsack. In the second, w <= least + M (1 - x) meets w >= least."""
+    weights, recourse = np.random.default_rng(0).integers(20, 60, (3, 12)), np.zeros((3, 2, 13))
+    recourse[:, 0, :-1], recourse[:, 1, -1] = weights, 1
+    cost, integer = np.c_[-weights - 10, np.zeros(3)], np.arange(13) < 12
+    group = ScenarioGroup(
+        *(np.full(3, 1 / 3), [[-100.0], [1e5]], recourse, cost, None, [200.5, 1e5 + least]),
+        *(least * ~integer, np.where(integer, 1, np.inf)),
+        integer=integer,
+    )
+    assert_agrees(TwoStageProblem(FirstStage([1.0], upper=1, integer=True), [group]))
+
+
+@pytest.mark.parametrize(("step", "need"), [(0.1, 0.3), (0.1, 0.7), (0.01, 0.07)])
+def test_a_big_m_that_rounds_a_side_costs_no_whole_step(step, need):
+    sides = [[need - 1e7], [2 * need - 1e7]]
+    group = ScenarioGroup([0.5, 0.5], [[-1e7]], [[step]], [1.0], sides, upper=100, integer=True)
+    problem = TwoStageProblem(FirstStage([-100.0], upper=1, integer=True), [group])
+    assert solve(problem, method="benders").objective == pytest.approx(1.5 * need / step - 100)
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e9, 1e11])
+def test_penalties_do_not_hide_the_other_costs(penalty):
+    rng = np.random.default_rng(1)
+    demand, prices = rng.uniform(50, 90, (4, 1)), rng.uniform(0.01, 0.1, (4, 2))
+    recourse = [[1, 1, 1, -1, 0, 0], [1, 0, 0, 0, -1, 0], [0, 1, 0, 0, 0, -1]]
+    sides = (np.c_[demand, np.full((4, 2), end)] for end in (-np.inf, 0))
+    cost = np.c_[prices, np.full((4, 4), penalty)]
+    group = ScenarioGroup(np.full(4, 0.25), -100 * np.eye(3, 2, -1), recourse, cost, *sides)
+    rent = rng.uniform(0.1, 0.3, 2)
+    found = solve(
+        TwoStageProblem(FirstStage(rent, upper=1, integer=True), [group]), method="benders"
+    )
+    both = rent.sum() + (demand[:, 0] * prices.min(axis=1)).mean()
+    assert found.objective == pytest.approx(min(both, *(rent + (demand * prices).mean(axis=0))))
+
+
+def test_a_plunge_among_unbounded_integers_ends():
+    first = FirstStage([1, 1, 10.0], [[2, -2, 1]], 1, 1, 0, [np.inf, np.inf, 1], integer=True)
+    group = ScenarioGroup([0.5, 0.5], [[1, 0, 0]], [[1.0]], [1.0], [[1.0], [2.0]])
+    found = solve(TwoStageProblem(first, [group]), method="benders", max_iter=100)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(11.5))
+
+
+def test_a_square_on_each_of_many_variables():
+    centres = np.random.default_rng(0).uniform(1, 2, 1100)
+    first = FirstStage(-centres, upper=5, hessian=sp.eye_array(1100), integer=np.arange(1100) < 2)
+    found = solve(TwoStageProblem(first))
+    assert found.status == "optimal"
+    expected = (((centres[:2] - centres[:2].round()) ** 2).sum() - centres @ centres) / 2
+    assert found.objective == pytest.approx(expected, rel=1e-4)
 
 
 @needs_data
