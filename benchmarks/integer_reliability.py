@@ -11,7 +11,7 @@ import math
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -22,6 +22,8 @@ from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.core.problem import stages_of, with_stages
 from pyomo_cluster.core.reshaping import with_costs_times
 from pyomo_cluster.errors import InputError
+from pyomo_cluster.methods import highs
+from pyomo_cluster.methods.decomposition.dual import method as dual
 from pyomo_cluster.methods.integer import method as choice
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import by_enumeration, curved, harsh, switched
@@ -101,13 +103,17 @@ def enumerated(problem):
     return ("optimal", optimum) if optimum < math.inf else ("infeasible", None)
 
 
+def by_highs(problem):
+    return reference_optimum(problem, _PATIENCE / 10)
+
+
 FAMILIES = {
     "switched flows": (lambda k: switched(k, [3, 6, 20][k % 3]), enumerated),
     "big Ms and odd units": (lambda k: harsh(k, fixed_recourse=k % 2 == 1), enumerated),
     "quadratic costs": (lambda k: curved(k, cross=k % 2 == 1, later=k % 3 == 2), enumerated),
-    "awkward rows": (lambda k: awkward(k, False), reference_optimum),
-    "awkward rows, integer recourse": (lambda k: awkward(k, True), reference_optimum),
-    "assignments": (assignments, reference_optimum),
+    "awkward rows": (lambda k: awkward(k, False), by_highs),
+    "awkward rows, integer recourse": (lambda k: awkward(k, True), by_highs),
+    "assignments": (assignments, by_highs),
 }
 
 
@@ -145,11 +151,24 @@ def falsehood(solution, sign, status, optimum):
     return ""
 
 
+@contextmanager
+def as_if_large():
+    """HiGHS solves small models at its root, so here it hands over its first incumbent."""
+
+    def has_an_incumbent(progress, rules):
+        return rules.widest < math.inf and progress.mip_primal_bound < math.inf
+
+    with (
+        patch.object(choice, "SMALL_PROBLEM", -math.inf),
+        patch.object(dual, "FEWEST_SCENARIOS", 0),
+        patch.object(highs, "_is_too_wide", has_an_incumbent),
+    ):
+        yield
+
+
 def verdict(problem, sign, truth, method, options, limit):
     """One of `VERDICTS`, and the reason for a miss."""
-    with (
-        patch.object(choice, "SMALL_PROBLEM", -math.inf) if method == AS_IF_LARGE else nullcontext()
-    ):
+    with as_if_large() if method == AS_IF_LARGE else nullcontext():
         for own in (limit, {}):
             settings = {"method": method.partition(",")[0], "time_limit": _PATIENCE} | options | own
             try:
@@ -175,6 +194,8 @@ def case(seed):
 
 def verdicts(seed):
     family, problem, sign, truth, options, limit = case(seed)
+    if truth[0] == "unfinished":
+        return None
     words = {}
     for method in METHODS:
         words[method], reason = verdict(problem, sign, truth, method, options, limit)
@@ -192,6 +213,7 @@ def main():
     seeds = range(args.first, args.first + args.seeds)
     with ProcessPoolExecutor(args.processes) as pool:
         by_seed = dict(zip(seeds, pool.map(verdicts, seeds), strict=True))
+    drawn, seeds = len(seeds), [seed for seed in seeds if by_seed[seed]]
     with Table("integer-reliability", ["Method", *VERDICTS], args.write, timed=False) as table:
         for method in METHODS:
             counts = Counter(words[method] for words in by_seed.values())
@@ -200,6 +222,10 @@ def main():
                 if missed := [str(seed) for seed in seeds if by_seed[seed][method] == word]:
                     table.note(f"{word} in row {method}: seeds {', '.join(missed)}.")
         table.note(f"The {len(seeds):,} models come in turn from: {'; '.join(FAMILIES)}.")
+        if drawn > len(seeds):
+            table.note(
+                f"Another {drawn - len(seeds)} are left out, since HiGHS did not finish them."
+            )
 
 
 if __name__ == "__main__":

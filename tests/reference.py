@@ -17,7 +17,7 @@ needs_data = pytest.mark.skipif(
 )
 
 
-def reference_optimum(problem):
+def reference_optimum(problem, seconds=np.inf):
     """(status, objective) from HiGHS for an LP or MIP, and from Clarabel for a QP."""
     form = extensive_form(problem)
     sign = -1.0 if problem.maximize else 1.0
@@ -29,9 +29,10 @@ def reference_optimum(problem):
             constraints=LinearConstraint(form.matrix, form.row_lower, form.row_upper),
             bounds=Bounds(form.lower, form.upper),
             integrality=extensive_integers(problem),
-            options={"mip_rel_gap": 0.0},
+            options={"mip_rel_gap": 0.0, "time_limit": seconds},
         )
-        status = {0: "optimal", 2: "infeasible", 3: "unbounded"}.get(result.status, "unknown")
+        endings = {0: "optimal", 1: "unfinished", 2: "infeasible", 3: "unbounded"}
+        status = endings.get(result.status, "unknown")
         value = result.fun
     return status, sign * value + form.constant if status == "optimal" else None
 

@@ -5,6 +5,8 @@ proximal term. The plan that is tried is that of the scenario nearest to the mea
 """
 
 import math
+import os
+import tempfile
 from functools import partial
 from itertools import count
 
@@ -21,9 +23,12 @@ _SCENARIO_OPTIONS = {"mip_rel_gap": 1e-4, "threads": 1}
 
 def progressive_hedging(problem):
     """Yields None once the models are built, and then the best objective and bound, for ever."""
+    here = os.getcwd()
+    os.chdir(tempfile.gettempdir())  # These imports write a log file into the working folder.
     from mpisppy.opt.ph import PH
     from mpisppy.utils.xhat_eval import Xhat_Eval
 
+    os.chdir(here)
     groups = [take_scenarios(g, [s]) for g in problem.groups for s in range(g.n_scenarios)]
     scenarios = {f"scen{k}": group for k, group in enumerate(groups)}
     creator = partial(_scenario_model, problem, scenarios)

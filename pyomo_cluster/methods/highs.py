@@ -157,6 +157,8 @@ class Rules:
         tolerance: for rows and for integrality.
         seconds_left: is asked as the search goes, so that Ctrl-C stops it too.
         options: the user's own for HiGHS, which have passed `check_options`.
+        widest: a tree with an incumbent ends, as at a limit on nodes, if its gap is more than this
+            multiple of what is allowed.
     """
 
     gap: float
@@ -167,6 +169,7 @@ class Rules:
     say: Callable[[str], None] | None = None
     threads: int = 1
     options: Mapping[str, Any] | None = None
+    widest: float = np.inf
 
 
 class Found(NamedTuple):
@@ -205,7 +208,7 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
 
     def watch(kind: int, text: str, found: Any, orders: Any, _: Any) -> None:
         if kind == int(kinds.kCallbackMipInterrupt):
-            orders.user_interrupt = rules.seconds_left() <= 0
+            orders.user_interrupt = rules.seconds_left() <= 0 or _is_too_wide(found, rules)
         elif kind == int(kinds.kCallbackMipImprovingSolution):
             points[:] = [np.array(found.mip_solution[: len(lp.cost)])]
         elif rules.say is not None:
@@ -220,9 +223,19 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
     if info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
         points.append(np.array(highs.getSolution().col_value[: len(lp.cost)]))
     status, bound = _STATUSES[ending], info.mip_dual_bound
+    if ending == "kInterrupt" and rules.seconds_left() > 0:
+        status = Status.ITERATION_LIMIT
     if not lp.integer.any():
         bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
     return Found(status, bound, [units * point for point in points], max(info.mip_node_count, 0))
+
+
+def _is_too_wide(progress: Any, rules: Rules) -> bool:
+    if rules.widest == np.inf or progress.mip_node_count < 1:
+        return False
+    objective = progress.mip_primal_bound
+    allowed = max(rules.gap * abs(objective), rules.abs_gap)
+    return rules.widest * allowed < objective - progress.mip_dual_bound < np.inf
 
 
 class Simplex:

@@ -20,12 +20,15 @@ from ...kernels.dual_simplex import INFEASIBLE, OPTIMAL, UNSOLVED
 from ...kernels.scenario_programs import Results
 from ...kernels.team import Team
 from ..extensive_mip import extensive
-from .protocol import Evaluation
+from .protocol import Answers, Evaluation
 from .rounding import Plan
 from .tableaus import TableauRecourse
 
 _NODES = (20, 200)
 """Of the searches on a tableau. The last takes about the time that HiGHS needs to begin."""
+
+_USUAL_SIZE, _MOST_GROWTH = 2000, 20
+"""A smaller tableau gets more nodes in proportion, up to this factor."""
 
 _HIGHS_ROUNDS = 3
 _EASY_SHARE = 0.1
@@ -54,18 +57,31 @@ class MipRecourse(TableauRecourse):
         self._on_threads(plan, results, chosen, None, np.inf)
         return self.evaluation(plan.x, results, excluded)
 
+    def is_easy(self, x: np.ndarray) -> bool:
+        """Whether the searches on the tableaus settle most scenarios at x."""
+        results = self._no_results()
+        if self.usable:
+            self._on_tableaus(Plan(self.problem.first, x, self._accuracy), results, 0.0, _NODES[-1])
+        balance = sum(np.where(found.ending == UNSOLVED, -1.0, 1.0).sum() for found in results)
+        return self.ranks.sum(float(balance)) > 0
+
     def within_gap(
-        self, relaxed: Evaluation, allowed: Callable[[float], float], cutoff: float, quick: bool
+        self,
+        x: np.ndarray,
+        allowed: Callable[[float], float],
+        cutoff: float,
+        quick: bool = False,
+        relaxed: Sequence[Answers] = (),
     ) -> tuple[Evaluation, float]:
-        """The plan of a feasible evaluation without integers, and a bound on its value.
+        """The scenarios at x, and a bound on its value. Any `relaxed` optima give the first bound.
 
         The work ends once the bound is above the `cutoff`, or within `allowed(value)` of the value.
         If it is to be `quick`, it ends at the latest where HiGHS would begin.
         """
-        plan, results = Plan(self.problem.first, relaxed.x, self._accuracy), self._no_results()
-        for found, answers in zip(results, relaxed.answers, strict=True):
+        plan, results = Plan(self.problem.first, x, self._accuracy), self._no_results()
+        for found, answers in zip(results, relaxed, strict=False):
             found.bound[:] = (answers.block.cost * answers.y).sum(axis=1)
-        own = relaxed.value - self._sums(results)[1]
+        own = self._first_stage_cost(plan.x)
         for nodes in _NODES if quick else (_NODES[-1], *[None] * _HIGHS_ROUNDS):
             value, bound = own + self._sums(results)
             if bound > cutoff or bound == np.inf or self._run.limit_reached():
@@ -74,7 +90,7 @@ class MipRecourse(TableauRecourse):
                 break
             if nodes:
                 self._on_tableaus(plan, results, _EASY_SHARE * gap, nodes)
-            else:
+            elif bound > -np.inf:
                 chosen, share = self._widest(results, min(gap, allowed(bound)))
                 elsewhere = bound - sum(found.bound.sum() for found in results)
                 self._on_threads(plan, results, chosen, share, cutoff - elsewhere)
@@ -94,7 +110,8 @@ class MipRecourse(TableauRecourse):
         share = gap / max(self.ranks.sum(float(self.problem.n_scenarios)), 1.0)
         for each, found in zip(self.groups, results, strict=True):
             if each.usable:
-                each.solve(plan, np.flatnonzero(found.ending == UNSOLVED), found, share, nodes)
+                most = nodes * int(np.clip(_USUAL_SIZE // each.size, 1, _MOST_GROWTH))
+                each.solve(plan, np.flatnonzero(found.ending == UNSOLVED), found, share, most)
 
     def _widest(self, results: list[Results], gap: float) -> tuple[list[tuple[int, int]], float]:
         """The scenarios to solve, and the gap for each. The narrowest keep up to half of it."""

@@ -100,6 +100,12 @@ class Evaluation:
             point.scenario_duals[g][s] = weight * each.duals[each.labels]
         return point
 
+    def primal_point(self, problem: TwoStageProblem) -> Point:
+        """x and y of an engine whose blocks are the groups, with zeros for the duals."""
+        duals = [np.zeros((group.n_scenarios, group.n_rows)) for group in problem.groups]
+        y = [answers.y for answers in self.answers]
+        return Point(self.x, y, np.zeros(problem.first.n_rows), duals, np.zeros(problem.n_linking))
+
     def infeasible(self, problem: TwoStageProblem) -> list[np.ndarray]:
         """For each group, the scenarios that have no recourse."""
         masks = [np.zeros(group.n_scenarios, dtype=bool) for group in problem.groups]

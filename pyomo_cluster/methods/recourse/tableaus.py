@@ -37,7 +37,10 @@ _BATCH_ENTRIES = 30_000
 
 
 class Tableaus:
-    """A group's scenarios, scaled, with their bases. It is `usable` if they are small and tame."""
+    """A group's scenarios, scaled, with their bases. It is `usable` if they are small and tame.
+
+    `size` is then about the work of one pivot.
+    """
 
     def __init__(self, group: ScenarioGroup, run: Run) -> None:
         self._run, self._least_room = run, tolerance_for(run.options.tol)
@@ -85,7 +88,7 @@ class Tableaus:
             integer=np.array(integer, order="C"),
         )
         self._bases = np.tile(n + np.arange(m, dtype=np.int32), (group.n_scenarios, 1))
-        self._is_cold, self._size = True, 1 + matrix.nnz + n + group.n_rows + m * m // 8
+        self._is_cold, self.size = True, 1 + matrix.nnz + n + group.n_rows + m * m // 8
         self._workspaces = [
             Workspace(
                 tableau(patterns[0], patterns[1], float(sizes.min()) / money),
@@ -127,7 +130,7 @@ class Tableaus:
             solve_scenarios(self._data, chosen[:1].copy(), *arguments, self._workspaces[0], found)
             self._bases[:], self._is_cold = self._bases[chosen[0]].copy(), False
             chosen = chosen[1:]
-        step = 1 + _BATCH_ENTRIES // (self._size * (1 + nodes))
+        step = 1 + _BATCH_ENTRIES // (self.size * (1 + nodes))
         starts = iter(batches := range(0, len(chosen), step))
 
         def work(own: Workspace) -> None:
@@ -193,12 +196,16 @@ class TableauRecourse(Recourse):
             own = found.y, block.scenarios, found.duals, infeasible
             answers.append(Answers(block, *own, unsolved=unsolved))
             totals += found.value[~infeasible].sum(), infeasible.sum(), unsolved.sum()
-        first, (value, infeasible, unsolved) = self.problem.first, self.ranks.sum(totals)
+        value, infeasible, unsolved = self.ranks.sum(totals)
         if infeasible or unsolved:
             verdict = Verdict.INFEASIBLE_SCENARIOS if infeasible else Verdict.UNSOLVED
             return Evaluation(x, verdict, np.inf, answers, 0.0, np.zeros(0))
-        value += (first.cost + first.hessian.dot(x)[0] / 2) @ x
+        value += self._first_stage_cost(x)
         return Evaluation(x, Verdict.FEASIBLE, float(value), answers, 1.0, np.zeros(0))
+
+    def _first_stage_cost(self, x: np.ndarray) -> float:
+        first = self.problem.first
+        return (first.cost + first.hessian.dot(x)[0] / 2) @ x
 
 
 def _padded(table: np.ndarray, count: int, filler: float) -> np.ndarray:

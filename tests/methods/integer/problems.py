@@ -42,6 +42,31 @@ def switched(seed, scenarios=6):
     return TwoStageProblem(first, [group])
 
 
+def capacities(seed, scenarios=8):
+    """Continuous capacity after a fixed charge, and then whole jobs, as in SIPLIB's dcap.
+
+    In odd members one site also has a least load, so that more of its capacity can hurt.
+    """
+    rng, sites, jobs = np.random.default_rng(seed), 3, 3
+    eye, n, integer = np.eye(sites), sites * jobs, np.arange(2 * sites) < sites
+    cost, upper = np.r_[rng.uniform(2, 40, sites), rng.uniform(1, 4, sites)], [1] * 3 + [np.inf] * 3
+    first = FirstStage(cost, np.c_[-2 * eye, eye], None, 0, upper=upper, integer=integer)
+    recourse = np.zeros((scenarios, sites + jobs, n + jobs))
+    recourse[:, :sites, :n] = np.kron(eye, np.ones(jobs)) * rng.uniform(0.5, 1.5, (scenarios, 1, n))
+    recourse[:, sites:] = np.tile(np.eye(jobs), sites + 1)
+    group = ScenarioGroup(
+        rng.dirichlet(np.ones(scenarios)) * (np.arange(scenarios) != seed % 12),
+        np.r_[np.c_[0 * eye, -eye], np.zeros((jobs, 2 * sites))],
+        recourse,
+        np.c_[rng.uniform(1, 9, (scenarios, n)), np.full((scenarios, jobs), 50.0)],
+        np.r_[-1.4 if seed % 2 else -np.inf, -np.inf, -np.inf, np.ones(jobs)],
+        np.r_[np.zeros(sites), np.ones(jobs)],
+        upper=1,
+        integer=True,
+    )
+    return TwoStageProblem(first, [group], constant=rng.normal(0, 10))
+
+
 def curved(seed, cross=False, later=False):
     """Quadratic costs in both stages, and perhaps across them, or with integer recourse."""
     rng = np.random.default_rng(seed)

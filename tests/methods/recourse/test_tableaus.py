@@ -95,6 +95,7 @@ def test_rays_cut_off_their_point_and_no_feasible_one():
 @pytest.mark.parametrize("seed", range(6))
 def test_mixed_integer_programs(seed, nodes, monkeypatch):
     monkeypatch.setattr(mip, "_NODES", nodes)
+    monkeypatch.setattr(mip, "_MOST_GROWTH", 1)
     problem, x = scenarios(seed, integers=True), np.array([0.3, 0.0])
     assert costs(engine(MipRecourse, problem).at(x)) == pytest.approx(optima(problem, x), abs=1e-6)
 
@@ -109,13 +110,16 @@ def knapsacks(count):
 
 def test_the_programs_stop_once_the_gap_is_closed_or_the_plan_has_lost(monkeypatch):
     monkeypatch.setattr(mip, "_NODES", (1, 3))
+    monkeypatch.setattr(mip, "_MOST_GROWTH", 1)
     problem, x = knapsacks(6), np.ones(1)
     optimum = 1 + optima(problem, x).sum()
     relaxation = engine(TableauRecourse, relaxed(problem)).at(x)
 
     def bounded(gap, cutoff):
         recourse = engine(MipRecourse, problem, threads=1)
-        found, bound = recourse.within_gap(relaxation, lambda _: gap, cutoff, quick=False)
+        found, bound = recourse.within_gap(
+            relaxation.x, lambda _: gap, cutoff, relaxed=relaxation.answers
+        )
         assert bound <= optimum + 1e-6 and found.value >= optimum - 1e-6
         return found.value - bound, bound, recourse.programs()
 

@@ -174,7 +174,9 @@ class Separation:
                 return bound
             with run.phase("scenarios"):
                 before = self._mips.programs()
-                found, bound = self._mips.within_gap(found, self._allowed, search.cutoff, quick)
+                found, bound = self._mips.within_gap(
+                    found.x, self._allowed, search.cutoff, quick, found.answers
+                )
                 if quick and not search.best and found.verdict is Verdict.UNSOLVED:
                     return self.offered(relaxation, quick=False)
                 self.work += _MIP_WORK * (1 + self._mips.programs() - before)
@@ -197,6 +199,4 @@ class Separation:
         problem = self._problem
         if found.solution:
             return replace(found.point(problem), first_duals=found.solution.first_duals)
-        duals = [np.zeros((group.n_scenarios, group.n_rows)) for group in problem.groups]
-        y = [answers.y for answers in found.answers]
-        return Point(found.x, y, np.zeros(problem.first.n_rows), duals, np.zeros(problem.n_linking))
+        return found.primal_point(problem)

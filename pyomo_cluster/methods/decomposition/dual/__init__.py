@@ -1,0 +1,1 @@
+"""Dual decomposition, for integer recourse that depends on continuous first-stage variables."""
