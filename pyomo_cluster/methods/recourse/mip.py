@@ -70,19 +70,17 @@ class MipRecourse(TableauRecourse):
         x: np.ndarray,
         allowed: Callable[[float], float],
         cutoff: float,
-        quick: bool = False,
         relaxed: Sequence[Answers] = (),
     ) -> tuple[Evaluation, float]:
         """The scenarios at x, and a bound on its value. Any `relaxed` optima give the first bound.
 
         The work ends once the bound is above the `cutoff`, or within `allowed(value)` of the value.
-        If it is to be `quick`, it ends at the latest where HiGHS would begin.
         """
         plan, results = Plan(self.problem.first, x, self._accuracy), self._no_results()
         for found, answers in zip(results, relaxed, strict=False):
             found.bound[:] = (answers.block.cost * answers.y).sum(axis=1)
         own = self._first_stage_cost(plan.x)
-        for nodes in _NODES if quick else (_NODES[-1], *[None] * _HIGHS_ROUNDS):
+        for nodes in (*_NODES, *[None] * _HIGHS_ROUNDS):
             value, bound = own + self._sums(results)
             if bound > cutoff or bound == np.inf or self._run.limit_reached():
                 break

@@ -49,7 +49,7 @@ class Plans:
         return self._bounds[plan.tobytes()]
 
     def is_unfinished(self, plan: np.ndarray) -> bool:
-        """Whether its integer recourse has had only a quick search."""
+        """Whether its integer recourse has been solved only roughly."""
         return plan.tobytes() in self._unfinished
 
     def finish(self, plan: np.ndarray) -> None:

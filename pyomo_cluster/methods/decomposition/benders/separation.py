@@ -8,7 +8,7 @@ continuous part of the first stage too, so its cuts make the master exact within
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,9 @@ BUNDLES = 16
 """More bundles take fewer rounds, but make each master harder."""
 
 _MEANS, _SCENARIOS_PER_MEAN = 4, 16
+
+_QUICK_SHARE = 0.1
+"""At first, a plan's cost need be known only to this share of its distance from the bound."""
 
 _MIP_SHARE = 0.9
 """The share of the gap that the scenarios' mixed-integer programs may leave."""
@@ -166,19 +169,16 @@ class Separation:
         """Offer a first stage with integer values to the search, and return a bound on its value.
 
         `found` is its relaxation. None says that the point fails the check on the problem's data.
-        Integer recourse that is to be `quick` may leave a wide gap, once there is an incumbent.
+        Integer recourse that is to be `quick` may leave a wider gap than is allowed.
         """
-        search, run, bound, relaxation = self._search, self._run, found.bound, found
+        search, run, bound = self._search, self._run, found.bound
         if self.is_discrete:
             if search.is_closed_by(bound):
                 return bound
             with run.phase("scenarios"):
                 before = self._mips.programs()
-                found, bound = self._mips.within_gap(
-                    found.x, self._allowed, search.cutoff, quick, found.answers
-                )
-                if quick and not search.best and found.verdict is Verdict.UNSOLVED:
-                    return self.offered(relaxation, quick=False)
+                allowed = partial(self._allowed, _QUICK_SHARE * quick)
+                found, bound = self._mips.within_gap(found.x, allowed, search.cutoff, found.answers)
                 self.work += _MIP_WORK * (1 + self._mips.programs() - before)
         if found.verdict is not Verdict.FEASIBLE or found.value >= search.cost:
             return bound
@@ -191,8 +191,10 @@ class Separation:
         search.offer(found)
         return bound
 
-    def _allowed(self, value: float) -> float:
-        return _MIP_SHARE * self._search.gap.allowed(self._search.objective(value))
+    def _allowed(self, share: float, value: float) -> float:
+        search = self._search
+        distance = value - search.bound if search.bound > -np.inf else 0.0
+        return max(_MIP_SHARE * search.gap.allowed(search.objective(value)), share * distance)
 
     def point(self, found: Evaluation) -> Point:
         """That of a settled plan. Only the interior-point method gives duals."""
