@@ -99,7 +99,8 @@ def awkward(seed, integer_recourse):
 
 
 def enumerated(problem):
-    optimum = by_enumeration(problem)
+    if math.isnan(optimum := by_enumeration(problem)):
+        return "unfinished", None
     return ("optimal", optimum) if optimum < math.inf else ("infeasible", None)
 
 
@@ -223,9 +224,7 @@ def main():
                     table.note(f"{word} in row {method}: seeds {', '.join(missed)}.")
         table.note(f"The {len(seeds):,} models come in turn from: {'; '.join(FAMILIES)}.")
         if drawn > len(seeds):
-            table.note(
-                f"Another {drawn - len(seeds)} are left out, since HiGHS did not finish them."
-            )
+            table.note(f"Another {drawn - len(seeds)} are left out, for want of a reference.")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@ HiGHS drops an entry of 1e-9 or less, and refuses one of 1e15 or more. Such an e
 from units, as in a row that compares watts with gigawatts, and geometric scaling undoes those
 (Curtis and Reid, 1972). A big M is first cut down to what its row needs (Savelsbergh, 1994). HiGHS
 does that too, but loses the row's other digits to the M. A column whose entries are all large gets
-a finer unit. Any other program is left as it is.
+a finer unit. One with huge values and a tiny entry or cost gets a coarser one, since HiGHS takes a
+reduced cost below its tolerance for zero. Any other program is left as it is.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ _ROUNDED_ZERO = 1e-14
 """An entry that is this share of its row's largest is taken for a rounded zero, not for a unit."""
 
 
-_COARSE, _MARGIN = 1e5, 1e-9
+_COARSE, _FAINT, _MARGIN = 1e5, 1e-6, 1e-9
 
 _PASSES, _BOUND_ROUNDS = 30, 5
 
@@ -72,7 +73,8 @@ def in_range(lp: Program) -> Scaled:
     if size.max(initial=0.0) > _COARSE:
         columns = _finer_units(lp, size, column)
         lp, size = in_units(lp, rows, columns), size * columns[column]
-    if not _is_outside(size).any():
+    faint = (lp.cost != 0) & (np.abs(lp.cost) < _FAINT)
+    if not (faint.any() or (size < _FAINT).any() or _is_outside(size).any()):
         return Scaled(lp, rows, columns)
     finer, columns = columns, np.ones(n)
     reach = np.abs(propagated_bounds(lp, _BOUND_ROUNDS)).max(axis=0)
@@ -80,9 +82,11 @@ def in_range(lp: Program) -> Scaled:
     negligible = (size <= SMALLEST_ENTRY) & (effect <= _HARMLESS_MOVE * np.minimum(largest, 1.0))
     noise = (size <= np.minimum(SMALLEST_ENTRY, _ROUNDED_ZERO * largest)) & np.isinf(effect)
     kept = ~negligible & ~noise
-    if _is_outside(size[kept]).any():
-        reach[np.flatnonzero(lp.integer)] = 1.0
-        rows, columns = _geometric(size[kept], row[kept], column[kept], m, reach)
+    faint[column[kept & (size < _FAINT)]] = True
+    reach[np.flatnonzero(lp.integer)] = 1.0
+    faint &= reach > _COARSE
+    if _is_outside(size[kept]).any() or faint.any():
+        rows, columns = _geometric(size[kept], row[kept], column[kept], m, reach, faint)
         lp = in_units(lp, rows, columns)
     lost = np.flatnonzero(_is_outside(size * rows[row] * columns[column]) & ~negligible)
     effect[size > 1] = size[size > 1]
@@ -150,12 +154,18 @@ def _row_maxima(numbers: np.ndarray, row: np.ndarray, m: int) -> np.ndarray:
 
 
 def _geometric(
-    size: np.ndarray, row: np.ndarray, column: np.ndarray, m: int, reach: np.ndarray
+    size: np.ndarray,
+    row: np.ndarray,
+    column: np.ndarray,
+    m: int,
+    reach: np.ndarray,
+    faint: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Factors for the rows and the columns that bring the entries' geometric means to one.
 
     HiGHS's tolerances are absolute. So a column's unit never passes the `reach` of its values, and
-    a row shrinks only as far as its columns grew, or until its smallest entry is one.
+    a row shrinks only as far as its columns grew, or until its smallest entry is one. The `faint`
+    columns are expected to grow, so they hold no row back.
     """
     logs, n, most = np.log2(size), len(reach), np.log2(np.maximum(reach, 1.0))
     in_row, in_column = (np.maximum(np.bincount(i, None, k), 1) for i, k in ((row, m), (column, n)))
@@ -164,5 +174,6 @@ def _geometric(
     for _ in range(_PASSES):
         columns = np.clip(-np.bincount(column, logs + rows[row], n) / in_column, 0.0, most)
         rows = -np.bincount(row, logs + columns[column], m) / in_row
-        rows = np.maximum(rows, -np.maximum(_row_maxima(columns[column], row, m), smallest))
+        growth = _row_maxima(np.where(faint, most, columns)[column], row, m)
+        rows = np.maximum(rows, -np.maximum(growth, smallest))
     return 2.0 ** np.floor(rows), 2.0 ** np.floor(columns)

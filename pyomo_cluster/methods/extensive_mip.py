@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..checks.integrality import Gap, wanted_gaps
+from ..checks.optimality import measure
 from ..core.extensive import (
     Program,
     extensive_column_name,
@@ -56,6 +57,22 @@ def extensive(
             problem, run.ranks, partial(_solved, run=run, start=start, widest=widest)
         )
     return replace(outcome, method="highs")
+
+
+def better_of(problem: TwoStageProblem, run: Run, earlier: Outcome, last: Outcome) -> Outcome:
+    """HiGHS's last outcome, with the earlier one's point and bound where it ended short of them."""
+    if earlier.point is None:
+        return replace(last, bound=max(last.bound, earlier.bound))
+    points = [point for point in (last.point, earlier.point) if point]
+    values = [measure(problem, point, run.options.tol, run.ranks).objective for point in points]
+    best, value = points[int(np.argmin(values))], min(values)
+    if last.status is Status.INFEASIBLE or last.bound - value > Gap(
+        problem, run.options, run.ranks
+    ).allowed(value):
+        return replace(
+            earlier, message="HiGHS's answer contradicts a feasible point; rescale the model"
+        )
+    return replace(last, point=best, bound=max(last.bound, earlier.bound))
 
 
 def _solved(problem: TwoStageProblem, run: Run, start: Point | None, widest: float) -> Outcome:

@@ -24,6 +24,7 @@ TIGHTEST_TOLERANCE = 1e-10
 _LOOSEST_TOLERANCE, _FALLBACK_TOLERANCE = 1e-9, 1e-7
 _DESCENT = 1e-9
 _DEVEX = 1
+_YOUNG_TREE = 100
 _SMALLEST_ENTRY = 1e-12
 """For the simplex method only: branch and cut returns false bounds with so low a value."""
 
@@ -157,8 +158,8 @@ class Rules:
         tolerance: for rows and for integrality.
         seconds_left: is asked as the search goes, so that Ctrl-C stops it too.
         options: the user's own for HiGHS, which have passed `check_options`.
-        widest: a tree with an incumbent ends, as at a limit on nodes, if its gap is more than this
-            multiple of what is allowed.
+        widest: a young tree with an incumbent ends, as at a limit on nodes, if its gap is more than
+            this multiple of what is allowed.
     """
 
     gap: float
@@ -231,7 +232,7 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
 
 
 def _is_too_wide(progress: Any, rules: Rules) -> bool:
-    if rules.widest == np.inf or progress.mip_node_count < 1:
+    if rules.widest == np.inf or not 1 <= progress.mip_node_count <= _YOUNG_TREE:
         return False
     objective = progress.mip_primal_bound
     allowed = max(rules.gap * abs(objective), rules.abs_gap)
@@ -245,9 +246,9 @@ class Simplex:
     """
 
     def __init__(self, lp: Program, tolerance: float, presolve: bool = False) -> None:
-        self._highs, self._tolerance = _loaded(lp), tolerance
-        self._set_tolerance(tolerance)
-        self._set(presolve="on" if presolve else "off", solver="simplex")
+        self._highs, self._settings = _loaded(lp), (tolerance, presolve)
+        self._configure(tolerance, presolve)
+        self._set(solver="simplex")
         m, self._n = lp.matrix.shape
         self._rows, self._columns = (np.arange(size, dtype=np.int32) for size in (m, self._n))
 
@@ -285,9 +286,9 @@ class Simplex:
         status = _STATUSES.get(_run(self._highs))
         if status is None:
             self._highs.clearSolver()
-            self._set_tolerance(_FALLBACK_TOLERANCE)
+            self._configure(_FALLBACK_TOLERANCE, presolve=True)  # which removes most big Ms
             ending = _run(self._highs)
-            self._set_tolerance(self._tolerance)
+            self._configure(*self._settings)
             if ending not in _STATUSES:
                 raise SimplexFailure(f"HiGHS ended a linear program with status {ending[1:]}")
             return _STATUSES[ending]
@@ -355,7 +356,8 @@ class Simplex:
     def _set(self, **options: Any) -> None:
         _set(self._highs, **options)
 
-    def _set_tolerance(self, tolerance: float) -> None:
+    def _configure(self, tolerance: float, presolve: bool) -> None:
+        self._set(presolve="on" if presolve else "off")
         self._set(primal_feasibility_tolerance=tolerance, dual_feasibility_tolerance=tolerance)
 
 

@@ -7,6 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_cluster import FirstStage, TwoStageProblem, solve
+from pyomo_cluster.core.problem import stages_of, with_stages
+from pyomo_cluster.core.reshaping import rescaled
+from tests.methods.integer.problems import capacities
+from tests.reference import reference_optimum
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e-12])
@@ -93,3 +97,15 @@ def test_a_forked_child_solves_after_its_parent(in_parent):
     child.start()
     child.join(60)
     assert child.exitcode == worth() == 27
+
+
+@pytest.mark.parametrize("rows_too", [False, True])
+@pytest.mark.parametrize("seed", [0, 3, 5])
+def test_capacities_in_tiny_units_change_no_optimum(seed, rows_too):
+    problem = capacities(seed)
+    first, group = stages_of(problem)
+    units, rows = np.repeat([1, 1e-8], 3), np.repeat([1e8 if rows_too else 1, 1], 3)
+    first = rescaled(first, np.full(3, 1e8), units, np.zeros(0))
+    scaled = with_stages(problem, [first, rescaled(group, rows, np.ones(12), units)])
+    solution = solve(scaled, method="highs", mipgap=1e-6)
+    assert solution.objective == pytest.approx(reference_optimum(problem)[1], rel=2e-6)

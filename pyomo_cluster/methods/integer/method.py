@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks.integrality import Gap, discrete_part
-from ...checks.optimality import measure
+from ...checks.integrality import discrete_part
 from ...core.extensive import extensive_form, extensive_start, split_point
 from ...core.problem import (
     FIRST,
@@ -25,7 +24,7 @@ from ...core.solution import Status
 from ...errors import InputError
 from ..decomposition.choice import prefers_partition
 from ..decomposition.partitions import partition
-from ..extensive_mip import extensive
+from ..extensive_mip import better_of, extensive
 from ..gathering import on_first_rank
 from ..ordered_sets import UnboundedMember
 from ..outcome import Outcome
@@ -141,7 +140,7 @@ def _by_benders(problem: TwoStageProblem, run: Run, quadratic: bool) -> Outcome:
     if not automatic or outcome.status is not Status.NUMERICAL_ERROR:
         return outcome
     reason = f"Since {outcome.message or 'the relaxation could not be solved'}"
-    return _better(problem, run, outcome, _by_highs(problem, run, reason, outcome))
+    return better_of(problem, run, outcome, _by_highs(problem, run, reason, outcome))
 
 
 def _by_highs(
@@ -149,22 +148,6 @@ def _by_highs(
 ) -> Outcome:
     run.say(f"{reason}, HiGHS solves the extensive form")
     return extensive(problem, run, earlier.point if earlier else None)
-
-
-def _better(problem: TwoStageProblem, run: Run, earlier: Outcome, last: Outcome) -> Outcome:
-    """The last outcome, with the earlier one's point and bound where it ended short of them."""
-    if earlier.point is None:
-        return replace(last, bound=max(last.bound, earlier.bound))
-    points = [point for point in (last.point, earlier.point) if point]
-    values = [measure(problem, point, run.options.tol, run.ranks).objective for point in points]
-    best, value = points[int(np.argmin(values))], min(values)
-    if last.status is Status.INFEASIBLE or last.bound - value > Gap(
-        problem, run.options, run.ranks
-    ).allowed(value):
-        return replace(
-            earlier, message="HiGHS's answer contradicts a feasible point; rescale the model"
-        )
-    return replace(last, point=best, bound=max(last.bound, earlier.bound))
 
 
 def _as_one_stage(problem: TwoStageProblem, run: Run) -> Outcome:

@@ -60,8 +60,7 @@ class MipRecourse(TableauRecourse):
     def is_easy(self, x: np.ndarray) -> bool:
         """Whether the searches on the tableaus settle most scenarios at x."""
         results = self._no_results()
-        if self.usable:
-            self._on_tableaus(Plan(self.problem.first, x, self._accuracy), results, 0.0, _NODES[-1])
+        self._on_tableaus(Plan(self.problem.first, x, self._accuracy), results, 0.0, _NODES[-1])
         balance = sum(np.where(found.ending == UNSOLVED, -1.0, 1.0).sum() for found in results)
         return self.ranks.sum(float(balance)) > 0
 

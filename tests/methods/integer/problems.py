@@ -87,10 +87,12 @@ def curved(seed, cross=False, later=False):
 
 
 def by_enumeration(problem):
+    """The optimum, which is infinite if there is none, or NaN if the peer fails."""
     form, integer = vars(extensive_form(problem)).copy(), extensive_integers(problem)
     constant, best = form.pop("constant"), np.inf
     del form["sets"], form["integer"]
-    first = FirstStage(**form)
+    unit = max(np.abs(form["cost"]).max() / 1e6, 1.0)  # HiGHS fails on far larger costs.
+    first = FirstStage(**form | {name: form[name] / unit for name in ("cost", "hessian")})
     ranges = (
         range(math.ceil(a), math.floor(b) + 1)
         for a, b in zip(first.lower[integer], first.upper[integer], strict=True)
@@ -99,7 +101,9 @@ def by_enumeration(problem):
         lower, upper = first.lower.copy(), first.upper.copy()
         lower[integer] = upper[integer] = values
         status, value = reference_optimum(TwoStageProblem(replace(first, lower=lower, upper=upper)))
-        best = min(best, value + constant) if status == "optimal" else best
+        if status == "unknown":
+            return math.nan
+        best = min(best, unit * value + constant) if status == "optimal" else best
     return best
 
 

@@ -1,6 +1,6 @@
 """The Lagrangian bound of dual decomposition (Carøe and Schultz, 1999).
 
-Each scenario gets a copy z of the first-stage variables that it sees, at the prices mu. Then
+Each scenario gets a copy z of the first-stage variables that any of them sees, at prices mu. Then
 
     min (c - sum_s p_s mu_s)'x  +  sum_s p_s min (q_s'y + mu_s'z)
 
@@ -34,8 +34,10 @@ from ...recourse.protocol import Verdict
 Box = tuple[np.ndarray, np.ndarray]
 """Bounds on the first stage."""
 
-_PASSES = 5
-_SAMPLE = 8
+_MOST_COPIED = 30
+"""With more variables in z, the prices take too many rounds to settle."""
+
+_PASSES, _SAMPLE = 5, 8
 _MASTER_TOL = 1e-5
 
 _FIRST_STEP = 0.25
@@ -79,12 +81,14 @@ class Lagrangian:
         return bounds[0][0, self._seen], bounds[1][0, self._seen]
 
     def is_cheap(self) -> bool:
-        """Whether the copies are bounded, and short searches settle most of a few scenarios."""
+        """Whether the copies are few and bounded, and short searches settle most of a sample."""
         first = self._problem.first
         bounds = self.tightened((first.lower, first.upper))
-        if not (np.abs(bounds) < REMOTE_BOUND).all():
+        if len(self._seen) > _MOST_COPIED or not (np.abs(bounds) < REMOTE_BOUND).all():
             return False
         pricing = self._pricing(self._first_prices(), bounds)
+        if not MipRecourse(pricing, self._run, 0.0).usable:
+            return False
         sample = [take_scenarios(group, slice(_SAMPLE)) for group in pricing.groups]
         return MipRecourse(replace(pricing, groups=sample), self._run, 0.0).is_easy(np.zeros(0))
 

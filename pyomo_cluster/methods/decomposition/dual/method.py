@@ -8,6 +8,7 @@ values, and sometimes closes the gap. A tree on the continuous variables too is 
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 from itertools import islice
 
@@ -20,7 +21,7 @@ from ....core.run import Run
 from ....core.solution import Iteration, Status
 from ....support.blas import BLAS
 from ....support.words import counted
-from ...extensive_mip import extensive
+from ...extensive_mip import better_of, extensive
 from ...outcome import Outcome
 from ...recourse.mip import MipRecourse
 from ...recourse.protocol import Verdict
@@ -103,19 +104,25 @@ class _Probing:
 
     def finished(self) -> Outcome:
         """HiGHS searches what is left, if anything is."""
-        problem, run, bound = self._problem, self._run, min(self._inside, self._outside)
-        if self._gap.is_closed(self._objective, bound):
-            line = Iteration(1, self._objective, bound=bound, seconds=run.seconds)
-            return Outcome(Status.OPTIMAL, self._point, "", 1, [line], bound=bound, method="dual")
+        problem, run, nodes = self._problem, copy(self._run), self._root.iterations
+        bound = min(self._inside, self._outside)
+        line = Iteration(nodes, self._objective, bound=bound, seconds=run.seconds)
+        own = Outcome(Status.OPTIMAL, self._point, "", nodes, [line], bound=bound, method="dual")
+        if abs(self._objective - bound) <= self._gap.certain(self._objective):
+            return own
+        if bound > self._objective:  # The incumbent refutes it, so no bound is to be trusted.
+            return extensive(problem, run, self._point)
+        if limit := run.limit_reached():
+            return replace(own, status=limit)
         run.say("HiGHS solves the extensive form within those bounds")
+        if run.options.max_iter is not None:
+            run.options = replace(run.options, max_iter=run.options.max_iter - nodes)
         first = replace(problem.first, lower=self._box[0], upper=self._box[1])
         last = extensive(replace(problem, first=first), run, self._point)
-        bound = min(max(last.bound, self._inside), self._outside)
-        history = [replace(line, bound=bound) for line in last.history]
-        if last.status is Status.INFEASIBLE:
-            message = "HiGHS's answer contradicts a feasible point; rescale the model"
-            return Outcome(Status.NUMERICAL_ERROR, self._point, message, method="highs")
-        return replace(last, point=last.point or self._point, bound=bound, history=history)
+        last = better_of(problem, run, replace(own, status=Status.NUMERICAL_ERROR), last)
+        bound, nodes = min(last.bound, self._outside), nodes + last.iterations
+        history = [replace(each, number=nodes, bound=bound) for each in last.history]
+        return replace(last, iterations=nodes, bound=bound, history=history)
 
     def _bound(self, box: Box) -> tuple[float, np.ndarray | None]:
         """And the master's last x. The rounds end once the cutoff is out of reach."""

@@ -12,7 +12,7 @@ from benchmarks.problems.instances import from_pyomo
 from benchmarks.problems.integer import commitment, facilities
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, read_smps, solve
 from pyomo_cluster.methods.recourse import tableaus
-from tests.methods.integer.problems import network, switched
+from tests.methods.integer.problems import by_enumeration, harsh, network, switched
 from tests.reference import DATA, needs_data, reference_optimum
 
 
@@ -114,6 +114,13 @@ def test_penalties_do_not_hide_the_other_costs(penalty):
     )
     both = rent.sum() + (demand[:, 0] * prices.min(axis=1)).mean()
     assert found.objective == pytest.approx(min(both, *(rent + (demand * prices).mean(axis=0))))
+
+
+@pytest.mark.parametrize("seed", [4, 13, 89])
+def test_a_big_m_in_the_master_does_not_end_the_search(seed):
+    problem = harsh(seed, fixed_recourse=seed % 2 == 1)
+    found = solve(problem, method="benders", mipgap=0)
+    assert (found.status, found.objective) == ("optimal", pytest.approx(by_enumeration(problem)))
 
 
 def test_a_plunge_among_unbounded_integers_ends():
