@@ -217,7 +217,7 @@ def main():
     drawn, seeds = len(seeds), [seed for seed in seeds if by_seed[seed]]
     with Table("integer-reliability", ["Method", *VERDICTS], args.write, timed=False) as table:
         for method in METHODS:
-            counts = Counter(words[method] for words in by_seed.values())
+            counts = Counter(by_seed[seed][method] for seed in seeds)
             table.row(method, *(counts[word] for word in VERDICTS))
             for word in ("Wrong", "Not solved"):
                 if missed := [str(seed) for seed in seeds if by_seed[seed][method] == word]:

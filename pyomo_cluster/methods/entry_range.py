@@ -85,7 +85,8 @@ def in_range(lp: Program) -> Scaled:
     faint[column[kept & (size < _FAINT)]] = True
     reach[np.flatnonzero(lp.integer)] = 1.0
     faint &= reach > _COARSE
-    if _is_outside(size[kept]).any() or faint.any():
+    if (is_outside := _is_outside(size[kept]).any()) or faint.any():
+        reach = np.where(faint | is_outside, reach, 1.0)
         rows, columns = _geometric(size[kept], row[kept], column[kept], m, reach, faint)
         lp = in_units(lp, rows, columns)
     lost = np.flatnonzero(_is_outside(size * rows[row] * columns[column]) & ~negligible)

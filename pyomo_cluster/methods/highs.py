@@ -228,6 +228,8 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
         status = Status.ITERATION_LIMIT
     if not lp.integer.any():
         bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
+    elif bound > -np.inf and points and descent_ray(lp) is not None:
+        status, bound = Status.UNBOUNDED, -np.inf  # HiGHS's presolve can miss a ray.
     return Found(status, bound, [units * point for point in points], max(info.mip_node_count, 0))
 
 
@@ -364,8 +366,10 @@ class Simplex:
 def descent_ray(lp: Program) -> np.ndarray | None:
     """A direction within the unit box along which the cost falls for ever, if there is one."""
     lower, upper = (np.clip(recession(bound), -1, 1) for bound in (lp.lower, lp.upper))
+    if not ((lp.cost * lower < 0) | (lp.cost * upper < 0)).any():
+        return None
     sides = recession(lp.row_lower), recession(lp.row_upper)
-    simplex = Simplex(Program(lp.cost, lp.matrix, *sides, lower, upper), TIGHTEST_TOLERANCE)
+    simplex = Simplex(Program(lp.cost, lp.matrix, *sides, lower, upper), TIGHTEST_TOLERANCE, True)
     if simplex.solve() is not Status.OPTIMAL:
         return None
     ray = simplex.solution()[0]

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.harness.integer_runs import SOLVERS, IntegerRun
 from benchmarks.harness.isolated import CAPPED
-from benchmarks.integer_reliability import falsehood
+from benchmarks.integer_reliability import falsehood, verdicts
 from benchmarks.integers import contradict, ratio, saved_or_new, time_text
 from benchmarks.problems.instances import from_pyomo
 from benchmarks.problems.integer import NETWORKS, facilities, network_design, network_optimum
@@ -63,3 +63,8 @@ def test_false_claims_at_a_limit_are_noticed(sign):
 
     assert not claim(11, 9) and not claim(11, -np.inf)
     assert "bound" in claim(11, 10.1) and "objective" in claim(9.9, 9)
+
+
+@pytest.mark.parametrize("seed", [529, 2523], ids=["tiny probability", "ray that HiGHS misses"])
+def test_every_method_is_right_on_a_hard_seed(seed):
+    assert set(verdicts(seed).values()) <= {"Right", "Refused"}
