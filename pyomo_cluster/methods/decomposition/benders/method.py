@@ -172,6 +172,7 @@ class _BranchAndCut(Search):
     def _branch_and_cut(self) -> Status:
         tree, logged, deepest = self._tree, (0, np.nan), len(self._root.lower)
         node: Node | None = self._root._replace(bound=self.bound)
+        before = self._work  # The root's work says nothing of how fast the tree closes the gap.
         while node or tree:
             if not node:
                 node = tree.pop()
@@ -186,7 +187,7 @@ class _BranchAndCut(Search):
                 self._record()
                 logged = max(self._nodes, 1), self.cost
             allowed = self._effort.allowed(self._relaxation, self.bound, self.cost)
-            if self._may_give_up and self._work > allowed:
+            if self._may_give_up and self._work - before > allowed:
                 raise SimplexFailure("the cuts close the gap too slowly")
             if self.is_closed_by(node.bound):
                 tree.close(node.bound)
