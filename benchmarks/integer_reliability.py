@@ -11,7 +11,7 @@ import math
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -22,8 +22,6 @@ from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.core.problem import stages_of, with_stages
 from pyomo_cluster.core.reshaping import with_costs_times
 from pyomo_cluster.errors import InputError
-from pyomo_cluster.methods import highs
-from pyomo_cluster.methods.decomposition.dual import method as dual
 from pyomo_cluster.methods.integer import method as choice
 from tests.methods.decomposition.problems import anything
 from tests.methods.integer.problems import by_enumeration, curved, harsh, switched
@@ -152,19 +150,9 @@ def falsehood(solution, sign, status, optimum):
     return ""
 
 
-@contextmanager
 def as_if_large():
-    """HiGHS solves small models at its root, so here it hands over its first incumbent."""
-
-    def has_an_incumbent(progress, rules):
-        return rules.widest < math.inf and progress.mip_primal_bound < math.inf
-
-    with (
-        patch.object(choice, "SMALL_PROBLEM", -math.inf),
-        patch.object(dual, "FEWEST_SCENARIOS", 0),
-        patch.object(highs, "_is_too_wide", has_an_incumbent),
-    ):
-        yield
+    """Small models would go to HiGHS at once."""
+    return patch.object(choice, "SMALL_PROBLEM", -math.inf)
 
 
 def verdict(problem, sign, truth, method, options, limit):

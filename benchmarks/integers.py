@@ -130,6 +130,17 @@ def facilities(args):
     compare(args, "facilities", members, GAP, timing, describe=describe)
 
 
+def capacities(args):
+    seeds = {f"cap{seed}": seed for seed in range(args.seed, args.seed + args.count)}
+
+    def describe(member):
+        return " × ".join(map(str, models.capacity_traits(seeds[member]).values()))
+
+    members = {member: partial(models.capacities, seed) for member, seed in seeds.items()}
+    timing = f"{_WHOLE_CALL} The sizes are the resources, tasks, periods and scenarios."
+    compare(args, "capacities", members, SIPLIB_GAP, timing, describe=describe)
+
+
 def networks(args):
     def known(member):
         optimum = models.network_optimum(member.removeprefix("net-"))
@@ -189,8 +200,8 @@ def main():
     flags.add_argument("--members", nargs="+", help="the rows to run, by name (all)")
     flags.add_argument("--peers", nargs="*", choices=_TITLES, default=list(_TITLES))
     flags.add_argument("--cap", type=float, default=300.0, help="the seconds for a solve (300)")
-    flags.add_argument("--seed", type=int, default=0, help="that of the first facilities (0)")
-    flags.add_argument("--count", type=int, default=12, help="how many facilities to draw (12)")
+    flags.add_argument("--seed", type=int, default=0, help="that of a family's first member (0)")
+    flags.add_argument("--count", type=int, default=12, help="how many members to draw (12)")
     flags.add_argument("--reuse", nargs="*", choices=SOLVERS, help="take these (all) as saved")
     flags.add_argument(
         "--results",
@@ -198,7 +209,7 @@ def main():
         default=ROOT / "build" / "integers.jsonl",
         help="where the runs are saved (build/integers.jsonl)",
     )
-    parts(flags, facilities, networks, siplib, rts, commitment, ranks)
+    parts(flags, facilities, capacities, networks, siplib, rts, commitment, ranks)
 
 
 if __name__ == "__main__":

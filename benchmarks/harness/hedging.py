@@ -1,7 +1,7 @@
 """mpi-sppy's progressive hedging with a Lagrangian bound (Gade et al., 2016), in one process.
 
 HiGHS solves the scenarios. It takes no squares beside integers, so mpi-sppy linearises the
-proximal term. The plan that is tried is that of the scenario nearest to the mean.
+proximal term. Each iteration tries a new plan, that of a scenario as near to the mean as can be.
 """
 
 import math
@@ -47,9 +47,9 @@ def progressive_hedging(problem):
         plans = np.array(
             [[v.value for v in m.x.values()] for m in hedging.local_scenarios.values()]
         )
-        plan = plans[np.linalg.norm(plans - probability @ plans, axis=1).argmin()]
-        plan = np.where(problem.first.integer, np.rint(plan), plan)
-        if tuple(plan) not in tried:
+        plans = np.where(problem.first.integer, np.rint(plans), plans)
+        nearest = plans[np.linalg.norm(plans - probability @ plans, axis=1).argsort()]
+        if (plan := next((p for p in nearest if tuple(p) not in tried), None)) is not None:
             tried.add(tuple(plan))
             objective = min(objective, evaluator.evaluate({"ROOT": plan}))
             yield objective, bound

@@ -87,6 +87,51 @@ def _facilities(rng, sites, customers, scenarios, level, sigma, random_costs, lo
     return m
 
 
+def capacity_traits(seed):
+    """The sizes of a member of the capacities family."""
+    rng = np.random.default_rng([seed, 2])
+    ranges = {"resources": (2, 3), "tasks": (2, 4), "periods": (2, 3), "scenarios": (100, 300)}
+    return {name: int(rng.integers(*ends, endpoint=True)) for name, ends in ranges.items()}
+
+
+def capacities(seed=0):
+    """Capacities to buy at a fixed charge, and then whole tasks to assign (Ahmed and Garcia, 2003).
+
+    SIPLIB's dcap problems are of this kind.
+    """
+    rng, sizes = np.random.default_rng([seed, 3]), capacity_traits(seed)
+    resources, tasks, periods, draws = map(range, sizes.values())
+    r, j, t, s = sizes.values()
+    price, charge = rng.uniform(5, 10, (r, t)), rng.uniform(10, 50, (r, t))
+    need, toll = rng.uniform(0.5, 1.5, (s, j, t)), rng.uniform(5, 10, (s, r, j, t))
+    penalty = rng.uniform(500, 1000, (s, j, t))
+
+    m = pyo.ConcreteModel()
+    m.buy = pyo.Var(resources, periods, within=pyo.Binary)
+    m.amount = pyo.Var(resources, periods, bounds=(0, None))
+    m.assign = pyo.Var(draws, resources, tasks, periods, within=pyo.Binary)
+    m.refuse = pyo.Var(draws, tasks, periods, within=pyo.Binary)
+
+    @m.Constraint(resources, periods)
+    def bought(m, r, t):
+        return m.amount[r, t] <= m.buy[r, t]
+
+    @m.Constraint(draws, resources, periods)
+    def room(m, s, r, t):
+        used = sum(need[s, j, t] * m.assign[s, r, j, t] for j in tasks)
+        return used <= sum(m.amount[r, k] for k in range(t + 1))
+
+    @m.Constraint(draws, tasks, periods)
+    def once(m, s, j, t):
+        return sum(m.assign[s, r, j, t] for r in resources) + m.refuse[s, j, t] == 1
+
+    now = sum(price[key] * m.amount[key] + charge[key] * m.buy[key] for key in m.buy)
+    later = sum(toll[key] * assign for key, assign in m.assign.items())
+    later += sum(penalty[key] * refuse for key, refuse in m.refuse.items())
+    m.cost = pyo.Objective(expr=now + later / s)
+    return m
+
+
 def network_design(name):
     """Arcs to build at a fixed charge, and then flows on them, for one of `NETWORKS`."""
     adjacent, charge, probability, scenarios = _read_network(name)

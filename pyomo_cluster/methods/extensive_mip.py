@@ -43,19 +43,12 @@ _START_NODES = 500
 """The effort to complete a start that leaves some integers open."""
 
 
-def extensive(
-    problem: TwoStageProblem, run: Run, start: Point | None = None, widest: float = np.inf
-) -> Outcome:
-    """Solve a linear problem, from an incumbent or else from a warm start. Collective.
-
-    The search gives up after its root if the gap is above `widest` times what is allowed.
-    """
+def extensive(problem: TwoStageProblem, run: Run, start: Point | None = None) -> Outcome:
+    """Solve a linear problem, from an incumbent or else from a warm start. Collective."""
     start = start and gathered_point(start, run.ranks)
     report("HiGHS is searching for whole values")
     with run.phase("highs"):
-        outcome = on_first_rank(
-            problem, run.ranks, partial(_solved, run=run, start=start, widest=widest)
-        )
+        outcome = on_first_rank(problem, run.ranks, partial(_solved, run=run, start=start))
     return replace(outcome, method="highs")
 
 
@@ -75,24 +68,22 @@ def better_of(problem: TwoStageProblem, run: Run, earlier: Outcome, last: Outcom
     return replace(last, point=best, bound=max(last.bound, earlier.bound))
 
 
-def _solved(problem: TwoStageProblem, run: Run, start: Point | None, widest: float) -> Outcome:
+def _solved(problem: TwoStageProblem, run: Run, start: Point | None) -> Outcome:
     """The outcome of the search, whose message names any coefficient that HiGHS leaves out."""
     lp = extensive_form(problem)
     dropped = in_range(lp).dropped
     if dropped is None:
-        return _searched(problem, lp, run, start, widest)
+        return _searched(problem, lp, run, start)
     entry = (
         f"the coefficient {dropped.value:g} of {extensive_column_name(problem, dropped.column)} in "
         f"{extensive_row_name(problem, dropped.row)}, which is too far in size from the others"
     )
     if dropped.matters:
         return Outcome(Status.NUMERICAL_ERROR, None, f"HiGHS cannot take {entry}; rescale it")
-    return replace(_searched(problem, lp, run, start, widest), caveat=f"HiGHS ignored {entry}")
+    return replace(_searched(problem, lp, run, start), caveat=f"HiGHS ignored {entry}")
 
 
-def _searched(
-    problem: TwoStageProblem, lp: Program, run: Run, start: Point | None, widest: float
-) -> Outcome:
+def _searched(problem: TwoStageProblem, lp: Program, run: Run, start: Point | None) -> Outcome:
     """HiGHS's values are only nearly whole, so they are rounded and the rest is solved again."""
     constant, options, gap = problem.constant, run.options, Gap(problem, run.options, Ranks())
     # HiGHS's gap is relative to its objective, so that has a constant only where it cancels costs.
@@ -112,7 +103,7 @@ def _searched(
         incumbent = _completed(program.lp, values, rules)
         run.say(_use_of_start("the incumbent" if start else "the model's values", incumbent))
     say = run.say if run.stream else None
-    search = partial(branch_and_cut, rules=replace(rules, say=say, widest=widest), start=incumbent)
+    search = partial(branch_and_cut, rules=replace(rules, say=say), start=incumbent)
     point, objective, nodes, had_a_point = None, np.inf, 0, False
     for _ in range(2):
         try:

@@ -24,7 +24,6 @@ TIGHTEST_TOLERANCE = 1e-10
 _LOOSEST_TOLERANCE, _FALLBACK_TOLERANCE = 1e-9, 1e-7
 _DESCENT = 1e-9
 _DEVEX = 1
-_YOUNG_TREE = 100
 _SMALLEST_ENTRY = 1e-12
 """For the simplex method only: branch and cut returns false bounds with so low a value."""
 
@@ -158,8 +157,6 @@ class Rules:
         tolerance: for rows and for integrality.
         seconds_left: is asked as the search goes, so that Ctrl-C stops it too.
         options: the user's own for HiGHS, which have passed `check_options`.
-        widest: a young tree with an incumbent ends, as at a limit on nodes, if its gap is more than
-            this multiple of what is allowed.
     """
 
     gap: float
@@ -170,7 +167,6 @@ class Rules:
     say: Callable[[str], None] | None = None
     threads: int = 1
     options: Mapping[str, Any] | None = None
-    widest: float = np.inf
 
 
 class Found(NamedTuple):
@@ -209,7 +205,7 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
 
     def watch(kind: int, text: str, found: Any, orders: Any, _: Any) -> None:
         if kind == int(kinds.kCallbackMipInterrupt):
-            orders.user_interrupt = rules.seconds_left() <= 0 or _is_too_wide(found, rules)
+            orders.user_interrupt = rules.seconds_left() <= 0
         elif kind == int(kinds.kCallbackMipImprovingSolution):
             points[:] = [np.array(found.mip_solution[: len(lp.cost)])]
         elif rules.say is not None:
@@ -224,21 +220,11 @@ def branch_and_cut(lp: Program, rules: Rules, start: np.ndarray | None = None) -
     if info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible):
         points.append(np.array(highs.getSolution().col_value[: len(lp.cost)]))
     status, bound = _STATUSES[ending], info.mip_dual_bound
-    if ending == "kInterrupt" and rules.seconds_left() > 0:
-        status = Status.ITERATION_LIMIT
     if not lp.integer.any():
         bound = info.objective_function_value if status is Status.OPTIMAL else -np.inf
     elif bound > -np.inf and points and descent_ray(lp) is not None:
         status, bound = Status.UNBOUNDED, -np.inf  # HiGHS's presolve can miss a ray.
     return Found(status, bound, [units * point for point in points], max(info.mip_node_count, 0))
-
-
-def _is_too_wide(progress: Any, rules: Rules) -> bool:
-    if rules.widest == np.inf or not 1 <= progress.mip_node_count <= _YOUNG_TREE:
-        return False
-    objective = progress.mip_primal_bound
-    allowed = max(rules.gap * abs(objective), rules.abs_gap)
-    return rules.widest * allowed < objective - progress.mip_dual_bound < np.inf
 
 
 class Simplex:

@@ -78,11 +78,6 @@ def _solved(problem: TwoStageProblem, run: Run) -> Outcome:
             f"{culprit} and {obstacle}, and method='benders' then needs continuous recourse; use "
             "method='auto', or relax_integers=True"
         )
-    if not (problem.n_linking or ranks.any(problem.sets)):
-        from ..decomposition.dual.method import dual_decomposition
-
-        if found := dual_decomposition(problem, run):
-            return found
     return _by_highs(problem, run, f"Since {culprit} and {obstacle}")
 
 

@@ -57,26 +57,19 @@ class MipRecourse(TableauRecourse):
         self._on_threads(plan, results, chosen, None, np.inf)
         return self.evaluation(plan.x, results, excluded)
 
-    def is_easy(self, x: np.ndarray) -> bool:
-        """Whether the searches on the tableaus settle most scenarios at x."""
-        results = self._no_results()
-        self._on_tableaus(Plan(self.problem.first, x, self._accuracy), results, 0.0, _NODES[-1])
-        balance = sum(np.where(found.ending == UNSOLVED, -1.0, 1.0).sum() for found in results)
-        return self.ranks.sum(float(balance)) > 0
-
     def within_gap(
         self,
         x: np.ndarray,
         allowed: Callable[[float], float],
         cutoff: float,
-        relaxed: Sequence[Answers] = (),
+        relaxed: Sequence[Answers],
     ) -> tuple[Evaluation, float]:
-        """The scenarios at x, and a bound on its value. Any `relaxed` optima give the first bound.
+        """The scenarios at x, and a bound on its value. The `relaxed` optima give the first bound.
 
         The work ends once the bound is above the `cutoff`, or within `allowed(value)` of the value.
         """
         plan, results = Plan(self.problem.first, x, self._accuracy), self._no_results()
-        for found, answers in zip(results, relaxed, strict=False):
+        for found, answers in zip(results, relaxed, strict=True):
             found.bound[:] = (answers.block.cost * answers.y).sum(axis=1)
         own = self._first_stage_cost(plan.x)
         for nodes in (*_NODES, *[None] * _HIGHS_ROUNDS):

@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.integer_reliability import as_if_large
 from benchmarks.problems import recourse as generated
 from pyomo_cluster import solve, studies
 from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.errors import InputError
 from tests.methods.decomposition.problems import VARIANTS
-from tests.methods.integer.problems import capacities
 from tests.processes import checks_on_ranks
 from tests.reference import reference_optimum
 
@@ -47,14 +45,6 @@ def check_methods(comm):
         solve(spread(replace(problem, groups=[replace(group, cost=cost)]), comm), method="level")
 
 
-def check_dual_decomposition(comm):
-    problem = capacities(1)
-    with as_if_large():
-        solution = solve(spread(problem, comm), mipgap=1e-6)
-    assert solution.status == "optimal"
-    assert solution.objective == pytest.approx(reference_optimum(problem)[1], rel=2e-6)
-
-
 def check_studies(comm):
     whole = generated.capacity_expansion(12)
     options = {"method": "partition"}
@@ -85,5 +75,4 @@ if __name__ == "__main__":
     check_methods(MPI.COMM_WORLD)
     if MPI.COMM_WORLD.size == 3:
         check_studies(MPI.COMM_WORLD)
-        check_dual_decomposition(MPI.COMM_WORLD)
     print("agreed")

@@ -1,1 +1,0 @@
-"""Dual decomposition, for integer recourse that depends on continuous first-stage variables."""
