@@ -1,6 +1,7 @@
 """The benchmark instances, built from the public test problems.
 
-The data folder has `smps/`, `qp/`, `grids/` and `models/`. IPCLUSTER_DATA or --data names it.
+The data folder has `smps/`, `qp/`, `grids/`, `models/` and `jump/`.
+IPCLUSTER_DATA or --data names it.
 """
 
 import csv
@@ -16,6 +17,7 @@ import pyomo_cluster
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
 from pyomo_cluster.core.options import Options
 from pyomo_cluster.core.reshaping import take_scenarios
+from pyomo_cluster.formats.mps.reader import read_mps
 from pyomo_cluster.modeling.inputs import translate
 from pyomo_cluster.studies.market import build_market, market_problem
 from pyomo_cluster.support.ranks import Ranks
@@ -44,6 +46,7 @@ SUITE = {
 }
 
 FRAMEWORKS = ("pypsa_energy8", "pypsa_scigrid", "egret_uc5", "oemof_storage", "tepes_9n")
+JUMP = ("genx1", "genx5", "sienna_dc48", "sienna_ptdf24", "spine", "tulipa1_672", "uc_rts")
 DEEP_TREES = {"pltexpa-5-6": ("pltexp", "pltexpa-5"), "wati-10-256": ("watson", "wati-10")}
 
 _SAMPLED = {"ssn": "ssn", "20term": "20", "storm": "storm", "lands": "lands", "gbd": "gbd"}
@@ -96,6 +99,13 @@ def framework_model(name):
     shape = len(data["row_lower"]), len(data["cost"])
     matrix = sp.csc_array(tuple(data.pop(key) for key in ("data", "indices", "indptr")), shape)
     return TwoStageProblem(FirstStage(matrix=matrix, **data))
+
+
+def jump_model(name):
+    """The relaxation of a MIP that a Julia framework wrote, without its constant."""
+    model = read_mps(data_folder() / "jump" / f"{name}.mps.gz")
+    sides = model.row_lower, model.row_upper, model.lower, model.upper
+    return TwoStageProblem(FirstStage(model.cost, model.matrix, *sides), maximize=model.maximize)
 
 
 def deep_tree(name):

@@ -1,4 +1,7 @@
-"""Approximate minimum degree (Amestoy, Davis and Duff, 1996), with early and held-back nodes.
+"""Approximate minimum mean fill (Rothberg and Eisenstat, 1998), with early and held-back nodes.
+
+This is approximate minimum degree (Amestoy, Davis and Duff, 1996) with another score. On a chain
+of like hours, minimum degree lets the fronts grow as they merge, and needs many times the work.
 
 The graph of what is left to factor is kept implicitly. An eliminated pivot becomes an *element*,
 which lists the variables of its clique. A variable lists its elements and then its other
@@ -37,6 +40,7 @@ class _State(NamedTuple):
     elements: Ints
     weight: Ints
     degree: Ints
+    score: Ints
     head: Ints
     after: Ints
     before: Ints
@@ -64,9 +68,15 @@ def minimum_degree(graph: Adjacency, role: np.ndarray, most_flops: float) -> np.
 
 
 @inlined
-def _enlist(s: _State, i: int) -> None:
-    first = at(s.head, at(s.degree, i))
-    s.after[i], s.before[i], s.head[at(s.degree, i)] = first, _NONE, i
+def _mean_fill(degree: int, clique: int, weight: int) -> int:
+    """The root of twice the fill per pivot, if `clique` of the neighbours are joined already."""
+    return int((max(float(degree) ** 2 - float(clique) ** 2, 0.0) / weight) ** 0.5)
+
+
+@inlined
+def _enlist(s: _State, i: int, score: int) -> None:
+    first, s.score[i] = at(s.head, score), score
+    s.after[i], s.before[i], s.head[score] = first, _NONE, i
     if first != _NONE:
         s.before[first] = i
 
@@ -79,7 +89,7 @@ def _delist(s: _State, i: int) -> None:
     if before != _NONE:
         s.after[before] = after
     else:
-        s.head[at(s.degree, i)] = after
+        s.head[at(s.score, i)] = after
 
 
 @inlined
@@ -118,7 +128,7 @@ def _set_up(graph: Adjacency, role: _Roles, s: _State) -> int:
             s.degree[i] = degree
     for i in range(size):
         if role[i] == FREE:
-            _enlist(s, i)
+            _enlist(s, i, at(s.degree, i))
     return used
 
 
@@ -133,7 +143,7 @@ def _eliminate(role: _Roles, s: _State, used: int, most_flops: float, order: Int
             least += 1
         pivot = at(s.head, least)
         _delist(s, pivot)
-        if used + least + 1 > len(s.pool):
+        if used + at(s.degree, pivot) + 1 > len(s.pool):
             return _NO_ROOM
         first, width = used, at(s.weight, pivot)
         used, total = _form_element(role, s, pivot, used)
@@ -151,8 +161,9 @@ def _eliminate(role: _Roles, s: _State, used: int, most_flops: float, order: Int
                 end += 1
                 if role[i] == FREE:
                     s.degree[i] = min(at(s.degree, i) + total, left) - weight
-                    least = min(least, at(s.degree, i))
-                    _enlist(s, i)
+                    score = _mean_fill(at(s.degree, i), total - weight, weight)
+                    least = min(least, score)
+                    _enlist(s, i, score)
         s.start[pivot], s.length[pivot], s.degree[pivot], used = first, end - first, total, end
         while pivot != _NONE:
             order[done] = pivot

@@ -20,8 +20,7 @@ _SOLVE_WEIGHT = 12.0
 """What an entry of L costs in one iteration's solves, in multiply-adds of the factorisation."""
 
 _DENSE_COLUMN = 40
-_DENSE_NODE = 10.0
-"""A node with this many times the root of the size in neighbours goes last, unexamined."""
+_DENSE_NODE, _LONG_LIST = 10.0, 150
 
 _TINY = 12
 _LARGE = 50_000
@@ -77,6 +76,16 @@ def best_ordering(pattern: Pattern) -> Ordering:
     return search.best
 
 
+def _are_dense(degree: np.ndarray, size: int) -> np.ndarray:
+    """The nodes that go last, unexamined. To examine one costs about the square of its degree.
+
+    They are fewer than the neighbours of each, so their clique is no larger than their own entries.
+    """
+    at_least = np.cumsum(np.bincount(degree, minlength=1)[::-1])[::-1]
+    crowd = np.count_nonzero(at_least >= np.arange(len(at_least))) - 1
+    return degree > min(max(crowd, _LONG_LIST), max(_TINY, _DENSE_NODE * size**0.5))
+
+
 class _Search:
     """Keeps the best order so far, whose `cost` includes its penalty."""
 
@@ -94,7 +103,7 @@ class _Search:
             low = np.where(high < size, low, heir[low])
         build = Adjacency.merging if pattern.borders else Adjacency.of
         self._graph = build(size + pattern.borders, low, high)
-        self._dense = np.diff(self._graph.start) > max(_TINY, _DENSE_NODE * size**0.5)
+        self._dense = _are_dense(np.diff(self._graph.start), size)
         self.best, self.cost = Ordering(np.zeros(0, dtype=int), np.inf, np.inf), np.inf
         self._early, self._penalty = np.zeros(size, dtype=bool), 1.0
 
