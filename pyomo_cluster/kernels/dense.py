@@ -9,13 +9,35 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from .compiling import inlined, kernel
-from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract
+from .lanes import (
+    LANES,
+    add,
+    at,
+    load,
+    load_run,
+    magnitude,
+    prefetch,
+    spread,
+    store,
+    store_run,
+    subtract,
+    where,
+)
 from .signatures import Floats, Ints
 
-OVERRUN = 2 * LANES
+OVERRUN = LANES
 
-_BAND = 32
+TILE = 6
+"""A tile of the product has `LANES` rows and so many columns, and fits the registers of AVX2."""
+
+_BAND = 8 * TILE
 """The columns of the product whose factors are packed together, and so stay in cache."""
+
+_AHEAD = 2 * LANES
+"""The processor's own prefetcher cannot follow so many columns at once."""
+
+_COUNTING, _PACKED = LANES, 2 * LANES
+"""The scratch has a vector, then the numbers of the lanes, and then the packed factors."""
 
 
 class Columns(NamedTuple):
@@ -27,22 +49,30 @@ class Columns(NamedTuple):
 
 
 def product_scratch(depth: int) -> int:
-    return LANES + _BAND * depth
+    return _PACKED + _BAND * depth
 
 
 @inlined
-def _lessen(
-    target: Floats, column: int, rows: Ints, i: int, least: int, value: Any, work: Floats
-) -> None:
-    """Subtract a vector from the column's `rows[i:]`, leaving out those before `least`."""
-    end = min(i + LANES, len(rows))
-    if i >= least and end == i + LANES and at(rows, end - 1) - at(rows, i) == LANES - 1:
-        place = column + at(rows, i)
-        store_run(target, place, load_run(target, place) - value)
+def _lessen(target: Floats, column: int, rows: Any, value: Any, work: Floats) -> None:
+    """Subtract a vector from these `LANES` rows of a column."""
+    if rows[-1] - rows[0] == LANES - 1 and rows[-1] > rows[-2]:
+        store_run(target, column + rows[0], load_run(target, column + rows[0]) - value)
     else:
         store_run(work, 0, value)
-        for k in range(max(i, least), end):
-            subtract(target, column + at(rows, k), load(work, k - i))
+        for k in range(LANES):
+            subtract(target, column + rows[k], load(work, k))
+
+
+@inlined
+def _run_of(rows: Ints, i: int) -> Any:
+    """`rows[i:i + LANES]`, where the last stands in for any beyond it."""
+    last = len(rows) - 1
+    return (
+        at(rows, i), at(rows, min(i + 1, last)),
+        at(rows, min(i + 2, last)), at(rows, min(i + 3, last)),
+        at(rows, min(i + 4, last)), at(rows, min(i + 5, last)),
+        at(rows, min(i + 6, last)), at(rows, min(i + 7, last)),
+    )
 
 
 @kernel
@@ -62,31 +92,36 @@ def subtract_product(
     the diagonal's terms.
     """
     lower, depth, height = source.values, len(pivots), len(rows)
+    for k in range(LANES):
+        store(work, _COUNTING + k, float(k))
     for band in range(0, count, _BAND):
         band_end = min(band + _BAND, count)
-        for j in range(band, band_end):
-            size = 0.0
+        for j in range(band, band_end, LANES):
+            size = spread(0.0)
             for k in range(depth):
-                value = load(lower, source.start + k * source.stride + j)
-                store(work, LANES + k * _BAND + j - band, value * load(pivots, k))
-                size += abs(value * value * load(pivots, k))
-            if len(terms):
-                add(terms, at(rows, j), size)
-        for i in range(band, height, 2 * LANES):
-            for j in range(band, min(band_end, i + 2 * LANES), 4):
-                a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = spread(0.0)
+                value = load_run(lower, source.start + k * source.stride + j)
+                prefetch(lower, source.start + k * source.stride + j + _AHEAD)
+                store_run(work, _PACKED + k * _BAND + j - band, value * load(pivots, k))
+                size += magnitude(value * (value * load(pivots, k)))
+            store_run(work, 0, size)
+            for c in range(j, min(j + LANES, band_end) if len(terms) else j):
+                add(terms, at(rows, c), load(work, c - j))
+        for i in range(band, height, LANES):
+            places, number = _run_of(rows, i), load_run(work, _COUNTING) + float(i)
+            number = where(float(height) > number, number, -1.0)
+            for j in range(band, min(band_end, i + LANES), TILE):
+                a0 = a1 = a2 = a3 = a4 = a5 = spread(0.0)
                 for k in range(depth):
-                    upper = load_run(lower, source.start + k * source.stride + i)
-                    under = load_run(lower, source.start + k * source.stride + i + LANES)
-                    packed = LANES + k * _BAND + j - band
-                    f0, f1 = load(work, packed), load(work, packed + 1)
-                    f2, f3 = load(work, packed + 2), load(work, packed + 3)
-                    a0, b0 = a0 + upper * f0, b0 + under * f0
-                    a1, b1 = a1 + upper * f1, b1 + under * f1
-                    a2, b2 = a2 + upper * f2, b2 + under * f2
-                    a3, b3 = a3 + upper * f3, b3 + under * f3
-                for c in range(j, min(j + 4, band_end)):
+                    value = load_run(lower, source.start + k * source.stride + i)
+                    prefetch(lower, source.start + k * source.stride + i + _AHEAD)
+                    packed = _PACKED + k * _BAND + j - band
+                    a0 += value * load(work, packed)
+                    a1 += value * load(work, packed + 1)
+                    a2 += value * load(work, packed + 2)
+                    a3 += value * load(work, packed + 3)
+                    a4 += value * load(work, packed + 4)
+                    a5 += value * load(work, packed + 5)
+                for c in range(j, min(j + TILE, band_end)):
                     column = target.start + at(rows, c) * target.stride
-                    _lessen(target.values, column, rows, i, c, a0, work)
-                    _lessen(target.values, column, rows, i + LANES, c, b0, work)
-                    a0, a1, a2, b0, b1, b2 = a1, a2, a3, b1, b2, b3
+                    _lessen(target.values, column, places, where(number > c - 0.5, a0, 0.0), work)
+                    a0, a1, a2, a3, a4 = a1, a2, a3, a4, a5

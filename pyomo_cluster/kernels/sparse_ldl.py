@@ -17,19 +17,19 @@ import scipy.sparse as sp
 
 from .block import Pattern
 from .compiling import inlined, kernel
-from .dense import OVERRUN, Columns, product_scratch, subtract_product
-from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract, total
+from .dense import OVERRUN, TILE, Columns, product_scratch, subtract_product
+from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract, total, where
 from .pivots import Regularization, floored
 from .remembered import ordering_of
 from .signatures import Floats, Ints
 from .sparse_plan import WIDEST, Plan, Supernodes, plan_of
 from .team import Team
 
-_GROUP = 4
-"""A panel's columns that are updated together by those before them."""
+_SMALL_PANEL = 40
+"""A panel with so few entries is too small for vectors."""
 
-_SHORT_UPDATE, _SMALL_PANEL = 48, 40
-"""The multiply-adds of an update, and the entries of a panel, that are too few for vectors."""
+_SET_UP = 2048
+"""Small panels are set up together, until they have so many entries."""
 
 
 class _Numbers(NamedTuple):
@@ -133,34 +133,30 @@ def _factor(
 
     A panel is set up if those are the first of its updates, and factored if they are the last.
     """
-    lower = n.lower
+    lower, ready = n.lower, first
     for panel in range(first, last, step):
         pivot0, top, place = at(s.first, panel), at(s.start, panel), at(s.place, panel)
         width, height = at(s.first, panel + 1) - pivot0, at(s.start, panel + 1) - top
         if not since:
-            for k in range(place, place + width * height):
-                store(lower, k, 0.0)
-            for k in range(at(s.entry_start, panel), at(s.entry_start, panel + 1)):
-                store(lower, at(s.entry_place, k), load(values, at(s.entry, k)))
-            for c in range(width):
-                shift = primal_shift if load(s.sign, pivot0 + c) > 0.0 else -dual_shift
-                store(
-                    lower, place + c * height + c, load(diagonal, at(s.order, pivot0 + c)) + shift
-                )
-                store(n.terms, pivot0 + c, 0.0)
+            if panel >= ready:
+                ready = panel + 1
+                while step == 1 and ready < last and at(s.place, ready) < place + _SET_UP:
+                    ready += 1
+                _set_up(s, n, values, diagonal, primal_shift, dual_shift, panel, ready)
+            _subtract_terms(s, n, panel)
         if at(s.link_start, panel) < at(s.link_start, panel + 1):
             _update(s, n, scratch, panel, since, until)
         if panel >= until:
             continue
         for c in range(width):
-            column, group = place + c * height, c - c % _GROUP
+            column, group = place + c * height, c - c % TILE
             if c and c == group:
                 for i in range(height - c):
                     scratch.rows[i] = c + i
                 subtract_product(
                     Columns(lower, place, height),
                     scratch.rows[: height - c],
-                    min(_GROUP, width - c),
+                    min(TILE, width - c),
                     Columns(lower, place + c, height),
                     n.pivots[pivot0 : pivot0 + c],
                     n.terms[pivot0:],
@@ -184,11 +180,45 @@ def _factor(
 
 
 @inlined
+def _set_up(
+    s: Supernodes,
+    n: _Numbers,
+    values: Floats,
+    diagonal: Floats,
+    primal_shift: float,
+    dual_shift: float,
+    first: int,
+    last: int,
+) -> None:
+    """Put the matrix into these panels."""
+    for k in range(at(s.place, first), at(s.place, last)):
+        store(n.lower, k, 0.0)
+    for k in range(at(s.entry_start, first), at(s.entry_start, last)):
+        store(n.lower, at(s.entry_place, k), load(values, at(s.entry, k)))
+    for j in range(at(s.first, first), at(s.first, last)):
+        shift = where(load(s.sign, j) > 0.0, primal_shift, -dual_shift)
+        store(n.lower, at(s.pivot_place, j), load(diagonal, at(s.order, j)) + shift)
+        store(n.terms, j, 0.0)
+
+
+@inlined
+def _subtract_terms(s: Supernodes, n: _Numbers, panel: int) -> None:
+    lower, term, middle = n.lower, s.term, 4 * s.term_start[2 * panel + 1]
+    for k in range(4 * s.term_start[2 * panel], middle, 4):
+        times = load(lower, at(term, k + 2)) * load(n.pivots, at(term, k + 1))
+        subtract(lower, at(term, k), times * load(lower, at(term, k + 3)))
+    for k in range(middle, 4 * s.term_start[2 * panel + 2], 4):
+        value = load(lower, at(term, k + 2))
+        value *= value * load(n.pivots, at(term, k + 1))
+        subtract(lower, at(term, k), value)
+        add(n.terms, at(term, k + 3), abs(value))
+
+
+@inlined
 def _update(
     s: Supernodes, n: _Numbers, scratch: _Scratch, panel: int, since: int, until: int
 ) -> None:
     lower, row, local = n.lower, s.row, scratch.local
-    pivot0, beyond = at(s.first, panel), at(s.first, panel + 1)
     top, place = at(s.start, panel), at(s.place, panel)
     height = at(s.start, panel + 1) - top
     for i in range(height):
@@ -197,32 +227,19 @@ def _update(
         source, begin = at(s.source, link), at(s.reach, link)
         if not since <= source < until:
             continue
-        end, stop = at(s.start, source + 1), begin + 1
-        while stop < end and at(row, stop) < beyond:
-            stop += 1
-        first, last = at(s.first, source), at(s.first, source + 1)
+        end, first, last = at(s.start, source + 1), at(s.first, source), at(s.first, source + 1)
         column, stride = at(s.place, source) - at(s.start, source), end - at(s.start, source)
-        if (last - first) * (stop - begin) * (end - begin) > _SHORT_UPDATE:
-            for i in range(begin, end):
-                scratch.rows[i - begin] = at(local, at(row, i))
-            subtract_product(
-                Columns(lower, place, height),
-                scratch.rows[: end - begin],
-                stop - begin,
-                Columns(lower, column + begin, stride),
-                n.pivots[first:last],
-                n.terms[pivot0:],
-                scratch.work,
-            )
-            continue
-        for k in range(first, last):
-            for j in range(begin, stop):
-                times = load(lower, column + j) * load(n.pivots, k)
-                add(n.terms, at(row, j), abs(times * load(lower, column + j)))
-                target = place + (at(row, j) - pivot0) * height
-                for i in range(j, end):
-                    subtract(lower, target + at(local, at(row, i)), times * load(lower, column + i))
-            column += stride
+        for i in range(begin, end):
+            scratch.rows[i - begin] = at(local, at(row, i))
+        subtract_product(
+            Columns(lower, place, height),
+            scratch.rows[: end - begin],
+            at(s.count, link),
+            Columns(lower, column + begin, stride),
+            n.pivots[first:last],
+            n.terms[at(s.first, panel) :],
+            scratch.work,
+        )
 
 
 @kernel

@@ -12,13 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .block import Pattern
-from .compiling import kernel
+from .compiling import inlined, kernel
 from .etree import Tree, find_panels
 from .lanes import at
-from .signatures import Floats, Ints
+from .signatures import Floats, Ints, Longs, Mask
 from .sorting import as_indices, grouped, starts_of
 
-WIDEST = 32
+WIDEST = 48
+
+_SHORT_UPDATE = 24
+"""An update of so few multiply-adds is listed term by term, since loops would cost more."""
+
+_SHORT_COLUMN, _LEVELS, _STRETCH = 10, 8, 8192
+"""Near the leaves, short columns are sorted by level and length, in stretches that stay in cache."""
 
 _SHARE_WORK, _WAVE_WORK = 6e4, 1.5e5
 """The work, in entries of L, that repays waking a thread for a share and for a wave."""
@@ -32,7 +38,12 @@ class Supernodes(NamedTuple):
 
     `row[start[p]:start[p + 1]]` are its rows, which begin with its pivots. It is updated by the
     panels `source[k]` for k from `link_start[p]` to `link_start[p + 1]`, with their rows from
-    `row[reach[k]]` down. Likewise the matrix's entry `entry[k]` lies at `entry_place[k]`.
+    `row[reach[k]]` down, of which `count[k]` are its pivots. Likewise the matrix's entry `entry[k]`
+    lies at `entry_place[k]`.
+
+    Short updates are the terms from `term_start[2 * p]` on instead. Each has four numbers in `term`:
+    the place that it updates, the pivot, and the places of two entries of L. The terms from
+    `term_start[2 * p + 1]` on are on the diagonal, and the last number is the pivot that they update.
     """
 
     order: Ints  # the node of each pivot
@@ -44,6 +55,10 @@ class Supernodes(NamedTuple):
     link_start: Ints
     source: Ints
     reach: Ints
+    count: Ints
+    term_start: Longs
+    term: Ints
+    pivot_place: Ints
     entry_start: Ints
     entry: Ints
     entry_place: Ints
@@ -65,20 +80,25 @@ def plan_of(pattern: Pattern, order: np.ndarray, threads: int) -> Plan:
     tree = Tree(pattern, order)
     work = _PIVOT_WORK + tree.counts * (1.0 + _FLOP_WORK / 2 * tree.counts)
     threads = max(1, min(threads, int(work.sum() / _SHARE_WORK)))
-    share, leaf = _shares(tree.parent, work, threads), tree.leaves
-    # Leaves of equal length are kept together, which lets the CPU predict their loops.
-    longest = int(tree.counts.max(initial=0, where=leaf)) + 1
-    group = (longest + 1) * share + np.where(leaf, tree.counts, longest)
-    new = grouped(tree.postorder(), pattern.size)[1]
-    new = new[grouped(group[new], (longest + 1) * (threads + 1))[1]]
+    share, level = _shares(tree.parent, work, threads), np.zeros_like(tree.parent)
+    _find_levels(tree.parent, tree.counts, tree.leaves, level)
+    # Columns of equal length are kept together, which lets the CPU predict their loops.
+    is_low, rank = level < _LEVELS, tree.postorder()
+    lengths = int(tree.counts.max(initial=0, where=is_low)) + 1
+    kinds, stretches = _LEVELS * lengths + 1, pattern.size // _STRETCH + 1
+    group = (share * stretches + rank // _STRETCH) * kinds
+    group += np.where(is_low, level * lengths + tree.counts, kinds - 1)
+    new = grouped(rank, pattern.size)[1]
+    new = new[grouped(group[new], (threads + 1) * stretches * kinds)[1]]
     pivot = np.full(pattern.size + 1, -1, dtype=np.int32)
     pivot[new] = np.arange(pattern.size)
     parent, counts, share = pivot[tree.parent[new]], tree.counts[new], share[new]
 
-    joins = np.r_[False, (share[1:] == share[:-1]) & ~leaf[new[:-1]]]
+    joins = np.r_[False, (share[1:] == share[:-1]) & ~is_low[new[:-1]]]
     first = find_panels(parent, counts, joins, WIDEST)
     nodes = _lists(pattern, order[new], pivot[tree.low], pivot[tree.high], first, parent, counts)
     shares = share[first[:-1]].searchsorted(np.arange(threads + 1)).tolist()
+    nodes = _with_terms(nodes, shares[-1])
     tallest = int(np.diff(nodes.start).max(initial=0))
     return Plan(nodes, shares, _waves(nodes, shares[-1], threads), tallest)
 
@@ -97,17 +117,28 @@ def _lists(
     start, place = starts_of(height), starts_of(height * width)
     panel_of = np.repeat(np.arange(len(width), dtype=np.int32), width)
     entry_start = starts_of(np.bincount(panel_of[low], minlength=len(width)))
-    lengths = start[-1], len(first), start[-1] - len(order), start[-1] - len(order)
-    row, link_start, source, reach = (np.zeros(length, dtype=np.int32) for length in lengths)
+    row, link_start = np.zeros(start[-1], dtype=np.int32), np.zeros_like(first)
+    links = np.zeros((3, start[-1] - len(order)), dtype=np.int32)
+    offset = np.arange(len(order), dtype=np.int32) - first[panel_of]
     nodes = Supernodes(
         *(as_indices(order), pattern.sign[order].astype(float), first, place, start, row),
-        *(link_start, source, reach, entry_start, np.empty_like(low), np.empty_like(low)),
+        *(link_start, *links, np.zeros(2 * len(first) - 1, dtype=np.int64), row[:0]),
+        as_indices(place[panel_of] + offset * (height[panel_of] + 1)),
+        *(entry_start, np.empty_like(low), np.empty_like(low)),
     )
-    cursors = start[:-1].copy(), entry_start[:-1].copy()
+    cursors = start[:-1].copy(), entry_start[:-1].copy(), np.zeros_like(first)
     _fill(nodes, *grouped(high, len(order)), low, panel_of, panel_of[parent[last]], *cursors)
-    return nodes._replace(
-        source=source[: link_start[-1]].copy(), reach=reach[: link_start[-1]].copy()
-    )
+    return nodes
+
+
+def _with_terms(nodes: Supernodes, trunk: int) -> Supernodes:
+    """With the short updates as terms. Those from the trunk stay, since its waves order them."""
+    local = np.zeros_like(nodes.order)
+    _list_terms(nodes, trunk, local)
+    nodes = nodes._replace(term=np.empty(4 * nodes.term_start[-1], dtype=np.int32))
+    _list_terms(nodes, trunk, local)
+    links = {name: getattr(nodes, name) for name in ("source", "reach", "count")}
+    return nodes._replace(**{name: v[: nodes.link_start[-1]].copy() for name, v in links.items()})
 
 
 def _shares(parent: np.ndarray, work: np.ndarray, threads: int) -> np.ndarray:
@@ -147,8 +178,10 @@ def _waves(nodes: Supernodes, trunk: int, threads: int) -> list[int]:
     panels, waves = len(nodes.first) - 1, [trunk]
     source = nodes.source[nodes.link_start[trunk] :]
     rows = nodes.start[source + 1] - nodes.reach[nodes.link_start[trunk] :]
-    work = _PIVOT_WORK + rows * (1.0 + _FLOP_WORK * np.diff(nodes.first)[source] ** 2)
+    flops = np.diff(nodes.first)[source] * nodes.count[nodes.link_start[trunk] :]
+    work = _PIVOT_WORK + rows * (1.0 + _FLOP_WORK * flops)
     before = np.r_[0.0, np.cumsum(work)][nodes.link_start[trunk:] - nodes.link_start[trunk]]
+    before += nodes.term_start[2 * trunk :: 2] - nodes.term_start[2 * trunk]
     while waves[-1] < panels:
         done = waves[-1] - trunk
         length = int(before.searchsorted(before[done] + threads * _WAVE_WORK)) - done
@@ -161,6 +194,16 @@ def _add_up(parent: Ints, below: Floats) -> None:
     for j in range(len(parent)):
         if at(parent, j) >= 0:
             below[at(parent, j)] += below[j]
+
+
+@kernel
+def _find_levels(parent: Ints, counts: Ints, is_leaf: Mask, level: Ints) -> None:
+    """Each pivot's height above the leaves, or at least `_LEVELS` above any long column."""
+    for j in range(len(parent)):
+        if not is_leaf[j] and counts[j] > _SHORT_COLUMN:
+            level[j] = _LEVELS
+        if at(parent, j) >= 0:
+            level[at(parent, j)] = max(level[at(parent, j)], level[j] + 1)
 
 
 @kernel
@@ -180,6 +223,7 @@ def _fill(
     parent: Ints,
     cursor: Ints,
     entry_cursor: Ints,
+    last_link: Ints,
 ) -> None:
     """Row after row, climb from each entry's panel to the row's own, and add the row to each."""
     links = 0
@@ -192,8 +236,9 @@ def _fill(
             p = home = at(panel_of, j)
             while at(s.row, at(cursor, p) - 1) != i:
                 if at(s.row, at(cursor, p) - 1) < at(s.first, target):
-                    s.source[links], s.reach[links] = p, cursor[p]
+                    s.source[links], s.reach[links], last_link[p] = p, cursor[p], links
                     links += 1
+                s.count[at(last_link, p)] += 1
                 s.row[at(cursor, p)] = i
                 cursor[p] += 1
                 p = at(parent, p)
@@ -202,3 +247,49 @@ def _fill(
             s.entry[own], s.entry_place[own] = by_row[k], column + at(cursor, home) - 1 - top
             entry_cursor[home] += 1
         s.link_start[target + 1] = links
+
+
+@kernel
+def _list_terms(s: Supernodes, trunk: int, local: Ints) -> None:
+    """Fill `term_start` if `term` is empty. Otherwise fill that, and drop the links that it has."""
+    kept = link0 = 0
+    for panel in range(len(s.first) - 1):
+        top, pivot0 = at(s.start, panel), at(s.first, panel)
+        height, below, on = at(s.start, panel + 1) - top, s.term_start[2 * panel], 0
+        if len(s.term):
+            on = s.term_start[2 * panel + 1]
+            for i in range(height if link0 < at(s.link_start, panel + 1) else 0):
+                local[at(s.row, top + i)] = i
+        for link in range(link0, at(s.link_start, panel + 1)):
+            source, begin, count = at(s.source, link), at(s.reach, link), at(s.count, link)
+            first, last = at(s.first, source), at(s.first, source + 1)
+            end = at(s.start, source + 1)
+            terms = (last - first) * (count * (end - begin) - count * (count - 1) // 2)
+            if terms > _SHORT_UPDATE or source >= trunk:
+                if len(s.term):
+                    s.source[kept], s.reach[kept], s.count[kept] = source, begin, count
+                    kept += 1
+            elif not len(s.term):
+                below, on = below + terms - (last - first) * count, on + (last - first) * count
+            else:
+                column = at(s.place, source) - at(s.start, source)
+                for k in range(first, last):
+                    for j in range(begin, begin + count):
+                        target = at(s.place, panel) + (at(s.row, j) - pivot0) * height
+                        _put(s.term, on, at(s.pivot_place, at(s.row, j)), k, column + j, at(s.row, j))
+                        on += 1
+                        for i in range(j + 1, end):
+                            place = target + at(local, at(s.row, i))
+                            _put(s.term, below, place, k, column + j, column + i)
+                            below += 1
+                    column += end - at(s.start, source)
+        link0 = at(s.link_start, panel + 1)
+        if len(s.term):
+            s.link_start[panel + 1] = kept
+        else:
+            s.term_start[2 * panel + 1], s.term_start[2 * panel + 2] = below, below + on
+
+
+@inlined
+def _put(term: Ints, k: int, place: int, pivot: int, one: int, other: int) -> None:
+    term[4 * k], term[4 * k + 1], term[4 * k + 2], term[4 * k + 3] = place, pivot, one, other
