@@ -98,6 +98,7 @@ class Data(NamedTuple):
     weight: Lanes  # (batches, LANES), or (1,) in the top
     borders: int
     border: Ints  # as `lane_indices` gives the top's node for each border node
+    stretch: int = 0  # unless zero, the threads share the top's passes in runs of so many nodes
 
 
 def lane_indices(indices: np.ndarray) -> np.ndarray:
@@ -208,6 +209,10 @@ class Block:
     @cached_property
     def batches(self) -> int:
         return len(self.data.weight)
+
+    @cached_property
+    def stretches(self) -> int:
+        return -(-self.size // self.data.stretch) if self.data.stretch else 1
 
     @property
     def size(self) -> int:

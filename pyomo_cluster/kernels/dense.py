@@ -68,10 +68,14 @@ def _run_of(rows: Ints, i: int) -> Any:
     """`rows[i:i + LANES]`, where the last stands in for any beyond it."""
     last = len(rows) - 1
     return (
-        at(rows, i), at(rows, min(i + 1, last)),
-        at(rows, min(i + 2, last)), at(rows, min(i + 3, last)),
-        at(rows, min(i + 4, last)), at(rows, min(i + 5, last)),
-        at(rows, min(i + 6, last)), at(rows, min(i + 7, last)),
+        at(rows, i),
+        at(rows, min(i + 1, last)),
+        at(rows, min(i + 2, last)),
+        at(rows, min(i + 3, last)),
+        at(rows, min(i + 4, last)),
+        at(rows, min(i + 5, last)),
+        at(rows, min(i + 6, last)),
+        at(rows, min(i + 7, last)),
     )
 
 

@@ -30,6 +30,9 @@ _LITTLE_FILL = 40.0
 _DISSECTION_FLOPS, _DISSECTION_SECONDS = 400, 3e-6
 """Per entry: the work of an order from which dissection may repay its time, and that time."""
 
+_COPIES = 6
+"""The order of a single matrix is used only once, and so must save this many times as much."""
+
 
 @dataclass(frozen=True, eq=False)
 class Ordering:
@@ -49,7 +52,7 @@ def evaluate(pattern: Pattern, order: np.ndarray) -> Ordering:
     return Ordering(order, float(counts.sum()), float(counts @ (counts + 1)) / 2)
 
 
-def best_ordering(pattern: Pattern) -> Ordering:
+def best_ordering(pattern: Pattern, single: bool = False) -> Ordering:
     """The cheapest order found. Border nodes are not in it: they are never pivots.
 
     Inequality rows with a single entry, and few on the border, always come first. They only add
@@ -72,7 +75,7 @@ def best_ordering(pattern: Pattern) -> Ordering:
             search.try_minimum_degree(early, border, penalty)
             if search.entries > _LARGE and search.cost < _LITTLE_FILL * search.entries:
                 return search.best
-    search.try_dissection()
+    search.try_dissection(_DISSECTION_FLOPS * (_COPIES if single else 1))
     return search.best
 
 
@@ -122,8 +125,8 @@ class _Search:
         elif not np.isfinite(self.cost):
             self._offer(role, np.flatnonzero(role == FREE), penalty)
 
-    def try_dissection(self) -> None:
-        if self.best.flops < _DISSECTION_FLOPS * self.entries:
+    def try_dissection(self, least_flops: float) -> None:
+        if self.best.flops < least_flops * self.entries:
             return
         import pymetis
 
@@ -135,7 +138,7 @@ class _Search:
         reduced = sp.csr_array(graph[:, rest] + touched @ touched.T)
         reduced = sp.csr_array(reduced - sp.diags_array(reduced.diagonal()))
         reduced.eliminate_zeros()
-        worthwhile = self.best.flops > _DISSECTION_FLOPS * reduced.nnz / 2 > 0
+        worthwhile = self.best.flops > least_flops * reduced.nnz / 2 > 0
         if worthwhile and seconds_left() > _DISSECTION_SECONDS * reduced.nnz:
             index = pymetis.zero_copy_dtype()
             lists = pymetis.CSRAdjacency(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from .block import Pattern
@@ -29,10 +30,11 @@ def _remembered(key: tuple, make: Callable[[], T], entries: Callable[[T], float]
     return found
 
 
-def ordering_of(pattern: Pattern, with_schur: bool = False) -> Ordering:
-    """The best pivot order for factoring with or without the border."""
+def ordering_of(pattern: Pattern, with_schur: bool = False, single: bool = False) -> Ordering:
+    """The best pivot order for pieces, with or without their border, or for a `single` matrix."""
     factored = pattern if with_schur else without_border(pattern)
-    return _remembered((factored.key,), lambda: best_ordering(factored), lambda o: len(o.order))
+    make = partial(best_ordering, factored, single)
+    return _remembered((factored.key, "order", single), make, lambda found: len(found.order))
 
 
 def analysis_of(pattern: Pattern, with_schur: bool = False) -> Analysis:

@@ -106,7 +106,7 @@ def negative_pivot(matrix: sp.sparray, shift: float) -> int | None:
     """The node whose pivot first shows that a symmetric `matrix + shift I` is indefinite."""
     size, upper = matrix.shape[0], sp.triu(matrix, 1, format="coo")
     pattern = Pattern(np.ones(size), np.zeros(size, bool), 0, upper.row, upper.col)
-    plan = plan_of(pattern, ordering_of(pattern).order, threads=1)
+    plan = plan_of(pattern, ordering_of(pattern, single=True).order, threads=1)
     factors = SparseFactors(plan, Team(1), indefinite=True)
     factors.factor(upper.data, matrix.diagonal() + shift, Regularization(0.0, 0.0))
     positive = factors._numbers.pivots > 0

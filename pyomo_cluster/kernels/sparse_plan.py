@@ -276,7 +276,9 @@ def _list_terms(s: Supernodes, trunk: int, local: Ints) -> None:
                 for k in range(first, last):
                     for j in range(begin, begin + count):
                         target = at(s.place, panel) + (at(s.row, j) - pivot0) * height
-                        _put(s.term, on, at(s.pivot_place, at(s.row, j)), k, column + j, at(s.row, j))
+                        _put(
+                            s.term, on, at(s.pivot_place, at(s.row, j)), k, column + j, at(s.row, j)
+                        )
                         on += 1
                         for i in range(j + 1, end):
                             place = target + at(local, at(s.row, i))

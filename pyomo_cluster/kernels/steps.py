@@ -59,9 +59,10 @@ class Pass:
     def job(self, block: Block, *arguments: Any, sums_from: int = 0) -> Job:
         """`arguments` are the kernel's after `data`."""
         single, work = block.lanes == 1, 4 * block.size + 2 * block.data.borders
-        function, cost = (self._single, block.cost / 3) if single else (self._lanes, block.cost)
+        function, cost = (self._single, block.cost / 2) if single else (self._lanes, block.cost)
         arguments = (block.data, *(map(_flat, arguments) if single else arguments))
-        return Job(function, block.batches, cost, work, arguments, sums_from, single)
+        count = block.batches * block.stretches
+        return Job(function, count, cost / block.stretches, work, arguments, sums_from, single)
 
 
 def _flat(argument: Any) -> Any:
@@ -74,6 +75,26 @@ def _flat(argument: Any) -> Any:
 @inlined
 def _raise(sums: Floats, k: int, value: float) -> None:
     store(sums, k, larger(load(sums, k), value))
+
+
+@inlined
+def _share(data: Data, k: int) -> tuple[int, int, int]:
+    """The batch of a job's share k, its first node and the end of its nodes."""
+    if not data.stretch:
+        return k, 0, data.size
+    return 0, k * data.stretch, min((k + 1) * data.stretch, data.size)
+
+
+@inlined
+def _first_side(sides: Sides, node: int) -> int:
+    """That of this node or a later one."""
+    low, high = 0, len(sides.node)
+    if not (node and high) or at(sides.node, high - 1) < node:
+        return high if node else 0
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if at(sides.node, middle) < node else (low, middle)
+    return low
 
 
 ADVANCE_SUMS, ADVANCE_MAXIMA = 3, 4
@@ -105,27 +126,33 @@ def advance(
 
     `top` is u on the top after the move; `pulled` is what the pieces add to
     K u, for the top, and empty otherwise. `nonlinear` is what nonlinear terms add to it, by node,
-    or empty. `sums` gets the objective, sum t z and
+    or empty. A block in stretches must have moved in an earlier pass, before it is linearised.
+
+    `sums` gets the objective, sum t z and
     sum |multiplier * residual|; the largest primal residual, dual residual, variable and
     multiplier; and then B'u by node of the top.
     """
     size, columns, borders, pool = data.size, data.columns, data.borders, data.pool
     count = len(sides.node)
     summed = size + borders
-    product, force, theta = summed + borders, summed + borders + size, summed + borders + 2 * size
+    source = point.u if data.stretch else work
     zero = filled(work, 0.0)
     objective = gap = error = primal = dual = top_primal = top_dual = zero
     for k in range(borders):
         store(work, summed + k, zero)
-    for batch in range(first, last, 1 if first < last else -1):
-        if batch == first or differ(data):
+    for share in range(first, last, 1 if first < last else -1):
+        batch, begin, end = _share(data, share)
+        own_sides = range(_first_side(sides, begin), _first_side(sides, end))
+        if share == first or differ(data):
             read_border(data, batch, top, work, size)
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         side0 = sides.offset + batch * count
         own_objective = own_gap = own_error = zero
-        for i in range(force, theta + size):
+        product = summed + borders - begin
+        force, theta = product + (end - begin), product + 2 * (end - begin)
+        for i in range(force + begin, theta + end):
             store(work, i, zero)
-        for p in range(count):
+        for p in own_sides:
             t, z = load(point.t, side0 + p), load(point.z, side0 + p)
             t = larger(kept[0] * t, t + primal_step * load(step.t, side0 + p))
             z = larger(kept[1] * z, z + dual_step * load(step.z, side0 + p))
@@ -134,7 +161,7 @@ def advance(
             add(work, force + at(sides.node, p), load(sides.sign, p) * z)
             add(work, theta + at(sides.node, p), z / t)
             own_gap += t * z
-        for i in range(size):
+        for i in range(begin, end):
             pin = datum(pool, terms.pin, i, base)
             if i < columns:
                 u = load(point.u, nodes + i) + primal_step * load(step.u, nodes + i)
@@ -145,15 +172,15 @@ def advance(
                 u = where(pin == pin, u, 0.0 - load(work, force + i))
                 top_dual = larger(top_dual, magnitude(u))
             store(point.u, nodes + i, u)
-            store(work, i, u)
+            store(source, i, u)
         if not len(out.node):
             continue
 
         weight = load(data.weight, batch)
-        for i in range(size + borders):
+        for i in range(begin, end + borders):
             v = zero
             for k in range(at(graph.start, i), at(graph.start, i + 1)):
-                v += datum(pool, graph.ref, k, base) * load(work, at(graph.neighbor, k))
+                v += datum(pool, graph.ref, k, base) * load(source, at(graph.neighbor, k))
             if i >= size:
                 add(work, summed + i - size, weight * v)
                 continue
@@ -161,7 +188,7 @@ def advance(
                 v += load(pulled, i)
             if len(nonlinear):
                 v += load(nonlinear, nodes + i)
-            u, pin = load(work, i), datum(pool, terms.pin, i, base)
+            u, pin = load(source, i), datum(pool, terms.pin, i, base)
             if i < columns:
                 cost = datum(pool, terms.cost, i, base)
                 curvature = datum(pool, terms.curvature, i, base)
@@ -178,10 +205,10 @@ def advance(
             own_error += magnitude(u * residual)
             store(out.node, nodes + i, residual)
             store(out.diagonal, nodes + i, diagonal)
-        for k in range(0, len(terms.product), 3):
-            v = load(work, at(terms.product, k)) * load(work, at(terms.product, k + 1))
+        for k in range(0, 0 if begin else len(terms.product), 3):
+            v = load(source, at(terms.product, k)) * load(source, at(terms.product, k + 1))
             own_objective += datum(pool, terms.product, k + 2, base) * v
-        for p in range(count):
+        for p in own_sides:
             t, z = load(point.t, side0 + p), load(point.z, side0 + p)
             activity = load(sides.sign, p) * load(work, product + at(sides.node, p))
             residual = where(z > 0.0, activity - datum(pool, sides.bound, p, base) - t, 0.0)
@@ -191,7 +218,7 @@ def advance(
         objective += weight * own_objective
         gap += weight * own_gap
         error += weight * own_error
-        if abs(last - batch) == 1 or differ(data):
+        if abs(last - share) == 1 or differ(data):
             move_to_top(data, batch, work, summed, sums[ADVANCE_SUMS + ADVANCE_MAXIMA :])
     add(sums, 0, total(objective))
     add(sums, 1, total(gap))
@@ -250,18 +277,21 @@ def right_hand_side(
     """The reduced right-hand side."""
     size, count = data.size, len(sides.node)
     zero = filled(work, 0.0)
-    for batch in range(first, last, 1 if first < last else -1):
+    for share in range(first, last, 1 if first < last else -1):
+        batch, begin, end = _share(data, share)
+        own_sides = range(_first_side(sides, begin), _first_side(sides, end))
         nodes, side0 = data.offset + batch * size, sides.offset + batch * count
-        for i in range(size):
+        for i in range(end - begin):
             store(work, i, zero)
-        for p in range(side0, side0 + count):
+        for k in own_sides:
+            p, i = side0 + k, at(sides.node, k) - begin
             t, z = load(point.t, p), load(point.z, p)
             pull = (_wanted(aim, previous, p, t, z) - z * load(at_point.side, p)) / t
-            add(work, at(sides.node, p - side0), load(sides.sign, p - side0) * pull)
-        for i in range(data.columns):
-            store(rhs, nodes + i, load(work, i) - load(at_point.node, nodes + i))
-        for i in range(data.columns, size):
-            pull = load(work, i) * load(at_point.diagonal, nodes + i)
+            add(work, i, load(sides.sign, k) * pull)
+        for i in range(begin, min(data.columns, end)):
+            store(rhs, nodes + i, load(work, i - begin) - load(at_point.node, nodes + i))
+        for i in range(max(data.columns, begin), end):
+            pull = load(work, i - begin) * load(at_point.diagonal, nodes + i)
             store(rhs, nodes + i, 0.0 - pull - load(at_point.node, nodes + i))
 
 
@@ -322,17 +352,20 @@ def recover(
     primal_held = dual_held = (zero, zero, zero, zero, zero)
     free = (filled(work, 1.0 / HUGE), filled(work, 1.0))
     primal_block = dual_block = primal_far = dual_far = free
-    for batch in range(first, last, 1 if first < last else -1):
+    for share in range(first, last, 1 if first < last else -1):
+        batch, begin, end = _share(data, share)
+        own_sides = range(_first_side(sides, begin), _first_side(sides, end))
         nodes, side0 = data.offset + batch * size, sides.offset + batch * count
-        for i in range(data.columns):
-            store(work, i, load(step.u, nodes + i))
-        for i in range(data.columns, size):
+        for i in range(begin, min(data.columns, end)):
+            store(work, i - begin, load(step.u, nodes + i))
+        for i in range(max(data.columns, begin), end):
             moved = load(at_point.diagonal, nodes + i) * load(step.u, nodes + i)
-            store(work, i, load(rhs, nodes + i) - moved)
+            store(work, i - begin, load(rhs, nodes + i) - moved)
         weight = load(data.weight, batch)
-        for p in range(side0, side0 + count):
+        for k in own_sides:
+            p, i = side0 + k, at(sides.node, k) - begin
             t, z = load(point.t, p), load(point.z, p)
-            dt = load(sides.sign, p - side0) * load(work, at(sides.node, p - side0))
+            dt = load(sides.sign, k) * load(work, i)
             dt = where(z > 0.0, dt + load(at_point.side, p), 0.0)
             dz = (_wanted(aim, previous, p, t, z) - z * dt) / t
             store(step.t, p, dt)
@@ -387,32 +420,33 @@ def multiply(
     in u on the columns and in u on the rows, and then B'u by node of the top.
     """
     size, borders, pool = data.size, data.borders, data.pool
-    summed = size + borders
+    summed, source = size + borders, u if data.stretch else work
     zero = filled(work, 0.0)
     poison = worst = top_primal = top_dual = zero
     for k in range(borders):
         store(work, summed + k, zero)
-    for batch in range(first, last, 1 if first < last else -1):
-        if batch == first or differ(data):
+    for share in range(first, last, 1 if first < last else -1):
+        batch, begin, end = _share(data, share)
+        if share == first or differ(data):
             read_border(data, batch, top, work, size)
         base, nodes = data.shared + batch * data.varying, data.offset + batch * size
         weight = load(data.weight, batch)
-        for i in range(size):
+        for i in range(0 if data.stretch else size):
             store(work, i, load(u, nodes + i))
-        for i in range(size + borders):
+        for i in range(begin, end + borders):
             v = zero
             for k in range(at(graph.start, i), at(graph.start, i + 1)):
-                v += datum(pool, graph.ref, k, base) * load(work, at(graph.neighbor, k))
+                v += datum(pool, graph.ref, k, base) * load(source, at(graph.neighbor, k))
             if i >= size:
                 add(work, summed + i - size, weight * v)
                 continue
             if len(pulled):
                 v += load(pulled, i)
             if i < data.columns:
-                shift, top_primal = primal_shift, larger(top_primal, magnitude(load(work, i)))
+                shift, top_primal = primal_shift, larger(top_primal, magnitude(load(source, i)))
             else:
-                shift, top_dual = -dual_shift, larger(top_dual, magnitude(load(work, i)))
-            own = (load(diagonal, nodes + i) + shift) * load(work, i)
+                shift, top_dual = -dual_shift, larger(top_dual, magnitude(load(source, i)))
+            own = (load(diagonal, nodes + i) + shift) * load(source, i)
             v += own
             if len(rhs):
                 v = load(rhs, nodes + i) - v
@@ -421,7 +455,7 @@ def multiply(
             worst = larger(worst, magnitude(v))
             if len(out):
                 store(out, nodes + i, v)
-        if abs(last - batch) == 1 or differ(data):
+        if abs(last - share) == 1 or differ(data):
             move_to_top(data, batch, work, summed, sums[MULTIPLY_MAXIMA:])
     _raise(sums, 0, largest(worst) if total(poison) == 0.0 else np.inf)
     _raise(sums, 1, largest(top_primal))

@@ -84,12 +84,14 @@ class AssembledMatrix:
                 (starts + ordering_of(shape.pattern, True).order).ravel()
                 for shape, starts in zip(shapes, self._starts, strict=True)
             ]
-            last = ordering_of(self._system.corner.filled).order
+            last = ordering_of(self._system.corner.filled, single=True).order
             by_block = evaluate(self._pattern, np.concatenate([*inner, last]))
             if by_block.flops <= budget:
                 return by_block
-            return min(by_block, ordering_of(self._pattern), key=lambda each: each.cost)
-        return ordering_of(self._pattern)
+            return min(
+                by_block, ordering_of(self._pattern, single=True), key=lambda each: each.cost
+            )
+        return ordering_of(self._pattern, single=True)
 
     def costs(self) -> Costs:
         return single_costs(self.ordering.flops, self.ordering.entries + 2 * self.size)

@@ -43,7 +43,7 @@ class Complement:
         require_memory(name, *_needs(system), "kkt='cluster'")
         self._sparse = None
         if not corner.dense:
-            ordering, team = ordering_of(corner.filled), team or system.team
+            ordering, team = ordering_of(corner.filled, single=True), team or system.team
             require_memory(name, *_needs(system, 1.5 * ordering.entries), "kkt='cluster'")
             plan = plan_of(corner.filled, ordering.order, team.threads)
             self._sparse = SparseFactors(plan, team, system.root.indefinite)

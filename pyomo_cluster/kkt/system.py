@@ -118,9 +118,11 @@ class KKTSystem:
         """
         if not self.pieces and len(top) == 1:
             return top[0]
-        columns = list(zip(*pieces, strict=True))
-        totals, maxima = [*map(sum, columns[:sums])], [*map(max, columns[sums:])]
-        columns = list(zip([*self.ranks.sum(totals), *self.ranks.max(maxima)], *top, strict=True))
+        if self.pieces:
+            columns = list(zip(*pieces, strict=True))
+            totals, maxima = [*map(sum, columns[:sums])], [*map(max, columns[sums:])]
+            top = [[*self.ranks.sum(totals), *self.ranks.max(maxima)], *top]
+        columns = list(zip(*top, strict=True))
         return [*map(float, map(sum, columns[:sums])), *map(float, map(max, columns[sums:]))]
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from ..kernels.lanes import LANES
 from ..support.clock import check_time
 from ..support.matrices import digest
 from ..support.ranks import Ranks
-from .cost import direct_cost, ideal_cost, least_cost, scenario_cost
+from .cost import direct_cost, ideal_cost, least_cost, scenario_cost, undissected_cost
 from .dissection import Dissection, dissect
 from .finding import dissections_of
 from .graph import Graph, graph_of, is_mostly_zero
@@ -29,7 +29,7 @@ _FEW_LINKING_ROWS = _SHORT_BORDER = 64
 _CLIQUES = 8
 """The most entries that the pieces' own borders may add to the top, per entry of the graph."""
 
-_MOST_TRIES = 4
+_MOST_TRIES, _MOST_GROUPS = 2, 4
 _NEAR_ENOUGH = 5.0
 """The search ends at a dissection that costs at most this many times the ideal."""
 
@@ -41,6 +41,9 @@ _HOPELESS = 100.0
 
 _SURE_FILL = 1.5
 """What pieces are taken to cost at the least, in multiples of their bound."""
+
+_LANES_GAIN = 0.75
+"""Pieces that cost this share of one matrix with their fill are kept without ordering that."""
 
 _STRETCH_FILL = 2.0
 """The same for stretches, whose complement fills in along the first stage."""
@@ -85,7 +88,7 @@ def _stretched(parts: Sequence[Part], ranks: Ranks) -> Dissection | None:
     if copies < FEWEST_PIECES:
         return None
     labels: dict[int, np.ndarray] = {}
-    for k in wide if nodes <= _MOST_NODES and len(wide) <= _MOST_TRIES else ():
+    for k in wide if nodes <= _MOST_NODES and len(wide) <= _MOST_GROUPS else ():
         if (found := stretches_of(parts[k], copies)) is not None:
             labels[k] = found
     if ranks.any(len(labels) < len(wide)):
@@ -117,7 +120,10 @@ def _found(graph: Graph) -> _Candidate | None:
     best = _cheapest(_candidates(graph), ideal)
     # Ordering what has not been cut may take longer than all the rest, so first see if it can win.
     doubtful = (
-        best and not _is_clean(best.dissection) and best.cost > _SURE_FILL * least_cost(parts)
+        best
+        and not _is_clean(best.dissection)
+        and best.cost > _SURE_FILL * least_cost(parts)
+        and best.cost > _LANES_GAIN * undissected_cost(best.dissection.parts)
     )
     return None if best and doubtful and best.cost >= scenario_cost(parts) else best
 

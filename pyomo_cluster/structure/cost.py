@@ -23,6 +23,8 @@ NODE = 60.0
 """A node in the vector passes that go with each solve."""
 SINGLE = 8.0
 """How much more an operation costs outside the lanes."""
+SUPERNODAL = 0.7
+"""A multiply-add in the factorisation of one sparse matrix."""
 DENSE = 1.5
 """A multiply-add in LAPACK."""
 CALL = 3e5
@@ -73,7 +75,7 @@ def passes_cost(top: int, rows: int, blocks: int) -> float:
 
 def single_costs(flops: float, entries: float) -> Costs:
     """Factoring one sparse matrix, and one solve with it."""
-    return Costs(SINGLE * (flops + 8 * entries), 4 * SINGLE * entries)
+    return Costs(SUPERNODAL * flops + 12 * SINGLE * entries, 4 * SINGLE * entries)
 
 
 def top_costs(corner: Corner) -> Costs:
@@ -89,7 +91,7 @@ def top_costs(corner: Corner) -> Costs:
         corner = Corner(
             corner.top, [b for b in corner.borders if len(b) > 1 or b.shape[1] <= widest]
         )
-    own = ordering_of(corner.filled)
+    own = ordering_of(corner.filled, single=True)
     return single_costs(own.flops + size**3 / 6, own.entries + size**2 / 2)
 
 
@@ -99,10 +101,19 @@ def direct_cost(parts: Sequence[Part]) -> float:
     return _iteration(parts, pieces, top_costs(_corner(parts)).iteration + _scattering(parts))
 
 
+def undissected_cost(parts: Sequence[Part]) -> float:
+    """An iteration on one matrix that is eliminated in the order of these pieces and their top."""
+    orders = [(part.count, ordering_of(part.pattern, True)) for part in parts[1:]]
+    flops = sum(count * order.flops for count, order in orders)
+    entries = sum(count * order.entries for count, order in orders)
+    passes = passes_cost(sum(part.count * part.size for part in parts), 0, 0)
+    return (single_costs(flops, entries) + top_costs(_corner(parts))).iteration + SOLVES * passes
+
+
 def scenario_cost(parts: Sequence[Part]) -> float:
     """An iteration on scenarios, which a preconditioner spares a large complement."""
     pieces = _sum([lane_costs(part.pattern, _batches(part), False) for part in parts[1:]])
-    own = ordering_of(parts[0].pattern)
+    own = ordering_of(parts[0].pattern, single=True)
     krylov = EXPECTED_KRYLOV * (pieces.solve + single_costs(own.flops, own.entries).solve)
     implicit = krylov + single_costs(own.flops, own.entries).factor
     return _iteration(parts, pieces, min(top_costs(_corner(parts)).iteration, implicit))

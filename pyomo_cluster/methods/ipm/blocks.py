@@ -15,10 +15,16 @@ from ...support.matrices import columns_of
 from .scaling import Scaling
 
 _NONE = np.zeros(0, dtype=np.int32)
+_STRETCH = 2048
 
 
-def blocks_of(parts: Sequence[Part], scaling: Scaling, indefinite: bool) -> list[Block]:
-    """The top's block and then the others, placed one after another in every vector."""
+def blocks_of(
+    parts: Sequence[Part], scaling: Scaling, indefinite: bool, serial: bool = True
+) -> list[Block]:
+    """The top's block and then the others, placed one after another in every vector.
+
+    Only in a `serial` solve do threads share the top, since all ranks must round its sums alike.
+    """
     blocks, offset = list[Block](), 0
     for part in parts:
         outer = parts[0].scale[0][part.borders]
@@ -26,6 +32,8 @@ def blocks_of(parts: Sequence[Part], scaling: Scaling, indefinite: bool) -> list
         scale = np.hstack([np.broadcast_to(s, (count, s.shape[1])) for s in (part.scale, outer)])
         blocks.append(_matrix(part, scale, scaling, offset, not blocks, indefinite))
         offset += blocks[-1].rows
+    if serial and blocks[0].size > 2 * _STRETCH:
+        blocks[0] = replace(blocks[0], data=blocks[0].data._replace(stretch=_STRETCH))
     return refilled(blocks, parts, scaling)
 
 

@@ -104,15 +104,15 @@ class Iterate:
             jobs = [steps.advance.job(b, b.graph, b.sides, b.terms, *vectors) for b in blocks]
             return system.team.run(jobs, head + len(first))
 
-        if system.pieces:
-            # The top moves first, for the pieces to see, and is linearised last.
+        # The top moves first, for the pieces and its own stretches to see, and is linearised last.
+        if has_moved := system.pieces or system.root.stretches > 1:
             run([system.root], lengths, _NOWHERE)
+        if system.pieces:
             first = system.first(point.u)
             parts = run(system.blocks, lengths, self.linearization)
-            pulled, lengths = system.ranks.sum(parts[:, head:].sum(axis=0)), (0.0, 0.0)
-            found = parts[:, :head].tolist()
-        top = run([system.root], lengths, self.linearization)[0, :head].tolist()
-        totals = system.combined(found, [top], count)
+            found, pulled = parts[:, :head].tolist(), system.ranks.sum(parts[:, head:].sum(axis=0))
+        top = run([system.root], (0.0, 0.0) if has_moved else lengths, self.linearization)
+        totals = system.combined(found, top[:, :head].tolist(), count)
         self._mu = totals[1] / self.pairs
         return Progress._make([*totals, self._mu])
 

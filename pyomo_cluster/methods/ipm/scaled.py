@@ -75,7 +75,9 @@ class ScaledProblem:
             scale()
         dissection = self._dissection.scaled(self.scaling.nodes, ranks)
         self.pieces = account_of(dissection, ranks)
-        self.root, *self.blocks = blocks_of(dissection.parts, self.scaling, given is not None)
+        self.root, *self.blocks = blocks_of(
+            dissection.parts, self.scaling, given is not None, ranks.size == 1
+        )
         self._parts = [replace(part, edges=[]) for part in parts]
         self._dissection = replace(
             dissection, parts=[replace(p, edges=[]) for p in dissection.parts]
