@@ -66,7 +66,10 @@ def best_ordering(pattern: Pattern, single: bool = False) -> Ordering:
     degree = search.count_of(~search.single)
     sparse = separable & (degree <= _DENSE_COLUMN)
     choices = [(sparse, 1.0)]
-    if (separable & ~sparse).any() and (degree[separable] ** 2.0).sum() < 800 * search.entries:
+    affordable = (
+        search.entries <= _LARGE and (degree[separable] ** 2.0).sum() < 800 * search.entries
+    )
+    if affordable and (separable & ~sparse).any():
         choices.append((separable, 1.0))
     if pattern.size > _TINY and sparse.any():
         choices.append((np.zeros(pattern.size, dtype=bool), _UNSTABLE_PENALTY))

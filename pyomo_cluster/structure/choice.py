@@ -15,7 +15,7 @@ from ..support.matrices import digest
 from ..support.ranks import Ranks
 from .cost import direct_cost, ideal_cost, least_cost, scenario_cost, undissected_cost
 from .dissection import Dissection, dissect
-from .finding import dissections_of
+from .finding import dissections_of, holds_enough
 from .graph import Graph, graph_of, is_mostly_zero
 from .parts import WIDE_BORDER, Part
 from .shapes import ENOUGH_PIECES, FEWEST_PIECES, Shape, shapes_of
@@ -135,7 +135,8 @@ def _candidates(graph: Graph) -> Iterator[_Candidate]:
         shapes = shapes_of(graph, labels)
         own = [s.borders for s in shapes if (s.borders != s.borders[0]).any()]
         cliques = sum(borders.size * borders.shape[1] / 2 for borders in own)
-        if shapes and cliques <= _CLIQUES * len(graph.entries.one):
+        held = sum((s.columns >= 0).sum() + (s.rows >= 0).sum() for s in shapes)
+        if shapes and holds_enough(graph, held) and cliques <= _CLIQUES * len(graph.entries.one):
             dissection = dissect(graph, shapes, Ranks())
             yield _Candidate(least_cost(dissection.parts, formed=True), shapes, dissection)
 

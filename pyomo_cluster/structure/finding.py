@@ -39,7 +39,7 @@ _SEPARATOR_SHARE = 0.015
 _SHRINKING = 0.8
 """Doubling is given up where it leaves this share of a top that is far too large."""
 
-_LEAST_SHARE = 0.7
+_LEAST_SHARE = 0.8
 """Of the nodes, that a dissection must put into pieces."""
 
 _FEW_SHAPES, _LIKE_SIZE, _TIDY = 4, 0.05, 0.05
@@ -52,7 +52,7 @@ def dissections_of(graph: Graph) -> Iterator[np.ndarray]:
     for pieces in _all_dissections(graph):
         check_time()
         sizes = np.bincount(pieces[pieces != TOP], minlength=1)
-        if sizes.sum() < _LEAST_SHARE * graph.size:
+        if not holds_enough(graph, sizes.sum()):
             continue
         classes = np.round(np.log(sizes + 1) / _LIKE_SIZE).astype(int)
         mass = np.bincount(classes, sizes) * (np.bincount(classes) >= FEWEST_PIECES)
@@ -62,6 +62,11 @@ def dissections_of(graph: Graph) -> Iterator[np.ndarray]:
         else:
             untidy.append((unlike, len(untidy), pieces))
     yield from (pieces for *_, pieces in sorted(untidy))
+
+
+def holds_enough(graph: Graph, nodes: int) -> bool:
+    """Whether pieces with so many nodes in all may beat one matrix, despite their cliques."""
+    return bool(nodes >= _LEAST_SHARE * np.count_nonzero(~graph.pinned))
 
 
 def _all_dissections(graph: Graph) -> Iterator[np.ndarray]:
