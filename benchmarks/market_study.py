@@ -102,7 +102,10 @@ if __name__ == "__main__":
     flags.add_argument("--day", default="2020-07-15", help="the day of RTS-GMLC (2020-07-15)")
     flags.add_argument("--day-scenarios", type=int, nargs="+", default=[10, 50])
     flags.add_argument(
-        "--peers", nargs="*", choices=PEERS, default=["hipo", "ipx", "piqp", "clarabel"]
+        "--peers",
+        nargs="*",
+        choices=PEERS,
+        default=["hipo", "ipx", "simplex", "piqp", "clarabel"],
     )
     flags.add_argument("--cap", type=float, default=240.0, help="seconds per solve (240)")
     parts(flags, day, grids, command)

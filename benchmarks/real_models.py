@@ -1,6 +1,6 @@
 """Practitioners' shapes, models from frameworks and deep trees, beside the general solvers.
 
-python -m benchmarks.real_models [--only shapes frameworks trees] [--write]
+python -m benchmarks.real_models [--only jump frameworks shapes trees] [--write]
 """
 
 import multiprocessing
@@ -16,9 +16,11 @@ from .harness.report import Table, parser, parts
 from .problems.instances import (
     DEEP_TREES,
     FRAMEWORKS,
+    JUMP,
     deep_tree,
     framework_model,
     from_pyomo,
+    jump_model,
     variables,
 )
 from .problems.shapes import SHAPES
@@ -69,6 +71,10 @@ def shapes(args):
     _table("shapes", SHAPES, lambda name: from_pyomo(SHAPES[name]()), args, whole_call=True)
 
 
+def jump(args):
+    _table("jump", JUMP, jump_model, args)
+
+
 def frameworks(args):
     _table("frameworks", FRAMEWORKS, framework_model, args)
 
@@ -79,7 +85,7 @@ def trees(args):
 
 if __name__ == "__main__":
     flags = parser(__doc__)
-    flags.add_argument("--models", nargs="+", choices=[*SHAPES, *FRAMEWORKS, *DEEP_TREES])
+    flags.add_argument("--models", nargs="+", choices=[*JUMP, *SHAPES, *FRAMEWORKS, *DEEP_TREES])
     flags.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
     flags.add_argument("--cap", type=float, default=100.0, help="seconds per solve (100)")
-    parts(flags, shapes, frameworks, trees)
+    parts(flags, jump, frameworks, shapes, trees)

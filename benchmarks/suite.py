@@ -1,4 +1,4 @@
-"""The suite: our interior-point method beside PIQP, Clarabel, HiPO and IPX."""
+"""The suite: our interior-point method beside PIQP, Clarabel, HiPO, IPX and simplex."""
 
 import math
 import statistics
@@ -146,7 +146,7 @@ def _method(args):
     return (
         f"{times}\nThe ratio is the time of the fastest peer (bold) over ours. ✗ ended without an "
         f"optimum, ≠ agreed with no other solver to {AGREEMENT:g}, > was stopped at the cap"
-        f"{stopped}, and a blank was not run.\nHiGHS (HiPO, IPX) has {HIGHS_THREADS} threads and "
+        f"{stopped}, and a blank was not run.\nHiGHS has {HIGHS_THREADS} threads and "
         "no crossover. Clarabel and PIQP use one core, though Clarabel is left free to add "
         "threads where its factor is dense.\n"
         f"Versions: {versions('numpy', 'numba', 'highspy', 'clarabel', 'piqp')}."

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 TOLERANCE = 1e-7
 ITERATION_LIMIT = 500  # ours; Clarabel and PIQP would stop at 200 and 250
 HIGHS_THREADS = 2
+LINEAR_ONLY = ("ipx", "simplex")
 
 
 def _highs(solver, form):
@@ -46,7 +47,8 @@ def _highs(solver, form):
         )
         highs.run()
         info, status = highs.getInfo(), highs.modelStatusToString(highs.getModelStatus())
-        return status.lower(), info.objective_function_value, info.ipm_iteration_count
+        iterations = max(info.ipm_iteration_count, info.simplex_iteration_count)
+        return status.lower(), info.objective_function_value, iterations
 
     return run
 
@@ -109,10 +111,17 @@ PEERS = {
     "clarabel": _clarabel,
     "hipo": partial(_highs, "hipo"),
     "ipx": partial(_highs, "ipx"),
+    "simplex": partial(_highs, "simplex"),
 }
-TITLES = {"piqp": "PIQP", "clarabel": "Clarabel", "hipo": "HiPO", "ipx": "IPX"}
+TITLES = {
+    "piqp": "PIQP",
+    "clarabel": "Clarabel",
+    "hipo": "HiPO",
+    "ipx": "IPX",
+    "simplex": "Simplex",
+}
 
 
 def applies(peer, problem):
-    """Whether the peer takes this kind of problem. IPX solves LPs only."""
-    return not (peer == "ipx" and problem.is_quadratic)
+    """Whether the peer takes this kind of problem."""
+    return not (peer in LINEAR_ONLY and problem.is_quadratic)

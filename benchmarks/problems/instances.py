@@ -34,13 +34,13 @@ class Instance:
 
 
 SUITE = {
-    "ssn": Instance(500, ("clarabel", "piqp", "hipo", "ipx")),
-    "20term": Instance(800, ("piqp", "clarabel", "hipo", "ipx")),
-    "storm": Instance(500, ("piqp", "clarabel", "hipo", "ipx")),
-    "lands": Instance(50_000, ("piqp", "clarabel", "hipo", "ipx")),
-    "gbd": Instance(50_000, ("piqp", "clarabel", "hipo", "ipx")),
-    "cargo": Instance(4096, ("clarabel", "hipo", "piqp", "ipx")),
-    "market": Instance(64, ("ipx", "hipo", "clarabel", "piqp")),
+    "ssn": Instance(500, ("clarabel", "piqp", "hipo", "ipx", "simplex")),
+    "20term": Instance(800, ("piqp", "clarabel", "hipo", "ipx", "simplex")),
+    "storm": Instance(500, ("piqp", "clarabel", "hipo", "ipx", "simplex")),
+    "lands": Instance(50_000, ("piqp", "clarabel", "hipo", "ipx", "simplex")),
+    "gbd": Instance(50_000, ("piqp", "clarabel", "hipo", "ipx", "simplex")),
+    "cargo": Instance(4096, ("clarabel", "hipo", "piqp", "ipx", "simplex")),
+    "market": Instance(64, ("ipx", "hipo", "clarabel", "piqp", "simplex")),
     "QSC205": Instance(200, ("piqp", "clarabel", "hipo")),
     "AUG3DC": Instance(32, ("hipo", "clarabel", "piqp")),
 }

@@ -89,7 +89,9 @@ class BlockFactors:
         jobs = [
             kept.factoring(places, diagonal, regularization, at) for kept, (places, at) in targets
         ]
-        sums = self._team.run(jobs, self._sums).sum(axis=0)
+        sums, *others = self._team.run(jobs, self._sums)
+        for other in others:
+            sums += other
         for places, square in self._squares:
             sums[places] += sums[square]
         return sums[: self._corner]

@@ -51,11 +51,11 @@ class Complement:
         self._dense: tuple[np.ndarray, ...] = ()
 
     def factor(self, corner: np.ndarray, regularization: Regularization) -> None:
-        """Factor K_0 + corner, which is laid out as `system.corner` says. Not collective."""
+        """Factor K_0 + corner. That is laid out as `system.corner` says, and is used up."""
         system, border, size = self._system, self._system.border, self._system.root.size
         if self._sparse is not None:
             diagonal = system.first(system.diagonal) + corner[:size]
-            values = corner[size:].copy()
+            values = corner[size:]
             values[self._own] += system.root_values
             self._sparse.factor(values, diagonal, regularization)
         elif size:

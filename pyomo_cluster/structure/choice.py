@@ -30,7 +30,7 @@ _CLIQUES = 8
 """The most entries that the pieces' own borders may add to the top, per entry of the graph."""
 
 _MOST_TRIES, _MOST_GROUPS = 2, 4
-_NEAR_ENOUGH = 5.0
+_NEAR_ENOUGH = 4.0
 """The search ends at a dissection that costs at most this many times the ideal."""
 
 _CLEAN_TOP, _CLEAN_LANES = 0.01, 0.6

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.harness.cost_model import CostModel, fit_messages, fit_phases
 from benchmarks.harness.isolated import CAPPED, Result, measure
-from benchmarks.harness.peers import PEERS
+from benchmarks.harness.peers import LINEAR_ONLY, PEERS
 from benchmarks.harness.report import Table, replace_region
 from benchmarks.papers.cao import matches
 from benchmarks.problems import instances
@@ -41,7 +41,8 @@ def test_a_run_is_stopped_at_its_cap():
 
 
 @pytest.mark.parametrize(
-    ("peer", "curvature"), [(p, c) for p in PEERS for c in (0.0, 0.1) if (p, c) != ("ipx", 0.1)]
+    ("peer", "curvature"),
+    [(p, c) for p in PEERS for c in (0.0, 0.1) if not c or p not in LINEAR_ONLY],
 )
 def test_each_peer_is_given_the_right_problem(peer, curvature):
     if peer in ("piqp", "hipo"):
