@@ -20,11 +20,12 @@ from .sorting import as_indices, grouped, starts_of
 
 WIDEST = 48
 
-_SHORT_UPDATE = 24
-"""An update of so few multiply-adds is listed term by term, since loops would cost more."""
+_SHORT_UPDATE, _TERMS_PER_ENTRY = 24, 8
+"""An update of so few multiply-adds is listed term by term, since loops would cost more. The list
+is at most so many times as long as that of the matrix's entries."""
 
-_SHORT_COLUMN, _LEVELS, _STRETCH = 10, 8, 8192
-"""Near the leaves, short columns are sorted by level and length, in stretches that stay in cache."""
+_SHORT_COLUMN, _LEVELS, _RUN = 10, 8, 8192
+"""Near the leaves, short columns are sorted by level and length, in runs that stay in cache."""
 
 _SHARE_WORK, _WAVE_WORK = 6e4, 1.5e5
 """The work, in entries of L, that repays waking a thread for a share and for a wave."""
@@ -41,9 +42,9 @@ class Supernodes(NamedTuple):
     `row[reach[k]]` down, of which `count[k]` are its pivots. Likewise the matrix's entry `entry[k]`
     lies at `entry_place[k]`.
 
-    Short updates are the terms from `term_start[2 * p]` on instead. Each has four numbers in `term`:
-    the place that it updates, the pivot, and the places of two entries of L. The terms from
-    `term_start[2 * p + 1]` on are on the diagonal, and the last number is the pivot that they update.
+    Short updates are the terms from `term_start[2 * p]` on instead. Each has four numbers in
+    `term`: the place that it updates, the pivot, and the places of two entries of L. Those from
+    `term_start[2 * p + 1]` on are on the diagonal, and end with the pivot that they update.
     """
 
     order: Ints  # the node of each pivot
@@ -58,7 +59,7 @@ class Supernodes(NamedTuple):
     count: Ints
     term_start: Longs
     term: Ints
-    pivot_place: Ints
+    pivot_place: Ints  # by pivot
     entry_start: Ints
     entry: Ints
     entry_place: Ints
@@ -85,11 +86,11 @@ def plan_of(pattern: Pattern, order: np.ndarray, threads: int) -> Plan:
     # Columns of equal length are kept together, which lets the CPU predict their loops.
     is_low, rank = level < _LEVELS, tree.postorder()
     lengths = int(tree.counts.max(initial=0, where=is_low)) + 1
-    kinds, stretches = _LEVELS * lengths + 1, pattern.size // _STRETCH + 1
-    group = (share * stretches + rank // _STRETCH) * kinds
+    kinds, runs = _LEVELS * lengths + 1, pattern.size // _RUN + 1
+    group = (share * runs + rank // _RUN) * kinds
     group += np.where(is_low, level * lengths + tree.counts, kinds - 1)
     new = grouped(rank, pattern.size)[1]
-    new = new[grouped(group[new], (threads + 1) * stretches * kinds)[1]]
+    new = new[grouped(group[new], (threads + 1) * runs * kinds)[1]]
     pivot = np.full(pattern.size + 1, -1, dtype=np.int32)
     pivot[new] = np.arange(pattern.size)
     parent, counts, share = pivot[tree.parent[new]], tree.counts[new], share[new]
@@ -133,10 +134,12 @@ def _lists(
 
 def _with_terms(nodes: Supernodes, trunk: int) -> Supernodes:
     """With the short updates as terms. Those from the trunk stay, since its waves order them."""
-    local = np.zeros_like(nodes.order)
-    _list_terms(nodes, trunk, local)
+    local, short = np.zeros_like(nodes.order), _SHORT_UPDATE
+    _list_terms(nodes, trunk, short, local)
+    while nodes.term_start[-1] > _TERMS_PER_ENTRY * len(nodes.entry):
+        _list_terms(nodes, trunk, short := short // 2, local)
     nodes = nodes._replace(term=np.empty(4 * nodes.term_start[-1], dtype=np.int32))
-    _list_terms(nodes, trunk, local)
+    _list_terms(nodes, trunk, short, local)
     links = {name: getattr(nodes, name) for name in ("source", "reach", "count")}
     return nodes._replace(**{name: v[: nodes.link_start[-1]].copy() for name, v in links.items()})
 
@@ -250,7 +253,7 @@ def _fill(
 
 
 @kernel
-def _list_terms(s: Supernodes, trunk: int, local: Ints) -> None:
+def _list_terms(s: Supernodes, trunk: int, short: int, local: Ints) -> None:
     """Fill `term_start` if `term` is empty. Otherwise fill that, and drop the links that it has."""
     kept = link0 = 0
     for panel in range(len(s.first) - 1):
@@ -265,7 +268,7 @@ def _list_terms(s: Supernodes, trunk: int, local: Ints) -> None:
             first, last = at(s.first, source), at(s.first, source + 1)
             end = at(s.start, source + 1)
             terms = (last - first) * (count * (end - begin) - count * (count - 1) // 2)
-            if terms > _SHORT_UPDATE or source >= trunk:
+            if terms > short or source >= trunk:
                 if len(s.term):
                     s.source[kept], s.reach[kept], s.count[kept] = source, begin, count
                     kept += 1

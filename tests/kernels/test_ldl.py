@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem
 from pyomo_cluster.kernels import ldl, sparse_plan
 from pyomo_cluster.kernels.block import Pattern
+from pyomo_cluster.kernels.dense import OVERRUN, Columns, product_scratch, subtract_product
 from pyomo_cluster.kernels.etree import Tree
 from pyomo_cluster.kernels.factors import BlockFactors
 from pyomo_cluster.kernels.pivots import Regularization
@@ -43,6 +44,7 @@ def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(
 ):
     monkeypatch.setattr(sparse_plan, "_SHARE_WORK", 5.0)
     monkeypatch.setattr(sparse_plan, "_WAVE_WORK", 50.0)
+    monkeypatch.setattr(sparse_plan, "_RUN", 97)
     pattern, values, diagonal, dense = quasi_definite(1, *shape)
     rng = np.random.default_rng(2)
     order = rng.permutation(pattern.size) if shuffled else ordering_of(pattern).order
@@ -55,6 +57,34 @@ def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(
             rhs = rng.normal(size=pattern.size)
             expected = np.linalg.solve(scale * dense, rhs)
             np.testing.assert_allclose(factors.solve(rhs), expected, atol=1e-9)
+
+
+def test_the_list_of_short_updates_stays_in_proportion_to_the_matrix(monkeypatch):
+    pattern, values, diagonal, dense = quasi_definite(1, 300, 200, 0.02)
+    order, rhs = ordering_of(pattern).order, np.ones(pattern.size)
+    assert plan_of(pattern, order, 1).nodes.term_start[-1] > len(values)
+    monkeypatch.setattr(sparse_plan, "_TERMS_PER_ENTRY", 1)
+    plan = plan_of(pattern, order, 1)
+    assert plan.nodes.term_start[-1] <= len(values)
+    factors = SparseFactors(plan, Team(1))
+    factors.factor(values, diagonal, Regularization(0.0, 0.0))
+    np.testing.assert_allclose(factors.solve(rhs), np.linalg.solve(dense, rhs), atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_dense_product_changes_only_its_rows_from_the_diagonal_down(seed):
+    rng = np.random.default_rng(seed)
+    height, depth = rng.integers(1, [12, 70][seed % 2]), rng.integers(1, 20)
+    count, size = rng.integers(1, height + 1), height + rng.integers(8)
+    rows = np.sort(rng.choice(size, height, replace=False)).astype(np.int32)
+    lower, pivots = rng.normal(size=(height, depth)), rng.normal(size=depth)
+    source = Columns(np.r_[lower.T.ravel(), np.full(OVERRUN, np.nan)], 0, height)
+    target, terms, work = np.zeros(size * size), np.zeros(size), np.zeros(product_scratch(depth))
+    subtract_product(Columns(target, 0, size), rows, count, source, pivots, terms, work)
+    expected = np.zeros((size, size))
+    expected[np.ix_(rows, rows[:count])] = -np.tril(lower * pivots @ lower.T)[:, :count]
+    np.testing.assert_allclose(target.reshape(size, size).T, expected, atol=1e-12)
+    np.testing.assert_allclose(terms[rows[:count]], (lower**2 @ abs(pivots))[:count])
 
 
 def wide_border(scenarios, rows):

@@ -67,3 +67,17 @@ def test_columns_that_all_scenarios_share_go_last():
     pattern = Pattern(sign, sign < 0, 0, column, columns + row)
     by_hand = ordering.evaluate(pattern, np.r_[n : columns + rows, :n])
     assert ordering.best_ordering(pattern).cost <= by_hand.cost
+
+
+@pytest.mark.parametrize(
+    ("degrees", "dense"),
+    [
+        ({3: 10**6, 900: 170}, 170),  # capacities that every hour sees
+        ({3: 10**6, 400: 5000}, 0),  # dense blocks, whose clique would be far larger than they are
+        ({3: 10**6, 400: 5000, 8000: 20}, 20),
+        ({3: 10**6, 100: 10}, 0),
+    ],
+)
+def test_dense_nodes_are_set_aside_only_if_they_are_few(degrees, dense):
+    degree = np.repeat(list(degrees), list(degrees.values()))
+    assert ordering._are_dense(degree, len(degree)).sum() == dense

@@ -11,6 +11,8 @@ from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.checks.certificates import infeasibility_proof
 from pyomo_cluster.checks.optimality import measure
 from pyomo_cluster.core.extensive import extensive_form, split_point
+from pyomo_cluster.kernels import team
+from pyomo_cluster.methods.ipm import blocks
 from pyomo_cluster.support.ranks import Ranks
 from tests.generators import hard, infeasible, planted, production, unbounded
 from tests.reference import needs_data, reference_optimum
@@ -31,6 +33,24 @@ def flat(point):
 def support(multipliers, lower, upper, noise):
     kept = np.abs(multipliers) > noise
     return multipliers[kept] @ np.where(multipliers > 0, lower, upper)[kept]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_threads_that_share_the_top_take_the_steps_of_one(seed, monkeypatch):
+    form = extensive_form(problem := planted(seed).problem)
+    sides = form.row_lower, form.row_upper, form.lower, form.upper
+    alone = TwoStageProblem(FirstStage(form.cost, form.matrix, *sides, hessian=form.hessian))
+    for each in (alone, problem):
+        whole = solve(each, threads=1, presolve=False)
+        with monkeypatch.context() as patched:
+            patched.setattr(blocks, "_STRETCH", 1 + seed % 3)
+            patched.setattr(team, "_WORK_PER_THREAD", 1)
+            patched.setattr(team, "_shares", team._shares.__wrapped__)
+            shared = solve(each, threads=3, presolve=False)
+        assert shared.status == "optimal"
+        assert shared.objective == pytest.approx(reference_optimum(each)[1], rel=1e-6, abs=1e-6)
+        for one, other in zip(whole.history[:3], shared.history, strict=False):
+            assert (other.objective, other.mu) == pytest.approx((one.objective, one.mu), rel=1e-4)
 
 
 @each_strategy
