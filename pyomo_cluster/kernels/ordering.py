@@ -85,7 +85,8 @@ def best_ordering(pattern: Pattern, single: bool = False) -> Ordering:
 def _are_dense(degree: np.ndarray, size: int) -> np.ndarray:
     """The nodes that go last, unexamined. To examine one costs about the square of its degree.
 
-    They are fewer than the neighbours of each, so their clique is no larger than their own entries.
+    They are those above the root of the size by far, and any that are fewer than the neighbours of
+    each. The clique of the latter has no more entries than they have themselves.
     """
     at_least = np.cumsum(np.bincount(degree, minlength=1)[::-1])[::-1]
     crowd = np.count_nonzero(at_least >= np.arange(len(at_least))) - 1

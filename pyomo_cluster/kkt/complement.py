@@ -51,7 +51,7 @@ class Complement:
         self._dense: tuple[np.ndarray, ...] = ()
 
     def factor(self, corner: np.ndarray, regularization: Regularization) -> None:
-        """Factor K_0 + corner. That is laid out as `system.corner` says, and is used up."""
+        """Factor K_0 + corner, laid out as in `system.corner`, and use that up. Not collective."""
         system, border, size = self._system, self._system.border, self._system.root.size
         if self._sparse is not None:
             diagonal = system.first(system.diagonal) + corner[:size]

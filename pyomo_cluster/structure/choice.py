@@ -119,13 +119,11 @@ def _found(graph: Graph) -> _Candidate | None:
     )
     best = _cheapest(_candidates(graph), ideal)
     # Ordering what has not been cut may take longer than all the rest, so first see if it can win.
-    doubtful = (
-        best
-        and not _is_clean(best.dissection)
-        and best.cost > _SURE_FILL * least_cost(parts)
-        and best.cost > _LANES_GAIN * undissected_cost(best.dissection.parts)
-    )
-    return None if best and doubtful and best.cost >= scenario_cost(parts) else best
+    if not best or _is_clean(best.dissection) or best.cost <= _SURE_FILL * least_cost(parts):
+        return best
+    if len(parts) == 1 and best.cost <= _LANES_GAIN * undissected_cost(best.dissection.parts):
+        return best
+    return best if best.cost < scenario_cost(parts) else None
 
 
 def _candidates(graph: Graph) -> Iterator[_Candidate]:

@@ -22,7 +22,7 @@ SWEEP = 8.0
 NODE = 60.0
 """A node in the vector passes that go with each solve."""
 SINGLE = 8.0
-"""How much more an operation costs outside the lanes."""
+"""How much more a sparse operation costs outside the lanes."""
 SUPERNODAL = 0.7
 """A multiply-add in the factorisation of one sparse matrix."""
 DENSE = 1.5
