@@ -38,7 +38,7 @@ def compare(block: Block) -> list[float]:
     block.nodes(diagonal)[:], rhs[:] = block.pattern.sign[:, None], 1.0
     batched = BlockFactors([block], Team(1))
     pattern = without_border(block.pattern)
-    single = SparseFactors(plan_of(pattern, ordering_of(pattern).order, 1), Team(1))
+    single = SparseFactors(plan_of(pattern, ordering_of(pattern, single=True).order, 1), Team(1))
     values = block.values(block.refs[block.pattern.high < block.size], np.zeros(1, dtype=int))[0]
     signs, ones = block.pattern.sign.astype(float), np.ones(block.size)
     return [

@@ -65,7 +65,7 @@ def _lessen(target: Floats, column: int, rows: Any, value: Any, work: Floats) ->
 
 @inlined
 def _run_of(rows: Ints, i: int) -> Any:
-    """`rows[i:i + LANES]`, where the last stands in for any beyond it."""
+    """`rows[i:i + 8]`, one for each lane, where the last stands in for any beyond it."""
     last = len(rows) - 1
     return (
         at(rows, i),

@@ -32,7 +32,8 @@ _NONE = -1
 class _State(NamedTuple):
     """Node i's list is `length[i]` entries of `pool` from `start[i]`, `elements[i]` of them
     elements. `weight` is zero for all but variables, and negated for those of the new element.
-    `degree` is an element's total weight, and `mark` is zero once it has been absorbed."""
+    `degree` is an element's total weight, and `mark` is zero once it has been absorbed.
+    `head` starts a list of the variables with each `score`."""
 
     pool: Ints
     start: Ints

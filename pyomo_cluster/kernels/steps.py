@@ -416,8 +416,8 @@ def multiply(
 ) -> None:
     """out = rhs - (K + diag + shifts) u, or the product alone if `rhs` is empty.
 
-    `out` may be empty, and is not `u`. `sums` gets the largest magnitude in the result (infinite after a NaN),
-    in u on the columns and in u on the rows, and then B'u by node of the top.
+    `out` may be empty, and is not `u`. `sums` gets the largest magnitude in the result (infinite
+    after a NaN), in u on the columns and in u on the rows, and then B'u by node of the top.
     """
     size, borders, pool = data.size, data.borders, data.pool
     summed, source = size + borders, u if data.stretch else work
