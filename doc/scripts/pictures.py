@@ -18,10 +18,11 @@ PALE = {BLUE: "#dbeaf4", ORANGE: "#fcf1dc", GREY: "#eeeeee"}
 COLOURS = (BLUE, GREEN, RED, SKY, "#cc79a7", "#444444")
 
 FAMILIES = {
-    "suite": "Classic stochastic LPs and QPs",
-    "shapes": "Flat Pyomo models: storage, trees, outages",
+    "jump": "From GenX, Sienna, SpineOpt and Tulipa",
     "frameworks": "From PyPSA, Egret, oemof and openTEPES",
     "deep-trees": "Deep trees from SMPS files",
+    "suite": "Classic stochastic LPs and QPs",
+    "shapes": "Flat Pyomo models: storage, trees, outages",
     "market-day": "A day-ahead market on RTS-GMLC",
     "nonlinear": "AC power flow and a reactor, against Ipopt",
 }
@@ -38,7 +39,7 @@ def ratios(table: str) -> Iterator[tuple[float, bool]]:
 
 
 def speed() -> Figure:
-    figure = Figure(figsize=(9, 3.1), layout="constrained")
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
     axes = figure.subplots()
     for y, table in enumerate(FAMILIES):
         found = sorted(ratios(table))
@@ -52,7 +53,7 @@ def speed() -> Figure:
                 text, (ratio, y), (shift, 0), textcoords="offset points", ha=side, va="center"
             )
     axes.axvline(1, color=GREY, linewidth=1, zorder=0)
-    axes.set(xscale="log", xlim=(0.8, 400), ylim=(len(FAMILIES) - 0.5, -0.5))
+    axes.set(xscale="log", xlim=(0.6, 400), ylim=(len(FAMILIES) - 0.5, -0.5))
     axes.set_xticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
     axes.set_yticks(range(len(FAMILIES)), FAMILIES.values())
     axes.set_xlabel(

@@ -234,7 +234,7 @@ def _update(
         subtract_product(
             Columns(lower, place, height),
             scratch.rows[: end - begin],
-            at(s.count, link),
+            at(s.hits, link),
             Columns(lower, column + begin, stride),
             n.pivots[first:last],
             n.terms[at(s.first, panel) :],

@@ -39,7 +39,7 @@ class Supernodes(NamedTuple):
 
     `row[start[p]:start[p + 1]]` are its rows, which begin with its pivots. It is updated by the
     panels `source[k]` for k from `link_start[p]` to `link_start[p + 1]`, with their rows from
-    `row[reach[k]]` down, of which `count[k]` are its pivots. Likewise the matrix's entry `entry[k]`
+    `row[reach[k]]` down, of which `hits[k]` are its pivots. Likewise the matrix's entry `entry[k]`
     lies at `entry_place[k]`.
 
     Short updates are the terms from `term_start[2 * p]` on instead. Each has four numbers in
@@ -56,7 +56,7 @@ class Supernodes(NamedTuple):
     link_start: Ints
     source: Ints
     reach: Ints
-    count: Ints
+    hits: Ints
     term_start: Longs
     term: Ints
     pivot_place: Ints  # by pivot
@@ -119,11 +119,11 @@ def _lists(
     panel_of = np.repeat(np.arange(len(width), dtype=np.int32), width)
     entry_start = starts_of(np.bincount(panel_of[low], minlength=len(width)))
     row, link_start = np.zeros(start[-1], dtype=np.int32), np.zeros_like(first)
-    links = np.zeros((3, start[-1] - len(order)), dtype=np.int32)
+    source, reach, hits = np.zeros((3, start[-1] - len(order)), dtype=np.int32)
     offset = np.arange(len(order), dtype=np.int32) - first[panel_of]
     nodes = Supernodes(
         *(as_indices(order), pattern.sign[order].astype(float), first, place, start, row),
-        *(link_start, *links, np.zeros(2 * len(first) - 1, dtype=np.int64), row[:0]),
+        *(link_start, source, reach, hits, np.zeros(2 * len(first) - 1, dtype=np.int64), row[:0]),
         as_indices(place[panel_of] + offset * (height[panel_of] + 1)),
         *(entry_start, np.empty_like(low), np.empty_like(low)),
     )
@@ -140,7 +140,7 @@ def _with_terms(nodes: Supernodes, trunk: int) -> Supernodes:
         _list_terms(nodes, trunk, short := short // 2, local)
     nodes = nodes._replace(term=np.empty(4 * nodes.term_start[-1], dtype=np.int32))
     _list_terms(nodes, trunk, short, local)
-    links = {name: getattr(nodes, name) for name in ("source", "reach", "count")}
+    links = {name: getattr(nodes, name) for name in ("source", "reach", "hits")}
     return nodes._replace(**{name: v[: nodes.link_start[-1]].copy() for name, v in links.items()})
 
 
@@ -181,7 +181,7 @@ def _waves(nodes: Supernodes, trunk: int, threads: int) -> list[int]:
     panels, waves = len(nodes.first) - 1, [trunk]
     source = nodes.source[nodes.link_start[trunk] :]
     rows = nodes.start[source + 1] - nodes.reach[nodes.link_start[trunk] :]
-    flops = np.diff(nodes.first)[source] * nodes.count[nodes.link_start[trunk] :]
+    flops = np.diff(nodes.first)[source] * nodes.hits[nodes.link_start[trunk] :]
     work = _PIVOT_WORK + rows * (1.0 + _FLOP_WORK * flops)
     before = np.r_[0.0, np.cumsum(work)][nodes.link_start[trunk:] - nodes.link_start[trunk]]
     before += nodes.term_start[2 * trunk :: 2] - nodes.term_start[2 * trunk]
@@ -241,7 +241,7 @@ def _fill(
                 if at(s.row, at(cursor, p) - 1) < at(s.first, target):
                     s.source[links], s.reach[links], last_link[p] = p, cursor[p], links
                     links += 1
-                s.count[at(last_link, p)] += 1
+                s.hits[at(last_link, p)] += 1
                 s.row[at(cursor, p)] = i
                 cursor[p] += 1
                 p = at(parent, p)
@@ -264,13 +264,13 @@ def _list_terms(s: Supernodes, trunk: int, short: int, local: Ints) -> None:
             for i in range(height if link0 < at(s.link_start, panel + 1) else 0):
                 local[at(s.row, top + i)] = i
         for link in range(link0, at(s.link_start, panel + 1)):
-            source, begin, count = at(s.source, link), at(s.reach, link), at(s.count, link)
+            source, begin, count = at(s.source, link), at(s.reach, link), at(s.hits, link)
             first, last = at(s.first, source), at(s.first, source + 1)
             end = at(s.start, source + 1)
             terms = (last - first) * (count * (end - begin) - count * (count - 1) // 2)
             if terms > short or source >= trunk:
                 if len(s.term):
-                    s.source[kept], s.reach[kept], s.count[kept] = source, begin, count
+                    s.source[kept], s.reach[kept], s.hits[kept] = source, begin, count
                     kept += 1
             elif not len(s.term):
                 below, on = below + terms - (last - first) * count, on + (last - first) * count
