@@ -20,7 +20,7 @@ from .homogeneous import Embedding
 from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
 from .log import HEADER
-from .mehrotra import Step, StepRule, long_enough, predictor_corrector, projection_pays
+from .mehrotra import Step, StepRule, long_enough, predictor_corrector
 from .metric import Metric, Relative
 from .scaled import ScaledProblem
 from .scaling import Scaling
@@ -125,7 +125,7 @@ class InteriorPoint(Frame):
                 return
             with self.run.phase("vectors"):
                 self.newton.factor(progress, np.inf if safeguarded else test.shortfall(progress))
-                step = self._step(progress, step, safeguarded)
+                step = self._step(progress, safeguarded)
                 if warm and warm.fails(step):
                     break
                 progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
@@ -133,17 +133,16 @@ class InteriorPoint(Frame):
         self.run.say("The problem has changed too much for that; starting afresh")
         yield from self.iterates(warm)
 
-    def _step(self, progress: Progress, last: Step | None, safeguarded: bool) -> Step:
+    def _step(self, progress: Progress, safeguarded: bool) -> Step:
         least_mu = self.termination.least_mu(progress, self.iterate.pairs)
         if isinstance(self.solver, Compressed) and not safeguarded:
             tested = self.run.options.step_tests
             return inexact_step(self.newton, self.solver, progress, least_mu, tested)
-        gap = self.termination.errors(progress)[3]
         rule = StepRule(
             equal_lengths=safeguarded and self.scaled.quadratic,
             long_enough=long_enough(self.solver.effort()),
             least_mu=least_mu,
-            projected=not safeguarded and projection_pays(gap, last),
+            projected=not safeguarded,
             damped_corrector=safeguarded,
         )
         return predictor_corrector(self.newton, progress, rule)

@@ -14,8 +14,9 @@ from ...kernels.lanes import zeros
 from ...kernels.steps import Aim, Linearization, Variables
 from ...kkt.system import KKTSystem
 
-_LEEWAY = 60.0
-"""The most that holding back a t or a z may add to a residual, in roots of mu."""
+_LEEWAY, _LATE_LEEWAY = 600.0, 1e5
+"""The most that holding back a t or a z may add to a residual, in roots of mu and in mu itself.
+The second binds near the end, where few steps are left to remove a residual."""
 
 _NOWHERE = Linearization(NO_LANES, NO_LANES, NO_LANES)
 
@@ -127,7 +128,8 @@ class Iterate:
     def complete(self, step: Variables) -> Direction:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
         system, count = self.system, steps.RECOVER_SUMS
-        inputs, width = (*self._given, step, _LEEWAY * self._mu**0.5), count + steps.RECOVER_MAXIMA
+        leeway = min(_LEEWAY * self._mu**0.5, _LATE_LEEWAY * self._mu)
+        inputs, width = (*self._given, step, leeway), count + steps.RECOVER_MAXIMA
         jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=width)]
         jobs += [steps.recover.job(block, block.sides, *inputs) for block in system.blocks]
         rows = system.team.run(jobs, 2 * width).tolist()

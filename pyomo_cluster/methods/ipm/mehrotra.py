@@ -10,12 +10,13 @@ from .newton import Newton
 
 _CENTRING = (1e-6, 0.9)
 _TO_BOUNDARY = (0.995, 0.9999)
-_CORRECTORS = 2
-_WORTHWHILE_GAIN = 0.1
+_CORRECTORS = 4
+_WORTHWHILE_GAIN = 0.03
 _DOUBTFUL_STEP = 0.1
 
-_CLOSING, _BLOCKED = 1e-3, 0.12
-"""The end is near from this relative gap, and a step counts as blocked below this length."""
+_NEIGHBOURHOOD, _WAITING = 0.1, 0.8
+"""A projected step aims at no less complementarity than this share of the residuals' part in the
+gap, with a sigma of at most the second. Where mu runs ahead of the residuals, steps get short."""
 
 _HELD_SHARE = 2e-3
 """The share of the complementarity that holding back t, or z, may add to the gap in one step."""
@@ -51,11 +52,6 @@ class Step(NamedTuple):
     predicted: float | None = None
 
 
-def projection_pays(gap: float, last: Step | None) -> bool:
-    """Near the end, a projection's residuals cost more than they gain, unless steps are blocked."""
-    return gap > _CLOSING or last is None or min(last.primal, last.dual) < _BLOCKED
-
-
 def long_enough(effort: float) -> float:
     """The dearer a factorisation is, in solves, the more a longer step is worth a corrector."""
     return min(0.9, 0.3 * (effort - 1.0))
@@ -81,6 +77,9 @@ def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> S
     # mu_affine / mu
     ratio = _clip(1.0 + affine.change(*affine_lengths) / progress.complementarity, 0.0, 1.0)
     sigma = _clip(ratio**3, *_CENTRING)
+    if rule.projected:
+        lag = _NEIGHBOURHOOD * progress.error / progress.complementarity
+        sigma = max(sigma, min(lag, _WAITING))
     target = max(sigma * progress.mu, min(rule.least_mu, progress.mu / 2))
     damped = rule.damped_corrector and min(affine_lengths) < _DOUBTFUL_STEP
     lengths = affine_lengths if damped else (1.0, 1.0)
