@@ -9,7 +9,7 @@ import numpy as np
 
 from . import ldl
 from .block import Block, from_lanes, lane_indices
-from .corner import Corner
+from .corner import Corner, own_count
 from .lanes import LANES, zeros
 from .pivots import Regularization
 from .remembered import analysis_of
@@ -31,16 +31,16 @@ class _Kept(NamedTuple):
 
     @classmethod
     def of(cls, block: Block, with_schur: bool) -> _Kept:
-        analysis = analysis_of(block.pattern, with_schur)
+        analysis = analysis_of(block.pattern, with_schur, own_count(block.borders) * with_schur)
         factors = zeros(block.batches * analysis.stored), zeros(block.batches * block.size)
         return cls(block, analysis, analysis.entries.through(block.refs), *factors)
 
     def factoring(
-        self, places: np.ndarray, diagonal: np.ndarray, regularization: Regularization, at: int
+        self, places: np.ndarray, square: int, diagonal: np.ndarray, regularization: Regularization
     ) -> Job:
         data, analysis = self.block.data, self.analysis
-        lists = (data, analysis.panels, self.entries, analysis.sweeps.position, places)
-        work = ldl.factor_scratch(analysis.panels, data.borders, shared=not len(places))
+        lists = (data, analysis.panels, self.entries, analysis.sweeps.position, places, square)
+        work = ldl.factor_scratch(analysis.panels, data.borders)
         cost = analysis.flops + 4 * data.size + len(places) / self.block.batches
         arguments = (
             *lists,
@@ -50,7 +50,7 @@ class _Kept(NamedTuple):
             self.lower,
             self.inverse,
         )
-        return Job(ldl.factor, self.block.batches, cost, work, arguments, at)
+        return Job(ldl.factor, self.block.batches, cost, work, arguments)
 
     def solving(self, *vectors: np.ndarray) -> Job:
         data, sweeps = self.block.data, self.analysis.sweeps
@@ -65,30 +65,27 @@ class BlockFactors:
     def __init__(self, blocks: Sequence[Block], team: Team, corner: Corner | None = None) -> None:
         self._team = team
         self._kept = [_Kept.of(block, corner is not None) for block in blocks]
-        # The kernel scatters differing borders into the corner lane by lane. A shared border that
-        # is not the whole of it gets a square of its own behind it, and is placed afterwards.
+        # The kernel scatters the rows of the pieces' own border nodes into the corner lane by lane.
+        # The common nodes get a square behind it, unless they are all of it, and are placed later.
         self._sums = 0 if corner is None else corner.size
         self._targets = [(_NO_INDICES, 0)] * len(blocks)
         self._squares: list[tuple[np.ndarray, np.ndarray]] = []
         for k, block in enumerate(blocks):
             if corner is None or corner.is_whole(block.borders):
                 continue
-            places = corner.places(block.borders)
-            if len(block.borders) > 1:
-                self._targets[k] = lane_indices(places), 0
-            else:
-                upper = np.flatnonzero(np.tri(block.data.borders, dtype=bool).T)
-                self._targets[k] = _NO_INDICES, self._sums
-                self._squares.append((places[0], self._sums + upper))
-                self._sums += block.data.borders**2
+            own = own_count(block.borders)
+            common = block.data.borders - own
+            places = lane_indices(corner.places(block.borders, own)) if own else _NO_INDICES
+            self._targets[k] = places, self._sums
+            upper = self._sums + np.flatnonzero(np.tri(common, dtype=bool).T)
+            self._squares.append((corner.places(block.borders[:1, own:], common)[0], upper))
+            self._sums += common**2
         self._corner = 0 if corner is None else corner.size
 
     def factor(self, diagonal: np.ndarray, regularization: Regularization) -> np.ndarray:
         """Factor, and return -sum weight B'K^-1 B as the corner's vector, if there is a corner."""
         targets = zip(self._kept, self._targets, strict=True)
-        jobs = [
-            kept.factoring(places, diagonal, regularization, at) for kept, (places, at) in targets
-        ]
+        jobs = [kept.factoring(*target, diagonal, regularization) for kept, target in targets]
         sums, *others = self._team.run(jobs, self._sums)
         for other in others:
             sums += other

@@ -11,8 +11,6 @@ kept: a second solve with L costs less than reading M from memory.
 
 from __future__ import annotations
 
-from typing import Any
-
 from .block import Data, differ, move_to_top, read_border
 from .compiling import inlined, kernel
 from .dense import OVERRUN, Columns, product_scratch, subtract_product
@@ -25,6 +23,7 @@ from .lanes import (
     flattened,
     load,
     magnitude,
+    prefetch,
     scatter,
     store,
     store_run,
@@ -36,35 +35,100 @@ from .signatures import Floats, Ints, Lanes
 from .symbolic import PANEL_WIDTH, EntryLists, Panels, Sweeps
 
 _WIDE, _PER_PIVOT = 48, 6
-"""From this many rows on a shared border, and more per pivot, a panel adds one dense product.
+"""From this many rows on the common border, and more per pivot, a panel adds one dense product.
 
 Each lane's columns count as columns of their own, and wait for those of the next batches."""
 
 _DEPTH = PANEL_WIDTH * LANES
 
 
-def factor_scratch(panels: Panels, borders: int, shared: bool) -> int:
-    """Each lane has a corner of its own unless the border is `shared`."""
-    corner = (borders + 1) * PANEL_WIDTH + product_scratch(PANEL_WIDTH) + OVERRUN
-    corner = corner if shared else borders**2
-    return panels.workspace + 2 * len(panels.sign) + 2 * panels.tallest + corner
+def factor_scratch(panels: Panels, borders: int) -> int:
+    waiting = (borders + 1) * PANEL_WIDTH + product_scratch(PANEL_WIDTH) + OVERRUN
+    return panels.workspace + 2 * len(panels.sign) + 2 * panels.tallest + waiting
 
 
 @inlined
-def _lessen_densely(schur: Floats, data: Data, rows: Ints, waiting: Floats, depth: int) -> None:
+def _lessen_densely(square: Columns, rows: Ints, waiting: Floats, depth: int) -> None:
     """Subtract L D L' on these rows of the border. `waiting` has D, and from `_DEPTH` on L."""
-    target = Columns(schur, -data.size * (data.borders + 1), data.borders)
     source, work = Columns(waiting, _DEPTH, len(rows)), waiting[_DEPTH * (len(rows) + 1) :]
-    subtract_product(target, rows, len(rows), source, waiting[:depth], work[:0], work[OVERRUN:])
+    subtract_product(square, rows, len(rows), source, waiting[:depth], work[:0], work[OVERRUN:])
 
 
 @inlined
-def _lessen(schur: Floats, work: Lanes, corner: int, k: int, value: Any) -> None:
-    """Subtract from entry k of the lanes' own corners in `work`, or else of their sum."""
-    if corner:
-        subtract(work, corner + k, value)
-    else:
-        subtract(schur, k, total(value))
+def _tile(work: Lanes, width: int, a: tuple[int, int], b: tuple[int, int, int]) -> tuple:
+    """The products of two rows of a panel with three others. It fits the registers of AVX2."""
+    s00 = s10 = s01 = s11 = s02 = s12 = filled(work, 0.0)
+    for k in range(width):
+        upper, below = load(work, a[0] + k), load(work, a[1] + k)
+        times = load(work, b[0] + k)
+        s00, s10 = s00 + upper * times, s10 + below * times
+        times = load(work, b[1] + k)
+        s01, s11 = s01 + upper * times, s11 + below * times
+        times = load(work, b[2] + k)
+        s02, s12 = s02 + upper * times, s12 + below * times
+    return s00, s10, s01, s11, s02, s12
+
+
+@inlined
+def _target(panels: Panels, j: int, i: int) -> int:
+    return at(panels.base, j) + at(panels.shift, at(panels.shifts, j) + i)
+
+
+@inlined
+def _update_workspace(
+    work: Lanes, panels: Panels, plain: int, times: int, width: int, top: int, split: int, end: int
+) -> None:
+    """Subtract L D L' from the columns of the rows `top` to `split`. Row i of L is at
+    `plain + i * width`, and that of L D at `times + i * width`."""
+    terms, size = panels.workspace, len(panels.sign)
+    for j in range(top, split, 3):
+        j1, j2 = min(j + 1, split - 1), min(j + 2, split - 1)
+        b = times + j * width, times + j1 * width, times + j2 * width
+        for i in range(j, end, 2):
+            i1 = min(i + 1, end - 1)
+            t00, t10 = _target(panels, j, i), _target(panels, j, i1)
+            t01, t11 = _target(panels, j1, max(i, j1)), _target(panels, j1, max(i1, j1))
+            t02, t12 = _target(panels, j2, max(i, j2)), _target(panels, j2, max(i1, j2))
+            for target in (t00, t10, t01, t11, t02, t12):
+                prefetch(work, target)
+            s = _tile(work, width, (plain + i * width, plain + i1 * width), b)
+            subtract(work, t00, s[0])
+            if i1 > i:
+                subtract(work, t10, s[1])
+            if j1 > j and i > j:
+                subtract(work, t01, s[2])
+            if j1 > j and i1 > i:
+                subtract(work, t11, s[3])
+            if j2 > j1 and i > j:
+                subtract(work, t02, s[4])
+                if i1 > i:
+                    subtract(work, t12, s[5])
+            if i == j and at(panels.row, j) < size:
+                add(work, terms + at(panels.row, j), magnitude(s[0]))
+                if j1 > j and at(panels.row, j1) < size:
+                    add(work, terms + at(panels.row, j1), magnitude(s[3]))
+            elif i == j2 and j2 > j1 and at(panels.row, j2) < size:
+                add(work, terms + at(panels.row, j2), magnitude(s[4]))
+
+
+@inlined
+def _update_square(
+    work: Lanes, square: Columns, row: Ints, plain: int, times: int, width: int, top: int, end: int
+) -> None:
+    """Likewise from the common border's square, summed over the lanes."""
+    for j in range(top, end, 3):
+        j1, j2 = min(j + 1, end - 1), min(j + 2, end - 1)
+        b = times + j * width, times + j1 * width, times + j2 * width
+        for i in range(j, end, 2):
+            i1 = min(i + 1, end - 1)
+            s = _tile(work, width, (plain + i * width, plain + i1 * width), b)
+            for c in range(j, j2 + 1):
+                column = square.start + at(row, c) * square.stride
+                if i >= c:
+                    subtract(square.values, column + at(row, i), total(s[0]))
+                if i1 > i and i1 >= c:
+                    subtract(square.values, column + at(row, i1), total(s[1]))
+                s = s[2], s[3], s[4], s[5], s[4], s[5]
 
 
 @kernel
@@ -78,6 +142,7 @@ def factor(
     entries: EntryLists,
     position: Ints,
     places: Ints,
+    square_start: int,
     diagonal: Lanes,
     primal_shift: float,
     dual_shift: float,
@@ -88,8 +153,8 @@ def factor(
     """Factor K + diag(diagonal) with the shifts added to the pivots' magnitudes.
 
     `lower` is (batches * stored) and `inverse` (batches * size). `schur` gets the upper triangle
-    of each -weight B'K^-1 B, row by row, at the lane's `places`. Without `places` the pieces share
-    their border, and `schur` is that flattened (border, border) matrix itself.
+    of each -weight B'K^-1 B: the rows of the border's own nodes at the lane's `places`, and the
+    rest in a square matrix from `square_start` on.
     """
     size, borders, pool = data.size, data.borders, data.pool
     row, shift, stored = panels.row, panels.shift, len(panels.factor_place)
@@ -98,11 +163,10 @@ def factor(
     scaled = leaf_pivots + size  # the current panel times D
     leaf_panel = scaled + panels.tallest
     free = leaf_panel + panels.tallest
-    corner = free if len(places) else 0
+    corner, common = terms - panels.own * borders, borders - panels.own
+    square = Columns(schur, square_start - (size + panels.own) * (common + 1), common)
     zero, flat = filled(work, 0.0), flattened(work)
     waiting, depth, held, held_end = flat[free * LANES :], 0, 0, 0
-    for k in range(borders * borders if corner else 0):
-        store(work, corner + k, zero)
     for batch in range(first, last, 1 if first < last else -1):
         base = data.shared + batch * data.varying
         weight = load(data.weight, batch)
@@ -158,10 +222,10 @@ def factor(
 
             # Subtract L D L' of the rows below from later panels and from the Schur complement.
             outside = end
-            if end - split >= _WIDE + _PER_PIVOT * width and not corner:
+            if end - split >= _WIDE + _PER_PIVOT * width:
                 outside = split
                 if depth and (split != held or depth + width * LANES > _DEPTH):
-                    _lessen_densely(schur, data, row[held:held_end], waiting, depth)
+                    _lessen_densely(square, row[held:held_end], waiting, depth)
                     depth = 0
                 held, held_end = split, end
                 for c in range(width):
@@ -176,80 +240,33 @@ def factor(
                 for j in range(top, split):
                     value = load(work, times + j)
                     target, shifts = at(panels.base, j), at(panels.shifts, j)
-                    add(work, terms + at(row, j), magnitude(value * load(work, plain + j)))
+                    if at(row, j) < size:
+                        add(work, terms + at(row, j), magnitude(value * load(work, plain + j)))
                     for i in range(j, end):
                         subtract(
                             work, target + at(shift, shifts + i), value * load(work, plain + i)
                         )
                 for j in range(split, outside):
                     value = weight * load(work, times + j)
-                    target = (at(row, j) - size) * borders - size
+                    target = square.start + at(row, j) * common
                     for i in range(j, end):
-                        _lessen(
-                            schur, work, corner, target + at(row, i), value * load(work, plain + i)
-                        )
+                        subtract(schur, target + at(row, i), total(value * load(work, plain + i)))
                 continue
-            for k in range(split * width, outside * width):
-                store(work, times + k, weight * load(work, times + k))
-            j = top
-            while j < outside:
-                inside = j < split
-                j1 = min(j + 1, (split if inside else end) - 1)
-                if inside:
-                    target, target1 = at(panels.base, j), at(panels.base, j1)
-                    shifts, shifts1 = at(panels.shifts, j), at(panels.shifts, j1)
-                else:
-                    target = (at(row, j) - size) * borders - size
-                    target1 = (at(row, j1) - size) * borders - size
-                    shifts = shifts1 = 0
-                for i in range(j, end, 2):
-                    i1 = min(i + 1, end - 1)
-                    s00 = s01 = s10 = s11 = zero
-                    for k in range(width):
-                        a0, a1 = (
-                            load(work, plain + i * width + k),
-                            load(work, plain + i1 * width + k),
-                        )
-                        b0, b1 = (
-                            load(work, times + j * width + k),
-                            load(work, times + j1 * width + k),
-                        )
-                        s00 += a0 * b0
-                        s01 += a0 * b1
-                        s10 += a1 * b0
-                        s11 += a1 * b1
-                    if inside:
-                        subtract(work, target + at(shift, shifts + i), s00)
-                        if i1 > i:
-                            subtract(work, target + at(shift, shifts + i1), s10)
-                        if j1 > j and i > j:
-                            subtract(work, target1 + at(shift, shifts1 + i), s01)
-                        if j1 > j and i1 > i:
-                            subtract(work, target1 + at(shift, shifts1 + i1), s11)
-                        if i == j:
-                            add(work, terms + at(row, j), magnitude(s00))
-                            if j1 > j:
-                                add(work, terms + at(row, j1), magnitude(s11))
-                    else:
-                        _lessen(schur, work, corner, target + at(row, i), s00)
-                        if i1 > i:
-                            _lessen(schur, work, corner, target + at(row, i1), s10)
-                        if j1 > j and i > j:
-                            _lessen(schur, work, corner, target1 + at(row, i), s01)
-                        if j1 > j and i1 > i:
-                            _lessen(schur, work, corner, target1 + at(row, i1), s11)
-                j = j1 + 1
+            _update_workspace(work, panels, plain, times, width, top, split, end)
+            if outside > split:
+                for k in range(split * width, end * width):
+                    store(work, times + k, weight * load(work, times + k))
+                _update_square(work, square, row, plain, times, width, split, end)
 
         for k in range(stored):
             store(lower, batch * stored + k, load(work, at(panels.factor_place, k)))
-        k = batch * (borders * (borders + 1) // 2) * LANES
-        for j in range(borders if corner else 0):
+        k = batch * (panels.own * borders - panels.own * (panels.own - 1) // 2) * LANES
+        for j in range(panels.own):
             for i in range(corner + j * borders + j, corner + (j + 1) * borders):
-                scatter(schur, places, k, load(work, i))
-                store(work, i, zero)
+                scatter(schur, places, k, weight * load(work, i))
                 k += LANES
     if depth:
-        _lessen_densely(schur, data, row[held:held_end], waiting, depth)
+        _lessen_densely(square, row[held:held_end], waiting, depth)
 
 
 @kernel

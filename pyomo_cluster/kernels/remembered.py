@@ -37,9 +37,9 @@ def ordering_of(pattern: Pattern, with_schur: bool = False, single: bool = False
     return _remembered((factored.key, "order", single), make, lambda found: len(found.order))
 
 
-def analysis_of(pattern: Pattern, with_schur: bool = False) -> Analysis:
+def analysis_of(pattern: Pattern, with_schur: bool = False, own: int = 0) -> Analysis:
     def make() -> Analysis:
-        return analyse(pattern, ordering_of(pattern, with_schur).order, with_schur)
+        return analyse(pattern, ordering_of(pattern, with_schur).order, with_schur, own)
 
-    key = (pattern.key, with_schur)
+    key = (pattern.key, with_schur, own)
     return _remembered(key, make, lambda a: a.panels.workspace + len(pattern.low))

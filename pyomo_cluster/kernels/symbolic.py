@@ -28,11 +28,13 @@ class Panels(NamedTuple):
     """The factorisation's lists. Panel p has pivots `first[p]` to `first[p + 1]`.
 
     Leaves are the first panels, one pivot wide. `row[start[p]:start[p + 1]]` are the rows below
-    the pivots, and those from `split[p]` on are in the border. If row k is a pivot, the update
-    of its column by row i is at `base[k] + shift[shifts[k] + i]` of the workspace.
+    the pivots, and those from `split[p]` on are border nodes that all pieces have in common. For
+    any other row k, the update of its column by row i is at `base[k] + shift[shifts[k] + i]` of
+    the workspace. That ends with a column of the border's height for each of its `own` first nodes.
     """
 
     leaves: int
+    own: int
     workspace: int
     tallest: int
     first: Ints
@@ -90,8 +92,9 @@ class Analysis:
         return len(self.panels.factor_place)
 
 
-def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
-    """The lists for pivot order `order`; `with_schur` makes the factorisation cover the border."""
+def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool, own: int = 0) -> Analysis:
+    """The lists for pivot order `order`; `with_schur` makes the factorisation cover the border,
+    whose first `own` nodes differ from piece to piece."""
     size = pattern.size
     covered = np.flatnonzero((pattern.high < size) | with_schur)
     factored = pattern if with_schur else without_border(pattern)
@@ -110,9 +113,9 @@ def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
     extent[:leaves] = 0
     place = starts_of(extent)
     panel_of = np.repeat(np.arange(len(width), dtype=np.int32), width)
-    split = start[:-1] + np.diff(starts_of(row < size)[start])
+    split = start[:-1] + np.diff(starts_of(row < size + own)[start])
     base, shifts = np.zeros_like(row), np.zeros_like(row)
-    lists = (first, place, start, split, row, panel_of, base, shifts)
+    lists = (first, place, start, split, row, panel_of, pattern.borders, base, shifts)
     shift = np.zeros(_link_panels(*lists, row[:0]), dtype=np.int32)
     _link_panels(*lists, shift)
 
@@ -131,7 +134,8 @@ def analyse(pattern: Pattern, order: np.ndarray, with_schur: bool) -> Analysis:
     border = np.flatnonzero(pattern.high >= size)
     panels = Panels(
         leaves=leaves,
-        workspace=int(place[-1]),
+        own=own,
+        workspace=int(place[-1]) + own * pattern.borders,
         tallest=int(((width + height) * width).max(initial=0)),
         first=first,
         place=place,
@@ -203,22 +207,28 @@ def _link_panels(
     split: Ints,
     row: Ints,
     panel_of: Ints,
+    borders: int,
     base: Ints,
     shifts: Ints,
     shift: Ints,
 ) -> int:
     """Fill `base`, `shifts` and, unless it is empty, `shift`; return the length that it needs."""
-    used = 0
+    used, size, corner = 0, len(panel_of), len(split)
     for panel in range(len(split)):
         end, target, current = at(start, panel + 1), -1, 0
         for k in range(at(start, panel), at(split, panel)):
-            if at(panel_of, at(row, k)) != target:
-                target, current = at(panel_of, at(row, k)), used - k
-                width = at(first, target + 1) - at(first, target)
+            home = at(panel_of, at(row, k)) if at(row, k) < size else corner
+            if home != target:
+                target, current = home, used - k
                 for i in range(k, end if len(shift) else k):
-                    shift[current + i] = width * _panel_row(first, start, row, target, at(row, i))
+                    if target == corner:
+                        shift[current + i] = at(row, i) - size
+                    else:
+                        down = _panel_row(first, start, row, target, at(row, i))
+                        shift[current + i] = down * (at(first, target + 1) - at(first, target))
                 used += end - k
-            base[k] = at(place, target) + at(row, k) - at(first, target)
+            across = at(row, k) - at(first, target)
+            base[k] = at(place, target) + across * (borders if target == corner else 1)
             shifts[k] = current
     return used
 
