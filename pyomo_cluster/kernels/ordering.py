@@ -30,7 +30,7 @@ _LITTLE_FILL = 40.0
 _DISSECTION_FLOPS, _DISSECTION_SECONDS = 400, 3e-6
 """Per entry: the work of an order from which dissection may repay its time, and that time."""
 
-_COPIES = 6
+_COPIES = 25
 """The order of a single matrix is used only once, and so must save this many times as much."""
 
 

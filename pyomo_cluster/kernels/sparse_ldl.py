@@ -1,8 +1,9 @@
 """LDL' of one sparse quasi-definite matrix without pivoting, and solves with it, on all threads.
 
 The factorisation is left-looking: a panel collects its updates and is then factored, so a thread
-writes only to its own panels. The threads first factor their shares. Then, for each wave of the
-trunk, they bring in the updates from earlier panels, and one of them factors the wave.
+writes only to its own panels. The threads first factor their shares. Then each takes the next task
+of the trunk, and waits for a panel only when it needs its update. A panel's updates come in a
+fixed order, so the result does not depend on who takes it.
 L keeps zeros on and above its diagonal, so that solves can read whole vectors.
 """
 
@@ -14,7 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
+from .atomics import YIELD, increment, publish, wait_for
 from .block import Pattern
 from .compiling import inlined, kernel
 from .dense import OVERRUN, TILE, Columns, product_scratch, subtract_product
@@ -22,6 +25,7 @@ from .lanes import LANES, add, at, load, load_run, spread, store, store_run, sub
 from .pivots import Regularization, floored
 from .remembered import ordering_of
 from .signatures import Floats, Ints
+from .sorting import as_indices
 from .sparse_plan import WIDEST, Plan, Supernodes, plan_of
 from .team import Team
 
@@ -36,6 +40,15 @@ class _Numbers(NamedTuple):
     lower: Floats
     pivots: Floats
     terms: Floats  # by pivot: the sum of magnitudes that went into it
+
+
+class _Tasks(NamedTuple):
+    """Task k has the panels `start[k]` to `start[k + 1]`. `taken[0]` of them have a thread."""
+
+    start: Ints
+    taken: Ints
+    done: Ints  # by panel
+    yielding: int
 
 
 class _Scratch(NamedTuple):
@@ -70,14 +83,15 @@ class SparseFactors:
         run = partial(
             _factor, plan.nodes, self._numbers, values, diagonal, *regularization, self._indefinite
         )
+        done = np.zeros(plan.tasks[-1], dtype=np.int32)
+
+        def tasks(start: ArrayLike) -> _Tasks:
+            return _Tasks(as_indices(np.asarray(start)), np.zeros(1, dtype=np.int32), done, YIELD)
+
         shares = zip(scratch, pairwise(plan.shares), strict=True)
-        self._team.together(*(partial(run, own, *ends, 1, 0, ends[1]) for own, ends in shares))
-        for first, last in pairwise(plan.waves):
-            turns = enumerate(scratch[: last - first])
-            self._team.together(
-                *(partial(run, own, first + k, last, len(scratch), 0, first) for k, own in turns)
-            )
-            run(scratch[0], first, last, 1, first, last)
+        self._team.together(*(partial(run, own, tasks(ends)) for own, ends in shares))
+        trunk = tasks(plan.tasks)
+        self._team.together(*(partial(run, own, trunk) for own in scratch[: plan.trunk_threads]))
 
     def surplus(self) -> int:
         """How many more negative pivots there are than rows."""
@@ -85,7 +99,7 @@ class SparseFactors:
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         plan, scratch, out = self._plan, self._scratch, np.empty(len(rhs))
-        trunk, panels = plan.shares[-1], plan.waves[-1]
+        trunk, panels = plan.shares[-1], int(plan.tasks[-1])
         forward = partial(_forward, plan.nodes, self._numbers, rhs, trunk)
         backward = partial(_backward, plan.nodes, self._numbers, out)
         shares = list(zip(scratch, plan.shares, plan.shares[1:], strict=False))
@@ -123,31 +137,27 @@ def _factor(
     dual_shift: float,
     indefinite: bool,
     scratch: _Scratch,
-    first: int,
-    last: int,
-    step: int,
-    since: int,
-    until: int,
+    tasks: _Tasks,
 ) -> None:
-    """Update every `step`th panel from `first` to `last` by the panels from `since` to `until`.
-
-    A panel is set up if those are the first of its updates, and factored if they are the last.
-    """
-    lower, ready = n.lower, first
-    for panel in range(first, last, step):
+    """Take tasks until none is left. An earlier task always has a thread, so every wait ends."""
+    lower, panel, ready, last = n.lower, 0, 0, 0
+    while True:
+        if panel == last:
+            task = increment(tasks.taken, 0)
+            if task >= len(tasks.start) - 1:
+                return
+            panel, last = at(tasks.start, task), at(tasks.start, task + 1)
+            continue
         pivot0, top, place = at(s.first, panel), at(s.start, panel), at(s.place, panel)
         width, height = at(s.first, panel + 1) - pivot0, at(s.start, panel + 1) - top
-        if not since:
-            if panel >= ready:
-                ready = panel + 1
-                while step == 1 and ready < last and at(s.place, ready) < place + _SET_UP:
-                    ready += 1
-                _set_up(s, n, values, diagonal, primal_shift, dual_shift, panel, ready)
-            _subtract_terms(s, n, panel)
+        if panel >= ready:
+            ready = panel + 1
+            while ready < last and at(s.place, ready) < place + _SET_UP:
+                ready += 1
+            _set_up(s, n, values, diagonal, primal_shift, dual_shift, panel, ready)
+        _subtract_terms(s, n, panel)
         if at(s.link_start, panel) < at(s.link_start, panel + 1):
-            _update(s, n, scratch, panel, since, until)
-        if panel >= until:
-            continue
+            _update(s, n, scratch, tasks, panel)
         for c in range(width):
             column, group = place + c * height, c - c % TILE
             if c and c == group:
@@ -177,6 +187,8 @@ def _factor(
             reciprocal = 1.0 / pivot
             for i in range(column + c + 1, column + height):
                 store(lower, i, load(lower, i) * reciprocal)
+        publish(tasks.done, panel)
+        panel += 1
 
 
 @inlined
@@ -215,9 +227,7 @@ def _subtract_terms(s: Supernodes, n: _Numbers, panel: int) -> None:
 
 
 @inlined
-def _update(
-    s: Supernodes, n: _Numbers, scratch: _Scratch, panel: int, since: int, until: int
-) -> None:
+def _update(s: Supernodes, n: _Numbers, scratch: _Scratch, tasks: _Tasks, panel: int) -> None:
     lower, row, local = n.lower, s.row, scratch.local
     top, place = at(s.start, panel), at(s.place, panel)
     height = at(s.start, panel + 1) - top
@@ -225,8 +235,7 @@ def _update(
         local[at(row, top + i)] = i
     for link in range(at(s.link_start, panel), at(s.link_start, panel + 1)):
         source, begin = at(s.source, link), at(s.reach, link)
-        if not since <= source < until:
-            continue
+        wait_for(tasks.done, source, tasks.yielding)
         end, first, last = at(s.start, source + 1), at(s.first, source), at(s.first, source + 1)
         column, stride = at(s.place, source) - at(s.start, source), end - at(s.start, source)
         for i in range(begin, end):

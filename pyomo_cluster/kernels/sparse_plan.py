@@ -27,8 +27,8 @@ is at most so many times as long as that of the matrix's entries."""
 _SHORT_COLUMN, _LEVELS, _RUN = 10, 8, 8192
 """Near the leaves, short columns are sorted by level and length, in runs that stay in cache."""
 
-_SHARE_WORK, _WAVE_WORK = 6e4, 1.5e5
-"""The work, in entries of L, that repays waking a thread for a share and for a wave."""
+_SHARE_WORK, _TASK_WORK = 6e4, 3e3
+"""The work, in entries of L, that repays waking a thread, and handing it some of the trunk."""
 
 _PIVOT_WORK, _FLOP_WORK = 6.0, 0.03
 _SPLITS, _HEAVY = 8, 64
@@ -67,12 +67,13 @@ class Supernodes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`shares` has the first panel of each share, and then of the trunk. That is factored in
-    `waves`, which likewise start at these panels, and end at the last."""
+    """`shares` has the first panel of each share, and then of the trunk. That is factored by
+    `trunk_threads` in `tasks`, which likewise start at these panels, and end at the last."""
 
     nodes: Supernodes
     shares: list[int]
-    waves: list[int]
+    tasks: np.ndarray
+    trunk_threads: int
     tallest: int
 
 
@@ -101,7 +102,7 @@ def plan_of(pattern: Pattern, order: np.ndarray, threads: int) -> Plan:
     shares = share[first[:-1]].searchsorted(np.arange(threads + 1)).tolist()
     nodes = _with_terms(nodes, shares[-1])
     tallest = int(np.diff(nodes.start).max(initial=0))
-    return Plan(nodes, shares, _waves(nodes, shares[-1], threads), tallest)
+    return Plan(nodes, shares, *_tasks(nodes, shares[-1], threads), tallest)
 
 
 def _lists(
@@ -133,15 +134,20 @@ def _lists(
 
 
 def _with_terms(nodes: Supernodes, trunk: int) -> Supernodes:
-    """With the short updates as terms. Those from the trunk stay, since its waves order them."""
+    """With the short updates as terms. Those from the trunk stay, since they must be waited for."""
     local, short = np.zeros_like(nodes.order), _SHORT_UPDATE
     _list_terms(nodes, trunk, short, local)
     while nodes.term_start[-1] > _TERMS_PER_ENTRY * len(nodes.entry):
         _list_terms(nodes, trunk, short := short // 2, local)
     nodes = nodes._replace(term=np.empty(4 * nodes.term_start[-1], dtype=np.int32))
     _list_terms(nodes, trunk, short, local)
-    links = {name: getattr(nodes, name) for name in ("source", "reach", "hits")}
-    return nodes._replace(**{name: v[: nodes.link_start[-1]].copy() for name, v in links.items()})
+    # A panel of the trunk takes its updates in the order in which they will be ready.
+    start, links = nodes.link_start[trunk:], np.arange(nodes.link_start[-1])
+    target = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    links[start[0] :] = start[0] + np.lexsort((nodes.source[start[0] : start[-1]], target))
+    return nodes._replace(
+        source=nodes.source[links], reach=nodes.reach[links], hits=nodes.hits[links]
+    )
 
 
 def _shares(parent: np.ndarray, work: np.ndarray, threads: int) -> np.ndarray:
@@ -176,20 +182,17 @@ def _balanced(work: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
     return owner, np.bincount(owner, work, threads)
 
 
-def _waves(nodes: Supernodes, trunk: int, threads: int) -> list[int]:
-    """Runs of the trunk's panels, each with enough updates to share among the threads."""
-    panels, waves = len(nodes.first) - 1, [trunk]
+def _tasks(nodes: Supernodes, trunk: int, threads: int) -> tuple[np.ndarray, int]:
+    """Runs of the trunk's panels that each have enough work, and the threads that all repay."""
     source = nodes.source[nodes.link_start[trunk] :]
     rows = nodes.start[source + 1] - nodes.reach[nodes.link_start[trunk] :]
     flops = np.diff(nodes.first)[source] * nodes.hits[nodes.link_start[trunk] :]
     work = _PIVOT_WORK + rows * (1.0 + _FLOP_WORK * flops)
     before = np.r_[0.0, np.cumsum(work)][nodes.link_start[trunk:] - nodes.link_start[trunk]]
     before += nodes.term_start[2 * trunk :: 2] - nodes.term_start[2 * trunk]
-    while waves[-1] < panels:
-        done = waves[-1] - trunk
-        length = int(before.searchsorted(before[done] + threads * _WAVE_WORK)) - done
-        waves.append(min(waves[-1] + threads * -(-length // threads), panels))
-    return waves
+    starts = np.flatnonzero(np.diff(before[:-1] // _TASK_WORK, prepend=-1))
+    tasks = as_indices(trunk + np.r_[starts, len(before) - 1])
+    return tasks, max(1, min(threads, int(before[-1] / _SHARE_WORK)))
 
 
 @kernel

@@ -43,7 +43,7 @@ def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(
     shape, shuffled, threads, monkeypatch
 ):
     monkeypatch.setattr(sparse_plan, "_SHARE_WORK", 5.0)
-    monkeypatch.setattr(sparse_plan, "_WAVE_WORK", 50.0)
+    monkeypatch.setattr(sparse_plan, "_TASK_WORK", 50.0)
     monkeypatch.setattr(sparse_plan, "_RUN", 97)
     pattern, values, diagonal, dense = quasi_definite(1, *shape)
     rng = np.random.default_rng(2)
