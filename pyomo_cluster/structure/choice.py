@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from operator import attrgetter
-from typing import NamedTuple
+from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,10 +11,20 @@ from ..kernels.lanes import LANES
 from ..support.clock import check_time
 from ..support.matrices import digest
 from ..support.ranks import Ranks
-from .cost import direct_cost, ideal_cost, least_cost, scenario_cost, undissected_cost
+from .cost import (
+    Outline,
+    direct_cost,
+    ideal_cost,
+    lanes_filled,
+    least_cost,
+    least_undissected_cost,
+    outlines_of,
+    scenario_cost,
+)
 from .dissection import Dissection, dissect
 from .finding import dissections_of, holds_enough
 from .graph import Graph, graph_of, is_mostly_zero
+from .outlines import outlines_of_labels, outlines_of_shapes
 from .parts import WIDE_BORDER, Part
 from .shapes import ENOUGH_PIECES, FEWEST_PIECES, Shape, shapes_of
 from .stretches import stretch_shapes, stretches_of
@@ -29,37 +37,38 @@ _FEW_LINKING_ROWS = _SHORT_BORDER = 64
 _CLIQUES = 8
 """The most entries that the pieces' own borders may add to the top, per entry of the graph."""
 
-_MOST_TRIES, _MOST_GROUPS = 2, 4
-_NEAR_ENOUGH = 4.0
-"""The search ends at a dissection that costs at most this many times the ideal."""
+_MOST_GROUPS = 4
+_PATIENCE, _MOST_MATCHES = 3, 2
+"""The search ends after so many tries in a row have gained nothing. So many are then matched."""
 
-_CLEAN_TOP, _CLEAN_LANES = 0.01, 0.6
-"""A clean dissection leaves at most this share in the top, and fills this share of its lanes."""
+_MISMATCH = 1.3
+"""Pieces that nearly match cost about so many times what was expected, once they are united."""
 
-_HOPELESS = 100.0
-"""A dissection whose bound is about this many times the ideal is not worth ordering."""
+_NEAR_ENOUGH = 2.5
+"""The search ends at this many times the ideal cost, where a try costs more than it saves."""
+
+_HOPELESS = 60.0
+"""A dissection whose bound is this many times the ideal is not worth ordering."""
 
 _SURE_FILL = 1.5
-"""What pieces are taken to cost at the least, in multiples of their bound."""
+"""What the uncut parts are taken to cost at the least, in multiples of their bound."""
 
-_LANES_GAIN = 0.75
-"""Pieces that cost this share of one matrix with their fill are kept without ordering that."""
+_HARM = 4.0
+"""A rank refuses a formed complement that makes its scenarios this many times dearer."""
+
+_SURE_GAIN, _NO_GAIN = 0.8, 1.2
+"""Pieces surely beat one matrix if their bound is the first share of its own, and never from the
+second. That is above one, since the matrix may not find so good an order."""
+
+_FILLED = 0.6
+"""Bounds leave out the fill, and so settle nothing unless this share of the lanes is filled."""
 
 _STRETCH_FILL = 2.0
-"""The same for stretches, whose complement fills in along the first stage."""
+"""What stretches are taken to cost, in multiples of their bound."""
 
 _KRYLOV_DOUBT = 8.0
 """A preconditioner's estimate holds early on. Where a scenario has many stretches, each adds stiff
 directions of its own, and late iterations cost this many times more."""
-
-
-class _Candidate(NamedTuple):
-    cost: float
-    shapes: list[Shape]
-    dissection: Dissection
-
-
-_COST = attrgetter("cost")
 
 
 Known = dict[bytes, list[Shape]]
@@ -74,10 +83,10 @@ def best_dissection(parts: Sequence[Part], ranks: Ranks, known: Known | None = N
     if not ranks.any(_worth_a_search(parts, loose, ranks)):
         return Dissection(parts)
     graph = graph_of(parts, loose, shared=ranks.size > 1)
-    best = _found(graph) if known is None else _known_or_found(graph, known)
-    if ranks.size == 1:
-        return best.dissection if best else Dissection(parts)
-    return _agreed(graph if best else graph_of(parts, [], True), best, ranks)
+    shapes = _found(graph) if known is None else _known_or_found(graph, known)
+    if ranks.size > 1:
+        return _agreed(graph if shapes else graph_of(parts, [], True), shapes, ranks)
+    return dissect(graph, shapes, ranks) if shapes else Dissection(parts)
 
 
 def _stretched(parts: Sequence[Part], ranks: Ranks) -> Dissection | None:
@@ -96,76 +105,74 @@ def _stretched(parts: Sequence[Part], ranks: Ranks) -> Dissection | None:
     graph = graph_of(parts, wide, shared=ranks.size > 1)
     dissection = dissect(graph, list(stretch_shapes(graph, labels)), ranks)
     allowed = _KRYLOV_DOUBT * ranks.sum(scenario_cost(parts))
-    affordable = _STRETCH_FILL * ranks.sum(least_cost(dissection.parts, formed=True)) < allowed
+    affordable = (
+        _STRETCH_FILL * ranks.sum(least_cost(outlines_of(dissection.parts), True)) < allowed
+    )
     return dissection if affordable and ranks.sum(direct_cost(dissection.parts)) < allowed else None
 
 
-def _known_or_found(graph: Graph, known: Known) -> _Candidate | None:
+def _known_or_found(graph: Graph, known: Known) -> list[Shape]:
     key = digest(*graph.entries[:2], graph.nodes.is_column, graph.pinned)
-    if (shapes := known.get(key)) is not None:
-        return _Candidate(0.0, shapes, dissect(graph, shapes, Ranks())) if shapes else None
-    best = _found(graph)
-    known.clear()
-    known[key] = best.shapes if best else []
-    return best
+    if key not in known:
+        known.clear()
+        known[key] = _found(graph)
+    return known[key]
 
 
-def _found(graph: Graph) -> _Candidate | None:
+def _found(graph: Graph) -> list[Shape]:
+    """The shapes of the best dissection, or none if the parts are better as they are.
+
+    Each step costs more than the one before, and is taken for fewer candidates: an outline for all,
+    matching for the best, and pivot orders only where the bounds leave doubt.
+    """
     parts = graph.parts
     kept = [part for k, part in enumerate(parts) if k not in graph.loose]
     ideal = ideal_cost(
         graph.size + sum(part.count * part.size for part in kept),
         len(graph.entries.one) + sum(part.count * len(part.pattern.low) for part in kept),
     )
-    best = _cheapest(_candidates(graph), ideal)
+    least, best, outlines = _HOPELESS * ideal, [], []
+    for expected, labels in _most_promising(graph, ideal):
+        if _MISMATCH * expected < least:
+            check_time()
+            shapes = shapes_of(graph, labels)
+            if (cost := _bound(graph, found := outlines_of_shapes(graph, shapes))) < least:
+                least, best, outlines = cost, shapes, found
+    if not best:
+        return []
+    sure = _SURE_GAIN * least_undissected_cost(outlines) if len(parts) == 1 else 0.0
+    if least <= max(sure, _NEAR_ENOUGH * ideal) and lanes_filled(outlines) >= _FILLED:
+        return best
     # Ordering what has not been cut may take longer than all the rest, so first see if it can win.
-    if not best or _is_clean(best.dissection) or best.cost <= _SURE_FILL * least_cost(parts):
-        return best
-    if len(parts) == 1 and best.cost <= _LANES_GAIN * undissected_cost(best.dissection.parts):
-        return best
-    return best if best.cost < scenario_cost(parts) else None
+    cost = direct_cost(dissect(graph, best, Ranks()).parts)
+    wins = cost <= _SURE_FILL * least_cost(outlines_of(parts)) or cost < scenario_cost(parts)
+    return best if wins else []
 
 
-def _candidates(graph: Graph) -> Iterator[_Candidate]:
-    """Each with a cheap lower bound for its cost."""
-    for labels in islice(dissections_of(graph), _MOST_TRIES):
+def _most_promising(graph: Graph, ideal: float) -> list[tuple[float, np.ndarray]]:
+    """The best few ways to label the nodes by piece, each after its expected cost."""
+    found, misses = list[tuple[float, np.ndarray]](), 0
+    for labels in dissections_of(graph):
         check_time()
-        shapes = shapes_of(graph, labels)
-        own = [s.borders for s in shapes if (s.borders != s.borders[0]).any()]
-        cliques = sum(borders.size * borders.shape[1] / 2 for borders in own)
-        held = sum((s.columns >= 0).sum() + (s.rows >= 0).sum() for s in shapes)
-        if shapes and holds_enough(graph, held) and cliques <= _CLIQUES * len(graph.entries.one):
-            dissection = dissect(graph, shapes, Ranks())
-            yield _Candidate(least_cost(dissection.parts, formed=True), shapes, dissection)
+        cost = _bound(graph, outlines_of_labels(graph, labels))
+        misses = 0 if cost < (found[0][0] if found else np.inf) else misses + 1
+        found = sorted([*found, (cost, labels)], key=itemgetter(0))[:_MOST_MATCHES]
+        if cost <= _NEAR_ENOUGH * ideal or misses == _PATIENCE:
+            break
+    return found
 
 
-def _is_clean(dissection: Dissection) -> bool:
-    """Whether the lanes are well filled and hold nearly all. The work is then the pieces' own
-    fill, which no other dissection would save."""
-    top, *pieces = dissection.parts
-    nodes = sum(part.count * part.size for part in pieces)
-    lanes = sum(-(-part.count // LANES) * LANES * part.size for part in pieces)
-    cliques = max(part.pattern.borders for part in pieces) ** 2
-    least = max(top.size / _CLEAN_TOP, _CLEAN_LANES * lanes, cliques)
-    return nodes >= least and sum(part.count for part in pieces) >= ENOUGH_PIECES
-
-
-def _cheapest(candidates: Iterator[_Candidate], ideal: float) -> _Candidate | None:
-    """The first that is clean or near the ideal, or else the cheapest by its pivot orders."""
-    priced, waiting = [], []
-    for candidate in candidates:
-        if _is_clean(candidate.dissection):
-            return candidate
-        if candidate.cost > _NEAR_ENOUGH * ideal:
-            waiting.append(candidate)
-            continue
-        priced.append(candidate._replace(cost=direct_cost(candidate.dissection.parts)))
-        if priced[-1].cost <= _NEAR_ENOUGH * ideal:
-            return priced[-1]
-    for candidate in sorted(waiting, key=_COST):
-        if candidate.cost < min(map(_COST, priced), default=_HOPELESS * ideal) / _SURE_FILL:
-            priced.append(candidate._replace(cost=direct_cost(candidate.dissection.parts)))
-    return min(priced, key=_COST, default=None)
+def _bound(graph: Graph, outlines: list[Outline]) -> float:
+    """A low estimate of an iteration's cost. It is infinite for pieces that hold too little, fill
+    the top with their cliques, or cannot beat the one matrix that the problem is."""
+    cost = least_cost(outlines, formed=True)
+    cliques = sum(outline.clique_entries for outline in outlines)
+    usable = (
+        holds_enough(graph, graph.size - outlines[0].size)
+        and cliques <= _CLIQUES * len(graph.entries.one)
+        and (len(graph.parts) > 1 or cost <= _NO_GAIN * least_undissected_cost(outlines))
+    )
+    return cost if usable else np.inf
 
 
 def _fits_badly(part: Part, top: Part) -> bool:
@@ -190,13 +197,9 @@ def _worth_a_search(parts: Sequence[Part], loose: list[int], ranks: Ranks) -> bo
     return _FEWEST_NODES <= nodes <= _MOST_NODES and 3 * lanes(chosen) >= lanes(parts)
 
 
-def _agreed(graph: Graph, best: _Candidate | None, ranks: Ranks) -> Dissection:
+def _agreed(graph: Graph, shapes: list[Shape], ranks: Ranks) -> Dissection:
     """All ranks' cuts as one, unless a rank that found none could not form its complement."""
-    parts = graph.parts
-    harmed = not best and least_cost(parts, formed=True) > _NEAR_ENOUGH * least_cost(parts)
-    found, vetoed = ranks.max(np.array([bool(best), harmed], dtype=float))
-    return (
-        dissect(graph, best.shapes if best else [], ranks)
-        if found and not vetoed
-        else Dissection(parts)
-    )
+    outlines = outlines_of(graph.parts)
+    harmed = not shapes and least_cost(outlines, formed=True) > _HARM * least_cost(outlines)
+    found, vetoed = ranks.max(np.array([bool(shapes), harmed], dtype=float))
+    return dissect(graph, shapes, ranks) if found and not vetoed else Dissection(graph.parts)

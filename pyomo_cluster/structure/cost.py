@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.block import Pattern
-from ..kernels.corner import Corner
+from ..kernels.corner import Corner, own_count
 from ..kernels.lanes import LANES
 from ..kernels.remembered import ordering_of
 from .parts import WIDE_BORDER, Part
@@ -37,8 +38,9 @@ EXPECTED_KRYLOV = 20
 _TOP_NODE = 3.0
 """A node of the top in the vector passes, in nodes of a piece."""
 
-_ANALYSIS = 3e3
-"""Ordering and analysing a node of a pattern, spread over the iterations of a typical solve."""
+_ANALYSIS, _SINGLE_ANALYSIS = 3e3, 1e3
+"""Ordering and analysing a node of a piece, and of one sparse matrix, for which fewer orders are
+tried. Each is spread over the iterations of a typical solve."""
 
 _WIDE = 200
 """The clique of a longer border, if it is the only one, is counted as dense and not ordered."""
@@ -57,18 +59,48 @@ class Costs:
         return self.factor + SOLVES * self.solve
 
 
+class Outline(NamedTuple):
+    """What is known of like pieces, or of the top, before they are matched or ordered.
+
+    `entries` are those of one piece, and `own` of its `border` nodes differ from piece to piece.
+    """
+
+    pieces: int
+    size: float
+    entries: float
+    border: float = 0.0
+    own: float = 0.0
+
+    @classmethod
+    def of(cls, part: Part) -> Outline:
+        pattern = part.pattern
+        return cls(
+            part.count, part.size, len(pattern.low), pattern.borders, own_count(part.borders)
+        )
+
+    @property
+    def clique_flops(self) -> float:
+        """What it takes to form a piece's share of the complement."""
+        return min(self.border, self.size) * self.border**2 / 6
+
+    @property
+    def clique_entries(self) -> float:
+        """What all these pieces add to the top, beside the clique of their common nodes."""
+        return self.pieces * self.own * (self.border - self.own / 2)
+
+
 def lane_costs(pattern: Pattern, batches: int, with_schur: bool) -> Costs:
     """Factoring a block's pieces, and one solve with them."""
     flops, on_border = ordering_of(pattern, with_schur).flops, (pattern.high >= pattern.size).sum()
     return _in_lanes(batches, pattern.size, flops, ordering_of(pattern).entries + on_border)
 
 
-def _in_lanes(batches: int, size: int, flops: float, entries: float) -> Costs:
+def _in_lanes(batches: int, size: float, flops: float, entries: float) -> Costs:
     lanes = batches * LANES
     return Costs(CALL + lanes * (flops + SWEEP * size), CALL + lanes * SWEEP * (entries + size))
 
 
-def passes_cost(top: int, rows: int, blocks: int) -> float:
+def passes_cost(top: float, rows: float, blocks: int) -> float:
     """The vector passes that go with one solve, over the top's nodes and `rows` rows of lanes."""
     return NODE * (rows * LANES + _TOP_NODE * top) + CALL * (3 + blocks)
 
@@ -97,39 +129,48 @@ def top_costs(corner: Corner) -> Costs:
 
 def direct_cost(parts: Sequence[Part]) -> float:
     """An iteration with the Schur complement formed. `parts` are the top and then the pieces."""
-    pieces = _sum([lane_costs(part.pattern, _batches(part), True) for part in parts[1:]])
-    return _iteration(parts, pieces, top_costs(_corner(parts)).iteration + _scattering(parts))
-
-
-def undissected_cost(parts: Sequence[Part]) -> float:
-    """An iteration on one matrix that is eliminated in the order of these pieces and their top."""
-    orders = [(part.count, ordering_of(part.pattern, True)) for part in parts[1:]]
-    flops = sum(count * order.flops for count, order in orders)
-    entries = sum(count * order.entries for count, order in orders)
-    passes = passes_cost(sum(part.count * part.size for part in parts), 0, 0)
-    return (single_costs(flops, entries) + top_costs(_corner(parts))).iteration + SOLVES * passes
+    outlines = outlines_of(parts)
+    pieces = _sum([lane_costs(part.pattern, _batches(part.count), True) for part in parts[1:]])
+    return _iteration(outlines, pieces, top_costs(_corner(parts)).iteration + _scattering(outlines))
 
 
 def scenario_cost(parts: Sequence[Part]) -> float:
     """An iteration on scenarios, which a preconditioner spares a large complement."""
-    pieces = _sum([lane_costs(part.pattern, _batches(part), False) for part in parts[1:]])
+    pieces = _sum([lane_costs(part.pattern, _batches(part.count), False) for part in parts[1:]])
     own = ordering_of(parts[0].pattern, single=True)
     krylov = EXPECTED_KRYLOV * (pieces.solve + single_costs(own.flops, own.entries).solve)
     implicit = krylov + single_costs(own.flops, own.entries).factor
-    return _iteration(parts, pieces, min(top_costs(_corner(parts)).iteration, implicit))
+    return _iteration(
+        outlines_of(parts), pieces, min(top_costs(_corner(parts)).iteration, implicit)
+    )
 
 
-def least_cost(parts: Sequence[Part], formed: bool = False) -> float:
+def outlines_of(parts: Sequence[Part]) -> list[Outline]:
+    return [Outline.of(part) for part in parts]
+
+
+def lanes_filled(outlines: Sequence[Outline]) -> float:
+    lanes = sum(_batches(o.pieces) * LANES * o.size for o in outlines[1:])
+    return sum(o.pieces * o.size for o in outlines[1:]) / lanes
+
+
+def least_cost(outlines: Sequence[Outline], formed: bool = False) -> float:
     """A low estimate that needs no ordering: no fill, but for the cliques if they are `formed`."""
-    pieces, entries = Costs(0.0, 0.0), len(parts[0].pattern.low)
-    for part in parts[1:]:
-        own, border = len(part.pattern.low), part.pattern.borders * formed
-        flops = own + min(border, part.size) * border**2 / 6
-        pieces += _in_lanes(_batches(part), part.size, flops, own)
-    top = single_costs(entries, entries).iteration
-    if formed:
-        top += DENSE * max(part.pattern.borders for part in parts) ** 3 / 6 + _scattering(parts)
-    return _iteration(parts, pieces, top)
+    pieces = [
+        _in_lanes(_batches(o.pieces), o.size, o.entries + formed * o.clique_flops, o.entries)
+        for o in outlines[1:]
+    ]
+    top = _least_top(outlines if formed else outlines[:1]) + formed * _scattering(outlines)
+    return _iteration(outlines, _sum(pieces), top)
+
+
+def least_undissected_cost(outlines: Sequence[Outline]) -> float:
+    """The same for one sparse matrix that is eliminated in the order of these pieces."""
+    nodes = sum(o.pieces * o.size for o in outlines)
+    entries = sum(o.pieces * o.entries for o in outlines[1:])
+    pieces = single_costs(entries + sum(o.pieces * o.clique_flops for o in outlines), entries)
+    rest = SOLVES * passes_cost(nodes, 0, 0) + _SINGLE_ANALYSIS * nodes
+    return pieces.iteration + _least_top(outlines) + rest
 
 
 def ideal_cost(nodes: int, entries: int) -> float:
@@ -138,9 +179,9 @@ def ideal_cost(nodes: int, entries: int) -> float:
     return pieces.factor + SOLVES * (2 * pieces.solve + passes_cost(0, nodes // LANES, 1))
 
 
-def _batches(part: Part) -> int:
+def _batches(pieces: int) -> int:
     """A lone batch counts twice, since it leaves a second core idle on any machine."""
-    return max(2, -(-part.count // LANES))
+    return max(2, -(-pieces // LANES))
 
 
 def _sum(costs: list[Costs]) -> Costs:
@@ -151,12 +192,19 @@ def _corner(parts: Sequence[Part]) -> Corner:
     return Corner(parts[0].pattern, [part.borders for part in parts[1:]])
 
 
-def _scattering(parts: Sequence[Part]) -> float:
-    return SINGLE * float(np.sum([part.borders.size * part.pattern.borders for part in parts]))
+def _least_top(outlines: Sequence[Outline]) -> float:
+    """Two pieces share each of their own border nodes, and so half of their cliques' entries."""
+    entries = outlines[0].entries + sum(o.clique_entries for o in outlines) / 2
+    flops = entries + sum(o.clique_entries * o.border for o in outlines) / 4
+    return single_costs(flops, entries).iteration + DENSE * max(o.border for o in outlines) ** 3 / 6
 
 
-def _iteration(parts: Sequence[Part], pieces: Costs, top: float) -> float:
-    rows = sum(_batches(part) * part.size for part in parts[1:])
-    passes = passes_cost(parts[0].size, rows, len(parts) - 1)
-    top += _ANALYSIS * sum(part.size for part in parts)
+def _scattering(outlines: Sequence[Outline]) -> float:
+    return 2 * SINGLE * sum(o.clique_entries + o.border**2 / 2 for o in outlines)
+
+
+def _iteration(outlines: Sequence[Outline], pieces: Costs, top: float) -> float:
+    rows = sum(_batches(o.pieces) * o.size for o in outlines[1:])
+    passes = passes_cost(outlines[0].size, rows, len(outlines) - 1)
+    top += _SINGLE_ANALYSIS * outlines[0].size + _ANALYSIS * sum(o.size for o in outlines[1:])
     return top + pieces.factor + SOLVES * (2 * pieces.solve + passes)

@@ -20,7 +20,6 @@ from ..kernels.graphs import Adjacency, bundles, components, nearest_seeds, refi
 from ..kernels.hashing import mixed
 from ..kernels.lanes import LANES
 from ..kernels.sorting import distinct, first_equal
-from ..support.clock import check_time
 from .graph import TOP, Graph
 from .shapes import ENOUGH_PIECES, FEWEST_PIECES
 
@@ -42,53 +41,32 @@ _SHRINKING = 0.8
 _LEAST_SHARE = 0.8
 """Of the nodes, that a dissection must put into pieces."""
 
-_FEW_SHAPES, _LIKE_SIZE, _TIDY = 4, 0.05, 0.05
-"""Pieces are tidy if this many sizes, each within this ratio, leave at most this share of nodes."""
 
-
-def dissections_of(graph: Graph) -> Iterator[np.ndarray]:
-    """Each node's piece, or TOP, for one dissection after another. The best come first."""
-    untidy: list[tuple[float, int, np.ndarray]] = []
-    for pieces in _all_dissections(graph):
-        check_time()
-        sizes = np.bincount(pieces[pieces != TOP], minlength=1)
-        if not holds_enough(graph, sizes.sum()):
-            continue
-        classes = np.round(np.log(sizes + 1) / _LIKE_SIZE).astype(int)
-        mass = np.bincount(classes, sizes) * (np.bincount(classes) >= FEWEST_PIECES)
-        unlike = 1 - np.sort(mass)[-_FEW_SHAPES:].sum() / graph.size
-        if unlike <= _TIDY:
-            yield pieces
-        else:
-            untidy.append((unlike, len(untidy), pieces))
-    yield from (pieces for *_, pieces in sorted(untidy))
-
-
-def holds_enough(graph: Graph, nodes: int) -> bool:
+def holds_enough(graph: Graph, nodes: float) -> bool:
     """Whether pieces with so many nodes in all may beat one matrix, despite their cliques."""
     return bool(nodes >= _LEAST_SHARE * np.count_nonzero(~graph.pinned))
 
 
-def _all_dissections(graph: Graph) -> Iterator[np.ndarray]:
+def dissections_of(graph: Graph) -> Iterator[np.ndarray]:
+    """Each node's piece, or TOP, for one dissection after another. Simple ones come first."""
     one, other, _ = graph.entries
     if (loose := _falling_apart(graph)) is not None:
         yield loose
+    connected = []
     for aside in _tops(graph):
         parts = components(~aside, one, other)
-        sizes = np.bincount(parts[~aside])
-        apart = len(sizes) >= FEWEST_PIECES and sizes.max() <= graph.size / FEWEST_PIECES
-        if _fill_the_lanes(parts):
-            if loose is None or not np.array_equal(parts, loose):
-                yield parts
-            continue
+        apart = np.bincount(parts[~aside]).max() <= graph.size / FEWEST_PIECES
+        if apart and (loose is None or not np.array_equal(parts, loose)):
+            yield parts
+        if not _fill_the_lanes(parts):
+            connected.append((aside, parts))
+    for aside, parts in connected:
         inner = np.flatnonzero(~(aside.take(one) | aside.take(other)))
         ends = one.take(inner), other.take(inner)
         adjacency = Adjacency.of(graph.size, *ends)
         for seeds in _seeds(graph, adjacency, aside):
             cells = nearest_seeds(adjacency, seeds)
             yield _of_cells(graph, np.where(cells < 0, graph.size + parts, cells), aside, ends)
-        if apart:
-            yield parts
 
 
 def _fill_the_lanes(parts: np.ndarray) -> bool:

@@ -6,6 +6,7 @@ piece is padded with what it lacks.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,7 +36,7 @@ _MORE_BORDER = 4
 _NEW_ENTRIES = 0.15
 """The share by which uniting may enlarge the pattern of a shape's first piece."""
 
-_SORTS = 4
+_SORTS, _BORDER_SORTS = 4, (2, 3)
 """A piece's columns and rows, and those of its border. A place holds nodes of one sort only."""
 
 _ROUNDS = 1, 1, 2, 4, 8
@@ -59,31 +60,47 @@ def shapes_of(graph: Graph, piece: np.ndarray) -> list[Shape]:
         return []
     alignment = Alignment(graph, piece, count)
     matcher = _Matcher(graph, alignment)
-    # A piece that is mostly its own border would only make the top denser.
-    left, shapes = alignment.sizes >= _INTERIOR * alignment.borders, []
-    for _ in range(_MOST_SHAPES):
-        mass = np.bincount(alignment.sizes[left], alignment.sizes[left], 1)
-        if not mass.any():
-            break
-        size = int(mass.argmax())
-        low, high = (size * ratio for ratio in _SIZE_RANGE)
-        members = np.flatnonzero(left & (alignment.sizes >= low) & (alignment.sizes <= high))
-        if _enough(alignment.sizes[members]):
-            members, slot = matcher.alike(members, size)
-            if _enough(alignment.sizes[members]) and not _crowding(alignment, members):
-                shapes.append(matcher.shape(members, slot))
+    sizes, borders = alignment.sizes, alignment.borders
+    left, shapes = have_an_interior(sizes, borders), []
+    for size, members in like_sizes(sizes, left, _SIZE_RANGE):
+        members, slot = matcher.alike(members, size)
+        if repay(sizes[members], borders[members]):
+            shapes.append(matcher.shape(members, slot))
         left[members] = False
     return shapes
 
 
+def have_an_interior(sizes: np.ndarray, borders: np.ndarray) -> np.ndarray:
+    """A piece that is mostly its own border, which `sizes` include, only makes the top denser."""
+    return sizes >= _INTERIOR * borders
+
+
+def like_sizes(
+    sizes: np.ndarray, left: np.ndarray, ratios: tuple[float, float]
+) -> Iterator[tuple[int, np.ndarray]]:
+    """The size that holds the most nodes of the pieces `left`, and those within these ratios of
+    it, if they are enough. The caller takes some of them out of `left`, and asks again."""
+    for _ in range(_MOST_SHAPES):
+        mass = np.bincount(sizes[left], sizes[left], 1)
+        if not mass.any():
+            return
+        size = int(mass.argmax())
+        members = np.flatnonzero(left & (sizes >= ratios[0] * size) & (sizes <= ratios[1] * size))
+        if _enough(sizes[members]):
+            yield size, members
+        else:
+            left[members] = False
+
+
+def repay(sizes: np.ndarray, borders: np.ndarray) -> bool:
+    """Whether like pieces are worth a shape. A few may cost the top more as cliques than as nodes,
+    as the trunk of a tree does."""
+    crowding = len(sizes) < LANES and (borders.astype(float) ** 2).sum() > _CLIQUE * sizes.sum()
+    return _enough(sizes) and not crowding
+
+
 def _enough(sizes: np.ndarray) -> bool:
     return len(sizes) >= FEWEST_PIECES and sizes.sum() >= FEWEST_NODES
-
-
-def _crowding(alignment: Alignment, members: np.ndarray) -> bool:
-    """Whether a few pieces would cost the top more as cliques than as nodes, as a trunk does."""
-    cliques = alignment.borders[members].astype(float) ** 2
-    return len(members) < LANES and cliques.sum() > _CLIQUE * alignment.sizes[members].sum()
 
 
 class _Matcher:
@@ -141,6 +158,7 @@ class _Matcher:
         chosen = np.zeros(len(borders), dtype=bool)
         chosen[members] = True
         inside = chosen.take(owner)
+        self._fill_the_border(slot, members, inside, self._sort[base : base + size])
         odd = np.flatnonzero(inside & (slot < 0))
         rank = rank_among_equals(_SORTS * owner[odd] + self._sort[odd])
         slot[odd] = size + _SORTS * rank + self._sort[odd]
@@ -162,6 +180,24 @@ class _Matcher:
         added = np.cumsum(np.bincount(turn[bringer[firsts]], minlength=len(members)))
         chosen[members[added > _NEW_ENTRIES * len(known)]] = False
         return everyone[chosen[alignment.twin[everyone]]], slot
+
+    def _fill_the_border(
+        self, slot: np.ndarray, members: np.ndarray, inside: np.ndarray, sorts: np.ndarray
+    ) -> None:
+        """Put unmatched border nodes in the template's free slots of their sort, which has these
+        `sorts`. Any slot will do in a clique, and its cost grows with the square of their count."""
+        for sort in _BORDER_SORTS:
+            slots, nodes = (
+                np.flatnonzero(sorts == sort),
+                np.flatnonzero(inside & (self._sort == sort)),
+            )
+            piece, odd = members.searchsorted(self._owner[nodes]), slot[nodes] < 0
+            free = np.ones((len(members), len(slots)), dtype=bool)
+            free[piece[~odd], slots.searchsorted(slot[nodes[~odd]])] = False
+            start, nodes, piece = starts_of(free.sum(axis=1)), nodes[odd], piece[odd]
+            place = start[piece] + rank_among_equals(piece)
+            fits = place < start[piece + 1]
+            slot[nodes[fits]] = slots[free.nonzero()[1][place[fits]]]
 
     def shape(self, members: np.ndarray, slot: np.ndarray) -> Shape:
         alignment, first = self._alignment, self._pieces.first
