@@ -18,6 +18,7 @@ from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -85,6 +86,16 @@ class Errors:
     def merge(self, other: Errors) -> None:
         self.primal, self.dual = np.maximum((self.primal, self.dual), (other.primal, other.dual))
         self.products += other.products
+
+    def add_in_chunks(self, *arguments: Any, **keywords: np.ndarray | None) -> None:
+        """`add` for long vectors, in chunks that stay in cache."""
+
+        def chunk(given: Any, start: int) -> Any:
+            return given[..., start : start + _CHUNK_ENTRIES] if np.ndim(given) else given
+
+        for start in range(0, len(arguments[0]), _CHUNK_ENTRIES):
+            named = {name: chunk(given, start) for name, given in keywords.items()}
+            self.add(*(chunk(given, start) for given in arguments), **named)
 
     def add(
         self,
@@ -191,10 +202,11 @@ def measure(
         ),
         (problem.linking_matrix, linked, link_sides, point.linking_duals),
     ):
+        unsigned = abs(matrix)
         reduced -= matrix.T.dot(duals)[0]
-        terms += abs(matrix).T.dot(np.abs(duals))[0]
-        size = abs(matrix).dot(np.abs(x))[0] + offset[1]
-        errors.add(
+        terms += unsigned.T.dot(np.abs(duals))[0]
+        size = unsigned.dot(np.abs(x))[0] + offset[1]
+        errors.add_in_chunks(
             matrix.dot(x)[0] + offset[0],
             size,
             lower,
@@ -204,7 +216,9 @@ def measure(
             exact=_exact((matrix, first)),
         )
     size = 1.0 + np.abs(first.cost) + CANCELLATION * terms
-    errors.add(x, np.abs(x), first.lower, first.upper, reduced, size, first.cost, curved=curved)
+    errors.add_in_chunks(
+        x, np.abs(x), first.lower, first.upper, reduced, size, first.cost, curved=curved
+    )
 
     objective = float(problem.constant + (first.cost + curvature / 2) @ x + sums[0, -1])
     worst = np.array([errors.primal, errors.dual])

@@ -62,7 +62,7 @@ class Corner:
         at_most = min(sum(b.size * b.shape[1] for b in self.borders), len(self.border) ** 2)
         return at_most >= enough and 2 * len(self._rows[1]) >= enough
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.border) ** 2 if self.dense else self.top.size + len(self._rows[1])
 
@@ -88,6 +88,11 @@ class Corner:
     def entries(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """Which entries of `filled` these are."""
         return self.places(np.column_stack([low, high]), 1)[:, 1] - self.top.size
+
+    def release(self) -> None:
+        """Free the lists of entries, which are made again if they are asked for."""
+        for name in ("filled", "_rows"):
+            vars(self).pop(name, None)
 
     def is_whole(self, borders: np.ndarray) -> bool:
         """Whether the square matrix on these borders is laid out as the corner itself."""

@@ -27,11 +27,11 @@ _LARGE = 50_000
 _LITTLE_FILL = 40.0
 """A pattern of `_LARGE` entries keeps its first order if that costs only this much per entry."""
 
-_DISSECTION_FLOPS, _DISSECTION_SECONDS = 400, 3e-6
+_DISSECTION_FLOPS, _DISSECTION_SECONDS = 1e4, 3e-6
 """Per entry: the work of an order from which dissection may repay its time, and that time."""
 
-_COPIES = 25
-"""The order of a single matrix is used only once, and so must save this many times as much."""
+_COPIES, _FEW_COPIES = 25, 8
+"""How many pieces an order is taken to serve, for a small pattern and for a large one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,8 @@ def best_ordering(pattern: Pattern, single: bool = False) -> Ordering:
             search.try_minimum_degree(early, border, penalty)
             if search.entries > _LARGE and search.cost < _LITTLE_FILL * search.entries:
                 return search.best
-    search.try_dissection(_DISSECTION_FLOPS * (_COPIES if single else 1))
+    copies = 1 if single else _FEW_COPIES if search.entries > _LARGE else _COPIES
+    search.try_dissection(_DISSECTION_FLOPS / copies)
     return search.best
 
 

@@ -20,7 +20,24 @@ import numpy as np
 
 from .block import Block, Data, Graph, Sides, Terms, differ, move_to_top, read_border
 from .compiling import inlined, kernel
-from .lanes import add, at, datum, filled, larger, largest, load, magnitude, store, total, where
+from .lanes import (
+    LANES,
+    add,
+    at,
+    datum,
+    filled,
+    flattened,
+    larger,
+    largest,
+    load,
+    load_run,
+    magnitude,
+    spread,
+    store,
+    store_run,
+    total,
+    where,
+)
 from .signatures import Floats, Lanes
 from .team import Job
 
@@ -58,7 +75,7 @@ class Pass:
 
     def job(self, block: Block, *arguments: Any, sums_from: int = 0) -> Job:
         """`arguments` are the kernel's after `data`."""
-        single, work = block.lanes == 1, 4 * block.size + 2 * block.data.borders
+        single, work = block.lanes == 1, 4 * block.size + 2 * block.data.borders + LANES
         function, cost = (self._single, block.cost / 2) if single else (self._lanes, block.cost)
         arguments = (block.data, *(map(_flat, arguments) if single else arguments))
         count = block.batches * block.stretches
@@ -244,11 +261,10 @@ class Aim(NamedTuple):
 
 
 @inlined
-def _wanted(aim: Aim, previous: Variables, p: int, t: Any, z: Any) -> Any:
-    """z dt + t dz of side p. Working it out twice costs less than a trip through memory."""
+def _wanted(aim: Aim, t: Any, z: Any, dt: Any, dz: Any) -> Any:
+    """z dt + t dz, given the last direction. Working it out twice costs less than storing it."""
     wanted = aim.target - t * z
     if aim.kind != AFFINE:
-        dt, dz = load(previous.t, p), load(previous.z, p)
         if aim.kind == MEHROTRA:
             wanted -= aim.primal_step * aim.dual_step * dt * dz
         else:
@@ -286,7 +302,10 @@ def right_hand_side(
         for k in own_sides:
             p, i = side0 + k, at(sides.node, k) - begin
             t, z = load(point.t, p), load(point.z, p)
-            pull = (_wanted(aim, previous, p, t, z) - z * load(at_point.side, p)) / t
+            dt = dz = zero
+            if aim.kind != AFFINE:
+                dt, dz = load(previous.t, p), load(previous.z, p)
+            pull = (_wanted(aim, t, z, dt, dz) - z * load(at_point.side, p)) / t
             add(work, i, load(sides.sign, k) * pull)
         for i in range(begin, min(data.columns, end)):
             store(rhs, nodes + i, load(work, i - begin) - load(at_point.node, nodes + i))
@@ -344,32 +363,45 @@ def recover(
     step that keeps them positive; and that of the longest that holds none back by over `leeway`.
 
     A row's change of activity comes from its dual step, not from A dx, whose rounding error would
-    be multiplied by z/t.
+    be multiplied by z/t. The top's sides are taken a vector at a time too, and shared out so.
     """
-    size, count = data.size, len(sides.node)
-    zero = filled(work, 0.0)
+    size, count, flat = data.size, len(sides.node), flattened(work)
+    lanes, zero = len(flat) // len(work), spread(0.0)
+    old_t, old_z = flattened(previous.t), flattened(previous.z)
+    for k in range(LANES):
+        store(flat, k, float(k))
+    number = load_run(flat, 0)
     primal_sum = dual_sum = both_sum = zero
     primal_held = dual_held = (zero, zero, zero, zero, zero)
-    free = (filled(work, 1.0 / HUGE), filled(work, 1.0))
+    free = (spread(1.0 / HUGE), spread(1.0))
     primal_block = dual_block = primal_far = dual_far = free
     for share in range(first, last, 1 if first < last else -1):
         batch, begin, end = _share(data, share)
-        own_sides = range(_first_side(sides, begin), _first_side(sides, end))
-        nodes, side0 = data.offset + batch * size, sides.offset + batch * count
-        for i in range(begin, min(data.columns, end)):
-            store(work, i - begin, load(step.u, nodes + i))
-        for i in range(max(data.columns, begin), end):
-            moved = load(at_point.diagonal, nodes + i) * load(step.u, nodes + i)
-            store(work, i - begin, load(rhs, nodes + i) - moved)
-        weight = load(data.weight, batch)
-        for k in own_sides:
-            p, i = side0 + k, at(sides.node, k) - begin
-            t, z = load(point.t, p), load(point.z, p)
-            dt = load(sides.sign, k) * load(work, i)
-            dt = where(z > 0.0, dt + load(at_point.side, p), 0.0)
-            dz = (_wanted(aim, previous, p, t, z) - z * dt) / t
-            store(step.t, p, dt)
-            store(step.z, p, dz)
+        low, high = _first_side(sides, begin), _first_side(sides, end)
+        if data.stretch:
+            low, high = -(-low & -LANES), min(-(-high & -LANES), count)
+        nodes, start = data.offset + batch * size, (sides.offset + batch * count + low) * lanes
+        for k in range(low, high):
+            i = nodes + at(sides.node, k)
+            change = load(step.u, i)
+            if i >= nodes + data.columns:
+                change = load(rhs, i) - load(at_point.diagonal, i) * change
+            store(work, k - low, load(sides.sign, k) * change)
+        weight, length = load(data.weight, batch), (high - low) * lanes
+        for k in range(0, length, LANES):
+            p = start + k
+            t, z = load_run(flattened(point.t), p), load_run(flattened(point.z), p)
+            if k + LANES > length:
+                inside = float(length - k) > number
+                t, z = where(inside, t, 1.0), where(inside, z, 0.0)
+            dt = dz = zero
+            if aim.kind != AFFINE:
+                dt, dz = load_run(old_t, p), load_run(old_z, p)
+            wanted = _wanted(aim, t, z, dt, dz)
+            dt = where(z > 0.0, load_run(flat, k) + load_run(flattened(at_point.side), p), 0.0)
+            dz = (wanted - z * dt) / t
+            store_run(flattened(step.t), p, dt)
+            store_run(flattened(step.z), p, dz)
             primal_block = _steeper(primal_block, 0.0 - dt, t)
             dual_block = _steeper(dual_block, 0.0 - dz, z)
             primal_far = _steeper(primal_far, 0.0 - dt, (1.0 - KEPT) * t + leeway)

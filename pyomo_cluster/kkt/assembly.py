@@ -96,10 +96,14 @@ class AssembledMatrix:
     def costs(self) -> Costs:
         return single_costs(self.ordering.flops, self.ordering.entries + 2 * self.size)
 
+    @property
+    def needs(self) -> tuple[float, float]:
+        """The factors' bytes, and their entries with padding."""
+        return _BYTES_PER_ENTRY * self.ordering.entries, 1.5 * self.ordering.entries
+
     def allocate(self, name: str, instead: str) -> AssembledMatrix:
         """Make room for the factors, or refuse in the name of strategy `name`."""
-        entries = self.ordering.entries
-        require_memory(name, _BYTES_PER_ENTRY * entries, 1.5 * entries, instead)
+        require_memory(name, *self.needs, instead)
         team = self._system.team
         plan = plan_of(self._pattern, self.ordering.order, team.threads)
         self._factors = SparseFactors(plan, team, self._system.root.indefinite)

@@ -62,11 +62,15 @@ def make_solver(system: KKTSystem, run: Run, by_scenario: bool) -> tuple[KKTSolv
             made[strategy.name] = strategy(system, run)
             costs[strategy.name] = made[strategy.name].iteration_cost(EXPECTED_KRYLOV)
     lanes = sum(block.batches for block in system.blocks) * LANES
-    if system.ranks.size == 1 and 2 * system.pieces <= lanes:
-        costs["full"] = full_costs(system).iteration
+    if system.ranks.size == 1 and 2 * system.pieces <= lanes and (full := full_costs(system)):
+        costs["full"] = full.iteration
 
     best = min(costs, key=costs.__getitem__)
     why = "estimated work per iteration: " + ", ".join(f"{k} {v:.1e}" for k, v in costs.items())
     if best not in made:
         return STRATEGIES[best](system, run), why
-    return made[best] if direct is None else Switching(made[best], direct), why
+    directs = [strategy for strategy in (Schur, Full) if strategy.name in costs]
+    if not directs:
+        return made[best], why
+    second = min(directs, key=lambda strategy: costs[strategy.name])
+    return Switching(made[best], costs[second.name], second), why

@@ -10,6 +10,7 @@ from ...kernels.block import from_lanes, to_lanes
 from ...kernels.pivots import Regularization
 from ...structure.cost import Costs
 from ..assembly import AssembledMatrix, Shape, scenario_rows
+from ..capacity import fits
 from ..costs import vector_cost
 from ..protocol import Inertia, KKTSolver
 from ..system import KKTSystem
@@ -53,8 +54,10 @@ class Full(KKTSolver):
         return self._effort
 
 
-def full_costs(system: KKTSystem) -> Costs:
-    return _costs(system, _whole(system))
+def full_costs(system: KKTSystem) -> Costs | None:
+    """None if the factors would not fit in memory."""
+    matrix = _whole(system)
+    return _costs(system, matrix) if fits(*matrix.needs) else None
 
 
 def _whole(system: KKTSystem) -> AssembledMatrix:

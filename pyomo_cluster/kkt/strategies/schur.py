@@ -20,6 +20,7 @@ class Schur(Reduced):
         self._complement = Complement(system, self.name)
         super().__init__(system, run, with_schur=True)
         self._costs = schur_costs(system)
+        system.corner.release()
 
     def factor(self, regularization: Regularization) -> None:
         corner = self.system.ranks.sum(self.factor_blocks(regularization))

@@ -1,4 +1,4 @@
-"""The run-time choice between a preconditioned and the direct Schur complement solve.
+"""The run-time choice between a preconditioned and a direct solve.
 
 After Petra and Anitescu (2012), section 4.1, but with work counted instead of timed, so that a
 solve repeats exactly. Krylov counts only grow towards the end, so the switch is one way.
@@ -12,26 +12,30 @@ from ...core.solution import Clusters
 from ...kernels.pivots import Regularization
 from ..preconditioned import OverBudget, Preconditioned
 from ..protocol import Inertia, KKTSolver
+from .full import Full
 from .schur import Schur
 
 
 class Switching(KKTSolver):
-    """Uses `first` until its iterations cost more than `direct_cost`, and `Schur` from then on.
+    """Uses `first` until its iterations cost more than `direct_cost`, and `direct` from then on.
 
     The choice is made before each factorisation, and when a Krylov solve fails.
     """
 
-    def __init__(self, first: Preconditioned, direct_cost: float) -> None:
+    def __init__(
+        self, first: Preconditioned, direct_cost: float, direct: type[Schur | Full] = Schur
+    ) -> None:
         super().__init__(first.system, first.run)
         self.name = first.name
-        self._active: Preconditioned | Schur = first
+        self._active: Preconditioned | Schur | Full = first
+        self._direct = direct
         first.budget = direct_cost
         self._clusters: Clusters | None = None
 
     def factor(self, regularization: Regularization) -> None:
         active = self._active
         if isinstance(active, Preconditioned) and active.exceeds_budget():
-            self._switch()
+            self._switch(active)
         self._active.factor(regularization)
 
     def solve(self, rhs: np.ndarray, out: np.ndarray, tolerance: float) -> None:
@@ -39,7 +43,8 @@ class Switching(KKTSolver):
         try:
             active.solve(rhs, out, tolerance)
         except OverBudget:
-            self._switch()
+            assert isinstance(active, Preconditioned)
+            self._switch(active)
             with self.run.phase("factor"):
                 self._active.factor(active.regularization)
             self._active.solve(rhs, out, tolerance)
@@ -50,13 +55,14 @@ class Switching(KKTSolver):
     def adopt(self, rhs: np.ndarray, solution: np.ndarray) -> None:
         self._active.adopt(rhs, solution)
 
-    def _switch(self) -> None:
-        self.run.say("Switching to schur, which is now less work than the Krylov iterations")
-        self._clusters = self._active.clusters()
-        del self._active.factors
+    def _switch(self, active: Preconditioned) -> None:
+        name = self._direct.name
+        self.run.say(f"Switching to {name}, which is now less work than the Krylov iterations")
+        self._clusters = active.clusters()
+        del active.factors
         with self.run.phase("analysis"):
-            self._active = Schur(self.system, self.run)
-        self.name += ", then schur"
+            self._active = self._direct(self.system, self.run)
+        self.name += f", then {name}"
 
     def inertia(self) -> Inertia:
         return self._active.inertia()
