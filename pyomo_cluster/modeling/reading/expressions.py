@@ -21,6 +21,7 @@ from .nodes import (
     NAMED,
     NEGATION,
     NUMBER,
+    PLAIN,
     POWER,
     PRODUCT,
     SUM,
@@ -36,6 +37,9 @@ from .overlaps import Degree, Linear, degree_of, multiplied_out, nested_terms
 
 _RECURRING, _LEAST_SAVING = 3, 16
 """At which reading an Expression is collected, and how many steps that has to save to be used."""
+
+_FEW_NODES = 8
+"""So many of an expression's nodes are read before any are checked for recurring."""
 
 _MANY_PRODUCTS = 400
 """Factors with more products than this are multiplied out together with their like."""
@@ -99,7 +103,7 @@ class Terms:
         """Append the terms of `scale * node`, and return its constant."""
         variables, coefficients = self.variables, self.coefficients
         monomial, native = MonomialTermExpression, native_numeric_types
-        constant = 0.0
+        constant, steps = 0.0, 0
         pending: list[tuple[Any, float]] = []
         later: Iterator[tuple[Any, float]] | None = None
         while True:
@@ -121,8 +125,8 @@ class Terms:
                     elif cls is VarData:
                         variables.append(term)
                         coefficients.append(scale)
-                    elif cls is float or cls is int:
-                        constant += scale * term
+                    elif cls in PLAIN:
+                        constant += scale * float(term)
                     else:
                         pending.append((term, scale))
             elif kind == VARIABLE:
@@ -143,6 +147,9 @@ class Terms:
             if later is None:
                 if not pending:
                     break
+                if (steps := steps + 1) <= _FEW_NODES:
+                    node, scale = pending.pop()
+                    continue
                 later = each_once(pending)
             if (following := next(later, None)) is None:
                 break
@@ -182,6 +189,8 @@ class Terms:
         if kind == NEGATION:
             return args[0], -scale
         if kind == PRODUCT:
+            if args[0].__class__ in PLAIN and scale.__class__ is float:
+                return args[1], scale * float(args[0])
             if kind_of(args[0]) == NUMBER:
                 return args[1], _product(scale, self.factor(args[0]))
             if kind_of(args[1]) == NUMBER:

@@ -30,7 +30,7 @@ _OPERATORS = (
     (numeric_expr.PowExpression, POWER),
     (numeric_expr.Expr_ifExpression, IF),
 )
-_PLAIN: frozenset[Any] = frozenset((float, int, np.float64, np.int64))
+PLAIN: frozenset[Any] = frozenset((float, int, np.float64, np.int64))
 _BINARY = {
     numeric_expr.NPV_ProductExpression: operator.mul,
     numeric_expr.NPV_DivisionExpression: operator.truediv,
@@ -171,9 +171,9 @@ def number(node: Any, known: dict[int, Any] | None = None, depth: int = 0) -> fl
     # The general way costs ten times as much as these common cases.
     if cls is ParamData or cls is ScalarParam:
         held: Any = node._value
-        if type(held) in _PLAIN:
+        if type(held) in PLAIN:
             return float(held)
-    elif cls in _PLAIN:
+    elif cls in PLAIN:
         return float(node)
     elif depth < _SHALLOW and cls in _BINARY and len(args := node.args) == 2:
         return _BINARY[cls](number(args[0], known, depth + 1), number(args[1], known, depth + 1))
