@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +13,7 @@ from .block import Pattern
 from .etree import Tree
 from .graphs import Adjacency
 from .minimum_degree import EARLY, FREE, HELD, IGNORED, minimum_degree
+from .team import Team
 
 _UNSTABLE_PENALTY = 2.0
 """How much cheaper an order must be to be worth pivoting on rows before their columns."""
@@ -52,13 +54,14 @@ def evaluate(pattern: Pattern, order: np.ndarray) -> Ordering:
     return Ordering(order, float(counts.sum()), float(counts @ (counts + 1)) / 2)
 
 
-def best_ordering(pattern: Pattern, single: bool = False) -> Ordering:
+def best_ordering(pattern: Pattern, single: bool = False, team: Team | None = None) -> Ordering:
     """The cheapest order found. Border nodes are not in it: they are never pivots.
 
     Inequality rows with a single entry, and few on the border, always come first. They only add
     to their column's diagonal, so bounds written as rows leave the rest of the system as it was;
     this is the elimination of Beraldi, Musmanno and Triki, (14) to (18). Taking the sparse columns
     next gives the normal equations, which are stable without pivoting, and so are preferred.
+    A `team` tries several orders at once, which does not change the result.
     """
     search = _Search(pattern)
     column = pattern.sign > 0
@@ -73,9 +76,16 @@ def best_ordering(pattern: Pattern, single: bool = False) -> Ordering:
         choices.append((separable, 1.0))
     if pattern.size > _TINY and sparse.any():
         choices.append((np.zeros(pattern.size, dtype=bool), _UNSTABLE_PENALTY))
-    for border in (HELD, IGNORED)[: 2 if pattern.borders else 1]:
-        for early, penalty in choices:
-            search.try_minimum_degree(early, border, penalty)
+    borders = (HELD, IGNORED)[: 2 if pattern.borders else 1]
+    tries = [(early, penalty, border) for border in borders for early, penalty in choices]
+    team = team if team and search.entries > _LARGE else Team(1)
+    for start in range(0, len(tries), team.threads):
+        if search.entries > _LARGE:
+            check_time()
+        some = tries[start : start + team.threads]
+        orders = team.results(*(partial(search.by_minimum_degree, *each) for each in some))
+        for found, (early, penalty, _) in zip(orders, some, strict=True):
+            search.offer(found, early, penalty)
             if search.entries > _LARGE and search.cost < _LITTLE_FILL * search.entries:
                 return search.best
     copies = 1 if single else _FEW_COPIES if search.entries > _LARGE else _COPIES
@@ -120,15 +130,18 @@ class _Search:
         (one, other), size = self._inner, self._pattern.size
         return np.bincount(np.r_[one[mask[other]], other[mask[one]]], minlength=size)
 
-    def try_minimum_degree(self, early: np.ndarray, border: int, penalty: float) -> None:
-        if self.entries > _LARGE:
-            check_time()
+    def by_minimum_degree(self, early: np.ndarray, penalty: float, border: int) -> Ordering | None:
+        """None if it cannot beat the best so far."""
         role = self._roles(early, border)
         order = minimum_degree(self._graph, role, self.cost / penalty)
-        if order is not None:
-            self._offer(role, order, penalty)
-        elif not np.isfinite(self.cost):
-            self._offer(role, np.flatnonzero(role == FREE), penalty)
+        if order is None and np.isfinite(self.cost):
+            return None
+        return self._completed(role, np.flatnonzero(role == FREE) if order is None else order)
+
+    def offer(self, found: Ordering | None, early: np.ndarray, penalty: float) -> None:
+        if found and found.cost * penalty < self.cost:
+            self.best, self.cost = found, found.cost * penalty
+            self._early, self._penalty = early, penalty
 
     def try_dissection(self, least_flops: float) -> None:
         if self.best.flops < least_flops * self.entries:
@@ -149,7 +162,8 @@ class _Search:
             lists = pymetis.CSRAdjacency(
                 reduced.indptr.astype(index), reduced.indices.astype(index)
             )
-            self._offer(role, rest[np.asarray(pymetis.nested_dissection(lists)[0])], self._penalty)
+            order = rest[np.asarray(pymetis.nested_dissection(lists)[0])]
+            self.offer(self._completed(role, order), self._early, self._penalty)
 
     def _roles(self, early: np.ndarray, border: int) -> np.ndarray:
         size = self._pattern.size
@@ -160,11 +174,8 @@ class _Search:
         role[:size][self.single] = IGNORED
         return role
 
-    def _offer(self, role: np.ndarray, middle: np.ndarray, penalty: float) -> None:
+    def _completed(self, role: np.ndarray, middle: np.ndarray) -> Ordering:
         role, single = role[: self._pattern.size], self.single
         groups = map(np.flatnonzero, (single, role == EARLY, (role == IGNORED) & ~single))
         rows, columns, dense = groups
-        found = evaluate(self._pattern, np.r_[rows, columns, middle, dense])
-        if found.cost * penalty < self.cost:
-            self.best, self.cost = found, found.cost * penalty
-            self._early, self._penalty = role == EARLY, penalty
+        return evaluate(self._pattern, np.r_[rows, columns, middle, dense])

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from .block import Pattern
 from .ordering import Ordering, best_ordering
 from .symbolic import Analysis, analyse, without_border
+from .team import Team
 
 T = TypeVar("T")
 
@@ -30,10 +31,12 @@ def _remembered(key: tuple, make: Callable[[], T], entries: Callable[[T], float]
     return found
 
 
-def ordering_of(pattern: Pattern, with_schur: bool = False, single: bool = False) -> Ordering:
+def ordering_of(
+    pattern: Pattern, with_schur: bool = False, single: bool = False, team: Team | None = None
+) -> Ordering:
     """The best pivot order for pieces, with or without their border, or for a `single` matrix."""
     factored = pattern if with_schur else without_border(pattern)
-    make = partial(best_ordering, factored, single)
+    make = partial(best_ordering, factored, single, team)
     return _remembered((factored.key, "order", single), make, lambda found: len(found.order))
 
 

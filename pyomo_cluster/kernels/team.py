@@ -11,11 +11,13 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from itertools import pairwise
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .lanes import LANES, zeros
+
+T = TypeVar("T")
 
 _WORK_PER_THREAD = 12_000
 """Vector operations below which waking another thread costs more than it saves."""
@@ -104,6 +106,14 @@ class Team:
                     task(slice(start, start + _SLICE))
 
         self.together(*(partial(work, k) for k in range(count)))
+
+    def results(self, *tasks: Callable[[], T]) -> list[T]:
+        """What the tasks return, when they are run `together`."""
+        found: dict[int, T] = {}
+        self.together(
+            *(partial(lambda k: found.update({k: tasks[k]()}), k) for k in range(len(tasks)))
+        )
+        return [found[k] for k in range(len(tasks))]
 
     def together(self, *tasks: Callable[[], object]) -> None:
         """Run the first task here and each of the others on a thread, and wait for all."""

@@ -7,6 +7,7 @@ Schur complement K_0 - sum w B_s' K_s^-1 B_s.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -78,6 +79,7 @@ class AssembledMatrix:
 
     def _best_ordering(self) -> Ordering:
         shapes = self._shapes
+        whole = partial(ordering_of, self._pattern, single=True, team=self._system.team)
         budget = _SMALL_BORDER_FLOPS * (len(self._pattern.low) + self.size)
         if shapes and max(shape.pattern.borders for shape in shapes) ** 3 / 6 <= budget:
             inner = [
@@ -88,10 +90,8 @@ class AssembledMatrix:
             by_block = evaluate(self._pattern, np.concatenate([*inner, last]))
             if by_block.flops <= budget:
                 return by_block
-            return min(
-                by_block, ordering_of(self._pattern, single=True), key=lambda each: each.cost
-            )
-        return ordering_of(self._pattern, single=True)
+            return min(by_block, whole(), key=lambda each: each.cost)
+        return whole()
 
     def costs(self) -> Costs:
         return single_costs(self.ordering.flops, self.ordering.entries + 2 * self.size)
