@@ -32,7 +32,7 @@ def outlines_of_labels(graph: Graph, piece: np.ndarray) -> list[Outline]:
     left, found = have_an_interior(sizes + own, own), []
     for _, like in like_sizes(sizes, left, _LIKE_SIZES):
         if repay(sizes[like] + own[like], own[like]):
-            found.append((len(like), *(each[like].mean() for each in (sizes, border, own))))
+            found.append((len(like), sizes[like].mean(), border[like].mean(), own[like].mean()))
         left[like] = False
     return _with_the_rest(graph, found)
 

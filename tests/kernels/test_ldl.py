@@ -1,5 +1,6 @@
 import platform
 import re
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -57,6 +58,20 @@ def test_a_sparse_solve_matches_a_dense_one_in_any_pivot_order(
             rhs = rng.normal(size=pattern.size)
             expected = np.linalg.solve(scale * dense, rhs)
             np.testing.assert_allclose(factors.solve(rhs), expected, atol=1e-9)
+
+
+def test_the_factors_do_not_depend_on_which_thread_takes_a_task(monkeypatch):
+    monkeypatch.setattr(sparse_plan, "_SHARE_WORK", 5.0)
+    monkeypatch.setattr(sparse_plan, "_TASK_WORK", 50.0)
+    pattern, values, diagonal, _ = quasi_definite(1, 600, 500, 0.03)
+    plan, found = plan_of(pattern, ordering_of(pattern).order, 6), set()
+    assert plan.trunk_threads == 6 and len(plan.tasks) > 6
+    with Team(6) as team:
+        for threads in (1, 2, 6) * 10:
+            factors = SparseFactors(replace(plan, trunk_threads=threads), team)
+            factors.factor(values, diagonal, Regularization(0.0, 0.0))
+            found.add(factors.solve(np.ones(pattern.size)).tobytes())
+    assert len(found) == 1
 
 
 def test_the_list_of_short_updates_stays_in_proportion_to_the_matrix(monkeypatch):

@@ -9,6 +9,7 @@ from pyomo_cluster.kernels import ordering
 from pyomo_cluster.kernels.block import Pattern
 from pyomo_cluster.kernels.graphs import Adjacency
 from pyomo_cluster.kernels.minimum_degree import EARLY, FREE, HELD, minimum_degree
+from pyomo_cluster.kernels.team import Team
 
 
 def graph_of(matrix):
@@ -81,3 +82,14 @@ def test_columns_that_all_scenarios_share_go_last():
 def test_dense_nodes_are_set_aside_only_if_they_are_few(degrees, dense):
     degree = np.repeat(list(degrees), list(degrees.values()))
     assert ordering._are_dense(degree, len(degree)).sum() == dense
+
+
+@pytest.mark.parametrize("density", [0.002, 0.02])
+def test_a_team_finds_the_order_that_one_thread_does(density, monkeypatch):
+    monkeypatch.setattr(ordering, "_LARGE", 100)
+    a = sp.random_array((600, 500), density=density, random_state=0).tocoo()
+    sign = np.r_[np.ones(600), -np.ones(500)].astype(np.int8)
+    pattern = Pattern(sign, sign < 0, 0, a.row.astype(np.int32), 600 + a.col.astype(np.int32))
+    with Team(2) as team:
+        shared = ordering.best_ordering(pattern, True, team)
+    np.testing.assert_array_equal(shared.order, ordering.best_ordering(pattern, True).order)

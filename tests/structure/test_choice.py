@@ -99,6 +99,11 @@ def test_like_scenarios_that_fill_the_lanes_stay_as_they_are():
     assert pieces.by_scenario and pieces.shapes == ((200, 42, 12, 6),)
 
 
+def test_periods_that_fall_apart_and_nearly_fill_the_lanes_are_not_cut_further():
+    pieces = pieces_of(bare(stores(11, 1500)))
+    assert [(shape.count, shape.border) for shape in pieces.shapes] == [(11, 2)]
+
+
 def test_a_matrix_without_repeats_stays_in_one_piece():
     rng, m = np.random.default_rng(0), 2000
     rows = np.repeat(np.arange(m), rng.integers(1, 9, m))

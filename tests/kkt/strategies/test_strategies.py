@@ -144,11 +144,12 @@ def test_auto_forms_a_small_complement_and_clusters_for_a_large_one():
     assert solve(market, method="ipm", max_iter=1).kkt == "cluster"
 
 
-def test_auto_goes_over_to_the_direct_solve_when_krylov_work_passes_it():
+@pytest.mark.parametrize("direct", ["schur", "full"])
+def test_auto_goes_over_to_a_direct_solve_when_krylov_work_passes_it(direct):
     with system_at(production(20), 4) as dense:
         first = dense.solver(Cluster, compression=0.9)
-        solver = Switching(first, direct_cost=first.iteration_cost(1))
-        for name in ("cluster", "cluster, then schur"):
+        solver = Switching(first, first.iteration_cost(1), STRATEGIES[direct])
+        for name in ("cluster", f"cluster, then {direct}"):
             solver.factor(SHIFTS)
             assert solver.name == name
             step = dense.solve(solver, dense.rhs())
