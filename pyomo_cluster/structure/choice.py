@@ -39,7 +39,8 @@ _CLIQUES = 8
 
 _MOST_GROUPS = 4
 _PATIENCE, _MOST_MATCHES = 3, 2
-"""The search ends after so many tries in a row have gained nothing. So many are then matched."""
+"""The search ends once so many tries in a row have not beaten a usable one. At most the second
+number are then matched."""
 
 _MISMATCH = 1.3
 """Pieces that nearly match cost about so many times what was expected, once they are united."""
@@ -155,8 +156,9 @@ def _most_promising(graph: Graph, ideal: float) -> list[tuple[float, np.ndarray]
     for labels in dissections_of(graph):
         check_time()
         cost = _bound(graph, outlines_of_labels(graph, labels))
-        misses = 0 if cost < (found[0][0] if found else np.inf) else misses + 1
-        found = sorted([*found, (cost, labels)], key=itemgetter(0))[:_MOST_MATCHES]
+        misses = misses + 1 if found and cost >= found[0][0] else 0
+        if cost < np.inf:
+            found = sorted([*found, (cost, labels)], key=itemgetter(0))[:_MOST_MATCHES]
         if cost <= _NEAR_ENOUGH * ideal or misses == _PATIENCE:
             break
     return found

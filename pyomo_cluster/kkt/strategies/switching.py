@@ -23,7 +23,7 @@ class Switching(KKTSolver):
     """
 
     def __init__(
-        self, first: Preconditioned, direct_cost: float, direct: type[Schur | Full] = Schur
+        self, first: Preconditioned, direct_cost: float, direct: type[Schur | Full]
     ) -> None:
         super().__init__(first.system, first.run)
         self.name = first.name

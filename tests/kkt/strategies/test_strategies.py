@@ -160,7 +160,7 @@ def test_auto_finishes_a_failed_krylov_solve_directly_instead_of_adding_clusters
     monkeypatch.setattr(preconditioned, "KRYLOV_LIMIT", 1)
     with system_at(production(20), 4) as dense:
         first = dense.solver(Cluster, compression=0.9)
-        solver = Switching(first, direct_cost=first.iteration_cost(1))
+        solver = Switching(first, first.iteration_cost(1), STRATEGIES["schur"])
         solver.factor(SHIFTS)
         step = dense.solve(solver, dense.rhs())
         assert (solver.name, first.kept, solver.krylov_iterations) == ("cluster, then schur", 2, 1)
