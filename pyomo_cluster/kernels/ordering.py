@@ -54,14 +54,16 @@ def evaluate(pattern: Pattern, order: np.ndarray) -> Ordering:
     return Ordering(order, float(counts.sum()), float(counts @ (counts + 1)) / 2)
 
 
-def best_ordering(pattern: Pattern, single: bool = False, team: Team | None = None) -> Ordering:
+def best_ordering(
+    pattern: Pattern, single: bool = False, team: Team | None = None, stable: bool = False
+) -> Ordering:
     """The cheapest order found. Border nodes are not in it: they are never pivots.
 
     Inequality rows with a single entry, and few on the border, always come first. They only add
     to their column's diagonal, so bounds written as rows leave the rest of the system as it was;
     this is the elimination of Beraldi, Musmanno and Triki, (14) to (18). Taking the sparse columns
-    next gives the normal equations, which are stable without pivoting, and so are preferred.
-    A `team` tries several orders at once, which does not change the result.
+    next gives the normal equations, which are stable without pivoting, and so are preferred,
+    or the only choice for a `stable` order. A `team` tries several at once, with the same result.
     """
     search = _Search(pattern)
     column = pattern.sign > 0
@@ -74,7 +76,7 @@ def best_ordering(pattern: Pattern, single: bool = False, team: Team | None = No
     )
     if affordable and (separable & ~sparse).any():
         choices.append((separable, 1.0))
-    if pattern.size > _TINY and sparse.any():
+    if pattern.size > _TINY and sparse.any() and not stable:
         choices.append((np.zeros(pattern.size, dtype=bool), _UNSTABLE_PENALTY))
     borders = (HELD, IGNORED)[: 2 if pattern.borders else 1]
     tries = [(early, penalty, border) for border in borders for early, penalty in choices]

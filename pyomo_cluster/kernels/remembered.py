@@ -32,12 +32,18 @@ def _remembered(key: tuple, make: Callable[[], T], entries: Callable[[T], float]
 
 
 def ordering_of(
-    pattern: Pattern, with_schur: bool = False, single: bool = False, team: Team | None = None
+    pattern: Pattern,
+    with_schur: bool = False,
+    single: bool = False,
+    team: Team | None = None,
+    stable: bool = False,
 ) -> Ordering:
     """The best pivot order for pieces, with or without their border, or for a `single` matrix."""
     factored = pattern if with_schur else without_border(pattern)
-    make = partial(best_ordering, factored, single, team)
-    return _remembered((factored.key, "order", single), make, lambda found: len(found.order))
+    make = partial(best_ordering, factored, single, team, stable)
+    return _remembered(
+        (factored.key, "order", single, stable), make, lambda found: len(found.order)
+    )
 
 
 def analysis_of(pattern: Pattern, with_schur: bool = False, own: int = 0) -> Analysis:

@@ -52,9 +52,15 @@ def scenario_rows(
 
 
 class AssembledMatrix:
-    """The first stage followed by `counts[k]` blocks of `shapes[k]`, analysed once."""
+    """The first stage followed by `counts[k]` blocks of `shapes[k]`, analysed once.
 
-    def __init__(self, system: KKTSystem, shapes: list[Shape], counts: list[int]) -> None:
+    A preconditioner's order must be `stable`. A Krylov method cannot tell its rounding errors from
+    a want of clusters, and would add those in vain.
+    """
+
+    def __init__(
+        self, system: KKTSystem, shapes: list[Shape], counts: list[int], stable: bool = False
+    ) -> None:
         self._system, self._shapes, self._counts = system, shapes, counts
         root = system.root.pattern
         parts = [(root.sign, root.soft, root.low, root.high)]
@@ -74,12 +80,14 @@ class AssembledMatrix:
             np.concatenate(each, axis=None) for each in zip(*parts, strict=True)
         )
         self._pattern = Pattern(sign, soft, 0, low.astype(np.int32), high.astype(np.int32))
-        self.ordering = self._best_ordering()
+        self.ordering = self._best_ordering(stable)
         self._factors: SparseFactors | None = None
 
-    def _best_ordering(self) -> Ordering:
+    def _best_ordering(self, stable: bool) -> Ordering:
         shapes = self._shapes
-        whole = partial(ordering_of, self._pattern, single=True, team=self._system.team)
+        whole = partial(
+            ordering_of, self._pattern, single=True, team=self._system.team, stable=stable
+        )
         budget = _SMALL_BORDER_FLOPS * (len(self._pattern.low) + self.size)
         if shapes and max(shape.pattern.borders for shape in shapes) ** 3 / 6 <= budget:
             inner = [

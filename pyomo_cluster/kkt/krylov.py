@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import hypot
 
 import numpy as np
 from scipy.linalg.blas import daxpy
@@ -50,18 +51,21 @@ class Gmres(Krylov):
     """Flexible, right-preconditioned GMRES in the form of Jiranek and Rozloznik (2010).
 
     It keeps directions whose images are orthonormal. They serve every later right-hand side,
-    so a corrector starts from all that the predictor has learnt.
+    so a corrector starts from all that the predictor has learnt. An image inherits the rounding
+    errors of those that it was made orthogonal to, so it is kept only while it stands above them.
     """
 
     _STAGNATION = 0.9
     _CANCELLED = 1e-3
     _DEPENDENT = 1e-13
+    _ROUNDING = 1e-16
 
     def __init__(
         self, multiply: Operator, precondition: Operator, dot: Dot, shared: int = 0
     ) -> None:
         super().__init__(multiply, precondition, dot, shared)
         self._pairs: list[tuple[np.ndarray, np.ndarray]] = []
+        self._growths: list[float] = []
 
     def solve(self, rhs: np.ndarray, tolerance: float, limit: int, patience: int = 0) -> Result:
         """With `patience`, give up after that many steps in a row that gain little."""
@@ -75,14 +79,14 @@ class Gmres(Krylov):
             direction = seed if dependent else self.precondition(seed).copy()
             image = self.multiply(direction)
             iterations += 1
-            before = length = self.norm(image)
+            before = terms = length = self.norm(image)
             for _ in range(2):
-                for pair in self._pairs:
-                    self._project(pair, image, direction, -1.0)
+                for pair, growth in zip(self._pairs, self._growths, strict=True):
+                    terms = hypot(terms, growth * self._project(pair, image, direction, -1.0))
                 last, length = length, self.norm(image)
                 if length > self._CANCELLED * last:
                     break
-            if not length > self._DEPENDENT * before:
+            if not length > max(self._DEPENDENT * before, self._ROUNDING * terms):
                 if dependent:
                     break
                 dependent = True
@@ -90,6 +94,7 @@ class Gmres(Krylov):
             direction /= length
             image /= length
             self._pairs.append((direction, image))
+            self._growths.append(terms / length)
             self._project(self._pairs[-1], residual, solution, 1.0)
             last, size, dependent = size, self.norm(residual), False
             stalls = stalls + 1 if size > self._STAGNATION * last else 0
@@ -101,13 +106,15 @@ class Gmres(Krylov):
         vector: np.ndarray,
         total: np.ndarray,
         sign: float,
-    ) -> None:
-        """Take the pair's image out of `vector`, and add as much of its direction to `total`."""
+    ) -> float:
+        """Take the pair's image out of `vector`, add as much of its direction to `total`, and
+        return how much."""
         share = self.dot(pair[1], vector)
         for part in self._parts:
             if vector[part].size:
                 daxpy(pair[1][part].ravel(), vector[part].ravel(), a=-share)
                 daxpy(pair[0][part].ravel(), total[part].ravel(), a=sign * share)
+        return share
 
 
 class BiCGStab(Krylov):

@@ -25,7 +25,7 @@ KRYLOV_LIMIT = 100
 _RECYCLED_EFFORT = 3.2
 """The first solve of an iteration builds the subspace, so later ones are that much cheaper."""
 
-_ATTAINABLE, _USABLE, _LOOSEST = 1e-14, 1e-3, 0.1
+_ATTAINABLE, _NOISY, _USABLE, _LOOSEST = 1e-14, 1e-10, 1e-3, 0.1
 _SHORT_SOLVE = 15
 _GROWTH_PAYS = 6.0
 """Krylov work, in preconditioner set-ups, from which twice the scenarios are expected to pay."""
@@ -122,7 +122,7 @@ class Preconditioned(Reduced):
 
     def solve_first_stage(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
         size = float(np.linalg.norm(rhs))
-        tolerance, usable = krylov_tolerance(self.run, tolerance, size), _USABLE * size
+        tolerance = krylov_tolerance(self.run, tolerance, size)
         self.krylov_solves += 1
         while True:
             if self._krylov is None:
@@ -132,8 +132,9 @@ class Preconditioned(Reduced):
             with self.run.phase("krylov"):
                 result = self._krylov.solve(rhs, tolerance, KRYLOV_LIMIT)
             self.krylov_iterations += result.iterations
-            # Stopping early just short of the tolerance is rounding, which more would not mend.
-            enough = tolerance if result.iterations >= KRYLOV_LIMIT else max(tolerance, usable)
+            # An early stop or a tiny residual is due to rounding, which more would not mend.
+            share = _NOISY if result.iterations >= KRYLOV_LIMIT else _USABLE
+            enough = max(tolerance, share * size)
             if not result.residual > enough or self.run.limit_reached():
                 return result.solution
             if self.exceeds_budget(KRYLOV_LIMIT):

@@ -140,7 +140,7 @@ class Cluster(Preconditioned):
             shapes += [match.shape for match in self._matches.values()]
             counts = shares(self.families, self.kept) + [1] * len(self._matches)
             with self.run.phase("analysis"):
-                matrix = AssembledMatrix(self.system, shapes, counts)
+                matrix = AssembledMatrix(self.system, shapes, counts, stable=True)
             self._matrices[self.kept] = matrix
         return self._matrices[self.kept]
 

@@ -14,9 +14,10 @@ from ...kernels.lanes import zeros
 from ...kernels.steps import Aim, Linearization, Variables
 from ...kkt.system import KKTSystem
 
-_LEEWAY, _LATE_LEEWAY = 600.0, 1e5
+_LEEWAY, _LATE_LEEWAY, _INEXACT_LEEWAY = 600.0, 1e5, 1e2
 """The most that holding back a t or a z may add to a residual, in roots of mu and in mu itself.
-The second binds near the end, where few steps are left to remove a residual."""
+The second binds near the end, where few steps are left to remove a residual. The third replaces it
+for a Krylov method, whose errors are a share of the residuals, and so must fall with mu."""
 
 _NOWHERE = Linearization(NO_LANES, NO_LANES, NO_LANES)
 
@@ -125,10 +126,12 @@ class Iterate:
         self.system.team.run(jobs)
         return self._steps[step is self._steps[0]] if aim.kind == steps.GONDZIO else step
 
-    def complete(self, step: Variables) -> Direction:
+    def complete(self, step: Variables, exact: bool = True) -> Direction:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
         system, count = self.system, steps.RECOVER_SUMS
-        leeway = min(_LEEWAY * self._mu**0.5, _LATE_LEEWAY * self._mu)
+        leeway = min(
+            _LEEWAY * self._mu**0.5, (_LATE_LEEWAY if exact else _INEXACT_LEEWAY) * self._mu
+        )
         inputs, width = (*self._given, step, leeway), count + steps.RECOVER_MAXIMA
         jobs = [steps.recover.job(system.root, system.root.sides, *inputs, sums_from=width)]
         jobs += [steps.recover.job(block, block.sides, *inputs) for block in system.blocks]

@@ -100,7 +100,7 @@ class Newton:
             if not usable:
                 self._factor()
                 return self.direction(kind, target, previous, lengths, check)
-        return iterate.complete(step)
+        return iterate.complete(step, self.solver.is_direct)
 
     def _refine(self, rhs: np.ndarray, solution: np.ndarray) -> bool:
         """False if the system should rather be factored again, with larger shifts."""
@@ -164,7 +164,9 @@ class Newton:
             now * (sizes.primal, sizes.dual),
             self.tolerance / np.array(self._moves) / 2,
         )
-        rounding = sizes.residual > _UNEXPLAINED * caused.max()
+        rounding = np.isinf(sizes.residual) or sizes.residual > _UNEXPLAINED * caused.max()
+        if rounding and sizes.residual <= self._enough:
+            return False  # Larger shifts would do more harm than this error.
         if rounding:
             self._least_product = max(self._least_product, min(_RAISE * now.prod(), _MOST_PRODUCT))
             planned = np.fmax(

@@ -10,6 +10,7 @@ from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.errors import InputError, OptionError
 from pyomo_cluster.kkt import capacity, preconditioned
 from pyomo_cluster.kkt.choice import STRATEGIES
+from pyomo_cluster.kkt.krylov import Gmres
 from pyomo_cluster.kkt.strategies.cluster import Cluster
 from pyomo_cluster.kkt.strategies.switching import Switching
 from pyomo_cluster.studies.market import build_market, generate_grid, market_problem
@@ -164,6 +165,19 @@ def test_auto_finishes_a_failed_krylov_solve_directly_instead_of_adding_clusters
         solver.factor(SHIFTS)
         step = dense.solve(solver, dense.rhs())
         assert (solver.name, first.kept, solver.krylov_iterations) == ("cluster, then schur", 2, 1)
+        np.testing.assert_allclose(dense.matrix @ step, dense.rhs(), atol=1e-7)
+
+
+def test_no_clusters_are_added_for_a_residual_that_is_only_rounding(monkeypatch):
+    def stagnating(self, rhs, tolerance, limit):
+        return replace(solve_once(self, rhs, 1e-11 * self.norm(rhs), limit), iterations=limit)
+
+    solve_once = Gmres.solve
+    monkeypatch.setattr(Gmres, "solve", stagnating)
+    with system_at(production(20), 1) as dense:
+        solver = dense.solver(Cluster, compression=0.9, krylov="gmres", krylov_tol=1e-16)
+        step = dense.solve(solver, dense.rhs())
+        assert solver.kept == 2
         np.testing.assert_allclose(dense.matrix @ step, dense.rhs(), atol=1e-7)
 
 
