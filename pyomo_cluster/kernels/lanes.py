@@ -3,7 +3,7 @@
 `load(a, i)` gives row i of an (n, LANES) array as one LLVM vector, which takes the usual
 arithmetic and comparisons. Given a 1-D array it gives a float, and the other functions here
 accept floats too, so one kernel source serves both a batch of pieces and the top.
-Nothing here checks bounds.
+The other instructions that numba lacks are here too. Nothing checks bounds.
 """
 
 from __future__ import annotations
@@ -311,3 +311,46 @@ def _across_lanes(combine: Callable[..., Any]) -> Any:
 
 
 total, largest = _across_lanes(_arithmetic("fadd")), _across_lanes(_larger)
+
+
+@intrinsic
+def increment(_: Any, array: Any, index: Any) -> Any:
+    """Add one to an entry of an int32 array atomically, and return the value before."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        address = _address(context, builder, array, *args)
+        return builder.sext(builder.atomic_rmw("add", address, _INT32(1), "monotonic"), _INT64)
+
+    return types.int64(array, types.int64), emit
+
+
+@intrinsic
+def publish(_: Any, array: Any, index: Any) -> Any:
+    """Set such an entry to one. A thread that sees that also sees this one's earlier writes."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        builder.store_atomic(_INT32(1), _address(context, builder, array, *args), "release", 4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit
+
+
+@intrinsic
+def published(_: Any, array: Any, index: Any) -> Any:
+    """Read an entry that another thread may `publish`."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, array, *args), "acquire", 4)
+
+    return types.int32(array, types.int64), emit
+
+
+@intrinsic
+def call(_: Any, address: Any) -> Any:
+    """Call the C function at this address, which takes nothing and returns an int."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        builder.call(builder.inttoptr(args[0], ir.FunctionType(_INT32, []).as_pointer()), [])
+        return context.get_dummy_value()
+
+    return types.none(types.int64), emit

@@ -17,17 +17,31 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .atomics import YIELD, increment, publish, wait_for
 from .block import Pattern
 from .compiling import inlined, kernel
 from .dense import OVERRUN, TILE, Columns, product_scratch, subtract_product
-from .lanes import LANES, add, at, load, load_run, spread, store, store_run, subtract, total, where
+from .lanes import (
+    LANES,
+    add,
+    at,
+    increment,
+    load,
+    load_run,
+    publish,
+    spread,
+    store,
+    store_run,
+    subtract,
+    total,
+    where,
+)
 from .pivots import Regularization, floored
 from .remembered import ordering_of
 from .signatures import Floats, Ints
 from .sorting import as_indices
 from .sparse_plan import WIDEST, Plan, Supernodes, plan_of
 from .team import Team
+from .waiting import YIELD, wait_for
 
 _SMALL_PANEL = 40
 """A panel with so few entries is too small for vectors."""

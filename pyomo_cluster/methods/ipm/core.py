@@ -20,7 +20,7 @@ from .homogeneous import Embedding
 from .inexact import Compressed, inexact_step
 from .iterate import Iterate, Progress
 from .log import HEADER
-from .mehrotra import Step, StepRule, long_enough, predictor_corrector
+from .mehrotra import Step, StepRule, long_enough, predictor_corrector, waiting_pays
 from .metric import Metric, Relative
 from .scaled import ScaledProblem
 from .scaling import Scaling
@@ -125,7 +125,7 @@ class InteriorPoint(Frame):
                 return
             with self.run.phase("vectors"):
                 self.newton.factor(progress, np.inf if safeguarded else test.shortfall(progress))
-                step = self._step(progress, safeguarded)
+                step = self._step(progress, step, safeguarded)
                 if warm and warm.fails(step):
                     break
                 progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
@@ -133,7 +133,7 @@ class InteriorPoint(Frame):
         self.run.say("The problem has changed too much for that; starting afresh")
         yield from self.iterates(warm)
 
-    def _step(self, progress: Progress, safeguarded: bool) -> Step:
+    def _step(self, progress: Progress, last: Step | None, safeguarded: bool) -> Step:
         least_mu = self.termination.least_mu(progress, self.iterate.pairs)
         if isinstance(self.solver, Compressed) and not safeguarded:
             tested = self.run.options.step_tests
@@ -144,6 +144,7 @@ class InteriorPoint(Frame):
             least_mu=least_mu,
             projected=not safeguarded,
             damped_corrector=safeguarded,
+            waits=not safeguarded and waiting_pays(self.termination.errors(progress)[3], last),
         )
         return predictor_corrector(self.newton, progress, rule)
 
@@ -160,5 +161,5 @@ class InteriorPoint(Frame):
                 return
             with self.run.phase("vectors"):
                 self.newton.factor(progress)
-                step = embedding.step(progress)
+                step = embedding.step(progress, self.termination.least_mu(progress, iterate.pairs))
                 progress = metric.follow(iterate.advance(step.direction, (step.primal, step.dual)))

@@ -22,7 +22,7 @@ from .mehrotra import Step
 from .newton import Newton
 from .termination import PATIENCE
 
-_TO_BOUNDARY, _WORTHWHILE = 0.99, 0.9
+_TO_BOUNDARY, _WORTHWHILE, _TINY = 0.99, 0.9, 1e-300
 
 _SMALL_TAU, _LEAST_TAU = 1e-3, 1e-20
 """From the first on, the iterate is worth testing as a ray. No optimum needs the second."""
@@ -56,8 +56,11 @@ class Embedding:
         in_range = _LEAST_TAU < self._tau < 1 / _LEAST_TAU and self._kappa > 0
         return self._idle > PATIENCE or not in_range
 
-    def step(self, progress: Progress) -> Step:
-        """Mehrotra's predictor and corrector, from the iterate at which the system is factored."""
+    def step(self, progress: Progress, least_mu: float = 0.0) -> Step:
+        """Mehrotra's predictor and corrector, from the iterate at which the system is factored.
+
+        Below `least_mu`, mu is only halved.
+        """
         point, kappa = self._iterate.point, self._kappa
         mu = (progress.complementarity + kappa) / (self._iterate.pairs + 1)
         gained = mu * self._tau**2 < _WORTHWHILE * self._least_mu
@@ -80,7 +83,7 @@ class Embedding:
             return whole, tau, change, 1 / steepest if steepest > 0 else np.inf
 
         whole, tau, change, longest = embedded(affine, 1.0, -kappa)
-        sigma = (1.0 - min(longest, 1.0)) ** 3
+        sigma = max((1.0 - min(longest, 1.0)) ** 3, least_mu / max(mu, 2 * least_mu, _TINY))
         found = self._solved(1.0 - sigma, MEHROTRA, sigma * mu, whole)
         _, tau, change, longest = embedded(found, 1.0 - sigma, sigma * mu - kappa - tau * change)
         length = min(1.0, _TO_BOUNDARY * longest)

@@ -15,8 +15,11 @@ _WORTHWHILE_GAIN = 0.03
 _DOUBTFUL_STEP = 0.1
 
 _NEIGHBOURHOOD, _WAITING = 0.1, 0.8
-"""A projected step aims at no less complementarity than this share of the residuals' part in the
+"""A step that waits aims at no less complementarity than this share of the residuals' part in the
 gap, with a sigma of at most the second. Where mu runs ahead of the residuals, steps get short."""
+
+_CLOSING, _FULL_STEP = 1e-3, 0.9
+"""The end is near from this relative gap, and a step counts as full from this length."""
 
 _HELD_SHARE = 2e-3
 """The share of the complementarity that holding back t, or z, may add to the gap in one step."""
@@ -31,7 +34,8 @@ class StepRule(NamedTuple):
     value. This leaves residuals for the next steps, but no single bound can stop all the others.
 
     `equal_lengths` is slower, but only then is a QP's dual residual sure to shrink. A
-    `damped_corrector` allows for no more of a short affine step than could be taken.
+    `damped_corrector` allows for no more of a short affine step than could be taken. A step that
+    `waits` keeps mu from falling far below the residuals.
     """
 
     equal_lengths: bool
@@ -39,6 +43,7 @@ class StepRule(NamedTuple):
     least_mu: float = 0.0
     projected: bool = False
     damped_corrector: bool = False
+    waits: bool = False
 
 
 class Step(NamedTuple):
@@ -50,6 +55,11 @@ class Step(NamedTuple):
     kept: tuple[float, float] = (0.0, 0.0)
     residual: float | None = None
     predicted: float | None = None
+
+
+def waiting_pays(gap: float, last: Step | None) -> bool:
+    """Residuals that are left near the end, or after a full step, are rounding and will stay."""
+    return gap > _CLOSING and (last is None or min(last.primal, last.dual) < _FULL_STEP)
 
 
 def long_enough(effort: float) -> float:
@@ -77,7 +87,7 @@ def predictor_corrector(newton: Newton, progress: Progress, rule: StepRule) -> S
     # mu_affine / mu
     ratio = _clip(1.0 + affine.change(*affine_lengths) / progress.complementarity, 0.0, 1.0)
     sigma = _clip(ratio**3, *_CENTRING)
-    if rule.projected:
+    if rule.waits:
         lag = _NEIGHBOURHOOD * progress.error / progress.complementarity
         sigma = max(sigma, min(lag, _WAITING))
     target = max(sigma * progress.mu, min(rule.least_mu, progress.mu / 2))

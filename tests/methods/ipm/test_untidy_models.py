@@ -42,7 +42,7 @@ def test_the_iteration_finishes_without_the_help_of_presolve(seed):
     [
         (planning(1).problem, ["homogeneous"]),
         (planning(5).problem, ["proof"]),
-        (planning(210).problem, ["homogeneous", "proof"]),
+        (planning(209).problem, ["homogeneous", "proof"]),
         (hard(11).problem, ["proof", "homogeneous"]),
         (hard(1673).problem, ["homogeneous", "proof", "near the origin", "without presolve"]),
     ],
