@@ -264,15 +264,14 @@ class Aim(NamedTuple):
 def _wanted(aim: Aim, t: Any, z: Any, dt: Any, dz: Any) -> Any:
     """z dt + t dz, given the last direction. Working it out twice costs less than storing it."""
     wanted = aim.target - t * z
-    if aim.kind != AFFINE:
-        if aim.kind == MEHROTRA:
-            wanted -= aim.primal_step * aim.dual_step * dt * dz
-        else:
-            trial = (t + aim.primal_step * dt) * (z + aim.dual_step * dz)
-            high = _CENTRAL_BAND * aim.target
-            raised = larger(aim.target / _CENTRAL_BAND - trial, 0.0)
-            lowered = larger(0.0 - larger(trial - high, 0.0), -high)
-            wanted = z * dt + t * dz + raised + lowered
+    if aim.kind == MEHROTRA:
+        wanted -= aim.primal_step * aim.dual_step * dt * dz
+    elif aim.kind == GONDZIO:
+        trial = (t + aim.primal_step * dt) * (z + aim.dual_step * dz)
+        high = _CENTRAL_BAND * aim.target
+        raised = larger(aim.target / _CENTRAL_BAND - trial, 0.0)
+        lowered = larger(0.0 - larger(trial - high, 0.0), -high)
+        wanted = z * dt + t * dz + raised + lowered
     return where(z > 0.0, wanted, 0.0)
 
 

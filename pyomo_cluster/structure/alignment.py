@@ -19,6 +19,11 @@ from ..support.matrices import runs
 from .graph import TOP, Graph
 
 
+def are_common(toucher: np.ndarray, touched: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """For each pair of a piece and a node of the top, whether most pieces by size touch it."""
+    return (np.bincount(touched, sizes[toucher]) > sizes.sum() / 2)[touched]
+
+
 class Alignment:
     """Piece p has the nodes `node[first[p]:first[p + 1]]`, and its `borders[p]` copies come last.
 
@@ -34,7 +39,7 @@ class Alignment:
         keys, copy = distinct(keys[:found])
         toucher, touched = np.divmod(keys, graph.size)
         own = np.bincount(piece + 1, minlength=count + 1)[1:]
-        common = (np.bincount(touched, own[toucher]) > own.sum() / 2)[touched]
+        common = are_common(toucher, touched, own)
         self._common = toucher[common], touched[common]
 
         self.first, order = grouped(np.r_[piece, np.where(common, TOP, toucher)], count)

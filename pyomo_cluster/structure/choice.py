@@ -126,8 +126,7 @@ def _found(graph: Graph) -> list[Shape]:
     Each step costs more than the one before, and is taken for fewer candidates: an outline for all,
     matching for the best, and pivot orders only where the bounds leave doubt.
     """
-    parts = graph.parts
-    kept = [part for k, part in enumerate(parts) if k not in graph.loose]
+    parts, kept = graph.parts, graph.kept
     ideal = ideal_cost(
         graph.size + sum(part.count * part.size for part in kept),
         len(graph.entries.one) + sum(part.count * len(part.pattern.low) for part in kept),

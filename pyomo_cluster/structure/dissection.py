@@ -125,8 +125,7 @@ def dissect(graph: Graph, shapes: Sequence[Shape], ranks: Ranks) -> Dissection:
     position = np.zeros(len(nodes.cost), dtype=int)
     position[in_top] = places
 
-    kept = [part for k, part in enumerate(graph.parts) if k not in graph.loose]
-    parts = [top, *(replace(part, borders=position[part.borders]) for part in kept)]
+    parts = [top, *(replace(part, borders=position[part.borders]) for part in graph.kept)]
     for first, shape, table, gap in zip(firsts, shapes, inner, gaps, strict=False):
         filler = places[len(places) - np.maximum(gap, 1)] if spare else 0
         borders = shared_if_equal(np.where(shape.borders < 0, filler, position[shape.borders]))

@@ -79,6 +79,11 @@ class Graph:
     def size(self) -> int:
         return len(self.pinned)
 
+    @property
+    def kept(self) -> list[Part]:
+        """The parts that are not written out."""
+        return [part for k, part in enumerate(self.parts) if k not in self.loose]
+
     @cached_property
     def degree(self) -> np.ndarray:
         one, other, _ = self.entries

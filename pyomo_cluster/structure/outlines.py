@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.corner import own_count
 from ..kernels.sorting import first_equal
+from .alignment import are_common
 from .cost import Outline, outlines_of
 from .graph import TOP, Graph
 from .shapes import Shape, have_an_interior, like_sizes, repay
@@ -26,7 +27,7 @@ def outlines_of_labels(graph: Graph, piece: np.ndarray) -> list[Outline]:
     touched = np.where(is_one, one.take(leaving), other.take(leaving))
     once = np.flatnonzero(first_equal(toucher * graph.size + touched) == np.arange(len(leaving)))
     toucher, touched = toucher.take(once), touched.take(once)
-    common = (np.bincount(touched, sizes.take(toucher)) > sizes.sum() / 2).take(touched)
+    common = are_common(toucher, touched, sizes)
     border, own = (np.bincount(each, minlength=len(sizes)) for each in (toucher, toucher[~common]))
 
     left, found = have_an_interior(sizes + own, own), []
@@ -59,6 +60,5 @@ def _with_the_rest(
     own nodes. Entries are taken to be spread evenly."""
     density = len(graph.entries.one) / graph.size
     top = graph.size - (sum(pieces * size for pieces, size, *_ in found) if held is None else held)
-    kept = outlines_of([part for k, part in enumerate(graph.parts) if k not in graph.loose])
     shapes = [Outline(pieces, size, density * size, *border) for pieces, size, *border in found]
-    return [Outline(1, top, density * top), *kept, *shapes]
+    return [Outline(1, top, density * top), *outlines_of(graph.kept), *shapes]

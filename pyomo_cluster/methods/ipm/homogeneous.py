@@ -56,7 +56,7 @@ class Embedding:
         in_range = _LEAST_TAU < self._tau < 1 / _LEAST_TAU and self._kappa > 0
         return self._idle > PATIENCE or not in_range
 
-    def step(self, progress: Progress, least_mu: float = 0.0) -> Step:
+    def step(self, progress: Progress, least_mu: float) -> Step:
         """Mehrotra's predictor and corrector, from the iterate at which the system is factored.
 
         Below `least_mu`, mu is only halved.

@@ -126,7 +126,7 @@ class Iterate:
         self.system.team.run(jobs)
         return self._steps[step is self._steps[0]] if aim.kind == steps.GONDZIO else step
 
-    def complete(self, step: Variables, exact: bool = True) -> Direction:
+    def complete(self, step: Variables, exact: bool) -> Direction:
         """Recover dt and dz once `step.u` is solved for, and run the ratio tests."""
         system, count = self.system, steps.RECOVER_SUMS
         leeway = min(
