@@ -32,6 +32,7 @@ _SHARE_WORK, _TASK_WORK = 6e4, 3e3
 
 _PIVOT_WORK, _FLOP_WORK = 6.0, 0.03
 _SPLITS, _HEAVY = 8, 64
+_LONG_PATH = 0.1
 
 
 class Supernodes(NamedTuple):
@@ -80,9 +81,10 @@ class Plan:
 def plan_of(pattern: Pattern, order: np.ndarray, threads: int) -> Plan:
     """The lists for an order with the fill of `order`. The pattern has no border."""
     tree = Tree(pattern, order)
-    work = _PIVOT_WORK + tree.counts * (1.0 + _FLOP_WORK / 2 * tree.counts)
-    threads = max(1, min(threads, int(work.sum() / _SHARE_WORK)))
-    share, level = _shares(tree.parent, work, threads), np.zeros_like(tree.parent)
+    threads = max(1, min(threads, int(_work(tree.counts).sum() / _SHARE_WORK)))
+    if threads > 1 and (rotation := _rotation(tree)) is not None:
+        tree = Tree(pattern, order := order[rotation])
+    share, level = _shares(tree.parent, _work(tree.counts), threads), np.zeros_like(tree.parent)
     _find_levels(tree.parent, tree.counts, tree.leaves, level)
     # Columns of equal length are kept together, which lets the CPU predict their loops.
     is_low, rank = level < _LEVELS, tree.postorder()
@@ -103,6 +105,35 @@ def plan_of(pattern: Pattern, order: np.ndarray, threads: int) -> Plan:
     nodes = _with_terms(nodes, shares[-1])
     tallest = int(np.diff(nodes.start).max(initial=0))
     return Plan(nodes, shares, *_tasks(nodes, shares[-1], threads), tallest)
+
+
+def _work(counts: np.ndarray) -> np.ndarray:
+    return _PIVOT_WORK + counts * (1.0 + _FLOP_WORK / 2 * counts)
+
+
+def _rotation(tree: Tree) -> np.ndarray | None:
+    """The pivots in an order with no more fill, whose tree is rooted where its work is halved.
+
+    A chain of hours has a path for its tree, but can as well be eliminated from both ends. The
+    clique of the middle pivot then goes last, and the path above it is turned round (Liu, 1989).
+    None if that path has little work besides the clique.
+    """
+    work, size = _work(tree.counts), len(tree.parent)
+    below = work.copy()
+    _add_up(tree.parent, below)
+    clique = np.r_[0.0, np.cumsum(_work(np.arange(tree.counts.max())))][tree.counts]
+    middle = int((np.maximum(below, work.sum() - below - clique) + clique).argmin())
+    joint = np.full(size, size, dtype=np.int32)
+    _mark_path(tree.parent, middle, joint)
+    path = np.flatnonzero(joint < size)[1:]
+    if work[path].sum() - clique[middle] < _LONG_PATH * work.sum():
+        return None
+    # A pivot of the path is in the cliques from the lowest one that a neighbour's subtree joins.
+    others = np.delete(np.arange(size), path)
+    _hand_down(tree.parent, size, joint)
+    lowest = joint.copy()
+    np.minimum.at(lowest, tree.high, joint.take(tree.low))
+    return np.r_[others, path[np.argsort(-lowest[path], kind="stable")]]
 
 
 def _lists(
@@ -200,6 +231,13 @@ def _add_up(parent: Ints, below: Floats) -> None:
     for j in range(len(parent)):
         if at(parent, j) >= 0:
             below[at(parent, j)] += below[j]
+
+
+@kernel
+def _mark_path(parent: Ints, j: int, mark: Ints) -> None:
+    while j >= 0:
+        mark[j] = j
+        j = at(parent, j)
 
 
 @kernel
