@@ -5,6 +5,7 @@ A graph is `start` and `neighbor`: node i's neighbours are `neighbor[start[i]:st
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -69,18 +70,19 @@ def nearest_seeds(graph: Adjacency, seeds: np.ndarray) -> np.ndarray:
     return cell
 
 
-def bundles(graph: Adjacency, sizes: np.ndarray, most: int) -> np.ndarray:
-    """Connected sets of nodes whose `sizes` add up to about `most` at the most, each by a member.
+def bundles(graph: Adjacency, sizes: np.ndarray, limits: Iterable[int]) -> Iterator[np.ndarray]:
+    """For one limit after another, connected sets of nodes whose `sizes` add up to about that at
+    the most, each by a member.
 
     They grow from the far ends towards the graph's middle, and a set stops where one more level
     would make it too large. So a chain falls into equal stretches, and a tree into equal subtrees.
     """
     order, level = _none(graph.size), _none(graph.size)
     _levels(graph, order, level)
-    leader = np.arange(graph.size, dtype=np.int32)
-    sizes = sizes.astype(np.int32)
-    _bundle(graph, order, level, most, leader, sizes, leader.copy(), sizes.copy())
-    return leader
+    for most in limits:
+        leader, own = np.arange(graph.size, dtype=np.int32), sizes.astype(np.int32)
+        _bundle(graph, order, level, most, leader, own, leader.copy(), own.copy())
+        yield leader
 
 
 @kernel

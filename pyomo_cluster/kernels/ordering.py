@@ -32,8 +32,8 @@ _LITTLE_FILL = 40.0
 _DISSECTION_FLOPS, _DISSECTION_SECONDS = 1e4, 3e-6
 """Per entry: the work of an order from which dissection may repay its time, and that time."""
 
-_COPIES, _FEW_COPIES = 25, 8
-"""How many pieces an order is taken to serve, for a small pattern and for a large one."""
+_COPIES, _ALL_ENTRIES = (8, 25), 3e6
+"""An order is taken to serve so many pieces: within this range, as many as have these entries."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +90,8 @@ def best_ordering(
             search.offer(found, early, penalty)
             if search.entries > _LARGE and search.cost < _LITTLE_FILL * search.entries:
                 return search.best
-    copies = 1 if single else _FEW_COPIES if search.entries > _LARGE else _COPIES
-    search.try_dissection(_DISSECTION_FLOPS / copies)
+    copies = min(max(_ALL_ENTRIES / (search.entries + 1), _COPIES[0]), _COPIES[1])
+    search.try_dissection(_DISSECTION_FLOPS / (1 if single else copies))
     return search.best
 
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from .block import Pattern
-from .ordering import Ordering, best_ordering
+from .ordering import Ordering, best_ordering, evaluate
 from .symbolic import Analysis, analyse, without_border
 from .team import Team
 
@@ -44,6 +44,17 @@ def ordering_of(
     return _remembered(
         (factored.key, "order", single, stable), make, lambda found: len(found.order)
     )
+
+
+def entries_of(pattern: Pattern, with_schur: bool) -> float:
+    """The entries of L that a piece's solves read. Those on the border are not kept."""
+    if not (with_schur and pattern.borders):
+        return ordering_of(pattern).entries
+
+    def make() -> float:
+        return evaluate(without_border(pattern), ordering_of(pattern, True).order).entries
+
+    return _remembered((pattern.key, "entries"), make, lambda _: 0)
 
 
 def analysis_of(pattern: Pattern, with_schur: bool = False, own: int = 0) -> Analysis:

@@ -8,7 +8,7 @@ from .system import KKTSystem
 
 def block_costs(system: KKTSystem, with_schur: bool) -> Costs:
     """Factoring all blocks and one solve with them, on the busiest rank."""
-    each = [lane_costs(block.pattern, block.batches, with_schur) for block in system.blocks]
+    each = [lane_costs(block.pattern, block.pieces, with_schur) for block in system.blocks]
     own = sum(each, Costs(0.0, 0.0))
     return Costs(system.ranks.max(own.factor), system.ranks.max(own.solve))
 

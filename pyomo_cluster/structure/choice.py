@@ -140,13 +140,14 @@ def _found(graph: Graph) -> list[Shape]:
                 least, best, outlines = cost, shapes, found
     if not best:
         return []
-    sure = _SURE_GAIN * least_undissected_cost(outlines) if len(parts) == 1 else 0.0
-    if least <= max(sure, _NEAR_ENOUGH * ideal) and lanes_filled(outlines) >= _FILLED:
+    uncut = least_undissected_cost(outlines) if len(parts) == 1 else 0.0
+    is_low = least <= max(_SURE_GAIN * uncut, _NEAR_ENOUGH * ideal)
+    if is_low and lanes_filled(outlines) >= _FILLED:
         return best
     # Ordering what has not been cut may take longer than all the rest, so first see if it can win.
     cost = direct_cost(dissect(graph, best, Ranks()).parts)
-    wins = cost <= _SURE_FILL * least_cost(outlines_of(parts)) or cost < scenario_cost(parts)
-    return best if wins else []
+    wins = cost <= max(uncut, _SURE_FILL * least_cost(outlines_of(parts)))
+    return best if wins or cost < scenario_cost(parts) else []
 
 
 def _most_promising(graph: Graph, ideal: float) -> list[tuple[float, np.ndarray]]:

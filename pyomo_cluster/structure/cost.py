@@ -15,7 +15,7 @@ import numpy as np
 from ..kernels.block import Pattern
 from ..kernels.corner import Corner, own_count
 from ..kernels.lanes import LANES
-from ..kernels.remembered import ordering_of
+from ..kernels.remembered import entries_of, ordering_of
 from .parts import WIDE_BORDER, Part
 
 SWEEP = 8.0
@@ -89,10 +89,12 @@ class Outline(NamedTuple):
         return self.pieces * self.own * (self.border - self.own / 2)
 
 
-def lane_costs(pattern: Pattern, batches: int, with_schur: bool) -> Costs:
+def lane_costs(pattern: Pattern, pieces: int, with_schur: bool) -> Costs:
     """Factoring a block's pieces, and one solve with them."""
     flops, on_border = ordering_of(pattern, with_schur).flops, (pattern.high >= pattern.size).sum()
-    return _in_lanes(batches, pattern.size, flops, ordering_of(pattern).entries + on_border)
+    return _in_lanes(
+        _batches(pieces), pattern.size, flops, entries_of(pattern, with_schur) + on_border
+    )
 
 
 def _in_lanes(batches: int, size: float, flops: float, entries: float) -> Costs:
@@ -130,19 +132,18 @@ def top_costs(corner: Corner) -> Costs:
 def direct_cost(parts: Sequence[Part]) -> float:
     """An iteration with the Schur complement formed. `parts` are the top and then the pieces."""
     outlines = outlines_of(parts)
-    pieces = _sum([lane_costs(part.pattern, _batches(part.count), True) for part in parts[1:]])
+    pieces = _sum([lane_costs(part.pattern, part.count, True) for part in parts[1:]])
     return _iteration(outlines, pieces, top_costs(_corner(parts)).iteration + _scattering(outlines))
 
 
 def scenario_cost(parts: Sequence[Part]) -> float:
     """An iteration on scenarios, which a preconditioner spares a large complement."""
-    pieces = _sum([lane_costs(part.pattern, _batches(part.count), False) for part in parts[1:]])
+    pieces = _sum([lane_costs(part.pattern, part.count, False) for part in parts[1:]])
     own = ordering_of(parts[0].pattern, single=True)
-    krylov = EXPECTED_KRYLOV * (pieces.solve + single_costs(own.flops, own.entries).solve)
-    implicit = krylov + single_costs(own.flops, own.entries).factor
-    return _iteration(
-        outlines_of(parts), pieces, min(top_costs(_corner(parts)).iteration, implicit)
-    )
+    top = single_costs(own.flops, own.entries)
+    implicit = top.factor + EXPECTED_KRYLOV * (pieces.solve + top.solve)
+    formed = top_costs(_corner(parts)) if parts[1:] else top
+    return _iteration(outlines_of(parts), pieces, min(formed.iteration, implicit))
 
 
 def outlines_of(parts: Sequence[Part]) -> list[Outline]:

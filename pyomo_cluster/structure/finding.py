@@ -38,6 +38,9 @@ _SEPARATOR_SHARE = 0.015
 _SHRINKING = 0.8
 """Doubling is given up where it leaves this share of a top that is far too large."""
 
+_FAILURES = 2
+"""After that has happened so often, finer kinds are not tried: the graph has no thin separators."""
+
 _LEAST_SHARE = 0.8
 """Of the nodes, that a dissection must put into pieces."""
 
@@ -63,10 +66,14 @@ def dissections_of(graph: Graph) -> Iterator[np.ndarray]:
     for aside, parts in connected:
         inner = np.flatnonzero(~(aside.take(one) | aside.take(other)))
         ends = one.take(inner), other.take(inner)
-        adjacency = Adjacency.of(graph.size, *ends)
+        adjacency, failures = Adjacency.of(graph.size, *ends), 0
         for seeds in _seeds(graph, adjacency, aside):
             cells = nearest_seeds(adjacency, seeds)
-            yield _of_cells(graph, np.where(cells < 0, graph.size + parts, cells), aside, ends)
+            labels = _of_cells(graph, np.where(cells < 0, graph.size + parts, cells), aside, ends)
+            if labels is not None:
+                yield labels
+            elif (failures := failures + 1) == _FAILURES:
+                break
 
 
 def _fill_the_lanes(parts: np.ndarray) -> bool:
@@ -170,24 +177,27 @@ def _kinds(
 
 def _of_cells(
     graph: Graph, cells: np.ndarray, aside: np.ndarray, ends: tuple[np.ndarray, np.ndarray]
-) -> np.ndarray:
-    """The pieces that bundles of cells make. `ends` are the edges that avoid the nodes `aside`."""
+) -> np.ndarray | None:
+    """The pieces that bundles of cells make, or None if their separators would be far too many.
+
+    `ends` are the edges that avoid the nodes `aside`.
+    """
     used = np.bincount(cells[~aside], minlength=2 * graph.size)
     sizes, cell = used[used > 0], (np.cumsum(used > 0, dtype=np.int32) - 1).take(cells)
     across = np.flatnonzero(cell.take(ends[0]) != cell.take(ends[1]))
     one, other = ends[0][across], ends[1][across]
-    sides, most = (cell[one], cell[other]), _PIECE_NODES
-    neighbors, limit = Adjacency.merging(len(sizes), *sides), graph.size // (2 * LANES)
+    sides, largest = (cell[one], cell[other]), graph.size // (2 * LANES)
+    limits = [_PIECE_NODES << k for k in range(((largest - 1) // _PIECE_NODES).bit_length())]
     before = graph.size
-    while True:
-        bundle = bundles(neighbors, sizes, min(most, limit))
+    for bundle in bundles(Adjacency.merging(len(sizes), *sides), sizes, [*limits, largest]):
         cut = np.flatnonzero(bundle.take(sides[0]) != bundle.take(sides[1]))
         separators = len(distinct(_cover(graph, one[cut], other[cut]))[0])
-        if most >= limit or separators <= _SEPARATOR_SHARE * graph.size:
-            return separated(graph, np.where(aside, TOP, bundle.take(cell)))
+        if separators <= _SEPARATOR_SHARE * graph.size:
+            break
         if separators > max((1 - _LEAST_SHARE) * graph.size, _SHRINKING * before):
-            return np.full(graph.size, TOP)
-        most, before = 2 * most, separators
+            return None
+        before = separators
+    return separated(graph, np.where(aside, TOP, bundle.take(cell)))
 
 
 def _cover(graph: Graph, one: np.ndarray, other: np.ndarray) -> np.ndarray:

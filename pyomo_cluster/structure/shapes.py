@@ -36,6 +36,8 @@ _MORE_BORDER = 4
 _NEW_ENTRIES = 0.15
 """The share by which uniting may enlarge the pattern of a shape's first piece."""
 
+_JUMP, _SLIGHT = 4.0, 0.005
+
 _SORTS, _BORDER_SORTS = 4, (2, 3)
 """A piece's columns and rows, and those of its border. A place holds nodes of one sort only."""
 
@@ -101,6 +103,19 @@ def repay(sizes: np.ndarray, borders: np.ndarray) -> bool:
 
 def _enough(sizes: np.ndarray) -> bool:
     return len(sizes) >= FEWEST_PIECES and sizes.sum() >= FEWEST_NODES
+
+
+def _united(misfit: np.ndarray, added: np.ndarray) -> int:
+    """How many of the closest pieces to unite. Each has the share `misfit` of new entries, and
+    with those before it the share `added`.
+
+    If another shape is needed anyway, it also gets the pieces beyond a jump in the misfit. They are
+    of another kind, and their entries would bring fill to all.
+    """
+    fitting = int(added.searchsorted(_NEW_ENTRIES, "right"))
+    counts = np.arange(FEWEST_PIECES, min(fitting, len(misfit) - FEWEST_PIECES + 1))
+    jumps = counts[misfit[counts] > _JUMP * np.maximum(misfit[counts - 1], _SLIGHT)]
+    return int(jumps[0]) if len(jumps) and fitting < len(misfit) else fitting
 
 
 class _Matcher:
@@ -178,7 +193,8 @@ class _Matcher:
         by_turn = grouped(turn[bringer], len(members))[1]
         firsts = by_turn[first_equal(keys[by_turn]) == np.arange(len(keys))]
         added = np.cumsum(np.bincount(turn[bringer[firsts]], minlength=len(members)))
-        chosen[members[added > _NEW_ENTRIES * len(known)]] = False
+        entries = max(len(known), 1)
+        chosen[members[_united(misfit[members] / entries, added / entries) :]] = False
         return everyone[chosen[alignment.twin[everyone]]], slot
 
     def _fill_the_border(

@@ -68,5 +68,5 @@ def test_graphs_that_look_alike_from_nearby_get_different_hashes():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_tree_falls_into_equal_subtrees_however_it_is_numbered(seed):
     edges = np.random.default_rng(seed).permutation(364)[tree(3, 6)]
-    sizes = np.bincount(bundles(Adjacency.of(364, *edges), np.ones(364), 20))
+    sizes = np.bincount(next(bundles(Adjacency.of(364, *edges), np.ones(364), [20])))
     assert sizes[sizes > 0].tolist() == [13] * 28
