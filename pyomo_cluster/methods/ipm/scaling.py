@@ -106,7 +106,7 @@ class _Magnitudes:
         for k, (part, start) in enumerate(zip(parts, self.starts, strict=False)):
             # Every rank holds the first stage, so each counts its share of it.
             weight = part.weight.sum() if k else 1.0 / ranks.size
-            node = np.concatenate([start + np.arange(part.size), part.borders[0]])
+            node = np.concatenate([start + np.arange(part.size), part.borders[0]], dtype=np.int32)
             columns, rows = node[: part.columns], node[part.columns : part.size]
             for edges in part.edges:
                 if not edges.quadratic and (len(edges.low) or not entries):
@@ -115,10 +115,10 @@ class _Magnitudes:
             bounds += [(weight, side, rows) for side in _telling(*part.row_bounds)]
             costs.append((weight, part.cost, columns))
             curvatures.append((weight, part.curvature, columns))
-        self._entries, self._bounds = _joined(entries, ranks), _joined(bounds, ranks)
+        self._bounds = _joined(bounds, ranks)
         self._costs, self._curvatures = _joined(costs, ranks), _joined(curvatures, ranks)
         self._bound_signs = np.where(self.is_column[self._bounds[2]], -1.0, 1.0)
-        self._pulls = self._all_pulls()
+        self._entries, self._pulls = self._all_pulls(_joined(entries, ranks))
         weight, _, one, other = self._pulls
         total = np.add(*(np.bincount(end, weight, self.size + _ANCHORS) for end in (one, other)))
         share = 1.0 / np.maximum(self._shared_sum(total), 1e-300)
@@ -130,16 +130,19 @@ class _Magnitudes:
         bent = np.repeat([0.0, 1.0], [len(kind[0]) for kind in kinds])
         self._gradients = *map(np.concatenate, zip(*kinds, strict=True)), bent
 
-    def _all_pulls(self) -> tuple[np.ndarray, ...]:
-        """The entries, then the bounds and costs as edges to the four nodes of `relax`."""
+    def _all_pulls(self, entries: tuple[np.ndarray, ...]) -> tuple[int, tuple[np.ndarray, ...]]:
+        """How many entries there are, and those followed by the bounds and costs, as edges to the
+        four nodes of `relax`."""
         (w1, bound, i), (w2, cost, j), (w3, bent, k) = self._bounds, self._costs, self._curvatures
         anchors = [
             (_ANCHOR * w1, self._bound_signs * bound, i, self.size + ~self.is_column[i]),
             (_ANCHOR * w2, cost, j, np.full(len(j), self.size + 2)),
             (_ANCHOR * w3, bent / 2, k, np.full(len(k), self.size + 3)),
         ]
-        weight, octaves, one, other = map(np.concatenate, zip(self._entries, *anchors, strict=True))
-        return weight, octaves, one.astype(np.int32), other.astype(np.int32)
+        lists = zip(
+            zip(entries, *anchors, strict=True), (float, float, np.int32, np.int32), strict=True
+        )
+        return len(entries[0]), tuple(np.concatenate(runs, dtype=kind) for runs, kind in lists)
 
     def _shared_sum(self, by_node: np.ndarray) -> np.ndarray:
         by_node = by_node[: self.size].astype(float, copy=False)
@@ -174,7 +177,7 @@ class _Magnitudes:
     def largest(self, scale: np.ndarray) -> np.ndarray:
         """By node, the octave of its largest scaled entry; zero if it has none."""
         largest = np.full(len(scale), -np.inf)
-        raise_levels(*(array[: len(self._entries[0])] for array in self._pulls[1:]), scale, largest)
+        raise_levels(*(array[: self._entries] for array in self._pulls[1:]), scale, largest)
         largest[: self._shared] = self._ranks.max(largest[: self._shared])
         return np.where(np.isfinite(largest), largest, 0.0)
 
