@@ -68,7 +68,7 @@ def best_ordering(
     search = _Search(pattern)
     column = pattern.sign > 0
     separable = column & (search.count_of(column) == 0)
-    degree = search.count_of(~search.single)
+    degree = search.degree - search.count_of(search.single)
     sparse = separable & (degree <= _DENSE_COLUMN)
     choices = [(sparse, 1.0)]
     affordable = (
@@ -112,8 +112,9 @@ class _Search:
     def __init__(self, pattern: Pattern) -> None:
         self._pattern, size = pattern, pattern.size
         low, high, self.entries = pattern.low, pattern.high, len(pattern.low)
-        self._inner = low[high < size], high[high < size]
-        self.single = pattern.soft & (self.count_of(np.ones(size, dtype=bool)) <= 1)
+        self._inner = (low[high < size], high[high < size]) if pattern.borders else (low, high)
+        self.degree = np.add(*(np.bincount(end, minlength=size) for end in self._inner))
+        self.single = pattern.soft & (self.degree <= 1)
         self.single &= np.bincount(low[high >= size], minlength=size) <= _TINY
         if pattern.borders:
             # A single row hands its border nodes on to its column.
@@ -130,7 +131,7 @@ class _Search:
     def count_of(self, mask: np.ndarray) -> np.ndarray:
         """By node, how many of its neighbours are in the mask."""
         (one, other), size = self._inner, self._pattern.size
-        return np.bincount(np.r_[one[mask[other]], other[mask[one]]], minlength=size)
+        return np.bincount(np.r_[one[mask.take(other)], other[mask.take(one)]], minlength=size)
 
     def by_minimum_degree(self, early: np.ndarray, penalty: float, border: int) -> Ordering | None:
         """None if it cannot beat the best so far."""

@@ -15,7 +15,7 @@ from .team import Team
 
 T = TypeVar("T")
 
-_MOST_ITEMS, _MOST_ENTRIES = 24, 12_000_000
+_MOST_ITEMS, _MOST_ENTRIES = 200, 12_000_000
 
 _results: OrderedDict[tuple, tuple[Any, float]] = OrderedDict()
 _lock = threading.Lock()
@@ -26,8 +26,9 @@ def _remembered(key: tuple, make: Callable[[], T], entries: Callable[[T], float]
     with _lock:
         _results[key] = found, entries(found)
         _results.move_to_end(key)
-        while len(_results) > _MOST_ITEMS or sum(n for _, n in _results.values()) > _MOST_ENTRIES:
-            _results.popitem(last=False)
+        held = 0 if known else sum(n for _, n in _results.values())
+        while len(_results) > _MOST_ITEMS or held > _MOST_ENTRIES:
+            held -= _results.popitem(last=False)[1][1]
     return found
 
 

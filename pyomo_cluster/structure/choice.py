@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from operator import itemgetter
 
 import numpy as np
@@ -105,11 +106,15 @@ def _stretched(parts: Sequence[Part], ranks: Ranks) -> Dissection | None:
         return None
     graph = graph_of(parts, wide, shared=ranks.size > 1)
     dissection = dissect(graph, list(stretch_shapes(graph, labels)), ranks)
-    allowed = _KRYLOV_DOUBT * ranks.sum(scenario_cost(parts))
-    affordable = (
-        _STRETCH_FILL * ranks.sum(least_cost(outlines_of(dissection.parts), True)) < allowed
-    )
-    return dissection if affordable and ranks.sum(direct_cost(dissection.parts)) < allowed else None
+    # Each estimate that needs pivot orders is made only if the bounds leave doubt.
+    least = _KRYLOV_DOUBT * ranks.sum(least_cost(outlines_of(parts)))
+    allowed = cache(lambda: _KRYLOV_DOUBT * ranks.sum(scenario_cost(parts)))
+
+    def is_allowed(cost: float) -> bool:
+        return (total := ranks.sum(cost)) < least or total < allowed()
+
+    bound = _STRETCH_FILL * least_cost(outlines_of(dissection.parts), True)
+    return dissection if is_allowed(bound) and is_allowed(direct_cost(dissection.parts)) else None
 
 
 def _known_or_found(graph: Graph, known: Known) -> list[Shape]:

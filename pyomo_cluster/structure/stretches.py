@@ -39,24 +39,27 @@ def stretches_of(part: Part, copies: int) -> np.ndarray | None:
     """For each of a scenario's nodes its stretch, or TOP. None if the border would stay wide.
 
     `copies` is the number of scenarios, each of which adds its separators to the top. They may
-    outnumber neither the border that they divide, nor in all half of the whole border.
+    outnumber neither the border that they divide, nor in all half of the whole border. That room
+    is shared out among the halves, so a cut that cannot succeed fails at its first stretch.
     """
     pattern, size = part.pattern, part.size
     ones, total = np.ones(len(pattern.low), dtype=np.int32), size + pattern.borders
     half = sp.csr_array((ones, (pattern.low, pattern.high)), (total, total))
     graph, labels = sp.csr_array(half + half.T), np.full(size, TOP)
-    waiting, count, room = [np.arange(size)], 0, max(pattern.borders / 2, _FEW_SEPARATORS)
+    waiting, count, room = [(np.arange(size), max(pattern.borders / 2, _FEW_SEPARATORS))], 0, 0.0
     while waiting:
         check_time()
-        nodes = waiting.pop()
-        width = len(_border(graph, nodes, size))
+        nodes, share = waiting.pop()
+        width, room = len(_border(graph, nodes, size)), room + share
         clique = width**2 / max(graph[nodes].nnz / 2, 1)
         halves = _halves(graph, pattern, nodes) if clique > _SMALL_CLIQUE else []
-        added = copies * (len(nodes) - sum(map(len, halves)))
+        kept = sum(map(len, halves))
+        added = copies * (len(nodes) - kept)
         narrower = all(len(_border(graph, each, size)) <= _NARROWING * width for each in halves)
         allowed = min(room, width if clique > _LARGE_CLIQUE else _CHEAP * width)
         if halves and narrower and added <= allowed:
-            waiting, room = waiting + halves, room - added
+            waiting += [(each, (room - added) * len(each) / kept) for each in halves]
+            room = 0.0
         elif clique > _LARGE_CLIQUE:
             return None
         else:
