@@ -195,8 +195,11 @@ class Terms:
                 return args[1], _product(scale, self.factor(args[0]))
             if kind_of(args[1]) == NUMBER:
                 return args[0], _product(scale, self.factor(args[1]))
-        if kind == DIVISION and kind_of(args[1]) == NUMBER:
-            return args[0], _quotient(scale, self.factor(args[1]))
+        if kind == DIVISION:
+            if args[1].__class__ in PLAIN and scale.__class__ is float:
+                return args[0], scale / float(args[1])
+            if kind_of(args[1]) == NUMBER:
+                return args[0], _quotient(scale, self.factor(args[1]))
         self.note_fixings()
         if self._is_deep and _counts(scale):
             with suppress(NotDifferentiable):
