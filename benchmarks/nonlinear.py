@@ -146,15 +146,14 @@ def clusters(args):
 
 def grids(args):
     names = ["case14_ieee", "RTS-GMLC", "case118_ieee", "case200_activ", "case300_ieee"]
-    header = ["Grid", "Cost in $/h", "Iterations", "Ipopt's", "Seconds", "Ipopt's"]
+    header = ["Grid", "Cost in $/h", "Iterations", "Ipopt's", "Seconds", "Ipopt's", "Ratio"]
     with Table("nonlinear-grids", header, args.write) as table:
         for name in [*names, "case1951_rte"]:
             solution, seconds, *_ = in_new_process(_our_call, (name,))
             _, objective, iterations, own, _ = theirs(build(name))
             _require_agreement(name, solution, objective)
-            table.row(
-                name, f"{solution.objective:,.2f}", solution.iterations, iterations, seconds, own
-            )
+            counts = solution.iterations, iterations
+            table.row(name, f"{solution.objective:,.2f}", *counts, seconds, own, own / seconds)
 
 
 def small(args):

@@ -1,6 +1,6 @@
 """How time and memory change with the thread count and the scenario count.
 
-threads      two threads against one, on storm, 20term and the day-ahead model
+threads      two threads against one, on two public models, storm and the day-ahead model
 scenarios    ten times the scenarios, on lands and 20term
 horizons     ten times the hours of the expansion model, and nine times the hydro tree's nodes
 """
@@ -13,20 +13,20 @@ from .problems.catalogue import problem_named
 from .problems.instances import SUITE, from_pyomo, load, variables
 from .problems.shapes import expansion, hydro_tree
 
-_THREADED = ("storm", None), ("20term", None), ("day_ahead", None), ("day_ahead", 32)
+_THREADED = "genx1", "egret_uc5", "storm", "day_ahead"
 
 
 def threads(args):
-    header = ["Instance", "Scenarios", "One thread", "Two threads", "Speed-up", "By pair"]
+    header = ["Instance", "Pieces", "One thread", "Two threads", "Speed-up", "By pair"]
     with Table("scaling-threads", header, args.write) as table:
-        for name, count in [(name, None) for name in args.instances or ()] or _THREADED:
-            problem = problem_named(name, args.scenarios or count)
+        for name in args.instances or _THREADED:
+            problem = problem_named(name, args.scenarios)
             pairs = [
                 [measure(OURS, problem, args.cap, method="ipm", threads=n) for n in (1, 2)]
                 for _ in range(args.repeats)
             ]
             one, two = map(median_run, zip(*pairs, strict=True))
-            cells = [name, problem.n_scenarios, one.time_text, two.time_text]
+            cells = [name, two.pieces, one.time_text, two.time_text]
             if all(a.agrees_with(b) for a, b in pairs):
                 ratios = [a.seconds / b.seconds for a, b in pairs]
                 cells += [one.seconds / two.seconds, f"{min(ratios):.2f} to {max(ratios):.2f}"]

@@ -82,19 +82,20 @@ def main():
         "--peers",
         choices=("all", "fastest", "none"),
         default="all",
-        help="every peer, only the one that is usually fastest on the instance, or none",
+        help="every peer, only simplex and the one that is usually fastest, or none",
     )
     flags.add_argument("--scenarios", type=int, help="instead of each instance's own count")
     args = flags.parse_args()
 
-    peer_count = {"all": None, "fastest": 1, "none": 0}[args.peers]
     header = ["Instance", "Strategy", "Scenarios", "Variables", "Iterations", "ipcluster"]
     header += [*TITLES.values(), "Ratio", "Our MiB", "Peer's MiB"]
     comparisons = {}
     with Table("suite", header, args.write, labels=2) as table:
         for name in args.instances:
             problem = load(name, args.scenarios)
-            found = compare(problem, SUITE[name].peers[:peer_count], args.cap, method="ipm")
+            peers = SUITE[name].peers
+            chosen = {"all": peers, "fastest": (peers[0], "simplex"), "none": ()}[args.peers]
+            found = compare(problem, chosen, args.cap, method="ipm")
             comparisons[name], ours = found, found.ours
             table.row(
                 *(name, ours.kkt, problem.n_scenarios, variables(problem), ours.iterations),
@@ -142,12 +143,11 @@ def _method(args):
     )
     if args.peers == "none":
         return f"{times}\nVersions: {versions('numpy', 'numba')}."
-    stopped = " or the best peer's time so far" if args.peers == "all" else ""
     return (
         f"{times}\nThe ratio is the time of the fastest peer (bold) over ours. ✗ ended without an "
-        f"optimum, ≠ agreed with no other solver to {AGREEMENT:g}, > was stopped at the cap"
-        f"{stopped}, and a blank was not run.\nHiGHS has {HIGHS_THREADS} threads and "
-        "no crossover. Clarabel and PIQP use one core, though Clarabel is left free to add "
-        "threads where its factor is dense.\n"
+        f"optimum, ≠ agreed with no other solver to {AGREEMENT:g}, > was stopped at the cap "
+        f"or the best peer's time so far, and a blank was not run.\nHiGHS has {HIGHS_THREADS} "
+        "threads and no crossover. Clarabel and PIQP use one core, though Clarabel is left free to "
+        "add threads where its factor is dense.\n"
         f"Versions: {versions('numpy', 'numba', 'highspy', 'clarabel', 'piqp')}."
     )

@@ -5,7 +5,16 @@ from dataclasses import replace
 from pyomo_cluster.core.reshaping import take_scenarios
 from pyomo_cluster.support.ranks import Ranks
 
-from .instances import DEEP_TREES, FRAMEWORKS, deep_tree, framework_model, from_pyomo, load
+from .instances import (
+    DEEP_TREES,
+    FRAMEWORKS,
+    JUMP,
+    deep_tree,
+    framework_model,
+    from_pyomo,
+    jump_model,
+    load,
+)
 from .integer import SIPLIB, siplib
 from .shapes import SHAPES
 
@@ -14,6 +23,8 @@ def problem_named(name, scenarios=None, comm=None):
     """As the solver gets it. `scenarios` and `comm` apply to the suite and the shapes."""
     if name in FRAMEWORKS:
         return framework_model(name)
+    if name in JUMP:
+        return jump_model(name)
     if name in DEEP_TREES:
         return deep_tree(name)
     if name in SIPLIB:

@@ -17,53 +17,75 @@ from pyomo_cluster.reports.drawing import BLUE, GREEN, GREY, ORANGE, RED, SKY
 PALE = {BLUE: "#dbeaf4", ORANGE: "#fcf1dc", GREY: "#eeeeee"}
 COLOURS = (BLUE, GREEN, RED, SKY, "#cc79a7", "#444444")
 
-FAMILIES = {
+PUBLIC = {
     "jump": "From GenX, Sienna, SpineOpt and Tulipa",
     "frameworks": "From PyPSA, Egret, oemof and openTEPES",
     "deep-trees": "Deep trees from SMPS files",
-    "suite": "Classic stochastic LPs and QPs",
-    "shapes": "Flat Pyomo models: storage, trees, outages",
-    "market-day": "A day-ahead market on RTS-GMLC",
-    "nonlinear": "AC power flow and a reactor, against Ipopt",
+    "suite": "Classic stochastic LPs and QPs, and a market",
+    "integers-siplib": "Integers: SIPLIB, against HiGHS and SCIP",
+    "integers-networks": "Integers: network design *",
+    "nonlinear-grids": "One AC power flow, against Ipopt",
 }
-"""The benchmark tables in the chart of speed."""
+OUR_OWN = {
+    "shapes": "Storage, trees, outages and a portfolio *",
+    "market-day": "A day-ahead market on RTS-GMLC",
+    "nonlinear": "Nonlinear scenarios, against Ipopt *",
+    "integers-rts": "Integers: unit commitment",
+    "integers-facilities": "Integers: facility location *",
+    "integers-capacities": "Integers with a mixed first stage *",
+    "small-solves": "Tiny models, and a first run that compiles *",
+}
+FAMILIES = PUBLIC | OUR_OWN
+"""The benchmark tables in the chart of speed. A star marks whole calls on a Pyomo model."""
 
 
 def ratios(table: str) -> Iterator[tuple[float, bool]]:
-    """The first column "Ratio" of a benchmark table, and whether each is only a lower bound."""
+    """A benchmark table's last ratio of a peer's time to ours, and whether each is a lower bound.
+
+    Where a table has two, the last is that of the whole call, or that to the fastest peer.
+    """
     page = (ROOT / "doc/benchmarks.md").read_text(encoding="utf-8")
     region = page.partition(f"<!-- table: {table} -->")[2].partition("<!-- end table -->")[0]
     header, _, *rows = (line.split(" | ") for line in re.findall(r"^\| (.*) \|$", region, re.M))
-    for cell in (row[header.index("Ratio")] for row in rows):
-        yield float(cell.lstrip("≥ ").replace(",", "")), cell.startswith("≥")
+    k = max(k for k, title in enumerate(header) if title.startswith(("Ratio", "Multiple")))
+    for cell in filter(None, (row[k] for row in rows)):
+        ratio = float(cell.lstrip("≥> ").replace(",", ""))
+        yield 1 / ratio if header[k] == "Multiple" else ratio, cell[0] in "≥>"
 
 
 def speed() -> Figure:
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
-    axes = figure.subplots()
-    for y, table in enumerate(FAMILIES):
-        found = sorted(ratios(table))
-        axes.plot([found[0][0], found[-1][0]], [y, y], color=PALE[BLUE], linewidth=7, zorder=1)
-        for ratio, is_bound in found:
-            colour = BLUE if ratio >= 1 else RED
-            axes.plot(ratio, y, ">" if is_bound else "o", color=colour, markeredgecolor="white")
-        for (ratio, is_bound), side, shift in ((found[0], "right", -7), (found[-1], "left", 7)):
-            text = "≥ " * is_bound + (f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.1f}")
-            axes.annotate(
-                text, (ratio, y), (shift, 0), textcoords="offset points", ha=side, va="center"
-            )
-    axes.axvline(1, color=GREY, linewidth=1, zorder=0)
-    axes.set(xscale="log", xlim=(0.6, 400), ylim=(len(FAMILIES) - 0.5, -0.5))
-    axes.set_xticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
-    axes.set_yticks(range(len(FAMILIES)), FAMILIES.values())
+    figure = Figure(figsize=(9, 5.6), layout="constrained")
+    panels = figure.subplots(2, sharex=True, height_ratios=[len(PUBLIC), len(OUR_OWN)])
+    titles = "Models that others wrote", "Models that we wrote"
+    for axes, families, title in zip(panels, (PUBLIC, OUR_OWN), titles, strict=True):
+        for y, table in enumerate(families):
+            _ratios_in_a_row(axes, y, sorted(ratios(table)))
+        axes.axvline(1, color=GREY, linewidth=1, zorder=0)
+        axes.set(xscale="log", xlim=(0.008, 700), ylim=(len(families) - 0.5, -0.5))
+        axes.set_title(title, loc="left", fontsize=10, weight="bold")
+        axes.set_yticks(range(len(families)), families.values())
+        axes.tick_params(left=False, which="both")
+        axes.minorticks_off()
+        axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.set_xticks([0.1, 0.3, 1, 3, 10, 30, 100], ["0.1", "0.3", "1", "3", "10", "30", "100"])
     axes.set_xlabel(
-        "times faster than the fastest peer, on two cores\n"
-        "(one mark per model; a triangle means at least that much)"
+        "times faster than the fastest peer, on two cores; red is slower\n"
+        "one mark per model; a triangle means at least that much\n"
+        "* the whole call, with reading the Pyomo model"
     )
-    axes.tick_params(left=False, which="both")
-    axes.minorticks_off()
-    axes.spines[["top", "right", "left"]].set_visible(False)
     return figure
+
+
+def _ratios_in_a_row(axes: Any, y: int, found: list[tuple[float, bool]]) -> None:
+    axes.plot([found[0][0], found[-1][0]], [y, y], color=PALE[BLUE], linewidth=7, zorder=1)
+    for ratio, is_bound in found:
+        colour = BLUE if ratio >= 1 else RED
+        axes.plot(ratio, y, ">" if is_bound else "o", color=colour, markeredgecolor="white")
+    for (ratio, is_bound), side, shift in ((found[0], "right", -7), (found[-1], "left", 7)):
+        text = "≥ " * is_bound + f"{ratio:.{0 if ratio >= 10 else 1 if ratio >= 1 else 2}f}"
+        axes.annotate(
+            text, (ratio, y), (shift, 0), textcoords="offset points", ha=side, va="center"
+        )
 
 
 def _canvas(width: float, height: float) -> tuple[Figure, Any]:

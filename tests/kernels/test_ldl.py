@@ -74,6 +74,31 @@ def test_the_factors_do_not_depend_on_which_thread_takes_a_task(monkeypatch):
     assert len(found) == 1
 
 
+@pytest.mark.parametrize("width", [7, 40])
+def test_a_band_is_factored_from_both_ends_without_more_fill(width, monkeypatch):
+    monkeypatch.setattr(sparse_plan, "_SHARE_WORK", 5.0)
+    size, rng = 30 * width, np.random.default_rng(width)
+    low, high = np.nonzero(np.tri(size, k=width) - np.tri(size))
+    sign, values = np.ones(size, np.int8), rng.uniform(-1, 1, len(low))
+    pattern = Pattern(sign, sign < 0, 0, low.astype(np.int32), high.astype(np.int32))
+    plan = plan_of(pattern, np.arange(size), 2)
+    one, other, trunk = np.diff(plan.nodes.first[[*plan.shares, -1]])
+    assert min(one, other) > 0.4 * size and trunk <= 2 * width
+    assert Tree(pattern, plan.nodes.order).counts.sum() == len(low)
+    dense, rhs = np.diag(np.full(size, 2.0 * width)), rng.normal(size=size)
+    dense[low, high] = dense[high, low] = values
+    with Team(2) as team:
+        factors = SparseFactors(plan, team)
+        factors.factor(values, dense.diagonal().copy(), Regularization(0.0, 0.0))
+        np.testing.assert_allclose(factors.solve(rhs), np.linalg.solve(dense, rhs), atol=1e-12)
+
+
+def test_the_orders_of_dozens_of_shapes_are_each_found_once():
+    patterns = [quasi_definite(seed, 8, 5, 0.4)[0] for seed in range(60)]
+    orders = [ordering_of(pattern) for pattern in patterns]
+    assert all(ordering_of(p) is order for p, order in zip(patterns, orders, strict=True))
+
+
 def test_the_list_of_short_updates_stays_in_proportion_to_the_matrix(monkeypatch):
     pattern, values, diagonal, dense = quasi_definite(1, 300, 200, 0.02)
     order, rhs = ordering_of(pattern).order, np.ones(pattern.size)

@@ -13,6 +13,7 @@ from benchmarks.problems.instances import from_pyomo, variables
 from benchmarks.problems.shapes import expansion, hydro_scenarios, hydro_tree
 from pyomo_cluster import FirstStage, ScenarioGroup, TwoStageProblem, solve
 from pyomo_cluster.kernels.lanes import LANES
+from pyomo_cluster.structure.shapes import _united
 from tests.generators import production
 from tests.modeling.kkt_check import assert_kkt, with_suffixes
 from tests.reference import reference_optimum
@@ -102,6 +103,19 @@ def test_like_scenarios_that_fill_the_lanes_stay_as_they_are():
 def test_periods_that_fall_apart_and_nearly_fill_the_lanes_are_not_cut_further():
     pieces = pieces_of(bare(stores(11, 1500)))
     assert [(shape.count, shape.border) for shape in pieces.shapes] == [(11, 2)]
+
+
+@pytest.mark.parametrize(
+    ("misfit", "united"),
+    [
+        ([0.001] * 9 + [0.04] * 13, 9),  # two kinds
+        ([0.001] * 9 + [0.04] * 3, 12),  # likewise, but one shape holds both
+        ([0.001] * 9 + [0.04, 0.2], 10),  # too few for a shape of their own
+        (np.arange(20) * 0.004, 9),  # no jump
+    ],
+)
+def test_pieces_beyond_a_jump_in_misfit_go_to_the_next_shape_if_there_is_one(misfit, united):
+    assert _united(np.array(misfit), np.cumsum(misfit)) == united
 
 
 def test_a_matrix_without_repeats_stays_in_one_piece():
