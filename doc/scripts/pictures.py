@@ -21,7 +21,7 @@ PUBLIC = {
     "jump": "From GenX, Sienna, SpineOpt and Tulipa",
     "frameworks": "From PyPSA, Egret, oemof and openTEPES",
     "deep-trees": "Deep trees from SMPS files",
-    "suite": "Classic stochastic LPs and QPs, and a market",
+    "suite": "Classic LPs and QPs, and a paper's market",
     "integers-siplib": "Integers: SIPLIB, against HiGHS and SCIP",
     "integers-networks": "Integers: network design *",
     "nonlinear-grids": "One AC power flow, against Ipopt",
@@ -83,9 +83,8 @@ def _ratios_in_a_row(axes: Any, y: int, found: list[tuple[float, bool]]) -> None
         axes.plot(ratio, y, ">" if is_bound else "o", color=colour, markeredgecolor="white")
     for (ratio, is_bound), side, shift in ((found[0], "right", -7), (found[-1], "left", 7)):
         text = "≥ " * is_bound + f"{ratio:.{0 if ratio >= 10 else 1 if ratio >= 1 else 2}f}"
-        axes.annotate(
-            text, (ratio, y), (shift, 0), textcoords="offset points", ha=side, va="center"
-        )
+        style = {"ha": side, "va": "center", "bbox": {"color": "white", "pad": 0}}
+        axes.annotate(text, (ratio, y), (shift, 0), textcoords="offset points", **style)
 
 
 def _canvas(width: float, height: float) -> tuple[Figure, Any]:
