@@ -13,16 +13,8 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from .harness.isolated import same_objective, warm_up
 from .harness.peers import PEERS, TITLES
 from .harness.report import Table, parser, parts
-from .problems.instances import (
-    DEEP_TREES,
-    FRAMEWORKS,
-    JUMP,
-    deep_tree,
-    framework_model,
-    from_pyomo,
-    jump_model,
-    variables,
-)
+from .problems.catalogue import problem_named
+from .problems.instances import DEEP_TREES, FRAMEWORKS, JUMP, variables
 from .problems.shapes import SHAPES
 from .suite import compare, ratio_text, verdict
 
@@ -48,13 +40,13 @@ def _whole_call_cells(name, found):
     return [ours, theirs, theirs and theirs / ours]
 
 
-def _table(title, names, load, args, whole_call=False):
+def _table(title, names, args, whole_call=False):
     header = ["Model", "Variables", "Pieces", "Iterations", "ipcluster", *TITLES.values(), "Ratio"]
     header += ["Our whole call", "Peer's", "Ratio"] * whole_call
     comparisons = {}
     with Table(title, header, args.write) as table:
         for name in (name for name in names if name in (args.models or names)):
-            problem = load(name)
+            problem = problem_named(name)
             found = comparisons[name] = compare(problem, args.peers, args.cap, method="ipm")
             table.row(
                 *(name, variables(problem), found.ours.pieces, found.ours.iterations),
@@ -68,19 +60,19 @@ def _table(title, names, load, args, whole_call=False):
 
 
 def shapes(args):
-    _table("shapes", SHAPES, lambda name: from_pyomo(SHAPES[name]()), args, whole_call=True)
+    _table("shapes", SHAPES, args, whole_call=True)
 
 
 def jump(args):
-    _table("jump", JUMP, jump_model, args)
+    _table("jump", JUMP, args)
 
 
 def frameworks(args):
-    _table("frameworks", FRAMEWORKS, framework_model, args)
+    _table("frameworks", FRAMEWORKS, args)
 
 
 def trees(args):
-    _table("deep-trees", DEEP_TREES, deep_tree, args)
+    _table("deep-trees", DEEP_TREES, args)
 
 
 if __name__ == "__main__":

@@ -33,6 +33,7 @@ _SHARE_WORK, _TASK_WORK = 6e4, 3e3
 _PIVOT_WORK, _FLOP_WORK = 6.0, 0.03
 _SPLITS, _HEAVY = 8, 64
 _LONG_PATH = 0.1
+"""The share of all work from which the path above the middle is worth turning round."""
 
 
 class Supernodes(NamedTuple):

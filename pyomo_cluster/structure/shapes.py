@@ -37,6 +37,7 @@ _NEW_ENTRIES = 0.15
 """The share by which uniting may enlarge the pattern of a shape's first piece."""
 
 _JUMP, _SLIGHT = 4.0, 0.005
+"""A misfit jumps where it grows this many times. One below the second counts as that."""
 
 _SORTS, _BORDER_SORTS = 4, (2, 3)
 """A piece's columns and rows, and those of its border. A place holds nodes of one sort only."""

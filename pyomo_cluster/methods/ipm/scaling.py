@@ -118,7 +118,7 @@ class _Magnitudes:
         self._bounds = _joined(bounds, ranks)
         self._costs, self._curvatures = _joined(costs, ranks), _joined(curvatures, ranks)
         self._bound_signs = np.where(self.is_column[self._bounds[2]], -1.0, 1.0)
-        self._entries, self._pulls = self._all_pulls(_joined(entries, ranks))
+        self._n_entries, self._pulls = self._all_pulls(_joined(entries, ranks))
         weight, _, one, other = self._pulls
         total = np.add(*(np.bincount(end, weight, self.size + _ANCHORS) for end in (one, other)))
         share = 1.0 / np.maximum(self._shared_sum(total), 1e-300)
@@ -139,10 +139,9 @@ class _Magnitudes:
             (_ANCHOR * w2, cost, j, np.full(len(j), self.size + 2)),
             (_ANCHOR * w3, bent / 2, k, np.full(len(k), self.size + 3)),
         ]
-        lists = zip(
-            zip(entries, *anchors, strict=True), (float, float, np.int32, np.int32), strict=True
-        )
-        return len(entries[0]), tuple(np.concatenate(runs, dtype=kind) for runs, kind in lists)
+        weight, octaves, *ends = zip(entries, *anchors, strict=True)
+        one, other = (np.concatenate(runs, dtype=np.int32) for runs in ends)
+        return len(entries[0]), (np.concatenate(weight), np.concatenate(octaves), one, other)
 
     def _shared_sum(self, by_node: np.ndarray) -> np.ndarray:
         by_node = by_node[: self.size].astype(float, copy=False)
@@ -177,7 +176,7 @@ class _Magnitudes:
     def largest(self, scale: np.ndarray) -> np.ndarray:
         """By node, the octave of its largest scaled entry; zero if it has none."""
         largest = np.full(len(scale), -np.inf)
-        raise_levels(*(array[: self._entries] for array in self._pulls[1:]), scale, largest)
+        raise_levels(*(array[: self._n_entries] for array in self._pulls[1:]), scale, largest)
         largest[: self._shared] = self._ranks.max(largest[: self._shared])
         return np.where(np.isfinite(largest), largest, 0.0)
 
