@@ -36,6 +36,11 @@ class _Reach(NamedTuple):
     surely: float = 0.0
     plainly: float = 0.0
 
+    def proves(self, largest_entry: float) -> bool:
+        """A big M makes values and duals of its own size ordinary, so plain misses must leave
+        none of those open."""
+        return self.surely >= _HORIZON and self.plainly >= largest_entry
+
 
 def infeasibility_proof(
     problem: TwoStageProblem, point: Point, ranks: Ranks, units: Point | None = None
@@ -50,10 +55,11 @@ def infeasibility_proof(
         np.where(np.isfinite(np.where(d > 0, *side)), d, 0.0)
         for d, side in zip(all_duals(point), _row_sides(problem), strict=True)
     ]
+    largest = _largest_entry(problem, ranks)
     # The sparsest multipliers that still prove it give the most useful message.
     for share in reversed(_DROPPED_SHARES):
         kept = _without_noise(duals, all_duals(units) if units else None, share, ranks)
-        if _infeasible_up_to(problem, kept, ranks).surely >= _HORIZON:
+        if _infeasible_up_to(problem, kept, ranks).proves(largest):
             return point_of(by_stage(point)[0], kept[:-1], kept[-1])
     return None
 
@@ -65,9 +71,10 @@ def unboundedness_proof(
     values, duals = by_stage(ray)
     pairs = zip(values, stages_of(problem), strict=True)
     values = [np.clip(v, recession(stage.lower), recession(stage.upper)) for v, stage in pairs]
+    largest = _largest_entry(problem, ranks)
     for share in reversed(_DROPPED_SHARES):
         kept = _without_noise(values, by_stage(units)[0] if units else None, share, ranks)
-        if _unbounded_up_to(problem, kept, ranks).surely >= _HORIZON:
+        if _unbounded_up_to(problem, kept, ranks).proves(largest):
             return point_of(kept, [*map(np.zeros_like, duals)], np.zeros(problem.n_linking))
     return None
 
@@ -104,6 +111,11 @@ def pulls(problem: TwoStageProblem, duals: list[np.ndarray], ranks: Ranks) -> li
             on_first += _with_terms((stage.technology.T, d)).sum(axis=1)
         found.append(np.broadcast_to(own, (2, len(d), stage.n_columns)))
     return [ranks.sum(on_first)[:, None] + found[TOP], *found[1:]]
+
+
+def _largest_entry(problem: TwoStageProblem, ranks: Ranks) -> float:
+    matrices = (m for s in stages_of(problem) for m in (s.technology, s.recourse, s.linking))
+    return ranks.max(max(float(np.abs(m.values).max(initial=0.0)) for m in matrices))
 
 
 def _row_sides(problem: TwoStageProblem) -> list[tuple[np.ndarray, np.ndarray]]:

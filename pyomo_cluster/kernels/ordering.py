@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from ..support.clock import check_time, seconds_left
 from .block import Pattern
+from .delays import DENSE_COLUMN, Delays
 from .etree import Tree
 from .graphs import Adjacency
 from .minimum_degree import EARLY, FREE, HELD, IGNORED, minimum_degree
@@ -21,7 +22,6 @@ _UNSTABLE_PENALTY = 2.0
 _SOLVE_WEIGHT = 12.0
 """What an entry of L costs in one iteration's solves, in multiply-adds of the factorisation."""
 
-_DENSE_COLUMN = 40
 _DENSE_NODE, _LONG_LIST = 10.0, 150
 
 _TINY = 12
@@ -59,6 +59,18 @@ def best_ordering(
 ) -> Ordering:
     """The cheapest order found. Border nodes are not in it: they are never pivots.
 
+    Its `Delays` are applied if they cost little, or if it has to be `stable`.
+    """
+    best = _cheapest(pattern, single, team, stable)
+    if (order := Delays(pattern).applied(best.order)) is best.order:
+        return best
+    delayed = evaluate(pattern, order)
+    return delayed if stable or delayed.cost <= _UNSTABLE_PENALTY * best.cost else best
+
+
+def _cheapest(pattern: Pattern, single: bool, team: Team | None, stable: bool) -> Ordering:
+    """Of several orders by minimum degree, and perhaps one by nested dissection.
+
     Inequality rows with a single entry, and few on the border, always come first. They only add
     to their column's diagonal, so bounds written as rows leave the rest of the system as it was;
     this is the elimination of Beraldi, Musmanno and Triki, (14) to (18). Taking the sparse columns
@@ -69,7 +81,7 @@ def best_ordering(
     column = pattern.sign > 0
     separable = column & (search.count_of(column) == 0)
     degree = search.degree - search.count_of(search.single)
-    sparse = separable & (degree <= _DENSE_COLUMN)
+    sparse = separable & (degree <= DENSE_COLUMN)
     choices = [(sparse, 1.0)]
     affordable = (
         search.entries <= _LARGE and (degree[separable] ** 2.0).sum() < 800 * search.entries

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from .compiling import inlined
 from .lanes import larger, magnitude, where
 
-_NOISE = 1e-15
+_NOISE, _DAMPING = 1e-15, 1e3
 
 
 class Regularization(NamedTuple):
@@ -21,10 +21,14 @@ class Regularization(NamedTuple):
 def floored(pivot: Any, terms: Any, shift: float, sign: float, indefinite: bool) -> Any:
     """A pivot whose magnitude is at least its shift, and the rounding error of the `terms` in it.
 
-    It gets the `sign` that a convex problem gives it. In an `indefinite` matrix a pivot above that
-    floor keeps its own, and the signs then show the inertia.
+    It gets the `sign` that a convex problem gives it. One that plainly has the other sign shows
+    that errors are growing from column to column. It is made large, which ends that growth as
+    skipping it would (Wright, 1999). In an `indefinite` matrix a pivot above the floor keeps its
+    sign, and the signs then show the inertia.
     """
-    least = larger(_NOISE * terms, shift)
+    noise = _NOISE * terms
+    least = larger(noise, shift)
     if indefinite:
         return where(magnitude(pivot) > least, pivot, sign * least)
-    return sign * larger(magnitude(pivot), least)
+    wrong = -sign * pivot
+    return sign * larger(where(wrong > noise, _DAMPING * wrong, magnitude(pivot)), least)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .block import Pattern
 from .compiling import inlined, kernel
+from .delays import Delays
 from .etree import Tree, find_panels
 from .lanes import at
 from .signatures import Floats, Ints, Longs, Mask
@@ -84,7 +85,9 @@ def plan_of(pattern: Pattern, order: np.ndarray, threads: int) -> Plan:
     tree = Tree(pattern, order)
     threads = max(1, min(threads, int(_work(tree.counts).sum() / _SHARE_WORK)))
     if threads > 1 and (rotation := _rotation(tree)) is not None:
-        tree = Tree(pattern, order := order[rotation])
+        delays, rotated = Delays(pattern), order[rotation]
+        order = delays.applied(rotated) if delays.applied(order) is order else rotated
+        tree = Tree(pattern, order)
     share, level = _shares(tree.parent, _work(tree.counts), threads), np.zeros_like(tree.parent)
     _find_levels(tree.parent, tree.counts, tree.leaves, level)
     # Columns of equal length are kept together, which lets the CPU predict their loops.

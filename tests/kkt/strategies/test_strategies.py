@@ -214,3 +214,11 @@ def test_scenarios_cluster_within_their_group():
     labels = solve(planted(3, scenarios=[12, 8]).problem, compression=0.75).clusters.labels
     assert [len(set(each)) for each in labels] == [3, 2]
     assert not set(labels[0]) & set(labels[1])
+
+
+@pytest.mark.parametrize("buses, scenarios, seed", [(600, 16, 3), (1000, 12, 1)])
+def test_pivots_that_are_lost_to_rounding_stop_no_step(buses, scenarios, seed):
+    market = build_market(generate_grid(buses, seed=seed), scenarios=scenarios, seed=seed)
+    solution = solve(market_problem(market), method="ipm", kkt="full", presolve=False)
+    assert solution.status == "optimal"
+    assert min(line.primal_step for line in solution.history[1:]) > 0.01

@@ -223,3 +223,10 @@ def test_a_ray_that_holds_only_by_rounding_is_doubted():
     ray = Point(np.array([2e-8, 1.0, 1.0 + 3e-15]), [], np.zeros(3), [], np.zeros(0))
     assert unboundedness_proof(problem, ray, Ranks())
     assert "rounding leaves open" in doubt(problem, Status.UNBOUNDED, ray, Ranks())
+
+
+def test_a_ray_that_plainly_misses_a_row_proves_nothing_beside_a_big_m():
+    rows = [[1, 1e9, -1e9], [0, -1, 1], [1, -1, 0]]
+    problem = TwoStageProblem(FirstStage([-1, 0, 0], rows, None, [100, 0, 0], lower=0), [])
+    ray = Point(np.array([1e-8, 1.0, 1.0 + 2e-13]), [], np.zeros(3), [], np.zeros(0))
+    assert unboundedness_proof(problem, ray, Ranks()) is None
