@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from .modeling.plugin.legacy import register as _register
+from .modeling.plugin.standing_in import register_as
 from .support.exports import exported as _exported
 
 if _TYPE_CHECKING:
@@ -23,6 +24,7 @@ __all__ = [
     "ScenarioTree",
     "TwoStageProblem",
     "read_smps",
+    "register_as",
     "solve",
     "to_frame",
 ]

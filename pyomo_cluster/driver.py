@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
 from .checks.integrality import discrete_part
-from .checks.validation import check_problem, crossed_bounds, nonconvexity
+from .checks.validation import check_problem, crossed_bounds, kinks, nonconvexity
+from .core.advice import Advice
 from .core.options import READING, parse_options
 from .core.problem import TwoStageProblem, is_discrete
 from .core.reshaping import as_minimization, relaxed, trimmed
 from .core.run import Run
 from .core.solution import Solution, Status, Structure
+from .core.tuning import ignored
 from .errors import InputError, NonconvexError, OptionError
 from .methods.highs import check_options
 from .methods.outcome import Outcome
@@ -92,6 +95,8 @@ def solve_for(
     ranks = Ranks(problem.comm)
     with ranks.together():
         run = Run(parse_options(options), ranks, sys.stdout if tee is True else tee or None)
+        run.advice = original.advice if original else Advice
+        _note_ignored_options(run)
         with run.catching_interrupts():
             report("preparing the problem")
             with run.phase("checks"):
@@ -113,12 +118,15 @@ def solve_for(
                 outcome = crossed_over(minimization, outcome, run)
             if outcome.status is Status.TIME_LIMIT:  # HiGHS cannot tell that from Ctrl-C.
                 outcome = replace(outcome, status=run.limit_reached() or outcome.status)
+        if outcome.tol > run.options.tol:
+            run.options = replace(run.options, tol=outcome.tol)
         with run.phase("checks"):
             solution = verified(minimization, outcome, outcome.method or name, run, discrete)
             solution = solution if minimization is given else trimmed(solution, given)
             solution = as_local(solution) if local and not conflict else solution
             solution = negated(solution) if problem.maximize else solution
             solution = with_caveat(confirmed(solution, problem, original, run), outcome.caveat, run)
+            solution = with_caveat(solution, kinks(given, ranks) if local else "", run)
     planned = range(problem.first.n_columns if structure.scenarios else 0)
     solution = replace(
         solution,
@@ -128,6 +136,20 @@ def solve_for(
     solution.timings.update(run.timings, total=run.seconds)
     _log_the_end(solution, run)
     return solution
+
+
+def _note_ignored_options(run: Run) -> None:
+    if run.options.method != "ipopt" and (names := ignored(run.options.ipopt_options or {})):
+        note = f"ignoring Ipopt's {', '.join(names)}, which only method='ipopt' can use"
+        run.say(f"Options: {note}")
+        if run.ranks.rank == 0:
+            _warn_once(note)
+
+
+@cache
+def _warn_once(note: str) -> None:
+    """Tools give the same options to hundreds of solves."""
+    logging.getLogger("pyomo.ipcluster").warning("ipcluster: %s", note)
 
 
 def _log_the_end(solution: Solution, run: Run) -> None:

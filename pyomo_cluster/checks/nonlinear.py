@@ -19,12 +19,16 @@ from ..support.ranks import Ranks
 
 
 class Added(NamedTuple):
-    """To one stage's rows and to its reduced costs: the sums, and those of the magnitudes."""
+    """To one stage's rows and to its reduced costs: the sums, and those of the magnitudes.
+
+    `curved` has those of the second derivatives times the variables.
+    """
 
     activity: np.ndarray
     activity_size: np.ndarray
     gradient: np.ndarray
     gradient_size: np.ndarray
+    curved: np.ndarray
 
     def take(self, scenarios: slice) -> Added:
         return Added(*(table[scenarios] for table in self))
@@ -47,11 +51,11 @@ def added_by_terms(
     """For the first stage and each group, None if there are no terms. Not collective.
 
     Then come this rank's shares of the first stage's gradient, of the linking rows and of the
-    objective: values in row 0, and magnitudes in row 1.
+    objective: values in row 0, magnitudes in row 1, and the gradient's `curved` in row 2.
     """
     n, m = problem.first.n_columns, problem.first.n_rows
     if not is_nonlinear(problem):
-        return [None] * (1 + len(problem.groups)), np.zeros((2, n + problem.n_linking + 1))
+        return [None] * (1 + len(problem.groups)), np.zeros((3, n + problem.n_linking + 1))
     from ..formulas.evaluation import linearized
 
     values, duals = joined_values(point.x, point.y), extensive_duals(point)
@@ -59,15 +63,15 @@ def added_by_terms(
 
     def sums_of(terms: list) -> tuple[np.ndarray, np.ndarray]:
         found, rows, columns = linearized(terms, values, fixed), len(duals), len(values)
-        activity = found.activity(rows), found.activity_size(values, rows)
+        activity = found.activity(rows), found.activity_size(values, rows), np.zeros(rows + 1)
         gradient = found.gradient(duals, columns), found.gradient_size(duals, columns)
-        return np.array(activity), np.array(gradient)
+        return np.array(activity), np.array([*gradient, found.curved(duals, columns)])
 
     terms, count = extensive_terms(problem), len(problem.first.terms)
     first, (rows, columns) = sums_of(terms[:count]), sums_of(terms[count:])
     if ranks.rank == 0:
         rows, columns = rows + first[0], columns + first[1]
-    added: list[Added | None] = [Added(*first[0][:, :m], *first[1][:, :n])]
-    exact, sizes = (split_point(problem, *pair) for pair in zip(columns, rows, strict=True))
-    added += map(Added, exact.scenario_duals, sizes.scenario_duals, exact.y, sizes.y)
+    added: list[Added | None] = [Added(*first[0][:2, :m], *first[1][:, :n])]
+    exact, sizes, curved = (split_point(problem, *p) for p in zip(columns, rows, strict=True))
+    added += map(Added, exact.scenario_duals, sizes.scenario_duals, exact.y, sizes.y, curved.y)
     return added, np.hstack([columns[:, :n], rows[:, m : m + problem.n_linking], rows[:, -1:]])

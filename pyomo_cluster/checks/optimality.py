@@ -38,13 +38,18 @@ _CHUNK_ENTRIES = 150_000
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A point's objective, reduced costs and errors."""
+    """A point's objective, reduced costs and errors.
+
+    `violation` is the largest absolute one, and `gap_of_violations` their part of the gap.
+    """
 
     objective: float
     residuals: Residuals
     first_reduced_costs: np.ndarray
     scenario_reduced_costs: list[np.ndarray]
     scenario_residuals: list[np.ndarray]
+    violation: float
+    gap_of_violations: float
 
     def error(self, problem: TwoStageProblem) -> float:
         """With integer variables the duals prove nothing; the method's own bounds have to."""
@@ -81,11 +86,13 @@ class Errors:
 
     def __init__(self, tol: float, accuracy: float = 0.0) -> None:
         self.tol, self._share = tol, share_of_violation(tol, accuracy)
-        self.primal = self.dual = self.products = 0.0
+        self.primal = self.dual = self.products = self.absolute = self.of_violations = 0.0
 
     def merge(self, other: Errors) -> None:
         self.primal, self.dual = np.maximum((self.primal, self.dual), (other.primal, other.dual))
         self.products += other.products
+        self.absolute = max(self.absolute, other.absolute)
+        self.of_violations += other.of_violations
 
     def add_in_chunks(self, *arguments: Any, **keywords: np.ndarray | None) -> None:
         """`add` for long vectors, in chunks that stay in cache."""
@@ -123,7 +130,7 @@ class Errors:
         if exact is not None:
             rest = np.abs(nearest - exact[0]) + share * np.abs(terms - exact[1])
             size = np.minimum(size, rest + ROUNDING / self.tol * exact[1])
-        violation = np.abs(value - nearest) / (1.0 + size)
+        violation = (excess := np.abs(value - nearest)) / (1.0 + size)
         distance = np.abs(value - np.where(multiplier > 0, lower, upper))
         strength = np.abs(multiplier)
         relative = strength / multiplier_size
@@ -141,6 +148,8 @@ class Errors:
         if curved is not None:
             strength = np.maximum(strength - ROUNDING * curved, 0.0)
         self.products += float((strength * distance).sum())
+        self.of_violations += float((strength * excess).sum())
+        self.absolute = max(self.absolute, float(excess.max(initial=0.0)))
         return violation
 
 
@@ -155,7 +164,6 @@ def measure(
     violations = [np.empty(len(y)) for y in point.y]
     weights = scenario_weights(problem, ranks)
     (top, *added), sums = added_by_terms(problem, point, ranks)
-    sums = np.concatenate([sums, np.zeros_like(sums[:1])])
     groups = [replace(group, terms=()) if group.terms else group for group in problem.groups]
     chunks = []
     for g, group in enumerate(problem.groups):
@@ -184,8 +192,11 @@ def measure(
     for own_errors, own_sums in results:
         errors.merge(own_errors)
         sums += own_sums
-    total = ranks.sum(np.append(sums.ravel(), errors.products))
-    sums, errors.products = total[:-1].reshape(sums.shape), float(total[-1])
+    total = ranks.sum(np.append(sums.ravel(), (errors.products, errors.of_violations)))
+    sums, (errors.products, errors.of_violations) = (
+        total[:-2].reshape(sums.shape),
+        total[-2:].tolist(),
+    )
     pull, linked = sums[:, : first.n_columns], sums[:, first.n_columns : -1]
 
     curvature = first.hessian.dot(x)[0]
@@ -221,11 +232,19 @@ def measure(
     )
 
     objective = float(problem.constant + (first.cost + curvature / 2) @ x + sums[0, -1])
-    worst = np.array([errors.primal, errors.dual])
-    primal, dual = ranks.max(np.where(np.isnan(worst), np.inf, worst))
-    gap = errors.products / ObjectiveSize.of(problem, ranks)(objective)
-    residuals = Residuals(float(primal), float(dual), float(gap))
-    return Measurement(objective, residuals, reduced, reduced_costs, violations)
+    worst = np.array([errors.primal, errors.dual, errors.absolute])
+    primal, dual, absolute = ranks.max(np.where(np.isnan(worst), np.inf, worst)).tolist()
+    unit = ObjectiveSize.of(problem, ranks)(objective)
+    residuals = Residuals(primal, dual, float(errors.products / unit))
+    return Measurement(
+        objective,
+        residuals,
+        reduced,
+        reduced_costs,
+        violations,
+        absolute,
+        errors.of_violations / unit,
+    )
 
 
 def _exact(*parts: tuple[MatrixStack, FirstStage | ScenarioGroup]) -> np.ndarray | None:
@@ -284,7 +303,8 @@ def _measure_scenarios(
         reduced -= group.linking.T.dot(point.linking_duals)
         terms = terms + abs(group.linking).T.dot(np.abs(point.linking_duals))
     if added:
-        reduced, terms = reduced + added.gradient, terms + added.gradient_size
+        reduced, terms = reduced + added.gradient, terms + added.gradient_size + added.curved
+        curved = added.curved if curved is None else curved + added.curved
     cost = np.multiply(p, group.cost, order="F")
     size = np.abs(cost) + weight + CANCELLATION * terms
     errors.add(y, size_y, group.lower, group.upper, reduced, size, cost, curved=curved)

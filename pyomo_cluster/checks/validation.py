@@ -10,10 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..core.extensive import extensive_hessian, extensive_row_name, extensive_terms
-from ..core.problem import ScenarioGroup, TwoStageProblem, is_nonlinear
+from ..core.problem import ScenarioGroup, TwoStageProblem, is_nonlinear, stages_of
 from ..core.reshaping import take_scenarios
 from ..errors import InputError
+from ..formulas.terms import OBJECTIVE
 from ..support.matrices import digest
+from ..support.operations import NOT_SMOOTH
 from ..support.ranks import Ranks
 
 CONVEXITY_TOLERANCE = 1e-9
@@ -55,6 +57,23 @@ def nonconvexity(problem: TwoStageProblem, ranks: Ranks, was_maximization: bool)
     if not any(ranks.gather(reason)) and (culprit := nonconvex_variable(problem, ranks)):
         reason = f"the objective is not {'concave' if was_maximization else 'convex'} in {culprit}"
     return next(filter(None, ranks.gather(reason)), "")
+
+
+def kinks(problem: TwoStageProblem, ranks: Ranks) -> str:
+    """A caveat on the first row that is not smooth, or "". Collective."""
+    caveat, stages = "", stages_of(problem)
+    if not NOT_SMOOTH.keys().isdisjoint(
+        c for s in stages for t in s.terms for c in t.formula[:-1:3]
+    ):
+        caveat = next(
+            f"{'the objective' if row == OBJECTIVE else extensive_row_name(problem, row)} applies "
+            f"{NOT_SMOOTH[code]} to a variable, which is not smooth, and so can mislead the method"
+            for each in extensive_terms(problem)
+            for code in each.formula[:-1:3]
+            if code in NOT_SMOOTH
+            for row in each.row[:1].tolist()
+        )
+    return next(filter(None, ranks.gather(caveat)), "")
 
 
 def crossed_bounds(problem: TwoStageProblem, ranks: Ranks) -> str:

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
-from ..core.options import FLAG, Options, parse_options
+from ..core.domains import FLAG
+from ..core.options import Options, parse_options
 
 
 def add_solver_flags(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:

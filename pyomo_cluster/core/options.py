@@ -4,65 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ..errors import OptionError
-from ..support.spelling import nearest, suggestion
-
-
-@dataclass(frozen=True)
-class Domain:
-    """The values that an option takes. `parse` also reads them from text, or raises."""
-
-    text: str
-    parse: Callable[[Any], Any]
-    choices: tuple[str, ...] = ()
-
-
-def _choice(*choices: str) -> Domain:
-    return Domain(", ".join(choices), lambda v: choices[choices.index(str(v).lower())], choices)
-
-
-def _number(text: str, kind: type, allowed: Callable[[float], bool], *words: Any) -> Domain:
-    def parse(value: Any) -> Any:
-        if value in words:
-            return value
-        number = float(value)
-        if isinstance(value, bool) or not allowed(number) or kind(number) != number:
-            raise ValueError(value)
-        return kind(number)
-
-    return Domain(text, parse)
-
-
-def _flag(value: Any) -> bool:
-    return ("false", "true", "0", "1", "no", "yes", "off", "on").index(str(value).lower()) % 2 == 1
-
-
-def _probabilities(value: Any) -> Any:
-    """Text is numbers or name=number pairs, with commas between them, or else a Param's name."""
-    if not isinstance(value, str) or not re.search(r"=|^[\s\[(]*[-+.\d]", value):
-        return value
-    pairs = [part.rpartition("=") for part in value.strip("[]() ").split(",")]
-    if "=" not in value:
-        return [float(number) for _, _, number in pairs]
-    named = {name.strip(): float(number) for name, _, number in pairs}
-    if len(named) < len(pairs):
-        raise ValueError(value)
-    return named
-
-
-def _named_values(value: Any) -> dict[str, Any] | None:
-    """Text is name=value pairs, with commas or spaces between them."""
-    if isinstance(value, str):
-        value = [pair.split("=") for pair in re.findall(r"[^,\s]+", re.sub(r"\s*=\s*", "=", value))]
-    return None if value is None else {str(name): each for name, each in dict(value).items()}
-
-
-FLAG = Domain("true or false", _flag)
-
+from ..support.spelling import nearest
+from .domains import COUNT, FLAG, PAIRS, POSITIVE, Domain, number, one_of, parse_probabilities
+from .ipopt_names import IPOPT_NAMES, is_ipopts
+from .tuning import Tuning
 
 MAX_ITER, NONLINEAR_MAX_ITER, MU_INIT = 500, 3000, 0.1
 """The interior-point methods' defaults, which Ipopt gets too."""
@@ -92,8 +42,7 @@ def _option(default: Any, topic: str, domain: Domain, description: str) -> Any:
     return field(default=default, metadata=metadata)
 
 
-_COUNT = _number("a whole number, 0 or more", int, lambda v: 0 <= v < math.inf, None)
-_GAP = _number("a number, 0 or more", float, lambda v: 0 <= v < math.inf, None)
+_GAP = number("a number, 0 or more", float, lambda v: 0 <= v < math.inf, None)
 
 _RUN, _MODEL, _INTEGERS = "Accuracy and limits", "Reading a model", "Integers"
 _METHOD, _PRECONDITIONER = "Methods", "Preconditioners"
@@ -106,27 +55,27 @@ class Options:
     tol: float = _option(
         1e-8,
         _RUN,
-        _number("a number in (0, 1)", float, lambda v: 0 < v < 1),
+        number("a number in (0, 1)", float, lambda v: 0 < v < 1),
         "The largest relative error, on your own data, that an optimal solution may have.",
     )
     time_limit: float | None = _option(
         None,
         _RUN,
-        _number("seconds, 0 or more", float, lambda v: v >= 0, None),
+        number("seconds, 0 or more", float, lambda v: v >= 0, None),
         "The time limit. The solver checks it between iterations, and between the steps of its "
         "analysis. Reading the model and compiling do not count.",
     )
     max_iter: int | None = _option(
         None,
         _RUN,
-        _COUNT,
+        COUNT,
         f"The iteration limit. Each method has a default of its own, which is {MAX_ITER} for the "
         f"interior-point method, or {NONLINEAR_MAX_ITER} on a nonlinear problem.",
     )
     threads: int | None = _option(
         None,
         _RUN,
-        _number("a whole number, 1 or more", int, lambda v: 1 <= v < math.inf, None),
+        number("a whole number, 1 or more", int, lambda v: 1 <= v < math.inf, None),
         "The threads of each process. By default a process takes its share of the cores.",
     )
     crossover: bool = _option(
@@ -139,7 +88,7 @@ class Options:
     print_level: int | None = _option(
         None,
         _RUN,
-        _COUNT,
+        COUNT,
         "As in Ipopt, 0 turns off the log and the line of progress. Other levels change nothing.",
     )
     scenarios: Any = _option(
@@ -152,7 +101,7 @@ class Options:
     probabilities: Any = _option(
         None,
         _MODEL,
-        Domain("a number for each scenario, in order or by name, or a Param", _probabilities),
+        Domain("a number for each scenario, in order or by name, or a Param", parse_probabilities),
         "The scenarios' probabilities. They replace those of a scenario tree. They do not "
         "change a Pyomo model's objective, and only tell a study which weights that objective "
         "holds.",
@@ -185,13 +134,13 @@ class Options:
     highs_options: dict[str, Any] | None = _option(
         None,
         _INTEGERS,
-        Domain("a dict, or name=value pairs with commas between them", _named_values),
+        PAIRS,
         "Options of HiGHS, for whenever its branch and cut solves the extensive form.",
     )
     method: str = _option(
         "auto",
         _METHOD,
-        _choice(
+        one_of(
             "auto", "ipm", "inexact", "partition", "lshaped", "level", "benders", "highs", "ipopt"
         ),
         "The algorithm. Integers need `auto`, `partition`, `benders` or `highs`.",
@@ -199,7 +148,7 @@ class Options:
     kkt: Any = _option(
         "auto",
         _METHOD,
-        _or_class(_choice(*STRATEGY_OPTIONS)),
+        _or_class(one_of(*STRATEGY_OPTIONS)),
         "How the interior-point method solves its linear systems. `eliminate`, `naive` and "
         "`unpreconditioned` serve only for comparisons.",
     )
@@ -209,10 +158,17 @@ class Options:
     mu_init: float | None = _option(
         None,
         _METHOD,
-        _number("a positive number", float, lambda v: 0 < v < math.inf, None),
+        POSITIVE,
         f"The first barrier parameter on a nonlinear problem. By default it is {MU_INIT}, and it "
         "rises while bounds block the first steps. A small one keeps the iterates near good "
         "initial values.",
+    )
+    ipopt_options: dict[str, Any] | None = _option(
+        None,
+        _METHOD,
+        PAIRS,
+        "Options of Ipopt, each of which may also be given by itself. Method `ipopt` gets them "
+        "all, and the other methods honour those that mean something to them.",
     )
     step_tests: bool = _option(
         True,
@@ -223,59 +179,63 @@ class Options:
     refinement: str = _option(
         "merge_partial",
         _METHOD,
-        _choice("merge_partial", "merge_all", "no_merge"),
+        one_of("merge_partial", "merge_all", "no_merge"),
         "How method `partition` splits and merges its sets of scenarios.",
     )
     cuts: str = _option(
         "single",
         _METHOD,
-        _choice("single", "multiple"),
+        one_of("single", "multiple"),
         "Whether method `lshaped` adds one cut in each iteration, or one for each scenario.",
     )
     compression: float | str = _option(
         "auto",
         _PRECONDITIONER,
-        _number("auto, or a number in [0, 1)", float, lambda v: 0 <= v < 1, "auto"),
+        number("auto, or a number in [0, 1)", float, lambda v: 0 <= v < 1, "auto"),
         "The share of the scenarios that the preconditioner leaves out. The solver lowers it when "
         "the Krylov method runs long.",
     )
     features: str = _option(
         "auto",
         _PRECONDITIONER,
-        _choice("auto", "barrier", "schur_rhs", "previous_step"),
+        one_of("auto", "barrier", "schur_rhs", "previous_step"),
         "The numbers by which scenarios are compared for clustering.",
     )
     clustering: str = _option(
         "auto",
         _PRECONDITIONER,
-        _choice("auto", "hierarchical", "kmeans"),
+        one_of("auto", "hierarchical", "kmeans"),
         "The clustering algorithm.",
     )
     linkage: str = _option(
         "ward",
         _PRECONDITIONER,
-        _choice("ward", "single", "average", "complete"),
+        one_of("ward", "single", "average", "complete"),
         "How hierarchical clustering measures the distance between two clusters.",
     )
     krylov: str = _option(
         "auto",
         _PRECONDITIONER,
-        _choice("auto", "gmres", "bicgstab", "qmr", "ppcg"),
+        one_of("auto", "gmres", "bicgstab", "qmr", "ppcg"),
         "The Krylov method, which corrects the preconditioner's answer step by step.",
     )
     krylov_tol: float | str = _option(
         "auto",
         _PRECONDITIONER,
-        _number("auto, or a number in (0, 1)", float, lambda v: 0 < v < 1, "auto"),
+        number("auto, or a number in (0, 1)", float, lambda v: 0 < v < 1, "auto"),
         "A fixed relative tolerance for the Krylov method. By default the tolerance tightens as "
         "the solve goes on.",
     )
     seed: int = _option(
         0,
         _PRECONDITIONER,
-        _number("a whole number in [0, 2**32)", int, lambda v: 0 <= v < 2**32),
+        number("a whole number in [0, 2**32)", int, lambda v: 0 <= v < 2**32),
         "The seed for sampling and clustering.",
     )
+
+    @property
+    def tuning(self) -> Tuning:
+        return Tuning.of(self.ipopt_options or {})
 
 
 READING = ("first_stage", "scenarios", "probabilities")
@@ -307,7 +267,11 @@ _MEANINGS = {_letters(each): name for name in _DOMAINS for each in (name, *SPELL
 
 
 def own_name(name: Any) -> Any:
-    """Our name for an option, whatever its case and punctuation. An unknown one stays as it is."""
+    """Our name for an option, whatever its case and punctuation. An unknown one stays as it is.
+
+    Pyomo marks with "OF_" the options that it writes to Ipopt's file of options.
+    """
+    name = name.removeprefix("OF_") if isinstance(name, str) else name
     if name in _DOMAINS:
         return name
     return name if re.search(r"\d", str(name)) else _MEANINGS.get(_letters(name), name)
@@ -324,7 +288,6 @@ _DESCRIBED = {
     "time_limit": ("timeout", "max_time"),
     "threads": ("num_threads", "cores", "n_jobs"),
     "method": ("algorithm", "solver", "solver_name"),
-    "kkt": ("linear_solver",),
     "tee": ("tee", "verbose", "log", "log_to_console", "output_flag"),
 }
 """Words that are not taken, since they may mean something else, but that show what is wanted."""
@@ -333,7 +296,7 @@ _DESCRIBED = {
 def _option_hint(name: Any, keywords: Iterable[str]) -> str:
     """A sentence on what an unknown option may stand for, or ""."""
     meanings = {w: own for own, words in (*SPELLINGS.items(), *_DESCRIBED.items()) for w in words}
-    meanings |= {own: own for own in (*_MEANINGS.values(), *keywords)}
+    meanings |= {own: own for own in (*_MEANINGS.values(), *keywords, *sorted(IPOPT_NAMES))}
     meant = meanings.get(name if name in meanings else nearest(name, meanings) or "")
     if meant == "tee":
         return "For the log, pass tee=True to the call itself. "
@@ -347,21 +310,33 @@ def parse_options(given: Mapping[str, Any], keywords: Iterable[str] = ()) -> Opt
 
     `keywords` are the caller's own, of which an unknown option may be a misspelling.
     """
-    values = {}
+    values, ipopts = {}, {}
     for spelling, value in given.items():
-        if (domain := _DOMAINS.get(name := own_name(spelling))) is None:
-            hint, known = _option_hint(name, keywords), dict.fromkeys([*keywords, *_DOMAINS])
-            raise OptionError(f"unknown option '{name}'. {hint}The options: {', '.join(known)}")
-        try:
-            values[name] = domain.parse(value)
-        except (TypeError, ValueError):
-            raise OptionError(
-                f"option {spelling} is {value!r}; give {domain.text}"
-                + suggestion(value, domain.choices)
-            ) from None
-    options = Options(**values)
+        if domain := _DOMAINS.get(name := own_name(spelling)):
+            values[name] = domain.value_of(spelling, value)
+        else:
+            _check_is_ipopts(name, keywords)
+            ipopts[name] = value
+    for name, value in (values.pop("ipopt_options", None) or {}).items():
+        if own_name(name) in _DOMAINS:
+            raise OptionError(f"ipopt_options cannot set {name}; give it as an option by itself")
+        _check_is_ipopts(name, keywords)
+        ipopts.setdefault(name, value)
+    Tuning.of(ipopts)
+    options = Options(**values, ipopt_options=ipopts or None)
     _check_combination(options)
     return options
+
+
+def is_option(name: Any) -> bool:
+    """Whether it is one of ours or of Ipopt's."""
+    return (own := own_name(name)) in _DOMAINS or is_ipopts(str(own))
+
+
+def _check_is_ipopts(name: Any, keywords: Iterable[str]) -> None:
+    if not is_ipopts(str(name)):
+        hint, known = _option_hint(name, keywords), dict.fromkeys([*keywords, *_DOMAINS])
+        raise OptionError(f"unknown option '{name}'. {hint}The options: {', '.join(known)}")
 
 
 _METHODS_USING = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from typing import Any, TextIO
@@ -13,6 +13,7 @@ from typing import Any, TextIO
 from ..support.clock import CLOCK
 from ..support.progress import report
 from ..support.ranks import Ranks
+from .advice import Advice
 from .options import Options
 from .solution import Iteration, Status
 
@@ -21,6 +22,8 @@ class Run:
     """The context of one solve. A method is a function `(problem, run) -> Outcome`."""
 
     is_inner = False
+    advice: Callable[[], Advice] = staticmethod(Advice)
+    """Reads that of the model which the problem comes from."""
 
     def __init__(self, options: Options, ranks: Ranks, stream: TextIO | None = None) -> None:
         self.options = options
@@ -45,7 +48,7 @@ class Run:
     def quiet(self, options: Options) -> Run:
         """The run for a solve inside this one, with its clock and limits, but no log or timings."""
         inner = copy(self)
-        inner.is_inner = True
+        inner.is_inner, inner.advice = True, Advice
         inner.options, inner.stream, inner.timings, inner.phases = options, None, {}, []
         return inner
 

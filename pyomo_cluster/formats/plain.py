@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +13,17 @@ from ..core.extensive import Program
 from ..core.problem import OrderedSet
 from ..formulas.terms import NonlinearTerms
 from ..support.names import Names
+
+
+class Marks(NamedTuple):
+    """A model's Suffixes for a nonlinear method, each as its numbers by column or by row."""
+
+    column_scales: dict[int, float]
+    row_scales: dict[int, float]
+    objective_scale: float
+    lower_multipliers: dict[int, float]
+    upper_multipliers: dict[int, float]
+    duals: dict[int, float]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +39,7 @@ class PlainModel(Program):
     names: Names = Names()
     terms: Sequence[NonlinearTerms] = ()
     start: np.ndarray | None = None
+    marks: Marks | None = None
     n_added: int = 0
     written: Callable[[np.ndarray], float] | None = None
 

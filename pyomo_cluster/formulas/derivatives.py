@@ -15,6 +15,7 @@ import numpy as np
 
 from ..support import operations as op
 from ..support.clock import check_time
+from .external import Call, calls_of
 from .terms import OF_CONSTANT, OF_STEP, Formula
 
 _ZERO = -1
@@ -24,7 +25,8 @@ _ZERO = -1
 class Tape(NamedTuple):
     """The instructions of `kernels.tape` for `coefficient * formula`.
 
-    The coefficient is one more constant, and the row's multiplier one more variable. The first
+    The coefficient is one more constant, and the row's multiplier one more variable. The results
+    of external functions are further constants. The first
     output is the value. From order 1, the slope by each variable of `sloped` follows. From order 2
     come those slopes times the multiplier, and then the second derivatives by the `pairs`, times
     the multiplier too.
@@ -70,6 +72,12 @@ class _Writer:
             if self.instructions[other][0] == op.CONSTANT:
                 return self.emit(op.SCALE, one, other)
         return self.emit(op.MULTIPLY, a, b)
+
+    def guarded(self, slope: int, value: int) -> int:
+        """The product, which is zero with the value, even where the slope does not exist."""
+        if _ZERO in (slope, value) or slope in (self.one, self.minus_one):
+            return self.times(slope, value)
+        return self.emit(op.SCALE, slope, value)
 
     def scaled(self, factor: float, a: int) -> int:
         return self.times(self.number(factor), a)
@@ -117,6 +125,17 @@ def _partials(w: _Writer, code: int, a: int, b: int, f: int, varies: bool) -> tu
         return w.one, w.one if code == op.ADD else w.minus_one, _ZERO, _ZERO, _ZERO
     if code == op.MULTIPLY:
         return b, a, _ZERO, w.one, _ZERO
+    if code == op.SCALE:
+        return b, _ZERO, _ZERO, _ZERO, _ZERO
+    if code in (op.MIN, op.MAX):
+        first = w.emit(op.EQUAL, a, f)
+        return first, w.emit(op.SUBTRACT, w.one, first), _ZERO, _ZERO, _ZERO
+    if code == op.ATAN2:
+        r = w.inverse(w.plus(w.times(a, a), w.times(b, b)))
+        by_a, by_b = w.times(b, r), w.scaled(-1.0, w.times(a, r))
+        bend = w.scaled(2.0, w.times(by_a, by_b))
+        cross = w.emit(op.SUBTRACT, w.times(by_b, by_b), w.times(by_a, by_a))
+        return by_a, by_b, bend, cross, w.scaled(-1.0, bend)
     if code == op.DIVIDE:
         by_b = w.scaled(-1.0, w.times(f, r := w.inverse(b)))
         return r, by_b, _ZERO, w.scaled(-1.0, w.times(r, r)), w.scaled(-2.0, w.times(by_b, r))
@@ -147,11 +166,35 @@ def _partials(w: _Writer, code: int, a: int, b: int, f: int, varies: bool) -> tu
     )
 
 
-class _Sweep:
-    """The reverse sweep. A node is a register that depends on a variable."""
+def _by_node(
+    w: _Writer, operands: list[int], partials: list[int]
+) -> tuple[dict[int, int], dict[tuple[int, int], int]]:
+    """The slopes, and then the upper triangle by columns, summed over operands that are one node.
 
-    def __init__(self, w: _Writer, seed: tuple[int, int], second: bool) -> None:
-        self._w, self._second = w, second
+    An operand that is no node is _ZERO.
+    """
+    slopes: dict[int, int] = {}
+    bends: dict[tuple[int, int], int] = {}
+    second = iter(partials[len(operands) :])
+    for j, node in enumerate(operands):
+        if node != _ZERO:
+            slopes[node] = w.plus(slopes.get(node, _ZERO), partials[j])
+        for i, other in enumerate(operands[: j + 1]):
+            bend = next(second)
+            if _ZERO not in (node, other):
+                bend = w.plus(bend, bend) if i != j and node == other else bend
+                bends[other, node] = w.plus(bends.get((other, node), _ZERO), bend)
+    return slopes, bends
+
+
+class _Sweep:
+    """The reverse sweep. A node is a register that depends on a variable.
+
+    In a formula that `branches`, the branch that is not taken may have no derivatives.
+    """
+
+    def __init__(self, w: _Writer, seed: tuple[int, int], second: bool, branches: bool) -> None:
+        self._w, self._second, self._times = w, second, w.guarded if branches else w.times
         self.adjoints: dict[int, int] = defaultdict(lambda: _ZERO, [seed])
         self.edges: dict[int, dict[int, int]] = defaultdict(dict)
 
@@ -165,16 +208,16 @@ class _Sweep:
         w, adjoint = self._w, self.adjoints.pop(node, _ZERO)
         for other, value in self.edges.pop(node, {}).items():
             for j, slope in slopes.items():
-                pushed = w.times(slope, value)
+                pushed = self._times(slope, value)
                 if other != node:
                     self._add(j, other, w.scaled(2.0, pushed) if j == other else pushed)
                     continue
                 for k in (k for k in slopes if k <= j):
-                    self._add(j, k, w.times(slopes[k], pushed))
+                    self._add(j, k, self._times(slopes[k], pushed))
         for (j, k), bend in bends.items() if self._second else ():
-            self._add(j, k, w.times(adjoint, bend))
+            self._add(j, k, self._times(bend, adjoint))
         for j, slope in slopes.items():
-            self.adjoints[j] = w.plus(self.adjoints[j], w.times(adjoint, slope))
+            self.adjoints[j] = w.plus(self.adjoints[j], self._times(slope, adjoint))
 
 
 @lru_cache(maxsize=4096)
@@ -192,29 +235,37 @@ def tape_of(formula: Formula, variables: int, constants: int, order: int) -> Tap
             return w.emit(op.CONSTANT, k)
         return results[k] if kind == OF_STEP else inputs[k]
 
-    for code, a, b in zip(formula[:-1:3], formula[1::3], formula[2::3], strict=True):
+    def result(call: Call, k: int) -> int:
+        return w.emit(op.CONSTANT, constants + 1 + call.results[k])
+
+    calls, called = {call.step: call for call in calls_of(formula)}, dict[int, Call]()
+    for step in range(0, len(formula) - 1, 3):
+        code, a, b = formula[step : step + 3]
+        if code in (op.PAIR, op.CALL):
+            results.append(result(calls[step], 0) if code == op.CALL else _ZERO)
+            if code == op.CALL:
+                called[results[-1]] = calls[step]
+                varying.add(results[-1])
+            continue
         a, b = register(a), register(b) if code < op.WHOLE_POWER else b
         results.append(w.whole_power(a, b) if code == op.WHOLE_POWER else w.emit(code, a, b))
-        nodes[results[-1]] = code, a, b
-        varying.add(results[-1])
+        if code not in op.COMPARISONS and (a in varying or (code < op.PAIR and b in varying)):
+            nodes[results[-1]] = code, a, b
+            varying.add(results[-1])
 
     coefficient, root = w.emit(op.CONSTANT, constants), register(formula[-1])
-    sweep = _Sweep(w, (root, coefficient), second=order > 1)
-    for node in sorted(nodes, reverse=True) if order else ():
+    branches = not {op.SCALE, op.MIN, op.MAX}.isdisjoint(formula[:-1:3])
+    sweep = _Sweep(w, (root, coefficient), order > 1, branches)
+    for node in sorted([*nodes, *called], reverse=True) if order else ():
         check_time()
-        code, a, b = nodes[node]
-        binary = code < op.WHOLE_POWER and b in varying
-        da, db, daa, dab, dbb = _partials(w, code, a, b, node, binary)
-        if binary and a == b:
-            slopes, bends = (
-                {a: w.plus(da, db)},
-                {(a, a): w.plus(w.plus(daa, dbb), w.plus(dab, dab))},
-            )
-        elif binary and a in varying:
-            slopes, bends = {a: da, b: db}, {(a, a): daa, (a, b): dab, (b, b): dbb}
+        if call := called.get(node):
+            operands = list(map(register, call.arguments))
+            partials = [result(call, k) for k in range(1, len(call.results))]
         else:
-            slopes, bends = ({b: db}, {(b, b): dbb}) if binary else ({a: da}, {(a, a): daa})
-        sweep.push(node, slopes, bends)
+            code, a, b = nodes[node]
+            operands = [a, b if code < op.PAIR else _ZERO]
+            partials = list(_partials(w, code, a, b, node, operands[1] in varying))
+        sweep.push(node, *_by_node(w, [k if k in varying else _ZERO for k in operands], partials))
 
     first, outputs = inputs[0], [w.times(coefficient, root)]
     sloped = [j for j in inputs if order and sweep.adjoints[j] != _ZERO]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ from ..kernels import tape
 from ..kernels.team import Team
 from ..support.matrices import numbered
 from .derivatives import Tape, tape_of
+from .external import calls_of, result_count, results_of
 from .terms import NonlinearTerms, united, with_distinct_columns
 
 _TERMS_PER_THREAD = 3000
+_NUDGE = 1e-7
 
 _Array = np.ndarray
 
@@ -30,6 +33,10 @@ class Outputs(NamedTuple):
     slope: Callable[[_Array, _Array], _Array] | None = None
     force: Callable[[_Array], _Array] | None = None
     curvature: Callable[[_Array, _Array], _Array] | None = None
+
+    @property
+    def order(self) -> int:
+        return 0 if self.slope is None else 1 if self.curvature is None else 2
 
 
 def prepared(terms: Iterable[NonlinearTerms]) -> tuple[NonlinearTerms, ...]:
@@ -70,9 +77,15 @@ class Evaluator:
         self._team = team or Team(1)
         count = max(1, min(self._team.threads, sum(map(len, terms)) // _TERMS_PER_THREAD))
         runs = [np.array_split(np.arange(len(each)), count) for each in terms]
-        programs = [
-            _program([each.take(own[k]) for each, own in zip(terms, runs, strict=True)], outputs)
-            for k in range(count)
+        shares = [
+            [t.take(own[k]) for t, own in zip(terms, runs, strict=True)] for k in range(count)
+        ]
+        programs = [_program(share, outputs) for share in shares]
+        self._calls = [
+            _Calls(each, _results(program, f, each), outputs.order)
+            for share, program in zip(shares, programs, strict=True)
+            for f, each in enumerate(share)
+            if len(each) and calls_of(each.formula)
         ]
         taken = np.zeros(max(int(p.places.max(initial=0)) for p in programs) + 1, dtype=bool)
         self._shares = []
@@ -87,6 +100,8 @@ class Evaluator:
     def add(self, vector: _Array, out: _Array, objective_weight: float = 1.0) -> None:
         """Add the outputs to `out`. The weight is the objective's multiplier."""
         inputs = vector.reshape(-1), float(objective_weight)
+        for calls in self._calls:
+            calls.make(inputs[0])
         spills = [np.zeros(len(spilt)) for *_, spilt in self._shares]
         shares = list(zip(self._shares, spills, strict=True))
         self._team.together(
@@ -96,8 +111,36 @@ class Evaluator:
             out[spilt] += spill
 
 
+class _Calls:
+    """Calls the external functions of some terms in turn, and writes their tape's `results`."""
+
+    def __init__(self, terms: NonlinearTerms, results: _Array, order: int) -> None:
+        self._results, self._order, self._calls = results, order, calls_of(terms.formula)
+        plain = replace(terms, row=np.arange(len(terms)), coefficient=np.ones(len(terms)))
+        self._arguments = []
+        for call in self._calls:
+            own = [replace(plain, formula=(*terms.formula[: call.step], k)) for k in call.arguments]
+            program = _program(own, Outputs(lambda rows: np.arange(len(rows))))
+            self._arguments.append((program, [_results(program, *pair) for pair in enumerate(own)]))
+
+    def make(self, vector: _Array) -> None:
+        for call, (program, earlier) in zip(self._calls, self._arguments, strict=True):
+            for table in earlier:
+                table[:] = self._results[: len(table)]
+            values, work = np.zeros(len(program.places)), np.ones(tape.RUN * len(program.literals))
+            tape.run(program, vector, 1.0, work, values, np.zeros(0))
+            values = values.reshape(len(call.arguments), -1)
+            self._results[call.results] = results_of(call.number, values, self._order)
+
+
+def _results(program: tape.Program, f: int, terms: NonlinearTerms) -> _Array:
+    """A view of the constants of formula f that are the results of its external functions."""
+    start, count = program.table[f, 4] + terms.constants.size + len(terms), len(terms)
+    return program.constants[start : start + count * result_count(terms.formula)].reshape(-1, count)
+
+
 def _program(terms: Sequence[NonlinearTerms], outputs: Outputs) -> tape.Program:
-    order = 0 if outputs.slope is None else 1 if outputs.curvature is None else 2
+    order = outputs.order
     tapes = [_tape(each, order) for each in terms]
     sloped = [slope_columns(each) for each in terms if order]
     rows = [np.broadcast_to(t.row, s.shape) for t, s in zip(terms, sloped, strict=False)]
@@ -110,7 +153,10 @@ def _program(terms: Sequence[NonlinearTerms], outputs: Outputs) -> tape.Program:
         kinds.append(_placed(outputs.curvature, *([e[k] for e in ends] for k in (0, 1))))
     places = [_joined(own, np.int32) for own in zip(*kinds, strict=True)]
     inputs = [_joined((each.columns.T, each.row), np.int32) for each in terms]
-    constants = [_joined((each.constants.T, each.coefficient), float) for each in terms]
+    constants = [
+        _joined((t.constants.T, t.coefficient, np.zeros(len(t) * result_count(t.formula))), float)
+        for t in terms
+    ]
 
     def starts(arrays: Sequence[_Array]) -> _Array:
         return np.cumsum([0, *map(len, arrays)])
@@ -135,13 +181,17 @@ def _placed(place: Callable[..., _Array], *arguments: Sequence[_Array]) -> list[
 
 
 class Linearized(NamedTuple):
-    """Each term's row and value, and each slope's row, column and value. Places may repeat."""
+    """Each term's row and value, and each slope's row, column and value. Places may repeat.
+
+    `bends` has about how much each slope changes for a relative change of the variables.
+    """
 
     rows: np.ndarray
     values: np.ndarray
     slope_rows: np.ndarray
     slope_columns: np.ndarray
     slopes: np.ndarray
+    bends: np.ndarray
 
     def activity(self, size: int) -> _Array:
         """What the terms add to each of `size` rows, and last to the objective."""
@@ -155,6 +205,10 @@ class Linearized(NamedTuple):
 
     def gradient_size(self, duals: _Array, size: int) -> _Array:
         return np.bincount(self.slope_columns, np.abs(self.forces(duals)), size).astype(float)
+
+    def curved(self, duals: _Array, size: int) -> _Array:
+        """By column, how much of a relative error in the variables comes into the gradient."""
+        return self._replace(slopes=self.bends).gradient_size(duals, size)
 
     def gradient(self, duals: _Array, size: int) -> _Array:
         """What they add to the reduced costs of `size` columns."""
@@ -182,9 +236,12 @@ def linearized(
 
     evaluator = Evaluator(prepared(terms), Outputs(value, slope))
     rows, slope_rows, columns = seen
-    out = np.zeros(len(rows) + len(columns))
+    out, moved = np.zeros((2, len(rows) + len(columns)))
     evaluator.add(np.ascontiguousarray(values, dtype=float), out)
+    evaluator.add(values * (1 + _NUDGE * np.sin(np.arange(1.0, len(values) + 1) ** 2)), moved)
     slopes = out[len(rows) :]
+    with np.errstate(all="ignore"):
+        bends = np.nan_to_num((moved[len(rows) :] - slopes) / _NUDGE, posinf=0.0, neginf=0.0)
     if fixed is not None:
         slopes[fixed[columns] & ~np.isfinite(slopes)] = 0.0
-    return Linearized(rows, out[: len(rows)], slope_rows, columns, slopes)
+    return Linearized(rows, out[: len(rows)], slope_rows, columns, slopes, bends)

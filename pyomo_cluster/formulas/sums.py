@@ -56,6 +56,8 @@ def without_long_sums(terms: NonlinearTerms, define: Definition) -> Iterator[Non
             lengths[step] = lengths.get(a, 1) + lengths.get(b, 1)
         elif code == op.WHOLE_POWER:
             nodes[step] = op.POWER, [argument(a), (op.CONSTANT, float(b))]
+        elif code == op.CALL:
+            nodes[step] = code, [(op.CONSTANT, float(b)), argument(a)]
         else:
             nodes[step] = code, [argument(each) for each in (a, b)[: 1 + (code < op.NEGATE)]]
     yield _occurrences(terms, nodes[formula[-1]])

@@ -3,7 +3,7 @@
 A model's rows repeat a few formulas with other constants and variables (Shin, Pacaud and Anitescu,
 2024). A `Formula` is a flat tuple of steps (operation, a, b), and then the operand that is its
 result. An operand is `3 k + kind`: the result of step k, variable k, or constant k. A function of
-one argument has b = 0, and in a WHOLE_POWER b is the exponent itself.
+one argument has b = 0, and in a WHOLE_POWER or a CALL b is a plain number.
 """
 
 from __future__ import annotations

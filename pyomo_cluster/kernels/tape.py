@@ -74,6 +74,22 @@ def _function(code: int, x: float) -> float:
     return math.atanh(x)
 
 
+@inlined
+def _of_two(code: int, a: float, b: float) -> float:
+    if code == op.POWER:
+        return math.pow(a, b)
+    if code == op.ATAN2:
+        return math.atan2(a, b)
+    if a != a or b != b:
+        return math.nan
+    if code == op.MIN:
+        return min(a, b)
+    if code == op.MAX:
+        return max(a, b)
+    holds = a < b if code == op.LESS else a <= b if code == op.LESS_EQUAL else a == b
+    return 1.0 if holds else 0.0
+
+
 @kernel
 def run(
     program: Program, x: Floats, missing: float, work: Floats, out: Floats, spill: Floats
@@ -132,9 +148,9 @@ def run(
                 elif code == op.LITERAL:
                     for i in range(width):
                         store(work, here + i, load(program.literals, k))
-                elif code == op.POWER:
+                elif code < op.NEGATE:
                     for i in range(width):
-                        store(work, here + i, math.pow(load(work, a + i), load(work, b + i)))
+                        store(work, here + i, _of_two(code, load(work, a + i), load(work, b + i)))
                 else:
                     for i in range(width):
                         store(work, here + i, _function(code, load(work, a + i)))

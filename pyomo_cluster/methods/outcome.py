@@ -21,6 +21,7 @@ class Outcome:
 
     `bound` is a proven one, where the duals give none. `method` names the method that finished,
     if that is not the one that began. A `caveat` is what the user must know whatever the status.
+    It tells of a looser `tol`, if the optimum is to be checked at one.
     """
 
     status: Status
@@ -36,6 +37,7 @@ class Outcome:
     bound: float = -inf
     method: str | None = None
     caveat: str = ""
+    tol: float = 0.0
 
 
 def measured(problem: TwoStageProblem, run: Run, outcome: Outcome) -> Outcome:

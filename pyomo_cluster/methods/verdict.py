@@ -12,12 +12,17 @@ from ..checks.explanations import conflict_of
 from ..checks.integrality import Gap, is_integer_feasible, relative_gap
 from ..checks.objective_size import ObjectiveSize
 from ..checks.optimality import measure
+from ..core.advice import Advice
 from ..core.problem import TwoStageProblem
 from ..core.run import Run
 from ..core.solution import History, Solution, Status
 from ..core.tolerances import ROUNDING
 from .outcome import Outcome, no_point
 
+_MEASURED = (
+    *("objective", "residuals", "scenario_residuals"),
+    *("first_reduced_costs", "scenario_reduced_costs"),
+)
 _MESSAGES = {
     Status.OPTIMAL: "optimal solution found",
     Status.INFEASIBLE: "the problem is infeasible",
@@ -37,6 +42,9 @@ class Original(Protocol):
 
     def fault(self, solution: Solution, tol: float) -> str:
         """What the solution's plan, and its claim to be optimal, get wrong, or "". Collective."""
+
+    def advice(self) -> Advice:
+        """What its Suffixes say."""
 
     def objective(self, solution: Solution) -> float | None:
         """The objective's value as it is written, or None if only its expansion is known."""
@@ -78,7 +86,7 @@ def verified(
         status=status,
         message=message or _MESSAGES[status],
         **vars(point),
-        **vars(found),
+        **{name: getattr(found, name) for name in _MEASURED},
         method=method,
         kkt=outcome.kkt,
         iterations=outcome.iterations,

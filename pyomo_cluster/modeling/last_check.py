@@ -112,9 +112,11 @@ class _Check:
         duals, reduced_costs = answer.multipliers
         priced, terms = _sums(flat.matrix.indices, flat.matrix.data * duals[self._rows], n)
         residual, terms = flat.cost + self._curvature - priced - reduced_costs, terms + self._curved
+        curved = self._curved
         if self._terms:
             residual += self._terms.gradient(duals, n)
-            terms += self._terms.gradient_size(duals, n)
+            bent = self._terms.curved(duals, n)
+            terms, curved = terms + self._terms.gradient_size(duals, n) + bent, curved + bent
         if answer.has_declared_copies:
             residual = answer.over_copies(residual)
         size = 1.0 + answer.over_copies(np.abs(flat.cost) + CANCELLATION * terms)
@@ -122,7 +124,7 @@ class _Check:
         rows = self._activity[:OBJECTIVE], self._size[:OBJECTIVE], flat.row_lower, flat.row_upper
         errors.add(*rows, sign * duals, 1.0)
         columns = values[free], np.abs(values[free]), flat.lower[free], flat.upper[free]
-        curved = answer.over_copies(self._curved)[free]
+        curved = answer.over_copies(curved)[free]
         errors.add(*columns, sign * reduced_costs[free], size[free], curved=curved)
         gap = (self._ranks.sum(errors.products) - self._rounding) / self._unit
         if (j := self._worst(np.where(free, residual, 0.0), size)) is not None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+from ..core.advice import Advice
 from ..core.options import Options, for_the_problem
 from ..core.problem import Places, TwoStageProblem
 from ..core.solution import Solution
@@ -38,6 +39,10 @@ class Translation(ABC):
     @abstractmethod
     def objective(self, solution: Solution) -> float | None:
         """The objective's value as it is written, or None if only its expansion is known."""
+
+    def advice(self) -> Advice:
+        """What the source's Suffixes tell a nonlinear method."""
+        return Advice()
 
     @abstractmethod
     def size(self) -> tuple[int, int]:

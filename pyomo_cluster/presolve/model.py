@@ -70,6 +70,7 @@ class PrimalDual:
 
     A certificate is `homogeneous`: it belongs to the problem with zeros for costs and finite
     bounds. Conflicts that are at least as clear as `clarity` put their multipliers into it.
+    `slopes` has what nonlinear terms add to each stage's reduced costs, or None.
     """
 
     values: list[np.ndarray]
@@ -77,6 +78,7 @@ class PrimalDual:
     linking: np.ndarray
     homogeneous: bool = False
     clarity: float = np.inf
+    slopes: Sequence[Any] = ()
 
     def given(self, data: np.ndarray) -> np.ndarray:
         """Costs or bounds, as they count for these numbers."""
@@ -242,6 +244,8 @@ class Pricing:
         def prices(at: PrimalDual) -> np.ndarray:
             slope = at.given(cost) + bends.dot(at.values[k]) + cross.dot(at.values[TOP])
             reduced = p * slope - own.dot(at.duals[k]) - linking.dot(at.linking)
+            if at.slopes and at.slopes[k] is not None:
+                reduced = reduced + at.slopes[k][:, self.columns]
             pulls = [
                 total(R, w * at.values[g]) - total(T, at.duals[g]) for g, w, T, R in self._below
             ]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks.validation import check_problem, nonconvexity
+from ..core.advice import Advice
 from ..core.options import for_the_problem, parse_options
 from ..core.problem import TwoStageProblem, has_discrete_recourse, is_discrete
 from ..core.reshaping import as_minimization, relaxed, trimmed, with_costs_times
@@ -147,6 +148,9 @@ class _Plan:
 
     def fault(self, solution: Solution, tol: float) -> str:
         return self.translation.fault(trimmed(solution, self.problem), tol, plan_only=True)
+
+    def advice(self) -> Advice:
+        return Advice()
 
     def objective(self, solution: Solution) -> None:
         """The study has written its own."""

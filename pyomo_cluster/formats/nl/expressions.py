@@ -9,13 +9,18 @@ from ...support import operations as op
 from .source import Text
 from .sums import Node, applied, constant
 
-_SUM, _SQUARE = 54, 77
+_SQUARE, _NOT, _IF, _UNEQUAL = 77, 34, 35, 30
+_LISTS = {54: op.ADD, 11: op.MIN, 12: op.MAX}
 _BINARY = {0: op.ADD, 1: op.SUBTRACT, 2: op.MULTIPLY, 3: op.DIVIDE}
 _BINARY |= dict.fromkeys((5, 76, 78), op.POWER)
+_BINARY |= {48: op.ATAN2, 20: op.MAX, 21: op.MIN, 22: op.LESS, 23: op.LESS_EQUAL, 24: op.EQUAL}
+_SWAPPED = {29: op.LESS, 28: op.LESS_EQUAL}
 _UNARY = {15: op.ABS, 16: op.NEGATE, _SQUARE: op.POWER, 37: op.TANH, 38: op.TAN, 39: op.SQRT}
 _UNARY |= {40: op.SINH, 41: op.SIN, 42: op.LOG10, 43: op.LOG, 44: op.EXP, 45: op.COSH, 46: op.COS}
 _UNARY |= {47: op.ATANH, 49: op.ATAN, 50: op.ASINH, 51: op.ASIN, 52: op.ACOSH, 53: op.ACOS}
-_NOT_SMOOTH = {4: "mod", 11: "min", 12: "max", 13: "floor", 14: "ceil", 35: "if", 48: "atan2"}
+_COUNTS = dict.fromkeys((*_UNARY, _NOT), 1) | dict.fromkeys((*_BINARY, *_SWAPPED, _UNEQUAL), 2)
+_COUNTS[_IF] = 3
+_STEPPED = {4: "mod", 13: "floor", 14: "ceil"}
 
 
 def expression(source: Text, variables: int, known: dict[int, Node]) -> Node:
@@ -25,12 +30,12 @@ def expression(source: Text, variables: int, known: dict[int, Node]) -> Node:
         key = source.key()
         if key == "o":
             code = source.integer()
-            if code == _SUM:
+            if code in _LISTS:
                 source.line()
-            elif code not in _BINARY and code not in _UNARY:
-                raise NotDifferentiable(_NOT_SMOOTH.get(code, f"the operation o{code}"))
-            if (count := source.integer() if code == _SUM else 1 + (code in _BINARY)) < 1:
-                raise source.error("a sum needs at least one term")
+            elif code not in _COUNTS:
+                raise NotDifferentiable(_STEPPED.get(code, f"the operation o{code}"))
+            if (count := _COUNTS.get(code) or source.integer()) < 1:
+                raise source.error("a sum, a min or a max needs at least one term")
             waiting.append((code, count, []))
             continue
         found = _leaf(source, key, variables, known)
@@ -40,11 +45,24 @@ def expression(source: Text, variables: int, known: dict[int, Node]) -> Node:
             if len(operands) < count:
                 break
             waiting.pop()
-            if code == _SQUARE:
-                operands.append(constant(2.0))
-            found = applied(_BINARY.get(code) or _UNARY.get(code, op.ADD), operands)
+            found = _operation(code, operands)
         else:
             return found
+
+
+def _operation(code: int, operands: list[Node]) -> Node:
+    if code == _IF and not operands[0].degree:
+        return operands[1 if operands[0].content else 2]
+    if code == _IF:
+        return applied(op.IF, operands)
+    if code in (_NOT, _UNEQUAL):
+        test = operands[0] if code == _NOT else applied(op.EQUAL, operands)
+        return applied(op.EQUAL, [test, constant(0.0)])
+    if code in _SWAPPED:
+        return applied(_SWAPPED[code], operands[::-1])
+    if code == _SQUARE:
+        operands.append(constant(2.0))
+    return applied(_BINARY.get(code) or _UNARY.get(code) or _LISTS[code], operands)
 
 
 def variable(j: int, known: dict[int, Node]) -> Node:

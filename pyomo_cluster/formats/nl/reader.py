@@ -19,7 +19,7 @@ from ...support import operations as op
 from ...support.files import read_text
 from ...support.names import Names
 from ...support.warning import warn
-from ..plain import PlainModel, added_names, hessian_of, ordered_set, sparse
+from ..plain import Marks, PlainModel, added_names, hessian_of, ordered_set, sparse
 from .expressions import expression, variable
 from .products import CONSTANT, Products
 from .source import Text, opened
@@ -150,6 +150,8 @@ class _Reader:
         places, values = self._pairs(self._source.integer(), self._n if key == "x" else self._m)
         if key == "x":
             self._start[places] = values
+        else:
+            self._suffixes[_OF_CONSTRAINTS, "dual"] |= zip(places, values, strict=True)
 
     def column_counts(self, _: str) -> None:
         for _line in range(self._source.integer()):
@@ -200,8 +202,20 @@ class _Reader:
             sets=sets,
             terms=nonlinear,
             start=np.r_[self._start, np.full(len(added), np.nan)],
+            marks=self._marks(),
             n_added=len(added),
             written=None if any(OBJECTIVE in each.row for each in nonlinear) else written,
+        )
+
+    def _marks(self) -> Marks:
+        given = self._suffixes
+        return Marks(
+            given[_OF_VARIABLES, "scaling_factor"],
+            given[_OF_CONSTRAINTS, "scaling_factor"],
+            given[_OF_OBJECTIVES, "scaling_factor"].get(0, np.nan),
+            given[_OF_VARIABLES, "ipopt_zL_in"],
+            given[_OF_VARIABLES, "ipopt_zU_in"],
+            given[_OF_CONSTRAINTS, "dual"],
         )
 
     def _written(self) -> Callable[[np.ndarray], float]:

@@ -31,7 +31,7 @@ _DIVERGED = 1e8
 _MU_MARGIN, _STRIDE = 0.03, 100.0
 _CHEAP_NODES = 1000
 _POLISH = 1e-3
-"""A problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, since it costs nothing."""
+"""A convex problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, at little cost."""
 
 
 class TerminationTest:
@@ -47,10 +47,12 @@ class TerminationTest:
         self._u, self._team, self._tol = iterate.point.u, iterate.system.team, run.options.tol
         self._share = share_of_violation(self._tol, reduction.original.accuracy)
         self._size = ObjectiveSize.of(reduction.original, run.ranks)
+        self._most_violation = run.options.tuning.constr_viol_tol
         self._best = np.empty_like(self._u)
         self.forget()
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
-        self._goal = self._tol * (_POLISH if nodes + scaled.root.size <= _CHEAP_NODES else 1.0)
+        polishes = nodes + scaled.root.size <= _CHEAP_NODES and not scaled.root.indefinite
+        self._goal = self._tol * (_POLISH if polishes else 1.0)
 
     def forget(self) -> None:
         """Forget the best iterate, and any optimum."""
@@ -160,5 +162,7 @@ class TerminationTest:
         self._missed = found.residuals.worst / self._tol
         excused = rounding / self._size(found.objective)
         error = replace(found.residuals, gap=found.residuals.gap - excused).worst
-        if error <= (self.optimum[1].residuals.worst if self.optimum else self._tol):
+        if found.violation > self._most_violation:
+            self._missed = max(self._missed, found.violation / self._most_violation)
+        elif error <= (self.optimum[1].residuals.worst if self.optimum else self._tol):
             self.optimum = point, found

@@ -54,7 +54,7 @@ def local_ipopt(problem: TwoStageProblem, run: Run) -> Outcome:
     """Solve a nonlinear or nonconvex problem, from its starting values."""
     from ..nonlinear.original import UNBOUNDED, Original
 
-    original = Original(problem, run.alone().ranks)
+    original = Original(problem, run.alone())
     original.checked(original.start())
     progress, info = _solved(problem, run, original.terms)
     ended, values = _outcome(progress, info), info["x"][: len(original.form.cost)]

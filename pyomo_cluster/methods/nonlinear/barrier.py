@@ -70,12 +70,12 @@ class Barrier:
             self._columns * self._lean,
         )
         self._anchor: tuple[np.ndarray, np.ndarray] | None = None
-        self._terms = 0.0
+        self._terms, self._proximal = 0.0, True
         self._multipliers = max(self._ranks.sum(float(self._rows.sum())) + iterate.pairs, 1.0)
 
-    def vector_of(self, values: np.ndarray) -> np.ndarray:
+    def vector_of(self, values: np.ndarray, places: np.ndarray | None = None) -> np.ndarray:
         """The extensive form's values, once scaled, as an iterate. Collective."""
-        system, columns = self.iterate.system, self.functions.columns
+        system, columns = self.iterate.system, self.functions.columns if places is None else places
         found, holders = system.vector(), system.vector()
         found.reshape(-1)[columns], holders.reshape(-1)[columns] = values, 1.0
         if self._ranks.size > 1:
@@ -88,7 +88,15 @@ class Barrier:
 
     def values(self) -> np.ndarray:
         """The iterate as the extensive form's values."""
-        return self.iterate.point.u.reshape(-1)[self.functions.columns] * self.functions.units
+        return self.values_of(self.iterate.point.u)
+
+    def values_of(self, vector: np.ndarray) -> np.ndarray:
+        return vector.reshape(-1)[self.functions.columns] * self.functions.units
+
+    def hold_near(self, values: np.ndarray) -> None:
+        """Let the barrier not drive variables far from these values, where nothing else cares."""
+        self.anchor_at(values, np.full(len(values), _DAMPING**2))
+        self._proximal = False
 
     def anchor_at(self, values: np.ndarray, held: np.ndarray) -> None:
         """The distance is that of the `held` variables, each relative to its value."""
@@ -115,6 +123,20 @@ class Barrier:
     def put_trial(self, point: list[np.ndarray]) -> None:
         for array, saved in zip(self.trial.point, point, strict=True):
             np.copyto(array, saved)
+
+    def set_multipliers(self, reduced_costs: np.ndarray, duals: np.ndarray, least: float) -> float:
+        """Give them to the trial point, with at least `least` on each side. Returns its mu."""
+        functions, (u, t, z) = self.functions, self.trial.point
+        weights = functions.weight.reshape(-1)[functions.columns]
+        force = self.vector_of(reduced_costs * functions.units / weights)
+        force += self.vector_of(duals / functions.row_factors, functions.rows)
+        np.copyto(u, -force, where=self.is_column == 0)
+        for block in self.iterate.blocks:
+            block.on_sides(z)[:] = (
+                block.nodes(force)[:, block.sides.node] * block.sides.sign[:, None]
+            )
+        z[:] = np.maximum(z, least) * self._on
+        return self._ranks.sum(float(np.vdot(self._sides * t, z))) / self.iterate.pairs
 
     def centre_trial(self, most: float) -> None:
         """Give the trial point the multipliers mu / t, but none above `most`."""
@@ -179,7 +201,7 @@ class Barrier:
         return self._fading() * self._anchor[1] if self._anchor else 0.0
 
     def _fading(self) -> float:
-        return min(self.mu**0.5, _FADING * self.mu)
+        return min(self.mu**0.5, _FADING * self.mu) if self._proximal else self.mu
 
     def level(self, merit: Merit) -> float:
         """The barrier function."""
@@ -199,6 +221,11 @@ class Barrier:
         errors = t * z
         errors -= self.mu * self._on
         return self._ranks.max(float(max(errors.max(initial=0.0), -errors.min(initial=0.0))))
+
+    def largest_multiplier(self) -> float:
+        """Of the rows."""
+        sizes = np.abs(self.iterate.point.u)
+        return self._ranks.max(float(sizes.max(initial=0.0, where=self._rows > 0)))
 
     def mean_multiplier(self) -> float:
         u, _, z = self.iterate.point

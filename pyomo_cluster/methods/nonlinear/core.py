@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.problem import TwoStageProblem
+from ...core.advice import widened
+from ...core.extensive import extensive_duals, joined_values
 from ...core.run import Run
 from ...core.tolerances import CANCELLATION
 from ...kernels.pivots import Regularization
 from ...kernels.steps import AFFINE, HUGE
 from ...kernels.team import Team
 from ...kkt.system import KKTSystem
-from ...presolve.reduction import unreduced
+from ...presolve.reduction import Reduction
 from ..ipm.frame import Frame
 from ..ipm.iterate import Direction, Iterate, Progress
 from ..ipm.mehrotra import Step
@@ -50,13 +51,13 @@ class NonlinearInteriorPoint(Frame):
     search: LineSearch
 
     def __init__(
-        self, problem: TwoStageProblem, run: Run, team: Team, scaling: Scaling | None = None
+        self, reduction: Reduction, run: Run, team: Team, scaling: Scaling | None = None
     ) -> None:
         with run.phase("derivatives"):
-            reduction = unreduced(problem)
             reduction = lifted(replace(reduction, problem=in_terms(reduction.problem)))
-            self.original = Original(reduction.problem, run.ranks, added_places(reduction))
-            scaling = scaling or scaling_at(self.original, self.original.start(), run.ranks)
+            self.original = Original(reduction.problem, run, added_places(reduction))
+            self._advice = run.advice()
+            scaling = scaling or scaling_at(self.original, self._advice, run)
             outline = outline_of(reduction.problem, run.ranks)
         with run.phase("scaling"):
             scaled = ScaledProblem(outline, run, team, given=scaling)
@@ -68,6 +69,7 @@ class NonlinearInteriorPoint(Frame):
         self.metric = Convexified(self.barrier)
         self._size, self._tiny, self._rescues, self._blocked = 0.0, 0, 0, 0
         self._may_raise_mu = True
+        self.seeks_feasibility = not run.ranks.any(self.original.has_an_objective())
 
     def start(self, merit: Merit, estimate: bool) -> None:
         """Begin at the trial point, which has this merit, and perhaps `estimate` multipliers."""
@@ -79,6 +81,17 @@ class NonlinearInteriorPoint(Frame):
         if estimate:
             with self.run.phase("start"):
                 self._estimate_multipliers()
+
+    def take_multipliers(self) -> bool:
+        """Give the trial point those of the model's Suffixes, if it has any."""
+        if self._advice.multipliers is None:
+            return False
+        given, options = widened(self._advice.multipliers, self.reduction.problem), self.run.options
+        forces = joined_values(given.x, given.y), extensive_duals(given)
+        forces = [np.nan_to_num(each) / self.scaled.objective_unit for each in forces]
+        mu = self.barrier.set_multipliers(*forces, options.tuning.warm_start_mult_bound_push)
+        self.barrier.mu = options.mu_init or min(max(mu, options.tol), self.barrier.mu)
+        return True
 
     def resume(self, merit: Merit) -> None:
         """Go on from the trial point, which no step has led to."""
@@ -158,7 +171,9 @@ class NonlinearInteriorPoint(Frame):
         metric, newton = self.metric, self.newton
         metric.reset()
         # An error in a step becomes violation, however large the dual residual may be.
-        scale = self.progress._replace(dual_residual=self.barrier.mu)
+        scale = self.progress._replace(
+            dual_residual=min(self.barrier.mu, self.progress.dual_residual)
+        )
         doubted = False
         while not metric.exhausted():
             newton.factor(scale)

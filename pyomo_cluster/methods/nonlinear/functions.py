@@ -68,6 +68,7 @@ class Functions:
         system: the KKT matrix, with the Jacobian and the rest of the Hessian.
         weight: each node's.
         columns, units: each variable's place in an iterate, and what one counts for there.
+        rows, row_factors: each row's place, and what it is multiplied by, weight included.
     """
 
     def __init__(
@@ -86,6 +87,7 @@ class Functions:
             scales.reshape(-1)[self.columns],
             (self.weight * scales).reshape(-1)[self.rows],
         )
+        self.row_factors = factors
         factors, places = np.append(factors, 1 / scaled.objective_unit), np.r_[self.rows, OBJECTIVE]
         terms = [
             replace(

@@ -61,7 +61,7 @@ class Convexified(Metric):
         self._own = [_Ladder(block.data.weight.shape) for block in self.system.blocks]
 
     def harmless(self, progress: Progress) -> float:
-        return _SHARE_OF_MU * min(self._barrier.mu, 1.0)
+        return _SHARE_OF_MU * min(progress.dual_residual, 1.0)
 
     def regularise(self, regularization: Regularization) -> Regularization:
         barrier, system, common = self._barrier, self._exact, self._common.now

@@ -26,7 +26,11 @@ def lifted(reduction: Reduction) -> Reduction:
             numbers.values[k] = numbers.values[k][:, : stage.n_columns].copy()
             numbers.duals[k] = numbers.duals[k][:, : stage.n_rows].copy()
 
-    return replace(reduction, problem=with_sums(reduction.problem, new), postsolve_stack=[trim])
+    return replace(
+        reduction,
+        problem=with_sums(reduction.problem, new),
+        postsolve_stack=[*reduction.postsolve_stack, trim],
+    )
 
 
 def _lifted(stage: Stage) -> Stage:

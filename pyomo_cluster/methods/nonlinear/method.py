@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,29 +13,30 @@ from ...core.options import MU_INIT, NONLINEAR_MAX_ITER
 from ...core.problem import TwoStageProblem
 from ...core.run import Run
 from ...core.solution import Status
-from ...core.tolerances import INFINITE_BOUND
 from ...kernels.team import Team
+from ...presolve.nonlinear import with_simple_rows_as_bounds
+from ...presolve.reduction import unreduced
 from ...support.clock import Stopped, limited_by
 from ..ipm.frame import working
 from ..ipm.log import HEADER
 from ..ipm.mehrotra import Step
 from ..outcome import Outcome
 from .core import NonlinearInteriorPoint
-from .original import UNBOUNDED
+from .evidence import NEARLY_FEASIBLE, Acceptance, Divergence
+from .original import UNBOUNDED, Undefined
 from .restoration import Restoration
 
-_FIRST_SLACK = 1e-2
-_DIVERGED, _DIVERGING_STEPS = 1e12, 15
-"""Iterates that stay this many times further out than the start, for so long, have run away."""
-
-_NEARLY_FEASIBLE = 1e-6
 _NEAR, _STILL, _PATIENCE = 1e-5, 1e-9, 30
 """Below this error, or with moves this small, so many iterations without halving it are a stall."""
 
 _SADDLE = 1e-5
 """A shift of the Hessian above this shows that a stationary point is no minimum."""
 
-_UNMOVED, _ESCAPES = 1e-6, 2
+_MOVE, _PROBES = 1e-4, (1e-2, 1e-1)
+"""The last move of this relative size is continued so far, to see whether the objective falls."""
+
+_ESCAPES, _PLAIN_GAIN = 2, 10.0
+_DOUBT = "the point is stationary, but may be a saddle or an inflection point"
 
 
 def nonlinear(problem: TwoStageProblem, run: Run) -> Outcome:
@@ -42,60 +44,112 @@ def nonlinear(problem: TwoStageProblem, run: Run) -> Outcome:
     with working(team := Team(run.threads)):
         try:
             with run.ranks.together(), limited_by(run.seconds_left):
-                method = NonlinearInteriorPoint(problem, run, team)
+                method = _set_up(problem, run, team)
         except Stopped:
             return Outcome(run.limit_reached() or Status.TIME_LIMIT, None)
         run.say(HEADER)
         return _Solve(method, problem).outcome()
 
 
+def _set_up(problem: TwoStageProblem, run: Run, team: Team) -> NonlinearInteriorPoint:
+    """A row may hold a variable just where a function has no value. It then has to stay a row."""
+    with run.phase("presolve"):
+        reduction = with_simple_rows_as_bounds(problem, run)
+    try:
+        return NonlinearInteriorPoint(reduction, run, team)
+    except Undefined:
+        if run.ranks.size > 1 or not reduction.postsolve_stack:
+            raise
+    return NonlinearInteriorPoint(unreduced(problem), run, team)
+
+
+class _Start(NamedTuple):
+    values: np.ndarray
+    mu: float
+
+
 class _Solve:
     def __init__(self, method: NonlinearInteriorPoint, problem: TwoStageProblem) -> None:
         self._method, self._problem, self._run = method, problem, method.run
+        self._mu = self._run.options.mu_init or MU_INIT
+        self._seed = self._run.options.seed
+        self._last_move: np.ndarray | None = None
 
     @cached_property
     def _restoration(self) -> Restoration:
         return Restoration(self._method, NONLINEAR_MAX_ITER)
 
     def outcome(self) -> Outcome:
-        """Symmetry can hold the iterates at a saddle point of the objective, or of the violation.
-        They are then nudged off it, and the better ending counts."""
-        method, seed = self._method, self._run.options.seed
-        found, doubt = self._from(method.original.start())
-        for escape in range(_ESCAPES):
-            if not doubt:
+        """The iterates may end at a saddle or an inflection point, of the objective or of the
+        violation. They then start again nearby, and the better ending counts."""
+        method = self._method
+        found, nearby = self._from(_Start(method.original.start(), self._mu), is_first=True)
+        for _ in range(_ESCAPES):
+            if nearby is None:
                 break
             self._run.say("This may be a saddle point; starting again nearby")
             method.termination.forget()
-            other, left = self._from(method.original.nudged(method.barrier.values(), seed + escape))
-            if not _is_better(other, found, self._run.options.tol):
-                doubt = other.status is not Status.OPTIMAL
+            other, further = self._from(nearby)
+            if _is_better(other, found, self._run.options.tol):
+                found, nearby = other, further
+            else:
+                nearby = further if other.status is Status.OPTIMAL else nearby
                 break
-            found, doubt = other, left
-        if doubt and found.status is Status.OPTIMAL:
-            found = replace(found, message="a stationary point was found, which may be a saddle")
+        if nearby and found.status is Status.OPTIMAL:
+            found = replace(found, caveat="; ".join(filter(None, (found.caveat, _DOUBT))))
         return replace(found, iterations=len(method.history) - 1)
 
-    def _from(self, values: np.ndarray) -> tuple[Outcome, bool]:
-        """The outcome from one start, and whether it may be at a saddle point."""
-        method, barrier = self._method, self._method.barrier
-        barrier.mu = self._run.options.mu_init or MU_INIT
-        merit = barrier.place(values, _FIRST_SLACK, _FIRST_SLACK)
+    def _from(self, start: _Start, is_first: bool = False) -> tuple[Outcome, _Start | None]:
+        """The outcome from one start, and the next start if it may be no minimum."""
+        method, barrier, tuning = self._method, self._method.barrier, self._run.options.tuning
+        barrier.mu, self._last_move = start.mu, None
+        barrier.hold_near(start.values)
+        merit = barrier.place(start.values, *tuning.push)
         if not np.isfinite(sum(merit)):
-            return Outcome(Status.NUMERICAL_ERROR, None, history=method.history), False
-        method.start(merit, estimate=True)
-        status = self._iterate()
-        moved = np.abs(barrier.values() - values) > _UNMOVED * (1.0 + np.abs(values))
-        unmoved = not self._run.ranks.any(moved.any())
+            return Outcome(Status.NUMERICAL_ERROR, None, history=method.history), None
+        is_warm = is_first and tuning.warm_start_init_point and method.take_multipliers()
+        method.start(merit, estimate=not is_warm)
+        acceptance = Acceptance(method)
+        status, is_unmoved = self._iterate(acceptance), self._last_move is None
         if method.termination.settle(stalled=status is Status.NUMERICAL_ERROR):
-            return method.outcome(Status.OPTIMAL), unmoved or self._curves_down()
+            return method.outcome(Status.OPTIMAL), self._lower_ground(is_warm)
+        if status is not Status.INTERRUPTED and (accepted := acceptance.outcome()):
+            return accepted, None
         outcome = method.outcome(status)
         if status is Status.INFEASIBLE:
             message = method.original.local_infeasibility(barrier.values())
-            return replace(outcome, point=method.termination.current(), message=message), True
+            point = method.termination.current()
+            return replace(outcome, point=point, message=message), self._nudged()
         if status is Status.UNBOUNDED:
-            return replace(outcome, point=method.termination.current(), message=UNBOUNDED), False
-        return outcome, unmoved and status is Status.NUMERICAL_ERROR
+            return replace(outcome, point=method.termination.current(), message=UNBOUNDED), None
+        return outcome, self._nudged() if is_unmoved and status is Status.NUMERICAL_ERROR else None
+
+    def _nudged(self) -> _Start:
+        self._seed += 1
+        values = self._method.barrier.values()
+        return _Start(self._method.original.nudged(values, self._seed - 1), self._mu)
+
+    def _lower_ground(self, is_warm: bool) -> _Start | None:
+        """Where to start again from a stationary point that may be no minimum."""
+        method, barrier = self._method, self._method.barrier
+        if method.seeks_feasibility:
+            return None
+        if (self._last_move is None and not is_warm) or self._curves_down():
+            return self._nudged()
+        if self._last_move is None:
+            return None
+        # Newton's method takes an inflection point for a minimum, but its last move points on.
+        here, price = barrier.values(), barrier.largest_multiplier()
+        move, merit = barrier.values_of(self._last_move), method.search.merit
+        level, unit = merit.objective + price * merit.violation, method.scaled.objective_unit
+        least = _PLAIN_GAIN * self._run.options.tol * (1 / unit + abs(merit.objective))
+        for length in _PROBES:
+            values = method.original.inside(here + length * move, _STILL, _STILL)
+            merit = barrier.place(values, _STILL**2)
+            gain = level - merit.objective - price * merit.violation
+            if gain > least + method.progress.complementarity:
+                return _Start(values, min(gain, self._mu))
+        return None
 
     def _curves_down(self) -> bool:
         """Whether the last step needed a shift of the Hessian, and one from here does too."""
@@ -104,23 +158,24 @@ class _Solve:
             method.direction()
         return method.metric.largest() > _SADDLE
 
-    def _iterate(self) -> Status:
+    def _iterate(self, acceptance: Acceptance) -> Status:
         method, termination = self._method, self._method.termination
         step: Step | None = None
-        record, idle, beyond = np.inf, 0, 0
-        far = _DIVERGED * (1.0 + method.original.reach(method.barrier.values()))
+        record, idle = np.inf, 0
+        divergence = Divergence(method.original.reach(method.barrier.values()))
         while True:
             progress = method.progress
             method.record(progress, step)
             if termination.converged(progress):
                 return Status.OPTIMAL
+            if acceptance.has_waited() and acceptance.outcome():
+                return Status.NUMERICAL_ERROR
             if status := method.limit_reached(NONLINEAR_MAX_ITER):
                 return status
-            _, primal, *others = termination.errors(progress)
+            objective, primal, *others = termination.errors(progress)
             reach = method.original.reach(method.barrier.values())
-            beyond = (beyond + 1) * (reach > far)
-            if beyond > _DIVERGING_STEPS or reach > max(far, INFINITE_BOUND):
-                return Status.UNBOUNDED if primal <= _NEARLY_FEASIBLE else Status.NUMERICAL_ERROR
+            if status := divergence.verdict(reach, objective, primal):
+                return status
             error = max(primal, *others)
             resting = error < _NEAR or method.last_move(step) < _STILL
             record, idle = (error, 0) if error < record / 2 else (record, idle + resting)
@@ -130,6 +185,8 @@ class _Solve:
             step = None if method.search.crawls() else method.step()
             if step is None and (status := self._restored()):
                 return status
+            if step and (size := method.last_move(step)) > _MOVE:
+                self._last_move = step.direction.step.u * (step.primal / size)
 
     def _restored(self) -> Status | None:
         method, tol = self._method, self._run.options.tol
@@ -139,7 +196,7 @@ class _Solve:
             status = self._restoration.restore(method.barrier.values())
         if status is Status.INFEASIBLE:
             found = measure(self._problem, method.termination.current(), tol, self._run.ranks)
-            if found.residuals.primal <= max(tol, _NEARLY_FEASIBLE):
+            if found.residuals.primal <= max(tol, NEARLY_FEASIBLE):
                 return Status.NUMERICAL_ERROR
         return status
 

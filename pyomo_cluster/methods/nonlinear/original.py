@@ -14,20 +14,22 @@ from ...core.extensive import (
     extensive_terms,
 )
 from ...core.problem import TwoStageProblem
+from ...core.run import Run
 from ...errors import InputError
 from ...formulas.evaluation import Linearized, linearized
 from ...formulas.terms import OBJECTIVE, NonlinearTerms
-from ...support.ranks import Ranks
 
 UNBOUNDED = (
     "the problem seems unbounded, since its variables grow without limit. Look for a missing bound "
     "or constraint, or a wrong sign in the objective"
 )
 
-_PUSH = 1e-2
-"""How far inside its bounds a variable starts, relative to them."""
-
+_NUDGE, _NEGLIGIBLE = 1e-2, 1e-4
 _NAMED_ROWS, _NESTED_SUMS = 5, 3
+
+
+class Undefined(InputError):
+    """A function has no value or no slope at the start."""
 
 
 class Original:
@@ -39,26 +41,32 @@ class Original:
     def __init__(
         self,
         problem: TwoStageProblem,
-        ranks: Ranks,
+        run: Run,
         sums: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
-        self.problem, self._ranks, self._sums = problem, ranks, sums
+        self.problem, self._ranks, self._sums = problem, run.ranks, sums
+        self._push = run.options.tuning.push
         self.form = extensive_form(problem)
-        self.terms = extensive_terms(problem, with_first=ranks.rank == 0)
+        self.terms = extensive_terms(problem, with_first=run.ranks.rank == 0)
         self._shared = problem.first.n_rows + problem.n_linking
 
     def start(self) -> np.ndarray:
         """The model's values, moved inside their bounds. Collective."""
         values, n = np.nan_to_num(extensive_start(self.problem)), self.problem.first.n_columns
         values[:n] = self._ranks.gather(values[:n])[0]
-        return self.inside(values, _PUSH)
+        return self.inside(values, *self._push)
 
-    def inside(self, values: np.ndarray, push: float) -> np.ndarray:
-        """Within the bounds, and with the long sums' values. Collective."""
+    def inside(self, values: np.ndarray, push: float, share: float) -> np.ndarray:
+        """Within the bounds, and with the long sums' values. Collective.
+
+        The distance from a bound is `push` relative to it, but at most this `share` of the range.
+        """
         lower, upper = self.form.lower, self.form.upper
         low, high = (
             np.where(
-                np.isfinite(side), push * np.minimum(np.maximum(abs(side), 1), upper - lower), 0
+                np.isfinite(side),
+                np.minimum(push * np.maximum(abs(side), 1), share * (upper - lower)),
+                0,
             )
             for side in (lower, upper)
         )
@@ -71,8 +79,16 @@ class Original:
 
     def nudged(self, values: np.ndarray, seed: int) -> np.ndarray:
         """A random point nearby, off any symmetry that held the iterates."""
-        moves = np.random.default_rng(seed).uniform(-_PUSH, _PUSH, len(values))
-        return self.inside(values + moves * np.maximum(np.abs(values), 1.0), _PUSH**2)
+        moves = np.random.default_rng(seed).uniform(-_NUDGE, _NUDGE, len(values))
+        return self.inside(
+            values + moves * np.maximum(np.abs(values), 1.0), _NEGLIGIBLE, _NEGLIGIBLE
+        )
+
+    def has_an_objective(self) -> bool:
+        """Whether anything on this rank that can move has a cost."""
+        moves = self.form.lower < self.form.upper
+        costs = (each.columns[each.row == OBJECTIVE] for each in self.terms)
+        return bool(self.form.cost[moves].any() or any(moves[each].any() for each in costs))
 
     def reach(self, values: np.ndarray) -> float:
         """The largest magnitude of a variable that no bound holds back. Collective."""
@@ -101,7 +117,7 @@ class Original:
                 f"{extensive_column_name(self.problem, j)} = {values[j]:g}"
                 for j in next(culprits)[:_NAMED_ROWS]
             )
-            raise InputError(
+            raise Undefined(
                 f"{name} has no finite {what} at the starting point ({listed}); give its variables "
                 "initial values, or bounds, that keep it defined"
             )
@@ -119,7 +135,7 @@ class Original:
     def worst_rows(self, values: np.ndarray) -> str:
         """The rows that this point misses most, in words. Collective."""
         missed = np.abs(self.excess(values))
-        missed[missed < _PUSH**2 * self._ranks.max(float(missed.max(initial=0.0)))] = 0.0
+        missed[missed < _NEGLIGIBLE * self._ranks.max(float(missed.max(initial=0.0)))] = 0.0
         missed[: self._shared * bool(self._ranks.rank)] = 0.0
         worst = np.argsort(-missed, kind="stable")[:_NAMED_ROWS]
         own = [(-missed[i], extensive_row_name(self.problem, i)) for i in worst if missed[i]]

@@ -15,6 +15,7 @@ from ...core.elastic import elastic
 from ...core.extensive import split_point
 from ...core.problem import TwoStageProblem, stages_of
 from ...core.solution import Status, by_stage
+from ...presolve.reduction import unreduced
 from ...structure.parts import piece_weights
 from ...support.ranks import Ranks
 from ..ipm.scaling import Scaling
@@ -39,7 +40,8 @@ class Restoration:
         self._problem, factors = outer.original.problem, outer.scaled.scaling.nodes
         problem, scaling = _elastic(self._problem, factors, run.ranks)
         inner_run = run.quiet(run.options)
-        self._inner = NonlinearInteriorPoint(problem, inner_run, outer.iterate.system.team, scaling)
+        team = outer.iterate.system.team
+        self._inner = NonlinearInteriorPoint(unreduced(problem), inner_run, team, scaling)
         own = [
             np.tile(f[g.n_columns :], g.n_scenarios)
             for f, g in zip(factors[1:], self._problem.groups, strict=True)

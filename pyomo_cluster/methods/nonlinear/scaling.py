@@ -7,11 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.advice import Advice, widened
 from ...core.extensive import joined_values, split_point
+from ...core.run import Run
+from ...core.solution import by_stage
 from ...core.tolerances import INFINITE_BOUND
 from ...formulas.terms import OBJECTIVE
 from ...structure.parts import piece_weights
-from ...support.ranks import Ranks
 from ..ipm.scaling import Scaling
 from .original import Original
 
@@ -21,14 +23,18 @@ _LARGE, _LARGE_TERM = 1e3, 1e6
 """A variable of this size, in a term of that size, counts in units of its value."""
 
 
-def scaling_at(original: Original, values: np.ndarray, ranks: Ranks) -> Scaling:
-    """Collective."""
+def scaling_at(original: Original, advice: Advice, run: Run) -> Scaling:
+    """The model's own factors come first, and the slopes are judged in those units. Collective."""
+    values, ranks, tuning = original.start(), run.ranks, run.options.tuning
     problem, form, found = original.problem, original.form, original.checked(values)
     n, shared = problem.first.n_columns, problem.first.n_rows + problem.n_linking
+    is_automatic = tuning.nlp_scaling_method not in ("none", "user-scaling")
+    advice = Advice() if tuning.nlp_scaling_method == "none" else advice
     weighty = np.zeros(len(values))
     weighty[found.slope_columns[abs(found.slopes * values[found.slope_columns]) >= _LARGE_TERM]] = 1
     weighty[:n] = ranks.max(weighty[:n])
-    units = _units(original, values * weighty)
+    units, given = _units(original, values * weighty * is_automatic), _given(original, advice)
+    units = [np.where(np.isnan(a), unit, 1 / a) for (a, _), unit in zip(given, units, strict=True)]
     flat = joined_values(
         units[0],
         [np.tile(u, g.n_scenarios) for u, g in zip(units[1:], problem.groups, strict=True)],
@@ -42,29 +48,47 @@ def scaling_at(original: Original, values: np.ndarray, ranks: Ranks) -> Scaling:
     curved[found.rows] = 1.0
     for each in (steepest, curved):
         each[:shared] = ranks.max(each[:shared])
-    # Only a linear row's slopes are sure to stay small.
-    steepest = np.where((curved > 0) | (steepest == 0), np.maximum(steepest, 1.0), steepest)
     gradient = found.gradient(np.zeros(len(form.row_lower)), len(values))
     gradient[:n] = ranks.sum(gradient[:n])
     sizes = split_point(problem, np.abs(gradient + form.cost * flat), steepest[:OBJECTIVE])
+    bends = split_point(problem, values, curved[:OBJECTIVE]).scenario_duals
 
-    def factors(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        ratio = np.maximum(np.clip(rows, _FLATTEST, _STEEPEST) / rows, least)
-        return np.r_[columns, 2.0 ** np.round(np.log2(ratio))]
+    def factors(k: int, rows: np.ndarray, is_curved: np.ndarray) -> np.ndarray:
+        own = np.nan_to_num(given[k][1], nan=1.0)
+        # Only a linear row's slopes are sure to stay small.
+        rows = np.where((is_curved > 0) | (rows == 0), np.maximum(rows * own, 1.0), rows * own)
+        ratio = np.maximum(np.clip(rows, _FLATTEST, _STEEPEST) / rows, least) ** is_automatic
+        return np.r_[units[k], own * _power_of_two(ratio)]
 
-    nodes, slope = [factors(units[0], steepest[:shared])], sizes.x.max(initial=_STEEPEST)
-    groups = zip(
-        sizes.y, sizes.scenario_duals, piece_weights(problem, ranks), units[1:], strict=True
-    )
-    for costs, rows, weight, own in (group for group in groups if len(group[0])):
-        nodes.append(factors(own, rows.max(axis=0)))
-        slope = max(slope, (costs / weight[:, None]).max(initial=0.0))
-    ratio = min(ranks.max(float(slope)) / _STEEPEST, 1 / least)
-    return Scaling(nodes, 1.0, 2.0 ** round(np.log2(ratio)))
+    nodes, slope = [factors(0, steepest[:shared], curved[:shared])], sizes.x.max(initial=0.0)
+    for g, weight in enumerate(piece_weights(problem, ranks)):
+        nodes.append(factors(g + 1, sizes.scenario_duals[g].max(axis=0), bends[g].max(axis=0)))
+        slope = max(slope, (sizes.y[g] / weight[:, None]).max(initial=0.0))
+    own = np.nan_to_num(advice.objective_scale, nan=1.0)
+    ratio = np.clip(own * ranks.max(float(slope)) / _STEEPEST, 1.0, 1 / least) ** is_automatic
+    return Scaling(nodes, 1.0, float(_power_of_two(ratio / own / tuning.obj_scaling_factor)))
+
+
+def _power_of_two(numbers: np.ndarray) -> np.ndarray:
+    return 2.0 ** np.round(np.log2(numbers))
+
+
+def _given(original: Original, advice: Advice) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The model's factors for each stage's columns and rows, or NaN. Like scenarios share them."""
+    form, problem = original.form, original.problem
+    none = (np.full(len(each), np.nan) for each in (form.lower, form.row_lower))
+    point = widened(advice.scales, problem) if advice.scales else split_point(problem, *none)
+    columns, rows = by_stage(point)
+    rows[0] = np.r_[point.first_duals, point.linking_duals][None]
+
+    def mean(table: np.ndarray) -> np.ndarray:
+        return 2.0 ** np.round(np.nansum(np.log2(table), axis=0) / (table > 0).sum(axis=0))
+
+    return [(mean(a), mean(b)) for a, b in zip(columns, rows, strict=True)]
 
 
 def _units(original: Original, values: np.ndarray) -> list[np.ndarray]:
     """Those of each stage's variables."""
     sizes = split_point(original.problem, np.abs(values), np.zeros(len(original.form.row_lower)))
     least = [sizes.x, *(table.min(axis=0, initial=INFINITE_BOUND) for table in sizes.y)]
-    return [2.0 ** np.round(np.log2(np.where(each < _LARGE, 1.0, each))) for each in least]
+    return [_power_of_two(np.where(each < _LARGE, 1.0, each)) for each in least]

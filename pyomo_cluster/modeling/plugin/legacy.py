@@ -43,6 +43,7 @@ _IGNORED = (
     *("io_options", "file_determinism", "labeler", "row_order", "column_order"),
     *("skip_trivial_constraints", "output_fixed_variable_bounds", "linear_presolve"),
     *("export_nonlinear_variables", "export_defined_variables", "use_signal_handling"),
+    *("scale_model", "writer_config"),
 )
 
 

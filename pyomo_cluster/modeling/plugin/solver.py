@@ -13,10 +13,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from datetime import datetime, timezone
-from types import SimpleNamespace
+from types import MappingProxyType, SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from pyomo.common.config import ConfigValue
+from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import SolverConfig
@@ -25,7 +25,7 @@ from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalS
 from pyomo.core.staleflag import StaleFlagManager
 
 from ... import __version__
-from ...core.options import Options, own_name, parse_options
+from ...core.options import Options, is_option, own_name, parse_options
 from ...errors import OptionError
 from ...support.progress import is_silent, working
 from .loader import Loader, explained
@@ -48,6 +48,8 @@ def _config() -> SolverConfig:
     for name, description in _OPTIONS.items():
         if name not in config:
             config.declare(name, ConfigValue(description=description))
+    about = "Settings of Pyomo's NL writer, which tools give to Ipopt. No file is written here."
+    config.declare("writer_config", ConfigDict(implicit=True, description=about))
     return config
 
 
@@ -82,6 +84,7 @@ class IPCluster(SolverBase):
 
     CONFIG = _config()
     name = "ipcluster"
+    _defaults: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -135,13 +138,15 @@ class IPCluster(SolverBase):
     ) -> tuple[SimpleNamespace, dict[str, Any]]:
         """One call's settings of Pyomo's, and its options. The solver's own stay as they are."""
         given, own = dict(given), self.config.value()
+        given.pop("writer_config", None)
         # Options bypass Pyomo's ConfigDict, which would call a scalar variable given as a value.
         layers = [
+            self._defaults,
             {name: value for name in _OPTIONS if (value := own.pop(name)) is not None},
             own.pop("solver_options"),
             standing or {},
             *(as_options(given.pop(name, None)) for name in ("solver_options", "options")),
-            {name: given.pop(name) for name in list(given) if own_name(name) in _OPTIONS},
+            {name: given.pop(name) for name in list(given) if is_option(name)},
         ]
         options = {own_name(name): value for layer in layers for name, value in layer.items()}
         for name, value in given.items():

@@ -210,6 +210,14 @@ class Terms:
             return self._reduced(kind, node, scale)
         except NonlinearError:
             return self.add_nonlinear(node, scale) if _counts(scale) else 0.0
+        except (ValueError, ArithmeticError):
+            # A zero factor switches off what has no value, as in x log x with x fixed at zero.
+            term = term_of(node, self.known.describe)
+            if not _counts(scale):
+                return 0.0
+            if term.variables or not np.isfinite(term.constants[0]).all():
+                raise
+            return scale * term.constants[0]
 
     def _named(self, node: Any, scale: float) -> tuple[Any, float] | float:
         """An Expression that many rows hold is read once, if its terms are fewer than its nodes."""

@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.param import ParamData, ScalarParam
-from pyomo.core.expr import numeric_expr
+from pyomo.core.expr import numeric_expr, relational_expr
 from pyomo.core.expr.relational_expr import RelationalExpression
 
 from ...formulas.collecting import NotDifferentiable
 from ...support import operations as op
+from .functions import operands_of
 
 NUMBER, VARIABLE, SUM, PRODUCT, NEGATION, DIVISION, POWER, NAMED, IF, OTHER = range(10)
 _OPERATORS = (
@@ -40,8 +41,15 @@ _OPERATIONS = {
     **{SUM: op.ADD, NAMED: op.ADD, PRODUCT: op.MULTIPLY, NEGATION: op.NEGATE},
     **{DIVISION: op.DIVIDE, POWER: op.POWER},
 }
+_CHOICES = {
+    numeric_expr.Expr_ifExpression: op.IF,
+    numeric_expr.MinExpression: op.MIN,
+    numeric_expr.MaxExpression: op.MAX,
+    relational_expr.EqualityExpression: op.EQUAL,
+}
 KINDS: dict[type, int] = {}
 _SHALLOW = 3
+_TRUTHS = 0.0, 1.0
 
 
 def is_random(value: Any) -> bool:
@@ -64,17 +72,20 @@ def describe(node: Any, value_of: Callable[[Any], Any]) -> tuple[int, Any]:
         return _OPERATIONS[kind], args or (0.0,)
     if isinstance(node, numeric_expr.UnaryFunctionExpression) and node.getname() in op.FUNCTIONS:
         return op.FUNCTIONS[node.getname()], args
-    is_decided = kind == IF and not holds_free(args[0])
-    if is_decided and not is_random(test := value_of(args[0])):
+    if kind == IF and not holds_free(args[0]) and not is_random(test := value_of(args[0])):
         return op.ADD, (args[1] if test else args[2],)
     if not holds_free(node):
         return op.CONSTANT, 1.0 * value_of(node)
-    if is_decided:
-        raise NotDifferentiable("an Expr_if with a random test and a nonlinear branch")
-    if isinstance(node, RelationalExpression):
-        raise NotDifferentiable("a comparison")
-    external = isinstance(node, numeric_expr.ExternalFunctionExpression)
-    raise NotDifferentiable(f"{'the external function ' * external}{node.getname()}")
+    for cls, code in _CHOICES.items():
+        if isinstance(node, cls):
+            return code, args
+    if isinstance(node, relational_expr.InequalityExpression):
+        return op.LESS if node.strict else op.LESS_EQUAL, args
+    if isinstance(node, relational_expr.RangedExpression):
+        return op.BETWEEN, (*args, *map(_TRUTHS.__getitem__, node.strict))
+    if isinstance(node, numeric_expr.ExternalFunctionExpression):
+        return op.CALL, operands_of(node)
+    raise NotDifferentiable(node.getname())
 
 
 def holds_free(node: Any, known: dict[int, bool] | None = None) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...checks.objective_size import ObjectiveSize
+from ...core.advice import Advice
 from ...core.problem import (
     FIRST,
     FirstStage,
@@ -18,13 +19,14 @@ from ...core.problem import (
     TwoStageProblem,
     distinct_sets,
 )
-from ...core.solution import Solution
+from ...core.solution import Point, Solution
 from ...support.matrices import MatrixStack, sums_by
 from ...support.ranks import Ranks
 from ...support.words import counted, size_in_words
 from ..last_check import Answer, fault_of
 from ..reading.extraction import FlatModel
 from ..reading.lookup import resolve
+from ..reading.suffixes import marks_of
 from ..translation import Pairs, Translation
 from ..writing import load_suffixes, load_values, slack_of
 from .building.arrangement import Arrangement
@@ -84,6 +86,39 @@ class ModelTranslation(Translation):
     def objective(self, solution: Solution) -> float | None:
         written = self.flat.written
         return self.ranks.sum(written(self.column_values(solution))) if written else None
+
+    def advice(self) -> Advice:
+        flat, original = self.flat, self.stages.original
+        marks = flat.marks or marks_of(flat.contents)
+        if marks is None or self.ranks.size > 1:
+            return Advice()
+
+        def table(given: dict[int, float], size: int, missing: float = np.nan) -> np.ndarray:
+            numbers = np.full(size, missing)
+            numbers[list(given)] = list(given.values())
+            return numbers
+
+        n, m, sign = len(flat.cost), len(flat.row_lower), -1.0 if flat.maximize else 1.0
+        scales = multipliers = None
+        if marks.column_scales or marks.row_scales:
+            own = table(marks.column_scales, n), table(marks.row_scales, m)
+            scales = self._arranged(*map(np.abs, own))
+        if marks.lower_multipliers or marks.upper_multipliers or marks.duals:
+            costs = table(marks.lower_multipliers, n, 0.0) + table(marks.upper_multipliers, n, 0.0)
+            duals = table(marks.duals, m, 0.0)
+            multipliers = self._arranged(sign * sums_by(original, costs, n), sign * duals)
+        return Advice(scales, abs(marks.objective_scale), multipliers)
+
+    def _arranged(self, columns: np.ndarray, rows: np.ndarray) -> Point:
+        """Numbers by flat column and row, in the problem's order."""
+        model, columns, rows = self.arranged, np.append(columns, np.nan), np.append(rows, np.nan)
+        return Point(
+            columns[model.first_columns],
+            [columns[layout.columns] for layout in model.layouts],
+            rows[model.first_rows],
+            [rows[layout.rows] for layout in model.layouts],
+            rows[model.linking_rows],
+        )
 
     def size(self) -> tuple[int, int]:
         return int(np.count_nonzero(self.flat.used)), self.flat.n_constraints
