@@ -45,7 +45,7 @@ _METHODS = {
     "highs": (".methods.integer.method", "mixed_integer"),
 }
 _LOCAL_METHODS = {
-    "ipm": (".methods.nonlinear.method", "nonlinear"),
+    "ipm": (".methods.conic.method", "conic_or_local"),
     "ipopt": (".methods.ipopt.method", "local_ipopt"),
 }
 _FOR_INTEGERS = ("auto", "partition", "benders", "highs")
@@ -123,9 +123,13 @@ def solve_for(
         with run.phase("checks"):
             solution = verified(minimization, outcome, outcome.method or name, run, discrete)
             solution = solution if minimization is given else trimmed(solution, given)
-            solution = as_local(solution) if local and not conflict else solution
+            solution = (
+                as_local(solution) if local and not (conflict or outcome.is_conic) else solution
+            )
             solution = negated(solution) if problem.maximize else solution
-            solution = with_caveat(confirmed(solution, problem, original, run), outcome.caveat, run)
+            solution = with_caveat(
+                confirmed(solution, problem, original, run, outcome.is_conic), outcome.caveat, run
+            )
             solution = with_caveat(solution, kinks(given, ranks) if local else "", run)
     planned = range(problem.first.n_columns if structure.scenarios else 0)
     solution = replace(
@@ -211,7 +215,7 @@ def _is_local(problem: TwoStageProblem, run: Run, was_maximization: bool) -> boo
         )
     if options.crossover:
         raise OptionError(f"{reason}, so there is no vertex for crossover; drop the option")
-    run.say(f"Seeking a local optimum, since {reason}")
+    run.say(f"A nonlinear method is needed, since {reason}")
     return True
 
 

@@ -62,7 +62,10 @@ def added_by_terms(
     fixed = extensive_vector(problem, "lower") == extensive_vector(problem, "upper")
 
     def sums_of(terms: list) -> tuple[np.ndarray, np.ndarray]:
-        found, rows, columns = linearized(terms, values, fixed), len(duals), len(values)
+        rows, columns = len(duals), len(values)
+        if not terms:
+            return np.zeros((3, rows + 1)), np.zeros((3, columns))
+        found = linearized(terms, values, fixed)
         activity = found.activity(rows), found.activity_size(values, rows), np.zeros(rows + 1)
         gradient = found.gradient(duals, columns), found.gradient_size(duals, columns)
         return np.array(activity), np.array([*gradient, found.curved(duals, columns)])

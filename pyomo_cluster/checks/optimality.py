@@ -40,7 +40,8 @@ _CHUNK_ENTRIES = 150_000
 class Measurement:
     """A point's objective, reduced costs and errors.
 
-    `violation` is the largest absolute one, and `gap_of_violations` their part of the gap.
+    `violation` is the largest absolute one, and `gap_of_residuals` is the part of the gap
+    that comes from violations, and from multipliers that are within the tolerance of zero.
     """
 
     objective: float
@@ -49,7 +50,7 @@ class Measurement:
     scenario_reduced_costs: list[np.ndarray]
     scenario_residuals: list[np.ndarray]
     violation: float
-    gap_of_violations: float
+    gap_of_residuals: float
 
     def error(self, problem: TwoStageProblem) -> float:
         """With integer variables the duals prove nothing; the method's own bounds have to."""
@@ -86,13 +87,13 @@ class Errors:
 
     def __init__(self, tol: float, accuracy: float = 0.0) -> None:
         self.tol, self._share = tol, share_of_violation(tol, accuracy)
-        self.primal = self.dual = self.products = self.absolute = self.of_violations = 0.0
+        self.primal = self.dual = self.products = self.absolute = self.of_residuals = 0.0
 
     def merge(self, other: Errors) -> None:
         self.primal, self.dual = np.maximum((self.primal, self.dual), (other.primal, other.dual))
         self.products += other.products
         self.absolute = max(self.absolute, other.absolute)
-        self.of_violations += other.of_violations
+        self.of_residuals += other.of_residuals
 
     def add_in_chunks(self, *arguments: Any, **keywords: np.ndarray | None) -> None:
         """`add` for long vectors, in chunks that stay in cache."""
@@ -147,8 +148,9 @@ class Errors:
         self.dual = np.maximum(self.dual, (relative * wrong_sign).max(initial=0.0))
         if curved is not None:
             strength = np.maximum(strength - ROUNDING * curved, 0.0)
-        self.products += float((strength * distance).sum())
-        self.of_violations += float((strength * excess).sum())
+        products = strength * distance
+        self.products += float(products.sum())
+        self.of_residuals += float(products.sum(where=noise | (excess > 0)))
         self.absolute = max(self.absolute, float(excess.max(initial=0.0)))
         return violation
 
@@ -192,8 +194,8 @@ def measure(
     for own_errors, own_sums in results:
         errors.merge(own_errors)
         sums += own_sums
-    total = ranks.sum(np.append(sums.ravel(), (errors.products, errors.of_violations)))
-    sums, (errors.products, errors.of_violations) = (
+    total = ranks.sum(np.append(sums.ravel(), (errors.products, errors.of_residuals)))
+    sums, (errors.products, errors.of_residuals) = (
         total[:-2].reshape(sums.shape),
         total[-2:].tolist(),
     )
@@ -243,7 +245,7 @@ def measure(
         reduced_costs,
         violations,
         absolute,
-        errors.of_violations / unit,
+        errors.of_residuals / unit,
     )
 
 

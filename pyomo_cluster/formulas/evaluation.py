@@ -199,7 +199,7 @@ class Linearized(NamedTuple):
 
     def activity_size(self, values: _Array, size: int) -> _Array:
         """The magnitudes in that: of the terms, and of each slope times its variable's value."""
-        moves = np.abs(self.slopes * values[self.slope_columns])
+        moves = np.nan_to_num(np.abs(self.slopes * values[self.slope_columns]), posinf=0.0)
         own = self._replace(values=np.abs(self.values)).activity(size)
         return own + self._replace(rows=self.slope_rows, values=moves).activity(size)
 

@@ -38,9 +38,9 @@ _turn = threading.Lock()
 
 
 def _is_linear(kernel: Any) -> bool:
-    """Whether a linear model may need this kernel, as it may all of ours but the tape."""
+    """Whether a linear model may need this kernel, as it may all but the tape and the cones."""
     home = kernel.__module__
-    return home.startswith("pyomo_cluster.") and home != f"{__package__}.tape"
+    return home.startswith("pyomo_cluster.") and home.rpartition(".")[2] not in ("tape", "cones")
 
 
 def linear_kernels() -> list[Any]:

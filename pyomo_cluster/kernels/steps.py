@@ -44,7 +44,7 @@ from .team import Job
 HUGE = 1e40
 
 AFFINE, MEHROTRA, GONDZIO = range(3)
-_CENTRAL_BAND = 10.0
+CENTRAL_BAND = 10.0
 
 
 _SLACK_ROUNDING, _TERM_ROUNDING = 1e-14, 1e-15
@@ -268,8 +268,8 @@ def _wanted(aim: Aim, t: Any, z: Any, dt: Any, dz: Any) -> Any:
         wanted -= aim.primal_step * aim.dual_step * dt * dz
     elif aim.kind == GONDZIO:
         trial = (t + aim.primal_step * dt) * (z + aim.dual_step * dz)
-        high = _CENTRAL_BAND * aim.target
-        raised = larger(aim.target / _CENTRAL_BAND - trial, 0.0)
+        high = CENTRAL_BAND * aim.target
+        raised = larger(aim.target / CENTRAL_BAND - trial, 0.0)
         lowered = larger(0.0 - larger(trial - high, 0.0), -high)
         wanted = z * dt + t * dz + raised + lowered
     return where(z > 0.0, wanted, 0.0)

@@ -40,7 +40,7 @@ _MESSAGES = {
 class Original(Protocol):
     """The model as it was read, before anything in it was tied, merged or multiplied out."""
 
-    def fault(self, solution: Solution, tol: float) -> str:
+    def fault(self, solution: Solution, tol: float, *, plan_only: bool) -> str:
         """What the solution's plan, and its claim to be optimal, get wrong, or "". Collective."""
 
     def advice(self) -> Advice:
@@ -139,13 +139,17 @@ def negated(solution: Solution) -> Solution:
 
 
 def confirmed(
-    solution: Solution, problem: TwoStageProblem, original: Original | None, run: Run
+    solution: Solution,
+    problem: TwoStageProblem,
+    original: Original | None,
+    run: Run,
+    plan_only: bool,
 ) -> Solution:
     """The solution after the last check, which is on the model as it was read. Collective."""
     if not solution._has_a_plan:
         return solution
     tol, constant = run.options.tol, problem.constant
-    if original and (fault := original.fault(solution, tol)):
+    if original and (fault := original.fault(solution, tol, plan_only=plan_only)):
         message = f"the solution fails the check on the model as it was written: {fault}"
         bound = np.inf if problem.maximize else -np.inf
         failed = replace(solution, status=Status.NUMERICAL_ERROR, message=message, _feasible=False)

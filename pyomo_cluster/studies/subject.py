@@ -146,7 +146,7 @@ class _Plan:
     translation: Any
     problem: TwoStageProblem
 
-    def fault(self, solution: Solution, tol: float) -> str:
+    def fault(self, solution: Solution, tol: float, *, plan_only: bool) -> str:
         return self.translation.fault(trimmed(solution, self.problem), tol, plan_only=True)
 
     def advice(self) -> Advice:

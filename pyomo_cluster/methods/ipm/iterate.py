@@ -86,6 +86,10 @@ class Iterate:
         ]
         return float(self.system.ranks.sum_of_stages(sums))
 
+    def side_count(self, on: np.ndarray) -> float:
+        """The weighted number of complementary pairs, given the sides that are switched on."""
+        return self.side_sum(on)
+
     def advance(
         self,
         direction: Direction | None = None,

@@ -31,6 +31,9 @@ class Metric:
     thorough = False
     """Whether a predictor is refined too, when the last iteration's directions needed it."""
 
+    memory = 1.0
+    """How much of the regularisation that rounding has called for the next iteration must keep."""
+
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.system = iterate, iterate.system
         self.system.diagonal = iterate.linearization.diagonal

@@ -67,6 +67,7 @@ class Newton:
         self._enough = max(self.tolerance, _SHARE_OF_GOAL * self._infeasibility / shortfall)
         self._moves = [max(_MEMORY * move, _LEAST_SHIFT) for move in self._moves]
         self._doubtful &= self.metric.thorough
+        self._least_product *= self.metric.memory
         self._factor()
         self._may_factor_again = True
 

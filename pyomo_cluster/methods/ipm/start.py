@@ -66,5 +66,5 @@ def slacks_at_the_origin(iterate: Iterate) -> np.ndarray:
     for block in iterate.blocks:
         np.negative(block.by_lane(block.sides.bound), out=block.on_sides(t))
     on = np.isfinite(t)
-    iterate.pairs = max(iterate.side_sum(on), 1e-300)
+    iterate.pairs = max(iterate.side_count(on), 1e-300)
     return on

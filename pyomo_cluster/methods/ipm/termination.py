@@ -37,7 +37,8 @@ _POLISH = 1e-3
 class TerminationTest:
     """Follows the iterates, keeps the best, and says when one is optimal.
 
-    The scaled residuals only decide when the original data are worth consulting.
+    The scaled residuals only decide when the original data are worth consulting. `missed` is the
+    factor by which the iterate has failed on those, or zero if it was not tried there.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class TerminationTest:
     def restart(self, metric: Metric) -> None:
         """Forget the progress so far, but not the best iterate."""
         self._metric = metric
-        self._records, self._idle, self._missed = [np.inf] * 3, 0, 0.0
+        self._records, self._idle, self.missed = [np.inf] * 3, 0, 0.0
         self._last: tuple[Progress | None, Any] = None, None
 
     def errors(self, progress: Progress) -> tuple[float, float, float, float]:
@@ -83,27 +84,33 @@ class TerminationTest:
         goal = self._goal * _MU_MARGIN
         least = goal / max(gap, 1e-300) * (progress.complementarity + progress.error) / pairs
         # Along an open face the residuals shrink only with mu, so aim as far as the check missed.
-        missed = self._missed > 1
-        return min(least, progress.mu / min(3 * self._missed, _STRIDE)) if missed else least
+        missed = self.missed > 1
+        return min(least, progress.mu / min(3 * self.missed, _STRIDE)) if missed else least
 
     def shortfall(self, progress: Progress) -> float:
         """By what factor the errors have yet to shrink, as far as is known."""
         error = max(self.errors(progress)[1:]) / self._goal
-        return max(error, self._missed, 1.0)
+        return max(error, self.missed, 1.0)
+
+    def remember(self, progress: Progress) -> bool:
+        """Keep the iterate if it is the best so far."""
+        errors = self.errors(progress)[1:]
+        if is_best := max(errors) < self._best_error and not math.isnan(sum(errors)):
+            self._team.by_rows(len(self._u), lambda s: np.copyto(self._best[s], self._u[s]))
+            self._best_error = max(errors)
+        return is_best
 
     def converged(self, progress: Progress) -> bool:
         """Take in a new iterate. Collective."""
         errors = self.errors(progress)[1:]
         error = np.inf if math.isnan(sum(errors)) else max(errors)
         polishing = self._goal < error <= self._tol and error < self._best_error / 2
-        waiting, self._waiting, self._missed = self._waiting, polishing, 0.0
-        if error < self._best_error:
-            self._team.by_rows(len(self._u), lambda s: np.copyto(self._best[s], self._u[s]))
-            self._best_error, waiting = error, False
+        waiting, self._waiting, self.missed = self._waiting, polishing, 0.0
+        waiting &= not self.remember(progress)
         if error <= self._tol and not polishing:
-            self._verify(self._u)
+            self.verify(self._u)
         if waiting and self.optimum is None:
-            self._verify(self._best)
+            self.verify(self._best)
         measures = progress.primal_residual, progress.dual_residual, progress.mu
         least_mu = max(_LEAST_MU, _LOST * progress.error / self._metric.iterate.pairs)
         self._idle += 1
@@ -126,7 +133,7 @@ class TerminationTest:
         After a stall, its gap may be as wide as a constant's rounding, which nothing could narrow.
         """
         if self.optimum is None and (stalled or self._waiting) and np.isfinite(self._best_error):
-            self._verify(self._best, stalled * ROUNDING * abs(self._reduction.original.constant))
+            self.verify(self._best, stalled * ROUNDING * abs(self._reduction.original.constant))
         return self.optimum is not None
 
     def shows_a_ray(self, beyond_doubt: bool) -> bool:
@@ -148,21 +155,27 @@ class TerminationTest:
     def current(self) -> Point:
         return self._reduction.postsolve(self._scaled.point(self._u))
 
-    def _verify(self, u: np.ndarray, rounding: float = 0.0) -> None:
-        reduction, settings = self._reduction, (self._tol, self._run.ranks, self._run.threads)
+    def verify(self, u: np.ndarray, rounding: float = 0.0) -> None:
+        """Keep this iterate as the `optimum`, if it is one on the original data."""
         with self._run.phase("checks"):
-            point = self._scaled.point(u)
-            if (
-                reduction.cancels
-                and not measure(reduction.problem, point, *settings).residuals.primal <= self._tol
-            ):
+            if (measured := self._measured(self._scaled.point(u))) is None:
                 return
-            point = reduction.postsolve(point)
-            found = measure(reduction.original, point, *settings)
-        self._missed = found.residuals.worst / self._tol
+        point, found = measured
+        self.missed = found.residuals.worst / self._tol
         excused = rounding / self._size(found.objective)
         error = replace(found.residuals, gap=found.residuals.gap - excused).worst
         if found.violation > self._most_violation:
-            self._missed = max(self._missed, found.violation / self._most_violation)
+            self.missed = max(self.missed, found.violation / self._most_violation)
         elif error <= (self.optimum[1].residuals.worst if self.optimum else self._tol):
             self.optimum = point, found
+
+    def _measured(self, point: Point) -> tuple[Point, Measurement] | None:
+        """The original's point and its errors. None if it fails on the reduced problem already."""
+        reduction, settings = self._reduction, (self._tol, self._run.ranks, self._run.threads)
+        if (
+            reduction.cancels
+            and not measure(reduction.problem, point, *settings).residuals.primal <= self._tol
+        ):
+            return None
+        point = reduction.postsolve(point)
+        return point, measure(reduction.original, point, *settings)

@@ -24,6 +24,9 @@ _DAMPING = 1e-5
 _FROM_CENTRAL = 1e10
 """How many times mu / t a multiplier may be, and how many times less."""
 
+_RELAXATION = 0.1
+"""Times mu, how far an inequality is widened, so that it has an interior and a bounded dual."""
+
 _LEAST_SLACK = 1e-20
 _FADING = 1e3
 
@@ -43,14 +46,15 @@ class Barrier:
     With an anchor, the objective also has the distance from that, with a weight that fades with mu.
     """
 
-    def __init__(self, iterate: Iterate, functions: Functions) -> None:
+    def __init__(self, iterate: Iterate, functions: Functions, tol: float) -> None:
+        self._most_relaxation = tol / 2
         self.iterate, self.functions, system = iterate, functions, iterate.system
         self.trial = Iterate(KKTSystem(system.root, system.blocks, system.team, system.ranks))
         self._ranks, self.mu = system.ranks, 1.0
         self._on = at_the_origin(iterate).astype(float)
         self.trial.pairs, self.trial.nonlinear = iterate.pairs, functions.activity
         iterate.nonlinear = system.vector()
-        self.is_column, self._lean = system.vector(), system.vector()
+        self.is_column, opening = system.vector(), system.vector()
         self._of_rows, self._sides = np.zeros((2, *self._on.shape))
         weight = functions.weight.copy()
         for block in iterate.blocks:
@@ -62,8 +66,11 @@ class Barrier:
             block.on_sides(self._sides)[:] = share * own * on
             block.on_sides(self._of_rows)[:, sides.node >= n] = 1.0
             for sign in (1.0, -1.0):
-                k = np.flatnonzero((sides.sign == sign) & (sides.node < n))
-                block.nodes(self._lean)[:, sides.node[k]] += sign * _DAMPING * on[:, k]
+                k = np.flatnonzero(sides.sign == sign)
+                block.nodes(opening)[:, sides.node[k]] += sign * on[:, k]
+        self._lean, opening = _DAMPING * opening * self.is_column, opening * (1 - self.is_column)
+        self._has_open_rows = self._ranks.any(opening.any())
+        self._relaxation = opening * np.minimum(functions.scales, 1.0)
         self._columns, self._rows = weight * self.is_column, weight * (1.0 - self.is_column)
         self._row_sides, self._weighted_lean = (
             self._sides * self._of_rows,
@@ -95,8 +102,9 @@ class Barrier:
 
     def hold_near(self, values: np.ndarray) -> None:
         """Let the barrier not drive variables far from these values, where nothing else cares."""
-        self.anchor_at(values, np.full(len(values), _DAMPING**2))
-        self._proximal = False
+        if self._has_open_rows:
+            self.anchor_at(values, np.full(len(values), _DAMPING**2))
+            self._proximal = False
 
     def anchor_at(self, values: np.ndarray, held: np.ndarray) -> None:
         """The distance is that of the `held` variables, each relative to its value."""
@@ -113,7 +121,7 @@ class Barrier:
         """
         u, t, z = self.trial.point
         u[:], t[:], z[:] = self.vector_of(values / self.functions.units), _LEAST_SLACK, self._on
-        terms = self.functions.values(u)
+        terms = self._values()
         self.trial.advance()
         room = self.trial.linearization.side
         floor = np.where(self._of_rows > 0, np.maximum(least, -share * room), _LEAST_SLACK)
@@ -151,7 +159,22 @@ class Barrier:
         ):
             np.multiply(change, length, out=new)
             new += old
-        return self._measured(self.functions.values(self.trial.point.u))
+        return self._measured(self._values())
+
+    def remeasured(self, merit: Merit) -> Merit:
+        """The iterate's merit once mu has changed, and with it the relaxation."""
+        if not self._has_open_rows or _RELAXATION * self.mu >= self._most_relaxation:
+            return merit
+        return self.attempt(self.iterate.point, 0.0, 0.0)
+
+    def _values(self) -> float:
+        terms = self.functions.values(self.trial.point.u)
+        self._relax(self.functions.activity)
+        return terms
+
+    def _relax(self, activity: np.ndarray) -> None:
+        if self._has_open_rows:
+            activity += min(_RELAXATION * self.mu, self._most_relaxation) * self._relaxation
 
     def _measured(self, terms: float) -> Merit:
         """A row's slack first takes up all the room that there is, which can only help."""
@@ -186,6 +209,7 @@ class Barrier:
     def linearize(self) -> Progress:
         """The residuals at the iterate, for the current mu."""
         np.add(self.functions.added, self._pull(), out=self.iterate.nonlinear)
+        self._relax(self.iterate.nonlinear)
         progress = self.iterate.advance()
         return progress._replace(objective=progress.objective + self._terms)
 
@@ -221,6 +245,11 @@ class Barrier:
         errors = t * z
         errors -= self.mu * self._on
         return self._ranks.max(float(max(errors.max(initial=0.0), -errors.min(initial=0.0))))
+
+    def largest_force(self) -> float:
+        """Of the objective's slopes and the sides' multipliers, and at least one."""
+        largest = max(np.abs(self.functions.gradient).max(), self.iterate.point.z.max(initial=1.0))
+        return self._ranks.max(float(largest))
 
     def largest_multiplier(self) -> float:
         """Of the rows."""

@@ -26,7 +26,7 @@ from .inertia import Convexified
 from .lifting import added_places, lifted
 from .original import Original
 from .outline import in_terms, outline_of
-from .scaling import scaling_at
+from .scaling import scaling_at, shrinkage
 from .search import LineSearch
 
 _SHIFTS, _NO_SHIFTS = Regularization(1e-9, 1e-9), Regularization(0.0, 0.0)
@@ -36,10 +36,23 @@ _SOLVED, _MU_FACTOR, _MU_POWER, _LEAST_MU = 10.0, 0.2, 1.5, 1e-20
 a share of it and a power."""
 
 _BLOCKED, _BLOCKED_STEPS, _MOST_MU = 0.1, 2, 10.0
+_LOST, _LOST_STEPS, _RETURNS = 1e-2, 4, 3
+"""An error above the first, and far above mu, for so many steps, raises mu; but only so often."""
+
 _LARGEST_MULTIPLIER, _ESTIMATE_TOLERANCE = 1e3, 1e-4
 _LEAST_CURVATURE = 1e-11
-_TINY_STEP, _HUGE_STEP = 1e-14, 1e5
+_TINY_STEP, _TRUSTED_STEP, _HUGE_STEP = 1e-14, 3e2, 1e5
 """Relative to the variables: a step that rounding swallows, and one of a singular Hessian."""
+
+_SQUARE_MU, _SQUARE_DAMPING = 1e-14, 1e-4
+"""A square system's Newton step depends on neither the barrier nor the multipliers. They would only
+spoil its conditioning, so a constant diagonal takes their place."""
+
+_STALE = 1e3
+"""Scale factors are replaced once they shrink something this many times more than they need to."""
+
+_MISLEADING = 1e2
+"""Multipliers that leave this many times the dual residual of none at all are estimated anew."""
 
 _ERROR_GAIN, _RESCUES = 0.9999, 10
 
@@ -53,11 +66,12 @@ class NonlinearInteriorPoint(Frame):
     def __init__(
         self, reduction: Reduction, run: Run, team: Team, scaling: Scaling | None = None
     ) -> None:
+        self.presolved = reduction
         with run.phase("derivatives"):
             reduction = lifted(replace(reduction, problem=in_terms(reduction.problem)))
             self.original = Original(reduction.problem, run, added_places(reduction))
             self._advice = run.advice()
-            scaling = scaling or scaling_at(self.original, self._advice, run)
+            scaling = scaling or scaling_at(self.original, self.original.start(), self._advice, run)
             outline = outline_of(reduction.problem, run.ranks)
         with run.phase("scaling"):
             scaled = ScaledProblem(outline, run, team, given=scaling)
@@ -65,22 +79,25 @@ class NonlinearInteriorPoint(Frame):
         with run.phase("derivatives"):
             functions = Functions(self.original.terms, scaled, linear)
         super().__init__(reduction, run, scaled, Iterate(linear), functions.system)
-        self.barrier = Barrier(self.iterate, functions)
+        self.barrier = Barrier(self.iterate, functions, run.options.tol)
         self.metric = Convexified(self.barrier)
         self._size, self._tiny, self._rescues, self._blocked = 0.0, 0, 0, 0
-        self._may_raise_mu = True
+        self._may_raise_mu, self._violation, self._lost, self._returns = True, np.inf, 0, 0
         self.seeks_feasibility = not run.ranks.any(self.original.has_an_objective())
+        self.is_square = self.seeks_feasibility and self.original.is_square()
 
     def start(self, merit: Merit, estimate: bool) -> None:
         """Begin at the trial point, which has this merit, and perhaps `estimate` multipliers."""
         self._may_raise_mu = self.run.options.mu_init is None
         self.metric.forget()
+        if self.is_square:
+            self.barrier.mu, estimate = _SQUARE_MU, False
         self.termination.restart(self.metric)
         self.search = LineSearch(self.barrier, self.newton, merit)
         self.resume(merit)
         if estimate:
             with self.run.phase("start"):
-                self._estimate_multipliers()
+                self._estimate_multipliers(_LARGEST_MULTIPLIER)
 
     def take_multipliers(self) -> bool:
         """Give the trial point those of the model's Suffixes, if it has any."""
@@ -96,12 +113,15 @@ class NonlinearInteriorPoint(Frame):
     def resume(self, merit: Merit) -> None:
         """Go on from the trial point, which no step has led to."""
         self.newton.restart(_SHIFTS, self.metric)
+        if self.is_square:
+            self.barrier.centre_trial(_LARGEST_MULTIPLIER)
+            self.metric.damping = _SQUARE_DAMPING
         self.barrier.trial.advance()
         self.search.moved_to(merit)
         self.progress = self.barrier.accept()
         self._tiny = self._rescues = 0
 
-    def _estimate_multipliers(self) -> None:
+    def _estimate_multipliers(self, most: float) -> None:
         """The equalities get those that leave the least dual residual, unless they are huge."""
         barrier, system, found = self.barrier, self.metric.system, self.iterate.linearization
         u, columns, step = self.iterate.point.u, barrier.is_column > 0, system.vector()
@@ -112,9 +132,42 @@ class NonlinearInteriorPoint(Frame):
         tolerance = _ESTIMATE_TOLERANCE * self.progress.dual_residual
         self.solver.solve(-found.node * columns, step, tolerance)
         step *= kept & ~columns
-        if not self.run.ranks.any(not np.abs(step).max(initial=0) <= _LARGEST_MULTIPLIER):
+        if not self.run.ranks.any(not np.abs(step).max(initial=0) <= most):
             u += step
         self.progress = barrier.differentiate()
+
+    def better_scaling(self) -> Scaling | None:
+        """The factors at the iterate, if those of a far start have become stale. Collective."""
+        scaling, ranks = self.scaled.scaling, self.run.ranks
+        if ranks.max(shrinkage(scaling)) < _STALE:
+            return None
+        with self.run.phase("derivatives"):
+            new = scaling_at(self.original, self.barrier.values(), self._advice, self.run)
+        is_stale = ranks.max(shrinkage(scaling, new)) >= _STALE > ranks.max(shrinkage(new, scaling))
+        return new if is_stale else None
+
+    def is_feasible_enough(self) -> bool:
+        """Without an objective, any feasible point is optimal, with multipliers of zero."""
+        if (
+            not self.seeks_feasibility
+            or self.metric.errors(self.progress)[0] > self.run.options.tol
+        ):
+            return False
+        self.termination.verify(self.iterate.point.u * self.barrier.is_column)
+        return self.termination.optimum is not None
+
+    def damp_if_wandering(self, primal: float, dual: float) -> None:
+        """Along a flat set of optima, a weak barrier leads to long steps that spoil feasibility.
+
+        So while that alone is lacking, a growing shift keeps the steps short.
+        """
+        tol, last, self._violation = self.run.options.tol, self._violation, primal
+        if self.is_square:
+            return
+        if max(dual, self.barrier.mu) > tol:
+            self.metric.damping = 0.0
+        elif primal > max(tol, last / 4):
+            self.metric.damping = max(10 * self.metric.damping, 10 * tol)
 
     def last_move(self, step: Step | None) -> float:
         """How far that step has moved the variables, relative to their values."""
@@ -137,9 +190,22 @@ class NonlinearInteriorPoint(Frame):
             barrier.mu = max(least, min(_MU_FACTOR * barrier.mu, barrier.mu**_MU_POWER))
         if barrier.mu < before:
             self._may_raise_mu = False
-            self.search.clear()
-            self.progress = barrier.linearize()
+            self._take_in_mu()
         return not solved or barrier.mu < before
+
+    def _take_in_mu(self) -> None:
+        self.search.moved_to(self.barrier.remeasured(self.search.merit))
+        self.search.clear()
+        self.progress = self.barrier.linearize()
+
+    def raise_mu_if_lost(self) -> None:
+        """Iterates that have left the neighbourhood of an optimum need a strong barrier again."""
+        error = min(self.error(), 1.0)
+        is_lost = error > _LOST and _LOST * error > _LOST**-1 * self.barrier.mu
+        self._lost = (self._lost + 1) * (is_lost and not self.is_square)
+        if self._lost >= _LOST_STEPS and self._returns < _RETURNS:
+            self.barrier.mu, self._lost, self._returns = _LOST * error, 0, self._returns + 1
+            self._take_in_mu()
 
     def step(self) -> Step | None:
         """Move to the next iterate. None if no step is acceptable."""
@@ -153,8 +219,19 @@ class NonlinearInteriorPoint(Frame):
         if step is None:
             return self._rescue(self.search.longest(direction))
         self._raise_mu_if_blocked(step)
+        if self.is_square:
+            self.barrier.trial.point.u[:] *= self.barrier.is_column
+            self.barrier.centre_trial(_LARGEST_MULTIPLIER)
         with self.run.phase("derivatives"):
             self.progress, self._rescues = self.barrier.accept(), 0
+        if (
+            self.metric.largest()
+            and self.progress.dual_residual > _MISLEADING * self.barrier.largest_force()
+        ):
+            self.iterate.point.u[:] *= self.barrier.is_column
+            self.metric.forget()
+            self.progress = self.barrier.differentiate()
+            self._estimate_multipliers(HUGE)
         return step
 
     def _raise_mu_if_blocked(self, step: Step) -> None:
@@ -174,16 +251,17 @@ class NonlinearInteriorPoint(Frame):
         scale = self.progress._replace(
             dual_residual=min(self.barrier.mu, self.progress.dual_residual)
         )
-        doubted = False
+        longest = np.inf
         while not metric.exhausted():
             newton.factor(scale)
             if not metric.accepts(inertia := self.solver.inertia()):
                 continue
             found = newton.direction(AFFINE, self.barrier.mu, check=True)
             self._size = self.barrier.relative_size(found.step)
-            singular = self._size > _HUGE_STEP and not doubted
-            doubted |= singular
-            usable = np.isfinite(found.sums).all() and not singular
+            # A shifted Hessian says nothing of the step's length, so that is kept moderate.
+            trusted = _TRUSTED_STEP if metric.largest() else _HUGE_STEP
+            is_too_long, longest = trusted < self._size < longest / 2, self._size
+            usable = np.isfinite(found.sums).all() and not is_too_long
             if usable and (inertia.rest is not None or self._curves(found)):
                 return found
             metric.shift_all()

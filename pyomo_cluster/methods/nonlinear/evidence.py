@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks.optimality import measure
-from ...core.solution import Status
+from ...checks.optimality import Measurement, measure
+from ...core.solution import Point, Status
 from ...core.tolerances import INFINITE_BOUND
 from ..outcome import Outcome
 from .core import NonlinearInteriorPoint
@@ -18,8 +18,11 @@ NEARLY_FEASIBLE = 1e-6
 _FAR, _WINDOW = 1e12, 16
 """Iterates that grow for so many steps, this many times further out than the start, diverge."""
 
-_NO_MULTIPLIERS = 1e-4
-"""The most that violations within the tolerance may be worth, relative to the objective."""
+_OPEN_GAP = 1e-4
+"""The most that residuals within the tolerance may be worth, relative to the objective."""
+
+_IDLE = 4
+"""So many acceptable iterates that do not halve the error end the iteration."""
 
 
 class Divergence:
@@ -50,56 +53,63 @@ class Divergence:
 class Acceptance:
     """Keeps the best iterate that is acceptable, in case none reaches the tolerance.
 
-    Where no multipliers exist, as at a cusp, their estimates grow as the violations fall, and the
-    products of the two keep the gap open. An iterate is acceptable if that is its only fault: it is
-    then optimal for sides that are moved by less than the tolerance. The user may accept more.
+    The gap includes each residual times its multiplier or its variable. Those products stay large
+    where no multipliers exist, as at a cusp, and where the functions' own rounding is large. An
+    iterate is acceptable if that is its only fault: it is then optimal for data that differ by less
+    than the tolerance. The user may accept more.
     """
 
     def __init__(self, method: NonlinearInteriorPoint) -> None:
         self._method, self._tuning = method, method.run.options.tuning
         self._level = max(self._tuning.acceptable_tol, method.run.options.tol)
-        self._best: tuple[float, np.ndarray] | None = None
-        self._count, self._objective = 0, np.inf
+        self._best: tuple[Point, Measurement] | None = None
+        self._count, self._record, self._objective = 0, np.inf, np.inf
 
     def has_waited(self) -> bool:
-        """Take in the iterate. True once enough of them in a row have been acceptable."""
-        method, tuning, progress = self._method, self._tuning, self._method.progress
-        objective, primal, dual, gap = method.termination.errors(progress)
-        products = progress.complementarity
-        apart = gap * products / (products + progress.error) if products else 0.0
-        change, self._objective = abs(objective - self._objective), objective
+        """Take in the iterate. True once enough have been acceptable, and made little progress."""
+        method, tuning = self._method, self._tuning
+        objective, *errors = method.termination.errors(method.progress)
+        change, self._objective, error = abs(objective - self._objective), objective, max(errors)
+        if error < self._record / 2 and not method.termination.missed:
+            self._record, self._count = error, 0
+        elif error <= max(self._level, _OPEN_GAP):
+            is_steady = not change > tuning.acceptable_obj_change_tol * max(1.0, abs(objective))
+            self._count += is_steady and self.consider(method.termination.current())
+        return 0 < (tuning.acceptable_iter if tuning.acceptable_tol else _IDLE) <= self._count
+
+    def consider(self, point: Point) -> bool:
+        """Whether the point is acceptable on the original data."""
+        method, tuning, level = self._method, self._tuning, self._level
+        with method.run.phase("checks"):
+            found = measure(method.reduction.original, point, level, method.run.ranks)
+        errors, most = found.residuals, tuning.acceptable_constr_viol_tol
         is_acceptable = (
-            max(primal, apart) <= self._level
-            and dual <= min(self._level, tuning.acceptable_dual_inf_tol)
-            and progress.mu <= tuning.acceptable_compl_inf_tol
-            and gap <= max(self._level, _NO_MULTIPLIERS)
-            and not change > tuning.acceptable_obj_change_tol * max(1.0, abs(objective))
+            errors.primal <= level
+            and errors.dual <= min(level, tuning.acceptable_dual_inf_tol)
+            and errors.gap - found.gap_of_residuals <= min(level, tuning.acceptable_compl_inf_tol)
+            and errors.gap <= max(level, _OPEN_GAP)
+            and found.violation <= (most if tuning.acceptable_tol else tuning.constr_viol_tol)
         )
-        self._count = (self._count + 1) * is_acceptable
-        error = max(primal, dual, gap)
-        if is_acceptable and (self._best is None or error < self._best[0]):
-            self._best = error, method.iterate.point.u.copy()
-        return bool(tuning.acceptable_tol) and 0 < tuning.acceptable_iter <= self._count
+        if is_acceptable and (not self._best or errors.worst < self._best[1].residuals.worst):
+            self._best = point, found
+        return is_acceptable
 
     def outcome(self) -> Outcome | None:
-        """An optimum with a caveat, if that iterate is acceptable on the original data too."""
-        method, tuning, level = self._method, self._tuning, self._level
+        """An optimum, with a caveat if it misses the tolerance."""
+        method, level, options = self._method, self._level, self._method.run.options
+        if best := method.termination.best():
+            self.consider(best)
         if self._best is None:
             return None
-        point = method.reduction.postsolve(method.scaled.point(self._best[1]))
-        found = measure(method.reduction.original, point, level, method.run.ranks)
-        errors, most = found.residuals, tuning.acceptable_constr_viol_tol
-        if not (
-            max(errors.primal, errors.dual, errors.gap - found.gap_of_violations) <= level
-            and errors.gap <= max(level, _NO_MULTIPLIERS)
-            and found.violation <= (most if tuning.acceptable_tol else tuning.constr_viol_tol)
-        ):
-            return None
+        point, found = self._best
+        errors = found.residuals
         caveat = f"it has an acceptable error of {errors.worst:.0e}, which misses the tolerance"
         if errors.gap > level:
             caveat = (
                 f"its objective is unsure by a share of {errors.gap:.0e}, since the constraints "
-                "are degenerate there and their duals have no limit"
+                "are degenerate there or the functions lose digits"
             )
-        fields = {"point": point, "measurement": found, "tol": max(level, errors.worst)}
-        return replace(method.outcome(Status.OPTIMAL), **fields, caveat=caveat)
+        elif errors.worst <= options.tol and found.violation <= self._tuning.constr_viol_tol:
+            caveat = ""
+        optimum, tol = method.outcome(Status.OPTIMAL), max(level, errors.worst)
+        return replace(optimum, point=point, measurement=found, caveat=caveat, tol=tol)

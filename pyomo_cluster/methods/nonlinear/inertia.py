@@ -46,7 +46,7 @@ class Convexified(Metric):
     A variable's regularisation falls with the square of its size, as its curvature tends to.
     """
 
-    refinements, patience = 10, 3
+    refinements, patience, memory = 10, 3, 1e-2
 
     def __init__(self, barrier: Barrier) -> None:
         super().__init__(barrier.iterate)
@@ -57,7 +57,7 @@ class Convexified(Metric):
         self.forget()
 
     def forget(self) -> None:
-        self._common = _Ladder(())
+        self._common, self.damping = _Ladder(()), 0.0
         self._own = [_Ladder(block.data.weight.shape) for block in self.system.blocks]
 
     def harmless(self, progress: Progress) -> float:
@@ -69,6 +69,8 @@ class Convexified(Metric):
             self.iterate.linearization.diagonal, barrier.functions.curvature, out=system.diagonal
         )
         system.diagonal += barrier.stiffness()
+        if self.damping:
+            system.diagonal += self.damping * barrier.is_column
         system.root.nodes(system.diagonal)[:, : system.root.data.columns] += common
         for block, own in zip(system.blocks, self._own, strict=True):
             if (shift := np.maximum(own.now, common)).any():

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,9 @@ from ...checks.optimality import measure
 from ...core.options import MU_INIT, NONLINEAR_MAX_ITER
 from ...core.problem import TwoStageProblem
 from ...core.run import Run
-from ...core.solution import Status
+from ...core.solution import Iteration, Status
 from ...kernels.team import Team
-from ...presolve.nonlinear import with_simple_rows_as_bounds
-from ...presolve.reduction import unreduced
+from ...presolve.reduction import Reduction, unreduced
 from ...support.clock import Stopped, limited_by
 from ..ipm.frame import working
 from ..ipm.log import HEADER
@@ -39,33 +38,36 @@ _ESCAPES, _PLAIN_GAIN = 2, 10.0
 _DOUBT = "the point is stationary, but may be a saddle or an inflection point"
 
 
-def nonlinear(problem: TwoStageProblem, run: Run) -> Outcome:
-    """Method "ipm", for nonlinear terms or a nonconvex objective."""
+def nonlinear(reduction: Reduction, run: Run, history: Sequence[Iteration] = ()) -> Outcome:
+    """A local optimum of a presolved problem. The iterations follow those of the `history`."""
     with working(team := Team(run.threads)):
         try:
             with run.ranks.together(), limited_by(run.seconds_left):
-                method = _set_up(problem, run, team)
+                method = _set_up(reduction, run, team)
         except Stopped:
             return Outcome(run.limit_reached() or Status.TIME_LIMIT, None)
         run.say(HEADER)
-        return _Solve(method, problem).outcome()
+        method.history += history
+        return _Solve(method, reduction.original).outcome()
 
 
-def _set_up(problem: TwoStageProblem, run: Run, team: Team) -> NonlinearInteriorPoint:
+def _set_up(reduction: Reduction, run: Run, team: Team) -> NonlinearInteriorPoint:
     """A row may hold a variable just where a function has no value. It then has to stay a row."""
-    with run.phase("presolve"):
-        reduction = with_simple_rows_as_bounds(problem, run)
     try:
         return NonlinearInteriorPoint(reduction, run, team)
     except Undefined:
         if run.ranks.size > 1 or not reduction.postsolve_stack:
             raise
-    return NonlinearInteriorPoint(unreduced(problem), run, team)
+    return NonlinearInteriorPoint(unreduced(reduction.original), run, team)
 
 
 class _Start(NamedTuple):
     values: np.ndarray
     mu: float
+
+
+class _Rescaled(Exception):
+    """Has the scale factors with which to go on."""
 
 
 class _Solve:
@@ -74,21 +76,17 @@ class _Solve:
         self._mu = self._run.options.mu_init or MU_INIT
         self._seed = self._run.options.seed
         self._last_move: np.ndarray | None = None
-
-    @cached_property
-    def _restoration(self) -> Restoration:
-        return Restoration(self._method, NONLINEAR_MAX_ITER)
+        self._restoration: Restoration | None = None
 
     def outcome(self) -> Outcome:
         """The iterates may end at a saddle or an inflection point, of the objective or of the
         violation. They then start again nearby, and the better ending counts."""
-        method = self._method
-        found, nearby = self._from(_Start(method.original.start(), self._mu), is_first=True)
+        found, nearby = self._from(_Start(self._method.original.start(), self._mu), is_first=True)
         for _ in range(_ESCAPES):
             if nearby is None:
                 break
             self._run.say("This may be a saddle point; starting again nearby")
-            method.termination.forget()
+            self._method.termination.forget()
             other, further = self._from(nearby)
             if _is_better(other, found, self._run.options.tol):
                 found, nearby = other, further
@@ -97,7 +95,7 @@ class _Solve:
                 break
         if nearby and found.status is Status.OPTIMAL:
             found = replace(found, caveat="; ".join(filter(None, (found.caveat, _DOUBT))))
-        return replace(found, iterations=len(method.history) - 1)
+        return replace(found, iterations=len(self._method.history) - 1)
 
     def _from(self, start: _Start, is_first: bool = False) -> tuple[Outcome, _Start | None]:
         """The outcome from one start, and the next start if it may be no minimum."""
@@ -110,10 +108,17 @@ class _Solve:
         is_warm = is_first and tuning.warm_start_init_point and method.take_multipliers()
         method.start(merit, estimate=not is_warm)
         acceptance = Acceptance(method)
-        status, is_unmoved = self._iterate(acceptance), self._last_move is None
+        try:
+            status, is_unmoved = self._iterate(acceptance), self._last_move is None
+        except _Rescaled as rescaled:
+            self._run.say("The slopes have become far smaller; going on with new scale factors")
+            team, values = method.system.team, barrier.values()
+            self._method = NonlinearInteriorPoint(method.presolved, self._run, team, *rescaled.args)
+            self._method.history, self._restoration = method.history, None
+            return self._from(_Start(method.original.inside(values, *tuning.push), self._mu))
         if method.termination.settle(stalled=status is Status.NUMERICAL_ERROR):
             return method.outcome(Status.OPTIMAL), self._lower_ground(is_warm)
-        if status is not Status.INTERRUPTED and (accepted := acceptance.outcome()):
+        if status is Status.NUMERICAL_ERROR and (accepted := acceptance.outcome()):
             return accepted, None
         outcome = method.outcome(status)
         if status is Status.INFEASIBLE:
@@ -161,14 +166,14 @@ class _Solve:
     def _iterate(self, acceptance: Acceptance) -> Status:
         method, termination = self._method, self._method.termination
         step: Step | None = None
-        record, idle = np.inf, 0
+        record, lowest, idle, waits, tol = np.inf, np.inf, 0, False, self._run.options.tol
         divergence = Divergence(method.original.reach(method.barrier.values()))
         while True:
             progress = method.progress
             method.record(progress, step)
-            if termination.converged(progress):
+            if termination.converged(progress) or method.is_feasible_enough():
                 return Status.OPTIMAL
-            if acceptance.has_waited() and acceptance.outcome():
+            if acceptance.has_waited():
                 return Status.NUMERICAL_ERROR
             if status := method.limit_reached(NONLINEAR_MAX_ITER):
                 return status
@@ -178,10 +183,19 @@ class _Solve:
                 return status
             error = max(primal, *others)
             resting = error < _NEAR or method.last_move(step) < _STILL
+            falls = primal <= tol and objective < lowest - tol * (1.0 + abs(objective))
+            lowest, idle = (objective, 0) if falls else (lowest, idle)
             record, idle = (error, 0) if error < record / 2 else (record, idle + resting)
             if idle > _PATIENCE:
                 return Status.NUMERICAL_ERROR
-            method.lower_mu(termination.least_mu(progress, method.iterate.pairs))
+            # A miss on the original data may be the residuals' fault, so they get one more step.
+            mu, waits = method.barrier.mu, bool(termination.missed) and not waits
+            if not waits:
+                method.lower_mu(termination.least_mu(progress, max(method.iterate.pairs, 1.0)))
+            if method.barrier.mu < mu and (scaling := method.better_scaling()):
+                raise _Rescaled(scaling)
+            method.raise_mu_if_lost()
+            method.damp_if_wandering(primal, others[0])
             step = None if method.search.crawls() else method.step()
             if step is None and (status := self._restored()):
                 return status
@@ -193,6 +207,7 @@ class _Solve:
         if method.termination.optimum or not method.search.merit.violation:
             return Status.NUMERICAL_ERROR
         with self._run.phase("restoration"):
+            self._restoration = self._restoration or Restoration(method, NONLINEAR_MAX_ITER)
             status = self._restoration.restore(method.barrier.values())
         if status is Status.INFEASIBLE:
             found = measure(self._problem, method.termination.current(), tol, self._run.ranks)

@@ -90,6 +90,21 @@ class Original:
         costs = (each.columns[each.row == OBJECTIVE] for each in self.terms)
         return bool(self.form.cost[moves].any() or any(moves[each].any() for each in costs))
 
+    def is_square(self) -> bool:
+        """Whether all rows are equations, and as many as the free variables. Collective."""
+        form, first = self.form, bool(self._ranks.rank)
+        moves = (form.lower < form.upper)[self.problem.first.n_columns * first :]
+        lower, upper = (
+            form.row_lower[self._shared * first :],
+            form.row_upper[self._shared * first :],
+        )
+        counts = (
+            moves.sum(),
+            (lower == upper).sum(),
+            np.isfinite(np.fmin(abs(lower), abs(upper))).sum(),
+        )
+        return len(set(self._ranks.sum(np.array(counts, dtype=float)))) == 1
+
     def reach(self, values: np.ndarray) -> float:
         """The largest magnitude of a variable that no bound holds back. Collective."""
         free = np.isinf(np.where(values > 0, self.form.upper, self.form.lower))

@@ -1,7 +1,7 @@
 """A nonlinear problem's outline: a linear problem with the pattern of all its derivatives.
 
 The outline takes the way of any linear problem to pieces and blocks. Where only a derivative will
-be, it has a number that is too small to matter, but that nothing on the way drops as a zero.
+be, it has a mark.
 """
 
 from __future__ import annotations
@@ -18,8 +18,7 @@ from ...formulas.evaluation import curvature_columns, prepared, slope_columns
 from ...formulas.terms import OBJECTIVE, NonlinearTerms, linking
 from ...support.matrices import MatrixStack, scattered
 from ...support.ranks import Ranks
-
-_MARK = 1e-150
+from ..ipm.overlay import MARK
 
 _Places = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Scenarios, rows and columns."""
@@ -84,7 +83,7 @@ def _marked_group(group: ScenarioGroup, slopes: _Places, bends: _Places) -> Scen
 
 
 def _marked(stack: MatrixStack, count: int, owner: Any, i: Any, j: Any) -> MatrixStack:
-    marks = scattered(stack.shape, count, owner, i, j, _MARK)
+    marks = scattered(stack.shape, count, owner, i, j, MARK)
     return assembled(stack.shape, (stack, 0, 0), (marks, 0, 0)) if marks.nnz else stack
 
 

@@ -23,9 +23,9 @@ _LARGE, _LARGE_TERM = 1e3, 1e6
 """A variable of this size, in a term of that size, counts in units of its value."""
 
 
-def scaling_at(original: Original, advice: Advice, run: Run) -> Scaling:
+def scaling_at(original: Original, values: np.ndarray, advice: Advice, run: Run) -> Scaling:
     """The model's own factors come first, and the slopes are judged in those units. Collective."""
-    values, ranks, tuning = original.start(), run.ranks, run.options.tuning
+    ranks, tuning = run.ranks, run.options.tuning
     problem, form, found = original.problem, original.form, original.checked(values)
     n, shared = problem.first.n_columns, problem.first.n_rows + problem.n_linking
     is_automatic = tuning.nlp_scaling_method not in ("none", "user-scaling")
@@ -67,6 +67,13 @@ def scaling_at(original: Original, advice: Advice, run: Run) -> Scaling:
     own = np.nan_to_num(advice.objective_scale, nan=1.0)
     ratio = np.clip(own * ranks.max(float(slope)) / _STEEPEST, 1.0, 1 / least) ** is_automatic
     return Scaling(nodes, 1.0, float(_power_of_two(ratio / own / tuning.obj_scaling_factor)))
+
+
+def shrinkage(scaling: Scaling, other: Scaling | None = None) -> float:
+    """By how much the factors make some row, or the objective, smaller than `other` ones do."""
+    ratios = [(other.nodes[k] if other else 1.0) / own for k, own in enumerate(scaling.nodes)]
+    most = max(float(each.max(initial=1.0)) for each in ratios)
+    return max(most, scaling.dual / (other.dual if other else 1.0))
 
 
 def _power_of_two(numbers: np.ndarray) -> np.ndarray:

@@ -84,7 +84,9 @@ class LineSearch:
 
     def longest(self, direction: Direction) -> Step:
         """The step that keeps a share of each t and z."""
-        share = max(_TO_BOUNDARY, 1.0 - max(self._barrier.mu, _MERIT_ROUNDING))
+        share = max(
+            _TO_BOUNDARY, 1.0 - max(self._barrier.mu, self.merit.violation, _MERIT_ROUNDING)
+        )
         primal, dual = (min(share * limit, 1.0) for limit in direction.limits)
         return Step(direction, primal, dual)
 

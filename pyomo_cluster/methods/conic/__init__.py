@@ -1,0 +1,1 @@
+"""Convex quadratic rows and second-order cones, by Nesterov and Todd's scaling."""

@@ -1,0 +1,118 @@
+"""A KKT matrix whose entries change with the iterate, over that of a problem's linear part."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.block import Block
+from ...kernels.lanes import LANES, zeros
+from ...kkt.system import KKTSystem
+from ...support.ranks import Ranks
+from .scaled import ScaledProblem
+
+MARK = 1e-150
+"""Holds an entry's place. It is too small to matter, but nothing drops it as a zero."""
+
+_Tables = Callable[[np.ndarray], list[tuple[Block, np.ndarray]]]
+"""The (batches, k, lanes) views that each block has of an array."""
+
+SPARE, _TOTAL = -2, -1
+"""In a ledger, the place for what is not wanted, and that of the objective."""
+
+
+class Ledger:
+    """An array of lanes that a function adds to, starting from `base`.
+
+    Terms carry the weight of their row, and a piece's numbers are per unit of its own weight. The
+    top's numbers and the objective are sums over the ranks.
+    """
+
+    def __init__(self, base: np.ndarray, tables: _Tables, ranks: Ranks) -> None:
+        self.array, self._ranks = zeros(len(base)), ranks
+        weights, is_shared = np.ones(base.shape), np.zeros(base.shape, dtype=bool)
+        for (block, weight), (_, shared) in zip(tables(weights), tables(is_shared), strict=True):
+            own = block.data.weight.reshape(block.batches, 1, block.lanes)
+            weight[:], shared[:] = np.where(own > 0, own, 1.0), block.lanes == 1
+        is_shared[-1, _TOTAL] = True
+        self._shared = np.flatnonzero(is_shared)
+        self._base = np.where(is_shared & bool(ranks.rank), 0.0, base * weights)
+        self._per_unit = 1.0 / weights
+        self._short = [
+            (table[-1], block.pieces % LANES)
+            for block, table in tables(self.array)
+            if block.lanes > 1 and block.pieces % LANES
+        ]
+
+    def fill(self, add: Callable[[np.ndarray], None]) -> float:
+        """`add` gets the flattened array. Returns the objective's terms. Collective."""
+        flat = self.array.reshape(-1)
+        np.copyto(self.array, self._base)
+        add(flat)
+        if self._ranks.size > 1:
+            flat[self._shared] = self._ranks.sum(flat[self._shared])
+        self.array *= self._per_unit
+        for batch, used in self._short:
+            batch[:, used:] = batch[:, used - 1 : used]
+        return float(flat[_TOTAL])
+
+
+class Overlay:
+    """Filling the ledger `whole` rewrites three vectors and the entries of `system`.
+
+    Attributes:
+        added, gradient, curvature: those vectors, which follow one another at intervals of `size`.
+            The second starts from the costs.
+        plain: a ledger of one vector.
+        weight, scales, pinned: each node's weight and scale factor, and whether it is fixed.
+        columns, rows: the places in an iterate of the extensive form's columns and rows.
+    """
+
+    def __init__(self, scaled: ScaledProblem, linear: KKTSystem, indefinite: bool) -> None:
+        self._blocks = blocks = [linear.root, *linear.blocks]
+        rows, ranks = linear.rows, linear.ranks
+        self.weight, cost, self.pinned = (np.zeros((rows, LANES), t) for t in (float, float, bool))
+        for block in blocks:
+            block.nodes(self.weight)[:] = block.data.weight.reshape(block.batches, 1, block.lanes)
+            block.nodes(cost)[:, : block.data.columns] = block.by_lane(block.terms.cost)
+            block.nodes(self.pinned)[:] = ~np.isnan(block.by_lane(block.terms.pin))
+        self.columns, self.rows = scaled.places()
+        self.scales, self.size = scaled.node_scales(), rows * LANES
+
+        pools = [np.pad(b.pool.ravel(), (0, -b.pool.size % LANES)) for b in blocks]
+        self._starts = np.cumsum([3 * self.size, *map(len, pools)])
+        base = np.concatenate([0 * cost, cost, 0 * cost, *pools, np.zeros(LANES)], axis=None)
+        self.whole = Ledger(base.reshape(-1, LANES), self._tables, ranks)
+        self.added, self.gradient, self.curvature = self._vectors(self.whole.array)
+        live = [
+            replace(block, data=block.data._replace(pool=pool), indefinite=indefinite)
+            for block, pool in zip(blocks, self._pools(self.whole.array), strict=True)
+        ]
+        self.system = KKTSystem(live[0], live[1:], linear.team, ranks)
+        self.plain = Ledger(zeros(rows + 1), lambda a: [(b, b.nodes(a)) for b in blocks], ranks)
+
+    def entries(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The places of the entries between these nodes. The later node's block holds each."""
+        low, high = np.minimum(one, other), np.maximum(one, other)
+        places = np.empty(len(low), dtype=np.int64)
+        for block, start in zip(self._blocks, self._starts, strict=False):
+            first = block.data.offset * LANES
+            k = np.flatnonzero((high >= first) & (high < first + block.rows * LANES))
+            places[k] = start + block.entry_places(low[k], high[k])
+        return places
+
+    def _vectors(self, array: np.ndarray) -> list[np.ndarray]:
+        return np.split(array[: self._starts[0] // LANES], 3)
+
+    def _pools(self, array: np.ndarray) -> list[np.ndarray]:
+        pools = zip((block.data.pool for block in self._blocks), self._starts, strict=False)
+        return [array.reshape(-1)[at : at + pool.size].reshape(pool.shape) for pool, at in pools]
+
+    def _tables(self, array: np.ndarray) -> list[tuple[Block, np.ndarray]]:
+        found = [(b, b.nodes(vector)) for vector in self._vectors(array) for b in self._blocks]
+        for block, pool in zip(self._blocks, self._pools(array), strict=True):
+            shape = block.batches, block.data.varying, block.lanes
+            found.append((block, pool[block.data.shared :].reshape(shape)))
+        return found
