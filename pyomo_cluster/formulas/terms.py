@@ -151,6 +151,20 @@ def in_units(terms: NonlinearTerms, units: np.ndarray) -> NonlinearTerms:
     return replace(terms, formula=formula, constants=np.hstack([terms.constants, own]))
 
 
+def restricted_variables(formula: Formula) -> list[int]:
+    """Those inside a function that has a pole, a branch, or no value for some arguments."""
+    inside: set[int] = set()
+    for step in range(len(formula) - 4, -1, -3):
+        code, a, b = formula[step : step + 3]
+        if step in inside or code not in op.ENTIRE:
+            inside.update(
+                (b,)
+                if code == op.DIVIDE and step not in inside
+                else (a, b)[: 1 + (code <= op.PAIR)]
+            )
+    return [operand // 3 for operand in inside if operand % 3 == OF_VARIABLE]
+
+
 def _operands(formula: Formula, kind: int) -> tuple[np.ndarray, np.ndarray]:
     """The formula as an array, and the mask of its operands of this kind."""
     steps = np.array(formula)

@@ -28,3 +28,6 @@ FUNCTIONS = {
 """The functions of one argument that a model may use, by Pyomo's names."""
 
 NOT_SMOOTH = {ABS: "abs", MIN: "min", MAX: "max"} | dict.fromkeys(COMPARISONS, "a test")
+
+ENTIRE = frozenset((ADD, SUBTRACT, MULTIPLY, WHOLE_POWER, NEGATE, EXP, SIN, COS, SINH, COSH, TANH))
+"""These are smooth for all arguments."""

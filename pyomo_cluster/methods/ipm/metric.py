@@ -31,8 +31,7 @@ class Metric:
     thorough = False
     """Whether a predictor is refined too, when the last iteration's directions needed it."""
 
-    memory = 1.0
-    """How much of the regularisation that rounding has called for the next iteration must keep."""
+    most_shifts = Regularization(1e-7, 1e-4)
 
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.system = iterate, iterate.system
@@ -52,6 +51,10 @@ class Metric:
     def harmless(self, progress: Progress) -> float:
         """An error in a direction that is too small to hold the method back."""
         return _SHARE_OF_MU * min(progress.mu, 1.0)
+
+    def balance(self, primal: float, dual: float) -> float:
+        """The ratio of the two shifts at which steps of these sizes get equal errors."""
+        return dual / primal
 
     def regularise(self, regularization: Regularization) -> Regularization:
         """Prepare the system's diagonal. Returns what its factorisation is still to add."""

@@ -24,7 +24,7 @@ _KEPT_SHIFT = 1e-4
 """The share of the shifts that refinement leaves in, since the true matrix may be singular."""
 
 _LOWER, _RAISE = 0.03, 1e4
-_LEAST_SHIFT, _MOST_SHIFTS, _MOST_PRODUCT = 1e-18, Regularization(1e-7, 1e-4), 1e-15
+_LEAST_SHIFT, _MOST_PRODUCT = 1e-18, 1e-15
 _MEMORY = 0.01
 """The share of one iteration's largest moves that the next still counts with."""
 
@@ -67,7 +67,6 @@ class Newton:
         self._enough = max(self.tolerance, _SHARE_OF_GOAL * self._infeasibility / shortfall)
         self._moves = [max(_MEMORY * move, _LEAST_SHIFT) for move in self._moves]
         self._doubtful &= self.metric.thorough
-        self._least_product *= self.metric.memory
         self._factor()
         self._may_factor_again = True
 
@@ -158,7 +157,7 @@ class Newton:
         """Lower a shift that causes the error, or raise both if rounding does. True for the latter.
 
         Rounding is tamed by the shifts' product. So that is never lowered to where it failed, and
-        is rather split such that the two shifts cause equal errors.
+        is rather split such that the two shifts do equal harm.
         """
         now, planned = np.array(self.regularization), np.array(self._next_shifts)
         caused, affordable = (
@@ -176,10 +175,10 @@ class Newton:
         else:
             lowered = np.minimum(planned, np.maximum(_LOWER * now, _LEAST_SHIFT))
             planned = np.where(caused > self.tolerance, lowered, planned)
-        planned = np.minimum(planned, _MOST_SHIFTS)
+        planned = np.minimum(planned, most := self.metric.most_shifts)
         if planned.prod() < self._least_product:
-            balanced = np.sqrt(self._least_product * self._moves[1] / self._moves[0])
-            primal = np.clip(balanced, self._least_product / _MOST_SHIFTS[1], _MOST_SHIFTS[0])
+            balanced = np.sqrt(self._least_product * self.metric.balance(*self._moves))
+            primal = np.clip(balanced, self._least_product / most.dual, most.primal)
             planned = np.array([primal, self._least_product / primal])
         self._next_shifts = Regularization(*map(float, planned))
         return bool(rounding and planned.prod() > 2 * now.prod())

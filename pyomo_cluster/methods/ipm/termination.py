@@ -64,6 +64,7 @@ class TerminationTest:
         """Forget the progress so far, but not the best iterate."""
         self._metric = metric
         self._records, self._idle, self.missed = [np.inf] * 3, 0, 0.0
+        self.missed_by_residuals = False
         self._last: tuple[Progress | None, Any] = None, None
 
     def errors(self, progress: Progress) -> tuple[float, float, float, float]:
@@ -162,6 +163,7 @@ class TerminationTest:
                 return
         point, found = measured
         self.missed = found.residuals.worst / self._tol
+        self.missed_by_residuals = max(found.residuals.primal, found.residuals.dual) > self._tol
         excused = rounding / self._size(found.objective)
         error = replace(found.residuals, gap=found.residuals.gap - excused).worst
         if found.violation > self._most_violation:

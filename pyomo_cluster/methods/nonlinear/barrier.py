@@ -21,14 +21,20 @@ from .functions import Functions
 _DAMPING = 1e-5
 """Times mu, the pull towards its bound that keeps a variable with one bound from running away."""
 
+_HOLD = 1e-5
+"""Times mu, the curvature that does so for all variables, if a row has only one side."""
+
 _FROM_CENTRAL = 1e10
 """How many times mu / t a multiplier may be, and how many times less."""
 
-_RELAXATION = 0.1
-"""Times mu, how far an inequality is widened, so that it has an interior and a bounded dual."""
+_RELAXATION, _KEPT_SLACK = 1e-3, 0.1
+"""Times mu, how far a side is moved out. Where the feasible set is thin, or has no interior, the
+multipliers then stay moderate. When it moves back, each t keeps at least the second share."""
 
 _LEAST_SLACK = 1e-20
+
 _FADING = 1e3
+"""The weight of the restoration's anchor is the root of mu, but at most this many times mu."""
 
 
 class Merit(NamedTuple):
@@ -43,11 +49,11 @@ class Merit(NamedTuple):
 class Barrier:
     """`iterate` and `trial` lie on the linear part of the problem, and `functions` adds the rest.
 
+    All sides are relaxed but the bounds of the `strict` columns; without those, none is.
     With an anchor, the objective also has the distance from that, with a weight that fades with mu.
     """
 
-    def __init__(self, iterate: Iterate, functions: Functions, tol: float) -> None:
-        self._most_relaxation = tol / 2
+    def __init__(self, iterate: Iterate, functions: Functions, strict: np.ndarray | None) -> None:
         self.iterate, self.functions, system = iterate, functions, iterate.system
         self.trial = Iterate(KKTSystem(system.root, system.blocks, system.team, system.ranks))
         self._ranks, self.mu = system.ranks, 1.0
@@ -70,7 +76,11 @@ class Barrier:
                 block.nodes(opening)[:, sides.node[k]] += sign * on[:, k]
         self._lean, opening = _DAMPING * opening * self.is_column, opening * (1 - self.is_column)
         self._has_open_rows = self._ranks.any(opening.any())
-        self._relaxation = opening * np.minimum(functions.scales, 1.0)
+        self._relaxed, self.relaxation = self._on * (strict is not None), 0.0
+        if strict is not None:
+            marks = self.vector_of(strict.astype(float))
+            for block in iterate.blocks:
+                block.on_sides(self._relaxed)[:] *= 1.0 - block.nodes(marks)[:, block.sides.node]
         self._columns, self._rows = weight * self.is_column, weight * (1.0 - self.is_column)
         self._row_sides, self._weighted_lean = (
             self._sides * self._of_rows,
@@ -103,7 +113,7 @@ class Barrier:
     def hold_near(self, values: np.ndarray) -> None:
         """Let the barrier not drive variables far from these values, where nothing else cares."""
         if self._has_open_rows:
-            self.anchor_at(values, np.full(len(values), _DAMPING**2))
+            self.anchor_at(values, np.full(len(values), _HOLD))
             self._proximal = False
 
     def anchor_at(self, values: np.ndarray, held: np.ndarray) -> None:
@@ -121,8 +131,8 @@ class Barrier:
         """
         u, t, z = self.trial.point
         u[:], t[:], z[:] = self.vector_of(values / self.functions.units), _LEAST_SLACK, self._on
-        terms = self._values()
-        self.trial.advance()
+        terms, self.relaxation = self.functions.values(u), _RELAXATION * self.mu
+        self._advanced(self.trial)
         room = self.trial.linearization.side
         floor = np.where(self._of_rows > 0, np.maximum(least, -share * room), _LEAST_SLACK)
         t[:] = np.where(self._on > 0, np.maximum(room, floor), 1.0)
@@ -159,26 +169,33 @@ class Barrier:
         ):
             np.multiply(change, length, out=new)
             new += old
-        return self._measured(self._values())
+        return self._measured(self.functions.values(self.trial.point.u))
 
-    def remeasured(self, merit: Merit) -> Merit:
-        """The iterate's merit once mu has changed, and with it the relaxation."""
-        if not self._has_open_rows or _RELAXATION * self.mu >= self._most_relaxation:
-            return merit
-        return self.attempt(self.iterate.point, 0.0, 0.0)
+    def follow_mu(self) -> Merit:
+        """Put the trial point at the iterate, with the relaxation that belongs to mu.
 
-    def _values(self) -> float:
-        terms = self.functions.values(self.trial.point.u)
-        self._relax(self.functions.activity)
-        return terms
+        A variable that its bound overtakes moves with it.
+        """
+        change, self.relaxation = _RELAXATION * self.mu - self.relaxation, _RELAXATION * self.mu
+        self.put_trial(list(self.iterate.point))
+        u, t, _ = self.trial.point
+        moved = t + change * self._relaxed
+        np.maximum(moved, _KEPT_SLACK * t, out=t)
+        pushes = (t - moved) * (1.0 - self._of_rows)
+        for block in self.iterate.blocks:
+            for sign in (1.0, -1.0):
+                k = np.flatnonzero(block.sides.sign == sign)
+                block.nodes(u)[:, block.sides.node[k]] += sign * block.on_sides(pushes)[:, k]
+        return self._measured(self.functions.values(u))
 
-    def _relax(self, activity: np.ndarray) -> None:
-        if self._has_open_rows:
-            activity += min(_RELAXATION * self.mu, self._most_relaxation) * self._relaxation
+    def _advanced(self, iterate: Iterate) -> Progress:
+        progress = iterate.advance()
+        iterate.linearization.side[:] += self.relaxation * self._relaxed
+        return progress
 
     def _measured(self, terms: float) -> Merit:
         """A row's slack first takes up all the room that there is, which can only help."""
-        objective = self.trial.advance().objective + terms
+        objective = self._advanced(self.trial).objective + terms
         (u, t, _), found = self.trial.point, self.trial.linearization
         room = np.maximum(found.side, 0.0)
         room *= self._of_rows
@@ -193,14 +210,17 @@ class Barrier:
         sums = self._ranks.sum(np.array([violation, barrier, distance])).tolist()
         return Merit(sums[0], objective, *sums[1:])
 
-    def accept(self) -> Progress:
+    def has_moved(self) -> bool:
+        return self._ranks.any(not np.array_equal(self.trial.point.u, self.iterate.point.u))
+
+    def accept(self, has_moved: bool = True) -> Progress:
         """Make the trial point the iterate, and take the derivatives there."""
         for new, old in zip(self.iterate.point, self.trial.point, strict=True):
             np.copyto(new, old)
         _, t, z = self.iterate.point
         central = self.mu * self._on / t
         np.clip(z, central / _FROM_CENTRAL, central * _FROM_CENTRAL, out=z)
-        return self.differentiate()
+        return self.differentiate() if has_moved else self.linearize()
 
     def differentiate(self) -> Progress:
         self._terms = self.functions.derivatives(self.iterate.point.u)
@@ -209,8 +229,7 @@ class Barrier:
     def linearize(self) -> Progress:
         """The residuals at the iterate, for the current mu."""
         np.add(self.functions.added, self._pull(), out=self.iterate.nonlinear)
-        self._relax(self.iterate.nonlinear)
-        progress = self.iterate.advance()
+        progress = self._advanced(self.iterate)
         return progress._replace(objective=progress.objective + self._terms)
 
     def _pull(self) -> np.ndarray:

@@ -36,13 +36,15 @@ _SOLVED, _MU_FACTOR, _MU_POWER, _LEAST_MU = 10.0, 0.2, 1.5, 1e-20
 a share of it and a power."""
 
 _BLOCKED, _BLOCKED_STEPS, _MOST_MU = 0.1, 2, 10.0
-_LOST, _LOST_STEPS, _RETURNS = 1e-2, 4, 3
+
+_LOST, _FAR_ABOVE_MU, _LOST_STEPS, _RETURNS = 1e-2, 1e4, 4, 3
 """An error above the first, and far above mu, for so many steps, raises mu; but only so often."""
 
 _LARGEST_MULTIPLIER, _ESTIMATE_TOLERANCE = 1e3, 1e-4
 _LEAST_CURVATURE = 1e-11
 _TINY_STEP, _TRUSTED_STEP, _HUGE_STEP = 1e-14, 3e2, 1e5
-"""Relative to the variables: a step that rounding swallows, and one of a singular Hessian."""
+"""Relative to the variables: a step that rounding swallows, the longest that is taken with a
+shifted Hessian, and one that shows a singular Hessian."""
 
 _SQUARE_MU, _SQUARE_DAMPING = 1e-14, 1e-4
 """A square system's Newton step depends on neither the barrier nor the multipliers. They would only
@@ -64,7 +66,12 @@ class NonlinearInteriorPoint(Frame):
     search: LineSearch
 
     def __init__(
-        self, reduction: Reduction, run: Run, team: Team, scaling: Scaling | None = None
+        self,
+        reduction: Reduction,
+        run: Run,
+        team: Team,
+        scaling: Scaling | None = None,
+        relaxes: bool = True,
     ) -> None:
         self.presolved = reduction
         with run.phase("derivatives"):
@@ -79,7 +86,9 @@ class NonlinearInteriorPoint(Frame):
         with run.phase("derivatives"):
             functions = Functions(self.original.terms, scaled, linear)
         super().__init__(reduction, run, scaled, Iterate(linear), functions.system)
-        self.barrier = Barrier(self.iterate, functions, run.options.tol)
+        self.barrier = Barrier(
+            self.iterate, functions, self.original.guarded() if relaxes else None
+        )
         self.metric = Convexified(self.barrier)
         self._size, self._tiny, self._rescues, self._blocked = 0.0, 0, 0, 0
         self._may_raise_mu, self._violation, self._lost, self._returns = True, np.inf, 0, 0
@@ -194,14 +203,14 @@ class NonlinearInteriorPoint(Frame):
         return not solved or barrier.mu < before
 
     def _take_in_mu(self) -> None:
-        self.search.moved_to(self.barrier.remeasured(self.search.merit))
+        self.search.moved_to(self.barrier.follow_mu())
         self.search.clear()
-        self.progress = self.barrier.linearize()
+        self.progress = self.barrier.accept(self.barrier.has_moved())
 
     def raise_mu_if_lost(self) -> None:
         """Iterates that have left the neighbourhood of an optimum need a strong barrier again."""
         error = min(self.error(), 1.0)
-        is_lost = error > _LOST and _LOST * error > _LOST**-1 * self.barrier.mu
+        is_lost = error > max(_LOST, _FAR_ABOVE_MU * self.barrier.mu)
         self._lost = (self._lost + 1) * (is_lost and not self.is_square)
         if self._lost >= _LOST_STEPS and self._returns < _RETURNS:
             self.barrier.mu, self._lost, self._returns = _LOST * error, 0, self._returns + 1
@@ -264,7 +273,7 @@ class NonlinearInteriorPoint(Frame):
             usable = np.isfinite(found.sums).all() and not is_too_long
             if usable and (inertia.rest is not None or self._curves(found)):
                 return found
-            metric.shift_all()
+            metric.shift_all(metric.largest() / 4 if is_too_long else 0.0)
             if self.run.limit_reached():
                 break
         return None

@@ -21,6 +21,9 @@ _FAR, _WINDOW = 1e12, 16
 _OPEN_GAP = 1e-4
 """The most that residuals within the tolerance may be worth, relative to the objective."""
 
+_LEEWAY = 100.0
+"""Times the tolerance, the dual residual and the complementarity that are acceptable."""
+
 _IDLE = 4
 """So many acceptable iterates that do not halve the error end the iteration."""
 
@@ -53,15 +56,15 @@ class Divergence:
 class Acceptance:
     """Keeps the best iterate that is acceptable, in case none reaches the tolerance.
 
-    The gap includes each residual times its multiplier or its variable. Those products stay large
-    where no multipliers exist, as at a cusp, and where the functions' own rounding is large. An
-    iterate is acceptable if that is its only fault: it is then optimal for data that differ by less
-    than the tolerance. The user may accept more.
+    It must be feasible, and nearly stationary. Its gap may be wider, for the gap includes each
+    residual times its multiplier or its variable. Those products stay large where no multipliers
+    exist, as at a cusp, and where the functions lose digits. Ipopt's options set other levels.
     """
 
     def __init__(self, method: NonlinearInteriorPoint) -> None:
         self._method, self._tuning = method, method.run.options.tuning
-        self._level = max(self._tuning.acceptable_tol, method.run.options.tol)
+        tol, given = method.run.options.tol, self._tuning.acceptable_tol
+        self._feasibility, self._level = max(given, tol), max(given or _LEEWAY * tol, tol)
         self._best: tuple[Point, Measurement] | None = None
         self._count, self._record, self._objective = 0, np.inf, np.inf
 
@@ -84,7 +87,7 @@ class Acceptance:
             found = measure(method.reduction.original, point, level, method.run.ranks)
         errors, most = found.residuals, tuning.acceptable_constr_viol_tol
         is_acceptable = (
-            errors.primal <= level
+            errors.primal <= self._feasibility
             and errors.dual <= min(level, tuning.acceptable_dual_inf_tol)
             and errors.gap - found.gap_of_residuals <= min(level, tuning.acceptable_compl_inf_tol)
             and errors.gap <= max(level, _OPEN_GAP)

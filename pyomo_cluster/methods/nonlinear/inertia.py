@@ -46,7 +46,7 @@ class Convexified(Metric):
     A variable's regularisation falls with the square of its size, as its curvature tends to.
     """
 
-    refinements, patience, memory = 10, 3, 1e-2
+    refinements, patience, most_shifts = 10, 3, Regularization(1e-3, 1e-4)
 
     def __init__(self, barrier: Barrier) -> None:
         super().__init__(barrier.iterate)
@@ -62,6 +62,10 @@ class Convexified(Metric):
 
     def harmless(self, progress: Progress) -> float:
         return _SHARE_OF_MU * min(progress.dual_residual, 1.0)
+
+    def balance(self, primal: float, dual: float) -> float:
+        """An error counts by what it changes in the objective, and so by its own step too."""
+        return (dual / primal) ** 2
 
     def regularise(self, regularization: Regularization) -> Regularization:
         barrier, system, common = self._barrier, self._exact, self._common.now
@@ -104,8 +108,8 @@ class Convexified(Metric):
     def exhausted(self) -> bool:
         return self.largest() > _MOST
 
-    def shift_all(self) -> None:
-        self._common.rise(True)
+    def shift_all(self, floor: float = 0.0) -> None:
+        self._common.rise(True, floor)
 
     def accepts(self, inertia: Inertia) -> bool:
         """Whether the inertia is right, as far as it is known. If not, shifts rise. Collective."""

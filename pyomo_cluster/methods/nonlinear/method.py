@@ -34,7 +34,7 @@ _SADDLE = 1e-5
 _MOVE, _PROBES = 1e-4, (1e-2, 1e-1)
 """The last move of this relative size is continued so far, to see whether the objective falls."""
 
-_ESCAPES, _PLAIN_GAIN = 2, 10.0
+_ESCAPES, _PLAIN_GAIN, _WAITS = 2, 10.0, 4
 _DOUBT = "the point is stationary, but may be a saddle or an inflection point"
 
 
@@ -166,7 +166,7 @@ class _Solve:
     def _iterate(self, acceptance: Acceptance) -> Status:
         method, termination = self._method, self._method.termination
         step: Step | None = None
-        record, lowest, idle, waits, tol = np.inf, np.inf, 0, False, self._run.options.tol
+        record, lowest, idle, waits, tol = np.inf, np.inf, 0, 0, self._run.options.tol
         divergence = Divergence(method.original.reach(method.barrier.values()))
         while True:
             progress = method.progress
@@ -188,8 +188,9 @@ class _Solve:
             record, idle = (error, 0) if error < record / 2 else (record, idle + resting)
             if idle > _PATIENCE:
                 return Status.NUMERICAL_ERROR
-            # A miss on the original data may be the residuals' fault, so they get one more step.
-            mu, waits = method.barrier.mu, bool(termination.missed) and not waits
+            # Residuals that miss on the original data get a few steps before mu moves again.
+            is_missed = bool(termination.missed) and termination.missed_by_residuals
+            mu, waits = method.barrier.mu, (waits + 1) % _WAITS * is_missed
             if not waits:
                 method.lower_mu(termination.least_mu(progress, max(method.iterate.pairs, 1.0)))
             if method.barrier.mu < mu and (scaling := method.better_scaling()):

@@ -17,7 +17,7 @@ from ...core.problem import TwoStageProblem
 from ...core.run import Run
 from ...errors import InputError
 from ...formulas.evaluation import Linearized, linearized
-from ...formulas.terms import OBJECTIVE, NonlinearTerms
+from ...formulas.terms import OBJECTIVE, NonlinearTerms, restricted_variables
 
 UNBOUNDED = (
     "the problem seems unbounded, since its variables grow without limit. Look for a missing bound "
@@ -104,6 +104,13 @@ class Original:
             np.isfinite(np.fmin(abs(lower), abs(upper))).sum(),
         )
         return len(set(self._ranks.sum(np.array(counts, dtype=float)))) == 1
+
+    def guarded(self) -> np.ndarray:
+        """The columns whose bounds may be all that keeps a function defined."""
+        mask = np.zeros(len(self.form.cost), dtype=bool)
+        for each in self.terms:
+            mask[each.columns[:, restricted_variables(each.formula)]] = True
+        return mask
 
     def reach(self, values: np.ndarray) -> float:
         """The largest magnitude of a variable that no bound holds back. Collective."""

@@ -41,7 +41,7 @@ class Restoration:
         problem, scaling = _elastic(self._problem, factors, run.ranks)
         inner_run = run.quiet(run.options)
         team = outer.iterate.system.team
-        self._inner = NonlinearInteriorPoint(unreduced(problem), inner_run, team, scaling)
+        self._inner = NonlinearInteriorPoint(unreduced(problem), inner_run, team, scaling, False)
         own = [
             np.tile(f[g.n_columns :], g.n_scenarios)
             for f, g in zip(factors[1:], self._problem.groups, strict=True)
@@ -59,7 +59,8 @@ class Restoration:
         violation, mu = outer.search.merit.violation, outer.barrier.mu
         goal = violation * (_DEEP_GAIN if outer.search.crawls() else _GAIN)
         outer.search.bar_the_iterate()
-        self._start(values, mu)
+        push = max(outer.barrier.relaxation, _LEAST_MU**2)
+        self._start(outer.original.inside(values, push, push), mu)
         least = max(min(mu, _SLACK_SHARE * goal / max(outer.iterate.pairs, 1.0)), _LEAST_MU**2)
         while True:
             unsolved = inner.lower_mu(_LEAST_MU)
