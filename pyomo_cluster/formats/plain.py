@@ -91,7 +91,7 @@ def sparse(rows: Any, columns: Any, values: Any, shape: tuple[int, int]) -> sp.c
     return sp.csr_array((np.asarray(values, dtype=float), ends), shape=shape)
 
 
-def hessian_of(products: Sequence[tuple[int, int, float]], size: int) -> sp.csr_array:
+def hessian_of(products: Sequence[tuple[int, int, float]] | np.ndarray, size: int) -> sp.csr_array:
     """The Hessian of the sum of value v[i] v[j] over the triples (i, j, value)."""
     one, other, values = np.array(products, dtype=float).reshape(-1, 3).T
     half = sparse(one, other, values, (size, size))

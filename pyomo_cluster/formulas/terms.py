@@ -119,6 +119,14 @@ def product_costs(one: np.ndarray, other: np.ndarray, values: np.ndarray) -> Non
     return NonlinearTerms(_PRODUCT, scenario, np.full(size, OBJECTIVE), *rest)
 
 
+def product_terms(
+    row: np.ndarray, one: np.ndarray, other: np.ndarray, values: np.ndarray
+) -> tuple[NonlinearTerms, ...]:
+    """The terms `values[k] * v[one[k]] * v[other[k]]`, each in its row."""
+    terms = product_costs(one.astype(int), other.astype(int), values[None])
+    return united([replace(terms, row=row.astype(int))])
+
+
 def with_distinct_columns(terms: NonlinearTerms) -> Iterator[NonlinearTerms]:
     """The terms, where a formula reads a column that it has twice through one variable only."""
     ordered = np.sort(terms.columns, axis=1)

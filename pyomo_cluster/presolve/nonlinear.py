@@ -5,6 +5,7 @@ No row or column changes its place, so the terms stay as they are.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..core.problem import Stage, TwoStageProblem, stages_of, unchecked, with_st
 from ..core.reshaping import MATRICES
 from ..core.run import Run
 from ..core.solution import point_of
+from ..formulas.terms import united
 from .model import Model, PrimalDual
 from .reduction import Reduction, unreduced
 from .rules.redundant_rows import free_redundant_rows
@@ -47,9 +49,11 @@ def with_simple_rows_as_bounds(problem: TwoStageProblem, run: Run) -> Reduction:
     for k in range(len(stages)):
         free_redundant_rows(model, k)
 
+    priced = with_stages(whole.problem, _with_terms_at_new_bounds(stages, model.stages))
+
     def price_the_terms(at: PrimalDual) -> None:
         point = point_of(at.values, at.duals, at.linking)
-        (_, *groups), shares = added_by_terms(whole.problem, point, ranks)
+        (_, *groups), shares = added_by_terms(priced, point, ranks)
         top = ranks.sum(shares[:1, : problem.first.n_columns])
         at.slopes = [top, *(each and each.gradient for each in groups)]
 
@@ -60,6 +64,19 @@ def with_simple_rows_as_bounds(problem: TwoStageProblem, run: Run) -> Reduction:
         reduced.append(with_vectors(old, lower=new.lower, upper=new.upper, **sides))
     stack = [*model.postsolve_stack, price_the_terms] if model.postsolve_stack else []
     return replace(whole, problem=with_stages(whole.problem, reduced), postsolve_stack=stack)
+
+
+def _with_terms_at_new_bounds(stages: Sequence[Stage], tightened: Sequence[Stage]) -> list[Stage]:
+    """Postsolve needs the slopes only in the columns whose bounds came from rows."""
+    moved = [
+        ((old.lower != new.lower) | (old.upper != new.upper)).any(axis=0)
+        for old, new in zip(stages, tightened, strict=True)
+    ]
+    marks = (np.r_[own, moved[0][::-1]] for own in moved)
+    return [
+        unchecked(stage, terms=united(t.take(mark[t.columns].any(axis=1)) for t in stage.terms))
+        for stage, mark in zip(stages, marks, strict=True)
+    ]
 
 
 def _is_nonlinear(stage: Stage) -> np.ndarray:

@@ -11,17 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from ...core.problem import OrderedSet
-from ...core.tolerances import INFINITE_BOUND
 from ...errors import InputError
+from ...formulas.terms import product_terms
 from ...support.matrices import runs
 from ...support.names import Names
 from ...support.positions import first_of
 from ...support.warning import warn
 from ..plain import PlainModel, hessian_of, ordered_set, sparse, with_semicontinuous
-from .tokens import NAMES, Section, Vocabulary, sections_of
+from .products import Product, take_products
+from .tokens import NAMES, Section, Vocabulary, check_finite, sections_of
 
 # The grammar, over the tokens' kinds. All of a statement's parts are optional here, so that a
-# faulty one ends where its fault is. A q stands for a token in the objective's square brackets.
+# faulty one ends where its fault is. A q stands for a token in square brackets.
 _TERM = r"(?:n\*?[vif](?!:)|[vif](?!:)|(?:n\*)?q+|n(?!\*))"
 _SUM = rf"(?:s*{_TERM}(?:s+{_TERM})*)?"
 _OBJECTIVE = re.compile(_SUM)
@@ -65,7 +66,7 @@ class _Reader:
         self._terms: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._rows: list[str] = []
         self._sides = [np.zeros((2, 0))]
-        self._products: list[tuple[int, int, float]] = []
+        self._products: list[tuple[int, int, int, float]] = []
         self._constant = 0.0
         self._bounds: list[tuple[np.ndarray, np.ndarray]] = []
         self._lists: dict[str, list[int]] = defaultdict(list)
@@ -73,19 +74,17 @@ class _Reader:
         self.doubts: dict[str, list[tuple[Section, int]]] = defaultdict(list)
 
     def read_objective(self, section: Section) -> None:
-        start, pieces, k = 2 * (section.kinds[1] == ":"), [], 0
+        start = 2 * (section.kinds[1] == ":")
         self._columns(section, start + np.flatnonzero(section.are(NAMES)[start:]))
-        while (opening := section.kinds.find("[", max(k, start))) >= 0:
-            pieces.append(section.kinds[k:opening])
-            k = self._square_brackets(section, opening)
-            pieces.append("q" * (k - opening))
-        section.kinds = "".join(pieces) + section.kinds[k:]
+        products = take_products(section)
         end = next(_OBJECTIVE.finditer(section.kinds, start)).end()
         if end < len(section):
             raise _fault_in_sum(section, end, end == start, "+ or -, or the heading Subject To")
         self._constant = float(self._sums(section, np.array([start]), np.array([end]), 0)[0])
+        self._keep_products(section, products, np.zeros(1), 0)
 
     def read_rows(self, section: Section) -> None:
+        products = take_products(section)
         start, left, first, right, end = _statements(_ROW, section)
         leading, trailing = first > left, end > right
         before, after = -section.values[first - 1], section.values[right]
@@ -110,6 +109,7 @@ class _Reader:
         sides = _limits(section, left, first, right, end)
         sides = np.where(np.isnan(sides), [[-inf], [inf]], sides)
         self._sides.append(sides - self._sums(section, first, right, len(self._rows) + 1))
+        self._keep_products(section, products, first, len(self._rows) + 1)
         names = self._texts[section.codes[start]]
         unnamed = np.flatnonzero(left == start)
         names[unnamed] = [f"R{i}" for i in (unnamed + len(self._rows) + 1).tolist()]
@@ -171,6 +171,7 @@ class _Reader:
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
         integer[binary + self._lists["general"]] = True
         row_lower, row_upper = np.hstack(self._sides)
+        products = np.array(self._products, dtype=float).reshape(-1, 4)
         model = PlainModel(
             integer=integer,
             lower=lower,
@@ -179,7 +180,8 @@ class _Reader:
             row_lower=row_lower,
             row_upper=row_upper,
             cost=terms[:1].toarray()[0],
-            hessian=hessian_of(self._products, n),
+            hessian=hessian_of(products[products[:, 0] == 0, 1:], n),
+            terms=product_terms(*(products[products[:, 0] > 0] - [1, 0, 0, 0]).T),
             constant=self._constant,
             maximize=maximize,
             names=Names(columns=self._names, rows=_distinct(self._rows)),
@@ -192,7 +194,7 @@ class _Reader:
         places, sums = runs(starts, ends - starts), np.repeat(np.arange(len(ends)), ends - starts)
         is_number, is_name = section.are("n")[places], section.are(NAMES)[places]
         numbers = places[is_number]
-        _check_finite(section, numbers)
+        check_finite(section, numbers)
         # A factor stands one or two places before its variable. Any other number is a constant.
         inside = numbers + 1 < ends[sums[is_number]]
         is_factor = section.are(NAMES + "*", ahead=1)[numbers] & inside
@@ -205,33 +207,15 @@ class _Reader:
         constants = section.values[numbers[~is_factor]]
         return np.bincount(sums[is_number][~is_factor], constants, len(ends))
 
-    def _square_brackets(self, section: Section, start: int) -> int:
-        """Keep the products in the brackets that open here, and return where those end."""
-        kinds, k, products = section.kinds, start + 1, []
-        has_factor = kinds[start - 2 : start] == "n*"
-        scale = section.values[start - 2] if has_factor else section.signs[start]
-        while kinds[k] != "]":
-            if k > start + 1 and kinds[k] != "s":
-                raise section.expected(k, "+, - or ]")
-            k = section.after_signs(k)
-            value, k = (section.values[k], k + 1) if kinds[k] == "n" else (section.signs[k], k)
-            if kinds[k] not in NAMES:
-                raise section.expected(k, "a variable")
-            is_square = kinds[k + 1] == "^" and section.token(k + 2) == "2"
-            if not is_square and (kinds[k + 1] != "*" or kinds[k + 2] not in NAMES):
-                raise section.expected(k + 1, "^ 2, or * and a second variable")
-            products.append((k, k if is_square else k + 2, value))
-            k += 3
-        if kinds[k + 1] == "/":
-            if kinds[k + 2] != "n" or section.values[k + 2] != 2:
-                raise section.expected(k + 2, "2")
-            scale, k = scale / 2, k + 2
-        _check_finite(section, np.array([j for j in range(start, k) if kinds[j] == "n"], dtype=int))
-        column_of, codes = self._column_of, section.codes
-        self._products += [
-            (column_of[codes[i]], column_of[codes[j]], scale * value) for i, j, value in products
-        ]
-        return k + 1
+    def _keep_products(
+        self, section: Section, products: list[Product], starts: np.ndarray, row: int
+    ) -> None:
+        """Each belongs to the last of the sums that starts before it. Those count from `row`."""
+        if products:
+            one, other, values = map(np.array, zip(*products, strict=True))
+            rows = row - 1 + starts.searchsorted(one, side="right")
+            columns = self._columns(section, np.column_stack([one, other]).ravel()).reshape(-1, 2)
+            self._products += zip(rows, columns[:, 0], columns[:, 1], values, strict=True)
 
     def _columns(self, section: Section, places: np.ndarray, known: bool = False) -> np.ndarray:
         """Of the variables at these places. One that should be `known` may be a misspelling."""
@@ -283,16 +267,7 @@ def _fault_in_sum(section: Section, k: int, is_empty: bool, what: str) -> InputE
         return section.expected(section.after_signs(k + 1), "a number")
     if after == k and not (is_empty and k < len(section)):
         return section.expected(k, what)
-    after += 2 * kinds.startswith("n*", after)
-    if kinds[after] == "[":
-        return section.error(after, "quadratic constraints are not supported")
-    return section.expected(after, "a variable")
-
-
-def _check_finite(section: Section, numbers: np.ndarray) -> None:
-    if (i := first_of(np.abs(section.values[numbers]) >= INFINITE_BOUND)) is not None:
-        cause = "counts as infinite, which only a bound or a side may be"
-        raise section.error(numbers[i], f"'{section.token(numbers[i])}' {cause}")
+    return section.expected(after + 2 * kinds.startswith("n*", after), "a variable")
 
 
 def _is_a_slip(name: str) -> bool:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.tolerances import INFINITE_BOUND
 from ...errors import InputError
 from ...support.files import read_text
 from ...support.matrices import runs
@@ -284,3 +285,9 @@ def _could_be_a_variable(
     listed = re.compile(r"\s*\n(?=\S)").match(text, above.end())
     in_a_list = listed and above.lastgroup in ("general", "binary", "semi")
     return bool(len(heading[1]) > margin or (in_a_list and _VISIBLE.search(text, heading.end())))
+
+
+def check_finite(section: Section, numbers: np.ndarray) -> None:
+    if (i := first_of(np.abs(section.values[numbers]) >= INFINITE_BOUND)) is not None:
+        cause = "counts as infinite, which only a bound or a side may be"
+        raise section.error(numbers[i], f"'{section.token(numbers[i])}' {cause}")

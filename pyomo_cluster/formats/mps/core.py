@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...core.tolerances import INFINITE_BOUND
 from .records import NameIndex, Record
@@ -68,6 +67,21 @@ class Numbers(NamedTuple):
     values: np.ndarray = np.zeros(0)
 
 
+class Quadratic(NamedTuple):
+    """The lower triangle of a row's Hessian, in order, and the line that opens its section."""
+
+    record: Record
+    triangle: Numbers
+
+
+class Cone(NamedTuple):
+    """The `others`' squares add up to at most one head's square, or twice the product of two."""
+
+    record: Record
+    heads: np.ndarray
+    others: np.ndarray
+
+
 def row_sides(
     senses: np.ndarray, rhs: np.ndarray, width: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +99,7 @@ class Core:
     Attributes:
         senses: "N", "E", "L" or "G" for each row. An "N" row is no constraint.
         entries: the "matrix", "rhs", "range", "lower" and "upper" numbers, each place once.
-        hessian: the lower triangle of the objective's Hessian, if it has one.
+        quadratics: by row, for the objective too.
         semicontinuous: those columns, each with the line that makes it one.
         vectors: the names of the RHS, RANGES and BOUNDS vectors. The first of each is in use.
     """
@@ -95,7 +109,8 @@ class Core:
     senses: list[str] = field(default_factory=list)
     objective: int = NONE
     entries: dict[str, Numbers] = field(default_factory=lambda: defaultdict(Numbers))
-    hessian: sp.csr_array | None = None
+    quadratics: dict[int, Quadratic] = field(default_factory=dict)
+    cones: list[Cone] = field(default_factory=list)
     integers: set[int] = field(default_factory=set)
     semicontinuous: dict[int, Record] = field(default_factory=dict)
     sets: list[Members] = field(default_factory=list)
@@ -130,8 +145,9 @@ class Core:
 
     @cached_property
     def products(self) -> list[tuple[int, int, float]]:
-        """The finished core's `hessian`, entry by entry."""
-        return [] if self.hessian is None else list(zip(*sp.find(self.hessian), strict=True))
+        """The lower triangle of the finished core's Hessian of the objective, entry by entry."""
+        own = self.quadratics.get(self.objective)
+        return [entry for entry in zip(*own.triangle, strict=True) if entry[2]] if own else []
 
     def value(self, slot: Slot) -> float:
         if slot.kind == "range" and self.senses[slot.row] == "E":

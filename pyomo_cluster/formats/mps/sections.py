@@ -5,20 +5,16 @@ from __future__ import annotations
 from math import inf, nan
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...core.tolerances import INFINITE_BOUND
 from ...support.positions import Numbering, first_of
-from ..plain import sparse
 from .core import NONE, PLAIN_BOUNDS, VALUED_BOUNDS, Core, Members, Slot
 from .lines import is_number
+from .quadratics import read_cone, read_hessian
 from .records import SENSES, Fields, Record, Section, Source
 
 _SEMICONTINUOUS = ("SC", "SI")
 _BOUND_TYPES = (*VALUED_BOUNDS, *PLAIN_BOUNDS, *_SEMICONTINUOUS)
-
-_SYMMETRY_TOLERANCE = 1e-9
-"""How far, relatively, a writer's rounding may set an entry apart from its mirror image."""
 
 
 def parse_core(source: Source) -> Core:
@@ -236,49 +232,6 @@ def _read_sets(core: Core, section: Section) -> None:
         core.sets[-1].weighted.append((record.number(-1), core.columns.find(record, -2)))
 
 
-def _read_hessian(core: Core, section: Section) -> None:
-    """QMATRIX lists both triangles. QUADOBJ and QSECTION list one, or in some dialects both."""
-    keyword, n = section.keyword, len(core.columns)
-    name = section.header.fields[1] if len(section.header.fields) > 1 else None
-    if core.rows.get(name or "", core.objective) != core.objective:
-        raise section.header.error(f"{keyword} for the constraint {name} is not supported")
-    section.expect("a column, then one or two pairs of a column and a value", 3, 5)
-    if not len(section):
-        return
-    seconds, values = section.pairs(1)
-    i = section.field(0).positions_in(core.columns)[seconds.lines]
-    j = seconds.positions_in(core.columns)
-    listed = sparse(i, j, values.numbers(), (n, n))
-    own, mirrored = listed[i, j], listed[j, i]
-    lopsided = first_of(~np.isclose(own, mirrored, rtol=_SYMMETRY_TOLERANCE, atol=0))
-    if keyword == "QMATRIX" and lopsided is not None:
-        raise seconds.record(lopsided).error(
-            f"QMATRIX is not symmetric: this entry is {own[lopsided]:g} and its mirror image "
-            f"{mirrored[lopsided]:g}; QMATRIX takes both triangles, and QUADOBJ one"
-        )
-    if (
-        keyword == "QUADOBJ"
-        and lopsided is None
-        and (k := first_of((i != j) & (own != 0))) is not None
-    ):
-        seconds.record(k).warn(
-            "triangles",
-            "QUADOBJ lists both triangles, so it is read as QMATRIX; HiGHS and Gurobi would add "
-            "each entry to its mirror image",
-        )
-    if lopsided is not None:
-        i, j = np.maximum(i, j), np.minimum(i, j)
-        listed = sparse(i, j, values.numbers(), (n, n))
-    for k in np.setdiff1d(np.arange(len(i)), np.unique(i * n + j, return_index=True)[1]):
-        seconds.record(k).warn("sum", f"{keyword} has this term before, and the two are added up")
-    triangle = sp.csr_array(sp.tril(listed))
-    if core.hessian is not None:
-        if (k := first_of(core.hessian[np.maximum(i, j), np.minimum(i, j)] != 0)) is not None:
-            raise seconds.record(k).error("this quadratic term is given in two sections")
-        triangle += core.hessian
-    core.hessian = triangle
-
-
 def _in_use(core: Core, section: Section, names: Fields, above: str | None) -> np.ndarray:
     """Which lines count. Of a section's alternative vectors, only the first does.
 
@@ -330,7 +283,6 @@ _READERS = {
     "RANGES": _read_sides,
     "BOUNDS": _read_bounds,
     "SOS": _read_sets,
-    "QUADOBJ": _read_hessian,
-    "QMATRIX": _read_hessian,
-    "QSECTION": _read_hessian,
+    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), read_hessian),
+    "CSECTION": read_cone,
 }

@@ -23,6 +23,7 @@ from ...errors import MissingExtraError, OptionError
 from ...formulas.terms import NonlinearTerms
 from ..outcome import Outcome
 from .callbacks import Callbacks, NonlinearCallbacks
+from .options import pass_on
 
 _TIGHTENING = 1e-6
 """Ipopt's tolerance, as a share of ours."""
@@ -90,6 +91,7 @@ def _solved(
         nlp = cyipopt.Problem(len(form.cost), len(form.row_lower), callbacks, *sides)
     for name, value in _settings(run, terms is None).items():
         nlp.add_option(name, value)
+    multipliers = pass_on(nlp, run, (len(form.cost), len(form.row_lower)))
     if cyipopt.IPOPT_VERSION >= _SHOWS_ITERATES:
         progress.current_iterate = nlp.get_current_iterate
     version = ".".join(map(str, cyipopt.IPOPT_VERSION))
@@ -97,7 +99,7 @@ def _solved(
     run.say(f"{'iter':>4} {'objective':>17} {'primal':>8} {'dual':>8} {'mu':>8} {'seconds':>8}")
     try:
         with run.phase("ipopt"):
-            _, info = nlp.solve(np.clip(start, form.lower, form.upper))
+            _, info = nlp.solve(np.clip(start, form.lower, form.upper), *multipliers)
     finally:
         progress.current_iterate = None
         nlp.close()

@@ -67,6 +67,7 @@ class Acceptance:
         self._feasibility, self._level = max(given, tol), max(given or _LEEWAY * tol, tol)
         self._best: tuple[Point, Measurement] | None = None
         self._count, self._record, self._objective = 0, np.inf, np.inf
+        self._has_paused = False
 
     def has_waited(self) -> bool:
         """Take in the iterate. True once enough have been acceptable, and made little progress."""
@@ -74,7 +75,10 @@ class Acceptance:
         objective, *errors = method.termination.errors(method.progress)
         change, self._objective, error = abs(objective - self._objective), objective, max(errors)
         if error < self._record / 2 and not method.termination.missed:
-            self._record, self._count = error, 0
+            self._record, self._count, self._has_paused = error, 0, False
+        elif not self._has_paused:
+            # One pause, as when mu moves, is not worth a test on the original data.
+            self._has_paused = True
         elif error <= max(self._level, _OPEN_GAP):
             is_steady = not change > tuning.acceptable_obj_change_tol * max(1.0, abs(objective))
             self._count += is_steady and self.consider(method.termination.current())
