@@ -1,27 +1,33 @@
 """Nonlinear models, beside Ipopt with MUMPS. The `ipopt` program has to be on the path.
 
-python -m benchmarks.nonlinear [--only speed growth clusters grids small] [--write]
+python -m benchmarks.nonlinear [--only speed growth clusters grids cute estimation cones] [--write]
 """
 
+import gzip
 import logging
 import re
+import subprocess
 import tempfile
 import time
+from contextlib import nullcontext
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
 
 from examples import reactor
-from pyomo_cluster import solve
+from pyomo_cluster import register_as, solve
 from pyomo_cluster.core.options import Options
+from pyomo_cluster.formats.nl.reader import read_nl
 from pyomo_cluster.modeling.inputs import translate
+from pyomo_cluster.modeling.plain import translate_plain
 
 from .harness.isolated import in_new_process, memory_mb, reset_peak_memory, same_objective
 from .harness.report import Table, parser, parts
+from .problems.cones import mean_plus_deviation, tracking
 from .problems.instances import data_folder
-from .problems.nonlinear import dispatch, power_flow
-from .problems.small import INFEASIBLE, PROBLEMS
+from .problems.nonlinear import cute_problems, dispatch, power_flow, semibatch
 
 RTS = "rts-gmlc/RTS_Data/FormattedData/MATPOWER/RTS_GMLC.m"
 
@@ -55,18 +61,26 @@ def theirs(model):
     return (
         str(results.solver.termination_condition),
         pyo.value(next(model.component_data_objects(pyo.Objective))),
-        int(re.search(r"Number of Iterations\.*: (\d+)", text)[1]),
-        float(re.search(r"Total seconds in IPOPT *= *(\S+)", text)[1]),
+        *_effort(text),
         whole,
     )
+
+
+def _effort(log):
+    """The iterations and the seconds in Ipopt's log."""
+    iterations = int(re.search(r"Number of Iterations\.*: (\d+)", log)[1])
+    return iterations, float(re.search(r"Total seconds in IPOPT *= *(\S+)", log)[1])
+
+
+def _inside(solution):
+    return solution.timings["total"] - solution.timings["translate"] - solution.timings["load"]
 
 
 def _our_call(model, **options):
     warm_up()
     built = build(*model)
     solution, whole = ours(built, **options)
-    inside = solution.timings["total"] - solution.timings["translate"] - solution.timings["load"]
-    return solution, solution.timings.get("ipopt", inside), whole, built.nvariables()
+    return solution, solution.timings.get("ipopt", _inside(solution)), whole, built.nvariables()
 
 
 def _their_call(model):
@@ -156,32 +170,105 @@ def grids(args):
             table.row(name, f"{solution.objective:,.2f}", *counts, seconds, own, own / seconds)
 
 
-def small(args):
+def _cute_by_ipopt(path):
+    with tempfile.TemporaryDirectory() as folder:
+        (stub := Path(folder, "problem.nl")).write_bytes(gzip.decompress(path.read_bytes()))
+        command = ["ipopt", stub, "linear_solver=mumps"]
+        return _effort(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
+
+
+def cute(args):
     logging.disable(logging.WARNING)
-    endings = {"ipcluster": {}, "Ipopt": {}}
-    for name, problem in PROBLEMS.items():
-        solution = ours(problem.model())[0]
-        own = str(solution.status), solution.objective, solution.iterations
-        for found, (status, objective, iterations) in zip(
-            endings.values(), (own, theirs(problem.model())[:3]), strict=True
+    warm_up()
+    ours(tracking(20)[0])
+    counts, seconds, names = [], {}, {"failed": [], "caveat": [], "higher": [], "lower": []}
+    for name, (path, objective) in cute_problems().items():
+        start = time.perf_counter()
+        solution = translate_plain(read_nl(path).model, Options()).solve(False, {})
+        own, (iterations, theirs) = time.perf_counter() - start, _cute_by_ipopt(path)
+        seconds[name], excess = (
+            (own, theirs),
+            (solution.objective - objective) / (1 + abs(objective)),
+        )
+        counts.append((max(solution.iterations, 1), max(iterations, 1)))
+        if solution.status != "optimal":
+            names["failed"].append(name)
+        elif abs(excess) > 1e-5:
+            names["higher" if excess > 0 else "lower"].append(name)
+        names["caveat"] += [name] * (solution.status == "optimal" and "; " in solution.message)
+    header = ["Solver", "Solved", "Iterations, geometric mean", "Seconds in all"]
+    means, totals = np.exp(np.log(counts).mean(axis=0)), np.sum([*seconds.values()], axis=0)
+    with Table("nonlinear-cute", header, args.write) as table:
+        table.row("ipcluster", len(counts) - len(names["failed"]), means[0], totals[0])
+        table.row("Ipopt", len(counts), means[1], totals[1])
+        for kind, words in (
+            ("failed", "Not solved"),
+            ("caveat", "Solved with a warning"),
+            ("higher", "Above Ipopt's objective"),
+            ("lower", "Below it"),
         ):
-            solved = status == ("infeasible" if problem.optimum == INFEASIBLE else "optimal")
-            best = problem.optimum == INFEASIBLE or same_objective(objective, problem.optimum)
-            found[name] = solved, best, iterations
-    header = ["Solver", "Failed", "Ended at another value", "Solved", "Iterations"]
-    with Table("nonlinear-small", header, args.write, labels=3, timed=False) as table:
-        for solver, found in endings.items():
-            failed = [name for name, (solved, _, _) in found.items() if not solved]
-            other = [name for name, (solved, best, _) in found.items() if solved and not best]
-            count = f"{len(found) - len(failed)} of {len(found)}"
-            table.row(
-                solver,
-                ", ".join(failed),
-                ", ".join(other),
-                count,
-                sum(e[2] for e in found.values()),
-            )
+            table.note(f"{words}: {', '.join(names[kind]) or 'none'}.")
+        worst = max(seconds, key=lambda name: seconds[name][0] - 5 * seconds[name][1])
+        own, theirs = seconds[worst]
+        table.note(f"The slowest beside Ipopt is {worst}, with {own:.2f} s against {theirs:.2f} s.")
+
+
+def _estimated(name, count, is_ours):
+    """The objective, the iterations, and the seconds in the solver and in parmest's call."""
+    from examples.estimation import build_estimator
+
+    logging.disable(logging.WARNING)
+    warm_up()
+    estimator = (semibatch if name == "Semibatch" else build_estimator)(count)
+    with (
+        register_as("ipopt") if is_ours else nullcontext(),
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        solver, log = pyo.SolverFactory("ipopt"), Path(folder, "log")
+        if not is_ours:
+            solver.options.update(output_file=str(log), linear_solver="mumps")
+        with mock.patch("pyomo.contrib.parmest.parmest.SolverFactory", lambda _: solver):
+            start = time.perf_counter()
+            objective, whole = estimator.theta_est()[0], time.perf_counter() - start
+        if is_ours:
+            return objective, solver.solution.iterations, _inside(solver.solution), whole
+        return objective, *_effort(log.read_text()), whole
+
+
+def estimation(args):
+    header = ["Model", "Iterations", "Ipopt's", "Seconds", "Ipopt's", "Ratio"]
+    with Table("estimation", [*header, "Whole call", "Ipopt's", "Ratio"], args.write) as table:
+        for name, count in (("Batch", 200), ("Semibatch", 10)):
+            own, other = (in_new_process(_estimated, name, count, side) for side in (True, False))
+            if not same_objective(own[0], other[0]):
+                raise SystemExit(f"{name}: {own[0]}, not {other[0]}")
+            times = [(own[k], other[k], other[k] / own[k]) for k in (2, 3)]
+            table.row(f"{name}, {count} experiments", own[1], other[1], *times[0], *times[1])
+
+
+def _coned(make, *arguments):
+    for small in (tracking(50), mean_plus_deviation(50)):
+        ours(small[0]), small[1].solved()
+    model, conic = make(*arguments)
+    solution, start = ours(model)[0], time.perf_counter()
+    found, seconds = conic.solved(), time.perf_counter() - start
+    _require_agreement(make.__name__, solution, found.obj_val)
+    return solution.iterations, found.iterations, _inside(solution), seconds
+
+
+def cones(args):
+    header = ["Model", "Iterations", "Clarabel's", "Seconds", "Clarabel's", "Ratio"]
+    with Table("cones", header, args.write) as table:
+        for label, *model in (
+            ("Mean plus deviation, 5,000 scenarios", mean_plus_deviation, 5000),
+            ("The same, written with `sqrt`", mean_plus_deviation, 5000, 0, True),
+            ("A norm of 10 terms in each of 1,000 scenarios", tracking, 1000),
+            ("A norm of 3 terms in each of 1,000 scenarios", tracking, 1000, 3),
+        ):
+            runs = np.median([in_new_process(_coned, *model) for _ in range(3)], axis=0)
+            table.row(label, *map(int, runs[:2]), *runs[2:], runs[3] / runs[2])
+        table.note("Each time is the median of three runs, in new processes.")
 
 
 if __name__ == "__main__":
-    parts(parser(__doc__), speed, growth, clusters, grids, small)
+    parts(parser(__doc__), speed, growth, clusters, grids, cute, estimation, cones)

@@ -22,9 +22,8 @@ TIMES, NOISE = [k / 10 for k in range(1, 11)], 0.01
 def rates(theta, temperature, a, b, exp):
     """Those of the two reactions."""
     warmth = 1000 * (1 / 350 - 1 / temperature)
-    return theta["k1"] * exp(theta["E1"] * warmth) * a**2, theta["k2"] * exp(
-        theta["E2"] * warmth
-    ) * b
+    first = theta["k1"] * exp(theta["E1"] * warmth) * a**2
+    return first, theta["k2"] * exp(theta["E2"] * warmth) * b
 
 
 class Batch(Experiment):
@@ -32,13 +31,16 @@ class Batch(Experiment):
 
     def __init__(self, rng):
         self.charge, self.cold, self.rise = rng.uniform([0.5, 320, 0], [2, 350, 30]).tolist()
+        self.measured = self.simulated(TRUE) + rng.normal(0, NOISE, (2, len(TIMES)))
+
+    def simulated(self, theta):
+        """A and B at the times of the measurements."""
 
         def change(t, state):
-            first, second = rates(TRUE, self.cold + self.rise * t, *state, np.exp)
+            first, second = rates(theta, self.cold + self.rise * t, *state, np.exp)
             return -first, first - second
 
-        exact = solve_ivp(change, (0, 1), [self.charge, 0], t_eval=TIMES, rtol=1e-8).y
-        self.measured = exact + rng.normal(0, NOISE, exact.shape)
+        return solve_ivp(change, (0, 1), [self.charge, 0], t_eval=TIMES, rtol=1e-8, atol=1e-10).y
 
     def get_labeled_model(self):
         m = pyo.ConcreteModel()
@@ -74,10 +76,11 @@ def build_estimator(count, seed=0):
 
 
 if __name__ == "__main__":
-    pyomo_cluster.register_as("ipopt")
-    estimator = build_estimator(20)
-    _, estimates = estimator.theta_est()
-    covariance = estimator.cov_est()
+    estimator = build_estimator(8)
+    with pyomo_cluster.register_as("ipopt"):
+        _, estimates = estimator.theta_est()
+        covariance = estimator.cov_est()
     for name, value in TRUE.items():
         error = covariance.loc[name, name] ** 0.5
-        print(f"{name} = {estimates[name]:.2f} +- {error:.2f}, and in truth {value:g}")
+        print(f"Estimate of {name}: {estimates[name]:.2f}, where the truth is {value:g}")
+        print(f"  standard error of {name}: {error:.2f}")

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import least_squares, minimize
 
 from pyomo_cluster.studies.market import build_market, generate_grid, market_model, settle_model
 from tests.reference import ROOT
@@ -25,6 +25,20 @@ def ac_dispatch(_):
     """From Ipopt's own program with AMPL's derivatives, through `SolverFactory("ipopt")`."""
     prices = {"bus 1": 24.03689, "bus 2": 39.92753, "bus 3": 34.72390, "bus 4": 31.07770}
     return {"Expected cost": 8981.47185, "unit 1": 301.82408, "unit 2": 81.04807} | prices
+
+
+def estimation(example):
+    """By shooting, with SciPy's integrator and its least squares."""
+    batches = example["build_estimator"](8).exp_list
+
+    def misses(values):
+        theta = dict(zip(example["TRUE"], values, strict=True))
+        return np.ravel([each.simulated(theta) - each.measured for each in batches])
+
+    found = least_squares(misses, [*example["TRUE"].values()], diff_step=1e-5)
+    errors = example["NOISE"] * np.diag(np.linalg.inv(found.jac.T @ found.jac)) ** 0.5
+    labels = [f"{what} of {name}" for what in ("Estimate", "error") for name in example["TRUE"]]
+    return dict(zip(labels, np.r_[found.x, errors], strict=True))
 
 
 def farmer(_):
@@ -84,7 +98,7 @@ def unit_commitment(example):
 REFERENCES = {
     f"{reference.__name__}.py": reference
     for reference in (
-        *(ac_dispatch, farmer, market, network_expansion),
+        *(ac_dispatch, estimation, farmer, market, network_expansion),
         *(newsvendor, reactor, unit_commitment),
     )
 }
@@ -93,6 +107,8 @@ REFERENCES = {
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))
 def test_example(name, tmp_path, monkeypatch, capsys):
+    if name == "estimation.py":
+        pytest.importorskip("pandas")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [name])
     example = runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")

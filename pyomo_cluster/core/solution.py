@@ -270,8 +270,8 @@ class Solution(Shown):
         clusters: `labels`, `alone` and `influence` by scenario, if scenarios were clustered.
         timings: seconds by phase, and in `total`.
         structure: the scenarios with the evidence for them, and the pieces.
-        is_local: whether the problem is nonlinear or nonconvex. Then "optimal" means locally
-            optimal, and "infeasible" and "unbounded" have no proof.
+        is_local: whether the problem is nonlinear or nonconvex, and was not solved as one with
+            cones. Then "optimal" means locally optimal, and the other verdicts have no proof.
     """
 
     status: Status

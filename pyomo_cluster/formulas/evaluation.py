@@ -129,8 +129,8 @@ class _Calls:
                 table[:] = self._results[: len(table)]
             values, work = np.zeros(len(program.places)), np.ones(tape.RUN * len(program.literals))
             tape.run(program, vector, 1.0, work, values, np.zeros(0))
-            values = values.reshape(len(call.arguments), -1)
-            self._results[call.results] = results_of(call.number, values, self._order)
+            arguments = values.reshape(len(call.arguments), -1)
+            self._results[call.results] = results_of(call.number, arguments, self._order)
 
 
 def _results(program: tape.Program, f: int, terms: NonlinearTerms) -> _Array:

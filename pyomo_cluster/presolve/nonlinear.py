@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..checks.nonlinear import added_by_terms
 from ..core.problem import Stage, TwoStageProblem, stages_of, unchecked, with_stages, with_vectors
@@ -94,6 +95,6 @@ def _has_a_simple_row(stage: Stage, curved: np.ndarray) -> bool:
     return bool((~curved & (np.bincount(own.rows, is_live, stage.n_rows) <= 1)).any())
 
 
-def _with_sides(stage: Stage, mask: np.ndarray, lower: object, upper: object) -> Stage:
+def _with_sides(stage: Stage, mask: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> Stage:
     pairs = {"row_lower": lower, "row_upper": upper}.items()
     return unchecked(stage, **{k: np.where(mask, side, getattr(stage, k)) for k, side in pairs})

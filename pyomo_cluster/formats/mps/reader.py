@@ -32,7 +32,8 @@ def read_mps(path: Path) -> PlainModel:
     products = {
         row: (i, j, values / (1 + (i == j))) for row, (_, (i, j, values)) in core.quadratics.items()
     }
-    half = sparse(*products.pop(core.objective, Numbers()), (n, n))
+    one, other, costs = products.pop(core.objective, Numbers())
+    half = sparse(one, other, costs, (n, n))
     model = PlainModel(
         integer=np.isin(np.arange(n), list(core.integers)),
         lower=vector("lower", np.full(n, DEFAULTS["lower"])),

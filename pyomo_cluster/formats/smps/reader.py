@@ -80,9 +80,9 @@ def read_smps(
                 "semi-continuous variables are not supported in SMPS files; write them with "
                 "binary variables"
             )
-        curved = [own for row, own in model.quadratics.items() if row != model.objective]
-        for record, *_ in (*curved, *model.cones):
-            raise record.error("quadratic constraints and cones are not supported in SMPS files")
+        curved = [own.record for row, own in model.quadratics.items() if row != model.objective]
+        if curved := curved or [cone.record for cone in model.cones]:
+            raise curved[0].error("quadratic constraints and cones are not supported in SMPS files")
         if options.relax_integers:
             model.integers.clear()
         elif model.sets:

@@ -110,9 +110,13 @@ class Formulas:
             *listed, *[(offset, None, None)] * bool(offset.any()), strict=True
         )
         forms = self.forms(left)
-        copies = (np.tile(each, len(weights)) for each in (owner, home))
+        owner, home = (np.tile(each, len(weights)) for each in (owner, home))
         return Products(
-            *copies, np.concatenate(weights), forms, forms if left == right else self.forms(right)
+            owner,
+            home,
+            np.concatenate(weights),
+            forms,
+            forms if left == right else self.forms(right),
         )
 
     def _factors(self, operand: int) -> tuple[int, int | None]:

@@ -113,9 +113,11 @@ class NonlinearInteriorPoint(Frame):
         if self._advice.multipliers is None:
             return False
         given, options = widened(self._advice.multipliers, self.reduction.problem), self.run.options
-        forces = joined_values(given.x, given.y), extensive_duals(given)
-        forces = [np.nan_to_num(each) / self.scaled.objective_unit for each in forces]
-        mu = self.barrier.set_multipliers(*forces, options.tuning.warm_start_mult_bound_push)
+        costs, duals = (
+            np.nan_to_num(each) / self.scaled.objective_unit
+            for each in (joined_values(given.x, given.y), extensive_duals(given))
+        )
+        mu = self.barrier.set_multipliers(costs, duals, options.tuning.warm_start_mult_bound_push)
         self.barrier.mu = options.mu_init or min(max(mu, options.tol), self.barrier.mu)
         return True
 

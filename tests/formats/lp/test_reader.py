@@ -79,7 +79,7 @@ def test_what_highs_writes(tmp_path):
         ("1.5e1", "1.5.1", 3, "not a number"),
         ("x^2", "x^3", 3, r"expected \^ 2"),
         ("=< 4 ", "=< 4 z", 5, "right side is one number"),
-        ("2 * x - z", "[ x ^ 2 ]", 5, "quadratic constraints"),
+        ("2 * x - z", "[ x ^ 2 - z ]", 5, r"expected \^ 2"),
         ("2 * x - z", "2 * - z", 5, "expected a variable"),
         ("gen <= 6", "gen >= 6", 6, "same way"),
         ("first: = 0", "z = 1 -> x <= 1", 9, "indicator"),

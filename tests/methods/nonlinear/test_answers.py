@@ -9,8 +9,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 
-from benchmarks.problems.nonlinear import power_flow
-from benchmarks.problems.small import INFEASIBLE, PROBLEMS, Small
+from benchmarks.problems.nonlinear import cute_problems, power_flow
 from examples import ac_dispatch, reactor
 from pyomo_cluster import FirstStage, ScenarioTree, TwoStageProblem, solve
 from pyomo_cluster.core.options import Options
@@ -19,12 +18,10 @@ from pyomo_cluster.formats.nl.reader import read_nl
 from pyomo_cluster.modeling.plain import translate_plain
 from tests.methods.nonlinear import models
 from tests.methods.nonlinear.models import solved
+from tests.methods.nonlinear.small import INFEASIBLE, PROBLEMS, Small
 from tests.modeling.kkt_check import assert_kkt, with_suffixes
 from tests.processes import checks_on_ranks
 from tests.reference import DATA, needs_data
-
-OTHER_OPTIMA = {"hs2": 4.9412293, "hs16": 23.1446609, "hs44": -13, "hs55": 20 / 3}
-UNSOLVED = ("hs13", "trapped")
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -34,11 +31,22 @@ def test_small_problems(name):
     if optimum == INFEASIBLE:
         assert solution.status == "infeasible" and solution.certificate is None
         assert "row[" in solution.message and "no proof" in solution.message
-    elif name not in UNSOLVED or solution.status == "optimal":
+    elif name != "trapped" or solution.status == "optimal":
         assert solution.status == "optimal"
         assert_kkt(model)
-        known = optimum, OTHER_OPTIMA.get(name, optimum)
-        assert any(solution.objective == pytest.approx(v, rel=1e-6, abs=1e-7) for v in known)
+        assert solution.objective == pytest.approx(optimum, rel=1e-6, abs=1e-7)
+
+
+@needs_data
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("share", range(4))
+def test_cute_problems_are_solved_and_few_end_above_ipopts_optimum(share):
+    above = []
+    for name, (path, objective) in list(cute_problems().items())[share::4]:
+        solution = translate_plain(read_nl(path).model, Options()).solve(False, {})
+        assert solution.status == "optimal", name
+        above += [name] * (solution.objective > objective + 1e-5 * (1 + abs(objective)))
+    assert len(above) <= 2
 
 
 @pytest.fixture(scope="module")
@@ -68,10 +76,9 @@ def test_trees_and_templates_give_the_flat_models_answer(form, optimum):
 
 
 def test_an_nl_file_keeps_its_functions_its_named_parts_and_its_start(tmp_path, optimum):
-    for model, expected in ((models.flat(11), optimum), (PROBLEMS["hs111"].model(), -47.76109086)):
-        model.write(str(path := tmp_path / "plan.nl"))
-        problem = translate_plain(read_nl(path).model, Options()).problem
-        assert solve(problem).objective == pytest.approx(expected, rel=1e-7)
+    models.flat(11).write(str(path := tmp_path / "plan.nl"))
+    problem = translate_plain(read_nl(path).model, Options()).problem
+    assert solve(problem).objective == pytest.approx(optimum, rel=1e-7)
     for start in (-2.0, 2.0):
         Small(0, [start], lambda x: [(x[1] ** 2 - 1) ** 2]).model().write(str(path))
         problem = translate_plain(read_nl(path).model, Options()).problem
@@ -202,14 +209,6 @@ def test_zeros_switch_variables_off_even_if_they_have_no_values():
     m.k.value = None
     m.misfit.set_value((m.a * pyo.exp(m.off * m.k) - 3) ** 2 + m.a / (1 + m.off * pyo.log(m.k)))
     assert not solved(m).is_local and m.a.value == pytest.approx(2.5)
-
-
-def test_a_test_on_a_variable_is_refused_after_one_on_a_param():
-    m = models.single(3.0)
-    m.fine = pyo.Constraint(expr=pyo.Expr_if(m.demand >= 1, m.short, 0) <= 9)
-    m.kinked = pyo.Constraint(expr=pyo.Expr_if(m.short >= 1, m.short, 0) <= 9)
-    with pytest.raises(InputError, match="kinked applies Expr_if"):
-        solved(m)
 
 
 @pytest.mark.parametrize("as_template", [False, True])

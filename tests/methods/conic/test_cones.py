@@ -1,0 +1,93 @@
+"""Problems with cones, against Clarabel and against optima that are known."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pyomo.kernel as pmo
+import pytest
+
+from benchmarks.problems.cones import mean_plus_deviation, tracking
+from tests.methods.conic.drawn import FORMS, drawn
+from tests.methods.nonlinear.models import solved
+from tests.methods.nonlinear.small import Small
+from tests.modeling.kkt_check import assert_kkt, with_suffixes
+from tests.processes import checks_on_ranks
+
+
+def assert_global(solution, optimum):
+    assert solution.status == "optimal" and not solution.is_local
+    assert solution.objective == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+    assert solution.bound == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("seed", range(2))
+def test_each_way_to_write_a_cone(form, seed):
+    model, sense, conic = drawn(seed, [form])
+    assert_global(solved(model), sense * conic.solved().obj_val)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_mixed_forms_in_odd_units(seed):
+    model, sense, conic = drawn(seed, spread=2)
+    assert_global(solved(model), sense * conic.solved().obj_val)
+
+
+@pytest.mark.parametrize("flaw", ["infeasible", "unbounded"])
+@pytest.mark.parametrize("seed", range(3))
+def test_problems_without_an_optimum(flaw, seed):
+    assert solved(drawn(seed, flaw=flaw)[0]).status == flaw
+
+
+@pytest.mark.parametrize("kkt", ["auto", "full", "schur", "cluster"])
+@pytest.mark.parametrize("make", [mean_plus_deviation, tracking])
+def test_a_cone_across_the_scenarios_and_one_in_each(make, kkt):
+    model, conic = make(200)
+    solution = solved(model, kkt=kkt)
+    assert_global(solution, conic.solved().obj_val)
+    assert solution.iterations < 60
+
+
+@pytest.mark.parametrize("as_root", [False, True])
+def test_duals_are_those_of_the_rows_as_written(as_root):
+    model = with_suffixes(mean_plus_deviation(30, as_root=as_root)[0])
+    solved(model)
+    assert_kkt(model, 1e-5)
+
+
+def test_an_optimum_at_the_apex():
+    def functions(x):
+        return [x[3] - 0.3 * x[1] - 0.2 * x[2], x[1] ** 2 + x[2] ** 2 <= x[3] ** 2]
+
+    assert_global(solved(Small(0, [1, 1, 3], functions, (None, None, 0)).model()), 0)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda x: x[1] ** 2 + x[2] ** 2 <= x[3] ** 2,
+        lambda x: x[1] ** 2 + x[2] ** 2 >= 1,
+        lambda x: x[1] ** 2 + x[2] ** 2 == 1,
+        lambda x: x[1] ** 2 + 3 * x[1] * x[2] + x[2] ** 2 <= 1,
+        lambda x: x[1] ** 2 <= x[2] * x[3],
+        lambda x: pyo.sqrt(x[1] ** 2 + x[2] ** 2 + 1) >= x[3],
+    ],
+)
+def test_a_set_that_is_not_convex_gets_no_bound(row):
+    solution = solved(Small(0, [0.5, 1, 1.5], lambda x: [x[1] + x[2], row(x)], -2, 2).model())
+    assert solution.status == "optimal" and solution.is_local and solution.bound == -np.inf
+
+
+@pytest.mark.parametrize("as_domain", [False, True])
+def test_the_kernel_s_cones(as_domain):
+    m = pmo.block()
+    m.x = pmo.variable_list(pmo.variable(lb=side, ub=side) for side in (3, 4))
+    m.r = pmo.variable_list(pmo.variable(lb=0) for _ in range(3))
+    plain, rotated = pmo.conic.quadratic, pmo.conic.rotated_quadratic
+    m.plain = (plain.as_domain if as_domain else plain)(r=m.r[0], x=list(m.x))
+    m.rotated = (rotated.as_domain if as_domain else rotated)(r1=m.r[1], r2=m.r[2], x=list(m.x))
+    m.cost = pmo.objective(sum(m.r))
+    assert_global(solved(m), 5 + 2 * 12.5**0.5)
+
+
+def test_two_ranks_give_the_serial_answer():
+    assert checks_on_ranks(2, "tests.methods.conic.on_ranks").stdout.count("done") == 2
