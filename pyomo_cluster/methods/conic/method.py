@@ -112,7 +112,8 @@ class _ConicInteriorPoint(Frame):
         first = 1.0 + abs(progress.objective) + progress.complementarity
         while True:
             self.record(progress, step)
-            if max(test.errors(progress)[1:]) <= run.options.tol:
+            error = max(test.errors(progress)[1:])
+            if error <= run.options.tol and not test.polishes(error):
                 progress = self._centred(progress)
             if test.converged(progress):
                 return self.outcome(Status.OPTIMAL)

@@ -31,7 +31,7 @@ _DIVERGED = 1e8
 _MU_MARGIN, _STRIDE = 0.03, 100.0
 _CHEAP_NODES = 1000
 _POLISH = 1e-3
-"""A convex problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, at little cost."""
+"""A problem of up to `_CHEAP_NODES` goes on towards this share of `tol`, at little cost."""
 
 
 class TerminationTest:
@@ -52,7 +52,7 @@ class TerminationTest:
         self._best = np.empty_like(self._u)
         self.forget()
         nodes = run.ranks.sum(float(sum(b.pieces * b.size for b in scaled.blocks)))
-        polishes = nodes + scaled.root.size <= _CHEAP_NODES and not scaled.root.indefinite
+        polishes = nodes + scaled.root.size <= _CHEAP_NODES
         self._goal = self._tol * (_POLISH if polishes else 1.0)
 
     def forget(self) -> None:
@@ -101,11 +101,15 @@ class TerminationTest:
             self._best_error = max(errors)
         return is_best
 
+    def polishes(self, error: float) -> bool:
+        """Whether an iterate with this error is within the tolerance, and worth another step."""
+        return self._goal < error <= self._tol and error < self._best_error / 2
+
     def converged(self, progress: Progress) -> bool:
         """Take in a new iterate. Collective."""
         errors = self.errors(progress)[1:]
         error = np.inf if math.isnan(sum(errors)) else max(errors)
-        polishing = self._goal < error <= self._tol and error < self._best_error / 2
+        polishing = self.polishes(error)
         waiting, self._waiting, self.missed = self._waiting, polishing, 0.0
         waiting &= not self.remember(progress)
         if error <= self._tol and not polishing:

@@ -190,15 +190,19 @@ class NonlinearInteriorPoint(Frame):
         others = max(self.progress.dual_residual, self.barrier.off_centre()) / size
         return max(self.metric.errors(self.progress)[0], others)
 
-    def lower_mu(self, least: float) -> bool:
-        """Lower mu while its barrier problem is solved. False if it is solved at the `least` mu."""
+    def lower_mu(self, least: float, is_stuck: bool = False) -> bool:
+        """Lower mu while its barrier problem is solved. False if it is solved at the `least` mu.
+
+        One on which the iterates are stuck counts as solved.
+        """
         barrier, before, least = self.barrier, self.barrier.mu, max(least, _LEAST_MU)
-        forced = self._tiny > 1
+        forced = is_stuck or self._tiny > 1
         while solved := forced or self.error() <= _SOLVED * barrier.mu:
             if barrier.mu * (1 - _MU_FACTOR) <= least:
                 break
             forced, self._tiny = False, 0
-            barrier.mu = max(least, min(_MU_FACTOR * barrier.mu, barrier.mu**_MU_POWER))
+            mu = min(_MU_FACTOR * barrier.mu, barrier.mu**_MU_POWER)
+            barrier.mu = max(least, mu * (mu > self.run.options.tol))
         if barrier.mu < before:
             self._may_raise_mu = False
             self._take_in_mu()

@@ -90,8 +90,9 @@ class _Solve:
             other, further = self._from(nearby)
             if _is_better(other, found, self._run.options.tol):
                 found, nearby = other, further
+            elif other.status is Status.OPTIMAL:
+                nearby = further
             else:
-                nearby = further if other.status is Status.OPTIMAL else nearby
                 break
         if nearby and found.status is Status.OPTIMAL:
             found = replace(found, caveat="; ".join(filter(None, (found.caveat, _DOUBT))))

@@ -29,6 +29,9 @@ _LEAST_MU = 1e-10
 _SLACK_SHARE = 1e-2
 """Of the violation, what the least slacks of the rows may add to it."""
 
+_STILL, _STILL_STEPS = 1e-6, 8
+"""So many steps that change the violation by less than this share have solved a barrier problem."""
+
 _LARGEST_MULTIPLIER = 1e3
 
 
@@ -62,12 +65,15 @@ class Restoration:
         push = max(outer.barrier.relaxation, _LEAST_MU**2)
         self._start(outer.original.inside(values, push, push), mu)
         least = max(min(mu, _SLACK_SHARE * goal / max(outer.iterate.pairs, 1.0)), _LEAST_MU**2)
+        last, still = violation, 0
         while True:
-            unsolved = inner.lower_mu(_LEAST_MU)
+            unsolved = inner.lower_mu(_LEAST_MU, is_stuck=still >= _STILL_STEPS)
             step = inner.step() if unsolved else None
             merit = outer.barrier.place(inner.barrier.values()[self._own], least)
             outer.barrier.centre_trial(_LARGEST_MULTIPLIER)
             outer.resume(merit)
+            is_still = abs(merit.violation - last) <= _STILL * last
+            last, still = merit.violation, (still % _STILL_STEPS + 1) * is_still
             if merit.violation <= (goal if step else _GAIN * violation) and outer.search.admits(
                 merit
             ):
