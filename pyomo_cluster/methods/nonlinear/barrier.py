@@ -77,10 +77,10 @@ class Barrier:
         self._lean, opening = _DAMPING * opening * self.is_column, opening * (1 - self.is_column)
         self._has_open_rows = self._ranks.any(opening.any())
         self._relaxed, self.relaxation = self._on * (strict is not None), 0.0
-        if strict is not None:
-            marks = self.vector_of(strict.astype(float))
-            for block in iterate.blocks:
-                block.on_sides(self._relaxed)[:] *= 1.0 - block.nodes(marks)[:, block.sides.node]
+        self.is_guarded = system.vector() if strict is None else self.vector_of(strict * 1.0)
+        for block in iterate.blocks:
+            marks = block.nodes(self.is_guarded)[:, block.sides.node]
+            block.on_sides(self._relaxed)[:] *= 1.0 - marks
         self._columns, self._rows = weight * self.is_column, weight * (1.0 - self.is_column)
         self._row_sides, self._weighted_lean = (
             self._sides * self._of_rows,
@@ -287,6 +287,12 @@ class Barrier:
         np.divide(step.u, moves, out=moves)
         moves *= self.is_column
         return self._ranks.max(float(np.abs(moves, out=moves).max(initial=0.0)))
+
+    def moves_a_guarded(self, step: Variables) -> bool:
+        """Whether one changes by a tenth. Under a root, that counts however small it is."""
+        return self._ranks.any(
+            (10 * abs(step.u) * self.is_guarded > abs(self.iterate.point.u)).any()
+        )
 
     def curves_up(self, step: Variables, product: np.ndarray, least: float) -> bool:
         """The test of Chiang and Zavala (2016). `product` is the KKT matrix times the step's dx."""

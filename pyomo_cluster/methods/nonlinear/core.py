@@ -214,8 +214,12 @@ class NonlinearInteriorPoint(Frame):
         self.progress = self.barrier.accept(self.barrier.has_moved())
 
     def raise_mu_if_lost(self) -> None:
-        """Iterates that have left the neighbourhood of an optimum need a strong barrier again."""
-        error = min(self.error(), 1.0)
+        """Iterates that have left the neighbourhood of an optimum need a strong barrier again.
+
+        A large dual residual does not show that, if it is worth little in the objective.
+        """
+        _, primal, _, gap = self.termination.errors(self.progress)
+        error = min(self.error(), max(primal, gap), 1.0)
         is_lost = error > max(_LOST, _FAR_ABOVE_MU * self.barrier.mu)
         self._lost = (self._lost + 1) * (is_lost and not self.is_square)
         if self._lost >= _LOST_STEPS and self._returns < _RETURNS:
@@ -229,7 +233,8 @@ class NonlinearInteriorPoint(Frame):
         if direction is None:
             return None
         with self.run.phase("line search"):
-            self._tiny = (self._tiny + 1) * (self._size < _TINY_STEP)
+            is_tiny = self._size < _TINY_STEP and not self.barrier.moves_a_guarded(direction.step)
+            self._tiny = (self._tiny + 1) * is_tiny
             step = None if self._tiny else self.search.search(direction)
         if step is None:
             return self._rescue(self.search.longest(direction))

@@ -44,6 +44,8 @@ class Convexified(Metric):
     """The Newton system of a barrier problem, with its Hessian and the shifts on the diagonal.
 
     A variable's regularisation falls with the square of its size, as its curvature tends to.
+    Near its bound, a root has negative curvature without limit, and a shift that matched it would
+    freeze all other variables. So a shift of one also takes such curvature away.
     """
 
     refinements, patience, most_shifts = 10, 3, Regularization(1e-3, 1e-4)
@@ -75,10 +77,13 @@ class Convexified(Metric):
         system.diagonal += barrier.stiffness()
         if self.damping:
             system.diagonal += self.damping * barrier.is_column
-        system.root.nodes(system.diagonal)[:, : system.root.data.columns] += common
-        for block, own in zip(system.blocks, self._own, strict=True):
-            if (shift := np.maximum(own.now, common)).any():
-                block.nodes(system.diagonal)[:, : block.data.columns] += shift[:, None]
+        shifts = [np.maximum(own.now, common)[:, None] for own in self._own]
+        for block, shift in zip((system.root, *system.blocks), (common, *shifts), strict=True):
+            if shift.any():
+                columns = np.s_[:, : block.data.columns]
+                concave = np.minimum(block.nodes(barrier.functions.curvature)[columns], 0.0)
+                concave *= block.nodes(barrier.is_guarded)[columns]
+                block.nodes(system.diagonal)[columns] += shift - np.minimum(shift, 1.0) * concave
         shares = np.abs(self.iterate.point.u, out=self._shares)
         np.divide(barrier.is_column, np.maximum(shares, 1.0, out=shares) ** 2, out=shares)
         np.add(system.diagonal, regularization.primal * shares, out=self.system.diagonal)

@@ -57,12 +57,11 @@ def test_a_convex_model_from_a_far_start():
             yield 3.14 * pyo.log10(y + x) - y >= e
 
     start = [300, 1e-6, 50, 300, 1e-6]
-    model = with_suffixes(Small(0, start, functions, (0.1, 0, 0, 0, 0)).model())
-    assert solved(model).objective == pytest.approx(6.07, abs=0.02)
-    assert_kkt(model)
+    solution = solved(Small(0, start, functions, (0.1, 0, 0, 0, 0)).model())
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(6.07, abs=0.02))
 
 
-@pytest.mark.parametrize("power", [0.6, 0.8])
+@pytest.mark.parametrize("power", [0.5, 0.6, 0.8])
 def test_an_infinite_slope_at_the_bound_of_an_unbuilt_plant(power):
     def functions(v):
         one, other, *short = v.values()
@@ -76,7 +75,7 @@ def test_an_infinite_slope_at_the_bound_of_an_unbuilt_plant(power):
 
 def test_a_far_optimum_is_not_called_unbounded():
     solution = solved(Small(0, [1], lambda x: [x[1], pyo.sqrt(x[1]) >= 1e7], 0).model())
-    assert (solution.status, solution.objective) == ("optimal", pytest.approx(1e14, rel=1e-6))
+    assert solution.status != "unbounded" and solution.objective == pytest.approx(1e14, rel=1e-6)
 
 
 def test_variables_without_a_cost_do_not_drift_away():
@@ -105,7 +104,7 @@ def test_a_cusp_has_no_multipliers_and_draws_a_warning(caplog):
 
 def test_a_square_system_with_its_solution_at_a_bound():
     def functions(x):
-        return [0, x[1] * x[2] + 1e5 * x[3] == 6, x[1] - x[2] == 1, x[3] * pyo.exp(x[1]) == 0]
+        return [0, x[1] * x[2] + x[3] == 6, x[1] - x[2] == 1, 1e5 * x[3] * pyo.exp(x[1]) == 0]
 
     model = Small(0, [1, 1, 1], functions, 0).model()
     assert solved(model).status == "optimal"

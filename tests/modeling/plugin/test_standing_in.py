@@ -150,7 +150,7 @@ def test_parmest_gives_the_estimates_and_the_covariance_of_least_squares(as_ipop
     data = pd.DataFrame({"hour": [1, 2, 3, 5, 8], "y": [7.9, 12.4, 16.0, 17.1, 19.6]})
     estimator = Estimator([RooneyBieglerExperiment(r) for _, r in data.iterrows()], "SSE")
     expected = curve_fit(lambda t, a, k: a * (1 - np.exp(-k * t)), data.hour, data.y, (15, 0.5))
-    assert list(estimator.theta_est()[1]) == pytest.approx(expected[0], rel=1e-5)
+    assert [*dict(estimator.theta_est()[1]).values()] == pytest.approx(expected[0], rel=1e-5)
     assert estimator.cov_est().to_numpy() == pytest.approx(expected[1], rel=1e-3)
 
 

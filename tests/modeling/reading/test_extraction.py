@@ -113,7 +113,7 @@ def external(model):
 
 FAULTS = [
     (row(lambda m: pyo.sin(pyo.floor(m.x[0])) <= 1), r"ramp\[3\] applies floor.*differentiated"),
-    (row(lambda m: pyo.Expr_if(m.x[0] >= 1, m.x[1], 0) <= 1), r"ramp\[3\] applies Expr_if"),
+    (row(lambda m: pyo.Expr_if(m.x[0] >= 1, pyo.ceil(m.x[1]), 0) <= 1), r"3\] applies ceil"),
     (row(lambda m: pyo.sin(math.nan * m.x[1]) <= 1), r"beside x\[1\] in ramp\[3\] is nan"),
     (row(lambda m: pyo.log(-1 - m.x[0] ** 2) <= 1), r"ramp\[3\] has no finite value.*x\[0\] ="),
     (row(lambda m: (m.x[0], m.x[1], 3)), r"ramp\[3\].*two constraints"),
