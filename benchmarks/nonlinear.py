@@ -73,7 +73,9 @@ def _effort(log):
 
 
 def _inside(solution):
-    return solution.timings["total"] - solution.timings["translate"] - solution.timings["load"]
+    return (
+        solution.timings["total"] - solution.timings["translate"] - solution.timings.get("load", 0)
+    )
 
 
 def _our_call(model, **options):
@@ -226,7 +228,7 @@ def _estimated(name, count, is_ours):
     ):
         solver, log = pyo.SolverFactory("ipopt"), Path(folder, "log")
         if not is_ours:
-            solver.options.update(output_file=str(log), linear_solver="mumps")
+            solver.options.update({"output_file": str(log), "linear_solver": "mumps"})
         with mock.patch("pyomo.contrib.parmest.parmest.SolverFactory", lambda _: solver):
             start = time.perf_counter()
             objective, whole = estimator.theta_est()[0], time.perf_counter() - start
