@@ -65,7 +65,7 @@ def added_by_terms(
         rows, columns = len(duals), len(values)
         if not terms:
             return np.zeros((3, rows + 1)), np.zeros((3, columns))
-        found = linearized(terms, values, fixed)
+        found = linearized(terms, values, fixed, bent=True)
         activity = found.activity(rows), found.activity_size(values, rows), np.zeros(rows + 1)
         gradient = found.gradient(duals, columns), found.gradient_size(duals, columns)
         return np.array(activity), np.array([*gradient, found.curved(duals, columns)])

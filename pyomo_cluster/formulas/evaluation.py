@@ -221,9 +221,12 @@ class Linearized(NamedTuple):
 
 
 def linearized(
-    terms: Iterable[NonlinearTerms], values: _Array, fixed: _Array | None = None
+    terms: Iterable[NonlinearTerms], values: _Array, fixed: _Array | None = None, bent: bool = False
 ) -> Linearized:
-    """The terms at these values. A `fixed` column may sit where a function has no slope."""
+    """The terms at these values. A `fixed` column may sit where a function has no slope.
+
+    Only `bent` terms have their `bends`, which take a second evaluation.
+    """
     seen: list[_Array] = []
 
     def value(rows: _Array) -> _Array:
@@ -236,12 +239,14 @@ def linearized(
 
     evaluator = Evaluator(prepared(terms), Outputs(value, slope))
     rows, slope_rows, columns = seen
-    out, moved = np.zeros((2, len(rows) + len(columns)))
+    out, bends = np.zeros(len(rows) + len(columns)), np.zeros(0)
     evaluator.add(np.ascontiguousarray(values, dtype=float), out)
-    evaluator.add(values * (1 + _NUDGE * np.sin(np.arange(1.0, len(values) + 1) ** 2)), moved)
     slopes = out[len(rows) :]
-    with np.errstate(all="ignore"):
-        bends = np.nan_to_num((moved[len(rows) :] - slopes) / _NUDGE, posinf=0.0, neginf=0.0)
+    if bent:
+        moved = np.zeros_like(out)
+        evaluator.add(values * (1 + _NUDGE * np.sin(np.arange(1.0, len(values) + 1) ** 2)), moved)
+        with np.errstate(all="ignore"):
+            bends = np.nan_to_num((moved[len(rows) :] - slopes) / _NUDGE, posinf=0.0, neginf=0.0)
     if fixed is not None:
         slopes[fixed[columns] & ~np.isfinite(slopes)] = 0.0
     return Linearized(rows, out[: len(rows)], slope_rows, columns, slopes, bends)

@@ -99,7 +99,7 @@ class FlatModel(PlainModel):
             return None
         from ...formulas.evaluation import linearized
 
-        return linearized(self.terms, values, self.lower == self.upper)
+        return linearized(self.terms, values, self.lower == self.upper, bent=True)
 
     @property
     def variables(self) -> list[Any]:
