@@ -113,8 +113,8 @@ class _ConicInteriorPoint(Frame):
         while True:
             self.record(progress, step)
             error = max(test.errors(progress)[1:])
-            if error <= run.options.tol and not test.polishes(error):
-                progress = self._centred(progress)
+            if error <= run.options.tol:
+                progress = self._centred(progress, is_last=not test.polishes(error))
             if test.converged(progress):
                 return self.outcome(Status.OPTIMAL)
             if progress.objective < -_FAR * first and test.shows_a_ray():
@@ -131,12 +131,15 @@ class _ConicInteriorPoint(Frame):
                 step = predictor_corrector(self.newton, progress, rule)
                 progress = iterate.advance(step.direction, (step.primal, step.dual), step.kept)
 
-    def _centred(self, progress: Progress) -> Progress:
+    def _centred(self, progress: Progress, is_last: bool) -> Progress:
+        """Any iterate within the tolerance may become the optimum. The last is kept uncentred too,
+        in case centring spoils it."""
         iterate, test = self.iterate, self.termination
         for _ in range(_CENTRING_STEPS):
             if iterate.off_centre <= _CENTRED * progress.mu or self.limit_reached():
                 break
-            test.remember(progress)
+            if is_last:
+                test.remember(progress)
             with self.run.phase("vectors"):
                 self.newton.factor(progress)
                 direction = self.newton.direction(AFFINE, progress.mu, check=True)

@@ -54,6 +54,21 @@ def test_duals_are_those_of_the_rows_as_written(as_root):
     assert_kkt(model, 1e-5)
 
 
+def test_an_optimum_that_polishing_cannot_better_is_centred_too():
+    """Rosen and Suzuki's problem, whose duals are whole numbers."""
+
+    def functions(v):
+        a, b, c, d = v.values()
+        yield a**2 + b**2 + 2 * c**2 + d**2 - 5 * a - 5 * b - 21 * c + 7 * d
+        yield a**2 + b**2 + c**2 + d**2 + a - b + c - d <= 8
+        yield a**2 + 2 * b**2 + c**2 + 2 * d**2 - a - d <= 10
+        yield 2 * a**2 + b**2 + c**2 + 2 * a - b - d <= 5
+
+    model = with_suffixes(Small(0, [0] * 4, functions).model())
+    assert_global(solved(model), -44)
+    assert_kkt(model)
+
+
 def test_an_optimum_at_the_apex():
     def functions(x):
         return [x[3] - 0.3 * x[1] - 0.2 * x[2], x[1] ** 2 + x[2] ** 2 <= x[3] ** 2]
