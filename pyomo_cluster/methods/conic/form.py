@@ -17,6 +17,7 @@ from ...core.problem import Stage, TwoStageProblem, stages_of, unchecked, with_s
 from ...core.reshaping import assembled
 from ...core.solution import Point, by_stage
 from ...formulas.terms import OBJECTIVE
+from ...kernels.sorting import starts_of
 from ...support.matrices import entry_rows, rank_among_equals, scattered, shared_if_equal
 from ..ipm.overlay import MARK
 from .quadratics import Squares
@@ -65,13 +66,14 @@ def conic_form(problem: TwoStageProblem, heads: Heads, squares: Squares) -> Coni
     is_plain = (kind == ROW) & (np.diff((heads.upper != heads.lower).indptr) == 0)
     is_rotated = (kind == QUOTIENT) | ((kind == ROW) & ~is_plain)
     head, second = np.full((2, len(kind)), -1)
-    head[is_cone] = new.columns(heads.home[is_cone])
-    second[is_rotated] = new.columns(heads.home[is_rotated])
-    members = new.columns(squares.home)
+    of_heads, of_squares = _roles(problem, heads, squares)
+    head[is_cone] = new.columns(heads.home[is_cone], of_heads[is_cone])
+    second[is_rotated] = new.columns(heads.home[is_rotated], of_heads[is_rotated])
+    members = new.columns(squares.home, of_squares)
 
-    new.define(squares.home, squares.forms, members)
+    new.define(squares.home, of_squares, squares.forms, members)
     for chosen, forms, sign in ((kind == ROW, heads.upper, 1.0), (is_rotated, heads.lower, -1.0)):
-        rows = new.define(heads.home[chosen], forms[chosen], head[chosen])
+        rows = new.define(heads.home[chosen], of_heads[chosen], forms[chosen], head[chosen])
         new.entries.append((rows[is_rotated[chosen]], second[chosen & is_rotated], sign))
     for columns, chosen in (
         (head, (kind == NORM) | (kind == QUOTIENT)),
@@ -82,7 +84,7 @@ def conic_form(problem: TwoStageProblem, heads: Heads, squares: Squares) -> Coni
 
     m = problem.first.n_rows
     is_linking = (heads.row >= m) & (heads.row < m + problem.n_linking) & (heads.home == 0)
-    extra = new.rows(heads.home[is_cone], 0.0, is_linking[is_cone])
+    extra = new.rows(heads.home[is_cone], of_heads[is_cone], 0.0, is_linking[is_cone])
     tail = np.r_[second[is_rotated], members[~is_cost]]
     owner = (np.cumsum(is_cone) - 1)[np.r_[np.flatnonzero(is_rotated), squares.owner[~is_cost]]]
     head = head[is_cone]
@@ -96,30 +98,61 @@ def conic_form(problem: TwoStageProblem, heads: Heads, squares: Squares) -> Coni
     )
 
 
+def _roles(problem: TwoStageProblem, heads: Heads, squares: Squares) -> tuple[np.ndarray, ...]:
+    """Numbers that are equal for the heads, and the squares, that correspond between scenarios.
+
+    A role is the place of the cone's row in its scenario, or else that of a square's last column.
+    """
+    (columns, rows), forms = homes_of(problem), squares.forms
+    row = heads.row[squares.owner]
+    is_own = np.append(rows, -1)[row] == squares.home
+    inner = np.append(np.where(forms.indices < len(columns), forms.indices, 0), 0)
+    last = np.maximum.reduceat(inner, forms.indptr[:-1])
+    places = [
+        np.searchsorted(each, np.arange(squares.home.max(initial=0) + 1))
+        for each in (rows, columns)
+    ]
+    row, last = (own - first[squares.home] for own, first in zip((row, last), places, strict=True))
+    of_squares = np.where(is_own, 2 * row, 2 * np.maximum(last, 0) + 1)
+    of_heads = np.zeros(len(heads.row), dtype=int)
+    of_heads[squares.owner] = of_squares
+    return of_heads, of_squares
+
+
 class _Additions:
-    """New columns and rows, numbered after the extensive form's own, and entries of any."""
+    """New columns and rows, numbered after the extensive form's own, and entries of any.
+
+    Items of one role get the same places in all scenarios, even if some scenarios lack other
+    items. Otherwise the pattern that the scenarios share would fill in.
+    """
 
     def __init__(self, problem: TwoStageProblem) -> None:
         self._problem = problem
         self._column_homes, self._row_homes = homes_of(problem)
+        self._column_roles, self._row_roles = 0 * self._column_homes, 0 * self._row_homes
         self.old_rows, self._sides = len(self._row_homes), np.zeros(0)
         m = problem.first.n_rows
         self._row_homes[m : m + problem.n_linking] = -1
         self.entries: list[_Entries] = []
         self.bends: list[_Entries] = []
 
-    def columns(self, homes: np.ndarray) -> np.ndarray:
+    def columns(self, homes: np.ndarray, roles: np.ndarray) -> np.ndarray:
+        self._column_roles = _followed(self._column_roles, roles)
         start, self._column_homes = len(self._column_homes), np.r_[self._column_homes, homes]
         return start + np.arange(len(homes))
 
-    def rows(self, homes: np.ndarray, side: Any, is_linking: Any = False) -> np.ndarray:
+    def rows(
+        self, homes: np.ndarray, roles: np.ndarray, side: Any, is_linking: Any = False
+    ) -> np.ndarray:
         """Equations with this side."""
-        start = len(self._row_homes)
+        start, self._row_roles = len(self._row_homes), _followed(self._row_roles, roles)
         self._row_homes = np.r_[self._row_homes, np.where(is_linking, -1, homes)]
         self._sides = np.r_[self._sides, side + np.zeros(len(homes))]
         return start + np.arange(len(homes))
 
-    def define(self, homes: np.ndarray, forms: sp.csr_array, columns: np.ndarray) -> np.ndarray:
+    def define(
+        self, homes: np.ndarray, roles: np.ndarray, forms: sp.csr_array, columns: np.ndarray
+    ) -> np.ndarray:
         """The equations of these columns with the forms."""
         own, is_constant = entry_rows(forms), forms.indices == forms.shape[1] - 1
         is_foreign = ~is_constant & (
@@ -128,7 +161,7 @@ class _Additions:
         sides, links = (
             np.bincount(own, each, len(homes)) for each in (forms.data * is_constant, is_foreign)
         )
-        rows = self.rows(homes, sides, links > 0)
+        rows = self.rows(homes, roles, sides, links > 0)
         varying = rows[own[~is_constant]], forms.indices[~is_constant], -forms.data[~is_constant]
         self.entries += [varying, (rows, columns, 1.0)]
         return rows
@@ -137,10 +170,12 @@ class _Additions:
         """Without its terms and the `freed` rows' sides; and where the columns and rows are."""
         old, stages = self._problem, stages_of(self._problem)
         firsts = np.cumsum([0, *(stage.n_scenarios for stage in stages)])
-        widths, columns = _places(self._column_homes, firsts)
+        widths, columns = _places(self._column_homes, self._column_roles, firsts)
         on_top = np.count_nonzero(self._row_homes == 0)
         order = np.argsort(self._row_homes < 0, kind="stable")
-        heights, rows = _places(np.maximum(self._row_homes[order], 0), firsts)
+        heights, rows = _places(
+            np.maximum(self._row_homes[order], 0), self._row_roles[order], firsts
+        )
         rows[order], k = rows.copy(), heights[0] - on_top
         heights[0] = on_top
         stages = [
@@ -168,11 +203,21 @@ class _Additions:
         return _with_entries(plain, columns, rows, self.entries, self.bends), columns, rows
 
 
-def _places(homes: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The most items in a scenario of each stage, and each item's place once all have so many."""
-    sizes = np.maximum.reduceat(np.bincount(homes, minlength=firsts[-1]), firsts[:-1])
-    starts = np.cumsum([0, *sizes.repeat(np.diff(firsts))])
-    return sizes, starts[homes] + rank_among_equals(homes)
+def _followed(roles: np.ndarray, more: np.ndarray) -> np.ndarray:
+    return np.concatenate([roles, more + roles.max(initial=0) + 1])
+
+
+def _places(homes: np.ndarray, roles: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The items in a scenario of each stage, and each item's place, once all have every role."""
+    counts, roles = np.diff(firsts), roles * (homes > 0)
+    width = roles.max(initial=0) + 1
+    turn = rank_among_equals(homes * width + roles)
+    cell = np.arange(len(counts)).repeat(counts)[homes] * width + roles
+    most = np.zeros((len(counts), width), dtype=turn.dtype)
+    np.maximum.at(most.reshape(-1), cell, turn + 1)
+    sizes, before = most.sum(axis=1), most.cumsum(axis=1) - most
+    starts = starts_of(sizes.repeat(counts))
+    return sizes, starts[homes] + before.take(cell) + turn
 
 
 def _resized(stage: Stage, m: int, n: int, first: int, linking: int) -> Stage:
