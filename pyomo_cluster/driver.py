@@ -45,7 +45,7 @@ _METHODS = {
     "highs": (".methods.integer.method", "mixed_integer"),
 }
 _LOCAL_METHODS = {
-    "ipm": (".methods.conic.method", "conic_or_local"),
+    "ipm": (".methods.conic.choice", "conic_or_local"),
     "ipopt": (".methods.ipopt.method", "local_ipopt"),
 }
 _FOR_INTEGERS = ("auto", "partition", "benders", "highs")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,9 @@ _HIDDEN, _PLAIN = 2e-16, 2e-14
 _FLAT = 1e-9
 """A ray's slope must be more than this share of its terms."""
 
+_Condition = Callable[[list[np.ndarray]], bool]
+"""What a proof's tables must `also` meet, in a problem with cones."""
+
 
 class _Reach(NamedTuple):
     """A proof's margin over each total of `_misses`."""
@@ -43,7 +47,11 @@ class _Reach(NamedTuple):
 
 
 def infeasibility_proof(
-    problem: TwoStageProblem, point: Point, ranks: Ranks, units: Point | None = None
+    problem: TwoStageProblem,
+    point: Point,
+    ranks: Ranks,
+    units: Point | None = None,
+    also: _Condition | None = None,
 ) -> Point | None:
     """Farkas multipliers made from `point`'s duals, or None if they prove nothing. Collective.
 
@@ -59,13 +67,17 @@ def infeasibility_proof(
     # The sparsest multipliers that still prove it give the most useful message.
     for share in reversed(_DROPPED_SHARES):
         kept = _without_noise(duals, all_duals(units) if units else None, share, ranks)
-        if _infeasible_up_to(problem, kept, ranks).proves(largest):
+        if _infeasible_up_to(problem, kept, ranks).proves(largest) and (not also or also(kept)):
             return point_of(by_stage(point)[0], kept[:-1], kept[-1])
     return None
 
 
 def unboundedness_proof(
-    problem: TwoStageProblem, ray: Point, ranks: Ranks, units: Point | None = None
+    problem: TwoStageProblem,
+    ray: Point,
+    ranks: Ranks,
+    units: Point | None = None,
+    also: _Condition | None = None,
 ) -> Point | None:
     """A checked ray made from `ray`'s variables, along which the cost falls. Collective."""
     values, duals = by_stage(ray)
@@ -74,7 +86,7 @@ def unboundedness_proof(
     largest = _largest_entry(problem, ranks)
     for share in reversed(_DROPPED_SHARES):
         kept = _without_noise(values, by_stage(units)[0] if units else None, share, ranks)
-        if _unbounded_up_to(problem, kept, ranks).proves(largest):
+        if _unbounded_up_to(problem, kept, ranks).proves(largest) and (not also or also(kept)):
             return point_of(kept, [*map(np.zeros_like, duals)], np.zeros(problem.n_linking))
     return None
 

@@ -21,8 +21,8 @@ class Outcome:
 
     `bound` is a proven one, where the duals give none. `method` names the method that finished,
     if that is not the one that began. A `caveat` is what the user must know whatever the status.
-    It tells of a looser `tol`, if the optimum is to be checked at one. An optimum that
-    `is_conic` is a global one, and may lie at an apex, where a row as written has no dual.
+    It tells of a looser `tol`, if the optimum is to be checked at one. A verdict that
+    `is_conic` is global. Its optimum may lie at an apex, where a row as written has no dual.
     """
 
     status: Status

@@ -22,6 +22,8 @@ def parse_core(source: Source) -> Core:
     keywords = {section.keyword for section in sections}
     source.check_end("" if keywords & {"RHS", "BOUNDS"} else "it has no RHS section")
     for keyword, read in _READERS.items():
+        if keyword == "BOUNDS":
+            _add_quadratic_columns(core, sections)
         for section in sections:
             if section.keyword == keyword:
                 read(core, section)
@@ -33,6 +35,19 @@ def parse_core(source: Source) -> Core:
     binary = np.array(sorted(core.integers.difference(*bounded, core.semicontinuous)), dtype=int)
     core.put("upper", NONE, binary, 1.0)
     return core
+
+
+def _add_quadratic_columns(core: Core, sections: list[Section]) -> None:
+    """Pyomo leaves a variable out of COLUMNS if it has no linear term. A misspelt name is unlikely
+    to be both in a quadratic term and in a bound."""
+    quadratic = [each for each in sections if _READERS.get(each.keyword) is read_hessian]
+    used = {name for each in quadratic for name in each.field(0).texts}
+    used.update(name for each in quadratic for name in each.field(each.counts.clip(1, 2) - 1).texts)
+    if used.difference(core.columns):
+        for each in (each for each in sections if each.keyword == "BOUNDS"):
+            for name in each.field(each.counts.clip(1, 3) - 1).texts:
+                if name in used:
+                    core.columns.setdefault(name, len(core.columns))
 
 
 def _read_comments(core: Core, comments: list[Record], has_sense: bool) -> None:

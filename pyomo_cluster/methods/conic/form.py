@@ -16,11 +16,12 @@ from ...core.extensive import extensive_duals, extensive_vector, joined_values, 
 from ...core.problem import Stage, TwoStageProblem, stages_of, unchecked, with_stages, with_vectors
 from ...core.reshaping import assembled
 from ...core.solution import Point, by_stage
+from ...core.tolerances import ROUNDING
 from ...formulas.terms import OBJECTIVE
 from ...kernels.sorting import starts_of
 from ...support.matrices import entry_rows, rank_among_equals, scattered, shared_if_equal
 from ..ipm.overlay import MARK
-from .quadratics import Squares
+from .quadratics import Squares, scaled
 from .recognition import COST, NORM, QUOTIENT, ROW, Heads, homes_of
 
 _Entries = tuple[np.ndarray, np.ndarray, Any]
@@ -36,6 +37,7 @@ class ConicForm:
         tail, owner: the other columns, and each one's cone.
         columns, rows: where the original problem's are.
         freed, sense: the original row that a cone replaces, and 1 for <=, -1 for >=, 0 for none.
+        is_rotated, halves: which of the `Heads` are products, and their columns head and t.
     """
 
     original: TwoStageProblem
@@ -50,6 +52,8 @@ class ConicForm:
     rows: np.ndarray
     freed: np.ndarray
     sense: np.ndarray
+    is_rotated: np.ndarray
+    halves: np.ndarray
 
     def restored(self, point: Point, prices: np.ndarray) -> Point:
         """The original's point. `prices` are the reduced costs of the heads."""
@@ -58,6 +62,22 @@ class ConicForm:
         sizes = np.maximum(values[self.head[own]], np.finfo(float).eps)
         duals[self.freed[own]] = -self.sense[own] * np.maximum(prices[own], 0.0) / (2 * sizes)
         return split_point(self.original, values[self.columns], duals)
+
+    def balance(self, values: np.ndarray) -> np.ndarray:
+        """By what to divide each A, and multiply its B, so that neither is large on its own."""
+        head, t = values[self.halves]
+        larger = np.maximum(np.abs(head) + np.abs(t), 1.0)
+        smaller = np.maximum(np.abs(head) - np.abs(t), ROUNDING * larger)
+        factors = np.ones(len(self.is_rotated))
+        factors[self.is_rotated] = np.minimum(np.sqrt(larger / smaller), larger) ** np.sign(t)
+        return factors
+
+
+def balanced(heads: Heads, factors: np.ndarray) -> Heads:
+    """The same cones, with each product A B as (A / factor)(B factor)."""
+    weight = np.where(heads.kind == QUOTIENT, factors, 1.0) * heads.weight
+    upper, lower = scaled(1 / factors, heads.upper), scaled(factors, heads.lower)
+    return heads._replace(weight=weight, upper=upper, lower=lower)
 
 
 def conic_form(problem: TwoStageProblem, heads: Heads, squares: Squares) -> ConicForm:
@@ -87,7 +107,7 @@ def conic_form(problem: TwoStageProblem, heads: Heads, squares: Squares) -> Coni
     extra = new.rows(heads.home[is_cone], of_heads[is_cone], 0.0, is_linking[is_cone])
     tail = np.r_[second[is_rotated], members[~is_cost]]
     owner = (np.cumsum(is_cone) - 1)[np.r_[np.flatnonzero(is_rotated), squares.owner[~is_cost]]]
-    head = head[is_cone]
+    halves, head = np.array([head, second])[:, is_rotated], head[is_cone]
     plain, columns, rows = new.problem(heads.row[kind == ROW])
     marks = [(np.r_[extra, extra[owner]], np.r_[head, tail], MARK)], [(tail, head[owner], MARK)]
     return ConicForm(
@@ -95,6 +115,7 @@ def conic_form(problem: TwoStageProblem, heads: Heads, squares: Squares) -> Coni
         *(columns[head], rows[extra], heads.home[is_cone] == 0, columns[tail], owner),
         *(columns[: width - 1], rows[: new.old_rows]),
         *(heads.row[is_cone], np.where(kind == ROW, heads.weight, 0.0)[is_cone]),
+        *(is_rotated, columns[halves]),
     )
 
 

@@ -13,14 +13,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from ...checks.validation import CONVEXITY_TOLERANCE
 from ...formulas.sums import summands_of
 from ...formulas.terms import OF_CONSTANT, OF_STEP, OF_VARIABLE, NonlinearTerms
 from ...support import operations as op
 from ...support.matrices import entry_rows
 
-_SHIFT, _NULL_PIVOT = 1e-13, 1e-10
-"""Added to a unit diagonal, so that a singular matrix has factors; and what then counts as zero."""
+_SHIFT, _NULL_PIVOT, _MISFIT = 1e-15, 3e-14, 6e-14
+"""Times a block's order, and beside a unit diagonal: what is added so that a singular block has
+factors, what then counts as zero, and how far the squares may differ from the block. Anything above
+rounding would change the problem, as the 81 does in x^2 - 2e6 x + 1e12 + 81."""
 
 
 class NotConic(Exception):
@@ -181,17 +182,18 @@ def _factored(products: Products, keys: np.ndarray) -> tuple[Squares, np.ndarray
     size = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0))
     is_wrong = (matrix.diagonal() <= 0) & (abs(matrix).sum(axis=0) > 0)
     unit = sp.diags_array(~np.isin(block, block[is_wrong]) / size)
-    matrix = unit @ matrix @ unit
+    matrix, order = unit @ matrix @ unit, np.bincount(block)[block]
     factors = splu(
-        sp.csc_array(matrix + _SHIFT * sp.eye_array(len(known))),
+        sp.csc_array(matrix + sp.diags_array(_SHIFT * order)),
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0.0,
         options={"SymmetricMode": True},
     )
     upper = sp.csr_array(factors.U)[factors.perm_c][:, factors.perm_c]
-    kept = np.flatnonzero(upper.diagonal() > _NULL_PIVOT)
+    kept = np.flatnonzero(upper.diagonal() > _NULL_PIVOT * order)
     rows = scaled(upper.diagonal()[kept] ** -0.5, upper[kept])
-    is_wrong[sp.csr_array(abs(rows.T @ rows - matrix) > CONVEXITY_TOLERANCE).indices] = True
+    misfit = sp.csr_array(abs(rows.T @ rows - matrix))
+    is_wrong[misfit.indices[misfit.data > _MISFIT * order[misfit.indices]]] = True
     entries = rows.data * size[rows.indices], column[rows.indices], rows.indptr
     owner, home = products.owner[firsts], products.home[firsts]
     squares = Squares(

@@ -111,7 +111,7 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
         ):
             raise explained(NoOptimalSolutionError, loader.solved.message)
         legacy = _legacy_results(loader)
-        if loads := config.load_solutions and loader.solved._has_a_plan:
+        if loads := config.load_solutions and self._loads(loader):
             self._load(loader, config)
             if isinstance(model, Model):
                 _note_solution(model, loader)
@@ -131,6 +131,9 @@ class LegacyIPCluster(LegacySolverWrapper, IPCluster):
         if report_timing:
             print(config.timer)
         return legacy
+
+    def _loads(self, loader: Loader) -> bool:
+        return loader.solved._has_a_plan
 
 
 class _LogFile(ExitStack):

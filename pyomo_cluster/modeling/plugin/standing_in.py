@@ -13,7 +13,8 @@ from pyomo.opt import SolverFactory as LegacyFactory
 from ...core.tuning import ACCEPTABLE_TOL
 from ...errors import InputError
 from .legacy import LegacyIPCluster
-from .solver import IPCluster
+from .loader import Loader
+from .solver import IPCluster, logger
 
 _DESCRIPTION = "ipcluster, under another name"
 
@@ -22,19 +23,38 @@ class _Renamed(IPCluster):
     """Pyomo's factory writes the name onto the class that it is given."""
 
 
-class _Ipopt(IPCluster):
-    _defaults = MappingProxyType({"acceptable_tol": ACCEPTABLE_TOL})
+class _LikeIpopt(IPCluster):
+    _defaults = MappingProxyType({"acceptable_tol": ACCEPTABLE_TOL, "relax_integers": True})
+
+    def has_linear_solver(self, linear_solver: str) -> bool:
+        """None of Ipopt's is used."""
+        return False
+
+    def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Loader:
+        from ...core.problem import is_discrete
+
+        loader = super()._run(model, config, given, *streams)
+        if is_discrete(loader.translation.problem) and not loader.solved._discrete:
+            logger.warning("ipcluster: under the name ipopt, integers are treated as continuous")
+        return loader
 
 
-class _LegacyIpopt(LegacyIPCluster):
-    _defaults = _Ipopt._defaults
+class _Ipopt(_LikeIpopt):
+    """Likewise gets its name from the factory."""
+
+
+class _LegacyIpopt(LegacyIPCluster, _LikeIpopt):
+    def _loads(self, loader: Loader) -> bool:
+        """Scripts go on from where Ipopt has stopped, unless that was with an error."""
+        return bool(loader.get_number_of_solutions()) and loader.solved.status != "numerical_error"
 
 
 def register_as(name: str) -> AbstractContextManager[Any]:
     """From now on, `SolverFactory(name)` gives this solver.
 
     In a `with` statement, the name gets its earlier meaning back at the end of the block. The
-    name "ipopt" brings Pyomo's "ipopt_v2" with it, and Ipopt's default for `acceptable_tol`.
+    name "ipopt" brings Pyomo's "ipopt_v2" with it, and Ipopt's habits: its `acceptable_tol`,
+    relaxed integers, and the last point of a solve that ends without an optimum.
     """
     if not isinstance(name, str) or not name.isidentifier():
         raise InputError(f"register_as takes a solver's name, such as 'ipopt', and not {name!r}")

@@ -20,6 +20,7 @@ from ...core.problem import (
     distinct_sets,
 )
 from ...core.solution import Point, Solution
+from ...errors import InputError
 from ...support.matrices import MatrixStack, sums_by
 from ...support.ranks import Ranks
 from ...support.words import counted, size_in_words
@@ -107,7 +108,12 @@ class ModelTranslation(Translation):
             costs = table(marks.lower_multipliers, n, 0.0) + table(marks.upper_multipliers, n, 0.0)
             duals = table(marks.duals, m, 0.0)
             multipliers = self._arranged(sign * sums_by(original, costs, n), sign * duals)
-        return Advice(scales, abs(marks.objective_scale), multipliers)
+        if marks.objective_scale < 0:
+            raise InputError(
+                "the objective's scaling_factor is negative, which turns the objective round; "
+                "give the objective its sense, and a positive factor"
+            )
+        return Advice(scales, marks.objective_scale, multipliers)
 
     def _arranged(self, columns: np.ndarray, rows: np.ndarray) -> Point:
         """Numbers by flat column and row, in the problem's order."""
