@@ -63,9 +63,8 @@ class ConicForm:
         duals[self.freed[own]] = -self.sense[own] * np.maximum(prices[own], 0.0) / (2 * sizes)
         return split_point(self.original, values[self.columns], duals)
 
-    def balance(self, values: np.ndarray) -> np.ndarray:
+    def balance(self, head: np.ndarray, t: np.ndarray) -> np.ndarray:
         """By what to divide each A, and multiply its B, so that neither is large on its own."""
-        head, t = values[self.halves]
         larger = np.maximum(np.abs(head) + np.abs(t), 1.0)
         smaller = np.maximum(np.abs(head) - np.abs(t), ROUNDING * larger)
         factors = np.ones(len(self.is_rotated))

@@ -107,7 +107,12 @@ class ConicIterate(Iterate):
             (own.arrow, arrow, self._shares * of_heads),
             (own.extra, overlay.entries(self._rows[layout.owner], self._nodes), self._shares),
         ]
-        self.off_centre = 0.0
+        self.off_centre, self._primal = 0.0, scaled.scaling.primal
+
+    def values_of(self, columns: np.ndarray) -> np.ndarray:
+        """In the problem's units."""
+        nodes = self.overlay.columns[columns]
+        return self._primal * self.overlay.scales.take(nodes) * self.point.u.take(nodes)
 
     def side_count(self, on: np.ndarray) -> float:
         return super().side_count(on) + self.system.ranks.sum(float(self._cones.weight.sum()))

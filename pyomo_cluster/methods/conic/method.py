@@ -25,6 +25,7 @@ from ..ipm.metric import Metric
 from ..ipm.scaled import ScaledProblem
 from ..ipm.scaling import scaling_of
 from ..ipm.start import least_squares_start
+from ..nonlinear.original import UNBOUNDED
 from ..outcome import Outcome
 from .form import ConicForm, balanced, conic_form
 from .iterate import ConicIterate
@@ -40,8 +41,9 @@ _FAR, _FURTHER = 1e4, 10.0
 """An iterate with so many times the first one's values or duals may be a ray. It is tried again
 whenever it has grown by the second factor."""
 
-_BALANCINGS, _LOPSIDED = 3, 10.0
-"""So often may a stalled solve start again, if it can balance some product by such a factor."""
+_BALANCINGS, _LOPSIDED, _VERY_LOPSIDED = 3, 10.0, 100.0
+"""So often may a stalled solve start again, if it can balance some product by the second number.
+The third ends the first solve at once."""
 
 _CENTRED, _CENTRING_STEPS = 1e-2, 3
 """Off the central path, values and duals are only as exact as the root of the gap. So an optimum
@@ -54,7 +56,7 @@ def conic(problem: TwoStageProblem, heads: Heads, squares: Squares, run: Run) ->
     run.say(f"The problem is convex, with {counted(np.count_nonzero(heads.kind != COST), 'cone')}")
     history: list[Iteration] = []
     with working(team := Team(run.threads)):
-        for _ in range(1 + _BALANCINGS):
+        for attempt in range(1 + _BALANCINGS):
             with run.phase("cones"):
                 form = conic_form(unreduced(problem).problem, heads, squares)
             try:
@@ -63,13 +65,16 @@ def conic(problem: TwoStageProblem, heads: Heads, squares: Squares, run: Run) ->
             except Stopped:
                 return Outcome(run.limit_reached() or Status.TIME_LIMIT, None)
             method.history = history
-            if (outcome := method.solved()).status is not Status.NUMERICAL_ERROR:
+            if (
+                outcome := method.solved(np.inf if attempt else _VERY_LOPSIDED)
+            ).status is not Status.NUMERICAL_ERROR:
                 return outcome
-            factors = form.balance(method.termination.last_values)
-            if not run.ranks.any((np.abs(np.log(factors)) > np.log(_LOPSIDED)).any()):
+            if method.termination.has_diverged():
+                return replace(outcome, status=Status.UNBOUNDED, point=None, message=UNBOUNDED)
+            if method.imbalance() < _LOPSIDED:
                 break
             run.say("Starting again, with the two factors of each product balanced")
-            heads = balanced(heads, factors)
+            heads = balanced(heads, method.balance)
         return method.proven(beyond_doubt=False) or outcome
 
 
@@ -86,8 +91,15 @@ class _ConicInteriorPoint(Frame):
             )
         super().__init__(unreduced(problem), run, scaled, iterate, iterate.overlay.system)
         self.termination = ConicTermination(form, self.reduction, scaled, iterate, run)
+        self._form, self.balance = form, np.ones(len(form.is_rotated))
 
-    def solved(self) -> Outcome:
+    def imbalance(self) -> float:
+        """The largest change that `balance`, which is the last iterate's, would make."""
+        return self.run.ranks.max(
+            float(np.maximum(self.balance, 1 / self.balance).max(initial=1.0))
+        )
+
+    def solved(self, most_imbalance: float) -> Outcome:
         iterate, test, run, step = self.iterate, self.termination, self.run, None
         metric = Metric(iterate)
         metric.system = self.system
@@ -109,7 +121,10 @@ class _ConicInteriorPoint(Frame):
                 far = _FURTHER * size
                 if proven := self.proven(beyond_doubt=True):
                     return proven
-            if (status := self.limit_reached()) or test.stalled(progress):
+            if np.isfinite(progress.mu):
+                self.balance = self._form.balance(*iterate.values_of(self._form.halves))
+            is_stalled = test.stalled(progress) or self.imbalance() > most_imbalance
+            if (status := self.limit_reached()) or is_stalled:
                 status = Status.OPTIMAL if test.settle(stalled=not status) else status
                 return self.outcome(status or Status.NUMERICAL_ERROR)
             with run.phase("vectors"):

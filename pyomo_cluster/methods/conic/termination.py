@@ -14,7 +14,7 @@ from ...core.extensive import extensive_duals, extensive_vector, joined_values, 
 from ...core.problem import TwoStageProblem, stages_of, with_stages, with_vectors
 from ...core.run import Run
 from ...core.solution import Point, Residuals, Status, by_stage
-from ...core.tolerances import ROUNDING
+from ...core.tolerances import INFINITE_BOUND, ROUNDING
 from ...presolve.reduction import Reduction
 from ..ipm.iterate import Progress
 from ..ipm.scaled import ScaledProblem
@@ -42,18 +42,21 @@ class ConicTermination(TerminationTest):
             np.copyto(self._latest, self._u)
         return super().converged(progress)
 
-    @property
-    def last_values(self) -> np.ndarray:
-        """Those of the last iterate that was inside the cones."""
-        point = self._scaled.point(self._latest)
-        return joined_values(point.x, point.y)
-
     def best(self) -> Point | None:
         return (
             self._measured(self._scaled.point(self._best))[0]
             if np.isfinite(self._best_error)
             else None
         )
+
+    def has_diverged(self) -> bool:
+        """Whether the last iterate is feasible, has a negative cost, and lies beyond all bounds.
+
+        The objective may fall along a curve and along no ray, as -x does where x^2 <= y.
+        """
+        point, found = self._measured(self._scaled.point(self._latest))
+        size = self._run.ranks.max(float(np.abs(joined_values(point.x, point.y)).max()))
+        return size > INFINITE_BOUND and found.objective < 0 and found.residuals.primal <= self._tol
 
     def proven(self, beyond_doubt: bool) -> tuple[Status, str] | None:
         """What the iterate proves, if it is a ray, and the message for that. Collective."""
