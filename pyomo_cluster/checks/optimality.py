@@ -150,7 +150,7 @@ class Errors:
             strength = np.maximum(strength - ROUNDING * curved, 0.0)
         products = strength * distance
         self.products += float(products.sum())
-        self.of_residuals += float(products.sum(where=noise | (excess > 0)))
+        self.of_residuals += float((products * (noise | (excess > 0))).sum())
         self.absolute = max(self.absolute, float(excess.max(initial=0.0)))
         return violation
 

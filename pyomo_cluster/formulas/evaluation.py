@@ -18,6 +18,8 @@ from .terms import NonlinearTerms, united, with_distinct_columns
 
 _TERMS_PER_THREAD = 3000
 _NUDGE = 1e-7
+_NUDGES = 1 + _NUDGE * np.sin(np.arange(1.0, 1022) ** 2)
+"""Factors near one that follow no pattern of a model's. Their number is a prime."""
 
 _Array = np.ndarray
 
@@ -244,7 +246,7 @@ def linearized(
     slopes = out[len(rows) :]
     if bent:
         moved = np.zeros_like(out)
-        evaluator.add(values * (1 + _NUDGE * np.sin(np.arange(1.0, len(values) + 1) ** 2)), moved)
+        evaluator.add(values * np.resize(_NUDGES, len(values)), moved)
         with np.errstate(all="ignore"):
             bends = np.nan_to_num((moved[len(rows) :] - slopes) / _NUDGE, posinf=0.0, neginf=0.0)
     if fixed is not None:

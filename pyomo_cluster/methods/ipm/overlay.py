@@ -24,7 +24,7 @@ SPARE, _TOTAL = -2, -1
 
 
 class Ledger:
-    """An array of lanes that a function adds to, starting from `base`.
+    """An array of lanes that a function adds to, starting from `base`, which it takes over.
 
     Terms carry the weight of their row, and a piece's numbers are per unit of its own weight. The
     top's numbers and the objective are sums over the ranks.
@@ -38,8 +38,9 @@ class Ledger:
             weight[:], shared[:] = np.where(own > 0, own, 1.0), block.lanes == 1
         is_shared[-1, _TOTAL] = True
         self._shared = np.flatnonzero(is_shared)
-        self._base = np.where(is_shared & bool(ranks.rank), 0.0, base * weights)
-        self._per_unit = 1.0 / weights
+        self._base = np.multiply(base, weights, out=base)
+        self._base.reshape(-1)[self._shared] *= not ranks.rank
+        self._per_unit = np.reciprocal(weights, out=weights)
         self._short = [
             (table[-1], block.pieces % LANES)
             for block, table in tables(self.array)
@@ -73,18 +74,19 @@ class Overlay:
     def __init__(self, scaled: ScaledProblem, linear: KKTSystem, indefinite: bool) -> None:
         self._blocks = blocks = [linear.root, *linear.blocks]
         rows, ranks = linear.rows, linear.ranks
-        self.weight, cost, self.pinned = (np.zeros((rows, LANES), t) for t in (float, float, bool))
+        self.weight, self.pinned = (np.zeros((rows, LANES), kind) for kind in (float, bool))
         for block in blocks:
             block.nodes(self.weight)[:] = block.data.weight.reshape(block.batches, 1, block.lanes)
-            block.nodes(cost)[:, : block.data.columns] = block.by_lane(block.terms.cost)
             block.nodes(self.pinned)[:] = ~np.isnan(block.by_lane(block.terms.pin))
         self.columns, self.rows = scaled.places()
         self.scales, self.size = scaled.node_scales(), rows * LANES
 
-        pools = [np.pad(b.pool.ravel(), (0, -b.pool.size % LANES)) for b in blocks]
-        self._starts = np.cumsum([3 * self.size, *map(len, pools)])
-        base = np.concatenate([0 * cost, cost, 0 * cost, *pools, np.zeros(LANES)], axis=None)
-        self.whole = Ledger(base.reshape(-1, LANES), self._tables, ranks)
+        self._starts = np.cumsum([3 * self.size, *(-b.pool.size // LANES * -LANES for b in blocks)])
+        base = zeros(self._starts[-1] // LANES + 1)
+        for block, pool in zip(blocks, self._pools(base), strict=True):
+            pool[:], cost = block.data.pool, block.nodes(self._vectors(base)[1])
+            cost[:, : block.data.columns] = block.by_lane(block.terms.cost)
+        self.whole = Ledger(base, self._tables, ranks)
         self.added, self.gradient, self.curvature = self._vectors(self.whole.array)
         live = [
             replace(block, data=block.data._replace(pool=pool), indefinite=indefinite)
