@@ -78,9 +78,9 @@ class Evaluator:
     ) -> None:
         self._team = team or Team(1)
         count = max(1, min(self._team.threads, sum(map(len, terms)) // _TERMS_PER_THREAD))
-        runs = [np.array_split(np.arange(len(each)), count) for each in terms]
         shares = [
-            [t.take(own[k]) for t, own in zip(terms, runs, strict=True)] for k in range(count)
+            [t.take(slice(len(t) * k // count, len(t) * (k + 1) // count)) for t in terms]
+            for k in range(count)
         ]
         programs = [_program(share, outputs) for share in shares]
         self._calls = [

@@ -55,9 +55,9 @@ class NonlinearTerms:
     def __len__(self) -> int:
         return len(self.row)
 
-    def take(self, chosen: np.ndarray) -> NonlinearTerms:
-        """The terms that a mask or an index array picks."""
-        if chosen.dtype == bool and chosen.all():
+    def take(self, chosen: np.ndarray | slice) -> NonlinearTerms:
+        """The terms that a mask, an index array or a slice picks."""
+        if not isinstance(chosen, slice) and chosen.dtype == bool and chosen.all():
             return self
         return replace(self, **{name: getattr(self, name)[chosen] for name in _ARRAYS})
 

@@ -31,6 +31,10 @@ _RELAXATION, _KEPT_SLACK = 1e-3, 0.1
 """Times mu, how far a side is moved out. Where the feasible set is thin, or has no interior, the
 multipliers then stay moderate. When it moves back, each t keeps at least the second share."""
 
+_UNSETTLED, _ROUNDING_OF_MULTIPLIERS = 3.0, 1e-15
+"""Multipliers that grow so much from one mu to the next may have no limit. The relaxation then
+stays above this share of them, or their rounding would swamp the dual residual."""
+
 _LEAST_SLACK = 1e-20
 
 _FADING = 1e3
@@ -87,7 +91,7 @@ class Barrier:
             self._columns * self._lean,
         )
         self._anchor: tuple[np.ndarray, np.ndarray] | None = None
-        self._terms, self._proximal = 0.0, True
+        self._terms, self._proximal, self._largest = 0.0, True, np.inf
         self._multipliers = max(self._ranks.sum(float(self._rows.sum())) + iterate.pairs, 1.0)
 
     def vector_of(self, values: np.ndarray, places: np.ndarray | None = None) -> np.ndarray:
@@ -176,7 +180,10 @@ class Barrier:
 
         A variable that its bound overtakes moves with it.
         """
-        change, self.relaxation = _RELAXATION * self.mu - self.relaxation, _RELAXATION * self.mu
+        before, self._largest = self._largest, self.largest_multiplier()
+        least = _ROUNDING_OF_MULTIPLIERS * self._largest * (self._largest > _UNSETTLED * before)
+        relaxation = max(_RELAXATION * self.mu, min(self.relaxation, least))
+        change, self.relaxation = relaxation - self.relaxation, relaxation
         self.put_trial(list(self.iterate.point))
         u, t, _ = self.trial.point
         moved = t + change * self._relaxed

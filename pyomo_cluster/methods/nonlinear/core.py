@@ -235,7 +235,7 @@ class NonlinearInteriorPoint(Frame):
         with self.run.phase("line search"):
             is_tiny = self._size < _TINY_STEP and not self.barrier.moves_a_guarded(direction.step)
             self._tiny = (self._tiny + 1) * is_tiny
-            step = None if self._tiny else self.search.search(direction)
+            step = None if self._tiny else self.search.search(direction, self.metric.largest() > 0)
         if step is None:
             return self._rescue(self.search.longest(direction))
         self._raise_mu_if_blocked(step)
@@ -267,9 +267,14 @@ class NonlinearInteriorPoint(Frame):
         """The Newton step with the least shifts that make it one of descent."""
         metric, newton = self.metric, self.newton
         metric.reset()
-        # An error in a step becomes violation, however large the dual residual may be.
+        # An error in a step comes into both residuals, so it must be small beside the smaller.
+        mu, primal, dual = (
+            self.barrier.mu,
+            self.progress.primal_residual,
+            self.progress.dual_residual,
+        )
         scale = self.progress._replace(
-            dual_residual=min(self.barrier.mu, self.progress.dual_residual)
+            primal_residual=min(primal, max(dual, mu)), dual_residual=min(mu, dual)
         )
         longest = np.inf
         while not metric.exhausted():

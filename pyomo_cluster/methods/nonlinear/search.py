@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.steps import AFFINE
+from ...kernels.steps import AFFINE, GONDZIO, MEHROTRA
 from ..ipm.iterate import Direction
 from ..ipm.mehrotra import Step
 from ..ipm.newton import Newton
@@ -27,6 +27,9 @@ _BLOCKED_STEPS, _RESETS = 5, 5
 
 _SHORTENED_STEPS, _WATCHED_STEPS = 10, 3
 """After so many shortened steps, a few full ones are taken on trial (Chamberlain et al., 1982)."""
+
+_LONG_ENOUGH, _CORRECTORS, _WORTHWHILE = 0.9, 2, 1.05
+"""A step that the bounds cut shorter gets centrality correctors, while each lengthens it so."""
 
 _CRAWL, _CRAWLING_STEPS = 1e-2, 5
 """Steps that are this short, so often in a row, call for the restoration phase."""
@@ -93,16 +96,43 @@ class LineSearch:
     def take(self, step: Step) -> Merit:
         return self._barrier.attempt(step.direction.step, step.primal, step.dual)
 
-    def search(self, direction: Direction) -> Step | None:
+    def search(self, direction: Direction, is_shifted: bool) -> Step | None:
         """A step that is acceptable, with the trial point at its end. None if there is none."""
         step, slope = self.longest(direction), self._barrier.slope(direction.step)
         if self._shortened >= _SHORTENED_STEPS:
             return self._on_trial(step, slope)
-        if found := self._backtrack(step, slope):
+        is_blocked = min(step.primal, step.dual) < _LONG_ENOUGH and self.is_far()
+        found = self._centred(step) if is_blocked and not (is_shifted or self._shortened) else None
+        if found := found or self._backtrack(step, slope):
             shortened = found.direction is direction and found.primal < step.primal
             self._shortened = (self._shortened + 1) * shortened
             self._short = (self._short + 1) * (found.primal < _CRAWL)
         return found
+
+    def _centred(self, plain: Step) -> Step | None:
+        """The step with the correctors of Mehrotra (1992) and Gondzio (1996), if it is longer and
+        is acceptable in full. Otherwise the plain direction is solved for again, in its place."""
+        newton, mu = self._newton, self._barrier.mu
+        step = self.longest(
+            newton.direction(MEHROTRA, mu, plain.direction, (plain.primal, plain.dual))
+        )
+        if step.primal + step.dual > plain.primal + plain.dual:
+            for _ in range(_CORRECTORS):
+                if min(step.primal, step.dual) >= _LONG_ENOUGH:
+                    break
+                lengths = min(1.0, 1.5 * step.primal + 0.2), min(1.0, 1.5 * step.dual + 0.2)
+                new = self.longest(newton.direction(GONDZIO, mu, step.direction, lengths))
+                gain = (new.primal + new.dual) / (step.primal + step.dual)
+                if not gain > _WORTHWHILE or new.primal < step.primal:
+                    break
+                step = new
+            self._by_filter = False
+            if self._accepts(
+                self.take(step), step.primal, self._barrier.slope(step.direction.step)
+            ):
+                return step
+        newton.direction(AFFINE, mu, check=True)
+        return None
 
     def _on_trial(self, step: Step, slope: float) -> Step:
         """The full step, or the way back if such steps have not paid."""
