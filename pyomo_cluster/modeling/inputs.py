@@ -30,6 +30,9 @@ def translate(
             translation = source._translate(options, keep_results)
         else:
             translation = translate_model(source, options, studied, earlier)
-    if options.relax_integers:
-        translation.problem = relaxed(translation.problem)
+    if (
+        options.relax_integers
+        and (plain := relaxed(translation.problem)) is not translation.problem
+    ):
+        translation.problem, translation.is_relaxed = plain, True
     return translation

@@ -24,6 +24,7 @@ class Translation(ABC):
     problem: TwoStageProblem
     summary: str
     has_objective = True
+    is_relaxed = False
 
     def solve(self, tee: Any, options: dict[str, Any], kept: Kept | None = None) -> Solution:
         """Solve the problem, and check the solution on the source. Collective."""

@@ -110,3 +110,11 @@ def test_cones_that_pyomo_writes(suffix, seed, tmp_path):
     solution = solved(path.read_text(), path)
     assert solution.objective == pytest.approx(sense * conic.solved().obj_val, rel=1e-6, abs=1e-6)
     assert not solution.is_local
+
+
+def test_a_variable_that_has_only_a_bound_and_quadratic_terms(tmp_path):
+    """Pyomo writes no line in COLUMNS for it."""
+    quadratic = " LO bound z 1\nQCMATRIX room\n x x 1\n y y 1\n z z 1"
+    assert solved(MPS.format(quadratic), tmp_path / "a.mps").objective == pytest.approx(-2)
+    with pytest.raises(InputError, match="unknown column 'z'"):
+        solved(MPS.format(quadratic.replace("z z", "t t")), tmp_path / "a.mps")

@@ -53,7 +53,7 @@ is centred to this distance, in at most so many more steps."""
 def conic(problem: TwoStageProblem, heads: Heads, squares: Squares, run: Run) -> Outcome:
     """A product A B whose factors end far apart loses the smaller one's digits in its cone. Only
     a solve shows how far that is, so one that stalls is repeated with the factors balanced."""
-    run.say(f"The problem is convex, with {counted(np.count_nonzero(heads.kind != COST), 'cone')}")
+    run.say(f"The problem is convex, with {counted(int((heads.kind != COST).sum()), 'cone')}")
     history: list[Iteration] = []
     with working(team := Team(run.threads)):
         for attempt in range(1 + _BALANCINGS):

@@ -26,19 +26,11 @@ from .inertia import Convexified
 from .lifting import added_places, lifted
 from .original import Original
 from .outline import in_terms, outline_of
+from .parameter import BarrierParameter
 from .scaling import scaling_at, shrinkage
 from .search import LineSearch
 
 _SHIFTS, _NO_SHIFTS = Regularization(1e-9, 1e-9), Regularization(0.0, 0.0)
-
-_SOLVED, _MU_FACTOR, _MU_POWER, _LEAST_MU = 10.0, 0.2, 1.5, 1e-20
-"""A barrier problem is solved at an error of `_SOLVED` times mu. The next mu is then the least of
-a share of it and a power."""
-
-_BLOCKED, _BLOCKED_STEPS, _MOST_MU = 0.1, 2, 10.0
-
-_LOST, _FAR_ABOVE_MU, _LOST_STEPS, _RETURNS = 1e-2, 1e4, 4, 3
-"""An error above the first, and far above mu, for so many steps, raises mu; but only so often."""
 
 _LARGEST_MULTIPLIER, _ESTIMATE_TOLERANCE = 1e3, 1e-4
 _LEAST_CURVATURE = 1e-11
@@ -90,14 +82,14 @@ class NonlinearInteriorPoint(Frame):
             self.iterate, functions, self.original.guarded() if relaxes else None
         )
         self.metric = Convexified(self.barrier)
-        self._size, self._tiny, self._rescues, self._blocked = 0.0, 0, 0, 0
-        self._may_raise_mu, self._violation, self._lost, self._returns = True, np.inf, 0, 0
+        self._parameter = BarrierParameter(self.barrier, run.options.tol)
+        self._size, self._tiny, self._rescues, self._violation = 0.0, 0, 0, np.inf
         self.seeks_feasibility = not run.ranks.any(self.original.has_an_objective())
         self.is_square = self.seeks_feasibility and self.original.is_square()
 
     def start(self, merit: Merit, estimate: bool) -> None:
         """Begin at the trial point, which has this merit, and perhaps `estimate` multipliers."""
-        self._may_raise_mu = self.run.options.mu_init is None
+        self._parameter.may_rise = self.run.options.mu_init is None
         self.metric.forget()
         if self.is_square:
             self.barrier.mu, estimate = _SQUARE_MU, False
@@ -191,22 +183,13 @@ class NonlinearInteriorPoint(Frame):
         return max(self.metric.errors(self.progress)[0], others)
 
     def lower_mu(self, least: float, is_stuck: bool = False) -> bool:
-        """Lower mu while its barrier problem is solved. False if it is solved at the `least` mu.
-
-        One on which the iterates are stuck counts as solved.
-        """
-        barrier, before, least = self.barrier, self.barrier.mu, max(least, _LEAST_MU)
-        forced = is_stuck or self._tiny > 1
-        while solved := forced or self.error() <= _SOLVED * barrier.mu:
-            if barrier.mu * (1 - _MU_FACTOR) <= least:
-                break
-            forced, self._tiny = False, 0
-            mu = min(_MU_FACTOR * barrier.mu, barrier.mu**_MU_POWER)
-            barrier.mu = max(least, mu * (mu > self.run.options.tol))
-        if barrier.mu < before:
-            self._may_raise_mu = False
+        """As `BarrierParameter.lower`. Steps that rounding swallows are stuck too."""
+        before = self.barrier.mu
+        is_open = self._parameter.lower(self.error, least, is_stuck or self._tiny > 1)
+        if self.barrier.mu < before:
+            self._tiny = 0
             self._take_in_mu()
-        return not solved or barrier.mu < before
+        return is_open
 
     def _take_in_mu(self) -> None:
         self.search.moved_to(self.barrier.follow_mu())
@@ -214,16 +197,10 @@ class NonlinearInteriorPoint(Frame):
         self.progress = self.barrier.accept(self.barrier.has_moved())
 
     def raise_mu_if_lost(self) -> None:
-        """Iterates that have left the neighbourhood of an optimum need a strong barrier again.
-
-        A large dual residual does not show that, if it is worth little in the objective.
-        """
+        """A large dual residual does not count, if it is worth little in the objective."""
         _, primal, _, gap = self.termination.errors(self.progress)
         error = min(self.error(), max(primal, gap), 1.0)
-        is_lost = error > max(_LOST, _FAR_ABOVE_MU * self.barrier.mu)
-        self._lost = (self._lost + 1) * (is_lost and not self.is_square)
-        if self._lost >= _LOST_STEPS and self._returns < _RETURNS:
-            self.barrier.mu, self._lost, self._returns = _LOST * error, 0, self._returns + 1
+        if not self.is_square and self._parameter.raise_if_lost(error):
             self._take_in_mu()
 
     def step(self) -> Step | None:
@@ -238,7 +215,8 @@ class NonlinearInteriorPoint(Frame):
             step = None if self._tiny else self.search.search(direction, self.metric.largest() > 0)
         if step is None:
             return self._rescue(self.search.longest(direction))
-        self._raise_mu_if_blocked(step)
+        if self._parameter.raise_if_blocked(step, self.search.is_far()):
+            self.search.clear()
         if self.is_square:
             self.barrier.trial.point.u[:] *= self.barrier.is_column
             self.barrier.centre_trial(_LARGEST_MULTIPLIER)
@@ -253,15 +231,6 @@ class NonlinearInteriorPoint(Frame):
             self.progress = self.barrier.differentiate()
             self._estimate_multipliers(HUGE)
         return step
-
-    def _raise_mu_if_blocked(self, step: Step) -> None:
-        """Far from feasible, a weak barrier lets the iterates run into one bound after another."""
-        barrier, search = self.barrier, self.search
-        blocked = step.direction.limits[0] < _BLOCKED and search.is_far()
-        self._blocked = (self._blocked + 1) * blocked
-        if self._blocked >= _BLOCKED_STEPS and barrier.mu < _MOST_MU and self._may_raise_mu:
-            barrier.mu, self._blocked = 10 * barrier.mu, 0
-            search.clear()
 
     def direction(self) -> Direction | None:
         """The Newton step with the least shifts that make it one of descent."""

@@ -31,10 +31,8 @@ class _LikeIpopt(IPCluster):
         return False
 
     def _run(self, model: Any, config: Any, given: dict[str, Any], *streams: Any) -> Loader:
-        from ...core.problem import is_discrete
-
         loader = super()._run(model, config, given, *streams)
-        if is_discrete(loader.translation.problem) and not loader.solved._discrete:
+        if loader.translation.is_relaxed:
             logger.warning("ipcluster: under the name ipopt, integers are treated as continuous")
         return loader
 

@@ -6,6 +6,13 @@ import pyomo.kernel as pmo
 import pytest
 
 from benchmarks.problems.cones import mean_plus_deviation, tracking
+from pyomo_cluster import ScenarioTree
+from pyomo_cluster.core.options import Options
+from pyomo_cluster.methods.conic.form import conic_form
+from pyomo_cluster.methods.conic.recognition import cones_of
+from pyomo_cluster.modeling.inputs import translate
+from pyomo_cluster.presolve.reduction import unreduced
+from pyomo_cluster.support.ranks import Ranks
 from tests.methods.conic.drawn import FORMS, drawn
 from tests.methods.nonlinear.models import solved
 from tests.methods.nonlinear.small import Small
@@ -35,7 +42,82 @@ def test_mixed_forms_in_odd_units(seed):
 @pytest.mark.parametrize("flaw", ["infeasible", "unbounded"])
 @pytest.mark.parametrize("seed", range(3))
 def test_problems_without_an_optimum(flaw, seed):
-    assert solved(drawn(seed, flaw=flaw)[0]).status == flaw
+    solution = solved(drawn(seed, flaw=flaw)[0])
+    assert solution.status == flaw and not solution.is_local
+
+
+def test_a_cone_that_cannot_hold_is_named():
+    def functions(x):
+        return [x[1], x[3] <= 7, x[1] ** 2 + x[2] ** 2 <= 1, x[1] + x[2] >= 2]
+
+    solution = solved(Small(0, [1, 1, 1], functions).model())
+    assert solution.status == "infeasible" and "row[1]" not in solution.message
+    assert "row[2]" in solution.message and "row[3]" in solution.message
+
+
+@pytest.mark.parametrize(
+    "functions",
+    [
+        lambda x: [-x[1], x[1] ** 2 <= x[2]],
+        lambda x: [x[1] - 1.001 * x[2], (x[1] - x[2]) ** 2 + (1e4 * x[2] - x[3] + 1) ** 2 <= 4],
+    ],
+)
+def test_a_slow_fall_is_no_optimum(functions):
+    assert solved(Small(0, [1, 1, 1], functions).model()).status == "unbounded"
+
+
+def test_a_ray_does_not_make_an_empty_set_unbounded():
+    model = Small(0, [1, 1, 1], lambda x: [-x[3], x[1] ** 2 + x[2] ** 2 <= 1, x[1] + x[2] >= 2])
+    assert solved(model.model()).status == "infeasible"
+
+
+@pytest.mark.parametrize("size", [1e3, 1e5, 1e8])
+def test_products_whose_factors_are_far_apart(size):
+    for optimum, functions in (
+        (size**2, lambda x: [x[2], x[1] ** 2 <= x[2], x[1] >= size]),
+        (-size / 4, lambda x: [x[2] / size - x[1], x[1] ** 2 <= x[2]]),
+        (size, lambda x: [x[2], x[1] * x[2] >= 1, x[1] <= 1 / size]),
+    ):
+        assert_global(solved(Small(0, [1, 1], functions, 0).model()), optimum)
+
+
+@pytest.mark.parametrize(
+    "optimum, lower, row",
+    [
+        (0, 1e5 + 1, lambda x: (x[1] - 1e5) * (x[1] - 1e5 - 1) <= x[2] ** 2),
+        (0, 1e4 + 0.2, lambda x: x[1] ** 2 - 2e4 * x[1] + 1e8 - 0.05 <= x[2] ** 2),
+        (1, None, lambda x: x[1] ** 2 - 1e5 * x[1] + 2.5e9 + 1 <= x[2] ** 2),
+    ],
+)
+def test_a_small_constant_is_not_lost_beside_a_large_square(optimum, lower, row):
+    model = Small(0, [1e5, 1], lambda x: [x[2], row(x)], (lower, 0)).model()
+    solution = solved(model)
+    assert solution.status == "optimal" and solution.objective == pytest.approx(optimum, abs=1e-4)
+
+
+def test_scenarios_that_lack_different_cones_share_a_sparse_pattern():
+    def scenario(lost):
+        m = pyo.ConcreteModel()
+        m.x, m.y, m.t = (
+            pyo.Var(),
+            pyo.Var(range(21), bounds=(-1, 1)),
+            pyo.Var(range(20), bounds=(0, 9)),
+        )
+        kept = [k for k in range(20) if k != lost]
+        m.cone = pyo.Constraint(
+            kept, rule=lambda m, k: m.y[k] ** 2 + (m.x - m.y[k + 1]) ** 2 <= m.t[k] ** 2
+        )
+        m.cost = pyo.Objective(expr=sum(m.t.values()) + sum(m.y.values()) - m.x)
+        return m
+
+    def entries(lost):
+        tree = ScenarioTree.from_models(dict(enumerate(map(scenario, lost))), "x")
+        problem = translate(tree, Options()).problem
+        form = conic_form(problem, *cones_of(unreduced(problem), Ranks()))
+        (group,) = form.outline.groups
+        return group.recourse.nnz + group.hessian.nnz
+
+    assert entries(range(10)) == entries([None] * 10)
 
 
 @pytest.mark.parametrize("kkt", ["auto", "full", "schur", "cluster"])

@@ -30,7 +30,8 @@ def test_small_problems(name):
     solution = solved(model)
     if optimum == INFEASIBLE:
         assert solution.status == "infeasible" and solution.certificate is None
-        assert "row[" in solution.message and "no proof" in solution.message
+        assert solution.is_local == (name not in ("disjoint discs", "beyond its bounds"))
+        assert "row[" in solution.message and ("no proof" in solution.message) == solution.is_local
     elif name != "trapped" or solution.status == "optimal":
         assert solution.status == "optimal"
         assert_kkt(model)

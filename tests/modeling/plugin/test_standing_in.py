@@ -135,6 +135,28 @@ def test_a_scale_factor_of_zero_is_named():
         solved(m)
 
 
+def test_a_negative_scale_factor_of_the_objective_is_refused():
+    m = Small(0, [1], lambda x: [pyo.exp(x[1]) - 2 * x[1]], 0, 3).model()
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor[m.objective] = -1
+    with pytest.raises(InputError, match="turns the objective round"):
+        solved(m)
+
+
+def test_under_ipopt_s_name_integers_are_relaxed_with_a_warning(as_ipopt, caplog):
+    m = Small(0, [1], lambda x: [pyo.exp(x[1]) - 4 * x[1]], 0, 3).model()
+    m.x[1].domain = pyo.Integers
+    pyo.SolverFactory("ipopt").solve(m)
+    assert m.x[1].value == pytest.approx(np.log(4)) and "treated as continuous" in caplog.text
+
+
+def test_under_ipopt_s_name_an_unfinished_point_is_loaded(as_ipopt, caplog):
+    m = Small(0, [9], lambda x: [pyo.exp(x[1]) - x[1]]).model()
+    results = pyo.SolverFactory("ipopt").solve(m, options={"max_iter": 3})
+    assert results.solver.termination_condition == "maxIterations"
+    assert 1 < m.x[1].value < 9 and "not optimal" in caplog.text
+
+
 def test_the_setting_that_idaes_gives_to_pyomo_s_writer_is_taken():
     solver, model = pyo.SolverFactory("ipcluster"), models.flat()
     solver.config.writer_config.linear_presolve = False
