@@ -101,12 +101,16 @@ class ConicIterate(Iterate):
         self._cones = own = cones.Cones(layout.start, *by_cone, *np.zeros((8, layout.start[-1])))
         own.s[layout.heads], own.z[layout.heads] = self._size, 1 / self._size
         self._moves = [cones.Move(*np.zeros((6, len(own.s)))) for _ in self._steps]
-        self._writes = [
+        writes = [
             (own.z, self._nodes, -self._shares),
             (own.diagonal, 2 * overlay.size + self._nodes, self._shares * self._units),
             (own.arrow, arrow, self._shares * of_heads),
             (own.extra, overlay.entries(self._rows[layout.owner], self._nodes), self._shares),
         ]
+        self._writes = [(v, at, each * overlay.whole.per_unit(at)) for v, at, each in writes]
+        self._shares *= overlay.plain.per_unit(self._nodes)
+        for ledger in (overlay.whole, overlay.plain):
+            ledger.fill(lambda _: None)
         self.off_centre, self._primal = 0.0, scaled.scaling.primal
 
     def values_of(self, columns: np.ndarray) -> np.ndarray:
@@ -144,7 +148,7 @@ class ConicIterate(Iterate):
         np.subtract(self.layout.whole(values * self._units), own.s, out=own.residual)
         cones.scale(own, sums)
         self.overlay.system.entries_changed()
-        self.overlay.whole.fill(lambda out: self._write(out, *self._writes))
+        self.overlay.whole.refill(lambda out: self._write(out, *self._writes))
         progress = super().advance(direction, lengths, kept)
         self.linearization.diagonal[:] += self.overlay.curvature
         self.linearization.diagonal.reshape(-1)[self._extra_rows] = -1.0
@@ -164,7 +168,7 @@ class ConicIterate(Iterate):
         step, plain = super().prepare(aim, previous), self.overlay.plain
         move = self._move(step)
         cones.aim_at(self._cones, aim, self._move(previous.step) if previous else move, move)
-        plain.fill(lambda out: self._write(out, (move.pull, self._nodes, self._shares)))
+        plain.refill(lambda out: self._write(out, (move.pull, self._nodes, self._shares)))
         self.rhs += plain.array[:-1]
         return step
 

@@ -152,7 +152,7 @@ class _ConicInteriorPoint(Frame):
             with self.run.phase("vectors"):
                 self.newton.factor(progress)
                 direction = self.newton.direction(AFFINE, progress.mu, check=True)
-                length = min(1.0, 0.9 * min(direction.limits))
+                length = min(1.0, 0.99 * min(direction.limits))
                 progress = iterate.advance(direction, (length, length))
             self.record(progress, Step(direction, length, length), "  centring")
         return progress

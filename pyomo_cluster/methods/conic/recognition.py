@@ -10,12 +10,13 @@ The last three must be held down, by their row or by the objective.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...core.extensive import extensive_form, extensive_terms, extensive_vector
+from ...core.extensive import Program, extensive_form, extensive_terms, extensive_vector
 from ...core.problem import TwoStageProblem, stages_of
 from ...core.tolerances import ROUNDING, SAME_PRODUCT
 from ...formulas.terms import OBJECTIVE
@@ -97,11 +98,15 @@ class _Recognition:
         self._terms = [each.take(~is_free[each.row]) for each in self._terms]
         if not all(self._sense[each.row].all() for each in self._terms):
             raise NotConic
-        self._form, self._row_homes = extensive_form(problem), homes_of(problem)[1]
+        self._row_homes = homes_of(problem)[1]
         self._bounds = np.array(
             [np.append(extensive_vector(tightened, k), 1) for k in ("lower", "upper")]
         )
-        self._width = len(self._form.cost) + 1
+        self._width = self._bounds.shape[1]
+
+    @cached_property
+    def _form(self) -> Program:
+        return extensive_form(self._problem)
 
     def cones(self) -> tuple[Heads, Squares]:
         m, heads, others, in_rows = len(self._side), [], [], []
@@ -205,8 +210,10 @@ class _Recognition:
 
     def _linear_parts(self, rows: np.ndarray) -> list[Products]:
         """What these rows have beside their terms, with the side, as products."""
-        linear = sp.csr_array(self._form.matrix)[rows]
-        linear.resize((len(rows), self._width))
+        linear = sp.csr_array((len(rows), self._width))
+        if _has_entries(self._problem)[rows].any():
+            linear = sp.csr_array(self._form.matrix)[rows]
+            linear.resize((len(rows), self._width))
         m = self._problem.first.n_rows
         if np.diff(linear.indptr)[(rows >= m) & (rows < m + self._problem.n_linking)].any():
             raise NotConic
@@ -256,6 +263,17 @@ class _Recognition:
             ends[np.abs(ends) <= SAME_PRODUCT * abs(offset[k])] = 0.0
             ranges[:, k] = ends[0].max(), ends[1].min()
         return ranges
+
+
+def _has_entries(problem: TwoStageProblem) -> np.ndarray:
+    """By row of the extensive form, whether its place has a linear entry in any scenario."""
+    stages, masks = stages_of(problem), []
+    for stage in stages:
+        own = np.isin(np.arange(stage.n_rows), np.r_[stage.technology.rows, stage.recourse.rows])
+        masks.append(np.tile(own, stage.n_scenarios))
+    linked = np.concatenate([stage.linking.rows for stage in stages])
+    masks.insert(1, np.isin(np.arange(problem.n_linking), linked))
+    return np.concatenate(masks)
 
 
 def _convex(products: Products) -> Squares:

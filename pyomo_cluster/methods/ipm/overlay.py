@@ -52,9 +52,22 @@ class Ledger:
         flat = self.array.reshape(-1)
         np.copyto(self.array, self._base)
         add(flat)
+        self.array *= self._per_unit
+        return self._completed()
+
+    def per_unit(self, places: np.ndarray) -> np.ndarray:
+        return self._per_unit.take(places)
+
+    def refill(self, write: Callable[[np.ndarray], None]) -> None:
+        """After a `fill`, for a function that always sets the same places, `per_unit`."""
+        self.array.put(self._shared, self._base.take(self._shared))
+        write(self.array.reshape(-1))
+        self._completed()
+
+    def _completed(self) -> float:
+        flat = self.array.reshape(-1)
         if self._ranks.size > 1:
             flat[self._shared] = self._ranks.sum(flat[self._shared])
-        self.array *= self._per_unit
         for batch, used in self._short:
             batch[:, used:] = batch[:, used - 1 : used]
         return float(flat[_TOTAL])
