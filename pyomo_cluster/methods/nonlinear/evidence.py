@@ -72,14 +72,17 @@ class Acceptance:
     def has_waited(self) -> bool:
         """Take in the iterate. True once enough have been acceptable, and made little progress."""
         method, tuning = self._method, self._tuning
-        objective, *errors = method.termination.errors(method.progress)
-        change, self._objective, error = abs(objective - self._objective), objective, max(errors)
+        objective, primal, dual, gap = method.termination.errors(method.progress)
+        error = max(primal, dual, gap)
+        change, self._objective = abs(objective - self._objective), objective
         if error < self._record / 2 and not method.termination.missed:
             self._record, self._count, self._has_paused = error, 0, False
         elif not self._has_paused:
             # One pause, as when mu moves, is not worth a test on the original data.
             self._has_paused = True
-        elif error <= max(self._level, _OPEN_GAP):
+        elif error <= max(self._level, _OPEN_GAP) or max(primal, gap) <= method.run.options.tol:
+            # A bound's multiplier lags behind an infinite slope. The original data have no such
+            # residual, since there it is the slope itself.
             is_steady = not change > tuning.acceptable_obj_change_tol * max(1.0, abs(objective))
             self._count += is_steady and self.consider(method.termination.current())
         return 0 < (tuning.acceptable_iter if tuning.acceptable_tol else _IDLE) <= self._count

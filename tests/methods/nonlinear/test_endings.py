@@ -61,7 +61,7 @@ def test_a_convex_model_from_a_far_start():
     assert (solution.status, solution.objective) == ("optimal", pytest.approx(6.07, abs=0.02))
 
 
-@pytest.mark.parametrize("power", [0.5, 0.6, 0.8])
+@pytest.mark.parametrize("power", [0.1, 0.3, 0.5, 0.6, 0.8])
 def test_an_infinite_slope_at_the_bound_of_an_unbuilt_plant(power):
     def functions(v):
         one, other, *short = v.values()
