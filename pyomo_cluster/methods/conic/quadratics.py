@@ -190,8 +190,13 @@ def _factored(products: Products, keys: np.ndarray) -> tuple[Squares, np.ndarray
         options={"SymmetricMode": True},
     )
     upper = sp.csr_array(factors.U)[factors.perm_c][:, factors.perm_c]
-    kept = np.flatnonzero(upper.diagonal() > _NULL_PIVOT * order)
-    rows = scaled(upper.diagonal()[kept] ** -0.5, upper[kept])
+    pivots = upper.diagonal()
+    rows = scaled(np.where(pivots > 0, pivots, np.inf) ** -0.5, upper)
+    # A null pivot's row need not be small. Its block then keeps every row.
+    is_null = pivots <= _NULL_PIVOT * order
+    is_missed = is_null @ rows.power(2) > _NULL_PIVOT * order
+    kept = np.flatnonzero(~is_null | ((pivots > 0) & np.isin(block, block[is_missed])))
+    rows = rows[kept]
     misfit = sp.csr_array(abs(rows.T @ rows - matrix))
     is_wrong[misfit.indices[misfit.data > _MISFIT * order[misfit.indices]]] = True
     entries = rows.data * size[rows.indices], column[rows.indices], rows.indptr

@@ -95,6 +95,24 @@ def test_a_small_constant_is_not_lost_beside_a_large_square(optimum, lower, row)
     assert solution.status == "optimal" and solution.objective == pytest.approx(optimum, abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_singular_covariance_is_a_cone(seed):
+    rng = np.random.default_rng(seed)
+    factors, gains = rng.normal(size=(8, 16)) * rng.uniform(0.02, 0.2, 16), rng.uniform(0, 0.1, 16)
+
+    def portfolio(variance):
+        def functions(v):
+            *x, risk = v.values()
+            return [0.3 * risk - gains @ x, sum(x) == 1, variance(np.array(x)) <= risk**2]
+
+        return solved(Small(0, [1] * 17, functions, 0).model())
+
+    of_squares = portfolio(lambda x: sum((factors @ x) ** 2))
+    products = np.ndenumerate(factors.T @ factors)
+    written_out = portfolio(lambda x: sum(c * x[i] * x[j] for (i, j), c in products))
+    assert_global(written_out, of_squares.objective)
+
+
 def test_scenarios_that_lack_different_cones_share_a_sparse_pattern():
     def scenario(lost):
         m = pyo.ConcreteModel()
