@@ -18,7 +18,7 @@ from ..support.matrices import digest
 from ..support.operations import NOT_SMOOTH
 from ..support.ranks import Ranks
 
-CONVEXITY_TOLERANCE = 1e-9
+_CONVEXITY_TOLERANCE = 1e-9
 """How far below zero an eigenvalue of the Hessian may lie, with its diagonal scaled to one."""
 
 _Namer = Callable[[int, int], str]
@@ -185,5 +185,5 @@ def _negative_curvature(hessian: sp.csc_array) -> int | None:
 
     index = np.flatnonzero(coupled)
     scale = sp.diags_array(diagonal[index] ** -0.5)
-    j = negative_pivot(scale @ hessian[index][:, index] @ scale, CONVEXITY_TOLERANCE)
+    j = negative_pivot(scale @ hessian[index][:, index] @ scale, _CONVEXITY_TOLERANCE)
     return None if j is None else int(index[j])

@@ -41,6 +41,9 @@ class Outcome:
     tol: float = 0.0
     is_conic: bool = False
 
+    def with_caveat(self, caveat: str) -> Outcome:
+        return replace(self, caveat=f"{self.caveat}; {caveat}" if self.caveat else caveat)
+
 
 def measured(problem: TwoStageProblem, run: Run, outcome: Outcome) -> Outcome:
     """The outcome with the measurement of its point, if it is an optimum. Collective."""

@@ -39,7 +39,7 @@ def conic_or_local(problem: TwoStageProblem, run: Run) -> Outcome:
     if outcome.status is Status.UNBOUNDED:
         run.say("The objective falls along a ray; looking for a feasible point")
         stages = [without_costs(stage) for stage in stages_of(problem)]
-        found = conic_or_local(with_stages(problem, stages), run)
+        found = conic_or_local(with_stages(problem, stages, constant=0.0), run)
         if found.status is not Status.OPTIMAL:
             return replace(found, measurement=None)
     if outcome.status is not Status.NUMERICAL_ERROR or not outcome.point:
@@ -49,6 +49,4 @@ def conic_or_local(problem: TwoStageProblem, run: Run) -> Outcome:
     stages = [unchecked(s, start=v) for s, v in zip(stages_of(whole.problem), tables, strict=True)]
     started = replace(whole, problem=with_stages(whole.problem, stages))
     outcome = nonlinear(started, run, outcome.history)
-    if outcome.status is not Status.OPTIMAL:
-        return outcome
-    return replace(outcome, caveat="; ".join(filter(None, (outcome.caveat, _NO_OPTIMUM))))
+    return outcome.with_caveat(_NO_OPTIMUM) if outcome.status is Status.OPTIMAL else outcome

@@ -65,9 +65,8 @@ def conic(problem: TwoStageProblem, heads: Heads, squares: Squares, run: Run) ->
             except Stopped:
                 return Outcome(run.limit_reached() or Status.TIME_LIMIT, None)
             method.history = history
-            if (
-                outcome := method.solved(np.inf if attempt else _VERY_LOPSIDED)
-            ).status is not Status.NUMERICAL_ERROR:
+            outcome = method.solved(np.inf if attempt else _VERY_LOPSIDED)
+            if outcome.status is not Status.NUMERICAL_ERROR:
                 return outcome
             if method.termination.has_diverged():
                 return replace(outcome, status=Status.UNBOUNDED, point=None, message=UNBOUNDED)

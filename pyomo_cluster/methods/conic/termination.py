@@ -54,9 +54,12 @@ class ConicTermination(TerminationTest):
 
         The objective may fall along a curve and along no ray, as -x does where x^2 <= y.
         """
-        point, found = self._measured(self._scaled.point(self._latest))
-        size = self._run.ranks.max(float(np.abs(joined_values(point.x, point.y)).max()))
-        return size > INFINITE_BOUND and found.objective < 0 and found.residuals.primal <= self._tol
+        point = self._scaled.point(self._latest)
+        values = joined_values(point.x, point.y)[self._form.columns]
+        if not self._run.ranks.max(float(np.abs(values).max())) > INFINITE_BOUND:
+            return False
+        found = self._measured(point)[1]
+        return found.objective < 0 and found.residuals.primal <= self._tol
 
     def proven(self, beyond_doubt: bool) -> tuple[Status, str] | None:
         """What the iterate proves, if it is a ray, and the message for that. Collective."""
@@ -123,16 +126,13 @@ class ConicTermination(TerminationTest):
         pairs = zip(stages_of(problem), tables, strict=True)
         return with_stages(problem, [with_vectors(s, lower=a, upper=b) for s, (a, b) in pairs])
 
-    def current(self) -> Point:
-        return self._measured(self._scaled.point(self._u))[0]
-
     def _measured(self, point: Point) -> tuple[Point, Measurement]:
         form, layout, ranks = self._form, self._iterate.layout, self._run.ranks
         problem, settings = form.problem, (self._tol, ranks, self._run.threads)
         bounds = [extensive_vector(problem, side) for side in ("lower", "upper")]
         values, duals = np.clip(joined_values(point.x, point.y), *bounds), extensive_duals(point)
-        # With the cones' columns fixed, their reduced costs are free, and are checked here.
         point = split_point(problem, values, duals)
+        # With the cones' columns fixed, their reduced costs are free, and are checked here.
         conic = measure(self._with_cones_fixed(values), point, *settings)
         costs = joined_values(conic.first_reduced_costs, conic.scenario_reduced_costs)
         v, z = (layout.whole(each[layout.columns]) for each in (values, costs))

@@ -95,7 +95,7 @@ class _Solve:
             else:
                 break
         if nearby and found.status is Status.OPTIMAL:
-            found = replace(found, caveat="; ".join(filter(None, (found.caveat, _DOUBT))))
+            found = found.with_caveat(_DOUBT)
         return replace(found, iterations=len(self._method.history) - 1)
 
     def _from(self, start: _Start, is_first: bool = False) -> tuple[Outcome, _Start | None]:

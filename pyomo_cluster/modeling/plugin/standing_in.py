@@ -38,7 +38,7 @@ class _LikeIpopt(IPCluster):
 
 
 class _Ipopt(_LikeIpopt):
-    """Likewise gets its name from the factory."""
+    """Takes the name that the factory writes, so that the legacy class does not inherit it."""
 
 
 class _LegacyIpopt(LegacyIPCluster, _LikeIpopt):
