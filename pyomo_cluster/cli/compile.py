@@ -15,13 +15,13 @@ def add_parser(commands: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..kernels import ahead, tape
+    from ..kernels import ahead
 
-    for kernel in (*ahead.linear_kernels(), tape.run):
+    for kernel in (kernels := ahead.all_kernels()):
         if not kernel.cache_fails:
             kernel.prepare()
-    if tape.run.cache_fails:
+    if kernel.cache_fails:
         raise InputError("no kernels can be kept; set NUMBA_CACHE_DIR to a writable folder")
-    folders = sorted({kernel.stats.cache_path for kernel in ahead.KERNELS})
+    folders = sorted({kernel.stats.cache_path for kernel in kernels})
     print("The kernels are compiled, and cached in", *folders, sep="\n  ")
     return ExitCode.OPTIMAL

@@ -26,6 +26,7 @@ FOLDERS = ("kernels", "presolve", "structure")
 KERNELS: list[Any] = []
 """Those of the modules that have been imported."""
 
+_NONLINEAR = ("barrier", "cones", "tape")
 _MOST_WORKERS = 3
 _PATIENCE = 30.0
 """The seconds that a worker gets for its last kernel, before it counts as frozen."""
@@ -38,18 +39,22 @@ _turn = threading.Lock()
 
 
 def _is_linear(kernel: Any) -> bool:
-    """Whether a linear model may need this kernel, as it may all but the tape and the cones."""
+    """Whether a linear model may need this kernel."""
     home = kernel.__module__
-    return home.startswith("pyomo_cluster.") and home.rpartition(".")[2] not in ("tape", "cones")
+    return home.startswith("pyomo_cluster.") and home.rpartition(".")[2] not in _NONLINEAR
 
 
 def linear_kernels() -> list[Any]:
+    return [*filter(_is_linear, all_kernels())]
+
+
+def all_kernels() -> list[Any]:
     """The longest come first, so that the processes finish at about the same time."""
     for folder in FOLDERS:
         package = import_module(f"pyomo_cluster.{folder}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             import_module(module.name)
-    return sorted(filter(_is_linear, KERNELS), key=lambda kernel: -len(kernel.__code__.co_code))
+    return sorted(KERNELS, key=lambda kernel: -len(kernel.__code__.co_code))
 
 
 def compile_the_others(missed: Any) -> None:

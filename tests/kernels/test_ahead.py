@@ -44,10 +44,12 @@ def test_after_one_linear_solve_only_a_nonlinear_model_needs_the_command(cache):
     assert set(done.stdout.split()) == {"subtract_product", "_panel_row", "_search"}
 
     done = python("-m", "pyomo_cluster", "compile", NUMBA_CACHE_DIR=str(cache))
-    assert {path.name.split("-")[0] for path in files(cache).keys() - before} == {"tape.run"}
+    added = {path.name.split(".")[0] for path in files(cache).keys() - before}
+    assert added == {"barrier", "cones", "tape"}
     assert all(str(path.parent) in done.stdout for path in before)
-    done = python("-c", SMALL.format("pyo.exp(m.x[1])"), NUMBA_CACHE_DIR=str(cache))
-    assert "compiling" not in done.stderr
+    for cost in ("pyo.exp(m.x[1])", "pyo.sqrt(1 + m.x[1] ** 2)"):
+        done = python("-c", SMALL.format(cost), NUMBA_CACHE_DIR=str(cache))
+        assert "compiling" not in done.stderr
 
 
 def test_kernels_are_defined_only_where_they_are_looked_for():

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...kernels.block import Block
 from ...kernels.lanes import LANES, zeros
+from ...kernels.team import Team
 from ...kkt.system import KKTSystem
 from ...support.ranks import Ranks
 from .scaled import ScaledProblem
@@ -30,8 +31,8 @@ class Ledger:
     top's numbers and the objective are sums over the ranks.
     """
 
-    def __init__(self, base: np.ndarray, tables: _Tables, ranks: Ranks) -> None:
-        self.array, self._ranks = zeros(len(base)), ranks
+    def __init__(self, base: np.ndarray, tables: _Tables, ranks: Ranks, team: Team) -> None:
+        self.array, self._ranks, self._team = zeros(len(base)), ranks, team
         weights, is_shared = np.ones(base.shape), np.zeros(base.shape, dtype=bool)
         for (block, weight), (_, shared) in zip(tables(weights), tables(is_shared), strict=True):
             own = block.data.weight.reshape(block.batches, 1, block.lanes)
@@ -49,10 +50,10 @@ class Ledger:
 
     def fill(self, add: Callable[[np.ndarray], None]) -> float:
         """`add` gets the flattened array. Returns the objective's terms. Collective."""
-        flat = self.array.reshape(-1)
-        np.copyto(self.array, self._base)
-        add(flat)
-        self.array *= self._per_unit
+        array, by_rows = self.array, self._team.by_rows
+        by_rows(len(array), lambda s: np.copyto(array[s], self._base[s]))
+        add(array.reshape(-1))
+        by_rows(len(array), lambda s: np.multiply(array[s], self._per_unit[s], out=array[s]))
         return self._completed()
 
     def per_unit(self, places: np.ndarray) -> np.ndarray:
@@ -99,14 +100,16 @@ class Overlay:
         for block, pool in zip(blocks, self._pools(base), strict=True):
             pool[:], cost = block.data.pool, block.nodes(self._vectors(base)[1])
             cost[:, : block.data.columns] = block.by_lane(block.terms.cost)
-        self.whole = Ledger(base, self._tables, ranks)
+        self.whole = Ledger(base, self._tables, ranks, linear.team)
         self.added, self.gradient, self.curvature = self._vectors(self.whole.array)
         live = [
             replace(block, data=block.data._replace(pool=pool), indefinite=indefinite)
             for block, pool in zip(blocks, self._pools(self.whole.array), strict=True)
         ]
         self.system = KKTSystem(live[0], live[1:], linear.team, ranks)
-        self.plain = Ledger(zeros(rows + 1), lambda a: [(b, b.nodes(a)) for b in blocks], ranks)
+        self.plain = Ledger(
+            zeros(rows + 1), lambda a: [(b, b.nodes(a)) for b in blocks], ranks, linear.team
+        )
 
     def entries(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         """The places of the entries between these nodes. The later node's block holds each."""

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels import barrier as passes
+from ...kernels.barrier import Nodes, Sides, over
 from ...kernels.steps import Variables
 from ...kkt.system import KKTSystem
 from ..ipm.iterate import Iterate, Progress
@@ -60,7 +62,7 @@ class Barrier:
     def __init__(self, iterate: Iterate, functions: Functions, strict: np.ndarray | None) -> None:
         self.iterate, self.functions, system = iterate, functions, iterate.system
         self.trial = Iterate(KKTSystem(system.root, system.blocks, system.team, system.ranks))
-        self._ranks, self.mu = system.ranks, 1.0
+        self._ranks, self._team, self.mu = system.ranks, system.team, 1.0
         self._on = at_the_origin(iterate).astype(float)
         self.trial.pairs, self.trial.nonlinear = iterate.pairs, functions.activity
         iterate.nonlinear = system.vector()
@@ -78,19 +80,17 @@ class Barrier:
             for sign in (1.0, -1.0):
                 k = np.flatnonzero(sides.sign == sign)
                 block.nodes(opening)[:, sides.node[k]] += sign * on[:, k]
-        self._lean, opening = _DAMPING * opening * self.is_column, opening * (1 - self.is_column)
+        lean, opening = _DAMPING * opening * self.is_column, opening * (1 - self.is_column)
         self._has_open_rows = self._ranks.any(opening.any())
         self._relaxed, self.relaxation = self._on * (strict is not None), 0.0
-        self.is_guarded = system.vector() if strict is None else self.vector_of(strict * 1.0)
+        is_guarded = system.vector() if strict is None else self.vector_of(strict * 1.0)
         for block in iterate.blocks:
-            marks = block.nodes(self.is_guarded)[:, block.sides.node]
+            marks = block.nodes(is_guarded)[:, block.sides.node]
             block.on_sides(self._relaxed)[:] *= 1.0 - marks
         self._columns, self._rows = weight * self.is_column, weight * (1.0 - self.is_column)
-        self._row_sides, self._weighted_lean = (
-            self._sides * self._of_rows,
-            self._columns * self._lean,
-        )
-        self._anchor: tuple[np.ndarray, np.ndarray] | None = None
+        terms = lean, system.vector(), system.vector()
+        self.nodes = Nodes(self._columns, self._rows, self.is_column, is_guarded, *terms)
+        self._by_side = Sides(self._sides, self._on, self._of_rows)
         self._terms, self._proximal, self._largest = 0.0, True, np.inf
         self._multipliers = max(self._ranks.sum(float(self._rows.sum())) + iterate.pairs, 1.0)
 
@@ -123,10 +123,8 @@ class Barrier:
     def anchor_at(self, values: np.ndarray, held: np.ndarray) -> None:
         """The distance is that of the `held` variables, each relative to its value."""
         scaled = values / self.functions.units
-        self._anchor = (
-            self.vector_of(scaled),
-            self.vector_of(held / np.maximum(abs(scaled), 1) ** 2),
-        )
+        self.nodes.anchor[:] = self.vector_of(scaled)
+        self.nodes.hold[:] = self.vector_of(held / np.maximum(abs(scaled), 1) ** 2)
 
     def place(self, values: np.ndarray, least: float, share: float = 0.0) -> Merit:
         """Put the trial point there, with multipliers of one on the sides, and none on equalities.
@@ -167,12 +165,14 @@ class Barrier:
 
     def attempt(self, step: Variables, primal: float, dual: float) -> Merit:
         """Put the trial point along a step. Its merit is NaN outside a function's domain."""
-        lengths = primal, primal, dual
-        for new, old, change, length in zip(
-            self.trial.point, self.iterate.point, step, lengths, strict=True
-        ):
-            np.multiply(change, length, out=new)
-            new += old
+        moves = zip(
+            self.iterate.point,
+            map(float, (primal, primal, dual)),
+            step,
+            self.trial.point,
+            strict=True,
+        )
+        self._team.run([over(move[0], passes.add_multiple, *move) for move in moves])
         return self._measured(self.functions.values(self.trial.point.u))
 
     def follow_mu(self) -> Merit:
@@ -197,24 +197,19 @@ class Barrier:
 
     def _advanced(self, iterate: Iterate) -> Progress:
         progress = iterate.advance()
-        iterate.linearization.side[:] += self.relaxation * self._relaxed
+        side, relaxation = iterate.linearization.side, float(self.relaxation)
+        self._team.run([over(side, passes.add_multiple, side, relaxation, self._relaxed, side)])
         return progress
 
     def _measured(self, terms: float) -> Merit:
         """A row's slack first takes up all the room that there is, which can only help."""
         objective = self._advanced(self.trial).objective + terms
         (u, t, _), found = self.trial.point, self.trial.linearization
-        room = np.maximum(found.side, 0.0)
-        room *= self._of_rows
-        t += room
-        np.subtract(found.side, room, out=found.side)
-        violation = np.vdot(self._rows, np.abs(found.node))
-        violation += np.vdot(self._row_sides, np.abs(found.side, out=room))
-        barrier = np.vdot(self._weighted_lean, u) - np.vdot(self._sides, np.log(t, out=room))
-        distance = 0.0
-        if self._anchor:
-            distance = np.vdot(self._columns * self._anchor[1], (u - self._anchor[0]) ** 2) / 2
-        sums = self._ranks.sum(np.array([violation, barrier, distance])).tolist()
+        jobs = [
+            over(u, passes.merit_of_nodes, self.nodes, u, found.node),
+            over(t, passes.merit_of_sides, self._by_side, t, found.side),
+        ]
+        sums = self._ranks.sum(self._team.run(jobs, 3).sum(axis=0)).tolist()
         return Merit(sums[0], objective, *sums[1:])
 
     def has_moved(self) -> bool:
@@ -222,11 +217,9 @@ class Barrier:
 
     def accept(self, has_moved: bool = True) -> Progress:
         """Make the trial point the iterate, and take the derivatives there."""
-        for new, old in zip(self.iterate.point, self.trial.point, strict=True):
-            np.copyto(new, old)
-        _, t, z = self.iterate.point
-        central = self.mu * self._on / t
-        np.clip(z, central / _FROM_CENTRAL, central * _FROM_CENTRAL, out=z)
+        point, trial, band = self.iterate.point, self.trial.point, (float(self.mu), _FROM_CENTRAL)
+        np.copyto(point.u, trial.u)
+        self._team.run([over(point.t, passes.near_central, self._by_side, trial, *band, point)])
         return self.differentiate() if has_moved else self.linearize()
 
     def differentiate(self) -> Progress:
@@ -235,42 +228,37 @@ class Barrier:
 
     def linearize(self) -> Progress:
         """The residuals at the iterate, for the current mu."""
-        np.add(self.functions.added, self._pull(), out=self.iterate.nonlinear)
+        vectors = self.functions.added, self.iterate.nonlinear
+        self._team.run([over(vectors[0], passes.add_pull, *self._own_terms(), *vectors)])
         progress = self._advanced(self.iterate)
         return progress._replace(objective=progress.objective + self._terms)
 
-    def _pull(self) -> np.ndarray:
-        """The gradient of what this class adds to the objective."""
-        pull = self.mu * self._lean
-        if self._anchor:
-            pull += self.stiffness() * (self.iterate.point.u - self._anchor[0])
-        return pull
+    def _own_terms(self) -> tuple[Nodes, np.ndarray, float, float]:
+        """What this class adds to the objective, at the iterate."""
+        return self.nodes, self.iterate.point.u, float(self.mu), self.fading()
 
-    def stiffness(self) -> np.ndarray | float:
-        """The second derivatives of the anchor's term."""
-        return self._fading() * self._anchor[1] if self._anchor else 0.0
-
-    def _fading(self) -> float:
-        return min(self.mu**0.5, _FADING * self.mu) if self._proximal else self.mu
+    def fading(self) -> float:
+        """The weight of the distance from the anchor."""
+        return float(min(self.mu**0.5, _FADING * self.mu) if self._proximal else self.mu)
 
     def level(self, merit: Merit) -> float:
         """The barrier function."""
-        return merit.objective + self.mu * merit.barrier + self._fading() * merit.distance
+        return merit.objective + self.mu * merit.barrier + self.fading() * merit.distance
 
     def slope(self, step: Variables) -> float:
         """That of the barrier function along a step."""
-        gradient = self._pull()
-        gradient += self.functions.gradient
-        gradient *= self._columns
-        along = np.vdot(self._sides, step.t / self.iterate.point.t)
-        return self._ranks.sum(float(np.vdot(gradient, step.u) - self.mu * along))
+        t, gradient = self.iterate.point.t, self.functions.gradient
+        jobs = [
+            over(step.u, passes.slope_of_nodes, *self._own_terms(), gradient, step.u),
+            over(t, passes.slope_of_sides, self._by_side, t, float(self.mu), step.t),
+        ]
+        return self._ranks.sum(float(self._team.run(jobs, 1).sum()))
 
     def off_centre(self) -> float:
         """The largest distance of a product t z from mu."""
-        _, t, z = self.iterate.point
-        errors = t * z
-        errors -= self.mu * self._on
-        return self._ranks.max(float(max(errors.max(initial=0.0), -errors.min(initial=0.0))))
+        point = self.iterate.point
+        job = over(point.t, passes.off_centre, self._by_side, point, float(self.mu))
+        return self._ranks.max(float(self._team.run([job], 1).max()))
 
     def largest_force(self) -> float:
         """Of the objective's slopes and the sides' multipliers, and at least one."""
@@ -284,7 +272,8 @@ class Barrier:
 
     def mean_multiplier(self) -> float:
         u, _, z = self.iterate.point
-        total = np.vdot(self._rows, np.abs(u)) + np.vdot(self._sides, z)
+        jobs = [over(u, passes.sizes, self._rows, u), over(z, passes.sizes, self._sides, z)]
+        total = self._team.run(jobs, 2)[:, 0].sum()
         return self._ranks.sum(float(total)) / self._multipliers
 
     def relative_size(self, step: Variables) -> float:
@@ -298,7 +287,7 @@ class Barrier:
     def moves_a_guarded(self, step: Variables) -> bool:
         """Whether one changes by a tenth. Under a root, that counts however small it is."""
         return self._ranks.any(
-            (10 * abs(step.u) * self.is_guarded > abs(self.iterate.point.u)).any()
+            (10 * abs(step.u) * self.nodes.is_guarded > abs(self.iterate.point.u)).any()
         )
 
     def curves_up(self, step: Variables, product: np.ndarray, least: float) -> bool:
@@ -306,7 +295,7 @@ class Barrier:
         (u, t, z), residual = self.iterate.point, self.iterate.linearization.node
         sums = [
             np.vdot(self._columns * step.u, product - least * step.u),
-            np.vdot(self._row_sides * z / t, step.t**2),
+            np.vdot(self._sides * self._of_rows * z / t, step.t**2),
             np.vdot(self._rows * (u + step.u), residual),
         ]
         columns, rows, gain = self._ranks.sum(np.array(sums))

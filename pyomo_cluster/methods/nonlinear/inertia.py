@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...kernels import barrier as passes
+from ...kernels.barrier import over
 from ...kernels.factors import NO_LANES
 from ...kernels.pivots import Regularization
 from ...kkt.protocol import Inertia
@@ -55,7 +57,7 @@ class Convexified(Metric):
         self._barrier, self.system = barrier, barrier.functions.system
         system = self.system
         self._exact = KKTSystem(system.root, system.blocks, system.team, system.ranks)
-        self._shares = system.vector()
+        self._shares, self._shifts, self._no_shifts = (system.vector() for _ in range(3))
         self.forget()
 
     def forget(self) -> None:
@@ -70,23 +72,19 @@ class Convexified(Metric):
         return (dual / primal) ** 2
 
     def regularise(self, regularization: Regularization) -> Regularization:
-        barrier, system, common = self._barrier, self._exact, self._common.now
-        np.add(
-            self.iterate.linearization.diagonal, barrier.functions.curvature, out=system.diagonal
+        barrier, system, common = self._barrier, self.system, self._common.now
+        shifts = [common, *(np.maximum(own.now, common)[:, None] for own in self._own)]
+        if is_shifted := any(shift.any() for shift in shifts):
+            for block, shift in zip((system.root, *system.blocks), shifts, strict=True):
+                block.nodes(self._shifts)[:] = shift
+        given = (
+            self.iterate.linearization.diagonal,
+            barrier.functions.curvature,
+            self._shifts if is_shifted else self._no_shifts,
         )
-        system.diagonal += barrier.stiffness()
-        if self.damping:
-            system.diagonal += self.damping * barrier.is_column
-        shifts = [np.maximum(own.now, common)[:, None] for own in self._own]
-        for block, shift in zip((system.root, *system.blocks), (common, *shifts), strict=True):
-            if shift.any():
-                columns = np.s_[:, : block.data.columns]
-                concave = np.minimum(block.nodes(barrier.functions.curvature)[columns], 0.0)
-                concave *= block.nodes(barrier.is_guarded)[columns]
-                block.nodes(system.diagonal)[columns] += shift - np.minimum(shift, 1.0) * concave
-        shares = np.abs(self.iterate.point.u, out=self._shares)
-        np.divide(barrier.is_column, np.maximum(shares, 1.0, out=shares) ** 2, out=shares)
-        np.add(system.diagonal, regularization.primal * shares, out=self.system.diagonal)
+        factors = barrier.fading(), float(self.damping), float(regularization.primal)
+        u, out = self.iterate.point.u, (self._exact.diagonal, self._shares, system.diagonal)
+        system.team.run([over(u, passes.diagonals, barrier.nodes, u, given, factors, out)])
         return Regularization(_LEAST_PIVOT, regularization.dual)
 
     def residual(
@@ -97,7 +95,9 @@ class Convexified(Metric):
         out: np.ndarray = NO_LANES,
     ) -> Sizes:
         sizes = self._exact.residual(rhs, vector, Regularization(0.0, regularization.dual), out)
-        moved = np.abs(vector * self._shares).max(initial=0.0)
+        moved = self.system.team.run([over(vector, passes.sizes, self._shares, vector)], 2)[
+            :, 1
+        ].max()
         return sizes._replace(primal=self.system.ranks.max(float(moved)))
 
     def reset(self) -> None:

@@ -47,6 +47,7 @@ class Original:
         self.problem, self._ranks, self._sums = problem, run.ranks, sums
         self._push = run.options.tuning.push
         self.form = extensive_form(problem)
+        self._unbounded = [np.flatnonzero(np.isinf(b)) for b in (self.form.upper, self.form.lower)]
         self.terms = extensive_terms(problem, with_first=run.ranks.rank == 0)
         self._shared = problem.first.n_rows + problem.n_linking
 
@@ -114,8 +115,8 @@ class Original:
 
     def reach(self, values: np.ndarray) -> float:
         """The largest magnitude of a variable that no bound holds back. Collective."""
-        free = np.isinf(np.where(values > 0, self.form.upper, self.form.lower))
-        return self._ranks.max(float(np.abs(values[free]).max(initial=0.0)))
+        rising, falling = (values[columns] for columns in self._unbounded)
+        return self._ranks.max(float(max(rising.max(initial=0.0), -falling.min(initial=0.0))))
 
     def checked(self, values: np.ndarray) -> Linearized:
         """The terms at the start. One that has no value or no slope there is an error."""
