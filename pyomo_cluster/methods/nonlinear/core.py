@@ -82,7 +82,7 @@ class NonlinearInteriorPoint(Frame):
             self.iterate, functions, self.original.guarded() if relaxes else None
         )
         self.metric = Convexified(self.barrier)
-        self._parameter = BarrierParameter(self.barrier, run.options.tol)
+        self._parameter = BarrierParameter(self.barrier)
         self._size, self._tiny, self._rescues, self._violation = 0.0, 0, 0, np.inf
         self.seeks_feasibility = not run.ranks.any(self.original.has_an_objective())
         self.is_square = self.seeks_feasibility and self.original.is_square()
@@ -169,7 +169,9 @@ class NonlinearInteriorPoint(Frame):
             return
         if max(dual, self.barrier.mu) > tol:
             self.metric.damping = 0.0
-        elif primal > max(tol, last / 4):
+        elif primal <= tol:
+            self.metric.damping /= 10
+        elif primal > last / 4:
             self.metric.damping = max(10 * self.metric.damping, 10 * tol)
 
     def last_move(self, step: Step | None) -> float:
@@ -194,6 +196,7 @@ class NonlinearInteriorPoint(Frame):
     def _take_in_mu(self) -> None:
         self.search.moved_to(self.barrier.follow_mu())
         self.search.clear()
+        self._violation = np.inf  # A new mu's first step may well raise it.
         self.progress = self.barrier.accept(self.barrier.has_moved())
 
     def raise_mu_if_lost(self) -> None:

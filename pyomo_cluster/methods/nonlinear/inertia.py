@@ -20,24 +20,30 @@ from ..ipm.metric import Metric
 from .barrier import Barrier
 
 _FIRST, _LEAST, _MOST = 1e-4, 1e-20, 1e20
-_FIRST_RISE, _RISE, _FALL = 100.0, 8.0, 3.0
+_FIRST_RISE, _RISE, _FALL, _FASTEST_FALL = 100.0, 8.0, 3.0, 100.0
 _SHARE_OF_MU = 1e-4
 _LEAST_PIVOT = 1e-50
 
 
 class _Ladder:
-    """Shifts that start at zero in each iteration, and rise from below where they last were."""
+    """Shifts that start at zero in each iteration, and rise from below where they last were.
+
+    While the first rung keeps being enough, it falls ever faster. A shift that is far too large
+    makes the steps so short that the barrier problem looks solved.
+    """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.now, self._last = np.zeros(shape), np.zeros(shape)
+        self.now, self._last, self._fall = np.zeros(shape), np.zeros(shape), np.full(shape, _FALL)
 
     def reset(self) -> None:
+        was_enough = (self.now > 0) & (self.now <= self._last / self._fall)
+        self._fall = np.where(was_enough, np.minimum(_FALL * self._fall, _FASTEST_FALL), _FALL)
         self._last = np.where(self.now > 0, self.now, self._last)
         self.now = np.zeros_like(self.now)
 
     def rise(self, wrong: np.ndarray | bool, floor: float = 0.0) -> None:
         known, now = self._last > 0, np.maximum(self.now, floor)
-        first = np.where(known, np.maximum(self._last / _FALL, _LEAST), _FIRST)
+        first = np.where(known, np.maximum(self._last / self._fall, _LEAST), _FIRST)
         higher = np.where(now > 0, now * np.where(known, _RISE, _FIRST_RISE), first)
         self.now = np.where(wrong, higher, self.now)
 

@@ -189,6 +189,7 @@ class _Solve:
             record, idle = (error, 0) if error < record / 2 else (record, idle + resting)
             if idle > _PATIENCE:
                 return Status.NUMERICAL_ERROR
+            method.damp_if_wandering(primal, others[0])
             # Residuals that miss on the original data get a few steps before mu moves again.
             is_missed = bool(termination.missed) and termination.missed_by_residuals
             mu, waits = method.barrier.mu, (waits + 1) % _WAITS * is_missed
@@ -197,7 +198,6 @@ class _Solve:
             if method.barrier.mu < mu and (scaling := method.better_scaling()):
                 raise _Rescaled(scaling)
             method.raise_mu_if_lost()
-            method.damp_if_wandering(primal, others[0])
             step = None if method.search.crawls() else method.step()
             if step is None and (status := self._restored()):
                 return status

@@ -11,6 +11,9 @@ _SOLVED, _FACTOR, _POWER, _LEAST = 10.0, 0.2, 1.5, 1e-20
 """A barrier problem is solved at an error of `_SOLVED` times mu. The next mu is then the least of
 a share of it and a power."""
 
+_LAST_FALL = 1e4
+"""A mu within this factor of the least one is not worth a barrier problem of its own."""
+
 _BLOCKED, _BLOCKED_STEPS, _MOST = 0.1, 2, 10.0
 
 _LOST, _FAR_ABOVE_MU, _LOST_STEPS, _RETURNS = 1e-2, 1e4, 4, 3
@@ -20,8 +23,8 @@ _LOST, _FAR_ABOVE_MU, _LOST_STEPS, _RETURNS = 1e-2, 1e4, 4, 3
 class BarrierParameter:
     """Sets `barrier.mu`. Blocked steps raise it only while it `may_rise`, until it first falls."""
 
-    def __init__(self, barrier: Barrier, tol: float) -> None:
-        self._barrier, self._tol, self.may_rise = barrier, tol, True
+    def __init__(self, barrier: Barrier) -> None:
+        self._barrier, self.may_rise = barrier, True
         self._blocked = self._lost = self._returns = 0
 
     def lower(self, error: Callable[[], float], least: float, is_stuck: bool) -> bool:
@@ -34,7 +37,7 @@ class BarrierParameter:
             if barrier.mu * (1 - _FACTOR) <= least:
                 break
             mu, is_stuck = min(_FACTOR * barrier.mu, barrier.mu**_POWER), False
-            barrier.mu, self.may_rise = max(least, mu * (mu > self._tol)), False
+            barrier.mu, self.may_rise = mu if mu > _LAST_FALL * least else least, False
         return not solved or barrier.mu < before
 
     def raise_if_lost(self, error: float) -> bool:

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks.problems.nonlinear import semibatch
+from examples import reactor
 from pyomo_cluster import register_as
 from pyomo_cluster.studies import market
 from tests.methods.nonlinear import models
@@ -100,6 +101,16 @@ def test_a_cusp_has_no_multipliers_and_draws_a_warning(caplog):
         solution = solved(Small(0, [-2, -2], functions, 0).model())
     assert solution.objective == pytest.approx(1, abs=1e-2)
     assert solution.objective == pytest.approx(1, abs=1e-6) or caplog.text
+
+
+def test_a_fine_grid_with_little_curvature_reaches_the_tolerance(caplog):
+    """Each of 5,000 temperatures barely moves the yield, which tends to a limit with the grid."""
+    fine, coarse = reactor.build_model(1, 5000), reactor.build_model(1, 500)
+    with caplog.at_level(logging.WARNING):
+        for model in (fine, coarse):
+            pyo.assert_optimal_termination(pyo.SolverFactory("ipcluster").solve(model))
+    assert not caplog.text
+    assert fine.mean_yield() == pytest.approx(coarse.mean_yield(), abs=1e-3)
 
 
 def test_a_square_system_with_its_solution_at_a_bound():
