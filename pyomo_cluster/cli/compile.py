@@ -17,10 +17,11 @@ def add_parser(commands: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..kernels import ahead
 
-    for kernel in (kernels := ahead.all_kernels()):
+    kernels = ahead.all_kernels()
+    for kernel in kernels:
         if not kernel.cache_fails:
             kernel.prepare()
-    if kernel.cache_fails:
+    if any(kernel.cache_fails for kernel in kernels):
         raise InputError("no kernels can be kept; set NUMBA_CACHE_DIR to a writable folder")
     folders = sorted({kernel.stats.cache_path for kernel in kernels})
     print("The kernels are compiled, and cached in", *folders, sep="\n  ")

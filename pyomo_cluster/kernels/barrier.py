@@ -45,8 +45,9 @@ class Sides(NamedTuple):
 
 
 def over(vector: Lanes, function: Any, *arguments: Any) -> Job:
-    """A pass over as many rows as this vector has."""
-    return Job(function, len(vector), _COST, 1, arguments)
+    """A pass over as many rows as this vector has. An int would compile a second copy."""
+    typed = tuple(float(each) if isinstance(each, int) else each for each in arguments)
+    return Job(function, len(vector), _COST, 1, typed)
 
 
 @inlined

@@ -165,13 +165,7 @@ class Barrier:
 
     def attempt(self, step: Variables, primal: float, dual: float) -> Merit:
         """Put the trial point along a step. Its merit is NaN outside a function's domain."""
-        moves = zip(
-            self.iterate.point,
-            map(float, (primal, primal, dual)),
-            step,
-            self.trial.point,
-            strict=True,
-        )
+        moves = zip(self.iterate.point, (primal, primal, dual), step, self.trial.point, strict=True)
         self._team.run([over(move[0], passes.add_multiple, *move) for move in moves])
         return self._measured(self.functions.values(self.trial.point.u))
 
@@ -197,7 +191,7 @@ class Barrier:
 
     def _advanced(self, iterate: Iterate) -> Progress:
         progress = iterate.advance()
-        side, relaxation = iterate.linearization.side, float(self.relaxation)
+        side, relaxation = iterate.linearization.side, self.relaxation
         self._team.run([over(side, passes.add_multiple, side, relaxation, self._relaxed, side)])
         return progress
 
@@ -217,7 +211,7 @@ class Barrier:
 
     def accept(self, has_moved: bool = True) -> Progress:
         """Make the trial point the iterate, and take the derivatives there."""
-        point, trial, band = self.iterate.point, self.trial.point, (float(self.mu), _FROM_CENTRAL)
+        point, trial, band = self.iterate.point, self.trial.point, (self.mu, _FROM_CENTRAL)
         np.copyto(point.u, trial.u)
         self._team.run([over(point.t, passes.near_central, self._by_side, trial, *band, point)])
         return self.differentiate() if has_moved else self.linearize()
@@ -235,7 +229,7 @@ class Barrier:
 
     def _own_terms(self) -> tuple[Nodes, np.ndarray, float, float]:
         """What this class adds to the objective, at the iterate."""
-        return self.nodes, self.iterate.point.u, float(self.mu), self.fading()
+        return self.nodes, self.iterate.point.u, self.mu, self.fading()
 
     def fading(self) -> float:
         """The weight of the distance from the anchor."""
@@ -250,14 +244,14 @@ class Barrier:
         t, gradient = self.iterate.point.t, self.functions.gradient
         jobs = [
             over(step.u, passes.slope_of_nodes, *self._own_terms(), gradient, step.u),
-            over(t, passes.slope_of_sides, self._by_side, t, float(self.mu), step.t),
+            over(t, passes.slope_of_sides, self._by_side, t, self.mu, step.t),
         ]
         return self._ranks.sum(float(self._team.run(jobs, 1).sum()))
 
     def off_centre(self) -> float:
         """The largest distance of a product t z from mu."""
         point = self.iterate.point
-        job = over(point.t, passes.off_centre, self._by_side, point, float(self.mu))
+        job = over(point.t, passes.off_centre, self._by_side, point, self.mu)
         return self._ranks.max(float(self._team.run([job], 1).max()))
 
     def largest_force(self) -> float:

@@ -101,9 +101,8 @@ class Convexified(Metric):
         out: np.ndarray = NO_LANES,
     ) -> Sizes:
         sizes = self._exact.residual(rhs, vector, Regularization(0.0, regularization.dual), out)
-        moved = self.system.team.run([over(vector, passes.sizes, self._shares, vector)], 2)[
-            :, 1
-        ].max()
+        job = over(vector, passes.sizes, self._shares, vector)
+        moved = self.system.team.run([job], 2)[:, 1].max()
         return sizes._replace(primal=self.system.ranks.max(float(moved)))
 
     def reset(self) -> None:
